@@ -1,0 +1,70 @@
+//! The architectural state of one thread.
+//!
+//! Translated code reads and writes these structures in place, through the offsets in [`layout`].
+
+mod condition_codes;
+mod fpu;
+mod registers;
+
+pub use condition_codes::{ConditionCodes, Derivation};
+pub use fpu::{FloatRegister, Fpu};
+pub use registers::{Register, Registers, SaveArea};
+
+use crate::{Address, Width};
+
+/// The no-fault address space, which Linux puts in `%asi` at the start of a program.
+const INITIAL_ASI: u8 = 0x82;
+
+/// A SPARC V9 processor, as a user program sees it.
+#[derive(Clone, Debug)]
+#[repr(C)]
+pub struct Cpu {
+    /// The instruction to execute.
+    pub pc: Address,
+    /// The instruction after that: `pc + 4` except in a delay slot.
+    pub npc: Address,
+    /// `%ccr`.
+    pub cc: ConditionCodes,
+    /// `%y`.
+    pub y: u32,
+    /// `%asi`.
+    pub asi: u8,
+    /// The width of addresses.
+    pub width: Width,
+    /// `%gsr`, the status register of VIS.
+    pub gsr: u64,
+    /// The floating-point registers and their status.
+    pub fpu: Fpu,
+    /// The integer registers.
+    pub registers: Registers,
+}
+
+impl Cpu {
+    /// A processor with `windows` register windows, about to execute `entry`.
+    pub fn new(width: Width, windows: usize, entry: Address) -> Self {
+        Self {
+            pc: entry,
+            npc: entry + 4,
+            cc: ConditionCodes::literal(0),
+            y: 0,
+            asi: INITIAL_ASI,
+            width,
+            gsr: 0,
+            fpu: Fpu::default(),
+            registers: Registers::new(windows),
+        }
+    }
+
+    /// Steps over the current instruction.
+    #[inline]
+    pub fn advance(&mut self) {
+        self.jump(self.npc);
+    }
+
+    /// Continues at `target` at once, with no delay slot.
+    #[inline]
+    pub fn jump(&mut self, target: Address) {
+        self.pc = target;
+        self.npc = target + 4;
+    }
+}

@@ -1,0 +1,12 @@
+//! Everything that a SPARC Linux program can see: the processor, its memory and the kernel.
+//!
+//! This crate knows nothing of timing. It is a part of `resparc`, whose library is the stable face.
+
+mod address;
+pub mod cpu;
+pub mod ieee;
+pub mod memory;
+mod trap;
+
+pub use address::{Address, Width};
+pub use trap::Trap;

@@ -1,0 +1,172 @@
+//! Changes to the address space. Each keeps the host's protection and the page flags in step.
+
+use std::io;
+use std::ops::Range;
+use std::os::fd::{AsRawFd, BorrowedFd};
+
+use memmap2::{MmapOptions, MmapRaw};
+
+use super::{Memory, NO_PAGE, PAGE_SIZE, Protection, SHARED};
+use crate::Address;
+
+/// What a new mapping holds.
+#[derive(Clone, Copy, Debug)]
+pub enum Backing<'a> {
+    /// Zeros.
+    Anonymous {
+        /// Whether child processes see the same bytes.
+        shared: bool,
+    },
+    /// A file. The bytes past its end are zeros.
+    File {
+        /// The open file.
+        file: BorrowedFd<'a>,
+        /// Where in the file the mapping starts, a multiple of the page size.
+        offset: u64,
+        /// Whether stores reach the file.
+        shared: bool,
+    },
+}
+
+/// Reserves `size` bytes of host addresses that allow nothing.
+pub(super) fn reserve(size: u64) -> io::Result<MmapRaw> {
+    // SAFETY: `sysconf` has no precondition.
+    if unsafe { libc::sysconf(libc::_SC_PAGESIZE) } as u64 > PAGE_SIZE {
+        return Err(io::Error::other("the host's pages are larger than SPARC's 8 KiB"));
+    }
+    let range = MmapRaw::from(MmapOptions::new().len(size as usize).no_reserve_swap().map_anon()?);
+    // SAFETY: the range is ours, and nothing refers to it yet.
+    succeeded(unsafe { libc::mprotect(range.as_mut_ptr().cast(), range.len(), libc::PROT_NONE) } == 0)?;
+    Ok(range)
+}
+
+impl Memory {
+    /// Maps whole pages, in place of whatever was there.
+    pub fn map(&mut self, pages: Range<Address>, protection: Protection, backing: Backing<'_>) -> io::Result<()> {
+        self.validate(&pages)?;
+        let (length, host) = (pages.end - pages.start, host_protection(protection));
+        let (Backing::Anonymous { shared } | Backing::File { shared, .. }) = backing;
+        let sharing = if shared { libc::MAP_SHARED } else { libc::MAP_PRIVATE };
+        // The host faults on a page that lies wholly past the end of its file, so those pages are anonymous.
+        let mut backed = 0;
+        if let Backing::File { file, offset, .. } = backing {
+            backed = backed_length(file, offset)?.min(length);
+            if backed > 0 {
+                self.replace(pages.start, backed, host, sharing, file.as_raw_fd(), offset)?;
+            }
+        }
+        let rest = match length - backed {
+            0 => Ok(()),
+            rest => self.replace(pages.start + backed, rest, host, sharing | libc::MAP_ANONYMOUS, -1, 0),
+        };
+        if rest.is_err() {
+            return self.unmap(pages).and(rest);
+        }
+        self.mapped.insert(pages.start.0..pages.end.0);
+        self.update_flags(&pages, |_| flags(protection) | if shared { SHARED } else { 0 });
+        Ok(())
+    }
+
+    /// Unmaps whole pages, mapped or not.
+    pub fn unmap(&mut self, pages: Range<Address>) -> io::Result<()> {
+        self.validate(&pages)?;
+        let anonymous = libc::MAP_PRIVATE | libc::MAP_ANONYMOUS;
+        self.replace(pages.start, pages.end - pages.start, libc::PROT_NONE, anonymous, -1, 0)?;
+        let range = pages.start.0..pages.end.0;
+        for used in self.mapped.overlapping(&range).cloned().collect::<Vec<_>>() {
+            self.update_flags(&(Address(used.start.max(range.start))..Address(used.end.min(range.end))), |_| 0);
+        }
+        self.mapped.remove(range);
+        Ok(())
+    }
+
+    /// Changes what whole pages allow. All must be mapped.
+    pub fn protect(&mut self, pages: Range<Address>, protection: Protection) -> io::Result<()> {
+        self.validate(&pages)?;
+        if !self.is_mapped(pages.clone()) {
+            return Err(io::Error::from_raw_os_error(libc::ENOMEM));
+        }
+        if let Err(error) = self.protect_host(&pages, protection) {
+            // The host may have changed some pages before it failed.
+            for page in (pages.start.0..pages.end.0).step_by(PAGE_SIZE as usize).map(Address) {
+                self.protect_host(&(page..page + PAGE_SIZE), self.protection(page))?;
+            }
+            return Err(error);
+        }
+        self.update_flags(&pages, |old| old & SHARED | flags(protection));
+        Ok(())
+    }
+
+    /// Whether every byte of `range` is mapped, with any protection.
+    pub fn is_mapped(&self, range: Range<Address>) -> bool {
+        self.mapped.gaps(&(range.start.0..range.end.0)).next().is_none()
+    }
+
+    /// The unmapped parts of `range`, lowest first.
+    pub fn gaps(&self, range: Range<Address>) -> Vec<Range<Address>> {
+        self.mapped.gaps(&(range.start.0..range.end.0)).map(|gap| Address(gap.start)..Address(gap.end)).collect()
+    }
+
+    fn validate(&self, pages: &Range<Address>) -> io::Result<()> {
+        if pages.is_empty() || !pages.start.is_aligned(PAGE_SIZE) || !pages.end.is_aligned(PAGE_SIZE) {
+            return Err(io::Error::from_raw_os_error(libc::EINVAL));
+        }
+        if pages.end.0 > self.size() {
+            return Err(io::Error::from_raw_os_error(libc::ENOMEM));
+        }
+        Ok(())
+    }
+
+    fn replace(
+        &mut self,
+        start: Address,
+        length: u64,
+        host: i32,
+        flags: i32,
+        file: i32,
+        offset: u64,
+    ) -> io::Result<()> {
+        let flags = flags | libc::MAP_FIXED | libc::MAP_NORESERVE;
+        let start = self.base().wrapping_add(start.0 as usize).cast();
+        // SAFETY: callers have validated that the pages lie in our range, and `&mut self` rules out borrows of them.
+        let result = unsafe { libc::mmap(start, length as usize, host, flags, file, offset as libc::off_t) };
+        succeeded(result != libc::MAP_FAILED)
+    }
+
+    fn protect_host(&mut self, pages: &Range<Address>, protection: Protection) -> io::Result<()> {
+        let (start, length) = (self.base().wrapping_add(pages.start.0 as usize), pages.end - pages.start);
+        // SAFETY: as in `replace`.
+        succeeded(unsafe { libc::mprotect(start.cast(), length as usize, host_protection(protection)) } == 0)
+    }
+
+    fn update_flags(&mut self, pages: &Range<Address>, update: impl Fn(u8) -> u8) {
+        let mut before = 0;
+        for flags in &mut self.flags[(pages.start.0 / PAGE_SIZE) as usize..(pages.end.0 / PAGE_SIZE) as usize] {
+            before |= *flags;
+            *flags = update(*flags);
+        }
+        if (before | update(0)) & Protection::EXECUTE.bits() != 0 {
+            self.remapped_code.push(pages.clone());
+        }
+        self.last_read.set(NO_PAGE);
+        self.last_written.set(NO_PAGE);
+    }
+}
+
+fn flags(protection: Protection) -> u8 {
+    if protection.is_empty() { 0 } else { (protection | Protection::READ).bits() }
+}
+
+fn host_protection(protection: Protection) -> i32 {
+    i32::from(flags(protection)) & (libc::PROT_READ | libc::PROT_WRITE)
+}
+
+/// How many bytes from `offset` on lie in host pages that the file reaches.
+fn backed_length(file: BorrowedFd<'_>, offset: u64) -> io::Result<u64> {
+    let metadata = std::fs::File::from(file.try_clone_to_owned()?).metadata()?;
+    Ok(if metadata.is_file() { metadata.len().saturating_sub(offset).next_multiple_of(4096) } else { u64::MAX })
+}
+
+fn succeeded(success: bool) -> io::Result<()> {
+    if success { Ok(()) } else { Err(io::Error::last_os_error()) }
+}

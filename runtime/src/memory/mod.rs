@@ -1,0 +1,205 @@
+//! The guest's memory: one reserved range of host addresses, and a byte of flags for each page.
+//!
+//! Guest address `a` is host address `base + a`. The host's protection of every page matches its flags, so translated
+//! code can leave the check to the host's hardware. Everything here checks in software, and so never faults.
+
+mod mapping;
+mod word;
+
+use std::cell::Cell;
+use std::io;
+use std::ops::Range;
+
+use memmap2::{MmapMut, MmapOptions, MmapRaw};
+use rangemap::RangeSet;
+
+pub use mapping::Backing;
+pub use word::Word;
+
+use crate::{Address, Width};
+
+/// The size of a guest page, for 32-bit programs too.
+pub const PAGE_SIZE: u64 = 8192;
+
+/// Inaccessible bytes past the end, for an access that starts on the last page.
+const GUARD: u64 = PAGE_SIZE;
+/// A signature that no address has.
+const NO_PAGE: u64 = u64::MAX;
+
+bitflags::bitflags! {
+    /// What the guest may do with a page, numbered as `mmap` does. Any permission implies `READ`.
+    #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+    pub struct Protection: u8 {
+        /// Loads.
+        const READ = 1;
+        /// Stores.
+        const WRITE = 2;
+        /// Instruction fetches.
+        const EXECUTE = 4;
+    }
+}
+
+/// In a page's flags, beside its [`Protection`]: other mappings or processes see the same bytes.
+const SHARED: u8 = 8;
+
+/// A kind of memory access.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[repr(u8)]
+pub enum Access {
+    /// A load.
+    Read = Protection::READ.bits(),
+    /// A store.
+    Write = Protection::WRITE.bits(),
+    /// An instruction fetch.
+    Execute = Protection::EXECUTE.bits(),
+}
+
+/// An access that the guest may not make.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Fault {
+    /// The first byte that is out of reach.
+    pub address: Address,
+    /// What was tried.
+    pub access: Access,
+}
+
+/// A guest's address space.
+pub struct Memory {
+    range: MmapRaw,
+    /// One byte a page. The host provides zeroed pages of this table as they are touched.
+    flags: MmapMut,
+    width: Width,
+    mapped: RangeSet<u64>,
+    /// Signature-based address mapping: the last pages that were found readable and writable.
+    last_read: Cell<u64>,
+    last_written: Cell<u64>,
+    remapped_code: Vec<Range<Address>>,
+}
+
+impl Memory {
+    /// Reserves an empty address space: 4 GiB for a 32-bit process, 1 TiB for a 64-bit one.
+    pub fn new(width: Width) -> io::Result<Self> {
+        let size: u64 = match width {
+            Width::Bits32 => 1 << 32,
+            Width::Bits64 => 1 << 40,
+        };
+        Ok(Self {
+            range: mapping::reserve(size + GUARD)?,
+            flags: MmapOptions::new().len((size / PAGE_SIZE) as usize).no_reserve_swap().map_anon()?,
+            width,
+            mapped: RangeSet::new(),
+            last_read: Cell::new(NO_PAGE),
+            last_written: Cell::new(NO_PAGE),
+            remapped_code: Vec::new(),
+        })
+    }
+
+    /// The width of the process.
+    #[inline]
+    pub fn width(&self) -> Width {
+        self.width
+    }
+
+    /// The size of the address space, a power of two.
+    pub fn size(&self) -> u64 {
+        self.flags.len() as u64 * PAGE_SIZE
+    }
+
+    /// The host address of guest address 0.
+    pub fn base(&self) -> *mut u8 {
+        self.range.as_mut_ptr()
+    }
+
+    /// Loads a big-endian value from any alignment.
+    #[inline]
+    pub fn load<T: Word>(&self, address: Address) -> Result<T, Fault> {
+        self.check_recent(&self.last_read, address, size_of::<T>() as u64, Access::Read)?;
+        // SAFETY: the flags say that these bytes are inside the range and readable.
+        Ok(unsafe { self.base().add(address.0 as usize).cast::<T>().read_unaligned() }.swap_big_endian())
+    }
+
+    /// Stores a big-endian value at any alignment.
+    #[inline]
+    pub fn store<T: Word>(&mut self, address: Address, value: T) -> Result<(), Fault> {
+        self.check_recent(&self.last_written, address, size_of::<T>() as u64, Access::Write)?;
+        // SAFETY: the flags say that these bytes are inside the range and writable.
+        unsafe { self.base().add(address.0 as usize).cast::<T>().write_unaligned(value.swap_big_endian()) };
+        Ok(())
+    }
+
+    /// Reads an instruction.
+    pub fn fetch(&self, address: Address) -> Result<u32, Fault> {
+        self.check(address, 4, Access::Execute)?;
+        self.load(address)
+    }
+
+    /// Borrows readable bytes.
+    pub fn bytes(&self, address: Address, length: u64) -> Result<&[u8], Fault> {
+        if length == 0 {
+            return Ok(&[]);
+        }
+        self.check(address, length, Access::Read)?;
+        // SAFETY: the bytes are readable, and neither they nor their mapping can be changed through `&self`.
+        Ok(unsafe { std::slice::from_raw_parts(self.base().add(address.0 as usize), length as usize) })
+    }
+
+    /// Borrows writable bytes.
+    pub fn bytes_mut(&mut self, address: Address, length: u64) -> Result<&mut [u8], Fault> {
+        if length == 0 {
+            return Ok(&mut []);
+        }
+        self.check(address, length, Access::Write)?;
+        // SAFETY: the bytes are writable, and `&mut self` keeps every other borrow away.
+        Ok(unsafe { std::slice::from_raw_parts_mut(self.base().add(address.0 as usize), length as usize) })
+    }
+
+    /// Tells whether all of `length` bytes allow `access`.
+    pub fn check(&self, address: Address, length: u64, access: Access) -> Result<(), Fault> {
+        let mut next = address;
+        // The loop ends before `next` can wrap, since no page beyond the range allows anything.
+        while next - address < length {
+            if self.flags_at(next) & access as u8 == 0 {
+                return Err(Fault { address: next, access });
+            }
+            next = next.align_down(PAGE_SIZE) + PAGE_SIZE;
+        }
+        Ok(())
+    }
+
+    /// What the page at `address` allows.
+    pub fn protection(&self, address: Address) -> Protection {
+        Protection::from_bits_truncate(self.flags_at(address))
+    }
+
+    /// Whether a store to `address` can be seen through another mapping.
+    #[inline]
+    pub fn is_shared(&self, address: Address) -> bool {
+        self.flags_at(address) & SHARED != 0
+    }
+
+    /// Whether the bytes at `address` can change while their mapping stays as it is.
+    pub fn is_volatile(&self, address: Address) -> bool {
+        self.flags_at(address) & (SHARED | Protection::WRITE.bits()) != 0
+    }
+
+    /// Hands over the executable ranges that were unmapped, replaced or protected anew since the last call.
+    pub fn take_remapped_code(&mut self) -> Vec<Range<Address>> {
+        std::mem::take(&mut self.remapped_code)
+    }
+
+    #[inline]
+    fn flags_at(&self, address: Address) -> u8 {
+        self.flags.get((address.0 / PAGE_SIZE) as usize).copied().unwrap_or(0)
+    }
+
+    /// [`Self::check`] for a power-of-two size, answered with one comparison when the page is the `recent` one.
+    #[inline]
+    fn check_recent(&self, recent: &Cell<u64>, address: Address, size: u64, access: Access) -> Result<(), Fault> {
+        // The signature keeps the bits that make an access misaligned, since such an access may cross into another page.
+        if address.0 & (!(PAGE_SIZE - 1) | (size - 1)) != recent.get() {
+            self.check(address, size, access)?;
+            recent.set(address.align_down(PAGE_SIZE).0);
+        }
+        Ok(())
+    }
+}

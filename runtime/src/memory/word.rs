@@ -1,0 +1,25 @@
+//! The values that one load or store moves.
+
+/// An unsigned integer that guest memory holds in big-endian order.
+///
+/// # Safety
+///
+/// Every bit pattern must be a valid value, and the size must be a power of two.
+pub unsafe trait Word: Copy {
+    /// Converts between the host's byte order and big-endian, in either direction.
+    fn swap_big_endian(self) -> Self;
+}
+
+macro_rules! words {
+    ($($word:ty),*) => {$(
+        // SAFETY: this is a primitive integer.
+        unsafe impl Word for $word {
+            #[inline]
+            fn swap_big_endian(self) -> Self {
+                self.to_be()
+            }
+        }
+    )*};
+}
+
+words!(u8, u16, u32, u64, u128);

@@ -1,0 +1,46 @@
+//! The reasons for which the processor hands control to the kernel.
+
+use crate::Address;
+use crate::ieee::Exceptions;
+use crate::memory::Fault;
+
+/// A trap. All are precise: `pc` and `npc` name the instruction, and it has changed nothing.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Trap {
+    /// A taken `Tcc`, with its number. It counts as retired; the kernel steps over it.
+    Software(u8),
+    /// `rd %tick` or `rd %stick`, with the number of its destination. It counts as retired; the kernel, which owns
+    /// the clock, writes the register and steps over it.
+    ReadClock(u8),
+    /// A fetch, load, store, spill or fill that the page's protection forbids.
+    Memory(Fault),
+    /// An access or a jump to an address that is not a multiple of its size.
+    Misaligned(Address),
+    /// An access through an address space that does not exist, or that this instruction cannot use.
+    BadAddressSpace(Address),
+    /// A word that is no instruction.
+    Illegal,
+    /// An instruction or address space that is reserved for the kernel.
+    Privileged,
+    /// Integer division by zero.
+    DivisionByZero,
+    /// `taddcctv` or `tsubcctv` overflowed.
+    TagOverflow,
+    /// An IEEE exception whose trap is enabled. Exactly one is set.
+    Ieee(Exceptions),
+    /// A quad register whose number is not a multiple of four.
+    InvalidFloatRegister,
+}
+
+impl Trap {
+    /// Whether the instruction that raised this trap counts as retired.
+    pub const fn retires(self) -> bool {
+        matches!(self, Self::Software(_) | Self::ReadClock(_))
+    }
+}
+
+impl From<Fault> for Trap {
+    fn from(fault: Fault) -> Self {
+        Self::Memory(fault)
+    }
+}

@@ -1,0 +1,1 @@
+//! A fast SPARC Linux simulator with cycle-exact out-of-order timing.
