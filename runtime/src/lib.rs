@@ -4,9 +4,11 @@
 
 mod address;
 pub mod cpu;
+mod guest;
 pub mod ieee;
 pub mod memory;
 mod trap;
 
 pub use address::{Address, Width};
+pub use guest::{Engine, Guest, Horizon};
 pub use trap::Trap;

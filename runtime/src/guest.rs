@@ -1,0 +1,51 @@
+//! A program's processor and memory, and the interface of the engines that run it.
+
+use crate::Trap;
+use crate::cpu::Cpu;
+use crate::memory::Memory;
+
+/// All that an instruction can read or change.
+pub struct Guest {
+    /// The state of the running thread.
+    pub cpu: Cpu,
+    /// The address space.
+    pub memory: Memory,
+    /// The instructions retired so far, by all threads.
+    pub instructions: u64,
+}
+
+impl Guest {
+    /// A guest that has not run yet.
+    pub fn new(cpu: Cpu, memory: Memory) -> Self {
+        Self { cpu, memory, instructions: 0 }
+    }
+}
+
+/// How far to run, in values of [`Guest::instructions`]. Every engine returns at the same instruction.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Horizon {
+    /// Return at the first end of a block at or after this count. A pause changes no result.
+    pub pause: u64,
+    /// Return at exactly this count, in the middle of a block if need be.
+    pub stop: u64,
+}
+
+impl Horizon {
+    /// No limit.
+    pub const NEVER: Self = Self { pause: u64::MAX, stop: u64::MAX };
+
+    /// Whether an engine that has retired `instructions` must return.
+    #[inline]
+    pub fn is_reached(self, instructions: u64) -> bool {
+        instructions >= self.pause.min(self.stop)
+    }
+}
+
+/// A way to execute instructions.
+pub trait Engine {
+    /// Runs until a trap, or else to the horizon. Between calls the caller may change anything in `guest`.
+    fn run(&mut self, guest: &mut Guest, horizon: Horizon) -> Result<(), Trap>;
+
+    /// Forgets all that belongs to the guest's address space, which is about to be replaced.
+    fn reset(&mut self, _guest: &mut Guest) {}
+}
