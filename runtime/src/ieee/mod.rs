@@ -1,4 +1,12 @@
 //! IEEE 754 arithmetic as SPARC defines it, on bit patterns.
+//!
+//! A value lies in the low bits of a `u128`. Each operation returns its result and the exceptions that it raised.
+//! `soft` is the definition; `host` answers the common cases with the host's own instructions, and declines the rest.
+
+mod host;
+mod soft;
+
+use std::cmp::Ordering;
 
 /// A floating-point format.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -15,6 +23,28 @@ impl Precision {
     /// The size of a value in bytes.
     pub const fn bytes(self) -> u64 {
         4 << self as u64
+    }
+}
+
+/// What a floating-point register holds, as one side of a conversion.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Format {
+    /// A floating-point number.
+    Float(Precision),
+    /// A 32-bit two's-complement integer.
+    Int32,
+    /// A 64-bit two's-complement integer.
+    Int64,
+}
+
+impl Format {
+    /// The size of the register that holds it.
+    pub const fn storage(self) -> Precision {
+        match self {
+            Self::Float(precision) => precision,
+            Self::Int32 => Precision::Single,
+            Self::Int64 => Precision::Double,
+        }
     }
 }
 
@@ -48,6 +78,13 @@ bitflags::bitflags! {
     }
 }
 
+impl Exceptions {
+    #[inline]
+    fn only_if(self, raised: bool) -> Self {
+        if raised { self } else { Self::empty() }
+    }
+}
+
 /// The parts of the FSR that arithmetic depends on.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Mode {
@@ -68,4 +105,48 @@ pub enum Arithmetic {
     Multiply,
     /// `a / b`
     Divide,
+}
+
+/// Adds, subtracts, multiplies or divides.
+#[inline]
+pub fn arithmetic(op: Arithmetic, precision: Precision, a: u128, b: u128, mode: Mode) -> (u128, Exceptions) {
+    host::arithmetic(op, precision, a, b, mode).unwrap_or_else(|| soft::arithmetic(op, precision, a, b, mode))
+}
+
+/// The square root of `a`.
+#[inline]
+pub fn square_root(precision: Precision, a: u128, mode: Mode) -> (u128, Exceptions) {
+    host::square_root(precision, a, mode).unwrap_or_else(|| soft::square_root(precision, a, mode))
+}
+
+/// The exact product of two singles as a double, or of two doubles as a quad.
+#[inline]
+pub fn multiply_widening(from: Precision, a: u128, b: u128, mode: Mode) -> (u128, Exceptions) {
+    host::multiply_widening(from, a, b).unwrap_or_else(|| soft::multiply_widening(from, a, b, mode))
+}
+
+/// Converts `a`. A conversion to an integer always truncates.
+///
+/// # Panics
+///
+/// If both formats are integers: SPARC has no such conversion.
+#[inline]
+pub fn convert(from: Format, to: Format, a: u128, mode: Mode) -> (u128, Exceptions) {
+    host::convert(from, to, a, mode).unwrap_or_else(|| soft::convert(from, to, a, mode))
+}
+
+/// Compares `a` with `b`, giving a value for `%fcc`. A `signalling` comparison finds even a quiet NaN invalid.
+#[inline]
+pub fn compare(precision: Precision, a: u128, b: u128, signalling: bool) -> (u8, Exceptions) {
+    let (order, exceptions) = match host::compare(precision, a, b) {
+        Some(order) => (Some(order), Exceptions::empty()),
+        None => soft::compare(precision, a, b, signalling),
+    };
+    let fcc = match order {
+        Some(Ordering::Equal) => 0,
+        Some(Ordering::Less) => 1,
+        Some(Ordering::Greater) => 2,
+        None => 3,
+    };
+    (fcc, exceptions)
 }
