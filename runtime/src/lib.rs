@@ -8,6 +8,7 @@ mod guest;
 pub mod ieee;
 pub mod memory;
 mod trap;
+pub mod vis;
 
 pub use address::{Address, Width};
 pub use guest::{Engine, Guest, Horizon};
