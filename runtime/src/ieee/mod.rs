@@ -5,6 +5,8 @@
 
 mod host;
 mod soft;
+#[cfg(test)]
+mod tests;
 
 use std::cmp::Ordering;
 

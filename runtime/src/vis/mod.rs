@@ -5,6 +5,8 @@
 mod addressing;
 mod execute;
 mod pixels;
+#[cfg(test)]
+mod tests;
 
 /// A VIS operation.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
