@@ -1,6 +1,7 @@
 //! A program's processor and memory, and the interface of the engines that run it.
 
 use crate::Trap;
+use crate::code::Code;
 use crate::cpu::Cpu;
 use crate::memory::Memory;
 
@@ -10,14 +11,18 @@ pub struct Guest {
     pub cpu: Cpu,
     /// The address space.
     pub memory: Memory,
+    /// What has been decoded from it.
+    pub code: Code,
     /// The instructions retired so far, by all threads.
     pub instructions: u64,
+    /// For the engine's own use while it runs. Translated code reaches it as cheaply as it does a register.
+    pub scratch: [u64; 12],
 }
 
 impl Guest {
     /// A guest that has not run yet.
     pub fn new(cpu: Cpu, memory: Memory) -> Self {
-        Self { cpu, memory, instructions: 0 }
+        Self { cpu, memory, code: Code::default(), instructions: 0, scratch: [0; 12] }
     }
 }
 

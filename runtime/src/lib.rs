@@ -3,13 +3,20 @@
 //! This crate knows nothing of timing. It is a part of `resparc`, whose library is the stable face.
 
 mod address;
+pub mod code;
 pub mod cpu;
 mod guest;
 pub mod ieee;
+pub mod interpreter;
+pub mod isa;
 pub mod memory;
+mod observer;
+mod speculation;
 mod trap;
 pub mod vis;
 
 pub use address::{Address, Width};
 pub use guest::{Engine, Guest, Horizon};
+pub use observer::{Burst, Observer};
+pub use speculation::Speculation;
 pub use trap::Trap;

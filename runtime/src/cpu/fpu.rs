@@ -120,12 +120,16 @@ impl Fpu {
         self.current = (self.fsr() >> TRAP_TYPE_SHIFT & 7) as u8 * 32 + (value as u8 & 31);
     }
 
+    /// Forgets why the last trap was taken, as storing `%fsr` does.
+    pub fn clear_trap_type(&mut self) {
+        self.current &= 31;
+    }
+
     /// The rounding direction and the treatment of underflow.
     #[inline]
     pub fn mode(&self) -> Mode {
-        let rounding = [Rounding::Nearest, Rounding::Zero, Rounding::Up, Rounding::Down];
         Mode {
-            rounding: rounding[(self.control >> ROUNDING_SHIFT) as usize],
+            rounding: Rounding::from_field((self.control >> ROUNDING_SHIFT).into()),
             trap_underflow: self.enabled().contains(Exceptions::UNDERFLOW),
         }
     }
@@ -143,6 +147,13 @@ impl Fpu {
         let first = Exceptions::from_bits_truncate(1 << trapped.bits().ilog2());
         self.current = IEEE_TRAP_TYPE << 5 | first.bits();
         Err(Trap::Ieee(first))
+    }
+
+    /// Whether an inexact result would change nothing but the current exceptions: it has accrued, and cannot trap.
+    #[inline]
+    pub fn ignores_inexact(&self) -> bool {
+        self.control >> ACCRUED_SHIFT & 1 != 0
+            && !self.enabled().intersects(Exceptions::INEXACT | Exceptions::UNDERFLOW)
     }
 
     #[inline]

@@ -4,16 +4,20 @@
 
 mod condition_codes;
 mod fpu;
+pub mod layout;
 mod registers;
 
 pub use condition_codes::{ConditionCodes, Derivation};
 pub use fpu::{FloatRegister, Fpu};
+pub(crate) use registers::View;
 pub use registers::{Register, Registers, SaveArea};
 
+use crate::ieee::{Mode, Rounding};
 use crate::{Address, Width};
 
 /// The no-fault address space, which Linux puts in `%asi` at the start of a program.
 const INITIAL_ASI: u8 = 0x82;
+const GSR_INTERVAL_MODE: u64 = 1 << 27;
 
 /// A SPARC V9 processor, as a user program sees it.
 #[derive(Clone, Debug)]
@@ -52,6 +56,17 @@ impl Cpu {
             gsr: 0,
             fpu: Fpu::default(),
             registers: Registers::new(windows),
+        }
+    }
+
+    /// How floating-point operations round: as `%fsr` says, unless interval arithmetic has put a direction in `%gsr`.
+    #[inline]
+    pub fn float_mode(&self) -> Mode {
+        let mode = self.fpu.mode();
+        if self.gsr & GSR_INTERVAL_MODE == 0 {
+            mode
+        } else {
+            Mode { rounding: Rounding::from_field(self.gsr >> 25), ..mode }
         }
     }
 

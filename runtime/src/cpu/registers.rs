@@ -91,6 +91,11 @@ impl SaveArea {
         STEP as u64 * self.word.bytes()
     }
 
+    /// The address of each register.
+    pub fn words(self) -> impl Iterator<Item = Address> {
+        (0..STEP as u64).map(move |n| self.start + n * self.word.bytes())
+    }
+
     /// Tells whether the whole area allows `access`.
     pub fn check(self, memory: &Memory, access: Access) -> Result<(), Trap> {
         if !self.start.is_aligned(self.word.bytes()) {
@@ -125,6 +130,14 @@ pub(crate) struct Position {
     pub(super) oldest: usize,
     /// `save` needs a spill or a slide here.
     pub(super) floor: usize,
+}
+
+/// The 32 registers that instructions can name, and where they lie in the file.
+#[derive(Debug)]
+pub(crate) struct View {
+    position: Position,
+    globals: [u64; 8],
+    window: [u64; 24],
 }
 
 impl Registers {
@@ -169,6 +182,34 @@ impl Registers {
     fn slot(&self, register: Register) -> usize {
         let base = if register.is_windowed() { self.position.current } else { 0 };
         (base + usize::from(register.0)) % FILE
+    }
+
+    /// The whole file.
+    #[inline]
+    pub(crate) fn slots(&self) -> &[u64] {
+        &self.file
+    }
+
+    #[inline]
+    pub(crate) fn slots_mut(&mut self) -> &mut [u64] {
+        &mut self.file
+    }
+
+    #[inline]
+    pub(crate) fn view(&self) -> View {
+        let window = &self.file[self.position.current + 8..][..24];
+        View {
+            position: self.position,
+            globals: std::array::from_fn(|n| self.file[n]),
+            window: std::array::from_fn(|n| window[n]),
+        }
+    }
+
+    #[inline]
+    pub(crate) fn set_view(&mut self, view: &View) {
+        self.position = view.position;
+        self.file[..8].copy_from_slice(&view.globals);
+        self.file[view.position.current + 8..][..24].copy_from_slice(&view.window);
     }
 
     /// Whether the caller's window is resident.

@@ -63,6 +63,14 @@ pub enum Rounding {
     Down,
 }
 
+impl Rounding {
+    /// The direction that the low two bits of `field` name.
+    #[inline]
+    pub const fn from_field(field: u64) -> Self {
+        [Self::Nearest, Self::Zero, Self::Up, Self::Down][field as usize & 3]
+    }
+}
+
 bitflags::bitflags! {
     /// A set of IEEE exceptions, laid out as in the FSR's three fields.
     #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]

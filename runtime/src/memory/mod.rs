@@ -9,6 +9,7 @@ mod word;
 use std::cell::Cell;
 use std::io;
 use std::ops::Range;
+use std::sync::atomic::{AtomicU64, Ordering};
 
 use memmap2::{MmapMut, MmapOptions, MmapRaw};
 use rangemap::RangeSet;
@@ -21,8 +22,8 @@ use crate::{Address, Width};
 /// The size of a guest page, for 32-bit programs too.
 pub const PAGE_SIZE: u64 = 8192;
 
-/// Inaccessible bytes past the end, for an access that starts on the last page.
-const GUARD: u64 = PAGE_SIZE;
+/// Inaccessible bytes before and after the range: more than an instruction can add to a base register that lies in it.
+const GUARD: u64 = 2 * PAGE_SIZE;
 /// A signature that no address has.
 const NO_PAGE: u64 = u64::MAX;
 
@@ -84,7 +85,7 @@ impl Memory {
             Width::Bits64 => 1 << 40,
         };
         Ok(Self {
-            range: mapping::reserve(size + GUARD)?,
+            range: mapping::reserve(GUARD + size + GUARD)?,
             flags: MmapOptions::new().len((size / PAGE_SIZE) as usize).no_reserve_swap().map_anon()?,
             width,
             mapped: RangeSet::new(),
@@ -107,7 +108,7 @@ impl Memory {
 
     /// The host address of guest address 0.
     pub fn base(&self) -> *mut u8 {
-        self.range.as_mut_ptr()
+        self.range.as_mut_ptr().wrapping_add(GUARD as usize)
     }
 
     /// Loads a big-endian value from any alignment.
@@ -125,6 +126,46 @@ impl Memory {
         // SAFETY: the flags say that these bytes are inside the range and writable.
         unsafe { self.base().add(address.0 as usize).cast::<T>().write_unaligned(value.swap_big_endian()) };
         Ok(())
+    }
+
+    /// Loads 1, 2, 4 or 8 bytes.
+    #[inline(always)]
+    pub fn load_sized(&self, address: Address, size: u64) -> Result<u64, Fault> {
+        match size {
+            1 => self.load::<u8>(address).map(u64::from),
+            2 => self.load::<u16>(address).map(u64::from),
+            4 => self.load::<u32>(address).map(u64::from),
+            _ => self.load(address),
+        }
+    }
+
+    /// Stores the low 1, 2, 4 or 8 bytes of `value`.
+    #[inline(always)]
+    pub fn store_sized(&mut self, address: Address, size: u64, value: u64) -> Result<(), Fault> {
+        match size {
+            1 => self.store(address, value as u8),
+            2 => self.store(address, value as u16),
+            4 => self.store(address, value as u32),
+            _ => self.store(address, value),
+        }
+    }
+
+    /// Replaces 1, 2, 4 or 8 aligned bytes by `update` of them, and returns what they were. Other processes that share
+    /// the page see one indivisible step.
+    pub fn update_atomically(
+        &mut self,
+        address: Address,
+        size: u64,
+        update: impl Fn(u64) -> u64,
+    ) -> Result<u64, Fault> {
+        self.check(address, size, Access::Write)?;
+        // SAFETY: the aligned doubleword lies in the same writable page, and `&mut self` rules out other borrows.
+        let doubleword = unsafe { AtomicU64::from_ptr(self.base().add(address.align_down(8).0 as usize).cast()) };
+        let (shift, mask) = (8 * (8 - size - address.0 % 8), u64::MAX >> (64 - 8 * size));
+        let field = |stored: u64| u64::from_be(stored) >> shift & mask;
+        let replace =
+            |stored| (u64::from_be(stored) & !(mask << shift) | (update(field(stored)) & mask) << shift).to_be();
+        Ok(field(doubleword.update(Ordering::SeqCst, Ordering::SeqCst, replace)))
     }
 
     /// Reads an instruction.

@@ -1,0 +1,218 @@
+//! Decoded code: one entry for each static instruction, in a radix tree indexed by PC.
+//!
+//! Engines execute *blocks*: runs of consecutive instructions that end at a control transfer. Where a block ends
+//! depends on the code and its page's protection alone, so every engine cuts a run into the same blocks.
+//!
+//! Code on a page that is writable or shared is *volatile*. Nothing watches stores to it. Instead its blocks also end
+//! after each store, and are compared with memory whenever they are entered.
+
+mod block;
+mod tree;
+
+use std::ops::Range;
+
+pub use block::{Block, Ending, MAX_BLOCK_LENGTH};
+use tree::Tree;
+
+use crate::Address;
+use crate::isa::{Instruction, Invalid, decode};
+use crate::memory::{Access, Fault, Memory, PAGE_SIZE};
+
+const PAGE_WORDS: usize = PAGE_SIZE as usize / 4;
+/// One more than a page holds, for the delay slot of its last instruction.
+const PAGE_ENTRIES: usize = PAGE_WORDS + 1;
+
+/// What is known of one static instruction.
+#[derive(Clone, Copy, Debug)]
+pub struct Entry {
+    /// The instruction.
+    pub instruction: Instruction,
+    /// The length of the block that starts here, or 0 if none has been decoded.
+    length: u8,
+    /// How often an engine has counted an entry to that block.
+    heat: u16,
+}
+
+struct Page {
+    entries: Box<[Entry; PAGE_ENTRIES]>,
+    /// The words that the entries were decoded from, if the page is volatile.
+    words: Option<Box<[Option<u32>; PAGE_ENTRIES]>>,
+}
+
+/// Why a block cannot be entered.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Unavailable {
+    /// Its first instruction cannot be fetched.
+    Fault(Fault),
+    /// Memory no longer holds what was decoded at this address. [`Code::forget`] it, and try again.
+    Stale(Address),
+}
+
+/// The decoded code of one address space.
+#[derive(Default)]
+pub struct Code {
+    pages: Tree<Page>,
+    forgotten: Vec<Range<Address>>,
+}
+
+impl Code {
+    /// The block that starts at `pc`, decoded now if need be.
+    #[inline]
+    pub fn block(&mut self, memory: &Memory, pc: Address) -> Result<&[Entry], Unavailable> {
+        let page = self.pages.get_or_try_insert(pc.0 / PAGE_SIZE, || Page::new(memory, pc))?;
+        let first = index(pc);
+        if page.entries[first].length == 0 || page.words.is_some() {
+            page.prepare(memory, pc)?;
+        }
+        Ok(page.block(first))
+    }
+
+    /// The block that starts at `pc`, as it was decoded. It is empty if it never was.
+    #[inline]
+    pub fn decoded(&self, pc: Address) -> &[Entry] {
+        self.pages.get(pc.0 / PAGE_SIZE).map_or(&[], |page| page.block(index(pc)))
+    }
+
+    /// The instruction that was decoded at `pc`, as a part of any block.
+    pub fn instruction(&self, pc: Address) -> Instruction {
+        let entry = |page, index: usize| self.pages.get(page).map(|page: &Page| page.entries[index].instruction);
+        let own = entry(pc.0 / PAGE_SIZE, index(pc)).filter(|&instruction| instruction != Page::UNDECODED);
+        let as_delay_slot = || entry((pc - 4).0 / PAGE_SIZE, index(pc - 4) + 1);
+        own.or_else(as_delay_slot).unwrap_or(Page::UNDECODED)
+    }
+
+    /// The words of the volatile block at `pc`, which memory must still hold for it to be valid.
+    pub fn volatile_words(&self, pc: Address) -> Vec<u32> {
+        let words = self.pages.get(pc.0 / PAGE_SIZE).and_then(|page| page.words.as_ref());
+        words.map_or(Vec::new(), |words| {
+            words[index(pc)..][..self.decoded(pc).len()].iter().flatten().copied().collect()
+        })
+    }
+
+    /// Counts an entry to the block at `pc`, and returns the count. A page that never ran has none.
+    #[inline]
+    pub fn warm(&mut self, pc: Address) -> u16 {
+        self.pages.get_mut(pc.0 / PAGE_SIZE).map_or(0, |page| {
+            let heat = &mut page.entries[index(pc)].heat;
+            *heat = heat.saturating_add(1);
+            *heat
+        })
+    }
+
+    /// Takes the count of the block at `pc` back to one: it has run, but is not hot.
+    pub fn cool(&mut self, pc: Address) {
+        if let Some(page) = self.pages.get_mut(pc.0 / PAGE_SIZE) {
+            page.entries[index(pc)].heat = 1;
+        }
+    }
+
+    /// How often the block at `pc` was counted.
+    pub fn heat(&self, pc: Address) -> u16 {
+        self.pages.get(pc.0 / PAGE_SIZE).map_or(0, |page| page.entries[index(pc)].heat)
+    }
+
+    /// Whether anything was decoded on the pages that [`Self::forget`] would change.
+    pub fn touches(&self, range: &Range<Address>) -> bool {
+        !self.pages.keys_in(pages_of(range)).is_empty()
+    }
+
+    /// Drops every block that holds an instruction in `range`.
+    pub fn forget(&mut self, range: Range<Address>) {
+        for number in self.pages.keys_in(pages_of(&range)) {
+            let start = Address(number * PAGE_SIZE);
+            // A page that was remapped may have changed its protection, and so may the one that holds its last slot.
+            if range.end - range.start >= PAGE_SIZE {
+                self.pages.remove(number);
+                self.forgotten.push(start..start + PAGE_SIZE);
+            } else if let Some(page) = self.pages.get_mut(number) {
+                let word = |address: Address| (address.0.saturating_sub(start.0) as usize / 4).min(PAGE_ENTRIES);
+                page.forget(word(range.start)..word(range.end));
+            }
+        }
+        self.forgotten.push(range);
+    }
+
+    /// Hands over the ranges that were forgotten since the last call, to drop what was derived from them.
+    pub fn take_forgotten(&mut self) -> Vec<Range<Address>> {
+        std::mem::take(&mut self.forgotten)
+    }
+
+    /// Whether [`Self::take_forgotten`] has anything to hand over.
+    #[inline]
+    pub fn has_forgotten(&self) -> bool {
+        !self.forgotten.is_empty()
+    }
+}
+
+#[inline]
+fn index(pc: Address) -> usize {
+    (pc.0 % PAGE_SIZE / 4) as usize
+}
+
+/// The pages that can hold an entry for an instruction in `range`.
+fn pages_of(range: &Range<Address>) -> Range<u64> {
+    range.start.0.saturating_sub(4) / PAGE_SIZE..range.end.0.div_ceil(PAGE_SIZE)
+}
+
+impl Page {
+    const UNDECODED: Instruction = Instruction::Invalid(Invalid::Illegal);
+
+    #[cold]
+    fn new(memory: &Memory, pc: Address) -> Result<Self, Unavailable> {
+        fn filled<T: Clone>(value: T) -> Box<[T; PAGE_ENTRIES]> {
+            vec![value; PAGE_ENTRIES].try_into().unwrap_or_else(|_| unreachable!())
+        }
+        memory.check(pc, 4, Access::Execute).map_err(Unavailable::Fault)?;
+        Ok(Self {
+            entries: filled(Entry { instruction: Self::UNDECODED, length: 0, heat: 0 }),
+            words: memory.is_volatile(pc).then(|| filled(None)),
+        })
+    }
+
+    #[inline]
+    fn block(&self, first: usize) -> &[Entry] {
+        &self.entries[first..first + usize::from(self.entries[first].length)]
+    }
+
+    /// Decodes the block at `pc` if it is new, and checks it against memory if it is volatile.
+    #[inline(never)]
+    fn prepare(&mut self, memory: &Memory, pc: Address) -> Result<(), Unavailable> {
+        let (first, volatile) = (index(pc), self.words.is_some());
+        let address = |offset: usize| pc + 4 * offset as u64;
+        let word = |offset| {
+            let in_reach = first + offset < PAGE_WORDS || memory.is_volatile(address(offset)) == volatile;
+            memory.fetch(address(offset)).ok().filter(|_| in_reach)
+        };
+        let length = match usize::from(self.entries[first].length) {
+            0 => block::measure(PAGE_WORDS - first, volatile, |offset| word(offset).map(decode)),
+            known => known,
+        };
+        if let Some(words) = &mut self.words {
+            for (offset, known) in words[first..][..length].iter_mut().enumerate() {
+                let current = word(offset);
+                if known.is_some() && *known != current {
+                    return Err(Unavailable::Stale(address(offset)));
+                }
+                *known = current;
+            }
+        }
+        if self.entries[first].length == 0 {
+            for (offset, entry) in self.entries[first..][..length].iter_mut().enumerate() {
+                entry.instruction = word(offset).map_or(Self::UNDECODED, decode);
+            }
+            self.entries[first].length = length as u8;
+        }
+        Ok(())
+    }
+
+    fn forget(&mut self, words: Range<usize>) {
+        for entry in &mut self.entries[words.start.saturating_sub(MAX_BLOCK_LENGTH)..words.end] {
+            entry.length = 0;
+            entry.heat = 0;
+        }
+        self.entries[words.clone()].iter_mut().for_each(|entry| entry.instruction = Self::UNDECODED);
+        if let Some(known) = &mut self.words {
+            known[words].fill(None);
+        }
+    }
+}

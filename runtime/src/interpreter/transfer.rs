@@ -1,0 +1,262 @@
+//! Loads, stores and atomic operations, in every address space that a user program may name.
+
+use super::Core;
+use crate::cpu::{FloatRegister, Register};
+use crate::ieee::Precision;
+use crate::isa::{Operands, Space, Transfer};
+use crate::memory::Access;
+use crate::{Address, Burst, Observer, Trap};
+
+const BLOCK_SIZE: u64 = 64;
+
+/// What an address space identifier means. The primary and the secondary context are the same memory.
+#[derive(Clone, Copy)]
+struct Asi {
+    kind: Kind,
+    little_endian: bool,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Kind {
+    Plain,
+    /// Loads only; one that would fault gives zero.
+    NoFault,
+    /// `stda` of those lanes of this size that a mask selects.
+    Partial(u64),
+    /// `ldda` and `stda` of this many bytes.
+    Short(u64),
+    /// `ldda` and `stda` of eight registers.
+    Block,
+    /// The same for stores only.
+    BlockCommit,
+    Unassigned,
+}
+
+impl Asi {
+    const PRIMARY: Self = Self { kind: Kind::Plain, little_endian: false };
+
+    #[inline]
+    fn decode(number: u8) -> Result<Self, Trap> {
+        let kind = match number & !9 {
+            ..0x80 => return Err(Trap::Privileged),
+            0x80 => Kind::Plain,
+            0x82 => Kind::NoFault,
+            0xc0 => Kind::Partial(1),
+            0xc2 => Kind::Partial(2),
+            0xc4 => Kind::Partial(4),
+            0xd0 => Kind::Short(1),
+            0xd2 => Kind::Short(2),
+            0xe0 if number & 8 == 0 => Kind::BlockCommit,
+            0xf0 => Kind::Block,
+            _ => Kind::Unassigned,
+        };
+        Ok(Self { kind, little_endian: number & 8 != 0 })
+    }
+
+    /// Converts `size` bytes between big-endian and this space's order.
+    #[inline(always)]
+    fn order(self, value: u64, size: u64) -> u64 {
+        if self.little_endian { value.swap_bytes() >> (64 - 8 * size) } else { value }
+    }
+
+    /// Likewise for each word of a pair.
+    fn order_pair(self, value: u64) -> u64 {
+        if self.little_endian { value.rotate_left(32) } else { value }
+    }
+}
+
+impl<O: Observer> Core<'_, O> {
+    #[inline(always)]
+    pub(super) fn load_integer(&mut self, size: u8, signed: bool, rd: Register, at: Operands) -> Result<(), Trap> {
+        let address = self.aligned_address(at, size.into())?;
+        let value = self.load(Asi::PRIMARY, address, size.into())?;
+        self.cpu.registers.set(rd, extend(value, size, signed));
+        Ok(())
+    }
+
+    #[inline(always)]
+    pub(super) fn store_integer(&mut self, size: u8, rd: Register, at: Operands) -> Result<(), Trap> {
+        let address = self.aligned_address(at, size.into())?;
+        self.store(Asi::PRIMARY, address, size.into(), self.cpu.registers[rd])
+    }
+
+    #[inline(never)]
+    pub(super) fn transfer(&mut self, op: Transfer, space: Space, at: Operands, pc: Address) -> Result<(), Trap> {
+        let asi = Asi::decode(match space {
+            Space::Fixed(number) => number,
+            Space::Register => self.cpu.asi,
+        })?;
+        match (asi.kind, op) {
+            (Kind::Plain, _) => self.ordinary(op, asi, at),
+            (Kind::NoFault, _) if !op.stores() => self.ordinary(op, asi, at),
+            (Kind::Short(size), Transfer::LoadFloat { precision: Precision::Double, rd }) => {
+                let value = self.load(asi, self.aligned_address(at, size)?, size)?;
+                self.cpu.fpu.set_double(rd, value);
+                Ok(())
+            }
+            (Kind::Short(size), Transfer::StoreFloat { precision: Precision::Double, rd }) => {
+                self.store(asi, self.aligned_address(at, size)?, size, self.cpu.fpu.double(rd))
+            }
+            (Kind::Partial(lane), Transfer::StoreFloat { precision: Precision::Double, rd }) => {
+                self.store_partial(asi, lane, rd, at)
+            }
+            (Kind::Block, Transfer::LoadFloat { precision: Precision::Double, rd }) => self.load_block(asi, rd, at, pc),
+            (Kind::Block | Kind::BlockCommit, Transfer::StoreFloat { precision: Precision::Double, rd }) => {
+                self.store_block(asi, rd, at, pc)
+            }
+            _ => Err(Trap::BadAddressSpace(self.aligned_address(at, 1)?)),
+        }
+    }
+
+    fn ordinary(&mut self, op: Transfer, asi: Asi, at: Operands) -> Result<(), Trap> {
+        let (address, size) = (self.aligned_address(at, op.alignment())?, op.size());
+        match op {
+            Transfer::Load { size, signed, rd } => {
+                let value = self.load(asi, address, size.into())?;
+                self.cpu.registers.set(rd, extend(value, size, signed));
+            }
+            Transfer::Store { rd, .. } => self.store(asi, address, size, self.cpu.registers[rd])?,
+            Transfer::LoadPair { rd } => {
+                let pair = asi.order_pair(self.load(asi, address, size)?);
+                self.cpu.registers.set(rd, pair >> 32);
+                self.cpu.registers.set(rd.partner(), pair & 0xffff_ffff);
+            }
+            Transfer::StorePair { rd } => {
+                let pair = self.cpu.registers[rd] << 32 | self.cpu.registers[rd.partner()] & 0xffff_ffff;
+                self.store(asi, address, size, asi.order_pair(pair))?;
+            }
+            Transfer::LoadAndSetByte { rd } => self.exchange(asi, address, size, rd, |_, _| 0xff)?,
+            Transfer::Swap { rd } => self.exchange(asi, address, size, rd, |_, new| new)?,
+            Transfer::CompareAndSwap { size: bytes, rd, expected } => {
+                let expected = extend(self.cpu.registers[expected], bytes, false);
+                self.exchange(asi, address, size, rd, |old, new| if old == expected { new } else { old })?;
+            }
+            Transfer::LoadFloat { precision: Precision::Quad, rd } => self.load_quad(asi, address, rd)?,
+            Transfer::StoreFloat { precision: Precision::Quad, rd } => self.store_quad(asi, address, rd)?,
+            Transfer::LoadFloat { precision, rd } => {
+                let value = self.load(asi, address, size)?;
+                self.cpu.fpu.set(precision, rd, value.into());
+            }
+            Transfer::StoreFloat { precision, rd } => {
+                self.store(asi, address, size, self.cpu.fpu.get(precision, rd) as u64)?;
+            }
+            Transfer::LoadFsr { .. } => {
+                let kept = if size == 4 { self.cpu.fpu.fsr() & !0xffff_ffff } else { 0 };
+                let value = self.load(asi, address, size)?;
+                self.cpu.fpu.set_fsr(kept | value);
+            }
+            Transfer::StoreFsr { .. } => {
+                self.store(asi, address, size, self.cpu.fpu.fsr())?;
+                self.cpu.fpu.clear_trap_type();
+            }
+        }
+        Ok(())
+    }
+
+    #[inline(always)]
+    fn load(&mut self, asi: Asi, address: Address, size: u64) -> Result<u64, Trap> {
+        let value = match self.memory.load_sized(address, size) {
+            Err(_) if asi.kind == Kind::NoFault => 0,
+            loaded => loaded?,
+        };
+        self.observer.access(Access::Read, address, size);
+        Ok(asi.order(value, size))
+    }
+
+    #[inline(always)]
+    fn store(&mut self, asi: Asi, address: Address, size: u64, value: u64) -> Result<(), Trap> {
+        self.observer.will_store(self.memory, address, size)?;
+        self.memory.store_sized(address, size, asi.order(value, size))?;
+        self.observer.access(Access::Write, address, size);
+        Ok(())
+    }
+
+    /// Replaces a value in memory by `update` of it and of `rd`, and puts the old value in `rd`.
+    fn exchange(
+        &mut self,
+        asi: Asi,
+        address: Address,
+        size: u64,
+        rd: Register,
+        update: impl Fn(u64, u64) -> u64,
+    ) -> Result<(), Trap> {
+        self.observer.will_store(self.memory, address, size)?;
+        let new = self.cpu.registers[rd];
+        let old =
+            self.memory.update_atomically(address, size, |old| asi.order(update(asi.order(old, size), new), size))?;
+        self.observer.access(Access::Read, address, size);
+        self.observer.access(Access::Write, address, size);
+        self.cpu.registers.set(rd, asi.order(old, size));
+        Ok(())
+    }
+
+    fn load_quad(&mut self, asi: Asi, address: Address, rd: FloatRegister) -> Result<(), Trap> {
+        let value: u128 = match self.memory.load(address) {
+            Err(_) if asi.kind == Kind::NoFault => 0,
+            loaded => loaded?,
+        };
+        self.observer.access(Access::Read, address, 16);
+        self.cpu.fpu.set(Precision::Quad, rd, if asi.little_endian { value.swap_bytes() } else { value });
+        Ok(())
+    }
+
+    fn store_quad(&mut self, asi: Asi, address: Address, rd: FloatRegister) -> Result<(), Trap> {
+        let value = self.cpu.fpu.get(Precision::Quad, rd);
+        self.prepare_to_store(address, 16)?;
+        self.memory.store(address, if asi.little_endian { value.swap_bytes() } else { value })?;
+        self.observer.access(Access::Write, address, 16);
+        Ok(())
+    }
+
+    /// The address is `rs1` alone, and `rs2` holds the mask. Its lowest bit selects the register's lowest lane.
+    fn store_partial(&mut self, asi: Asi, lane: u64, rd: FloatRegister, at: Operands) -> Result<(), Trap> {
+        let address = self.aligned_address(Operands { rs2: Register::ZERO, immediate: 0, ..at }, 8)?;
+        self.memory.check(address, 8, Access::Write)?;
+        let lanes = (0..8 / lane).filter(|n| self.cpu.registers[at.rs2] >> n & 1 == 1);
+        let mask = lanes.fold(0, |mask, n| mask | u64::MAX >> (64 - 8 * lane) << (8 * lane * n));
+        let old = asi.order(self.memory.load(address)?, 8);
+        self.store(asi, address, 8, old & !mask | self.cpu.fpu.double(rd) & mask)
+    }
+
+    fn load_block(&mut self, asi: Asi, rd: FloatRegister, at: Operands, pc: Address) -> Result<(), Trap> {
+        let start = self.block_address(rd, at)?;
+        self.memory.check(start, BLOCK_SIZE, Access::Read)?;
+        self.observer.burst(self.start, pc, Burst::BlockLoad);
+        for (address, register) in block_parts(start, rd) {
+            let value = self.load(asi, address, 8)?;
+            self.cpu.fpu.set_double(register, value);
+        }
+        Ok(())
+    }
+
+    fn store_block(&mut self, asi: Asi, rd: FloatRegister, at: Operands, pc: Address) -> Result<(), Trap> {
+        let start = self.block_address(rd, at)?;
+        self.prepare_to_store(start, BLOCK_SIZE)?;
+        self.observer.burst(self.start, pc, Burst::BlockStore);
+        block_parts(start, rd)
+            .try_for_each(|(address, register)| self.store(asi, address, 8, self.cpu.fpu.double(register)))
+    }
+
+    fn block_address(&self, rd: FloatRegister, at: Operands) -> Result<Address, Trap> {
+        if rd.number().is_multiple_of(16) { self.aligned_address(at, BLOCK_SIZE) } else { Err(Trap::Illegal) }
+    }
+
+    /// Ensures that a store of several doublewords cannot fail halfway.
+    fn prepare_to_store(&mut self, start: Address, size: u64) -> Result<(), Trap> {
+        self.memory.check(start, size, Access::Write)?;
+        (0..size).step_by(8).try_for_each(|offset| self.observer.will_store(self.memory, start + offset, 8))
+    }
+}
+
+/// The doublewords of a block. The first register comes last, so that the access which counts as the instruction's own
+/// is the one that moves `rd`.
+fn block_parts(start: Address, rd: FloatRegister) -> impl Iterator<Item = (Address, FloatRegister)> {
+    (1..8).chain([0]).map(move |n| (start + 8 * u64::from(n), FloatRegister::new(rd.number() + 2 * n)))
+}
+
+/// Extends the low `size` bytes of `value`.
+#[inline(always)]
+fn extend(value: u64, size: u8, signed: bool) -> u64 {
+    let unused = 64 - 8 * u32::from(size);
+    if signed { ((value << unused) as i64 >> unused) as u64 } else { value << unused >> unused }
+}

@@ -1,0 +1,151 @@
+//! The tests that branches, conditional moves and conditional traps make.
+
+use crate::cpu::{ConditionCodes, Cpu, Register};
+
+/// A test of the processor's state.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Test {
+    /// Holds.
+    Always,
+    /// Does not hold.
+    Never,
+    /// A condition of `%icc`.
+    Icc(Condition),
+    /// A condition of `%xcc`.
+    Xcc(Condition),
+    /// A condition of the codes that comparing a register with zero would set.
+    Register(Condition, Register),
+    /// A test of one of the four `%fcc`.
+    Fcc {
+        /// Which one.
+        index: u8,
+        /// Bit `n` is set if the test holds when it has the value `n`.
+        values: u8,
+    },
+}
+
+impl Test {
+    /// The test that a `cond` field names for `%xcc` if `wide`, and otherwise for `%icc`.
+    pub(super) fn integer(cond: u8, wide: bool) -> Self {
+        use Condition::*;
+        let pairs = [
+            [Equal, NotEqual],
+            [LessOrEqual, Greater],
+            [Less, GreaterOrEqual],
+            [BelowOrEqual, Above],
+            [Below, AboveOrEqual],
+            [Negative, Positive],
+            [Overflow, NoOverflow],
+        ];
+        match (usize::from(cond & 7), usize::from(cond >> 3)) {
+            (0, 0) => Self::Never,
+            (0, _) => Self::Always,
+            (pair, negated) if wide => Self::Xcc(pairs[pair - 1][negated]),
+            (pair, negated) => Self::Icc(pairs[pair - 1][negated]),
+        }
+    }
+
+    /// The test that a `cond` field names for an `%fcc`.
+    pub(super) fn float(cond: u8, index: u8) -> Self {
+        let [less, greater, unordered] = [2, 4, 8];
+        let plain = [
+            0,
+            less | greater | unordered,
+            less | greater,
+            unordered | less,
+            less,
+            unordered | greater,
+            greater,
+            unordered,
+        ];
+        match plain[usize::from(cond & 7)] ^ if cond < 8 { 0 } else { 15 } {
+            0 => Self::Never,
+            15 => Self::Always,
+            values => Self::Fcc { index, values },
+        }
+    }
+
+    /// The test that an `rcond` field names, unless it is reserved.
+    pub(super) fn register(rcond: u8, register: Register) -> Option<Self> {
+        let condition = match rcond {
+            1 => Condition::Equal,
+            2 => Condition::LessOrEqual,
+            3 => Condition::Less,
+            5 => Condition::NotEqual,
+            6 => Condition::Greater,
+            7 => Condition::GreaterOrEqual,
+            _ => return None,
+        };
+        Some(Self::Register(condition, register))
+    }
+
+    /// Whether the outcome depends on the processor's state.
+    #[inline]
+    pub const fn is_conditional(self) -> bool {
+        !matches!(self, Self::Always | Self::Never)
+    }
+
+    /// The outcome.
+    #[inline(always)]
+    pub fn holds(self, cpu: &Cpu) -> bool {
+        match self {
+            Self::Always => true,
+            Self::Never => false,
+            Self::Icc(condition) => condition.holds(cpu.cc.icc()),
+            Self::Xcc(condition) => condition.holds(cpu.cc.xcc()),
+            Self::Register(condition, register) => {
+                condition.holds(ConditionCodes::logical(cpu.registers[register]).xcc())
+            }
+            Self::Fcc { index, values } => values >> (cpu.fpu.fcc[usize::from(index & 3)] & 3) & 1 != 0,
+        }
+    }
+}
+
+/// A condition of the codes N, Z, V and C, named for what it means after a subtraction.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[allow(missing_docs, reason = "`truth_table` defines each")]
+pub enum Condition {
+    Equal,
+    LessOrEqual,
+    Less,
+    BelowOrEqual,
+    Below,
+    Negative,
+    Overflow,
+    NotEqual,
+    Greater,
+    GreaterOrEqual,
+    Above,
+    AboveOrEqual,
+    Positive,
+    NoOverflow,
+}
+
+impl Condition {
+    /// Bit `n` is set if the condition holds when the four codes spell `n`.
+    #[inline]
+    pub const fn truth_table(self) -> u16 {
+        let [n, z, v, c] = [0xff00, 0xf0f0, 0xcccc, 0xaaaa];
+        match self {
+            Self::Equal => z,
+            Self::LessOrEqual => z | (n ^ v),
+            Self::Less => n ^ v,
+            Self::BelowOrEqual => c | z,
+            Self::Below => c,
+            Self::Negative => n,
+            Self::Overflow => v,
+            Self::NotEqual => !z,
+            Self::Greater => !(z | (n ^ v)),
+            Self::GreaterOrEqual => !(n ^ v),
+            Self::Above => !(c | z),
+            Self::AboveOrEqual => !c,
+            Self::Positive => !n,
+            Self::NoOverflow => !v,
+        }
+    }
+
+    #[inline]
+    const fn holds(self, nzvc: u8) -> bool {
+        self.truth_table() >> nzvc & 1 != 0
+    }
+}

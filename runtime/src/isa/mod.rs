@@ -1,0 +1,263 @@
+//! The user instructions of SPARC V9 with VIS 1 and 2, of which V8 and V8+ are subsets.
+//!
+//! An [`Instruction`] holds its fields in the form that executing it needs. It says nothing of where it lies.
+
+mod condition;
+mod decode;
+mod decode_float;
+
+pub use condition::{Condition, Test};
+pub use decode::decode;
+
+use crate::cpu::{FloatRegister, Register};
+use crate::ieee::{Arithmetic, Format, Precision};
+use crate::vis;
+
+/// A decoded instruction.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[allow(missing_docs, reason = "the fields have their names in the manual")]
+#[repr(u8)]
+pub enum Instruction {
+    /// `sethi`, with its value already shifted. `nop` is one of these.
+    SetHigh { rd: Register, value: u32 },
+    /// An integer operation that leaves the condition codes alone.
+    Alu { op: Alu, rd: Register, operands: Operands },
+    /// An integer operation that sets the condition codes.
+    AluCc { op: Alu, rd: Register, operands: Operands },
+    /// `movcc` and `movr`, which move the second operand.
+    MoveIf { test: Test, rd: Register, operands: Operands },
+    /// An integer load from the primary address space.
+    Load { size: u8, signed: bool, rd: Register, address: Operands },
+    /// An integer store to the primary address space.
+    Store { size: u8, rd: Register, address: Operands },
+    /// Any other load, store or atomic operation.
+    Transfer { op: Transfer, space: Space, address: Operands },
+    /// Any branch. The displacement is in bytes.
+    Branch { test: Test, annul: bool, displacement: i32 },
+    /// `call`. The displacement is in words.
+    Call { displacement: i32 },
+    /// `jmpl`.
+    JumpLink { rd: Register, target: Operands },
+    /// `return`.
+    Return { target: Operands },
+    /// `save`.
+    Save { rd: Register, operands: Operands },
+    /// `restore`.
+    Restore { rd: Register, operands: Operands },
+    /// `flushw`.
+    FlushWindows,
+    /// `Tcc`.
+    TrapIf { test: Test, number: Operands },
+    /// `rd`.
+    ReadState { state: State, rd: Register },
+    /// `wr`, which writes the exclusive or of its operands.
+    WriteState { state: State, operands: Operands },
+    /// A floating-point operation. One with a single source reads `rs2`.
+    Float { op: Float, rd: FloatRegister, rs1: FloatRegister, rs2: FloatRegister },
+    /// A VIS operation, with register numbers in the banks that its signature names.
+    Vis { op: vis::Op, rd: u8, rs1: u8, rs2: u8 },
+    /// `membar`, `stbar`, `flush` and `prefetch`, which change nothing on one coherent processor.
+    Hint,
+    /// A word that always traps.
+    Invalid(Invalid),
+}
+
+impl Instruction {
+    /// Whether this is a delayed control transfer.
+    #[inline]
+    pub const fn transfers_control(self) -> bool {
+        matches!(self, Self::Branch { .. } | Self::Call { .. } | Self::JumpLink { .. } | Self::Return { .. })
+    }
+
+    /// Whether this may hand control to the kernel even when nothing is wrong.
+    pub const fn enters_kernel(self) -> bool {
+        matches!(self, Self::TrapIf { .. } | Self::ReadState { state: State::Clock, .. } | Self::Invalid(_))
+    }
+
+    /// Whether this is a store or an atomic operation.
+    pub const fn stores(self) -> bool {
+        match self {
+            Self::Store { .. } => true,
+            Self::Transfer { op, .. } => op.stores(),
+            _ => false,
+        }
+    }
+}
+
+/// `rs1` and a second operand, `rs2 + immediate`. An instruction has one of those two; the other is zero.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Operands {
+    /// The first operand.
+    pub rs1: Register,
+    /// The register of the second operand, or `%g0`.
+    pub rs2: Register,
+    /// The constant of the second operand, or 0.
+    pub immediate: i16,
+}
+
+/// An integer operation, named as in V9.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[allow(missing_docs, reason = "the variants have their names in the manual")]
+pub enum Alu {
+    Add,
+    AddC,
+    Sub,
+    SubC,
+    And,
+    AndN,
+    Or,
+    OrN,
+    Xor,
+    XNor,
+    Sll,
+    Srl,
+    Sra,
+    SllX,
+    SrlX,
+    SraX,
+    UMul,
+    SMul,
+    MulX,
+    UDiv,
+    SDiv,
+    UDivX,
+    SDivX,
+    Popc,
+    MulS,
+    TAdd,
+    TSub,
+    TAddTv,
+    TSubTv,
+}
+
+/// What an [`Instruction::Transfer`] moves.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[allow(missing_docs, reason = "the fields have their names in the manual")]
+pub enum Transfer {
+    /// An integer load.
+    Load { size: u8, signed: bool, rd: Register },
+    /// An integer store.
+    Store { size: u8, rd: Register },
+    /// `ldd`: two words into an even register and its partner.
+    LoadPair { rd: Register },
+    /// `std`.
+    StorePair { rd: Register },
+    /// `ldstub`.
+    LoadAndSetByte { rd: Register },
+    /// `swap`.
+    Swap { rd: Register },
+    /// `casa` and `casxa`, which compare memory with `expected`.
+    CompareAndSwap { size: u8, rd: Register, expected: Register },
+    /// A floating-point load.
+    LoadFloat { precision: Precision, rd: FloatRegister },
+    /// A floating-point store.
+    StoreFloat { precision: Precision, rd: FloatRegister },
+    /// A load of `%fsr` or of its low word.
+    LoadFsr { size: u8 },
+    /// A store of `%fsr` or of its low word.
+    StoreFsr { size: u8 },
+}
+
+impl Transfer {
+    /// The bytes that it moves in an ordinary address space.
+    pub const fn size(self) -> u64 {
+        match self {
+            Self::Load { size, .. } | Self::Store { size, .. } | Self::CompareAndSwap { size, .. } => size as u64,
+            Self::LoadFsr { size } | Self::StoreFsr { size } => size as u64,
+            Self::LoadPair { .. } | Self::StorePair { .. } => 8,
+            Self::LoadAndSetByte { .. } => 1,
+            Self::Swap { .. } => 4,
+            Self::LoadFloat { precision, .. } | Self::StoreFloat { precision, .. } => precision.bytes(),
+        }
+    }
+
+    /// What its address must be a multiple of. The kernel completes floating-point accesses at any word.
+    pub const fn alignment(self) -> u64 {
+        if matches!(self, Self::LoadFloat { .. } | Self::StoreFloat { .. }) { 4 } else { self.size() }
+    }
+
+    /// Whether it reads memory.
+    pub const fn loads(self) -> bool {
+        !matches!(self, Self::Store { .. } | Self::StorePair { .. } | Self::StoreFloat { .. } | Self::StoreFsr { .. })
+    }
+
+    /// Whether it writes memory.
+    pub const fn stores(self) -> bool {
+        !matches!(self, Self::Load { .. } | Self::LoadPair { .. } | Self::LoadFloat { .. } | Self::LoadFsr { .. })
+    }
+}
+
+/// Where a transfer finds its address space identifier (ASI).
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Space {
+    /// In the instruction.
+    Fixed(u8),
+    /// In `%asi`.
+    Register,
+}
+
+impl Space {
+    /// The address space of ordinary loads and stores.
+    pub const PRIMARY: Self = Self::Fixed(0x80);
+}
+
+/// A register that `rd` or `wr` can name.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[allow(missing_docs, reason = "the variants have their names in the manual")]
+pub enum State {
+    Y,
+    Ccr,
+    Asi,
+    /// `%tick` and `%stick`.
+    Clock,
+    Pc,
+    Fprs,
+    Gsr,
+}
+
+/// A floating-point operation.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[allow(missing_docs, reason = "the fields are described with their variants")]
+pub enum Float {
+    /// `fadd`, `fsub`, `fmul` and `fdiv`.
+    Arithmetic(Arithmetic, Precision),
+    /// `fsmuld` and `fdmulq`, with the precision of the sources.
+    MultiplyWidening(Precision),
+    /// `fsqrt`.
+    SquareRoot(Precision),
+    /// `fmov`, if the test holds.
+    Move(Precision, Test),
+    /// `fneg`.
+    Negate(Precision),
+    /// `fabs`.
+    Absolute(Precision),
+    /// A conversion.
+    Convert { from: Format, to: Format },
+    /// `fcmp` into one of the four `%fcc`. `fcmpe` is `signalling` on any NaN.
+    Compare { precision: Precision, fcc: u8, signalling: bool },
+}
+
+impl Float {
+    /// The sizes of `rs1`, `rs2` and `rd`, for those that the operation uses.
+    pub const fn signature(self) -> (Option<Precision>, Precision, Option<Precision>) {
+        match self {
+            Self::Arithmetic(_, p) => (Some(p), p, Some(p)),
+            Self::MultiplyWidening(p @ Precision::Single) => (Some(p), p, Some(Precision::Double)),
+            Self::MultiplyWidening(p) => (Some(p), p, Some(Precision::Quad)),
+            Self::SquareRoot(p) | Self::Move(p, _) | Self::Negate(p) | Self::Absolute(p) => (None, p, Some(p)),
+            Self::Convert { from, to } => (None, from.storage(), Some(to.storage())),
+            Self::Compare { precision, .. } => (Some(precision), precision, None),
+        }
+    }
+}
+
+/// Why a word cannot be executed.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Invalid {
+    /// It is no instruction.
+    Illegal,
+    /// Only the kernel may execute it.
+    Privileged,
+    /// It names a quad register whose number is not a multiple of four.
+    FloatRegister,
+}

@@ -1,0 +1,52 @@
+//! The hooks through which a tool watches execution.
+
+use crate::code::Block;
+use crate::memory::{Access, Memory};
+use crate::{Address, Guest, Trap};
+
+/// A run of accesses that one instruction makes before, and besides, those that its opcode implies.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Burst {
+    /// The 16 stores of a window spill.
+    Spill,
+    /// The 16 loads of a window fill.
+    Fill,
+    /// The first seven doublewords of a block load. The instruction's own access is the eighth.
+    BlockLoad,
+    /// Likewise for a block store.
+    BlockStore,
+}
+
+/// Watches a guest run. Every hook does nothing by default, and then costs nothing.
+///
+/// What the kernel does on the guest's behalf is not reported.
+pub trait Observer {
+    /// A load or store has succeeded. An atomic operation is a load and then a store.
+    #[inline(always)]
+    fn access(&mut self, _access: Access, _address: Address, _size: u64) {}
+
+    /// The instruction at `pc`, in the block at `start`, is about to report a burst of accesses.
+    #[inline(always)]
+    fn burst(&mut self, _start: Address, _pc: Address, _burst: Burst) {}
+
+    /// A block has ended, and `guest` is in the state after it. It is empty if its first instruction trapped. The hook
+    /// may run the guest further, provided that it undoes all that it did.
+    #[inline(always)]
+    fn block(&mut self, _guest: &mut Guest, _block: Block) {}
+
+    /// Decoded code is about to be forgotten, between two blocks.
+    fn code_will_change(&mut self, _guest: &mut Guest) {}
+
+    /// Bytes that lie in one page, or in two if misaligned, are about to be written. An error prevents the store.
+    #[inline(always)]
+    fn will_store(&mut self, _memory: &Memory, _address: Address, _size: u64) -> Result<(), Trap> {
+        Ok(())
+    }
+
+    /// Slots of the register file from `first` on, which hold `values`, may be overwritten from now on.
+    #[inline(always)]
+    fn will_expose(&mut self, _first: usize, _values: &[u64]) {}
+}
+
+/// Watches nothing.
+impl Observer for () {}
