@@ -1,0 +1,199 @@
+//! Statements: branches, loops and jumps around operations.
+//!
+//! Every program ends, because the only backward branches close loops with a protected counter.
+
+use super::integer::REGISTER_CONDITIONS;
+use super::{Builder, Effect, Registers};
+use crate::dice::Weighted;
+use crate::encode::*;
+
+/// The deepest nesting of statements.
+const MAX_DEPTH: u32 = 3;
+pub(super) const GREATER: u32 = 10;
+
+/// A branch that has been emitted before its target.
+#[must_use]
+pub(super) struct Forward {
+    branch: Branch,
+    address: u32,
+}
+
+impl Builder<'_> {
+    pub(super) fn statement(&mut self) {
+        let nests = u32::from(self.depth < MAX_DEPTH);
+        let choices: &Weighted<fn(&mut Self)> = &[
+            (40, Self::step),
+            (6 * nests, Self::conditional),
+            (4 * nests, Self::counted_loop),
+            (2, Self::tangle),
+            (1, Self::computed_jump),
+            (u32::from(self.patches_itself), Self::patch),
+            (2 * nests, Self::new_function),
+            (2 * u32::from(self.may_call_again()), Self::old_function),
+            (nests, Self::inner_window),
+            (u32::from(self.depth == 0), Self::recursion),
+        ];
+        self.dice.pick_weighted(choices)(self);
+    }
+
+    /// Up to `most` statements, one level deeper.
+    pub(super) fn statements(&mut self, most: u32) {
+        self.depth += 1;
+        for _ in 0..=self.dice.below(most) {
+            self.statement();
+        }
+        self.depth -= 1;
+    }
+
+    pub(super) fn forward(&mut self, branch: Branch, annul: u32) -> Forward {
+        let address = self.here();
+        self.emit(annul);
+        Forward { branch, address }
+    }
+
+    /// Makes the next word the target of `forward`.
+    pub(super) fn land(&mut self, Forward { branch, address }: Forward) {
+        *self.word_at(address) |= branch.by((self.here() - address) as i32 / 4);
+    }
+
+    pub(super) fn backward(&mut self, branch: Branch, annul: u32, target: u32) {
+        self.emit(branch.by(target.wrapping_sub(self.here()) as i32 / 4) | annul);
+    }
+
+    pub(super) fn annul(&mut self) -> u32 {
+        self.dice.pick(&[0, ANNUL])
+    }
+
+    pub(super) fn any_branch(&mut self) -> Branch {
+        let (condition, cc_p) = (self.dice.below(16), self.dice.below(8));
+        match self.dice.below(if self.isa.has_v9() { 8 } else { 3 }) {
+            0 | 1 => Branch::Integer(condition),
+            2 => Branch::Float(condition),
+            3..6 => Branch::PredictedInteger(condition, cc_p & 0b101),
+            6 => Branch::PredictedFloat(condition, cc_p),
+            _ => Branch::Register(self.dice.pick(&REGISTER_CONDITIONS), self.source()),
+        }
+    }
+
+    /// An `if`, with or without an `else`.
+    fn conditional(&mut self) {
+        let (branch, annul) = (self.any_branch(), self.annul());
+        if matches!(branch, Branch::Float(_) | Branch::PredictedFloat(..)) && !self.dice.one_in(4) {
+            let kind = self.precision();
+            let compare = self.float_compare(kind);
+            // V8 needs an instruction between a comparison and its branch.
+            self.emit_all([compare.word, NOP]);
+        }
+        let slot = self.operation();
+        if self.dice.one_in(2) {
+            let compare = self.dice.pick(&[SUB, SUB, ADD, AND]).cc().of(self.source(), self.second(), G0);
+            self.emit(compare);
+        }
+        let mut skip = self.forward(branch, annul);
+        self.emit(slot.word);
+        self.statements(3);
+        if self.dice.one_in(3) {
+            let (slot, annul) = (self.operation(), self.annul());
+            let end = self.forward(Branch::Integer(ALWAYS), annul);
+            self.emit(slot.word);
+            self.land(std::mem::replace(&mut skip, end));
+            self.statements(3);
+        }
+        self.land(skip);
+        self.observe(slot.effect);
+    }
+
+    /// The counter is a local, which no callee changes. Some loops have a second entry, and some a second exit.
+    fn counted_loop(&mut self) {
+        let counter = self.dice.pick(&self.writable.and(Registers::LOCALS).list());
+        let trips = 1 + self.dice.below(if self.depth == 0 { 40 } else { 6 }) as i32;
+        self.emit(OR.of(G0, trips, counter));
+        self.keeping(counter, |this| {
+            let entry = this.sometimes_branch();
+            let top = this.here();
+            this.statements(5);
+            if let Some(entry) = entry {
+                this.land(entry);
+            }
+            let exit = this.sometimes_branch();
+            this.statements(3);
+            let (slot, annul) = (this.operation(), this.annul());
+            let closers = [
+                (SUB.cc(), Branch::Integer(GREATER)),
+                (SUB.cc(), Branch::PredictedInteger(GREATER, 0b101)),
+                (SUB, Branch::Register(6, counter)),
+            ];
+            let (decrement, branch) = this.dice.pick(if this.isa.has_v9() { &closers } else { &closers[..1] });
+            this.emit(decrement.of(counter, 1, counter));
+            this.backward(branch, annul, top);
+            this.emit(slot.word);
+            if let Some(exit) = exit {
+                this.land(exit);
+            }
+            this.observe(slot.effect);
+        });
+    }
+
+    fn sometimes_branch(&mut self) -> Option<Forward> {
+        self.dice.one_in(5).then(|| {
+            let (branch, annul, slot) = (self.any_branch(), self.annul(), self.standalone());
+            let forward = self.forward(branch, annul);
+            self.emit(slot);
+            forward
+        })
+    }
+
+    /// A few words of forward transfers that may target delay slots, and in V9 may stand in them.
+    fn tangle(&mut self) {
+        let length = 4 + self.dice.below(8);
+        let mut in_slot = false;
+        for remaining in (0..length).rev() {
+            let transfers = remaining >= 2 && (self.isa.has_v9() || !in_slot) && self.dice.one_in(2);
+            let word = if transfers {
+                let words = 1 + self.dice.below(remaining) as i32;
+                let calls = self.writable.contains(O7) && self.dice.one_in(6);
+                if calls { Branch::Call.by(words) } else { self.any_branch().by(words) | self.annul() }
+            } else if self.dice.one_in(2) {
+                self.standalone()
+            } else {
+                ADD.of(CHECKSUM, 1 << remaining, CHECKSUM)
+            };
+            self.emit(word);
+            in_slot = transfers;
+        }
+    }
+
+    /// A `jmpl` to one of four words, chosen by the data.
+    fn computed_jump(&mut self) {
+        let (source, target) = (self.source(), self.temporary());
+        let (table, link) = self.keeping(target, |this| (this.temporary(), this.destination()));
+        self.emit(AND.of(source, 12, target));
+        let unset = self.here();
+        self.emit_all([NOP, NOP]);
+        let writable = self.writable.without(target).without(table).without(link);
+        let slot = self.with_writable(writable, Self::operation);
+        self.emit_all([JMPL.of(table, target, link), slot.word]);
+        self.set_to_here(unset, table);
+        for _ in 0..4 {
+            let word = self.standalone();
+            self.emit(word);
+        }
+        self.observe(Effect::Integer(link));
+    }
+
+    /// Fills in two words at `unset` that put the next word's address in `rd`.
+    fn set_to_here(&mut self, unset: u32, rd: Register) {
+        let [high, low] = set(self.here(), rd);
+        *self.word_at(unset) = high;
+        *self.word_at(unset + 4) = low;
+    }
+
+    /// Rewrites the immediate of an instruction just ahead, as a dynamic linker might.
+    fn patch(&mut self) {
+        let (source, address) = (self.source(), self.temporary());
+        let unset = self.here();
+        self.emit_all([NOP, NOP, STB.of(address, 3, source), FLUSH.of(address, G0, G0)]);
+        self.set_to_here(unset, address);
+        self.emit(ADD.of(CHECKSUM, 0, CHECKSUM));
+    }
+}

@@ -1,0 +1,136 @@
+//! Random SPARC Linux programs that always end, for comparing one implementation with another.
+//!
+//! A program needs no C library. It seeds its registers and data, runs a random body, and writes all of its state to
+//! standard output, where [`Program::first_difference`] gives each byte a name. It reads nothing that the architecture
+//! leaves undefined. This crate shares no code with the simulator, so that they cannot share a mistake.
+
+mod body;
+mod dice;
+mod elf;
+pub mod encode;
+mod frame;
+mod layout;
+mod quirk;
+mod values;
+
+pub use body::Fault;
+pub use quirk::Quirk;
+
+use body::Builder;
+use dice::Dice;
+
+/// An instruction set, with the kind of process that goes with it.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Isa {
+    /// V8 instructions in a 32-bit process.
+    V8,
+    /// V9 instructions and VIS in a 32-bit process.
+    V8Plus,
+    /// V9 instructions and VIS in a 64-bit process.
+    V9,
+}
+
+impl Isa {
+    /// All three.
+    pub const ALL: [Self; 3] = [Self::V8, Self::V8Plus, Self::V9];
+
+    fn has_v9(self) -> bool {
+        self != Self::V8
+    }
+}
+
+/// The ELF file of a program that may use all of `isa`, and that exits with status 0.
+pub fn program(isa: Isa, seed: u64) -> Vec<u8> {
+    Recipe::new(isa).from_seed(seed).elf
+}
+
+/// What kind of program to generate.
+#[derive(Clone, Copy, Debug)]
+pub struct Recipe {
+    /// The instructions to draw from.
+    pub isa: Isa,
+    /// Whether to stay clear of every [`Quirk`].
+    pub for_qemu: bool,
+    /// How to die after writing the state. With `None`, the program exits with status 0.
+    pub fault: Option<Fault>,
+}
+
+impl Recipe {
+    /// All of `isa`, and a normal exit.
+    pub fn new(isa: Isa) -> Self {
+        Self { isa, for_qemu: false, fault: None }
+    }
+
+    /// The program that `seed` stands for.
+    pub fn from_seed(self, seed: u64) -> Program {
+        Builder::new(self, Dice::new(seed, &[])).build()
+    }
+
+    /// The program whose first choices `bytes` dictate, for a fuzzer to steer.
+    pub fn from_bytes(self, bytes: &[u8]) -> Program {
+        Builder::new(self, Dice::new(0, bytes)).build()
+    }
+}
+
+/// A generated program.
+pub struct Program {
+    /// The statically linked executable.
+    pub elf: Vec<u8>,
+    /// For each slot of the log, the address of the instruction that writes it.
+    loggers: Vec<u32>,
+}
+
+impl Program {
+    /// The number of bytes that a program writes.
+    pub const OUTPUT_SIZE: usize = layout::DUMP_SIZE;
+
+    /// A program that runs `body` with its registers and data zeroed, and then writes its state like any other.
+    ///
+    /// [`encode::BASE`] points to 512 bytes of scratch memory.
+    pub fn directed(isa: Isa, body: &[u32]) -> Self {
+        let text = [frame::enter(isa), body.to_vec(), frame::dump(isa), frame::exit(isa)].concat();
+        Self { elf: elf::write(isa, &text, &vec![0; layout::DATA_SIZE]), loggers: Vec::new() }
+    }
+
+    /// Looks up a doubleword of `output` by a name such as `%o0`, `%f2`, `%fsr` or `scratch+0x8`.
+    pub fn value(&self, output: &[u8], name: &str) -> Option<u64> {
+        self.items(output).find(|(item, _)| item == name).map(|(_, value)| value)
+    }
+
+    /// The name and the two values of the first doubleword in which two outputs differ.
+    ///
+    /// The log comes first, because its earliest difference is the closest to the cause.
+    pub fn first_difference(&self, left: &[u8], right: &[u8]) -> Option<(String, u64, u64)> {
+        self.items(left).zip(self.items(right)).map(|((name, a), (_, b))| (name, a, b)).find(|(_, a, b)| a != b)
+    }
+
+    fn items(&self, output: &[u8]) -> impl Iterator<Item = (String, u64)> {
+        let offsets = (layout::LOG..layout::END).chain(layout::STACK..layout::LOG).step_by(8);
+        offsets.filter_map(move |offset| {
+            let bytes = output.get((offset - layout::STACK) as usize..)?.first_chunk()?;
+            Some((layout::name(offset, &self.loggers), u64::from_be_bytes(*bytes)))
+        })
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_seed_stands_for_one_program() {
+        assert!(program(Isa::V9, 1) == program(Isa::V9, 1));
+        assert!(program(Isa::V9, 1) != program(Isa::V9, 2));
+    }
+
+    #[test]
+    fn a_difference_has_a_name() {
+        let (program, left) = (Program::directed(Isa::V9, &[]), vec![0; Program::OUTPUT_SIZE]);
+        let mut right = left.clone();
+        assert_eq!(program.first_difference(&left, &right), None);
+        right[0] = 1;
+        assert_eq!(program.first_difference(&left, &right), Some(("stack at 0x90100000".into(), 0, 1 << 56)));
+        right[Program::OUTPUT_SIZE - 1] = 2;
+        assert_eq!(program.first_difference(&left, &right), Some(("%fsr".into(), 0, 2)));
+    }
+}

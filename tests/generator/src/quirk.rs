@@ -1,0 +1,30 @@
+//! Where QEMU 10.0 departs from SPARC Linux.
+
+/// Something that QEMU gets wrong. Programs for QEMU stay clear of it, and a directed test has the right value.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Quirk {
+    /// V9's `sll` shifts all 64 bits. QEMU clears the upper half.
+    ShiftLeft,
+    /// A NaN converts to the extreme integer of its sign. QEMU always gives the largest.
+    NegativeNanToInteger,
+    /// `fcmp` finds only a signalling NaN invalid. QEMU accrues invalid for a quiet one too.
+    UnorderedCompare,
+    /// A signalling NaN prevails over a quiet one. In `fsmuld` and `fdmulq`, QEMU makes both quiet before it chooses.
+    WideningNan,
+    /// A result is tiny if it is so before rounding. QEMU judges after.
+    Tininess,
+    /// `stq` needs an address that is a multiple of 4. QEMU wants a multiple of 64.
+    QuadStoreAlignment,
+    /// A little-endian quad has all 16 bytes reversed. QEMU reverses each doubleword in place.
+    LittleEndianQuad,
+    /// QEMU takes a partial store for an illegal instruction.
+    PartialStore,
+    /// QEMU takes `siam` for an illegal instruction.
+    Siam,
+    /// The top nibble of the mask selects the most significant byte of `bshuffle`'s result. QEMU makes it the least.
+    ByteShuffle,
+    /// Linux enables the floating-point unit at its first use. QEMU leaves the bit in `%fprs` clear.
+    FprsEnable,
+    /// Linux's `ta 3` writes the current window to the stack as well. QEMU writes only the older ones.
+    FlushTrap,
+}
