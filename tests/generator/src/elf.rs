@@ -1,7 +1,7 @@
 //! Writes the smallest static executable: a header and two segments.
 
-use crate::Isa;
-use crate::layout::{DATA, TEXT};
+use crate::layout::TEXT;
+use crate::{Isa, Segment};
 
 /// A multiple of every page size, so that file offsets and addresses agree within a page.
 const ALIGNMENT: usize = 0x2000;
@@ -10,14 +10,12 @@ const LOAD: u64 = 1;
 const READ_WRITE: u64 = 6;
 const READ_WRITE_EXECUTE: u64 = 7;
 
-/// The text is writable, because some programs patch it.
-pub fn write(isa: Isa, text: &[u32], data: &[u8]) -> Vec<u8> {
-    let text: Vec<u8> = text.iter().flat_map(|word| word.to_be_bytes()).collect();
-    let segments = [(TEXT, READ_WRITE_EXECUTE, &text[..]), (DATA, READ_WRITE, data)];
+pub fn write(isa: Isa, text: &Segment, data: &Segment) -> Vec<u8> {
+    let segments = [(text, READ_WRITE_EXECUTE), (data, READ_WRITE)];
     let mut file = header(isa, segments.len());
     let mut contents = Vec::new();
-    for (address, flags, bytes) in segments {
-        file.extend(program_header(isa, ALIGNMENT + contents.len(), address, flags, bytes.len()));
+    for (Segment { address, bytes }, flags) in segments {
+        file.extend(program_header(isa, ALIGNMENT + contents.len(), *address, flags, bytes.len()));
         contents.extend(bytes);
         contents.resize(contents.len().next_multiple_of(ALIGNMENT), 0);
     }

@@ -41,7 +41,7 @@ impl Isa {
 
 /// The ELF file of a program that may use all of `isa`, and that exits with status 0.
 pub fn program(isa: Isa, seed: u64) -> Vec<u8> {
-    Recipe::new(isa).from_seed(seed).elf
+    Recipe::new(isa).from_seed(seed).elf()
 }
 
 /// What kind of program to generate.
@@ -74,10 +74,22 @@ impl Recipe {
 
 /// A generated program.
 pub struct Program {
-    /// The statically linked executable.
-    pub elf: Vec<u8>,
+    /// Its instruction set.
+    pub isa: Isa,
+    /// The code, which starts at its first word. It must be writable, because some programs patch it.
+    pub text: Segment,
+    /// The data and the stack.
+    pub data: Segment,
     /// For each slot of the log, the address of the instruction that writes it.
     loggers: Vec<u32>,
+}
+
+/// A part of a program's initial memory.
+pub struct Segment {
+    /// Where it starts: a multiple of the page size.
+    pub address: u32,
+    /// What it holds.
+    pub bytes: Vec<u8>,
 }
 
 impl Program {
@@ -89,7 +101,17 @@ impl Program {
     /// [`encode::BASE`] points to 512 bytes of scratch memory.
     pub fn directed(isa: Isa, body: &[u32]) -> Self {
         let text = [frame::enter(isa), body.to_vec(), frame::dump(isa), frame::exit(isa)].concat();
-        Self { elf: elf::write(isa, &text, &vec![0; layout::DATA_SIZE]), loggers: Vec::new() }
+        Self::new(isa, &text, vec![0; layout::DATA_SIZE], Vec::new())
+    }
+
+    fn new(isa: Isa, text: &[u32], data: Vec<u8>, loggers: Vec<u32>) -> Self {
+        let text = Segment { address: layout::TEXT, bytes: text.iter().flat_map(|word| word.to_be_bytes()).collect() };
+        Self { isa, text, data: Segment { address: layout::DATA, bytes: data }, loggers }
+    }
+
+    /// The statically linked executable.
+    pub fn elf(&self) -> Vec<u8> {
+        elf::write(self.isa, &self.text, &self.data)
     }
 
     /// Looks up a doubleword of `output` by a name such as `%o0`, `%f2`, `%fsr` or `scratch+0x8`.

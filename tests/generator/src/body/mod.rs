@@ -17,7 +17,7 @@ use crate::dice::Dice;
 use crate::encode::*;
 use crate::layout::{LOG, LOG_SLOTS, TEXT, TRANSIT};
 use crate::values::{self, Floats, Kind};
-use crate::{Isa, Program, Quirk, Recipe, elf, frame};
+use crate::{Isa, Program, Quirk, Recipe, frame};
 
 /// The length in words at which the body stops growing.
 const BODY_SIZE: usize = 600;
@@ -137,7 +137,7 @@ impl<'a> Builder<'a> {
         self.emit_all(frame::exit(self.isa));
         let floats = Floats { rarity: self.dice.pick(&[1, 2, 8, 32]), full_fractions: self.allows(Quirk::Tininess) };
         let data = values::data(&mut self.dice, floats);
-        Program { elf: elf::write(self.isa, &self.text, &data), loggers: self.loggers }
+        Program::new(self.isa, &self.text, data, self.loggers)
     }
 
     fn seed_registers(&mut self) {
