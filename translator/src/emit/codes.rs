@@ -1,0 +1,124 @@
+//! Tests. Where the instruction that set the condition codes is known, a test compares its operands directly.
+
+use cranelift_codegen::ir::condcodes::{CondCode, IntCC};
+use cranelift_codegen::ir::types::{I8, I32};
+use cranelift_codegen::ir::{InstBuilder, Value};
+use resparc_runtime::cpu::Derivation;
+use resparc_runtime::isa::{Condition, Test};
+
+use super::Emitter;
+use super::state::Place;
+use crate::site::Job;
+
+impl Emitter<'_> {
+    pub(super) fn set_codes(&mut self, derivation: Derivation, left: Value, right: Value) {
+        self.set(Place::CC_LEFT, left);
+        self.set(Place::CC_RIGHT, right);
+        if self.state.derivation.replace(derivation) != Some(derivation) {
+            let derivation = self.b.ins().iconst(I8, derivation as i64);
+            self.set(Place::CC_DERIVATION, derivation);
+        }
+    }
+
+    /// The outcome of a test, as 0 or 1 in eight bits.
+    pub(super) fn test(&mut self, test: Test) -> Value {
+        match test {
+            Test::Always | Test::Never => self.b.ins().iconst(I8, i64::from(test == Test::Always)),
+            Test::Icc(condition) => self.test_codes(condition, false),
+            Test::Xcc(condition) => self.test_codes(condition, true),
+            Test::Register(condition, register) => {
+                let (value, zero) = (self.register(register), self.constant(0));
+                self.derive(Derivation::Subtract, condition, value, zero)
+            }
+            Test::Fcc { index, values } => {
+                let fcc = self.get(Place::fcc(index));
+                self.look_up(values.into(), fcc)
+            }
+        }
+    }
+
+    fn test_codes(&mut self, condition: Condition, wide: bool) -> Value {
+        let [left, right] = [Place::CC_LEFT, Place::CC_RIGHT].map(|place| {
+            let value = self.get(place);
+            if wide { value } else { self.narrow(value) }
+        });
+        if let Some(derivation @ (Derivation::Subtract | Derivation::Add)) = self.state.derivation {
+            return self.derive(derivation, condition, left, right);
+        }
+        let (other, done) = (self.cold_block(), self.b.create_block());
+        let derivation = self.get(Place::CC_DERIVATION);
+        let is_other = self.b.ins().icmp_imm_u(IntCC::NotEqual, derivation, Derivation::Subtract as i64);
+        self.divert_if(is_other, other);
+        let outcome = self.derive(Derivation::Subtract, condition, left, right);
+        self.b.ins().jump(done, &[outcome.into()]);
+        self.aside(other, |this| {
+            let ccr = this.call(Job::ReadCodes);
+            let codes = if wide { this.b.ins().ushr_imm_u(ccr, 4) } else { this.b.ins().band_imm_u(ccr, 15) };
+            let outcome = this.look_up(condition.truth_table(), codes);
+            this.b.ins().jump(done, &[outcome.into()]);
+        });
+        let outcome = self.b.append_block_param(done, I8);
+        self.start(done);
+        outcome
+    }
+
+    /// Bit `index` of `table`.
+    fn look_up(&mut self, table: u16, index: Value) -> Value {
+        let table = self.b.ins().iconst(I32, i64::from(table));
+        let shifted = self.b.ins().ushr(table, index);
+        let bit = self.b.ins().band_imm_u(shifted, 1);
+        self.b.ins().icmp_imm_u(IntCC::NotEqual, bit, 0)
+    }
+
+    /// Whether the codes of a subtraction or an addition meet `condition`.
+    fn derive(&mut self, derivation: Derivation, condition: Condition, left: Value, right: Value) -> Value {
+        use Condition::*;
+        let comparison = match condition {
+            Equal => IntCC::Equal,
+            NotEqual => IntCC::NotEqual,
+            LessOrEqual => IntCC::SignedLessThanOrEqual,
+            Greater => IntCC::SignedGreaterThan,
+            Less | Negative | Overflow => IntCC::SignedLessThan,
+            GreaterOrEqual | Positive | NoOverflow => IntCC::SignedGreaterThanOrEqual,
+            BelowOrEqual => IntCC::UnsignedLessThanOrEqual,
+            Above => IntCC::UnsignedGreaterThan,
+            Below => IntCC::UnsignedLessThan,
+            AboveOrEqual => IntCC::UnsignedGreaterThanOrEqual,
+        };
+        let subtracts = derivation == Derivation::Subtract;
+        if subtracts && !matches!(condition, Negative | Positive | Overflow | NoOverflow) {
+            return self.b.ins().icmp(comparison, left, right);
+        }
+        let b = &mut self.b;
+        let result = if subtracts { b.ins().isub(left, right) } else { b.ins().iadd(left, right) };
+        // The sign of this word is V.
+        let overflow = {
+            let (changed, other) =
+                (b.ins().bxor(left, result), b.ins().bxor(right, if subtracts { left } else { result }));
+            b.ins().band(changed, other)
+        };
+        let less = b.ins().bxor(result, overflow);
+        match condition {
+            Equal | NotEqual | Negative | Positive => b.ins().icmp_imm_s(comparison, result, 0),
+            Overflow | NoOverflow => b.ins().icmp_imm_s(comparison, overflow, 0),
+            Less | GreaterOrEqual => b.ins().icmp_imm_s(comparison, less, 0),
+            Below | AboveOrEqual => b.ins().icmp(comparison, result, left),
+            LessOrEqual | Greater | BelowOrEqual | Above => {
+                let is_signed = matches!(condition, LessOrEqual | Greater);
+                let strictly = if is_signed {
+                    b.ins().icmp_imm_s(IntCC::SignedLessThan, less, 0)
+                } else {
+                    b.ins().icmp(IntCC::UnsignedLessThan, result, left)
+                };
+                let zero = b.ins().icmp_imm_s(IntCC::Equal, result, 0);
+                let either = b.ins().bor(strictly, zero);
+                let holds = IntCC::NotEqual;
+                b.ins().icmp_imm_u(
+                    if matches!(condition, Greater | Above) { holds.complement() } else { holds },
+                    either,
+                    0,
+                )
+            }
+        }
+    }
+}

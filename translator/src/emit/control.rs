@@ -1,0 +1,239 @@
+//! Control flow: blocks, the edges between them, and the ways out of a region.
+
+use std::mem::offset_of;
+
+use cranelift_codegen::ir::condcodes::IntCC;
+use cranelift_codegen::ir::types::I64;
+use cranelift_codegen::ir::{self, InstBuilder, Value};
+use cranelift_frontend::FunctionBuilder;
+use resparc_runtime::code::Block;
+use resparc_runtime::cpu::Register;
+use resparc_runtime::isa::{Instruction, Operands};
+
+use super::state::{Place, Places, State, TRUSTED};
+use super::{Emitter, loops};
+use crate::links::{CACHE_ENTRIES, Jump};
+use crate::plan::{Exits, Label, Node, Plan};
+use crate::site::{Job, Pending, Position, Resume};
+
+/// The start of a node, where the edges to it meet.
+pub(super) struct Join {
+    block: ir::Block,
+    kind: Kind,
+    /// What holds on all the edges so far.
+    state: Option<State>,
+}
+
+#[derive(Clone, Copy)]
+enum Kind {
+    /// One edge leads here, and its state simply goes on.
+    Straight,
+    /// Several forward edges do.
+    Merge,
+    /// The node starts a loop, around which these places stay in values.
+    Loop(Places),
+}
+
+/// Where a block goes on.
+#[derive(Clone, Copy)]
+pub(super) enum Next {
+    Known(Label),
+    Computed(Value),
+}
+
+pub(super) fn joins(plan: &Plan, b: &mut FunctionBuilder<'_>) -> Vec<Join> {
+    let predecessors = plan.predecessors();
+    let kind = |index: usize| match predecessors[index].as_slice() {
+        from if from.iter().any(|&from| from >= index) => Kind::Loop(loops::carried(plan, &predecessors, index)),
+        [] | [_] => Kind::Straight,
+        _ => Kind::Merge,
+    };
+    (0..plan.nodes.len()).map(|index| Join { block: b.create_block(), kind: kind(index), state: None }).collect()
+}
+
+impl Emitter<'_> {
+    pub(super) fn nodes(&mut self) {
+        let nodes = &self.request.plan.nodes;
+        self.go(Next::Known(nodes[0].label));
+        for (index, node) in nodes.iter().enumerate() {
+            let Join { block, kind, ref mut state } = self.joins[index];
+            self.state = state.take().expect("a forward edge leads to every node");
+            self.b.switch_to_block(block);
+            let starts_loop = matches!(kind, Kind::Loop(_));
+            if !starts_loop {
+                self.b.seal_block(block);
+            }
+            self.position = Position { block: node.label.pc, index: 0 };
+            self.resume = Resume::At(self.position, node.label.npc());
+            if starts_loop || index == 0 {
+                self.check_budget();
+            }
+            self.node(node);
+        }
+    }
+
+    fn check_budget(&mut self) {
+        let (spent, go_on) = (self.cold_block(), self.b.create_block());
+        let budget = self.b.ins().get_pinned_reg(I64);
+        let is_spent = self.b.ins().icmp_imm_s(IntCC::SignedLessThan, budget, 0);
+        self.b.ins().brif(is_spent, spent, &[], go_on, &[]);
+        self.aside(spent, |this| this.stop(Job::Yield));
+        self.start(go_on);
+    }
+
+    fn node(&mut self, node: &Node) {
+        if node.exits == Exits::Interpret {
+            return self.stop(Job::Interpret);
+        }
+        self.may_split = false;
+        self.verify(node);
+        let mut decision = None;
+        let transfer = node.transfer();
+        for (index, entry) in node.entries.iter().enumerate() {
+            self.position.index = index as u8;
+            // A delay slot keeps the point of resumption that its transfer chose.
+            if index > 0 && transfer != Some(index - 1) {
+                self.resume = Resume::At(self.position, self.position.pc() + 4);
+            }
+            if transfer == Some(index) {
+                decision = self.decide(entry.instruction);
+            } else {
+                self.instruction(entry.instruction);
+            }
+        }
+        self.forget(Place::NPC);
+        match (node.exits, decision) {
+            (Exits::Two(not_taken, taken), Some(condition)) => {
+                let (taken_block, other_block) = (self.b.create_block(), self.b.create_block());
+                self.b.ins().brif(condition, taken_block, &[], other_block, &[]);
+                self.aside(other_block, |this| this.finish(node, false, Next::Known(not_taken)));
+                self.aside(taken_block, |this| this.finish(node, true, Next::Known(taken)));
+            }
+            (Exits::One(label), _) => self.finish(node, false, Next::Known(label)),
+            (_, Some(target)) => self.finish(node, false, Next::Computed(target)),
+            (exits, None) => unreachable!("{exits:?} follows a decision"),
+        }
+    }
+
+    /// Emits what a transfer does before its delay slot. Returns its condition or its target, if it has to compute one.
+    ///
+    /// If the slot faults, the interpreter starts again at the transfer wherever that is harmless. That saves storing
+    /// `npc`.
+    fn decide(&mut self, transfer: Instruction) -> Option<Value> {
+        let link = |this: &mut Self, rd| {
+            let pc = this.constant(this.position.pc().0);
+            this.set_register(rd, pc);
+        };
+        let (target, is_repeatable) = match transfer {
+            Instruction::Branch { test, .. } => return test.is_conditional().then(|| self.test(test)),
+            Instruction::JumpLink { rd, target: operands } => {
+                let target = self.jump_target(operands);
+                link(self, rd);
+                (target, rd == Register::ZERO || ![operands.rs1, operands.rs2].contains(&rd))
+            }
+            Instruction::Return { target } => {
+                let target = self.jump_target(target);
+                self.turn_window(transfer);
+                (target, false)
+            }
+            _ => {
+                link(self, Register::LINK);
+                return None;
+            }
+        };
+        if !is_repeatable {
+            self.set(Place::NPC, target);
+            self.resume = Resume::AtSlot(Position { index: self.position.index + 1, ..self.position });
+        }
+        Some(target)
+    }
+
+    fn jump_target(&mut self, operands: Operands) -> Value {
+        let sum = self.sum(operands);
+        let misaligned = self.b.ins().band_imm_u(sum, 3);
+        self.stop_if(misaligned);
+        self.as_address(sum)
+    }
+
+    fn finish(&mut self, node: &Node, taken: bool, next: Next) {
+        self.state.pending.instructions += node.entries.len() as i16;
+        self.report(Block::new(node.label.pc, &node.entries, node.label.target.is_some(), taken), next);
+        self.go(next);
+    }
+
+    fn go(&mut self, next: Next) {
+        match next {
+            Next::Known(label) => match (self.request.plan.find(label), label.target) {
+                (Some(index), _) => self.join(index),
+                (None, None) => {
+                    let cell = self.constant(self.request.cells[&label.pc] as u64);
+                    let (code, pc) = (self.b.ins().load(I64, TRUSTED, cell, 0), self.constant(label.pc.0));
+                    self.depart(code, pc);
+                }
+                (None, Some(target)) => {
+                    self.resume = Resume::At(Position { block: label.pc, index: 0 }, target);
+                    self.stop(Job::Interpret);
+                }
+            },
+            Next::Computed(target) => {
+                let offset = self.b.ins().band_imm_u(target, 4 * (CACHE_ENTRIES as i64 - 1));
+                let offset = self.b.ins().ishl_imm_u(offset, i64::from((size_of::<Jump>() / 4).ilog2()));
+                let cache = self.constant(self.request.target.jump_cache as u64);
+                let entry = self.b.ins().iadd(cache, offset);
+                let cached = self.b.ins().load(I64, TRUSTED, entry, offset_of!(Jump, target) as i32);
+                let code = self.b.ins().load(I64, TRUSTED, entry, offset_of!(Jump, code) as i32);
+                let (hit, leave) = (
+                    self.b.ins().icmp(IntCC::Equal, cached, target),
+                    self.constant(self.request.target.stubs.leave.0 as u64),
+                );
+                let code = self.b.ins().select(hit, code, leave);
+                self.depart(code, target);
+            }
+        }
+    }
+
+    fn depart(&mut self, code: Value, pc: Value) {
+        self.charge(Pending::default());
+        self.flush();
+        self.b.ins().return_call_indirect(self.region_signature, code, &[self.guest, self.memory, pc]);
+    }
+
+    fn join(&mut self, index: usize) {
+        let state = match (self.joins[index].kind, self.joins[index].state.take()) {
+            (Kind::Straight, _) => self.state.clone(),
+            (Kind::Merge, earlier) => {
+                self.charge(earlier.as_ref().map_or(self.state.pending, |earlier| earlier.pending));
+                self.flush();
+                earlier.iter().fold(self.state.clone(), |state, earlier| state.meet(earlier))
+            }
+            (Kind::Loop(carried), _) => {
+                self.charge(Pending::default());
+                self.flush();
+                // What the loop writes before it reads is loaded for nothing, and Cranelift drops that load.
+                carried.for_each(|place| _ = self.get(place));
+                State { known: carried, ..State::default() }
+            }
+        };
+        self.joins[index].state = Some(state);
+        self.b.ins().jump(self.joins[index].block, &[]);
+    }
+
+    /// Brings the budget and the queues' tails to where just `rest` is pending.
+    fn charge(&mut self, rest: Pending) {
+        let pending = std::mem::replace(&mut self.state.pending, rest);
+        if pending.instructions != rest.instructions {
+            let budget = self.b.ins().get_pinned_reg(I64);
+            let budget = self.b.ins().iadd_imm_s(budget, i64::from(rest.instructions - pending.instructions));
+            self.b.ins().set_pinned_reg(budget);
+        }
+        for (tail, count) in
+            [(Place::EVENT_TAIL, pending.events - rest.events), (Place::ACCESS_TAIL, pending.accesses - rest.accesses)]
+        {
+            if count != 0 {
+                let old = self.get(tail);
+                let new = self.b.ins().iadd_imm_s(old, 8 * i64::from(count));
+                self.set(tail, new);
+            }
+        }
+    }
+}

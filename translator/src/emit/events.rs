@@ -1,0 +1,88 @@
+//! The probes: queueing accesses and blocks, and training the predictor.
+
+use cranelift_codegen::ir::condcodes::IntCC;
+use cranelift_codegen::ir::types::{I8, I64};
+use cranelift_codegen::ir::{self, InstBuilder, Value};
+use resparc_runtime::code::Block;
+use resparc_runtime::cpu::layout;
+use resparc_uarch::{Access, Predictor};
+
+use super::control::Next;
+use super::state::{Place, TRUSTED, cpu};
+use super::{Emitter, STOP};
+use crate::probes;
+use crate::scratch::Word;
+use crate::site::{Job, Resume};
+
+impl Emitter<'_> {
+    /// Queues an access to the guest address `base + offset`.
+    pub(super) fn queue_access(&mut self, base: Value, offset: i32, size: u64, is_store: bool) {
+        if self.request.target.predictor.is_none() {
+            return;
+        }
+        let shifted = self.b.ins().ishl_imm_u(base, i64::from(Access::ADDRESS_SHIFT));
+        let access = self.b.ins().iadd_imm_s(shifted, Access::new(offset as u64, size, is_store).bits() as i64);
+        let tail = self.get(Place::ACCESS_TAIL);
+        self.b.ins().store(TRUSTED, access, tail, 8 * i32::from(self.state.pending.accesses));
+        self.state.pending.accesses += 1;
+    }
+
+    /// Queues a block, or has the instrument report it if it is out of the ordinary.
+    pub(super) fn report(&mut self, block: Block, next: Next) {
+        let Some((counters, entries)) = self.request.target.predictor else { return };
+        let unusual = (self.may_split || block.branch().is_some()).then(|| self.cold_block());
+        if let Some(unusual) = unusual.filter(|_| self.may_split) {
+            let split = self.word(Word::Split);
+            self.divert_if(split, unusual);
+        }
+        if let (Some(unusual), Some((branch, taken))) = (unusual, block.branch()) {
+            // A counter that predicts this outcome is at most one step from saturation.
+            let (wrong, saturated) = if taken {
+                (IntCC::UnsignedLessThan, Predictor::STRONGLY_TAKEN)
+            } else {
+                (IntCC::UnsignedGreaterThanOrEqual, 0)
+            };
+            let address = self.constant((counters + Predictor::index(branch.0, entries)) as u64);
+            let counter = self.b.ins().uload8(I64, TRUSTED, address, 0);
+            let mispredicted = self.b.ins().icmp_imm_u(wrong, counter, i64::from(Predictor::WEAKLY_TAKEN));
+            self.divert_if(mispredicted, unusual);
+            let saturated = self.b.ins().iconst(I8, i64::from(saturated));
+            self.b.ins().store(TRUSTED, saturated, address, 0);
+        }
+        let before = self.state.clone();
+        let (event, tail) = (self.constant(probes::event(block, false).bits()), self.get(Place::EVENT_TAIL));
+        self.b.ins().store(TRUSTED, event, tail, 8 * i32::from(self.state.pending.events));
+        if let Some(unusual) = unusual {
+            let reported = self.b.create_block();
+            self.b.ins().jump(reported, &[]);
+            self.aside(unusual, |this| {
+                this.state = before;
+                this.report_by_call(block, next);
+                this.b.ins().jump(reported, &[]);
+            });
+            self.start(reported);
+        }
+        self.state.pending.events += 1;
+    }
+
+    fn report_by_call(&mut self, block: Block, next: Next) {
+        let (pc, npc) = match next {
+            Next::Known(label) => (self.constant(label.pc.0), self.constant(label.npc().0)),
+            Next::Computed(target) => (target, self.b.ins().iadd_imm_s(target, 4)),
+        };
+        self.b.ins().store(TRUSTED, pc, self.guest, cpu(layout::PC));
+        self.b.ins().store(TRUSTED, npc, self.guest, cpu(layout::NPC));
+        self.resume = Resume::Stored;
+        let code_changed = self.call(Job::Report(block));
+        self.state.pending.events += 1;
+        self.site(Job::Yield);
+        self.b.ins().trapnz(code_changed, STOP);
+    }
+
+    /// Goes to `unusual` if `condition` is not zero, and otherwise on.
+    pub(super) fn divert_if(&mut self, condition: Value, unusual: ir::Block) {
+        let usual = self.b.create_block();
+        self.b.ins().brif(condition, unusual, &[], usual, &[]);
+        self.start(usual);
+    }
+}

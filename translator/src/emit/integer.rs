@@ -1,0 +1,237 @@
+//! Integer arithmetic, conditional moves, and the state registers.
+
+use cranelift_codegen::ir::condcodes::IntCC;
+use cranelift_codegen::ir::types::{I8, I32, I64};
+use cranelift_codegen::ir::{InstBuilder, InstructionData, Opcode, Value};
+use resparc_runtime::Width;
+use resparc_runtime::cpu::{Derivation, Register};
+use resparc_runtime::isa::{Alu, Condition, Operands, State, Test};
+
+use super::Emitter;
+use super::state::Place;
+
+pub(super) fn is_inline(op: Alu, sets_codes: bool) -> bool {
+    match op {
+        Alu::MulS | Alu::TAdd | Alu::TSub | Alu::TAddTv | Alu::TSubTv => false,
+        Alu::AddC | Alu::SubC | Alu::UDiv | Alu::SDiv => !sets_codes,
+        _ => true,
+    }
+}
+
+pub(super) fn is_inline_state(state: State) -> bool {
+    matches!(state, State::Y | State::Asi | State::Pc)
+}
+
+impl Emitter<'_> {
+    pub(super) fn alu(&mut self, op: Alu, rd: Register, operands: Operands) {
+        let (a, b) = self.operands(operands);
+        let result = self.compute(op, a, b);
+        self.set_register(rd, result);
+    }
+
+    pub(super) fn alu_cc(&mut self, op: Alu, rd: Register, operands: Operands) {
+        let (a, b) = self.operands(operands);
+        let result = self.compute(op, a, b);
+        match op {
+            Alu::Add => self.set_codes(Derivation::Add, a, b),
+            Alu::Sub => self.set_codes(Derivation::Subtract, a, b),
+            _ => {
+                let zero = self.constant(0);
+                self.set_codes(Derivation::Subtract, result, zero);
+            }
+        }
+        self.set_register(rd, result);
+    }
+
+    pub(super) fn move_if(&mut self, test: Test, rd: Register, operands: Operands) {
+        let (holds, new, old) = (self.test(test), self.second_operand(operands), self.register(rd));
+        let result = self.b.ins().select(holds, new, old);
+        self.set_register(rd, result);
+    }
+
+    pub(super) fn read_state(&mut self, state: State, rd: Register) {
+        let value = match state {
+            State::Pc => self.constant(self.position.pc().0),
+            _ => {
+                let narrow = self.get(if state == State::Y { Place::Y } else { Place::ASI });
+                self.b.ins().uextend(I64, narrow)
+            }
+        };
+        self.set_register(rd, value);
+    }
+
+    pub(super) fn write_state(&mut self, state: State, operands: Operands) {
+        let (a, b) = self.operands(operands);
+        let value = self.compute(Alu::Xor, a, b);
+        let (place, ty) = if state == State::Y { (Place::Y, I32) } else { (Place::ASI, I8) };
+        let value = self.b.ins().ireduce(ty, value);
+        self.set(place, value);
+    }
+
+    pub(super) fn sum(&mut self, operands: Operands) -> Value {
+        let (a, b) = self.operands(operands);
+        self.compute(Alu::Add, a, b)
+    }
+
+    /// The address that a value stands for.
+    pub(super) fn as_address(&mut self, value: Value) -> Value {
+        match self.request.target.width {
+            Width::Bits32 => self.zero_extend(value),
+            Width::Bits64 => value,
+        }
+    }
+
+    /// The low 32 bits.
+    pub(super) fn narrow(&mut self, value: Value) -> Value {
+        match (self.as_constant(value), self.definition(value)) {
+            (Some(constant), _) => self.b.ins().iconst(I32, i64::from(constant as u32)),
+            (_, Some(InstructionData::Unary { opcode: Opcode::Uextend | Opcode::Sextend, arg }))
+                if self.b.func.dfg.value_type(arg) == I32 =>
+            {
+                arg
+            }
+            _ => self.b.ins().ireduce(I32, value),
+        }
+    }
+
+    fn zero_extend(&mut self, value: Value) -> Value {
+        match (self.as_constant(value), self.definition(value)) {
+            (Some(constant), _) => self.constant(u64::from(constant as u32)),
+            (_, Some(InstructionData::Unary { opcode: Opcode::Uextend, .. })) => value,
+            _ => {
+                let low = self.narrow(value);
+                self.b.ins().uextend(I64, low)
+            }
+        }
+    }
+
+    fn sign_extend(&mut self, value: Value) -> Value {
+        let low = self.narrow(value);
+        self.b.ins().sextend(I64, low)
+    }
+
+    fn operands(&mut self, operands: Operands) -> (Value, Value) {
+        (self.register(operands.rs1), self.second_operand(operands))
+    }
+
+    fn second_operand(&mut self, operands: Operands) -> Value {
+        if operands.rs2 == Register::ZERO {
+            self.constant(operands.immediate as u64)
+        } else {
+            self.register(operands.rs2)
+        }
+    }
+
+    /// Folds the moves and constants that SPARC spells as arithmetic.
+    fn fold(&mut self, op: Alu, a: Value, b: Value) -> Option<Value> {
+        match (op, self.as_constant(a), self.as_constant(b)) {
+            (Alu::Add | Alu::Sub | Alu::Or | Alu::Xor, _, Some(0)) => Some(a),
+            (Alu::Add | Alu::Or | Alu::Xor, Some(0), _) => Some(b),
+            (Alu::Srl, _, Some(0)) => Some(self.zero_extend(a)),
+            (Alu::Sra, _, Some(0)) => Some(self.sign_extend(a)),
+            (Alu::Add, Some(a), Some(b)) => Some(self.constant(a.wrapping_add(b))),
+            (Alu::Or, Some(a), Some(b)) => Some(self.constant(a | b)),
+            (Alu::Xor, Some(a), Some(b)) => Some(self.constant(a ^ b)),
+            (Alu::SllX, Some(a), Some(b)) => Some(self.constant(a << (b & 63))),
+            _ => None,
+        }
+    }
+
+    fn compute(&mut self, op: Alu, a: Value, b: Value) -> Value {
+        if let Some(folded) = self.fold(op, a, b) {
+            return folded;
+        }
+        match op {
+            Alu::Add => self.b.ins().iadd(a, b),
+            Alu::Sub => self.b.ins().isub(a, b),
+            Alu::AddC | Alu::SubC => {
+                let carry = self.test(Test::Icc(Condition::Below));
+                let carry = self.b.ins().uextend(I64, carry);
+                let plain = if op == Alu::AddC { Alu::Add } else { Alu::Sub };
+                let partial = self.compute(plain, a, b);
+                self.compute(plain, partial, carry)
+            }
+            Alu::And => self.b.ins().band(a, b),
+            Alu::Or => self.b.ins().bor(a, b),
+            Alu::Xor => self.b.ins().bxor(a, b),
+            Alu::AndN | Alu::OrN | Alu::XNor => {
+                let inverse = self.b.ins().bnot(b);
+                self.compute(
+                    if op == Alu::AndN {
+                        Alu::And
+                    } else if op == Alu::OrN {
+                        Alu::Or
+                    } else {
+                        Alu::Xor
+                    },
+                    a,
+                    inverse,
+                )
+            }
+            Alu::Sll => {
+                let count = match self.as_constant(b) {
+                    Some(count) => self.constant(count & 31),
+                    None => self.b.ins().band_imm_u(b, 31),
+                };
+                self.b.ins().ishl(a, count)
+            }
+            Alu::Srl => {
+                let low = self.narrow(a);
+                let shifted = self.b.ins().ushr(low, b);
+                self.b.ins().uextend(I64, shifted)
+            }
+            Alu::Sra => {
+                let low = self.narrow(a);
+                let shifted = self.b.ins().sshr(low, b);
+                self.b.ins().sextend(I64, shifted)
+            }
+            Alu::SllX => self.b.ins().ishl(a, b),
+            Alu::SrlX => self.b.ins().ushr(a, b),
+            Alu::SraX => self.b.ins().sshr(a, b),
+            Alu::UMul | Alu::SMul => {
+                let [a, b] =
+                    [a, b].map(|value| if op == Alu::UMul { self.zero_extend(value) } else { self.sign_extend(value) });
+                let product = self.b.ins().imul(a, b);
+                let high = self.b.ins().ushr_imm_u(product, 32);
+                let high = self.narrow(high);
+                self.set(Place::Y, high);
+                product
+            }
+            Alu::MulX => self.b.ins().imul(a, b),
+            Alu::UDiv | Alu::SDiv => self.divide_words(op == Alu::SDiv, a, b),
+            Alu::UDivX | Alu::SDivX => self.divide(op == Alu::SDivX, a, b),
+            Alu::Popc => self.b.ins().popcnt(b),
+            Alu::MulS | Alu::TAdd | Alu::TSub | Alu::TAddTv | Alu::TSubTv => unreachable!("{op:?} is interpreted"),
+        }
+    }
+
+    /// Leaves to the interpreter the divisions on which the host would trap.
+    fn divide(&mut self, signed: bool, dividend: Value, divisor: Value) -> Value {
+        let mut traps = self.b.ins().icmp_imm_s(IntCC::Equal, divisor, 0);
+        if signed {
+            let (smallest, minus_one) = (self.b.ins().bxor_imm_s(dividend, i64::MIN), self.b.ins().bnot(divisor));
+            let neither = self.b.ins().bor(smallest, minus_one);
+            let overflows = self.b.ins().icmp_imm_s(IntCC::Equal, neither, 0);
+            traps = self.b.ins().bor(traps, overflows);
+        }
+        self.stop_if(traps);
+        if signed { self.b.ins().sdiv(dividend, divisor) } else { self.b.ins().udiv(dividend, divisor) }
+    }
+
+    fn divide_words(&mut self, signed: bool, a: Value, b: Value) -> Value {
+        let (y, low) = (self.get(Place::Y), self.zero_extend(a));
+        let high = self.b.ins().uextend(I64, y);
+        let high = self.b.ins().ishl_imm_u(high, 32);
+        let dividend = self.b.ins().bor(high, low);
+        let divisor = if signed { self.sign_extend(b) } else { self.zero_extend(b) };
+        let quotient = self.divide(signed, dividend, divisor);
+        if signed {
+            let (least, most) = (self.constant(i64::from(i32::MIN) as u64), self.constant(i32::MAX as u64));
+            let capped = self.b.ins().smin(quotient, most);
+            self.b.ins().smax(capped, least)
+        } else {
+            let most = self.constant(u32::MAX.into());
+            self.b.ins().umin(quotient, most)
+        }
+    }
+}

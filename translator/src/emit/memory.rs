@@ -1,0 +1,157 @@
+//! Loads and stores.
+//!
+//! The host's hardware checks protection. Inline, an access checks its alignment and, in a 64-bit process, that its base
+//! lies in the address space; the guard pages around that catch what an offset adds. Whatever fails either check is
+//! left to the interpreter, which also gets a no-fault load or a wrapped address right.
+
+use cranelift_codegen::ir::types::{F32, F64, I8, I16, I32, I64};
+use cranelift_codegen::ir::{InstBuilder, MemFlagsData, Type, Value};
+use resparc_runtime::Width;
+use resparc_runtime::cpu::Register;
+use resparc_runtime::ieee::Precision;
+use resparc_runtime::isa::{Operands, Space, Transfer};
+
+use super::{Emitter, STOP};
+use crate::plan::Node;
+use crate::site::Job;
+
+const GUEST: MemFlagsData = MemFlagsData::new().with_trap_code(Some(STOP));
+const NO_FAULT: u8 = 0x82;
+
+/// A value that has served as the base of an address.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) struct Checked {
+    value: Value,
+    /// The address that it stands for, which is in range or within an offset of it.
+    base: Value,
+    /// With this offset it was a multiple of this alignment.
+    offset: i32,
+    alignment: u64,
+}
+
+pub(super) fn is_inline(op: Transfer, space: Space) -> bool {
+    let is_plain = match op {
+        Transfer::Load { .. } | Transfer::Store { .. } | Transfer::LoadPair { .. } | Transfer::StorePair { .. } => true,
+        Transfer::LoadFloat { precision, .. } | Transfer::StoreFloat { precision, .. } => precision != Precision::Quad,
+        _ => false,
+    };
+    match space {
+        Space::PRIMARY => is_plain,
+        Space::Fixed(number) => is_plain && number == NO_FAULT && !op.stores(),
+        Space::Register => false,
+    }
+}
+
+impl Emitter<'_> {
+    pub(super) fn transfer(&mut self, op: Transfer, operands: Operands) {
+        let ty = [I8, I16, I32, I64][op.size().ilog2() as usize];
+        let stored = self.stored_value(op, ty);
+        let (base, offset) = self.address(operands, op.alignment());
+        let host = self.b.ins().iadd(self.memory, base);
+        match stored {
+            Some(value) => {
+                let value = if ty == I8 { value } else { self.b.ins().bswap(value) };
+                self.b.ins().store(GUEST, value, host, offset);
+            }
+            None => self.load(op, ty, host, offset),
+        }
+        self.queue_access(base, offset, op.size(), op.stores());
+    }
+
+    /// Stops unless memory still holds the words that a volatile block was decoded from.
+    pub(super) fn verify(&mut self, node: &Node) {
+        if node.words.is_empty() {
+            return;
+        }
+        self.site(Job::Interpret);
+        let start = self.b.ins().iadd_imm_s(self.memory, node.label.pc.0 as i64);
+        for (offset, &word) in (0..).step_by(4).zip(&node.words) {
+            let current = self.b.ins().load(I32, GUEST, start, offset);
+            let differs = self.b.ins().bxor_imm_u(current, i64::from(word.to_be()));
+            self.b.ins().trapnz(differs, STOP);
+        }
+    }
+
+    fn stored_value(&mut self, op: Transfer, ty: Type) -> Option<Value> {
+        Some(match op {
+            Transfer::Store { rd, .. } => {
+                let value = self.register(rd);
+                if ty == I64 { value } else { self.b.ins().ireduce(ty, value) }
+            }
+            Transfer::StorePair { rd } => {
+                let [high, low] = [rd, rd.partner()].map(|register| {
+                    let value = self.register(register);
+                    self.narrow(value)
+                });
+                self.join_words(high, low)
+            }
+            Transfer::StoreFloat { precision, rd } => {
+                let value = self.float_register(precision, rd);
+                self.cast(ty, value)
+            }
+            _ => return None,
+        })
+    }
+
+    fn load(&mut self, op: Transfer, ty: Type, host: Value, offset: i32) {
+        // A plain byte load could be merged into its user, and would then fault at that user's site.
+        if let Transfer::Load { size: 1, signed, rd } = op {
+            let ins = self.b.ins();
+            let value =
+                if signed { ins.sload8(I64, GUEST, host, offset) } else { ins.uload8(I64, GUEST, host, offset) };
+            return self.set_register(rd, value);
+        }
+        let raw = self.b.ins().load(ty, GUEST, host, offset);
+        let value = self.b.ins().bswap(raw);
+        match op {
+            Transfer::Load { signed, rd, .. } => {
+                let value = match (ty, signed) {
+                    (I64, _) => value,
+                    (_, true) => self.b.ins().sextend(I64, value),
+                    (_, false) => self.b.ins().uextend(I64, value),
+                };
+                self.set_register(rd, value);
+            }
+            Transfer::LoadPair { rd } => {
+                let (high, low) = (self.b.ins().ushr_imm_u(value, 32), self.narrow(value));
+                let low = self.b.ins().uextend(I64, low);
+                self.set_register(rd, high);
+                self.set_register(rd.partner(), low);
+            }
+            Transfer::LoadFloat { precision, rd } => {
+                let value = self.cast(if ty == I32 { F32 } else { F64 }, value);
+                self.set_float_register(precision, rd, value);
+            }
+            _ => unreachable!("{op:?} is interpreted"),
+        }
+    }
+
+    /// Makes a site, and checks an address. Returns it as a base and an offset.
+    fn address(&mut self, operands: Operands, alignment: u64) -> (Value, i32) {
+        let is_offset = operands.rs2 == Register::ZERO;
+        let (value, offset) =
+            if is_offset { (self.register(operands.rs1), operands.immediate.into()) } else { (self.sum(operands), 0) };
+        self.site(Job::Interpret);
+
+        let earlier = || self.state.checked.iter().filter(|checked| checked.value == value);
+        let agrees = |checked: &Checked| {
+            checked.alignment >= alignment && ((checked.offset - offset) as u64).is_multiple_of(alignment)
+        };
+        let misaligned = if earlier().any(agrees) { 0 } else { alignment - 1 };
+        let (base, outside) = match (earlier().next().copied(), self.request.target.width) {
+            (Some(checked), _) => (checked.base, 0),
+            (None, Width::Bits32) => (self.as_address(value), 0),
+            (None, Width::Bits64) => (value, !(self.request.target.memory_size - 1)),
+        };
+        let (mask, skew) = (misaligned | outside, offset as u64 & misaligned);
+        if mask != 0 && self.as_constant(base).is_none_or(|base| base.wrapping_add(skew) & mask != 0) {
+            let skewed = if skew == 0 { base } else { self.b.ins().iadd_imm_u(base, skew as i64) };
+            let bad = self.b.ins().band_imm_s(skewed, mask as i64);
+            self.b.ins().trapnz(bad, STOP);
+        }
+        if mask != 0 || base != value {
+            self.state.checked.push(Checked { value, base, offset, alignment });
+        }
+        (base, offset)
+    }
+}

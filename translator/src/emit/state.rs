@@ -1,0 +1,254 @@
+//! The guest's state as SSA values.
+//!
+//! Each *place* of the state is loaded when first read. A write stays in its value until something could fault, call
+//! out or leave, so a write that is overwritten before then never reaches memory.
+
+use std::mem::offset_of;
+
+use cranelift_codegen::ir::types::{F32, F64, I8, I32, I64};
+use cranelift_codegen::ir::{InstBuilder, MemFlagsData, Type, Value};
+use resparc_runtime::Guest;
+use resparc_runtime::cpu::{Derivation, FloatRegister, Register, layout};
+use resparc_runtime::ieee::Precision;
+
+use super::Emitter;
+use super::memory::Checked;
+use crate::scratch::Word;
+use crate::site::Pending;
+
+pub(super) const TRUSTED: MemFlagsData = MemFlagsData::trusted();
+
+/// A part of the state that can be held in a value.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) struct Place(u8);
+
+impl Place {
+    pub const CC_LEFT: Self = Self(96);
+    pub const CC_RIGHT: Self = Self(97);
+    pub const CC_DERIVATION: Self = Self(98);
+    pub const Y: Self = Self(99);
+    pub const NPC: Self = Self(104);
+    /// The host address that the offsets of windowed registers count from. It is derived, never stored.
+    pub const WINDOW: Self = Self(105);
+    pub const EVENT_TAIL: Self = Self(106);
+    pub const ACCESS_TAIL: Self = Self(107);
+    pub const DEFERRED: Self = Self(108);
+    pub const ASI: Self = Self(115);
+    pub const COUNT: usize = 116;
+
+    pub fn integer(register: Register) -> Self {
+        Self(register.number())
+    }
+
+    pub fn float(precision: Precision, register: FloatRegister) -> Self {
+        Self(if precision == Precision::Single { 64 + register.number() } else { 32 + register.number() / 2 })
+    }
+
+    pub fn fcc(index: u8) -> Self {
+        Self(100 + index)
+    }
+
+    /// The first or the second operand of the deferred operation.
+    pub fn deferred(precision: Precision, operand: u8) -> Self {
+        Self(if precision == Precision::Single { 109 } else { 111 } + operand)
+    }
+
+    /// The note that a register in this half of the floating-point file was written.
+    pub fn wrote(register: FloatRegister) -> Self {
+        Self(113 + register.number() / 32)
+    }
+
+    pub fn is_float_register(self) -> bool {
+        (32..96).contains(&self.0)
+    }
+
+    fn is_windowed(self) -> bool {
+        (8..32).contains(&self.0)
+    }
+
+    /// Its type, and its offset in the guest.
+    fn layout(self) -> (Type, i32) {
+        let scratch = |ty, word: Word| (ty, word.offset() as i32);
+        let operand = |n| if n == 0 { Word::DeferredFirst } else { Word::DeferredSecond };
+        match self.0 {
+            n @ 0..32 => (I64, cpu(layout::register(Register::new(n)))),
+            n @ 32..64 => (F64, cpu(layout::double(FloatRegister::new(2 * (n - 32))))),
+            n @ 64..96 => (F32, cpu(layout::single(FloatRegister::new(n - 64)))),
+            96 => (I64, cpu(layout::CC_LEFT)),
+            97 => (I64, cpu(layout::CC_RIGHT)),
+            98 => (I8, cpu(layout::CC_DERIVATION)),
+            99 => (I32, cpu(layout::Y)),
+            n @ 100..104 => (I8, cpu(layout::FCC + usize::from(n - 100))),
+            104 => (I64, cpu(layout::NPC)),
+            105 => (I64, cpu(layout::WINDOW)),
+            106 => scratch(I64, Word::EventTail),
+            107 => scratch(I64, Word::AccessTail),
+            108 => scratch(I64, Word::Deferred),
+            n @ 109..111 => scratch(F32, operand(n - 109)),
+            n @ 111..113 => scratch(F64, operand(n - 111)),
+            113 => scratch(I64, Word::WroteLower),
+            114 => scratch(I64, Word::WroteUpper),
+            _ => (I8, cpu(layout::ASI)),
+        }
+    }
+}
+
+/// The offset in the guest of a field of its processor.
+pub(super) fn cpu(field: usize) -> i32 {
+    (offset_of!(Guest, cpu) + field) as i32
+}
+
+/// A set of places.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub(super) struct Places(u128);
+
+impl Places {
+    pub const WINDOWED: Self = Self(0xffff_ff00);
+
+    pub fn contains(self, place: Place) -> bool {
+        self.0 >> place.0 & 1 != 0
+    }
+
+    pub fn insert(&mut self, place: Place) {
+        self.0 |= 1 << place.0;
+    }
+
+    pub fn remove(&mut self, place: Place) {
+        self.0 &= !(1 << place.0);
+    }
+
+    pub fn and(self, other: Self) -> Self {
+        Self(self.0 & other.0)
+    }
+
+    pub fn without(self, other: Self) -> Self {
+        Self(self.0 & !other.0)
+    }
+}
+
+impl Iterator for Places {
+    type Item = Place;
+
+    fn next(&mut self) -> Option<Place> {
+        let place = (self.0 != 0).then(|| Place(self.0.trailing_zeros() as u8))?;
+        self.remove(place);
+        Some(place)
+    }
+}
+
+impl FromIterator<Place> for Places {
+    fn from_iter<T: IntoIterator<Item = Place>>(places: T) -> Self {
+        Self(places.into_iter().fold(0, |all, place| all | 1 << place.0))
+    }
+}
+
+/// What is known at one point of a region.
+#[derive(Clone, Debug, Default)]
+pub(super) struct State {
+    /// The places whose variables hold their values.
+    pub known: Places,
+    /// Those of them that memory does not hold yet.
+    pub dirty: Places,
+    /// How the condition codes are derived, if that is the same on every path to here.
+    pub derivation: Option<Derivation>,
+    /// The values that have served as addresses on every path to here.
+    pub checked: Vec<Checked>,
+    pub pending: Pending,
+}
+
+impl State {
+    /// Keeps what also holds in `other`, whose counts agree and in which nothing is dirty.
+    pub fn meet(mut self, other: &Self) -> Self {
+        self.known = self.known.and(other.known);
+        self.derivation = self.derivation.filter(|_| self.derivation == other.derivation);
+        self.checked.retain(|checked| other.checked.contains(checked));
+        self
+    }
+}
+
+impl Emitter<'_> {
+    pub(super) fn get(&mut self, place: Place) -> Value {
+        if self.state.known.contains(place) {
+            let variable = self.variable(place);
+            let value = self.b.use_var(variable);
+            return self.b.func.dfg.resolve_aliases(value);
+        }
+        self.reload(place)
+    }
+
+    /// Takes a place's value from memory, whatever was known of it.
+    pub(super) fn reload(&mut self, place: Place) -> Value {
+        let mut value = self.load_place(place);
+        if place == Place::WINDOW {
+            value = self.window_at(value);
+        }
+        self.learn(place, value);
+        value
+    }
+
+    /// What memory holds for a place.
+    pub(super) fn load_place(&mut self, place: Place) -> Value {
+        let ((ty, offset), base) = (place.layout(), self.base_of(place));
+        self.b.ins().load(ty, TRUSTED, base, offset)
+    }
+
+    /// The value of [`Place::WINDOW`] for a position in the register file.
+    pub(super) fn window_at(&mut self, position: Value) -> Value {
+        let bytes = self.b.ins().ishl_imm_u(position, 3);
+        self.b.ins().iadd(self.guest, bytes)
+    }
+
+    pub(super) fn set(&mut self, place: Place, value: Value) {
+        self.learn(place, value);
+        self.state.dirty.insert(place);
+    }
+
+    /// Notes a value that need not be stored.
+    pub(super) fn learn(&mut self, place: Place, value: Value) {
+        let variable = self.variable(place);
+        self.b.def_var(variable, value);
+        self.state.known.insert(place);
+    }
+
+    /// Forgets a value that memory holds, or that nothing will read.
+    pub(super) fn forget(&mut self, place: Place) {
+        self.state.known.remove(place);
+        self.state.dirty.remove(place);
+    }
+
+    /// Stores all that is dirty.
+    pub(super) fn flush(&mut self) {
+        self.flush_only(self.state.dirty);
+    }
+
+    pub(super) fn flush_only(&mut self, places: Places) {
+        for place in self.state.dirty.and(places) {
+            let (value, base) = (self.get(place), self.base_of(place));
+            self.b.ins().store(TRUSTED, value, base, place.layout().1);
+            self.state.dirty.remove(place);
+        }
+    }
+
+    pub(super) fn register(&mut self, register: Register) -> Value {
+        if register == Register::ZERO { self.constant(0) } else { self.get(Place::integer(register)) }
+    }
+
+    pub(super) fn set_register(&mut self, register: Register, value: Value) {
+        if register != Register::ZERO {
+            self.set(Place::integer(register), value);
+        }
+    }
+
+    /// Reads a word of the scratch area that no place stands for.
+    pub(super) fn word(&mut self, word: Word) -> Value {
+        self.b.ins().load(I64, TRUSTED, self.guest, word.offset() as i32)
+    }
+
+    fn base_of(&mut self, place: Place) -> Value {
+        if place.is_windowed() { self.get(Place::WINDOW) } else { self.guest }
+    }
+
+    fn variable(&mut self, place: Place) -> cranelift_frontend::Variable {
+        *self.variables[usize::from(place.0)].get_or_insert_with(|| self.b.declare_var(place.layout().0))
+    }
+}

@@ -1,0 +1,290 @@
+//! The engine: it interprets cold code, has hot code compiled, and runs what has been.
+
+use resparc_runtime::isa::{Float, Instruction};
+use resparc_runtime::{Address, Engine, Guest, Horizon, Trap, interpreter};
+use resparc_uarch::Queues;
+
+use crate::compiler::{Compiled, Compiler, Worker};
+use crate::emit::{Request, Target};
+use crate::host::{Code, Host, HostError, Stop};
+use crate::links::Links;
+use crate::plan::{MAX_REGION_LENGTH, Plan};
+use crate::probes::Instrument;
+use crate::regions::{Regions, Status};
+use crate::scratch::{self, Word};
+use crate::site::{Job, Pending, Resume, Site, SiteId};
+
+/// When code is translated. It changes the speed of a run, and nothing else.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Tiering {
+    /// How often a block is interpreted before a region is made for it.
+    pub threshold: u16,
+    /// Whether to compile on a second thread, and interpret meanwhile.
+    pub in_background: bool,
+}
+
+impl Default for Tiering {
+    fn default() -> Self {
+        Self { threshold: 200, in_background: true }
+    }
+}
+
+/// Facts about a translator.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct TranslatorCounters {
+    /// Instructions that retired in translated code.
+    pub instructions: u64,
+    /// Regions installed.
+    pub regions: u64,
+    /// Their size in host code.
+    pub bytes: u64,
+}
+
+/// The engine that runs hot code as host code.
+pub struct Translator<I = ()> {
+    /// What it reports to.
+    pub instrument: I,
+    tiering: Tiering,
+    host: Host,
+    links: Links,
+    regions: Regions,
+    worker: Option<Worker>,
+    compiler: Compiler,
+    /// What the regions were compiled for.
+    target: Option<Target>,
+    counters: TranslatorCounters,
+}
+
+impl<I: Instrument> Engine for Translator<I> {
+    fn run(&mut self, guest: &mut Guest, horizon: Horizon) -> Result<(), Trap> {
+        let target = Some(self.target_for(guest));
+        if self.target != target || self.worker.as_ref().is_some_and(Worker::is_lost) {
+            self.flush();
+            self.target = target;
+        }
+        interpreter::forget_remapped_code(guest, &mut self.instrument);
+        while !horizon.is_reached(guest.instructions) {
+            if guest.code.has_forgotten() {
+                self.drop_forgotten(guest);
+            }
+            // Translated code looks at its budget only now and then, so the last stretch is the interpreter's.
+            let allowance = horizon.pause.min(horizon.stop) - guest.instructions;
+            let may_enter = allowance > MAX_REGION_LENGTH as u64 && guest.cpu.npc == guest.cpu.pc + 4;
+            match may_enter.then(|| self.find(guest)).flatten() {
+                Some(code) => self.enter(code, guest, allowance, horizon.stop)?,
+                None => interpreter::run_block(guest, &mut self.instrument, horizon.stop)?,
+            }
+        }
+        Ok(())
+    }
+
+    fn reset(&mut self, guest: &mut Guest) {
+        self.instrument.code_will_change(guest);
+        self.flush();
+    }
+}
+
+impl<I: Instrument> Translator<I> {
+    /// A translator with no code yet. It serves one guest, until it is [reset](Engine::reset).
+    pub fn new(instrument: I, tiering: Tiering) -> Result<Self, HostError> {
+        let host = Host::new()?;
+        Ok(Self {
+            instrument,
+            tiering,
+            links: Links::new(host.stubs.leave),
+            regions: Regions::default(),
+            worker: None,
+            compiler: Compiler::new(host.isa.clone()),
+            host,
+            target: None,
+            counters: TranslatorCounters::default(),
+        })
+    }
+
+    /// Its counts so far.
+    pub fn counters(&self) -> TranslatorCounters {
+        self.counters
+    }
+
+    /// The region for the block at `pc`. If there is none, counts the block, and has one made once it is hot.
+    #[inline]
+    fn find(&mut self, guest: &mut Guest) -> Option<Code> {
+        let pc = guest.cpu.pc;
+        self.links.cached(pc).or_else(|| {
+            let is_hot = guest.code.warm(pc) > self.tiering.threshold.min(u16::MAX - 1) || self.tiering.threshold == 0;
+            if is_hot && pc.is_aligned(4) { self.find_hot(guest, pc) } else { None }
+        })
+    }
+
+    #[inline(never)]
+    fn find_hot(&mut self, guest: &mut Guest, pc: Address) -> Option<Code> {
+        match self.regions.status(pc) {
+            Some(Status::Entry(code)) => self.links.refresh(pc, code),
+            Some(Status::Awaited | Status::Covered(_)) => {
+                while let Some(compiled) = self.worker.as_ref().and_then(Worker::finished) {
+                    self.install(guest, compiled);
+                }
+            }
+            None => self.translate(guest, pc),
+        }
+        self.links.cached(pc)
+    }
+
+    fn translate(&mut self, guest: &mut Guest, entry: Address) {
+        if guest.code.block(&guest.memory, entry).is_err() {
+            return;
+        }
+        if self.regions.is_full() {
+            self.flush();
+        }
+        let plan = Plan::new(guest, entry, |pc| self.regions.is_entry(pc));
+        let request = Request {
+            region: self.regions.announce(&plan),
+            cells: plan.departures().map(|label| (label.pc, self.links.cell(label.pc))).collect(),
+            plan,
+            target: self.target_for(guest),
+        };
+        if self.tiering.in_background && self.worker.is_none() {
+            self.worker = Worker::spawn(self.host.isa.clone());
+        }
+        match &self.worker {
+            Some(worker) => worker.submit(request),
+            None => {
+                let compiled = self.compiler.compile(&request);
+                self.install(guest, compiled);
+            }
+        }
+    }
+
+    fn install(&mut self, guest: &mut Guest, compiled: Compiled) {
+        if self.regions.is_dropped(compiled.region) {
+            return;
+        }
+        let Some(code) = self.host.install(&compiled.bytes) else {
+            return self.flush();
+        };
+        self.counters.regions += 1;
+        self.counters.bytes += compiled.bytes.len() as u64;
+        let entry = self.regions.install(compiled, code, |covered| guest.code.cool(covered));
+        self.links.link(entry, code);
+    }
+
+    #[cold]
+    fn drop_forgotten(&mut self, guest: &mut Guest) {
+        for range in guest.code.take_forgotten() {
+            for entry in self.regions.drop_overlapping(&range) {
+                self.links.unlink(entry);
+                guest.code.cool(entry);
+            }
+        }
+    }
+
+    /// Drops every region, with those that are being compiled.
+    fn flush(&mut self) {
+        if self.target.is_some() {
+            self.worker = None;
+            self.regions = Regions::default();
+            self.links.clear();
+            self.host.clear();
+        }
+    }
+
+    fn target_for(&mut self, guest: &Guest) -> Target {
+        let predictor = self.instrument.probes().map(|probes| {
+            let counters = probes.predictor.counters();
+            (counters.as_mut_ptr().expose_provenance(), counters.len())
+        });
+        let (width, memory_size) = (guest.cpu.width, guest.memory.size());
+        Target { width, memory_size, predictor, jump_cache: self.links.cache(), stubs: self.host.stubs }
+    }
+
+    /// Runs translated code for at most `allowance` instructions, and leaves the guest between two blocks.
+    fn enter(&mut self, code: Code, guest: &mut Guest, mut allowance: u64, stop: u64) -> Result<(), Trap> {
+        self.instrument.make_room(guest);
+        if self.instrument.probes().is_some() {
+            allowance = allowance.min(Queues::RUN_AHEAD as u64);
+        }
+        let budget = (allowance - MAX_REGION_LENGTH as u64).min(i64::MAX as u64) as i64;
+        let mut services = Services { instrument: &mut self.instrument, regions: &self.regions };
+        services.hand_over(guest, Pending::default());
+        let context = (&raw mut services).cast();
+        // SAFETY: `run` has dropped every region that was made for another target or from forgotten code, and `serve`
+        // gets the context that it expects, which outlives the call.
+        let (stopped, left) = unsafe { self.host.enter(code, guest, budget, Services::<I>::serve, context) };
+
+        let site = match stopped {
+            Stop::Untranslated => Site { job: Job::Yield, resume: Resume::Stored, pending: Pending::default() },
+            Stop::Site(site) => self.regions[site],
+            Stop::Fault(fault) => self.regions[self.regions.site_of(fault)],
+        };
+        services.take_back(guest, site.pending);
+        let retired = (budget - left + i64::from(site.pending.instructions)) as u64;
+        guest.instructions += retired;
+        self.counters.instructions += retired;
+        let position = match site.resume {
+            Resume::At(position, npc) => {
+                guest.cpu.npc = npc;
+                position
+            }
+            Resume::AtSlot(position) => position,
+            Resume::Stored => return Ok(()),
+        };
+        guest.cpu.pc = position.pc();
+        match site.job {
+            Job::Yield => Ok(()),
+            _ => interpreter::finish_block(guest, &mut self.instrument, position.index.into(), stop),
+        }
+    }
+}
+
+/// What translated code can call on.
+struct Services<'a, I> {
+    instrument: &'a mut I,
+    regions: &'a Regions,
+}
+
+impl<I: Instrument> Services<'_, I> {
+    /// # Safety
+    ///
+    /// `context` must point to `Services` of this type and `guest` to the guest, with no other use of either under way.
+    unsafe extern "C" fn serve(context: *mut (), guest: *mut Guest, site: u32) {
+        // SAFETY: the caller vouches for both.
+        let (services, guest) = unsafe { (&mut *context.cast::<Self>(), &mut *guest) };
+        let Site { job, mut pending, .. } = services.regions[SiteId(site)];
+        services.take_back(guest, pending);
+        *Word::Result.of(guest) = match job {
+            Job::Execute(position, instruction) => {
+                *Word::Split.of(guest) = 1;
+                let outcome =
+                    interpreter::execute(guest, services.instrument, position.block, position.pc(), &instruction);
+                outcome.is_err().into()
+            }
+            Job::Report(block) => {
+                *Word::Split.of(guest) = 0;
+                services.instrument.block(guest, block);
+                // The code after the call assumes that it has queued the block itself.
+                pending.events += 1;
+                guest.code.has_forgotten().into()
+            }
+            Job::ReadCodes => guest.cpu.cc.ccr().into(),
+            Job::Yield | Job::Interpret => unreachable!("translated code stops at these"),
+        };
+        services.hand_over(guest, pending);
+    }
+
+    #[inline]
+    fn hand_over(&mut self, guest: &mut Guest, pending: Pending) {
+        scratch::hand_over(guest, self.instrument.probes().map(|probes| probes.queues), pending);
+    }
+
+    #[inline]
+    fn take_back(&mut self, guest: &mut Guest, pending: Pending) {
+        let operation = |site| -> Float {
+            match self.regions[site].job {
+                Job::Execute(_, Instruction::Float { op, .. }) => op,
+                job => unreachable!("{job:?} defers no exceptions"),
+            }
+        };
+        scratch::take_back(guest, self.instrument.probes().map(|probes| probes.queues), pending, operation);
+    }
+}

@@ -1,0 +1,23 @@
+//! The engine that translates hot SPARC code to host code with Cranelift.
+//!
+//! The interpreter runs first and counts blocks. Around a hot one, a *region* of blocks is planned, compiled on a second
+//! thread, and linked to the others by tail calls. Translated code handles what is common, and hands everything else
+//! to the interpreter: one instruction at a time, or the rest of a block after a fault. So only the interpreter ever
+//! raises a trap, and when a region arrives makes no difference to the guest.
+//!
+//! This crate is a part of `resparc`, whose library is the stable face.
+
+mod compiler;
+mod emit;
+mod engine;
+mod host;
+mod links;
+mod plan;
+mod probes;
+mod regions;
+mod scratch;
+mod site;
+
+pub use engine::{Tiering, Translator, TranslatorCounters};
+pub use host::HostError;
+pub use probes::{Instrument, Probes, event};

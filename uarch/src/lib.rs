@@ -1,0 +1,27 @@
+//! The timing of an out-of-order processor, for any instruction set.
+//!
+//! A front end describes instructions as [`Operation`]s and pushes what it executed into [`Queues`]. The [`Model`]
+//! consumes them: in detail the first time that it meets a situation, and by replay from then on.
+//!
+//! This crate is a part of `resparc`, whose library is the stable face.
+
+mod caches;
+mod counters;
+mod cycle;
+pub mod machine;
+mod memo;
+mod model;
+mod operation;
+mod pipeline;
+mod port;
+mod predictor;
+mod queues;
+
+pub use caches::CacheCounters;
+pub use counters::{Cause, Counters};
+pub use machine::Machine;
+pub use memo::MemoCounters;
+pub use model::{Model, Totals};
+pub use operation::{Class, Name, Operation, Program};
+pub use predictor::Predictor;
+pub use queues::{Access, Event, Flow, Queues};

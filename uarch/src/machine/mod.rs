@@ -1,0 +1,248 @@
+//! The simulated machine, as data. Each setting is declared once, with its default, its limits and its meaning.
+
+mod setting;
+
+pub use setting::{Section, Setting, SettingError, Values};
+
+/// The longest active list.
+pub(crate) const MAX_IN_FLIGHT: u32 = 1024;
+/// The most functional units of one kind.
+pub(crate) const MAX_UNITS: u32 = 16;
+
+const KIB: u32 = 1 << 10;
+const MIB: u32 = 1 << 20;
+
+const WIDTH: Values = Values::Count(1, 32);
+const ENTRIES: Values = Values::Count(1, MAX_IN_FLIGHT);
+const UNITS: Values = Values::Count(1, MAX_UNITS);
+const PHYSICAL: Values = Values::Count(34, 2048);
+const CYCLES: Values = Values::Count(1, 10_000);
+const EXTRA_CYCLES: Values = Values::Count(0, 10_000);
+const SIZE: Values = Values::Bytes(16, 256 * MIB);
+const WAYS: Values = Values::Count(1, 1024);
+const LINE: Values = Values::PowerOfTwo(16, 4096);
+const MSHRS: Values = Values::Count(1, 256);
+
+macro_rules! settings {
+    ($(#[doc = $about:literal] $section:ident: $type:ident {
+        $(#[doc = $meaning:literal] $name:ident: $values:expr => $default:expr,)*
+    })*) => {
+        /// A processor and its memory. The default is the machine of the FastSim paper.
+        #[derive(Clone, Debug, PartialEq, Eq)]
+        #[non_exhaustive]
+        pub struct Machine {
+            $(#[doc = $about] pub $section: $type,)*
+        }
+
+        $(
+            #[doc = $about]
+            #[derive(Clone, Debug, PartialEq, Eq)]
+            #[non_exhaustive]
+            pub struct $type {
+                $(#[doc = $meaning] pub $name: u32,)*
+            }
+        )*
+
+        impl Default for Machine {
+            fn default() -> Self {
+                Self { $($section: $type { $($name: $default,)* },)* }
+            }
+        }
+
+        /// Every setting, by section.
+        pub const SECTIONS: &[Section] = &[$(Section {
+            name: stringify!($section),
+            meaning: $about.trim_ascii(),
+            settings: &[$(Setting {
+                key: concat!(stringify!($section), ".", stringify!($name)),
+                meaning: $meaning.trim_ascii(),
+                values: $values,
+                read: |machine| machine.$section.$name,
+                write: |machine, value| machine.$section.$name = value,
+            },)*],
+        },)*];
+    };
+}
+
+settings! {
+    /// The pipeline.
+    core: Core {
+        /// Instructions fetched, and decoded, in a cycle.
+        decode_width: WIDTH => 4,
+        /// Conditional branches decoded in a cycle.
+        branch_width: WIDTH => 1,
+        /// Instructions retired in a cycle.
+        retire_width: WIDTH => 4,
+        /// Instructions in flight between decode and retirement.
+        active_list: ENTRIES => 32,
+        /// Conditional branches that may be unresolved at once.
+        speculative_branches: Values::Count(1, 64) => 4,
+        /// Register windows. The trap handlers keep one for themselves.
+        windows: Values::Count(3, 32) => 8,
+    }
+    /// Entries in the issue queues.
+    queues: QueueSizes {
+        /// Integer operations that wait to issue.
+        integer: ENTRIES => 16,
+        /// Floating-point operations that wait to issue.
+        float: ENTRIES => 16,
+        /// Loads and stores, until they retire.
+        address: ENTRIES => 16,
+    }
+    /// Physical registers. Of each kind, 32 hold committed values.
+    registers: Registers {
+        /// Integer registers.
+        integer: PHYSICAL => 64,
+        /// Floating-point registers.
+        float: PHYSICAL => 64,
+    }
+    /// Functional units.
+    units: Units {
+        /// Integer ALUs. They alternate: one shifts and branches, the next multiplies and divides.
+        integer: UNITS => 2,
+        /// Floating-point units. They alternate: one adds, the next multiplies, divides and takes roots.
+        float: UNITS => 2,
+        /// Address adders, and stores retired in a cycle.
+        address: UNITS => 1,
+    }
+    /// Cycles from the issue of an operation to that of one that uses its result.
+    latency: Latencies {
+        /// Integer addition and logic.
+        integer: CYCLES => 1,
+        /// Shifts and conditional moves.
+        shift: CYCLES => 1,
+        /// Resolving a branch, or a jump through a register.
+        branch: CYCLES => 1,
+        /// Signed 32-bit multiplication, both words.
+        multiply_signed: CYCLES => 6,
+        /// Unsigned 32-bit multiplication, both words.
+        multiply_unsigned: CYCLES => 7,
+        /// 64-bit multiplication, the low half.
+        multiply64: CYCLES => 9,
+        /// 32-bit division.
+        divide32: CYCLES => 34,
+        /// 64-bit division.
+        divide64: CYCLES => 66,
+        /// An integer load that hits in the data cache.
+        load: CYCLES => 2,
+        /// A floating-point load that hits in the data cache.
+        float_load: CYCLES => 3,
+        /// Floating-point addition, comparison and conversion.
+        float_add: CYCLES => 2,
+        /// Conversion of an integer to single precision.
+        integer_to_single: CYCLES => 4,
+        /// Floating-point multiplication and moves.
+        float_multiply: CYCLES => 2,
+        /// Single-precision division.
+        divide_single: CYCLES => 12,
+        /// Double-precision division.
+        divide_double: CYCLES => 19,
+        /// Single-precision square root.
+        root_single: CYCLES => 18,
+        /// Double-precision square root.
+        root_double: CYCLES => 33,
+        /// A trap, once all older instructions have retired: a system call, spill, fill or quad operation.
+        trap: CYCLES => 10,
+    }
+    /// Cycles between two operations on a unit that is not pipelined.
+    repeat: Repeats {
+        /// Signed 32-bit multiplication, which holds its ALU.
+        multiply_signed: CYCLES => 6,
+        /// Unsigned 32-bit multiplication, which holds its ALU.
+        multiply_unsigned: CYCLES => 7,
+        /// 64-bit multiplication, which holds its ALU.
+        multiply64: CYCLES => 10,
+        /// 32-bit division, which holds its ALU.
+        divide32: CYCLES => 35,
+        /// 64-bit division, which holds its ALU.
+        divide64: CYCLES => 67,
+        /// Conversion of an integer to single precision, which holds the adder.
+        integer_to_single: CYCLES => 2,
+        /// Single-precision division, which holds the divider.
+        divide_single: CYCLES => 14,
+        /// Double-precision division, which holds the divider.
+        divide_double: CYCLES => 21,
+        /// Single-precision square root, which holds the root unit.
+        root_single: CYCLES => 20,
+        /// Double-precision square root, which holds the root unit.
+        root_double: CYCLES => 35,
+    }
+    /// Branch prediction.
+    predictor: Prediction {
+        /// Two-bit counters in the history table.
+        entries: Values::PowerOfTwo(1, 16 * MIB) => 512,
+        /// Empty fetch cycles after a call, a jump or a branch that is predicted taken.
+        taken_bubble: EXTRA_CYCLES => 1,
+        /// Cycles from resolving a mispredict, a jump through a register or a trap to fetching again.
+        redirect: EXTRA_CYCLES => 1,
+    }
+    /// The instruction cache.
+    l1i: InstructionCache {
+        /// Capacity.
+        size: SIZE => 32 * KIB,
+        /// Lines in a set.
+        ways: WAYS => 2,
+        /// Bytes in a line.
+        line: LINE => 64,
+    }
+    /// The data cache: non-blocking, write-through, and not allocating on a store.
+    l1d: DataCache {
+        /// Capacity.
+        size: SIZE => 16 * KIB,
+        /// Lines in a set.
+        ways: WAYS => 2,
+        /// Bytes in a line.
+        line: LINE => 32,
+        /// Misses that may be outstanding.
+        mshrs: MSHRS => 8,
+    }
+    /// The second-level cache, for instructions and data: non-blocking and write-back.
+    l2: SecondLevel {
+        /// Capacity.
+        size: SIZE => MIB,
+        /// Lines in a set.
+        ways: WAYS => 2,
+        /// Bytes in a line.
+        line: LINE => 64,
+        /// Misses that may be outstanding.
+        mshrs: MSHRS => 8,
+        /// Cycles that a hit here adds to a first-level miss.
+        latency: CYCLES => 6,
+    }
+    /// Main memory, behind a split-transaction bus.
+    memory: MainMemory {
+        /// Cycles from a request to the start of its reply.
+        latency: CYCLES => 60,
+        /// Bytes that the bus carries in a cycle.
+        bus_width: Values::PowerOfTwo(1, 4096) => 8,
+    }
+}
+
+impl Machine {
+    /// Changes the setting that `key` names, such as `l1d.size`.
+    pub fn set(&mut self, key: &str, value: u64) -> Result<(), SettingError> {
+        let setting = Setting::find(key)?;
+        (setting.write)(self, setting.check(value)?);
+        Ok(())
+    }
+
+    /// Tells whether every setting is within its limits, and fits with the others.
+    pub fn validate(&self) -> Result<(), SettingError> {
+        Setting::all().try_for_each(|setting| setting.check(setting.get(self).into()).map(drop))?;
+        let Self { l1i, l1d, l2, .. } = self;
+        let caches = [
+            ("l1i", l1i.size, l1i.ways, l1i.line),
+            ("l1d", l1d.size, l1d.ways, l1d.line),
+            ("l2", l2.size, l2.ways, l2.line),
+        ];
+        for (cache, size, ways, line) in caches {
+            if !size.is_multiple_of(ways * line) || !(size / (ways * line)).is_power_of_two() {
+                return Err(SettingError::Geometry { cache, size, ways, line });
+            }
+            if line > l2.line {
+                return Err(SettingError::LongLine { cache, line, limit: l2.line });
+            }
+        }
+        Ok(())
+    }
+}

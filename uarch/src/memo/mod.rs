@@ -1,0 +1,204 @@
+//! The action cache: memoized steps of the pipeline.
+//!
+//! It records what crosses the pipeline's [`Port`], and knows none of the pipeline's rules. When replay meets an event
+//! or an answer that it has not seen, the pipeline is put back in the configuration that the step started from and runs
+//! the step in detail, with the answers that the world has already given.
+
+mod action;
+mod configurations;
+mod replay;
+mod tallies;
+
+use action::{Action, Arena, Link};
+use configurations::Configurations;
+use replay::Stop;
+use tallies::Tallies;
+
+use crate::pipeline::Pipeline;
+use crate::port::{Answer, Path, Port, Question, World};
+use crate::{Counters, Event, Program};
+
+/// The most bytes whose actions a [`Link`] can tell apart, with a margin for the step that goes over.
+const MAX_LIMIT: u64 = 60 << 30;
+
+/// Facts about the action cache.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct MemoCounters {
+    /// Instructions that retired in steps that ran in detail.
+    pub detailed_instructions: u64,
+    /// Instructions that retired in steps that were replayed.
+    pub replayed_instructions: u64,
+    /// Configurations recorded, including those that were flushed.
+    pub configurations: u64,
+    /// Actions recorded, including those that were flushed.
+    pub actions: u64,
+    /// The most memory that the cache has used.
+    pub bytes: u64,
+    /// How often it was emptied.
+    pub flushes: u64,
+}
+
+#[derive(Debug)]
+pub(crate) struct Memo {
+    arena: Arena,
+    configurations: Configurations,
+    tallies: Tallies,
+    /// The configuration that the next step starts from.
+    current: Link,
+    /// The configuration that the pipeline is in. Replay moves on without it.
+    pipeline_at: Link,
+    limit: u64,
+    /// The counts up to the latest flush.
+    flushed: MemoCounters,
+    /// Room for the answers of a step that is run again.
+    script: Vec<Answer>,
+}
+
+impl Memo {
+    /// An empty cache of at most `limit` bytes, which starts from the pipeline's configuration.
+    pub fn new(pipeline: &Pipeline, limit: u64) -> Self {
+        let mut memo = Self {
+            arena: Arena::new(),
+            configurations: Configurations::default(),
+            tallies: Tallies::default(),
+            current: Link::UNKNOWN,
+            pipeline_at: Link::UNKNOWN,
+            limit: limit.min(MAX_LIMIT),
+            flushed: MemoCounters::default(),
+            script: Vec::new(),
+        };
+        memo.start_from(pipeline);
+        memo
+    }
+
+    /// Takes a step for each event, up to the first that resolves a mispredict. Those that run in detail add their
+    /// counts to `detailed`.
+    #[inline]
+    pub fn run(
+        &mut self,
+        mut events: &[Event],
+        world: &mut World<'_>,
+        pipeline: &mut Pipeline,
+        program: &dyn Program,
+        detailed: &mut Counters,
+    ) -> Path {
+        loop {
+            let surprise = match self.replay(&mut events, world) {
+                Stop::Done(path) => return path,
+                Stop::NewEvent => None,
+                Stop::NewAnswer(question, answer) => Some((question, answer)),
+            };
+            let path = self.record(surprise, world, pipeline, program, detailed);
+            events = &events[1..];
+            if events.is_empty() || path.recovered() {
+                return path;
+            }
+        }
+    }
+
+    /// Empties the cache. `change` may alter the pipeline, which is brought up to date first.
+    pub fn flush(&mut self, pipeline: &mut Pipeline, change: impl FnOnce(&mut Pipeline)) {
+        self.catch_up(pipeline);
+        change(pipeline);
+        self.flushed = MemoCounters { flushes: self.flushed.flushes + 1, ..self.counters() };
+        self.tallies.settle(&self.arena);
+        self.arena.clear();
+        self.configurations.clear();
+        self.start_from(pipeline);
+    }
+
+    /// The counts of all steps that were replayed.
+    pub fn replayed(&self) -> Counters {
+        self.tallies.total(&self.arena)
+    }
+
+    /// Its counts, but for those of instructions.
+    pub fn counters(&self) -> MemoCounters {
+        MemoCounters {
+            configurations: self.flushed.configurations + self.configurations.len() as u64,
+            actions: self.flushed.actions + self.arena.len() as u64 - 1,
+            bytes: self.flushed.bytes.max(self.size()),
+            ..self.flushed
+        }
+    }
+
+    /// Runs the current step in detail, and records it from its start or else from the `surprise` on.
+    #[inline(never)]
+    fn record(
+        &mut self,
+        surprise: Option<(Link, Answer)>,
+        world: &mut World<'_>,
+        pipeline: &mut Pipeline,
+        program: &dyn Program,
+        detailed: &mut Counters,
+    ) -> Path {
+        self.catch_up(pipeline);
+        let event = world.event;
+        if let Some((question, answer)) = surprise {
+            self.script.push(answer);
+            self.arena.answers_before(question, &mut self.script);
+            branch(&mut self.arena, question, answer);
+        } else {
+            self.arena.push_alternative(self.current, Action::Take { event, other: Link::UNKNOWN });
+        }
+        let mut recorder = Recorder { arena: &mut self.arena, script: &mut self.script, world };
+        let (advance, counters) = pipeline.step(event, program, &mut recorder);
+        world.follow(advance);
+        detailed.add(&counters, 1);
+
+        // A new configuration's first step is the next to be recorded, so it will lie right after this one.
+        self.current = self.configurations.intern(pipeline, self.arena.end().next());
+        self.pipeline_at = self.current;
+        self.tallies.push(self.arena.push(Action::end(advance, self.current)), counters);
+        if self.size() >= self.limit {
+            self.flush(pipeline, |_| {});
+        }
+        advance.path
+    }
+
+    fn start_from(&mut self, pipeline: &Pipeline) {
+        self.current = self.configurations.intern(pipeline, self.arena.end());
+        self.pipeline_at = self.current;
+    }
+
+    fn catch_up(&mut self, pipeline: &mut Pipeline) {
+        if self.pipeline_at != self.current {
+            pipeline.restore(self.configurations.get(self.current));
+            self.pipeline_at = self.current;
+        }
+    }
+
+    fn size(&self) -> u64 {
+        (self.arena.len() * size_of::<Action>() + self.configurations.size() + self.tallies.size()) as u64
+    }
+}
+
+/// Starts the run that follows a new `answer` to `question`.
+fn branch(arena: &mut Arena, question: Link, answer: Answer) {
+    let header = Action::Upon { answer: answer.into(), question, other: Link::UNKNOWN };
+    if answer == Answer::Hit {
+        arena[question.next()] = Action::Detour { run: arena.push(header).next() };
+    } else {
+        arena.push_alternative(question, header);
+    }
+}
+
+/// Gives the pipeline the answers of its script, and then asks the world and records what was asked.
+struct Recorder<'a, 'w> {
+    arena: &'a mut Arena,
+    script: &'a mut Vec<Answer>,
+    world: &'a mut World<'w>,
+}
+
+impl Port for Recorder<'_, '_> {
+    fn ask(&mut self, question: Question) -> Answer {
+        self.script.pop().unwrap_or_else(|| {
+            let (link, answer) = (self.arena.push(Action::ask(question)), self.world.ask(question));
+            if answer != Answer::Hit {
+                self.arena.push(Action::Detour { run: Link::UNKNOWN });
+                branch(self.arena, link, answer);
+            }
+            answer
+        })
+    }
+}

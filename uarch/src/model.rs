@@ -1,0 +1,125 @@
+//! The timing model as a front end sees it.
+
+use crate::caches::Hierarchy;
+use crate::cycle::Cycle;
+use crate::machine::SettingError;
+use crate::memo::Memo;
+use crate::pipeline::Pipeline;
+use crate::port::{Path, World};
+use crate::{CacheCounters, Counters, Event, Machine, MemoCounters, Program, Queues};
+
+/// A pipeline and its caches.
+#[derive(Debug)]
+pub struct Model {
+    pipeline: Pipeline,
+    caches: Hierarchy,
+    memo: Option<Memo>,
+    now: Cycle,
+    depth: usize,
+    /// The counts of the steps that ran in detail.
+    detailed: Counters,
+}
+
+/// All that is known of the simulated machine. It does not depend on memoization.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct Totals {
+    /// The pipeline.
+    pub pipeline: Counters,
+    /// The instruction cache.
+    pub l1i: CacheCounters,
+    /// The data cache.
+    pub l1d: CacheCounters,
+    /// The second-level cache.
+    pub l2: CacheCounters,
+}
+
+impl Model {
+    /// An empty pipeline with cold caches. It memoizes if it is given a limit in bytes for the action cache.
+    pub fn new(machine: &Machine, memo_limit: Option<u64>) -> Result<Self, SettingError> {
+        machine.validate()?;
+        let pipeline = Pipeline::new(machine);
+        Ok(Self {
+            memo: memo_limit.map(|limit| Memo::new(&pipeline, limit)),
+            pipeline,
+            caches: Hierarchy::new(machine),
+            now: Cycle::default(),
+            depth: 0,
+            detailed: Counters::default(),
+        })
+    }
+
+    /// Fetches all that is queued, empties the queues, and returns how many mispredicts are then unresolved.
+    ///
+    /// A mispredicted event must be the last in the queue. What the front end queues next depends on the result:
+    ///
+    /// - If it is more than before, the way that the mispredicted branch did not go.
+    /// - If it is less, what follows the mispredicted branch of that depth, on the way that it did go. Anything that
+    ///   was still queued when that branch resolved has been dropped.
+    /// - Otherwise, what follows the last event.
+    #[inline]
+    pub fn consume(&mut self, queues: &mut Queues, program: &dyn Program) -> usize {
+        let Self { pipeline, caches, memo, detailed, .. } = self;
+        let events = queues.events();
+        if events.is_empty() {
+            return self.depth;
+        }
+        let mut world =
+            World { caches, accesses: &queues.accesses, base: queues.consumed, now: self.now, event: Event::END };
+        let path = match memo {
+            Some(memo) => memo.run(events, &mut world, pipeline, program, detailed),
+            None => run_in_detail(events, &mut world, pipeline, program, detailed),
+        };
+        (self.now, self.depth) = (world.now, path.depth());
+        let consumed = world.base;
+        queues.release(consumed);
+        self.depth
+    }
+
+    /// Forgets what events stand for, and all that was memoized from them. Call it with empty queues.
+    pub fn forget_code(&mut self) {
+        match &mut self.memo {
+            Some(memo) => memo.flush(&mut self.pipeline, Pipeline::forget_code),
+            None => self.pipeline.forget_code(),
+        }
+    }
+
+    /// The counts so far. They lack the instructions in flight, unless the last event consumed was the end.
+    pub fn totals(&self) -> Totals {
+        let [l1i, l1d, l2] = self.caches.counters();
+        let mut pipeline = self.memo.as_ref().map(Memo::replayed).unwrap_or_default();
+        pipeline.add(&self.detailed, 1);
+        Totals { pipeline, l1i, l1d, l2 }
+    }
+
+    /// Facts about the action cache.
+    pub fn memo_counters(&self) -> MemoCounters {
+        MemoCounters {
+            detailed_instructions: self.detailed.instructions,
+            replayed_instructions: self.totals().pipeline.instructions - self.detailed.instructions,
+            ..self.memo.as_ref().map(Memo::counters).unwrap_or_default()
+        }
+    }
+}
+
+/// The plain twin of [`Memo::run`].
+#[inline(never)]
+fn run_in_detail(
+    events: &[Event],
+    world: &mut World<'_>,
+    pipeline: &mut Pipeline,
+    program: &dyn Program,
+    detailed: &mut Counters,
+) -> Path {
+    let mut path = Path::default();
+    for &event in events {
+        world.event = event;
+        let (advance, counters) = pipeline.step(event, program, world);
+        world.follow(advance);
+        detailed.add(&counters, 1);
+        path = advance.path;
+        if path.recovered() {
+            break;
+        }
+    }
+    path
+}

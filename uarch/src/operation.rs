@@ -1,0 +1,169 @@
+//! Instructions as the timing model sees them: a kind of work, sources and destinations.
+
+use crate::Event;
+
+/// Tells what the instructions behind an event are.
+pub trait Program {
+    /// Appends the operations of `event`. They may depend on its address, length and variant alone, and must stay the
+    /// same until [`Model::forget_code`](crate::Model::forget_code). Each load or store among them takes one access
+    /// from the queue.
+    fn describe(&self, event: Event, operations: &mut Vec<Operation>);
+}
+
+/// A kind of work. It selects the queue, the functional units and the latency.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Class {
+    /// Needs no unit, and is complete when decoded: a no-op, or a jump to a known target.
+    None,
+    /// Integer addition and logic.
+    Integer,
+    /// Shifts and conditional moves.
+    Shift,
+    /// A conditional branch.
+    Branch,
+    /// A jump through a register.
+    Jump,
+    /// Signed 32-bit multiplication.
+    MultiplySigned,
+    /// Unsigned 32-bit multiplication.
+    MultiplyUnsigned,
+    /// 64-bit multiplication.
+    Multiply64,
+    /// 32-bit division.
+    Divide32,
+    /// 64-bit division.
+    Divide64,
+    /// A load of an integer register.
+    Load,
+    /// A load of a floating-point register.
+    FloatLoad,
+    /// A store. Its sources are those of its address: its data is ready by the time that it retires.
+    Store,
+    /// Floating-point addition, comparison and most conversions.
+    FloatAdd,
+    /// Conversion of an integer to single precision.
+    IntegerToSingle,
+    /// Floating-point multiplication and moves.
+    FloatMultiply,
+    /// Single-precision division.
+    DivideSingle,
+    /// Double-precision division.
+    DivideDouble,
+    /// Single-precision square root.
+    RootSingle,
+    /// Double-precision square root.
+    RootDouble,
+    /// Waits until it is the oldest, and nothing is fetched until it is complete: a trap.
+    Serial,
+}
+
+impl Class {
+    pub(crate) const COUNT: usize = Self::Serial as usize + 1;
+
+    #[inline]
+    pub(crate) const fn is_memory(self) -> bool {
+        matches!(self, Self::Load | Self::FloatLoad | Self::Store)
+    }
+}
+
+/// The name of a register, before renaming.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Name {
+    /// One of 32 integer registers.
+    Integer(u8),
+    /// One of 32 integer registers whose number is relative to a sliding window.
+    Windowed(u8),
+    /// One of 64 parts of floating-point registers.
+    Float(u8),
+    /// One of 32 status registers, such as condition codes. They are renamed at no cost.
+    Status(u8),
+}
+
+impl Name {
+    /// The codes from this one up are those of windowed registers.
+    pub(crate) const FIRST_WINDOWED: u8 = 128;
+
+    const fn code(self) -> u8 {
+        match self {
+            Self::Integer(n) => n % 32,
+            Self::Status(n) => 32 + n % 32,
+            Self::Float(n) => 64 + n % 64,
+            Self::Windowed(n) => Self::FIRST_WINDOWED + n % 32,
+        }
+    }
+}
+
+/// One slot's worth of work. Most instructions are one operation.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Operation {
+    /// Its distance in bytes from the address of its event.
+    pub(crate) offset: u8,
+    pub(crate) class: Class,
+    pub(crate) is_instruction: bool,
+    pub(crate) slide: i8,
+    /// The physical registers that it needs: integer and floating-point.
+    pub(crate) registers: [u8; 2],
+    pub(crate) sources: Codes<6>,
+    pub(crate) destinations: Codes<4>,
+}
+
+impl Operation {
+    /// An instruction at `offset` bytes from the address of its event, with no sources or destinations.
+    pub const fn new(class: Class, offset: u8) -> Self {
+        let (sources, destinations) = (Codes::EMPTY, Codes::EMPTY);
+        Self { offset, class, is_instruction: true, slide: 0, registers: [0; 2], sources, destinations }
+    }
+
+    /// Adds sources, up to six in all.
+    #[must_use]
+    pub fn reads(mut self, names: impl IntoIterator<Item = Name>) -> Self {
+        names.into_iter().for_each(|name| self.sources.push(name));
+        self
+    }
+
+    /// Adds a result, which takes one physical register however many names it has. There may be four names in all.
+    #[must_use]
+    pub fn writes(mut self, names: impl IntoIterator<Item = Name>) -> Self {
+        let mut needs = [false; 2];
+        for name in names {
+            self.destinations.push(name);
+            needs[0] |= matches!(name, Name::Integer(_) | Name::Windowed(_));
+            needs[1] |= matches!(name, Name::Float(_));
+        }
+        self.registers = [0, 1].map(|bank| self.registers[bank] + u8::from(needs[bank]));
+        self
+    }
+
+    /// Moves the window by `registers`, after the sources are read and before the destinations are written.
+    #[must_use]
+    pub const fn slides(self, registers: i8) -> Self {
+        Self { slide: registers, ..self }
+    }
+
+    /// Marks it as work that does not count as an instruction.
+    #[must_use]
+    pub const fn auxiliary(self) -> Self {
+        Self { is_instruction: false, ..self }
+    }
+}
+
+/// A short list of register codes.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) struct Codes<const N: usize> {
+    codes: [u8; N],
+    length: u8,
+}
+
+impl<const N: usize> Codes<N> {
+    const EMPTY: Self = Self { codes: [0; N], length: 0 };
+
+    #[inline]
+    pub fn as_slice(&self) -> &[u8] {
+        &self.codes[..usize::from(self.length)]
+    }
+
+    fn push(&mut self, name: Name) {
+        self.codes[usize::from(self.length)] = name.code();
+        self.length += 1;
+    }
+}

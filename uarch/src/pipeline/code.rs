@@ -1,0 +1,42 @@
+//! The operations of every event seen so far, numbered so that a configuration can name them briefly.
+
+use std::ops::{Index, Range};
+
+use rustc_hash::FxHashMap;
+
+use crate::{Event, Operation, Program};
+
+#[derive(Debug, Default)]
+pub(super) struct Code {
+    operations: Vec<Operation>,
+    events: FxHashMap<Event, Range<u32>>,
+}
+
+impl Code {
+    /// The numbers of the operations of `event`.
+    pub fn operations(&mut self, event: Event, program: &dyn Program) -> Range<u32> {
+        let describe = || {
+            let start = self.operations.len() as u32;
+            if event != Event::END {
+                program.describe(event, &mut self.operations);
+            }
+            start..self.operations.len() as u32
+        };
+        self.events.entry(event.code()).or_insert_with(describe).clone()
+    }
+
+    /// Numbers an operation that belongs to no known event.
+    pub fn push(&mut self, operation: Operation) -> u32 {
+        self.operations.push(operation);
+        self.operations.len() as u32 - 1
+    }
+}
+
+impl Index<u32> for Code {
+    type Output = Operation;
+
+    #[inline]
+    fn index(&self, index: u32) -> &Operation {
+        &self.operations[index as usize]
+    }
+}

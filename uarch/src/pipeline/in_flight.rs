@@ -1,0 +1,282 @@
+//! The operations between fetch and retirement, oldest first, and the bookkeeping that follows from them.
+//!
+//! The bookkeeping is kept up to date as operations come and go. After a squash or a restore it is derived afresh, by
+//! admitting the same entries again under new numbers.
+
+use std::collections::VecDeque;
+use std::ops::{Index, IndexMut};
+
+use crate::cycle::Cycle;
+use crate::{Class, Machine, Name, Operation};
+
+/// The number of an operation, in order of fetch.
+pub(super) type Sequence = u64;
+
+/// How many windowed registers renaming tells apart.
+const WINDOW_SPAN: usize = 1024;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) enum Stage {
+    /// In the fetch buffer.
+    Fetched,
+    /// In an issue queue, and not to issue before its time.
+    Queued,
+    /// A load that waits for the store this many accesses before it to retire.
+    Blocked(u16),
+    /// Executing until its time, and complete from then on.
+    Issued,
+}
+
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Entry {
+    pub operation: Operation,
+    /// The operation's number in the [`Code`](super::Code).
+    pub index: u32,
+    pub stage: Stage,
+    pub time: Cycle,
+    /// Whether a cache miss is the reason for its time.
+    pub missed: bool,
+    /// Whether a wrong path follows it.
+    pub forks: bool,
+    /// Derived: the number of its access, or of the next one.
+    pub slot: i64,
+    /// Derived: the ring positions of the producers that it has not yet seen complete.
+    producers: [u16; 6],
+    awaited: u8,
+}
+
+impl Entry {
+    #[inline]
+    pub fn new(operation: Operation, index: u32) -> Self {
+        let (stage, time) = (Stage::Fetched, Cycle::default());
+        Self { operation, index, stage, time, missed: false, forks: false, slot: 0, producers: [0; 6], awaited: 0 }
+    }
+
+    #[inline]
+    pub fn is_complete(&self, now: Cycle) -> bool {
+        self.stage == Stage::Issued && self.time <= now
+    }
+}
+
+/// An issue queue.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum Queue {
+    Integer,
+    Float,
+    Address,
+    None,
+}
+
+impl Queue {
+    #[inline]
+    pub fn of(class: Class) -> Self {
+        use Class::*;
+        match class {
+            None => Self::None,
+            Load | FloatLoad | Store => Self::Address,
+            FloatAdd | IntegerToSingle | FloatMultiply | DivideSingle | DivideDouble | RootSingle | RootDouble => {
+                Self::Float
+            }
+            Integer | Shift | Branch | Jump | Serial => Self::Integer,
+            MultiplySigned | MultiplyUnsigned | Multiply64 | Divide32 | Divide64 => Self::Integer,
+        }
+    }
+}
+
+#[derive(Debug)]
+pub(super) struct InFlight {
+    /// Twice as long as can be in flight, so that a retired producer stays readable while its consumers wait.
+    ring: Box<[Entry]>,
+    /// The oldest operation.
+    pub head: Sequence,
+    /// The oldest in the fetch buffer. Those before it are the active list.
+    pub decoded: Sequence,
+    /// The next to be fetched.
+    pub tail: Sequence,
+    pub next_slot: i64,
+    /// The rename map: the latest writer of each register.
+    writers: Box<[Sequence; Name::FIRST_WINDOWED as usize + WINDOW_SPAN]>,
+    window: usize,
+    /// The operations that have been decoded and have not issued.
+    pub waiting: Vec<Sequence>,
+    /// The entries in use, by [`Queue`].
+    pub queued: [u32; 4],
+    /// The physical registers in use beyond the committed ones: integer and floating-point.
+    pub registers: [u32; 2],
+    /// The slots of the stores.
+    pub stores: VecDeque<i64>,
+    /// The conditional branches that have not been seen complete.
+    pub unresolved: Vec<Sequence>,
+    /// Each entry that forks, with the branch that was mispredicted.
+    pub forks: Vec<(Sequence, Sequence)>,
+    latest_branch: Sequence,
+    /// The latest operation that fetch may have to wait for.
+    pub latest_barrier: Sequence,
+}
+
+impl InFlight {
+    pub fn new(machine: &Machine) -> Self {
+        let capacity = (2 * (machine.core.active_list + machine.core.decode_width)).next_power_of_two();
+        Self {
+            ring: vec![Entry::new(Operation::new(Class::None, 0), 0); capacity as usize].into(),
+            // Number 0 stands for something that retired long ago.
+            head: 1,
+            decoded: 1,
+            tail: 1,
+            next_slot: 0,
+            writers: Box::new([0; _]),
+            window: 0,
+            waiting: Vec::new(),
+            queued: [0; 4],
+            registers: [0; 2],
+            stores: VecDeque::new(),
+            unresolved: Vec::new(),
+            forks: Vec::new(),
+            latest_branch: 0,
+            latest_barrier: 0,
+        }
+    }
+
+    #[inline]
+    pub fn entries(&self) -> impl Iterator<Item = &Entry> {
+        (self.head..self.tail).map(|sequence| &self[sequence])
+    }
+
+    pub fn entries_mut(&mut self, mut change: impl FnMut(&mut Entry)) {
+        (self.head..self.tail).for_each(|sequence| change(&mut self[sequence]));
+    }
+
+    #[inline]
+    pub fn oldest(&self) -> Option<&Entry> {
+        self.entries().next()
+    }
+
+    /// Whether an operation, which may have retired, is complete.
+    #[inline]
+    pub fn is_complete(&self, sequence: Sequence, now: Cycle) -> bool {
+        sequence < self.head || self[sequence].is_complete(now)
+    }
+
+    /// Appends an entry in any stage, and renames its registers.
+    #[inline]
+    pub fn admit(&mut self, mut entry: Entry, now: Cycle) {
+        let (sequence, operation) = (self.tail, entry.operation);
+        entry.awaited = 0;
+        for &source in operation.sources.as_slice() {
+            let writer = *self.writer(source);
+            entry.producers[usize::from(entry.awaited)] = self.position(writer) as u16;
+            entry.awaited += u8::from(writer >= self.head);
+        }
+        self.window = self.window.wrapping_add_signed(operation.slide.into());
+        for &destination in operation.destinations.as_slice() {
+            *self.writer(destination) = sequence;
+        }
+        entry.slot = self.next_slot;
+        self.next_slot += i64::from(operation.class.is_memory());
+        match operation.class {
+            Class::Store => self.stores.push_back(entry.slot),
+            Class::Jump | Class::Serial => self.latest_barrier = sequence,
+            Class::Branch => {
+                self.latest_branch = sequence;
+                self.unresolved.extend((!entry.is_complete(now)).then_some(sequence));
+            }
+            _ => {}
+        }
+        if entry.forks {
+            self.forks.push((sequence, self.latest_branch));
+        }
+        self[sequence] = entry;
+        self.tail += 1;
+        if entry.stage != Stage::Fetched {
+            self.activate();
+        }
+    }
+
+    /// Moves the oldest entry of the fetch buffer, whose stage has been set, to the active list.
+    #[inline]
+    pub fn activate(&mut self) {
+        let Entry { operation, stage, .. } = self[self.decoded];
+        if stage != Stage::Issued {
+            self.waiting.push(self.decoded);
+        }
+        let queue = Queue::of(operation.class);
+        self.queued[queue as usize] += u32::from(stage != Stage::Issued || queue == Queue::Address);
+        self.registers = [0, 1].map(|bank| self.registers[bank] + u32::from(operation.registers[bank]));
+        self.decoded += 1;
+    }
+
+    /// Whether every source of an operation is ready.
+    #[inline]
+    pub fn has_sources(&mut self, sequence: Sequence, now: Cycle) -> bool {
+        let position = self.position(sequence);
+        while let Some(last) = self.ring[position].awaited.checked_sub(1) {
+            if !self.ring[usize::from(self.ring[position].producers[usize::from(last)])].is_complete(now) {
+                return false;
+            }
+            self.ring[position].awaited = last;
+        }
+        true
+    }
+
+    /// Removes the oldest entry.
+    #[inline]
+    pub fn retire(&mut self) {
+        let operation = self[self.head].operation;
+        self.queued[Queue::Address as usize] -= u32::from(operation.class.is_memory());
+        self.registers = [0, 1].map(|bank| self.registers[bank] - u32::from(operation.registers[bank]));
+        if operation.class == Class::Store {
+            self.stores.pop_front();
+        }
+        self.head += 1;
+    }
+
+    /// Removes the entries from `first` on.
+    pub fn truncate(&mut self, first: Sequence, now: Cycle) {
+        let survivors = first - self.head;
+        self.clear();
+        for _ in 0..survivors {
+            self.admit(self[self.tail], now);
+        }
+    }
+
+    /// Removes every entry. The numbers move on by a whole turn of the ring, which leaves each entry in its position
+    /// and makes all that the rename map holds look retired.
+    pub fn clear(&mut self) {
+        self.next_slot = self.oldest().map_or(self.next_slot, |oldest| oldest.slot);
+        self.head += self.ring.len() as u64;
+        (self.decoded, self.tail) = (self.head, self.head);
+        (self.queued, self.registers) = Default::default();
+        self.waiting.clear();
+        self.stores.clear();
+        self.unresolved.clear();
+        self.forks.clear();
+    }
+
+    #[inline]
+    fn writer(&mut self, code: u8) -> &mut Sequence {
+        let first = usize::from(Name::FIRST_WINDOWED);
+        let code = usize::from(code);
+        &mut self.writers[if code < first { code } else { first + self.window.wrapping_add(code) % WINDOW_SPAN }]
+    }
+
+    #[inline]
+    fn position(&self, sequence: Sequence) -> usize {
+        sequence as usize & (self.ring.len() - 1)
+    }
+}
+
+impl Index<Sequence> for InFlight {
+    type Output = Entry;
+
+    #[inline]
+    fn index(&self, sequence: Sequence) -> &Entry {
+        &self.ring[self.position(sequence)]
+    }
+}
+
+impl IndexMut<Sequence> for InFlight {
+    #[inline]
+    fn index_mut(&mut self, sequence: Sequence) -> &mut Entry {
+        &mut self.ring[self.position(sequence)]
+    }
+}

@@ -1,0 +1,125 @@
+//! The pipeline's whole interface to the world outside it.
+//!
+//! The pipeline takes one [`Event`] a step. During the step it asks questions whose answers depend on addresses or on
+//! the caches. What it does is a function of its configuration, the event and those answers, and of nothing else:
+//! that is why it can be memoized.
+
+use crate::caches::Hierarchy;
+use crate::cycle::Cycle;
+use crate::{Access, Event};
+
+/// A question. Its `cycle` counts from the start of the step, and its `slot` from the first access of the step's event.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Question {
+    /// Fetch enters the line that holds the instruction at `offset` from the event's address.
+    Fetch { cycle: u32, offset: u8 },
+    /// A load issues. Any store among the `older` accesses before it is still in flight.
+    Load { cycle: u32, slot: i16, older: u16 },
+    /// A store is about to retire.
+    Store { cycle: u32, slot: i16 },
+}
+
+/// An answer.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Answer {
+    /// It is done with no delay.
+    Hit,
+    /// It is under way, and takes this many cycles more than a hit.
+    Delay(u32),
+    /// No MSHR is free. Ask again in this many cycles.
+    Retry(u32),
+    /// The load reads what the store this many accesses before it writes.
+    After(u32),
+}
+
+impl Answer {
+    #[inline]
+    pub fn delay(cycles: u32) -> Self {
+        if cycles == 0 { Self::Hit } else { Self::Delay(cycles) }
+    }
+}
+
+/// Answers the pipeline's questions.
+pub(crate) trait Port {
+    fn ask(&mut self, question: Question) -> Answer;
+}
+
+/// The summary of a step that the world needs in order to follow it.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) struct Advance {
+    /// The cycles that passed.
+    pub cycles: u32,
+    /// The accesses that entered the pipeline, less those that were squashed.
+    pub accesses: i16,
+    pub path: Path,
+}
+
+/// Which path fetch is on after a step.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub(crate) struct Path(u8);
+
+impl Path {
+    #[inline]
+    pub fn new(depth: usize, recovered: bool) -> Self {
+        Self((depth as u8) << 1 | u8::from(recovered))
+    }
+
+    /// How many mispredicted branches are unresolved.
+    #[inline]
+    pub fn depth(self) -> usize {
+        usize::from(self.0 >> 1)
+    }
+
+    /// Whether one was resolved in this step, which makes any events that are still queued obsolete.
+    #[inline]
+    pub fn recovered(self) -> bool {
+        self.0 & 1 != 0
+    }
+}
+
+/// The real source of answers, at the start of a step.
+pub(crate) struct World<'a> {
+    pub caches: &'a mut Hierarchy,
+    pub accesses: &'a [Access],
+    /// The index of the event's first access.
+    pub base: usize,
+    pub now: Cycle,
+    pub event: Event,
+}
+
+impl World<'_> {
+    /// Moves on to the start of the next step.
+    #[inline(always)]
+    pub fn follow(&mut self, advance: Advance) {
+        self.now = self.now + advance.cycles;
+        self.base = self.index(advance.accesses);
+    }
+
+    #[inline(always)]
+    fn index(&self, slot: i16) -> usize {
+        self.base.wrapping_add_signed(slot.into())
+    }
+}
+
+impl Port for World<'_> {
+    #[inline(always)]
+    fn ask(&mut self, question: Question) -> Answer {
+        match question {
+            Question::Fetch { cycle, offset } => {
+                self.caches.fetch(self.event.address() + u64::from(offset), self.now + cycle)
+            }
+            Question::Load { cycle, slot, older } => {
+                let index = self.index(slot);
+                let load = self.accesses[index];
+                let older = &self.accesses[index - usize::from(older)..index];
+                match older.iter().rev().position(|store| store.feeds(load)) {
+                    Some(between) => Answer::After(between as u32 + 1),
+                    None => self.caches.load(load.address(), self.now + cycle),
+                }
+            }
+            Question::Store { cycle, slot } => {
+                self.caches.store(self.accesses[self.index(slot)].address(), self.now + cycle)
+            }
+        }
+    }
+}

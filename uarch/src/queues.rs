@@ -1,0 +1,214 @@
+//! What a front end tells the timing model: the blocks that it executed, and the addresses that they touched.
+
+/// How fetch goes on after a block, on the path that the predictor chose.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Flow {
+    /// With the next instructions.
+    Sequential,
+    /// At a target that decode computes.
+    Direct,
+    /// At a target that is known once the latest [`Class::Jump`](crate::Class::Jump) has executed.
+    Indirect,
+}
+
+/// A run of consecutive instructions that was executed, and the outcome of the branch that ends it.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[repr(transparent)]
+pub struct Event(u64);
+
+impl Event {
+    /// No instruction follows: the program has ended, or a wrong path can go no further.
+    pub(crate) const END: Self = Self(0);
+    const OUTCOME_BITS: u64 = 7;
+
+    /// `length` instructions, at least one, from an `address` of 48 bits. The `variant`, below 32, is for the
+    /// [`Program`](crate::Program) to tell apart different work at one address.
+    #[inline]
+    pub const fn new(address: u64, length: u8, variant: u8, flow: Flow) -> Self {
+        Self(address << 16 | (length as u64) << 8 | (variant as u64) << 3 | (flow as u64) << 1)
+    }
+
+    /// Says that the latest branch was mispredicted, so that what follows this block is a wrong path.
+    #[inline]
+    #[must_use]
+    pub const fn mispredicted(self) -> Self {
+        Self(self.0 | 1)
+    }
+
+    /// The address of the first instruction.
+    #[inline]
+    pub const fn address(self) -> u64 {
+        self.0 >> 16
+    }
+
+    /// The number of instructions.
+    pub const fn length(self) -> u8 {
+        (self.0 >> 8) as u8
+    }
+
+    /// The variant.
+    pub const fn variant(self) -> u8 {
+        self.0 as u8 >> 3
+    }
+
+    /// The word that the queue holds.
+    #[inline]
+    pub const fn bits(self) -> u64 {
+        self.0
+    }
+
+    #[inline]
+    pub(crate) const fn flow(self) -> Flow {
+        match self.0 >> 1 & 3 {
+            0 => Flow::Sequential,
+            1 => Flow::Direct,
+            _ => Flow::Indirect,
+        }
+    }
+
+    #[inline]
+    pub(crate) const fn is_mispredicted(self) -> bool {
+        self.0 & 1 != 0
+    }
+
+    /// What all events with the same operations have in common.
+    #[inline]
+    pub(crate) const fn code(self) -> Self {
+        Self(self.0 & !Self::OUTCOME_BITS)
+    }
+}
+
+/// A load or a store that was executed.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[repr(transparent)]
+pub struct Access(u64);
+
+impl Access {
+    /// How far up the word the address lies. The bits below hold the size and the direction.
+    pub const ADDRESS_SHIFT: u32 = 8;
+
+    /// An access to `size` bytes, fewer than 128, at an `address` of 56 bits.
+    #[inline]
+    pub const fn new(address: u64, size: u64, is_store: bool) -> Self {
+        Self(address << Self::ADDRESS_SHIFT | size << 1 | is_store as u64)
+    }
+
+    /// The word that the queue holds.
+    pub const fn bits(self) -> u64 {
+        self.0
+    }
+
+    #[inline]
+    pub(crate) const fn address(self) -> u64 {
+        self.0 >> Self::ADDRESS_SHIFT
+    }
+
+    /// Whether this is a store to any byte that `load` reads.
+    #[inline]
+    pub(crate) const fn feeds(self, load: Self) -> bool {
+        let last = self.address() + self.size() - 1;
+        (self.0 & 1 != 0) & (last.wrapping_sub(load.address()) < load.size() + self.size() - 1)
+    }
+
+    #[inline]
+    const fn size(self) -> u64 {
+        (self.0 as u8 >> 1) as u64
+    }
+}
+
+const EVENTS: usize = 1 << 13;
+const ACCESSES: usize = 1 << 14;
+/// The accesses that can still be in flight when the queues have been consumed.
+const IN_FLIGHT: usize = 2 * crate::machine::MAX_IN_FLIGHT as usize;
+/// Room that is kept for one more block, whatever it does.
+const RESERVE: usize = 2048;
+
+/// Events and accesses in program order. Translated code appends to both in place.
+#[derive(Debug)]
+pub struct Queues {
+    event_count: usize,
+    access_count: usize,
+    /// The accesses before this one belong to events that were consumed.
+    pub(crate) consumed: usize,
+    events: [Event; EVENTS],
+    pub(crate) accesses: [Access; ACCESSES],
+}
+
+impl Queues {
+    /// The room that consuming the queues is sure to leave, with some to spare.
+    pub const RUN_AHEAD: usize = 4096;
+
+    /// Empty queues.
+    pub fn new() -> Box<Self> {
+        let (events, accesses) = ([Event::END; EVENTS], [Access(0); ACCESSES]);
+        Box::new(Self { event_count: 0, access_count: 0, consumed: 0, events, accesses })
+    }
+
+    /// How many more instructions fit, if each adds at most one event and one access. Beyond that there is always room
+    /// for one block with up to 2048 of each.
+    #[inline]
+    pub fn room(&self) -> usize {
+        (EVENTS - self.event_count).min(ACCESSES - self.access_count).saturating_sub(RESERVE)
+    }
+
+    /// Appends an event, whose accesses are already queued.
+    #[inline]
+    pub fn push_event(&mut self, event: Event) {
+        self.events[self.event_count] = event;
+        self.event_count += 1;
+    }
+
+    /// Appends an access.
+    #[inline]
+    pub fn push_access(&mut self, access: Access) {
+        self.accesses[self.access_count] = access;
+        self.access_count += 1;
+    }
+
+    /// Says that no instruction follows those queued: the program has ended, or a wrong path can go no further.
+    pub fn push_end(&mut self) {
+        self.push_event(Event::END);
+    }
+
+    /// Where the next event and the next access go, for translated code to append in place.
+    #[inline]
+    pub fn tails(&mut self) -> (*mut Event, *mut Access) {
+        (self.events[self.event_count..].as_mut_ptr(), self.accesses[self.access_count..].as_mut_ptr())
+    }
+
+    /// Takes in what was appended in place, up to these tails.
+    #[inline]
+    pub fn set_tails(&mut self, (event, access): (*mut Event, *mut Access)) {
+        self.event_count = (event.addr() - self.events.as_ptr().addr()) / size_of::<Event>();
+        self.access_count = (access.addr() - self.accesses.as_ptr().addr()) / size_of::<Access>();
+    }
+
+    #[inline]
+    pub(crate) fn events(&self) -> &[Event] {
+        &self.events[..self.event_count]
+    }
+
+    /// Drops all events, and all accesses but the latest of the first `consumed`.
+    #[inline]
+    pub(crate) fn release(&mut self, mut consumed: usize) {
+        if consumed > ACCESSES - EVENTS {
+            self.accesses.copy_within(consumed - IN_FLIGHT..consumed, 0);
+            consumed = IN_FLIGHT;
+        }
+        (self.event_count, self.access_count, self.consumed) = (0, consumed, consumed);
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_store_feeds_the_loads_that_share_a_byte_with_it() {
+        let store = Access::new(100, 4, true);
+        let feeds = |address, size| store.feeds(Access::new(address, size, false));
+        assert!(feeds(100, 1) && feeds(103, 1) && feeds(96, 8) && feeds(102, 2));
+        assert!(!feeds(99, 1) && !feeds(104, 4) && !feeds(92, 8));
+        assert!(!Access::new(100, 4, false).feeds(Access::new(100, 4, false)));
+    }
+}
