@@ -25,6 +25,8 @@ pub enum Quirk {
     ByteShuffle,
     /// Linux enables the floating-point unit at its first use. QEMU leaves the bit in `%fprs` clear.
     FprsEnable,
+    /// Every write marks its half of the register file dirty in `%fprs`. QEMU's 64-bit `fpadd` and `fpsub` do not.
+    FprsDirty,
     /// Linux's `ta 3` writes the current window to the stack as well. QEMU writes only the older ones.
     FlushTrap,
 }

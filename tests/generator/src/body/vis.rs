@@ -6,6 +6,7 @@ use crate::encode::*;
 use crate::values::Kind;
 
 const BSHUFFLE: u32 = 0x4c;
+const FSRC2: u32 = 0x78;
 const SIAM: u32 = 0x81;
 
 /// Values of `opf`, by what they have in rs1, rs2 and rd: `i`nteger, `s`ingle, `d`ouble or nothing.
@@ -22,7 +23,7 @@ const OPERATIONS: [(&[u8; 3], &[u32]); 16] = [
     (b"sss", &[0x51, 0x53, 0x55, 0x57, 0x63, 0x65, 0x69, 0x6d, 0x6f, 0x71, 0x73, 0x77, 0x7b, 0x7d]),
     (b"d-d", &[0x6a, 0x74]),
     (b"s-s", &[0x6b, 0x75]),
-    (b"-dd", &[0x66, 0x78]),
+    (b"-dd", &[0x66, FSRC2]),
     (b"-ss", &[0x67, 0x79]),
     (b"--d", &[0x60, 0x7e]),
     (b"--s", &[0x61, 0x7f]),
@@ -51,6 +52,9 @@ impl Builder<'_> {
             let rd = self.float_destination(kind);
             (rd, Effect::FloatAndStatus(kind, rd))
         };
+        if matches!(opf, 0x50 | 0x52 | 0x54 | 0x56) && !self.allows(Quirk::FprsDirty) {
+            self.emit(VIS.with(FSRC2, G0, rd, rd));
+        }
         effect.of(VIS.with(opf, rs1, rs2, rd))
     }
 
