@@ -9,6 +9,8 @@ mod guest;
 pub mod ieee;
 pub mod interpreter;
 pub mod isa;
+pub mod linux;
+pub mod loader;
 pub mod memory;
 mod observer;
 mod speculation;

@@ -97,14 +97,64 @@ impl Memory {
         Ok(())
     }
 
+    /// Moves or resizes the mapping at `old`. `new` starts at the same address or lies apart, and its further pages
+    /// are like the first.
+    pub fn remap(&mut self, old: Range<Address>, new: Range<Address>) -> io::Result<()> {
+        self.validate(&old).and(self.validate(&new))?;
+        let (protection, kept) = (self.protection(old.start), (old.end - old.start).min(new.end - new.start));
+        let zeros = Backing::Anonymous { shared: false };
+        if new.start != old.start {
+            self.map(new.start..new.start + kept, Protection::WRITE, zeros)?;
+            self.protect(old.clone(), Protection::READ)?;
+            for offset in (0..kept).step_by(PAGE_SIZE as usize) {
+                let page =
+                    *self.bytes(old.start + offset, PAGE_SIZE).expect("just protected").as_array().expect("a page");
+                // A page that was never written takes no memory, and should not afterwards.
+                if page != [0; PAGE_SIZE as usize] {
+                    self.bytes_mut(new.start + offset, PAGE_SIZE).expect("just mapped").copy_from_slice(&page);
+                }
+            }
+            self.protect(new.start..new.start + kept, protection)?;
+            self.unmap(old.clone())?;
+        } else if new.end < old.end {
+            self.unmap(new.end..old.end)?;
+        }
+        if new.start + kept < new.end { self.map(new.start + kept..new.end, protection, zeros) } else { Ok(()) }
+    }
+
+    /// Drops what was stored in private pages, so that they hold zeros or their file's bytes again.
+    pub fn discard(&mut self, pages: Range<Address>) -> io::Result<()> {
+        self.validate(&pages)?;
+        let (start, length) = (self.base().wrapping_add(pages.start.0 as usize), pages.end - pages.start);
+        self.update_flags(&pages, |flags| flags);
+        // SAFETY: as in `replace`.
+        succeeded(unsafe { libc::madvise(start.cast(), length as usize, libc::MADV_DONTNEED) } == 0)
+    }
+
+    /// Waits until the stores to shared pages have reached their files' storage.
+    pub fn sync(&self, pages: Range<Address>) -> io::Result<()> {
+        self.validate(&pages)?;
+        self.range.flush_range(pages.start.0 as usize, (pages.end - pages.start) as usize)
+    }
+
     /// Whether every byte of `range` is mapped, with any protection.
     pub fn is_mapped(&self, range: Range<Address>) -> bool {
         self.mapped.gaps(&(range.start.0..range.end.0)).next().is_none()
     }
 
+    /// Whether no byte of `range` is mapped.
+    pub fn is_free(&self, range: Range<Address>) -> bool {
+        !self.mapped.overlaps(&(range.start.0..range.end.0))
+    }
+
     /// The unmapped parts of `range`, lowest first.
     pub fn gaps(&self, range: Range<Address>) -> Vec<Range<Address>> {
         self.mapped.gaps(&(range.start.0..range.end.0)).map(|gap| Address(gap.start)..Address(gap.end)).collect()
+    }
+
+    /// The mapped parts of the address space, lowest first.
+    pub fn mapped_ranges(&self) -> impl Iterator<Item = Range<Address>> {
+        self.mapped.iter().map(|range| Address(range.start)..Address(range.end))
     }
 
     fn validate(&self, pages: &Range<Address>) -> io::Result<()> {
@@ -163,8 +213,10 @@ fn host_protection(protection: Protection) -> i32 {
 
 /// How many bytes from `offset` on lie in host pages that the file reaches.
 fn backed_length(file: BorrowedFd<'_>, offset: u64) -> io::Result<u64> {
-    let metadata = std::fs::File::from(file.try_clone_to_owned()?).metadata()?;
-    Ok(if metadata.is_file() { metadata.len().saturating_sub(offset).next_multiple_of(4096) } else { u64::MAX })
+    let status = rustix::fs::fstat(file)?;
+    let is_regular = rustix::fs::FileType::from_raw_mode(status.st_mode).is_file();
+    let rest = (status.st_size as u64).saturating_sub(offset);
+    Ok(if is_regular { rest.next_multiple_of(rustix::param::page_size() as u64) } else { u64::MAX })
 }
 
 fn succeeded(success: bool) -> io::Result<()> {

@@ -4,6 +4,7 @@
 //! code can leave the check to the host's hardware. Everything here checks in software, and so never faults.
 
 mod mapping;
+mod shared;
 mod word;
 
 use std::cell::Cell;
@@ -15,6 +16,7 @@ use memmap2::{MmapMut, MmapOptions, MmapRaw};
 use rangemap::RangeSet;
 
 pub use mapping::Backing;
+pub(crate) use shared::SharedWords;
 pub use word::Word;
 
 use crate::{Address, Width};

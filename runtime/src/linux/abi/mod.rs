@@ -1,0 +1,7 @@
+//! The numbers and layouts by which a SPARC program talks to Linux, and their translation to the host's.
+
+pub mod errno;
+pub mod flags;
+mod record;
+
+pub use record::{Fields, Record, read_string};

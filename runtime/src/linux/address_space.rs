@@ -1,0 +1,94 @@
+//! The layout of a process's memory, and which file each part came from.
+//!
+//! From the bottom: the program, its heap, free space, the mappings (which grow down), a gap, and the stack. Nothing
+//! is random.
+
+use std::cell::RefCell;
+use std::collections::HashMap;
+use std::ops::Range;
+use std::path::Path;
+use std::sync::Arc;
+
+use rangemap::RangeMap;
+
+use crate::Address;
+use crate::loader::{Program, Symbols};
+use crate::memory::{Memory, PAGE_SIZE};
+
+/// No mapping is placed lower unless the guest insists, so that null pointers fault.
+const FLOOR: Address = Address(0x1_0000);
+/// Left free below the stack, so that an overflow faults.
+const STACK_GAP: u64 = 256 * PAGE_SIZE;
+
+/// The file behind some addresses.
+#[derive(Clone, PartialEq, Eq)]
+pub struct Source {
+    pub path: Arc<Path>,
+    /// The address at which the file's first byte would lie.
+    pub origin: Address,
+}
+
+/// What the kernel knows about memory beyond its contents and protection.
+pub struct AddressSpace {
+    pub program: Program,
+    /// The absolute path of the program.
+    pub executable: Arc<Path>,
+    /// From the end of the program to the break.
+    pub heap: Range<Address>,
+    pub stack: Range<Address>,
+    /// The auxiliary vector, as the program received it.
+    pub auxiliary: Vec<u8>,
+    pub sources: RangeMap<Address, Source>,
+    symbols: RefCell<HashMap<Arc<Path>, Symbols>>,
+}
+
+impl AddressSpace {
+    /// The layout for `program` in `memory`, where nothing is mapped yet.
+    pub fn new(program: Program, memory: &Memory, stack_size: u64) -> Self {
+        let top = Address(memory.size() - PAGE_SIZE);
+        Self {
+            executable: canonical(program.path()),
+            program,
+            heap: FLOOR..FLOOR,
+            stack: top - stack_size.next_multiple_of(PAGE_SIZE)..top,
+            auxiliary: Vec::new(),
+            sources: RangeMap::new(),
+            symbols: RefCell::default(),
+        }
+    }
+
+    /// Where a position-independent program goes: in a 32-bit process, at Linux's 0x70000000.
+    pub fn program_base(memory: &Memory) -> Address {
+        Address(memory.size() / 16 * 7)
+    }
+
+    /// The end of the room for programs and mappings.
+    pub fn ceiling(&self) -> Address {
+        self.stack.start - STACK_GAP
+    }
+
+    /// Whether `size` bytes of new mappings may go at `start`.
+    pub fn has_room_at(&self, memory: &Memory, start: Address, size: u64) -> bool {
+        (FLOOR..self.ceiling()).contains(&start)
+            && size <= self.ceiling() - start
+            && memory.is_free(start..start + size)
+    }
+
+    /// The highest place for `size` bytes of new mappings.
+    pub fn find_room(&self, memory: &Memory, size: u64) -> Option<Address> {
+        let gaps = memory.gaps(FLOOR..self.ceiling());
+        gaps.into_iter().rfind(|gap| gap.end - gap.start >= size).map(|gap| gap.end - size)
+    }
+
+    /// The name of the function at `address`. A file's symbols are read when they are first needed.
+    pub fn function_at(&self, address: Address) -> Option<String> {
+        let Source { path, origin } = self.sources.get(&address)?;
+        let read = || if *path == self.executable { self.program.symbols() } else { Symbols::open(path) };
+        self.symbols.borrow_mut().entry(path.clone()).or_insert_with(read).function_at(address - *origin)
+    }
+}
+
+/// The absolute form of `path`, with no symbolic links.
+pub fn canonical(path: &Path) -> Arc<Path> {
+    path.canonicalize().map_or_else(|_| path.into(), Arc::from)
+}

@@ -1,0 +1,122 @@
+//! Directories, and the names in them.
+
+use std::ffi::CString;
+use std::mem::MaybeUninit;
+use std::os::unix::ffi::OsStrExt;
+use std::path::{Path, PathBuf};
+
+use rustix::fs::{self, AtFlags, FileType, Mode, RawDir, RenameFlags, SeekFrom};
+use rustix::io::Errno;
+use rustix::process;
+
+use super::arguments::{Directory, Variant, as_path};
+use super::{Outcome, require};
+use crate::linux::descriptors::File;
+use crate::linux::kernel::Kernel;
+use crate::memory::Access;
+use crate::{Address, Width};
+
+impl Kernel {
+    pub(super) fn chdir(&mut self, path: PathBuf) -> Outcome {
+        Ok(process::chdir(path)?)
+    }
+
+    pub(super) fn fchdir(&mut self, file: File) -> Outcome {
+        Ok(process::fchdir(file)?)
+    }
+
+    pub(super) fn getcwd(&mut self, buffer: Address, size: u64) -> Outcome<usize> {
+        let path = process::getcwd(Vec::new())?.into_bytes_with_nul();
+        require(path.len() as u64 <= size, Errno::RANGE)?;
+        self.put(buffer, &path)?;
+        Ok(path.len())
+    }
+
+    /// The host's positions in a directory may be 64-bit hashes, which a 32-bit C library would reject. So a 32-bit
+    /// process gets their low bits: it can read and rewind a directory, but not always seek in it.
+    pub(super) fn getdents(&mut self, file: File, buffer: Address, size: u32, variant: Variant) -> Outcome<usize> {
+        let size = size.min(1 << 16) as usize;
+        self.guest.memory.check(buffer, size as u64, Access::Write)?;
+        let mut position = fs::tell(&file).map_err(|_| Errno::NOTDIR)?;
+        let (mut scratch, mut listing) = (vec![MaybeUninit::uninit(); size + 512], Vec::new());
+        let mut entries = RawDir::new(&file, &mut scratch);
+        while let Some(entry) = entries.next().transpose()? {
+            let (next, name) = (entry.next_entry_cookie(), entry.file_name().to_bytes_with_nul());
+            let offset = if self.width() == Width::Bits32 { next & i32::MAX as u64 } else { next };
+            let kind = if entry.file_type() == FileType::Unknown { 0 } else { entry.file_type().as_raw_mode() >> 12 };
+            let (head, alignment) = match variant {
+                Variant::Large => (self.record().wide(entry.ino()).wide(offset), 8),
+                Variant::Small => (self.record().long(entry.ino()).long(offset), self.width().bytes()),
+            };
+            let length = (head.size() + 3 + name.len() as u64).next_multiple_of(alignment);
+            let record = match variant {
+                Variant::Large => head.short(length).bytes([kind as u8]).bytes(name).pad_to(length),
+                Variant::Small => head.short(length).bytes(name).pad_to(length - 1).bytes([kind as u8]),
+            };
+            if listing.len() + length as usize > size {
+                fs::seek(&file, SeekFrom::Start(position))?;
+                require(!listing.is_empty(), Errno::INVAL)?;
+                break;
+            }
+            listing.extend_from_slice(record.as_ref());
+            position = next;
+        }
+        self.put(buffer, &listing)?;
+        Ok(listing.len())
+    }
+
+    pub(super) fn mkdirat(&mut self, directory: Directory, path: PathBuf, mode: u32) -> Outcome {
+        Ok(fs::mkdirat(directory, path, Mode::from_bits_truncate(mode))?)
+    }
+
+    pub(super) fn mknodat(&mut self, directory: Directory, path: PathBuf, mode: u32, device: u32) -> Outcome {
+        let kind = if mode & libc::S_IFMT == 0 { FileType::RegularFile } else { FileType::from_raw_mode(mode) };
+        Ok(fs::mknodat(directory, path, kind, Mode::from_bits_truncate(mode), device.into())?)
+    }
+
+    pub(super) fn unlinkat(&mut self, directory: Directory, path: PathBuf, flags: u32) -> Outcome {
+        Ok(fs::unlinkat(directory, path, AtFlags::from_bits_retain(flags))?)
+    }
+
+    pub(super) fn renameat2(
+        &mut self,
+        from: Directory,
+        old: PathBuf,
+        to: Directory,
+        new: PathBuf,
+        flags: u32,
+    ) -> Outcome {
+        Ok(fs::renameat_with(from, old, to, new, RenameFlags::from_bits_retain(flags))?)
+    }
+
+    pub(super) fn linkat(&mut self, from: Directory, old: PathBuf, to: Directory, new: PathBuf, flags: u32) -> Outcome {
+        Ok(fs::linkat(from, old, to, new, AtFlags::from_bits_retain(flags))?)
+    }
+
+    pub(super) fn symlinkat(&mut self, target: CString, directory: Directory, path: PathBuf) -> Outcome {
+        Ok(fs::symlinkat(target, directory, path)?)
+    }
+
+    pub(super) fn readlinkat(
+        &mut self,
+        directory: Directory,
+        path: CString,
+        buffer: Address,
+        size: i32,
+    ) -> Outcome<usize> {
+        require(size > 0, Errno::INVAL)?;
+        let path = as_path(&path);
+        let target = match self.own_entry(path) {
+            Some(entry) if entry == Path::new("exe") => self.space.executable.as_os_str().as_bytes().to_vec(),
+            _ if path == "/proc/self" => self.identity.process().to_string().into_bytes(),
+            _ => fs::readlinkat(directory, self.host_path(path)?, Vec::new())?.into_bytes(),
+        };
+        let count = target.len().min(size as usize);
+        self.put(buffer, &target[..count])?;
+        Ok(count)
+    }
+
+    pub(super) fn umask(&mut self, mask: u32) -> Outcome<u32> {
+        Ok(process::umask(Mode::from_bits_truncate(mask)).bits())
+    }
+}

@@ -1,0 +1,147 @@
+//! The guest's table of file descriptors.
+//!
+//! Each entry owns a host descriptor, whose number the guest never learns. So it cannot name one of the simulator's,
+//! and its numbers do not depend on what the simulator has open.
+
+use std::collections::BTreeMap;
+use std::fs;
+use std::ops::RangeInclusive;
+use std::os::fd::{AsRawFd, BorrowedFd, OwnedFd, RawFd};
+use std::sync::Arc;
+
+use rustix::io::{self, Errno, FdFlags};
+use rustix::stdio;
+
+/// An open file. A call that waits for one keeps it open.
+pub type File = Arc<OwnedFd>;
+
+const STANDARD_ERROR: i32 = 2;
+
+/// One of the guest's descriptors.
+pub struct Descriptor {
+    pub file: File,
+    /// The guest's flag. The host's is always set.
+    pub close_on_exec: bool,
+}
+
+/// The open descriptors by number.
+#[derive(Default)]
+pub struct Descriptors {
+    table: BTreeMap<i32, Descriptor>,
+    /// The host descriptors that the table was copied from.
+    originals: Vec<RawFd>,
+    /// Whether the simulator's standard error goes when the guest's does.
+    error_follows_guest: bool,
+}
+
+impl Descriptors {
+    /// Copies of the descriptors that a host program started now would inherit.
+    pub fn inherit() -> Self {
+        let listed = fs::read_dir("/proc/self/fd").into_iter().flatten();
+        let others = listed.filter_map(|entry| entry.ok()?.file_name().to_str()?.parse().ok());
+        let numbers: Vec<RawFd> = (0..=STANDARD_ERROR).chain(others.filter(|&n| n > STANDARD_ERROR)).collect();
+        let mut descriptors = Self::default();
+        for number in numbers {
+            // SAFETY: the borrow is only passed to `fcntl`, which fails if the descriptor is no longer open.
+            let original = unsafe { BorrowedFd::borrow_raw(number) };
+            if io::fcntl_getfd(original) == Ok(FdFlags::empty())
+                && let Ok(copy) = duplicate(original)
+            {
+                descriptors.replace(number, copy, false);
+                descriptors.originals.push(number);
+            }
+        }
+        descriptors
+    }
+
+    /// The file that `number` stands for.
+    pub fn file(&self, number: i32) -> Result<File, Errno> {
+        self.table.get(&number).map(|descriptor| descriptor.file.clone()).ok_or(Errno::BADF)
+    }
+
+    /// The descriptor `number`, to change.
+    pub fn get_mut(&mut self, number: i32) -> Result<&mut Descriptor, Errno> {
+        self.table.get_mut(&number).ok_or(Errno::BADF)
+    }
+
+    /// The open descriptors among `numbers`.
+    pub fn range_mut(&mut self, numbers: RangeInclusive<i32>) -> impl Iterator<Item = (&i32, &mut Descriptor)> {
+        self.table.range_mut(numbers)
+    }
+
+    /// The lowest free number from `least` on, which must be below `limit`.
+    pub fn lowest_free(&self, least: i32, limit: i32) -> Result<i32, Errno> {
+        let used = self.table.range(least..).zip(least..limit).take_while(|&((&used, _), next)| used == next).count();
+        Some(least + used as i32).filter(|&free| free < limit).ok_or(Errno::MFILE)
+    }
+
+    /// Makes `number` stand for `file`.
+    pub fn replace(&mut self, number: i32, file: OwnedFd, close_on_exec: bool) {
+        _ = self.close(number);
+        self.table.insert(number, Descriptor { file: Arc::new(file), close_on_exec });
+    }
+
+    /// Closes one descriptor.
+    pub fn close(&mut self, number: i32) -> Result<(), Errno> {
+        self.table.remove(&number).ok_or(Errno::BADF)?;
+        if number == STANDARD_ERROR && self.error_follows_guest {
+            _ = null_device().map(stdio::dup2_stderr);
+        }
+        Ok(())
+    }
+
+    /// Closes those that `execve` does.
+    pub fn close_for_exec(&mut self) {
+        self.table.retain(|_, descriptor| !descriptor.close_on_exec);
+    }
+
+    /// Closes the host descriptors that the guest's were copied from, except standard error.
+    pub fn close_originals(&mut self) {
+        for original in std::mem::take(&mut self.originals) {
+            match original {
+                // These numbers stay taken, so that no other file is mistaken for them.
+                0 => _ = null_device().map(stdio::dup2_stdin),
+                1 => _ = null_device().map(stdio::dup2_stdout),
+                STANDARD_ERROR => {}
+                // SAFETY: Rust opens everything close-on-exec, so this was inherited and no object owns it.
+                _ => unsafe { io::close(original) },
+            }
+        }
+    }
+
+    /// Lets go of the simulator's standard error when the guest does, so that a daemon keeps no pipe open.
+    pub fn let_error_follow_guest(&mut self) {
+        self.error_follows_guest = true;
+    }
+
+    /// Gives the host process the guest's descriptors under the guest's numbers. It must become another program next,
+    /// or exit: any descriptor of the simulator may have been overwritten.
+    pub fn impose(&mut self) -> Result<(), Errno> {
+        self.close_for_exec();
+        self.close_originals();
+        // Move every file above all the numbers first, or placing one could overwrite another.
+        let above = self.table.keys().next_back().map_or(0, |highest| highest + 1).max(STANDARD_ERROR + 1);
+        let moved = self.table.iter().map(|(&number, old)| Ok((number, io::fcntl_dupfd_cloexec(&old.file, above)?)));
+        let moved = moved.collect::<Result<Vec<_>, Errno>>()?;
+        self.table.clear();
+        for standard in [stdio::stdin(), stdio::stdout(), stdio::stderr()] {
+            _ = io::fcntl_setfd(standard, FdFlags::CLOEXEC);
+        }
+        for (number, file) in moved {
+            // SAFETY: whatever owned `number` is never used again.
+            if unsafe { libc::dup2(file.as_raw_fd(), number) } < 0 {
+                return Err(Errno::BADF);
+            }
+        }
+        Ok(())
+    }
+}
+
+/// Another host descriptor for the same open file.
+pub fn duplicate(file: impl std::os::fd::AsFd) -> Result<OwnedFd, Errno> {
+    io::fcntl_dupfd_cloexec(file, STANDARD_ERROR + 1)
+}
+
+fn null_device() -> std::io::Result<fs::File> {
+    fs::File::options().read(true).write(true).open("/dev/null")
+}

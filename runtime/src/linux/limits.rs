@@ -1,0 +1,88 @@
+//! Resource limits.
+//!
+//! They are kept here and not in the host, where they would bind the simulator too. The limits on descriptors and on
+//! the stack take effect; the others reach only host programs that the guest starts.
+
+use rustix::io::Errno;
+use rustix::process::{Resource, Rlimit, getrlimit, setrlimit};
+
+use super::Launch;
+
+/// The value that means "no limit".
+pub const INFINITY: u64 = u64::MAX;
+
+const STACK: usize = 3;
+const DESCRIPTORS: usize = 6;
+/// In SPARC's order.
+const RESOURCES: [Resource; 16] = {
+    use Resource::*;
+    [Cpu, Fsize, Data, Stack, Core, Rss, Nofile, Nproc, Memlock, As, Locks, Sigpending, Msgqueue, Nice, Rtprio, Rttime]
+};
+
+/// A soft limit and a hard one.
+pub type Limit = [u64; 2];
+
+/// The limit on each resource.
+pub struct Limits([Limit; RESOURCES.len()]);
+
+impl Limits {
+    pub fn new(launch: &Launch) -> Self {
+        let mut limits = RESOURCES.map(|resource| match resource {
+            Resource::Nofile if launch.repeatable => [1024, 4096],
+            Resource::Core if launch.repeatable => [0, INFINITY],
+            _ if launch.repeatable => [INFINITY; 2],
+            _ => host_limit(resource),
+        });
+        limits[STACK] = [launch.stack_size, INFINITY];
+        Self(limits)
+    }
+
+    /// The limit on the resource that SPARC numbers `resource`.
+    pub fn get(&self, resource: u32) -> Result<Limit, Errno> {
+        self.0.get(resource as usize).copied().ok_or(Errno::INVAL)
+    }
+
+    /// Changes a limit, as a user without privileges may.
+    pub fn set(&mut self, resource: u32, [soft, hard]: Limit) -> Result<(), Errno> {
+        if soft > hard {
+            return Err(Errno::INVAL);
+        }
+        if hard > self.get(resource)?[1] {
+            return Err(Errno::PERM);
+        }
+        self.0[resource as usize] = [soft, hard];
+        if resource as usize == DESCRIPTORS && soft > host_limit(Resource::Nofile)[0] {
+            set_host_limit(Resource::Nofile, INFINITY);
+        }
+        Ok(())
+    }
+
+    /// One more than the highest descriptor that may be opened.
+    pub fn descriptors(&self) -> i32 {
+        self.0[DESCRIPTORS][0].try_into().unwrap_or(i32::MAX)
+    }
+
+    /// The size of stack that the next program should get.
+    pub fn stack(&self) -> u64 {
+        self.0[STACK][0]
+    }
+
+    /// Imposes the limits on the host process, which is about to become another program.
+    pub fn impose(&self) {
+        for (resource, [soft, _]) in RESOURCES.into_iter().zip(self.0) {
+            set_host_limit(resource, soft);
+        }
+    }
+}
+
+fn host_limit(resource: Resource) -> Limit {
+    let Rlimit { current, maximum } = getrlimit(resource);
+    [current, maximum].map(|limit| limit.unwrap_or(INFINITY))
+}
+
+/// Moves a soft limit of the host as near to `soft` as its hard limit allows.
+fn set_host_limit(resource: Resource, soft: u64) {
+    let hard = host_limit(resource)[1];
+    let [current, maximum] = [soft.min(hard), hard].map(|limit| (limit != INFINITY).then_some(limit));
+    _ = setrlimit(resource, Rlimit { current, maximum });
+}

@@ -1,0 +1,35 @@
+//! The Linux kernel, as a SPARC program sees it.
+//!
+//! A [`Process`] runs an engine until it traps, and then does what a 64-bit SPARC kernel would, mostly by asking the
+//! host's. Three rules shape the rest:
+//!
+//! - **The guest names nothing of the simulator's.** Its pointers are checked, and its descriptors, limits, timers and
+//!   signal masks are tables kept here.
+//! - **No call waits in the host.** One that cannot finish says what it waits for and is tried again later, so all
+//!   threads share one processor and only the scheduler ever sleeps.
+//! - **Waiting retires no instruction**, so a repeatable run does not depend on how long anything took.
+
+mod abi;
+mod address_space;
+mod calls;
+mod clock;
+mod descriptors;
+mod exit;
+mod identity;
+mod image;
+mod kernel;
+mod launch;
+mod limits;
+mod process;
+mod procfs;
+mod random;
+mod scheduler;
+mod signals;
+mod sysroot;
+mod threads;
+mod traps;
+
+pub use exit::{Crash, Exit};
+pub use launch::Launch;
+pub use process::Process;
+pub use signals::Signal;

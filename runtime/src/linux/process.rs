@@ -1,0 +1,59 @@
+//! The public face of a running program.
+
+use super::kernel::Kernel;
+use super::{Exit, Launch};
+use crate::loader::{LoadError, Program};
+use crate::{Address, Engine, Guest, Horizon};
+
+/// A SPARC Linux process.
+///
+/// It starts with copies of the host's inheritable descriptors, so whatever it closes, the simulator's standard error
+/// stays open. The working directory and the file mode mask are the host's own.
+pub struct Process(Kernel);
+
+impl Process {
+    /// Loads `program`, ready to execute its first instruction.
+    pub fn new(program: Program, launch: Launch) -> Result<Self, LoadError> {
+        Kernel::new(program, launch).map(Self)
+    }
+
+    /// The processor and memory.
+    pub fn guest(&self) -> &Guest {
+        &self.0.guest
+    }
+
+    /// The processor and memory, to change.
+    pub fn guest_mut(&mut self) -> &mut Guest {
+        &mut self.0.guest
+    }
+
+    /// Runs until the process ends.
+    ///
+    /// Returns `None` if it reaches `horizon` first, or if a host signal that the caller handles arrives while every
+    /// thread waits. Another call goes on as if nothing had happened. After a `fork`, this returns in both host
+    /// processes.
+    pub fn run(&mut self, engine: &mut impl Engine, horizon: Horizon) -> Option<Exit> {
+        self.0.run(engine, horizon)
+    }
+
+    /// Gives up the simulator's own copies of the descriptors that the guest inherited, except standard error, so that
+    /// the other end of a pipe sees the guest close it. The simulator's input and output become `/dev/null`.
+    pub fn hand_over_descriptors(&mut self) {
+        self.0.descriptors.close_originals();
+    }
+
+    /// The demangled name of the function at `address`, in the program or in a shared library.
+    pub fn function_at(&self, address: Address) -> Option<String> {
+        self.0.space.function_at(address)
+    }
+
+    /// Whether this process has started another.
+    pub fn has_forked(&self) -> bool {
+        self.0.has_forked
+    }
+
+    /// Whether this is a descendant of the first process, in a host process of its own.
+    pub fn is_child(&self) -> bool {
+        self.0.is_child
+    }
+}

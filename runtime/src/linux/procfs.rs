@@ -1,0 +1,120 @@
+//! The files in which the host would describe the simulator, rewritten to describe the guest.
+
+use std::ffi::OsString;
+use std::fmt::Write as _;
+use std::fs;
+use std::io::{Seek, Write as _};
+use std::os::fd::{AsFd, AsRawFd, OwnedFd};
+use std::os::unix::ffi::OsStrExt;
+use std::path::{Path, PathBuf};
+
+use rustix::fs::{MemfdFlags, PROC_SUPER_MAGIC, fstatfs, memfd_create};
+use rustix::io::Errno;
+
+use super::kernel::Kernel;
+use crate::Address;
+use crate::memory::{PAGE_SIZE, Protection};
+
+const SYSFS_MAGIC: rustix::fs::FsWord = 0x6265_6572;
+const CPU_INFO: &str = "cpu\t\t: resparc\nfpu\t\t: resparc integrated FPU\ntype\t\t: sun4u\n\
+                        ncpus probed\t: 1\nncpus active\t: 1\n";
+
+impl Kernel {
+    /// The host's name for the file that the guest calls `path`.
+    pub fn host_path(&self, path: &Path) -> Result<PathBuf, Errno> {
+        let Some(entry) = self.own_entry(path) else {
+            return Ok(self.sysroot.cover(path).unwrap_or_else(|| path.into()));
+        };
+        if entry == Path::new("exe") {
+            return Ok(self.space.executable.to_path_buf());
+        }
+        let mut parts = entry.iter();
+        if let (Some(directory), Some(number)) = (parts.next(), parts.next())
+            && (directory == "fd" || directory == "fdinfo")
+        {
+            let file = number.to_str().and_then(|number| self.descriptors.file(number.parse().ok()?).ok());
+            let number = file.ok_or(Errno::NOENT)?.as_raw_fd().to_string();
+            return Ok(["/proc/self".as_ref(), directory, number.as_ref()].into_iter().chain(parts).collect());
+        }
+        Ok(Path::new("/proc/self").join(entry))
+    }
+
+    /// What follows `/proc/self` in `path`, or in the path that it is another spelling of.
+    pub fn own_entry(&self, path: &Path) -> Option<PathBuf> {
+        if let Ok(device) = path.strip_prefix("/dev") {
+            let standard = ["stdin", "stdout", "stderr"].iter().position(|&name| device == name);
+            return standard
+                .map(|n| format!("fd/{n}").into())
+                .or_else(|| device.starts_with("fd").then(|| device.into()));
+        }
+        let mut parts = path.strip_prefix("/proc").ok()?.iter();
+        let process = parts.next()?.to_str()?;
+        let is_own = matches!(process, "self" | "thread-self") || process.parse() == Ok(self.identity.process());
+        (is_own && !parts.as_path().as_os_str().is_empty()).then(|| parts.as_path().into())
+    }
+
+    /// Takes a file that the guest has opened, and returns the one that it should get.
+    ///
+    /// Asking the host what was opened catches every route to a file, through links and directories too.
+    pub fn screen(&self, file: OwnedFd) -> std::io::Result<OwnedFd> {
+        if !matches!(fstatfs(&file)?.f_type, PROC_SUPER_MAGIC | SYSFS_MAGIC) {
+            return Ok(file);
+        }
+        let path = path_of(&file).ok_or(Errno::ACCESS)?;
+        let is_own = path.starts_with(format!("/proc/{}", std::process::id()));
+        let contents = match path.file_name().unwrap_or_default().as_bytes() {
+            // Any other process may be a simulator as well.
+            b"mem" => return Err(Errno::ACCESS.into()),
+            b"maps" if is_own => self.maps().into(),
+            b"auxv" if is_own => self.space.auxiliary.clone(),
+            b"cmdline" if is_own => terminated(&self.launch.arguments),
+            b"environ" if is_own => terminated(&self.launch.environment),
+            b"cpuinfo" => CPU_INFO.into(),
+            b"online" | b"possible" | b"present" if path.parent() == Some("/sys/devices/system/cpu".as_ref()) => {
+                "0\n".into()
+            }
+            _ => return Ok(file),
+        };
+        let mut copy = fs::File::from(memfd_create("proc", MemfdFlags::CLOEXEC)?);
+        copy.write_all(&contents)?;
+        copy.rewind()?;
+        Ok(copy.into())
+    }
+
+    /// The text of `/proc/self/maps`.
+    fn maps(&self) -> String {
+        let (memory, space) = (&self.guest.memory, &self.space);
+        let describe = |page: Address| {
+            let label = [("[stack]", &space.stack), ("[heap]", &space.heap)].into_iter().find(|l| l.1.contains(&page));
+            (memory.protection(page), memory.is_shared(page), space.sources.get(&page), label.map(|(label, _)| label))
+        };
+        let mut text = String::new();
+        for range in memory.mapped_ranges() {
+            let mut start = range.start;
+            while start < range.end {
+                let kind @ (protection, shared, source, label) = describe(start);
+                let mut pages = (start.0..range.end.0).step_by(PAGE_SIZE as usize).map(Address);
+                let end = pages.find(|&page| describe(page) != kind).unwrap_or(range.end);
+                let [read, write, execute] =
+                    [(Protection::READ, 'r'), (Protection::WRITE, 'w'), (Protection::EXECUTE, 'x')]
+                        .map(|(bit, letter)| if protection.contains(bit) { letter } else { '-' });
+                let sharing = if shared { 's' } else { 'p' };
+                let offset = source.map_or(0, |source| start - source.origin);
+                let name = source.map_or(label.unwrap_or_default().into(), |source| source.path.to_string_lossy());
+                let (from, to) = (start.0, end.0);
+                _ = writeln!(text, "{from:08x}-{to:08x} {read}{write}{execute}{sharing} {offset:08x} 00:00 0 {name}");
+                start = end;
+            }
+        }
+        text
+    }
+}
+
+/// The path that the host knows an open file by.
+pub fn path_of(file: impl AsFd) -> Option<PathBuf> {
+    fs::read_link(format!("/proc/self/fd/{}", file.as_fd().as_raw_fd())).ok()
+}
+
+fn terminated(strings: &[OsString]) -> Vec<u8> {
+    strings.iter().flat_map(|string| string.as_bytes().iter().copied().chain([0])).collect()
+}

@@ -1,0 +1,124 @@
+//! The main loop: runs the threads in turn, and sleeps when all of them wait.
+//!
+//! Turns end and virtual timers expire at instruction counts that do not depend on the caller's horizon, so pausing a
+//! run changes nothing in it.
+
+use std::os::fd::AsRawFd;
+use std::time::{Duration, Instant};
+
+use super::Exit;
+use super::clock::Clock;
+use super::kernel::Kernel;
+use super::signals::host::{self, Interrupted};
+use super::threads::{Thread, Wait};
+use crate::{Engine, Horizon};
+
+/// The instructions in a thread's turn.
+const TURN: u64 = 100_000;
+/// The instructions between looks at the host's signals and clock, while either matters.
+const GLANCE: u64 = 200_000;
+/// The time between attempts at a call that waits for another process.
+const RETRY: Duration = Duration::from_millis(1);
+
+impl Kernel {
+    /// See [`super::Process::run`].
+    pub fn run(&mut self, engine: &mut dyn Engine, horizon: Horizon) -> Option<Exit> {
+        while self.exit.is_none() {
+            if horizon.is_reached(self.guest.instructions) {
+                return None;
+            }
+            self.collect_signals();
+            let turn_is_over = self.threads.all.len() > 1 && self.guest.instructions >= self.threads.turn_end;
+            if turn_is_over || self.threads.current().blocked.is_some() {
+                self.schedule().ok()?;
+            }
+            self.deliver_signals();
+            if self.exit.is_some() {
+                break;
+            }
+            let horizon = Horizon { pause: horizon.pause.min(self.next_pause()), ..horizon };
+            if let Err(trap) = engine.run(&mut self.guest, horizon) {
+                self.handle_trap(trap);
+            }
+            if let Some(mut guest) = self.next_guest.take() {
+                engine.reset(&mut self.guest);
+                guest.instructions = self.guest.instructions;
+                self.guest = guest;
+            }
+        }
+        self.exit
+    }
+
+    /// What `clock` shows.
+    pub fn now(&self, clock: Clock) -> Duration {
+        self.clocks.read(clock, self.guest.instructions)
+    }
+
+    /// The instruction count at which the kernel next has something to do.
+    fn next_pause(&self) -> u64 {
+        let timer = self.time_to_next_timer(|_| true).map(|time| self.clocks.instructions_in(time).unwrap_or(GLANCE));
+        let signal = self.signals.host.is_listening().then_some(GLANCE);
+        let turn = (self.threads.all.len() > 1).then(|| self.threads.turn_end.saturating_sub(self.guest.instructions));
+        let nearest = [timer, signal, turn].into_iter().flatten().min();
+        nearest.map_or(u64::MAX, |instructions| self.guest.instructions.saturating_add(instructions.max(1)))
+    }
+
+    /// Gives a turn to the next thread that can run, as soon as there is one.
+    fn schedule(&mut self) -> Result<(), Interrupted> {
+        let mut waited = Duration::ZERO;
+        loop {
+            for index in self.threads.rotation() {
+                if self.may_proceed(&self.threads.all[index]) {
+                    self.threads.switch_to(index, &mut self.guest.cpu);
+                    self.resume_call();
+                    if self.threads.current().blocked.is_none() || self.exit.is_some() {
+                        self.threads.turn_end = self.guest.instructions + TURN;
+                        return Ok(());
+                    }
+                }
+            }
+            self.sleep(&mut waited)?;
+            self.collect_signals();
+        }
+    }
+
+    fn may_proceed(&self, thread: &Thread) -> bool {
+        let Some((_, wait)) = &thread.blocked else { return true };
+        let pending = thread.pending.set() | self.signals.pending.set();
+        thread.progress.woken
+            || wait.is_external()
+            || !(pending & (!thread.mask | wait.signals)).is_empty()
+            || wait.deadline.is_some_and(|deadline| deadline <= self.now(Clock::Monotonic))
+    }
+
+    /// Waits until some thread may be able to proceed.
+    ///
+    /// A virtual clock stands still meanwhile, and jumps to the next deadline only when the host has `waited` that
+    /// long, or at once if nothing outside could come first.
+    fn sleep(&mut self, waited: &mut Duration) -> Result<(), Interrupted> {
+        let now = self.now(Clock::Monotonic);
+        let deadlines = self.waits().filter_map(|wait| Some(wait.deadline?.saturating_sub(now)));
+        let mut timeout = deadlines.chain(self.time_to_next_timer(|clock| clock != Clock::Processor)).min();
+        if let Some(time) = timeout.filter(|_| self.launch.repeatable) {
+            let alone = !self.has_forked && !self.is_child && !self.waits().any(Wait::is_external);
+            if alone || *waited >= time {
+                self.clocks.sleep(time);
+                *waited = Duration::ZERO;
+                return Ok(());
+            }
+            timeout = Some(time - *waited);
+        }
+        let retry = self.waits().any(|wait| wait.other_process).then_some(RETRY);
+        let mut files: Vec<_> = (self.waits().flat_map(|wait| &wait.files))
+            .map(|(file, events)| libc::pollfd { fd: file.as_raw_fd(), events: events.bits() as i16, revents: 0 })
+            .collect();
+        let start = Instant::now();
+        host::wait(&mut files, timeout.into_iter().chain(retry).min())?;
+        *waited += start.elapsed();
+        Ok(())
+    }
+
+    fn waits(&self) -> impl Iterator<Item = &Wait> {
+        self.threads.all.iter().filter_map(|thread| Some(&thread.blocked.as_ref()?.1))
+    }
+}

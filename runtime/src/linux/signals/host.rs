@@ -1,0 +1,229 @@
+//! The host's signals, through which other processes reach the guest.
+//!
+//! A signal is left alone until the guest handles, blocks or ignores it; until then the host's default action is the
+//! right one. A caught signal is only noted, in a queue that the main loop empties.
+
+use std::mem::{MaybeUninit, zeroed};
+use std::ptr;
+use std::sync::atomic::{AtomicI32, AtomicU32, AtomicU64, AtomicUsize, Ordering::SeqCst};
+use std::time::Duration;
+
+use super::{Action, Signal, SignalSet};
+
+/// The host's faults belong to the simulator, and signals 32 and 33 to its C library. `SIGPIPE` stays ignored, as in
+/// any Rust program: the kernel makes the guest's from `EPIPE`.
+const RESERVED: SignalSet = SignalSet(
+    SignalSet::of(&[Signal::SEGV, Signal::BUS, Signal::ILL, Signal::FPE, Signal::PIPE]).0
+        | SignalSet::UNSTOPPABLE.0
+        | 0b11 << 31,
+);
+/// A terminal lets a background process through only if it does not catch these.
+const TERMINAL_ACCESS: SignalSet = SignalSet::of(&[Signal::TTIN, Signal::TTOU]);
+
+/// A signal from outside, in the host's numbers.
+pub struct Arrival {
+    pub signal: i32,
+    pub code: i32,
+    pub process: i32,
+    pub user: u32,
+    /// The value of a queued signal, or the status of a child.
+    pub value: u64,
+}
+
+/// Holds an [`Arrival`] when `signal`, which is written last, is not zero.
+struct Slot {
+    signal: AtomicI32,
+    code: AtomicI32,
+    process: AtomicI32,
+    user: AtomicU32,
+    value: AtomicU64,
+}
+
+// SAFETY: zero is a valid value of an atomic integer.
+static QUEUE: [Slot; 1024] = unsafe { zeroed() };
+static WRITTEN: AtomicUsize = AtomicUsize::new(0);
+static READ: AtomicUsize = AtomicUsize::new(0);
+
+extern "C" fn note(signal: i32, info: &libc::siginfo_t, _context: *mut libc::c_void) {
+    let claim = |written: usize| (written - READ.load(SeqCst) < QUEUE.len()).then_some(written + 1);
+    let Ok(index) = WRITTEN.fetch_update(SeqCst, SeqCst, claim) else { return };
+    let slot = &QUEUE[index % QUEUE.len()];
+    // SAFETY: the host fills the whole structure, and these fields are plain numbers whatever the cause.
+    let (process, user, status, value) = unsafe { (info.si_pid(), info.si_uid(), info.si_status(), info.si_value()) };
+    slot.code.store(info.si_code, SeqCst);
+    slot.process.store(process, SeqCst);
+    slot.user.store(user, SeqCst);
+    slot.value.store(if signal == libc::SIGCHLD { status as u64 } else { value.sival_ptr as u64 }, SeqCst);
+    slot.signal.store(signal, SeqCst);
+}
+
+fn has_arrivals() -> bool {
+    READ.load(SeqCst) != WRITTEN.load(SeqCst)
+}
+
+/// Takes the oldest signal that has been caught.
+pub fn next_arrival() -> Option<Arrival> {
+    let slot = has_arrivals().then(|| &QUEUE[READ.load(SeqCst) % QUEUE.len()])?;
+    let arrival = Arrival {
+        signal: Some(slot.signal.swap(0, SeqCst)).filter(|&signal| signal != 0)?,
+        code: slot.code.load(SeqCst),
+        process: slot.process.load(SeqCst),
+        user: slot.user.load(SeqCst),
+        value: slot.value.load(SeqCst),
+    };
+    READ.fetch_add(1, SeqCst);
+    Some(arrival)
+}
+
+/// The host's actions, as far as the guest has changed them. Dropping this puts them back.
+pub struct Dispositions {
+    /// The signals that the guest may change.
+    available: SignalSet,
+    caught: SignalSet,
+    ignored: SignalSet,
+    /// The flags of `SIGCHLD`.
+    child_flags: i32,
+    originals: Vec<(Signal, libc::sigaction)>,
+}
+
+impl Dispositions {
+    /// `kept` are further signals that the guest may not change.
+    pub fn new(kept: SignalSet) -> Self {
+        let none = SignalSet::default();
+        Self { available: !(RESERVED | kept), caught: none, ignored: none, child_flags: 0, originals: Vec::new() }
+    }
+
+    /// Whether any signal is caught.
+    pub fn is_listening(&self) -> bool {
+        !self.caught.is_empty()
+    }
+
+    /// Brings the host in line with the guest. `child` is the action of `SIGCHLD`.
+    pub fn follow(&mut self, handled: SignalSet, ignored: SignalSet, blocked: SignalSet, child: &Action) {
+        let ignored = (ignored | blocked & TERMINAL_ACCESS & !handled) & self.available;
+        // Once caught, a signal stays so, since the C library blocks and unblocks all of them often.
+        let caught = (handled | (blocked | self.caught) & !TERMINAL_ACCESS) & !ignored & self.available;
+        let flag = |guest, host| if child.has(guest) { host } else { 0 };
+        let child_flags =
+            flag(Action::NO_CHILD_STOP, libc::SA_NOCLDSTOP) | flag(Action::NO_CHILD_WAIT, libc::SA_NOCLDWAIT);
+        let mut changed = SignalSet((caught.0 ^ self.caught.0) | (ignored.0 ^ self.ignored.0));
+        if child_flags != self.child_flags {
+            changed = changed | SignalSet::of(&[Signal::CHLD]);
+        }
+        (self.caught, self.ignored, self.child_flags) = (caught, ignored, child_flags);
+        for signal in changed.iter() {
+            let handler = match () {
+                () if caught.contains(signal) => note as *const () as libc::sighandler_t,
+                () if ignored.contains(signal) => libc::SIG_IGN,
+                () => libc::SIG_DFL,
+            };
+            let original = set_action(signal, handler, child_flags);
+            if self.originals.iter().all(|&(known, _)| known != signal) {
+                self.originals.push((signal, original));
+                change_mask(libc::SIG_UNBLOCK, &host_set(SignalSet::of(&[signal])));
+            }
+        }
+    }
+}
+
+impl Drop for Dispositions {
+    fn drop(&mut self) {
+        for (signal, original) in &self.originals {
+            exchange_action(*signal, Some(original));
+        }
+    }
+}
+
+/// The signals that the simulator was started with ignored, and those that it was started with blocked.
+pub fn inherited() -> (SignalSet, SignalSet) {
+    let mask = change_mask(libc::SIG_BLOCK, &host_set(SignalSet::default()));
+    let ignored = (!RESERVED).iter().filter(|&signal| exchange_action(signal, None).sa_sigaction == libc::SIG_IGN);
+    // SAFETY: the set is initialized.
+    let blocked = (!RESERVED).iter().filter(|signal| unsafe { libc::sigismember(&mask, signal.host_number()) } == 1);
+    (ignored.collect(), blocked.collect())
+}
+
+/// Sets what a host program inherits, just before this process becomes one.
+pub fn impose(ignored: SignalSet, blocked: SignalSet) {
+    for signal in SignalSet::ALL.blockable().iter() {
+        set_action(signal, if ignored.contains(signal) { libc::SIG_IGN } else { libc::SIG_DFL }, 0);
+    }
+    change_mask(libc::SIG_SETMASK, &host_set(blocked));
+}
+
+/// Stops the host process as `signal` does by default, and returns when it is continued.
+pub fn stop(signal: Signal) {
+    let original = set_action(signal, libc::SIG_DFL, 0);
+    // SAFETY: no handler runs.
+    unsafe { libc::raise(signal.host_number()) };
+    exchange_action(signal, Some(&original));
+}
+
+/// Holds back all signals for as long as it lives.
+pub struct Hold(libc::sigset_t);
+
+impl Hold {
+    pub fn all() -> Self {
+        Self(change_mask(libc::SIG_BLOCK, &host_set(SignalSet::ALL)))
+    }
+}
+
+impl Drop for Hold {
+    fn drop(&mut self) {
+        change_mask(libc::SIG_SETMASK, &self.0);
+    }
+}
+
+/// A signal that is not the guest's has run its handler.
+pub struct Interrupted;
+
+/// Sleeps until one of `files` is ready, `timeout` is over or a signal arrives.
+pub fn wait(files: &mut [libc::pollfd], timeout: Option<Duration>) -> Result<(), Interrupted> {
+    // A signal between the look at the queue and the start of the sleep would be slept through.
+    let hold = Hold::all();
+    if has_arrivals() {
+        return Ok(());
+    }
+    let timeout =
+        timeout.map(|time| libc::timespec { tv_sec: time.as_secs() as _, tv_nsec: time.subsec_nanos().into() });
+    let timeout = timeout.as_ref().map_or(ptr::null(), ptr::from_ref);
+    // SAFETY: the array has this length, and the other pointers are null or valid.
+    let failed = unsafe { libc::ppoll(files.as_mut_ptr(), files.len() as _, timeout, &hold.0) } < 0;
+    if failed && !has_arrivals() { Err(Interrupted) } else { Ok(()) }
+}
+
+fn set_action(signal: Signal, handler: libc::sighandler_t, flags: i32) -> libc::sigaction {
+    // SAFETY: all zeros is the default action.
+    let mut action: libc::sigaction = unsafe { zeroed() };
+    (action.sa_sigaction, action.sa_flags, action.sa_mask) =
+        (handler, libc::SA_SIGINFO | flags, host_set(SignalSet::ALL));
+    exchange_action(signal, Some(&action))
+}
+
+/// Returns the old action. A signal that cannot be changed stays as it is.
+fn exchange_action(signal: Signal, new: Option<&libc::sigaction>) -> libc::sigaction {
+    let mut old = MaybeUninit::zeroed();
+    // SAFETY: a new handler is `note`, which touches only atomics, or one that was installed before. All zeros is a
+    // valid action, should the call fail.
+    unsafe {
+        libc::sigaction(signal.host_number(), new.map_or(ptr::null(), ptr::from_ref), old.as_mut_ptr());
+        old.assume_init()
+    }
+}
+
+/// Returns the old mask.
+fn change_mask(how: i32, set: &libc::sigset_t) -> libc::sigset_t {
+    let mut old = *set;
+    // SAFETY: both sets are valid.
+    unsafe { libc::pthread_sigmask(how, set, &mut old) };
+    old
+}
+
+fn host_set(signals: SignalSet) -> libc::sigset_t {
+    // SAFETY: on Linux, all zeros is the empty set, and adding to a set has no other precondition.
+    unsafe {
+        let mut set = zeroed();
+        signals.iter().for_each(|signal| _ = libc::sigaddset(&mut set, signal.host_number()));
+        set
+    }
+}

@@ -1,0 +1,95 @@
+//! What Linux does about each trap: a system call, a small service, or a signal.
+
+use super::clock::Clock;
+use super::kernel::Kernel;
+use super::signals::{Info, Signal, code, context};
+use crate::cpu::{ConditionCodes, Register};
+use crate::ieee::Exceptions;
+use crate::{Address, Trap, Width};
+
+const BREAKPOINT: u8 = 1;
+const DIVISION_BY_ZERO: u8 = 2;
+const FLUSH_WINDOWS: u8 = 3;
+const SYSTEM_CALL_32: u8 = 0x10;
+const OLD_SYSTEM_CALL_64: u8 = 0x11;
+const GET_CONDITION_CODES: u8 = 0x20;
+const SET_CONDITION_CODES: u8 = 0x21;
+const GET_PSR: u8 = 0x22;
+const SYSTEM_CALL_64: u8 = 0x6d;
+const GET_CONTEXT: u8 = 0x6e;
+const SET_CONTEXT: u8 = 0x6f;
+
+impl Kernel {
+    /// Acts on a trap of the current thread.
+    pub fn handle_trap(&mut self, trap: Trap) {
+        let pc = self.guest.cpu.pc;
+        let (signal, code, address) = match trap {
+            Trap::Software(number) => return self.software_trap(number).unwrap_or_else(|trap| self.handle_trap(trap)),
+            Trap::ReadClock(destination) => return self.read_clock(Register::new(destination)),
+            Trap::Memory(fault) => (Signal::SEGV, self.segmentation_code(fault.address), fault.address),
+            Trap::Misaligned(address) => (Signal::BUS, code::BUS_ADRALN, address),
+            Trap::BadAddressSpace(address) => (Signal::SEGV, code::SEGV_MAPERR, address),
+            Trap::Illegal => (Signal::ILL, code::ILL_ILLOPC, pc),
+            Trap::Privileged => (Signal::ILL, code::ILL_PRVOPC, pc),
+            Trap::DivisionByZero => (Signal::FPE, code::FPE_INTDIV, pc),
+            Trap::TagOverflow => (Signal::EMT, code::EMT_TAGOVF, pc),
+            Trap::Ieee(exception) => (Signal::FPE, ieee_code(exception), pc),
+            Trap::InvalidFloatRegister => (Signal::FPE, code::FPE_FLTUNK, pc),
+        };
+        self.force_signal(Info::fault(signal, code, address));
+    }
+
+    fn software_trap(&mut self, number: u8) -> Result<(), Trap> {
+        let (cpu, memory) = (&mut self.guest.cpu, &mut self.guest.memory);
+        let (pc, g1) = (cpu.pc, Register::global(1));
+        match (number, cpu.width) {
+            (SYSTEM_CALL_32, _) => self.begin_call(Width::Bits32),
+            (SYSTEM_CALL_64 | OLD_SYSTEM_CALL_64, _) => self.begin_call(Width::Bits64),
+            (FLUSH_WINDOWS, _) => {
+                context::flush_windows(cpu, memory)?;
+                cpu.advance();
+            }
+            (GET_CONDITION_CODES, _) => {
+                cpu.registers.set(g1, cpu.cc.icc().into());
+                cpu.advance();
+            }
+            (SET_CONDITION_CODES, _) => {
+                cpu.cc = ConditionCodes::literal(cpu.cc.xcc() << 4 | cpu.registers[g1] as u8 & 0xf);
+                cpu.advance();
+            }
+            (GET_PSR, _) => {
+                cpu.registers.set(Register::out(0), context::psr(cpu).into());
+                cpu.advance();
+            }
+            (GET_CONTEXT, Width::Bits64) => context::get(cpu, memory, self.threads.current().mask)?,
+            (SET_CONTEXT, Width::Bits64) => context::set(cpu, memory, &mut self.threads.current_mut().mask)?,
+            (BREAKPOINT, _) => self.force_signal(Info::fault(Signal::TRAP, code::TRAP_BRKPT, pc)),
+            (DIVISION_BY_ZERO, _) => return Err(Trap::DivisionByZero),
+            _ => self.force_signal(Info::fault(Signal::ILL, code::ILL_ILLTRP, pc)),
+        }
+        Ok(())
+    }
+
+    /// `%tick` and `%stick` count nanoseconds.
+    fn read_clock(&mut self, destination: Register) {
+        let ticks = self.now(Clock::Monotonic).as_nanos() as u64;
+        self.guest.cpu.registers.set(destination, ticks);
+        self.guest.cpu.advance();
+    }
+
+    fn segmentation_code(&self, address: Address) -> i32 {
+        let memory = &self.guest.memory;
+        let is_mapped = address.0 < memory.size() && memory.is_mapped(address..address + 1);
+        if is_mapped { code::SEGV_ACCERR } else { code::SEGV_MAPERR }
+    }
+}
+
+fn ieee_code(exception: Exceptions) -> i32 {
+    match exception {
+        Exceptions::INVALID => code::FPE_FLTINV,
+        Exceptions::OVERFLOW => code::FPE_FLTOVF,
+        Exceptions::UNDERFLOW => code::FPE_FLTUND,
+        Exceptions::DIVISION_BY_ZERO => code::FPE_FLTDIV,
+        _ => code::FPE_FLTRES,
+    }
+}

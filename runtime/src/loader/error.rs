@@ -1,0 +1,75 @@
+//! Why a program cannot be started, in one line.
+
+use std::io;
+use std::path::{Path, PathBuf};
+
+/// A program that cannot be started.
+#[derive(Debug, thiserror::Error)]
+#[error("{}: {cause}", path.to_string_lossy().escape_debug())]
+pub struct LoadError {
+    path: PathBuf,
+    pub(crate) cause: Cause,
+}
+
+impl LoadError {
+    /// Whether there is no such file, as opposed to one that cannot be loaded.
+    pub fn is_not_found(&self) -> bool {
+        matches!(self.cause, Cause::Missing)
+    }
+}
+
+#[derive(Debug, thiserror::Error)]
+pub(crate) enum Cause {
+    #[error("no such file")]
+    Missing,
+    #[error("is a directory, not a program")]
+    Directory,
+    #[error("is a device, pipe or socket, not a program")]
+    Special,
+    #[error("cannot be read: {0}")]
+    Unreadable(io::Error),
+    #[error("the file is empty")]
+    Empty,
+    #[error("the file is truncated: it ends inside {0}")]
+    Truncated(&'static str),
+    #[error("is a script, not a SPARC program; name a SPARC interpreter and pass it the script")]
+    Script,
+    #[error("is not an ELF program; build one with sparc64-linux-gnu-gcc")]
+    NotElf,
+    #[error("is built for {0}, not for SPARC; build it with sparc64-linux-gnu-gcc")]
+    OtherMachine(String),
+    #[error("is built for {0}; only Linux programs can run")]
+    OtherSystem(&'static str),
+    #[error("is an object file; link it first")]
+    Object,
+    #[error("is a core dump, not a program")]
+    Core,
+    #[error("is a shared library with no entry point, not a program")]
+    Library,
+    #[error("is damaged: {0}")]
+    Damaged(&'static str),
+    #[error("has a segment that ends at {end:#x}, but programs must lie below {limit:#x}")]
+    OutOfRange { end: u64, limit: u64 },
+    #[error(
+        "needs the dynamic loader {loader:?}; install Debian's {package}, name a system root with -L, \
+         or link with -static"
+    )]
+    NoLoader { loader: PathBuf, package: &'static str },
+    #[error("needs the {bits}-bit dynamic loader {loader:?}, which is not in the system root {root:?}")]
+    NoLoaderInRoot { loader: PathBuf, bits: u64, root: PathBuf },
+    #[error("cannot have a stack of {size} bytes: the range is {least} to {most}")]
+    StackSize { size: u64, least: u64, most: u64 },
+    #[error("cannot have {0} register windows: the range is 3 to 32")]
+    Windows(usize),
+    #[error("the arguments and environment fill more than a quarter of the stack; enlarge it with -s")]
+    ArgumentsTooLong,
+    #[error("cannot reserve its address space (is `ulimit -v` set?): {0}")]
+    Memory(io::Error),
+}
+
+impl Cause {
+    /// Blames the file at `path`.
+    pub(crate) fn in_file(self, path: &Path) -> LoadError {
+        LoadError { path: path.to_owned(), cause: self }
+    }
+}

@@ -1,0 +1,119 @@
+//! SPARC Linux programs as files: reading them, checking them, and copying them into memory.
+//!
+//! No file, however damaged, causes a panic.
+
+mod elf;
+mod error;
+mod symbols;
+
+use std::fs::{self, File};
+use std::io::{self, Read};
+use std::ops::Range;
+use std::path::{Path, PathBuf};
+use std::{fmt, iter};
+
+pub(crate) use elf::Headers;
+pub(crate) use error::Cause;
+pub use error::LoadError;
+pub(crate) use symbols::Symbols;
+
+use crate::memory::{Backing, Memory, PAGE_SIZE, Protection};
+use crate::{Address, Width};
+
+/// A SPARC Linux program whose headers are sound.
+pub struct Program {
+    path: PathBuf,
+    bytes: Vec<u8>,
+    pub(crate) headers: Headers,
+}
+
+impl Program {
+    /// Reads the program at `path`.
+    pub fn open(path: &Path) -> Result<Self, LoadError> {
+        Self::from_bytes(path, read(path).map_err(|cause| cause.in_file(path))?)
+    }
+
+    /// Takes the contents of a program's file. `name` stands for its path.
+    pub fn from_bytes(name: impl Into<PathBuf>, bytes: impl Into<Vec<u8>>) -> Result<Self, LoadError> {
+        let (path, bytes) = (name.into(), bytes.into());
+        let headers = Headers::parse(&bytes).map_err(|cause| cause.in_file(&path))?;
+        Ok(Self { path, bytes, headers })
+    }
+
+    /// The path that it was opened by.
+    pub fn path(&self) -> &Path {
+        &self.path
+    }
+
+    /// The width of its pointers.
+    pub fn width(&self) -> Width {
+        self.headers.width
+    }
+
+    pub(crate) fn symbols(&self) -> Symbols {
+        Symbols::parse(&self.bytes)
+    }
+
+    /// Copies the segments into `memory`, each `bias` bytes from where it was linked. They must end below `limit`.
+    pub(crate) fn load(&self, memory: &mut Memory, bias: u64, limit: Address) -> Result<(), Cause> {
+        let extent = self.headers.extent();
+        let end = extent.start.wrapping_add(bias).saturating_add(extent.end - extent.start);
+        if end > limit.0 {
+            return Err(Cause::OutOfRange { end, limit: limit.0 });
+        }
+        self.copy_segments(memory, bias).map_err(Cause::Memory)
+    }
+
+    fn copy_segments(&self, memory: &mut Memory, bias: u64) -> io::Result<()> {
+        let segments = &self.headers.segments;
+        let pages: Vec<_> = segments.iter().map(|segment| pages(&segment.addresses, bias)).collect();
+        for pages in &pages {
+            memory.map(pages.clone(), Protection::WRITE, Backing::Anonymous { shared: false })?;
+        }
+        for segment in segments {
+            let (start, contents) = (Address(segment.addresses.start) + bias, &self.bytes[segment.contents.clone()]);
+            memory.bytes_mut(start, contents.len() as u64).expect("just mapped").copy_from_slice(contents);
+        }
+        let mut protected = Address(0);
+        for (segment, pages) in iter::zip(segments, pages) {
+            // A page that holds several segments allows what any of them does.
+            let shared = (pages.start < protected).then(|| memory.protection(pages.start));
+            memory.protect(pages.clone(), segment.protection)?;
+            if let Some(earlier) = shared {
+                memory.protect(pages.start..pages.start + PAGE_SIZE, earlier | segment.protection)?;
+            }
+            protected = pages.end;
+        }
+        Ok(())
+    }
+}
+
+impl fmt::Debug for Program {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Program").field("path", &self.path).field("width", &self.width()).finish_non_exhaustive()
+    }
+}
+
+/// The whole pages that hold `addresses` once they are moved by `bias`.
+pub(crate) fn pages(addresses: &Range<u64>, bias: u64) -> Range<Address> {
+    let (start, end) = (Address(addresses.start) + bias, Address(addresses.end) + bias);
+    start.align_down(PAGE_SIZE)..(end + (PAGE_SIZE - 1)).align_down(PAGE_SIZE)
+}
+
+fn read(path: &Path) -> Result<Vec<u8>, Cause> {
+    let failed = |error: io::Error| match error.kind() {
+        io::ErrorKind::NotFound => Cause::Missing,
+        _ => Cause::Unreadable(error),
+    };
+    // Opening a pipe could wait for ever, and a device or a huge foreign file could be read for ever.
+    match fs::metadata(path).map_err(failed)?.file_type() {
+        kind if kind.is_dir() => return Err(Cause::Directory),
+        kind if !kind.is_file() => return Err(Cause::Special),
+        _ => {}
+    }
+    let (mut file, mut bytes) = (File::open(path).map_err(failed)?, Vec::new());
+    file.by_ref().take(elf::HEADER_SIZE).read_to_end(&mut bytes).map_err(failed)?;
+    elf::identify(&bytes)?;
+    file.read_to_end(&mut bytes).map_err(failed)?;
+    Ok(bytes)
+}
