@@ -1,1 +1,30 @@
 //! A fast SPARC Linux simulator with cycle-exact out-of-order timing.
+//!
+//! ```
+//! use resparc::{Launch, Options, Simulation, Timing};
+//!
+//! let launch = Launch { repeatable: true, ..Launch::default() };
+//! let options = Options { max_instructions: Some(100_000), ..Options::default() };
+//! let mut timing = Timing::default();
+//! timing.machine.set("l1d.size", 32 << 10)?;
+//!
+//! let outcome = Simulation::new(resparc::demo(), launch).time(&options, &timing, &mut ())?;
+//! assert_eq!(outcome.statistics.count("target.instructions"), Some(100_000));
+//! # Ok::<(), Box<dyn std::error::Error>>(())
+//! ```
+
+mod demo;
+pub mod machine_file;
+pub mod quantity;
+mod simulation;
+mod statistics;
+mod timing;
+
+pub use demo::demo;
+pub use resparc_runtime::linux::{Crash, Launch};
+pub use resparc_runtime::loader::{LoadError, Program};
+pub use resparc_translator::{HostError, Tiering};
+pub use resparc_uarch::Machine;
+pub use resparc_uarch::machine::SettingError;
+pub use simulation::{Ending, Engine, Error, Monitor, Options, Outcome, Simulation, Timing};
+pub use statistics::Statistics;

@@ -1,0 +1,175 @@
+//! The command line's grammar.
+
+use std::ffi::OsString;
+use std::path::PathBuf;
+
+use clap::{Args, CommandFactory, Parser, Subcommand, ValueEnum};
+use resparc::machine_file;
+use resparc::quantity::{parse_count, parse_size};
+
+const EXAMPLES: &str = "\
+Examples:
+  resparc demo
+  resparc run ./a.out input.txt
+  resparc time --set l1d.size=32KiB --stats run.json ./a.out input.txt
+  resparc machine > mine.toml
+
+Options stand before PROGRAM. With no command, `resparc PROGRAM` means `resparc run PROGRAM`.";
+
+/// Runs SPARC Linux programs, and tells what they would cost on an out-of-order processor.
+#[derive(Debug, Parser)]
+#[command(name = "resparc", version, after_help = EXAMPLES, args_override_self = true)]
+pub struct Arguments {
+    #[command(subcommand)]
+    pub command: Command,
+}
+
+#[derive(Debug, Subcommand)]
+pub enum Command {
+    /// Time a small built-in SPARC program
+    Demo {
+        #[command(flatten)]
+        simulator: Simulator,
+        #[command(flatten)]
+        span: Span,
+        #[command(flatten)]
+        model: Model,
+    },
+    /// Run a program as fast as possible
+    Run {
+        #[command(flatten)]
+        simulator: Simulator,
+        #[command(flatten)]
+        guest: Guest,
+    },
+    /// Time a program, cycle by cycle
+    Time {
+        #[command(flatten)]
+        simulator: Simulator,
+        #[command(flatten)]
+        span: Span,
+        #[command(flatten)]
+        model: Model,
+        #[command(flatten)]
+        guest: Guest,
+    },
+    /// Print every setting of a machine, as commented TOML
+    Machine {
+        /// A built-in machine, or a machine file
+        #[arg(value_name = "NAME|FILE", default_value = machine_file::DEFAULT)]
+        machine: PathBuf,
+        /// Change a setting, such as l1d.size=32KiB
+        #[arg(long = "set", value_name = "KEY=VALUE")]
+        settings: Vec<String>,
+    },
+}
+
+#[derive(Debug, Args)]
+pub struct Simulator {
+    /// Write the statistics to FILE, as JSON
+    #[arg(long, value_name = "FILE")]
+    pub stats: Option<PathBuf>,
+    /// How to execute instructions; it changes no result
+    #[arg(long, value_enum, default_value_t = Engine::Jit)]
+    pub engine: Engine,
+    /// Translate a block once it has run N times, and wait for that; for testing the translator
+    #[arg(long, value_name = "N")]
+    pub translate_after: Option<u16>,
+}
+
+#[derive(Clone, Copy, Debug, ValueEnum)]
+pub enum Engine {
+    /// Translate hot code to host code
+    Jit,
+    /// Interpret everything
+    Interp,
+}
+
+#[derive(Debug, Default, Args)]
+pub struct Span {
+    /// Run N instructions unmeasured first; N may be written 200M or 1e9
+    #[arg(long, value_name = "N", value_parser = parse_count, default_value = "0", hide_default_value = true)]
+    pub skip: u64,
+    /// Stop after exactly N measured instructions
+    #[arg(long, value_name = "N", value_parser = parse_count)]
+    pub max_instructions: Option<u64>,
+}
+
+#[derive(Debug, Args)]
+#[command(next_help_heading = "Timing")]
+pub struct Model {
+    /// A built-in machine, or a machine file
+    #[arg(long, value_name = "NAME|FILE", default_value = machine_file::DEFAULT)]
+    pub machine: PathBuf,
+    /// Change a setting, such as l1d.size=32KiB; `resparc machine` lists them
+    #[arg(long = "set", value_name = "KEY=VALUE")]
+    pub settings: Vec<String>,
+    /// Simulate every cycle in detail; it changes no result
+    #[arg(long)]
+    pub no_memo: bool,
+    /// Flush the action cache when it reaches SIZE
+    #[arg(long, value_name = "SIZE", value_parser = parse_size, default_value = "1GiB")]
+    pub memo_limit: u64,
+}
+
+#[derive(Debug, Args)]
+#[command(next_help_heading = "Guest")]
+pub struct Guest {
+    /// Look for the loader and other absolute paths under DIR first
+    #[arg(short = 'L', value_name = "DIR", env = "QEMU_LD_PREFIX")]
+    pub sysroot: Option<OsString>,
+    /// Set environment variables, separated by commas
+    #[arg(short = 'E', value_name = "VAR=VALUE")]
+    pub set: Vec<OsString>,
+    /// Remove environment variables, separated by commas
+    #[arg(short = 'U', value_name = "VAR")]
+    pub unset: Vec<OsString>,
+    /// Pass NAME as argv[0]
+    #[arg(short = '0', value_name = "NAME", allow_hyphen_values = true)]
+    pub name: Option<OsString>,
+    /// The size of the stack
+    #[arg(short = 's', value_name = "SIZE", value_parser = parse_size)]
+    pub stack_size: Option<u64>,
+    /// Print each system call and signal
+    #[arg(long)]
+    pub strace: bool,
+    /// A SPARC Linux program, and its arguments
+    #[arg(value_name = "PROGRAM", required = true, trailing_var_arg = true, help_heading = "Arguments")]
+    pub command: Vec<OsString>,
+}
+
+impl Arguments {
+    /// Parses the command line, in QEMU's spelling too: with no command, and with `-strace`.
+    pub fn read(mut words: Vec<OsString>) -> Result<Self, clap::Error> {
+        let mut grammar = Self::command();
+        grammar.build();
+        let is_own = |word: &OsString| {
+            grammar.find_subcommand(word).is_some() || ["-h", "--help", "-V", "--version"].iter().any(|own| word == own)
+        };
+        if words.get(1).is_some_and(|first| !is_own(first)) {
+            words.insert(1, "run".into());
+        }
+        if let Some(command) = words.get(1).and_then(|name| grammar.find_subcommand(name)) {
+            respell_options(command, &mut words[2..]);
+        }
+        Self::try_parse_from(words)
+    }
+}
+
+/// Turns `-strace` into `--strace`, among the words before PROGRAM.
+fn respell_options(command: &clap::Command, words: &mut [OsString]) {
+    let mut words = words.iter_mut();
+    while let Some(word) = words.next().filter(|word| word.as_encoded_bytes().starts_with(b"-") && **word != "--") {
+        if word == "-strace" {
+            *word = "--strace".into();
+        }
+        let names = |option: &clap::Arg| {
+            [option.get_short().map(|short| format!("-{short}")), option.get_long().map(|long| format!("--{long}"))]
+        };
+        let option =
+            command.get_arguments().find(|option| names(option).into_iter().flatten().any(|name| *word == *name));
+        if option.is_some_and(|option| option.get_action().takes_values()) {
+            words.next();
+        }
+    }
+}

@@ -1,0 +1,43 @@
+//! The simulator's own failures, and their exit statuses.
+
+use std::io;
+use std::path::PathBuf;
+
+use resparc::Error;
+use resparc::machine_file::MachineError;
+
+#[derive(Debug, thiserror::Error)]
+pub enum Failure {
+    #[error("{0}")]
+    Usage(String),
+    #[error(transparent)]
+    Machine(#[from] MachineError),
+    #[error(transparent)]
+    Simulation(#[from] Error),
+    #[error("cannot write {path:?}: {cause}")]
+    Output { path: PathBuf, cause: io::Error },
+    #[error("cannot catch Ctrl-C: {0}")]
+    Interrupt(io::Error),
+}
+
+impl Failure {
+    /// As a shell or `env` would report it, so that it is told apart from the guest's own status.
+    pub fn status(&self) -> u8 {
+        match self {
+            Self::Simulation(Error::Load(error)) if error.is_not_found() => 127,
+            Self::Simulation(Error::Load(_)) => 126,
+            _ => 125,
+        }
+    }
+}
+
+impl From<clap::Error> for Failure {
+    /// Keeps the cause and any tip, on one line.
+    fn from(error: clap::Error) -> Self {
+        let text = error.to_string();
+        let lines = text.lines().map(str::trim).filter(|line| !line.is_empty());
+        let cause: Vec<_> =
+            lines.take_while(|line| !line.starts_with("Usage:") && !line.starts_with("For more")).collect();
+        Self::Usage(format!("{}; see --help", cause.join(" ").trim_start_matches("error: ")))
+    }
+}

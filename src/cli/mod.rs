@@ -1,0 +1,165 @@
+//! The commands. The guest owns standard input, standard output and the exit status; all else goes to standard error.
+
+mod arguments;
+mod failure;
+mod launch;
+mod output;
+mod progress;
+
+use std::fmt::Display;
+use std::io::{self, Write};
+use std::path::Path;
+use std::process::ExitCode;
+
+use arguments::{Arguments, Command, Model, Simulator, Span};
+use clap::error::ErrorKind;
+use failure::Failure;
+use output::Output;
+use progress::Progress;
+use resparc::machine_file::{self, MachineError};
+use resparc::{Ending, Engine, Launch, Machine, Options, Outcome, Program, Simulation, Tiering, Timing};
+
+pub fn main() -> ExitCode {
+    let outcome = match Arguments::read(std::env::args_os().collect()) {
+        Ok(arguments) => execute(arguments.command),
+        Err(error) if !error.use_stderr() => print(error),
+        Err(error) if error.kind() == ErrorKind::DisplayHelpOnMissingArgumentOrSubcommand => {
+            _ = error.print();
+            return ExitCode::from(Failure::from(error).status());
+        }
+        Err(error) => Err(error.into()),
+    };
+    outcome.unwrap_or_else(|failure| {
+        say(&failure);
+        ExitCode::from(failure.status())
+    })
+}
+
+fn execute(command: Command) -> Result<ExitCode, Failure> {
+    match command {
+        Command::Demo { simulator, span, model } => {
+            let launch = Launch { repeatable: true, ..Launch::default() };
+            simulate((resparc::demo(), launch), &simulator, &span, Some(timing(&model)?))
+        }
+        Command::Run { simulator, guest } => {
+            simulate(launch::prepare(guest, false)?, &simulator, &Span::default(), None)
+        }
+        Command::Time { simulator, span, model, guest } => {
+            let timing = timing(&model)?;
+            simulate(launch::prepare(guest, true)?, &simulator, &span, Some(timing))
+        }
+        Command::Machine { machine: name, settings } => print(machine_file::to_toml(&machine(&name, &settings)?)),
+    }
+}
+
+fn machine(name: &Path, settings: &[String]) -> Result<Machine, MachineError> {
+    let mut machine = machine_file::load(name)?;
+    settings.iter().try_for_each(|assignment| machine_file::assign(&mut machine, assignment))?;
+    machine.validate()?;
+    Ok(machine)
+}
+
+fn timing(model: &Model) -> Result<Timing, MachineError> {
+    Ok(Timing {
+        machine: machine(&model.machine, &model.settings)?,
+        memo_limit: (!model.no_memo).then_some(model.memo_limit),
+    })
+}
+
+fn simulate(
+    (program, launch): (Program, Launch),
+    simulator: &Simulator,
+    span: &Span,
+    timing: Option<Timing>,
+) -> Result<ExitCode, Failure> {
+    let unwritable = |cause| Failure::Output { path: simulator.stats.clone().unwrap_or_default(), cause };
+    let stats = simulator.stats.as_deref().map(Output::prepare).transpose().map_err(unwritable)?;
+    let engine = match (simulator.engine, simulator.translate_after) {
+        (arguments::Engine::Interp, _) => Engine::Interpreter,
+        (arguments::Engine::Jit, Some(threshold)) => Engine::Translator(Tiering { threshold, in_background: false }),
+        (arguments::Engine::Jit, None) => Engine::default(),
+    };
+    let options = Options { engine, skip: span.skip, max_instructions: span.max_instructions };
+    let mut simulation = Simulation::new(program, launch);
+    simulation.hands_over_descriptors = true;
+
+    let outcome = match timing {
+        Some(timing) => time(simulation, &options, &timing)?,
+        None => simulation.run(&options, &mut ())?,
+    };
+    if let Some(stats) = stats.filter(|_| !outcome.is_child) {
+        stats.write(&outcome.statistics.to_json()).map_err(unwritable)?;
+    }
+    Ok(end_as(&outcome.ending))
+}
+
+fn time(simulation: Simulation, options: &Options, timing: &Timing) -> Result<Outcome, Failure> {
+    let total = options.max_instructions.map(|measured| measured.saturating_add(options.skip));
+    let mut progress = Progress::new(total).map_err(Failure::Interrupt)?;
+    let outcome = simulation.time(options, timing, &mut progress)?;
+    if outcome.is_child {
+        std::mem::forget(progress);
+        return Ok(outcome);
+    }
+    progress.clear();
+    _ = write!(io::stderr(), "\n{}", outcome.statistics);
+    if outcome.ending == Ending::Interrupted {
+        say("interrupted: these statistics are partial");
+    } else if outcome.ending != Ending::Limit
+        && outcome.statistics.count("target.instructions") == Some(0)
+        && options.skip > 0
+    {
+        say("the program ended within the instructions that --skip passes over");
+    }
+    if outcome.has_forked {
+        say("the program forked: these statistics are those of its first process");
+    }
+    Ok(outcome)
+}
+
+/// Ends this process the way that the guest ended.
+fn end_as(ending: &Ending) -> ExitCode {
+    match ending {
+        Ending::Exited(status) => ExitCode::from(*status),
+        Ending::Killed(crash, function) => {
+            let signal = crash.signal.host_number();
+            // These are requests to stop, not crashes.
+            if ![libc::SIGHUP, libc::SIGINT, libc::SIGKILL, libc::SIGPIPE, libc::SIGTERM].contains(&signal) {
+                let place = function.as_ref().map(|name| format!(" in {}", name.escape_debug())).unwrap_or_default();
+                say(format_args!("the program was killed by {crash}{place}"));
+            }
+            die_by(signal)
+        }
+        Ending::Interrupted => die_by(libc::SIGINT),
+        _ => ExitCode::SUCCESS,
+    }
+}
+
+fn die_by(signal: i32) -> ExitCode {
+    // SAFETY: each call gets valid arguments, and nothing runs afterwards that depends on a handler or a mask.
+    unsafe {
+        // A core file would be the simulator's, and tell nothing about the guest.
+        libc::prctl(libc::PR_SET_DUMPABLE, 0);
+        let mut set = std::mem::zeroed();
+        libc::sigemptyset(&mut set);
+        libc::sigaddset(&mut set, signal);
+        libc::signal(signal, libc::SIG_DFL);
+        libc::pthread_sigmask(libc::SIG_UNBLOCK, &set, std::ptr::null_mut());
+        libc::raise(signal);
+    }
+    ExitCode::from(128 + signal as u8)
+}
+
+fn print(text: impl Display) -> Result<ExitCode, Failure> {
+    match write!(io::stdout(), "{text}") {
+        Err(cause) if cause.kind() != io::ErrorKind::BrokenPipe => {
+            Err(Failure::Output { path: "standard output".into(), cause })
+        }
+        _ => Ok(ExitCode::SUCCESS),
+    }
+}
+
+/// Tells the user something. If standard error is gone, there is nobody to tell.
+fn say(message: impl Display) {
+    _ = writeln!(io::stderr(), "resparc: {message}");
+}

@@ -1,0 +1,55 @@
+//! Progress on a terminal, and Ctrl-C.
+
+use std::io;
+use std::ops::ControlFlow;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::time::{Duration, Instant};
+
+use indicatif::{ProgressBar, ProgressStyle};
+use resparc::Monitor;
+
+/// A shorter run shows nothing.
+const QUIET_START: Duration = Duration::from_secs(1);
+
+/// Shows progress if standard error is a terminal, and ends the run at Ctrl-C.
+pub struct Progress {
+    bar: Option<ProgressBar>,
+    total: Option<u64>,
+    started: Instant,
+    interrupted: Arc<AtomicBool>,
+}
+
+impl Progress {
+    /// For a run of `total` instructions, if that is known.
+    pub fn new(total: Option<u64>) -> io::Result<Self> {
+        let interrupted = Arc::new(AtomicBool::new(false));
+        signal_hook::flag::register(libc::SIGINT, Arc::clone(&interrupted))?;
+        Ok(Self { bar: None, total, started: Instant::now(), interrupted })
+    }
+
+    /// Removes what was shown.
+    pub fn clear(&self) {
+        self.bar.iter().for_each(ProgressBar::finish_and_clear);
+    }
+}
+
+impl Monitor for Progress {
+    fn progress(&mut self, instructions: u64) -> ControlFlow<()> {
+        let elapsed = self.started.elapsed();
+        if elapsed >= QUIET_START {
+            let bar = self.bar.get_or_insert_with(|| bar(self.total));
+            bar.set_message(format!("{:.0} million a second", instructions as f64 / elapsed.as_secs_f64() / 1e6));
+            bar.set_position(instructions);
+        }
+        if self.interrupted.load(Ordering::Relaxed) { ControlFlow::Break(()) } else { ControlFlow::Continue(()) }
+    }
+}
+
+fn bar(total: Option<u64>) -> ProgressBar {
+    let (bar, template) = match total {
+        Some(total) => (ProgressBar::new(total), "{bar:24} {human_pos} instructions, {msg}"),
+        None => (ProgressBar::no_length(), "{spinner} {human_pos} instructions, {msg}"),
+    };
+    bar.with_style(ProgressStyle::with_template(template).expect("the templates are valid"))
+}

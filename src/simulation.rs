@@ -1,0 +1,290 @@
+//! Running a program to its end, or to a limit, with or without timing.
+
+use std::ops::ControlFlow;
+use std::time::Instant;
+
+use resparc_runtime::interpreter::Interpreter;
+use resparc_runtime::linux::{Exit, Process};
+use resparc_runtime::{Guest, Horizon, Trap};
+use resparc_translator::{Instrument, Translator, TranslatorCounters};
+
+use crate::statistics::Timed;
+use crate::timing::Timer;
+use crate::{Crash, HostError, Launch, LoadError, Machine, Program, SettingError, Statistics, Tiering};
+
+/// The instructions between two calls of a [`Monitor`].
+const SLICE: u64 = 1 << 20;
+
+/// How instructions are executed. It changes the speed of a run, and nothing else.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Engine {
+    /// Hot code is translated to host code.
+    Translator(Tiering),
+    /// Everything is interpreted.
+    Interpreter,
+}
+
+impl Default for Engine {
+    fn default() -> Self {
+        Self::Translator(Tiering::default())
+    }
+}
+
+/// What to run, and how.
+#[derive(Clone, Debug, Default)]
+pub struct Options {
+    /// The engine.
+    pub engine: Engine,
+    /// How many instructions to run unmeasured first.
+    pub skip: u64,
+    /// Stop after exactly this many measured instructions.
+    pub max_instructions: Option<u64>,
+}
+
+/// What to time a program on.
+#[derive(Clone, Debug)]
+pub struct Timing {
+    /// The machine.
+    pub machine: Machine,
+    /// The bytes at which the action cache is flushed. Without a limit there is no action cache.
+    pub memo_limit: Option<u64>,
+}
+
+impl Default for Timing {
+    fn default() -> Self {
+        Self { machine: Machine::default(), memo_limit: Some(1 << 30) }
+    }
+}
+
+/// Follows a run, and can end it.
+pub trait Monitor {
+    /// Is called every million instructions or so, with the number so far, skipped ones included. A forked child calls
+    /// it no more.
+    fn progress(&mut self, instructions: u64) -> ControlFlow<()>;
+}
+
+/// Lets every run finish.
+impl Monitor for () {
+    fn progress(&mut self, _: u64) -> ControlFlow<()> {
+        ControlFlow::Continue(())
+    }
+}
+
+/// Why a run ended.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Ending {
+    /// The program exited with this status.
+    Exited(u8),
+    /// A signal killed it, in this function if that is known.
+    Killed(Crash, Option<String>),
+    /// It reached [`Options::max_instructions`].
+    Limit,
+    /// The [`Monitor`] ended it.
+    Interrupted,
+}
+
+/// The result of a run.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Outcome {
+    /// Why it ended.
+    pub ending: Ending,
+    /// What was measured.
+    pub statistics: Statistics,
+    /// Whether the program started other processes, which were not measured.
+    pub has_forked: bool,
+    /// Whether this is one of those, in a host process of its own. It should exit as `ending` says, and do nothing else.
+    pub is_child: bool,
+}
+
+/// Why a run could not start.
+#[derive(Debug, thiserror::Error)]
+#[non_exhaustive]
+pub enum Error {
+    /// The program cannot be loaded.
+    #[error(transparent)]
+    Load(#[from] LoadError),
+    /// The machine is impossible.
+    #[error(transparent)]
+    Machine(#[from] SettingError),
+    /// The translator cannot work here.
+    #[error("{0}; use the interpreter (--engine interp)")]
+    Host(#[from] HostError),
+}
+
+/// A program, and how to start it.
+#[non_exhaustive]
+pub struct Simulation {
+    /// The program.
+    pub program: Program,
+    /// Its arguments and surroundings.
+    pub launch: Launch,
+    /// Makes the guest the only holder of the descriptors that it inherits, so that the other end of a pipe sees it
+    /// close one. The caller keeps its standard error; its input and output become `/dev/null`.
+    pub hands_over_descriptors: bool,
+}
+
+impl Simulation {
+    /// A simulation that leaves the caller's descriptors alone.
+    pub fn new(program: Program, launch: Launch) -> Self {
+        Self { program, launch, hands_over_descriptors: false }
+    }
+
+    /// Runs the program as fast as possible.
+    pub fn run(self, options: &Options, monitor: &mut dyn Monitor) -> Result<Outcome, Error> {
+        let mut engine = AnyEngine::new(options.engine, ())?;
+        let mut run = self.start()?;
+        let (ending, instructions) = run.measure(&mut engine, options, monitor)?;
+        Ok(run.outcome(ending, instructions, engine.counters(), None))
+    }
+
+    /// Runs the program on the timing model, with as many register windows as the machine has. A repeatable [`Launch`]
+    /// makes the result the same each time.
+    pub fn time(mut self, options: &Options, timing: &Timing, monitor: &mut dyn Monitor) -> Result<Outcome, Error> {
+        let mut engine = AnyEngine::new(options.engine, Timer::new(&timing.machine, timing.memo_limit)?)?;
+        self.launch.windows = timing.machine.core.windows as usize;
+        let mut run = self.start()?;
+        let (ending, instructions) = run.measure(&mut engine, options, monitor)?;
+        let (totals, memo) = engine.instrument().finish(run.process.guest());
+        debug_assert_eq!(totals.pipeline.instructions, instructions);
+        let timed = Timed { machine: timing.machine.clone(), totals, memo };
+        Ok(run.outcome(ending, instructions, engine.counters(), Some(timed)))
+    }
+
+    fn start(self) -> Result<Run, LoadError> {
+        let mut run = Run { started: Instant::now(), process: Process::new(self.program, self.launch)? };
+        if self.hands_over_descriptors {
+            run.process.hand_over_descriptors();
+        }
+        Ok(run)
+    }
+}
+
+/// A simulation that is under way.
+struct Run {
+    started: Instant,
+    process: Process,
+}
+
+impl Run {
+    /// Skips, and then runs `engine`. Returns how many instructions that retired.
+    fn measure<I: Instrument>(
+        &mut self,
+        engine: &mut AnyEngine<I>,
+        options: &Options,
+        monitor: &mut dyn Monitor,
+    ) -> Result<(Ending, u64), Error> {
+        let untimed = || AnyEngine::new(options.engine, ());
+        let mut ending =
+            if options.skip > 0 { self.drive(&mut untimed()?, options.skip, monitor) } else { Some(Ending::Limit) };
+        let first = self.instructions();
+        if ending == Some(Ending::Limit) {
+            ending = self.drive(engine, first.saturating_add(options.max_instructions.unwrap_or(u64::MAX)), monitor);
+        }
+        let instructions = self.instructions() - first;
+        match ending {
+            Some(ending) => Ok((ending, instructions)),
+            None => Ok((self.finish_child(&mut untimed()?), instructions)),
+        }
+    }
+
+    /// Runs until `stop` instructions have retired in all. Returns `None` in a child that the program has forked.
+    fn drive<I: Instrument>(
+        &mut self,
+        engine: &mut AnyEngine<I>,
+        stop: u64,
+        monitor: &mut dyn Monitor,
+    ) -> Option<Ending> {
+        while self.instructions() < stop {
+            let pause = self.instructions().saturating_add(SLICE);
+            if let Some(exit) = self.process.run(engine, Horizon { pause, stop }) {
+                return Some(self.ending(exit));
+            }
+            if self.process.is_child() {
+                return None;
+            }
+            if monitor.progress(self.instructions()).is_break() {
+                return Some(Ending::Interrupted);
+            }
+        }
+        (!self.process.is_child()).then_some(Ending::Limit)
+    }
+
+    /// A child is neither measured nor limited.
+    fn finish_child(&mut self, engine: &mut AnyEngine<()>) -> Ending {
+        loop {
+            if let Some(exit) = self.process.run(engine, Horizon::NEVER) {
+                return self.ending(exit);
+            }
+        }
+    }
+
+    fn instructions(&self) -> u64 {
+        self.process.guest().instructions
+    }
+
+    fn ending(&self, exit: Exit) -> Ending {
+        match exit {
+            Exit::Status(status) => Ending::Exited(status),
+            Exit::Killed(crash) => Ending::Killed(crash, self.process.function_at(crash.pc)),
+        }
+    }
+
+    fn outcome(
+        &self,
+        ending: Ending,
+        instructions: u64,
+        translator: TranslatorCounters,
+        timed: Option<Timed>,
+    ) -> Outcome {
+        let (is_partial, elapsed) = (ending == Ending::Interrupted, self.started.elapsed());
+        let statistics = Statistics { is_partial, instructions, elapsed, translator, timed };
+        Outcome { ending, statistics, has_forked: self.process.has_forked(), is_child: self.process.is_child() }
+    }
+}
+
+/// Either engine.
+enum AnyEngine<I> {
+    Translator(Box<Translator<I>>),
+    Interpreter(Interpreter<I>),
+}
+
+impl<I: Instrument> AnyEngine<I> {
+    fn new(engine: Engine, instrument: I) -> Result<Self, HostError> {
+        Ok(match engine {
+            Engine::Translator(tiering) => Self::Translator(Box::new(Translator::new(instrument, tiering)?)),
+            Engine::Interpreter => Self::Interpreter(Interpreter { observer: instrument }),
+        })
+    }
+
+    fn instrument(&mut self) -> &mut I {
+        match self {
+            Self::Translator(translator) => &mut translator.instrument,
+            Self::Interpreter(interpreter) => &mut interpreter.observer,
+        }
+    }
+
+    fn counters(&self) -> TranslatorCounters {
+        match self {
+            Self::Translator(translator) => translator.counters(),
+            Self::Interpreter(_) => TranslatorCounters::default(),
+        }
+    }
+}
+
+impl<I: Instrument> resparc_runtime::Engine for AnyEngine<I> {
+    fn run(&mut self, guest: &mut Guest, horizon: Horizon) -> Result<(), Trap> {
+        match self {
+            Self::Translator(translator) => translator.run(guest, horizon),
+            Self::Interpreter(interpreter) => interpreter.run(guest, horizon),
+        }
+    }
+
+    fn reset(&mut self, guest: &mut Guest) {
+        match self {
+            Self::Translator(translator) => translator.reset(guest),
+            Self::Interpreter(interpreter) => interpreter.reset(guest),
+        }
+    }
+}

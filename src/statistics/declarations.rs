@@ -1,0 +1,148 @@
+//! Every statistic, declared once. The JSON, the summary and the reference page all come from here.
+
+use resparc_uarch::Cause;
+
+use super::{Number, Statistics, Timed};
+
+/// The declaration of one statistic.
+pub(super) struct Statistic {
+    /// Its path in the JSON.
+    pub key: &'static str,
+    #[cfg_attr(not(test), expect(dead_code, reason = "a test keeps the reference page in step with it"))]
+    pub unit: &'static str,
+    #[cfg_attr(not(test), expect(dead_code, reason = "likewise"))]
+    pub meaning: &'static str,
+    pub read: fn(&Statistics) -> Option<Number>,
+    pub row: Option<Row>,
+}
+
+/// How a statistic appears in the summary.
+#[derive(Clone, Copy)]
+pub(super) struct Row {
+    pub label: &'static str,
+    pub remark: Remark,
+}
+
+/// A figure beside a statistic, with the key of the other one that it comes from and the words that follow it.
+#[derive(Clone, Copy)]
+pub(super) enum Remark {
+    None,
+    /// This one as a share of the other.
+    Share(&'static str, &'static str),
+    /// The other divided by this one and by a scale.
+    Rate(&'static str, f64, &'static str),
+}
+
+macro_rules! statistics {
+    ($(#[doc = $meaning:literal] $key:literal in $unit:literal = $read:expr $(, $label:literal: $remark:expr)?;)*) => {
+        pub(super) const ALL: &[Statistic] = &[$(Statistic {
+            key: $key,
+            unit: $unit,
+            meaning: $meaning.trim_ascii(),
+            read: $read,
+            row: [$(Some(Row { label: $label, remark: $remark }),)? None][0],
+        },)*];
+    };
+}
+
+const INSTRUCTIONS: &str = "target.instructions";
+const OF_CYCLES: Remark = Remark::Share("target.cycles", "of cycles");
+
+statistics! {
+    /// Instructions retired. An annulled delay slot is not one, and neither is the work of a spill or a fill.
+    "target.instructions" in "instructions" = |s| count(s.instructions), "instructions": Remark::None;
+    /// From the first fetch to the last retirement.
+    "target.cycles" in "cycles" = |s| timed(s, |t| t.totals.pipeline.cycles()),
+        "cycles": Remark::Rate(INSTRUCTIONS, 1.0, "instructions per cycle");
+    /// Something retired.
+    "target.cpi_stack.retiring" in "cycles" = |s| cycles(s, Cause::Retiring), "  retiring": OF_CYCLES;
+    /// The oldest instruction was waiting for a unit, or executing.
+    "target.cpi_stack.execution" in "cycles" = |s| cycles(s, Cause::Execution), "  execution": OF_CYCLES;
+    /// The oldest instruction was a load or store that a cache miss held up.
+    "target.cpi_stack.data_cache" in "cycles" = |s| cycles(s, Cause::DataCache), "  data cache": OF_CYCLES;
+    /// A system call, window spill or fill, or quad operation was under way.
+    "target.cpi_stack.trap" in "cycles" = |s| cycles(s, Cause::Trap), "  traps": OF_CYCLES;
+    /// The active list was empty after a mispredict.
+    "target.cpi_stack.mispredict" in "cycles" = |s| cycles(s, Cause::Mispredict), "  mispredicts": OF_CYCLES;
+    /// The active list was empty after a miss in the instruction cache.
+    "target.cpi_stack.instruction_cache" in "cycles" = |s| cycles(s, Cause::InstructionCache), "  instruction cache": OF_CYCLES;
+    /// The active list was empty after a jump or a taken branch.
+    "target.cpi_stack.fetch" in "cycles" = |s| cycles(s, Cause::Fetch), "  jumps": OF_CYCLES;
+    /// Conditional branches retired.
+    "target.branches.conditional" in "branches" = |s| timed(s, |t| t.totals.pipeline.branches);
+    /// Those of them that were mispredicted.
+    "target.branches.mispredicted" in "branches" = |s| timed(s, |t| t.totals.pipeline.mispredicts),
+        "mispredicted branches": Remark::Share("target.branches.conditional", "of conditional branches");
+    /// Instructions that were fetched and then squashed.
+    "target.wrong_path_instructions" in "instructions" = |s| timed(s, |t| t.totals.pipeline.wrong_path_instructions),
+        "wrong-path instructions": Remark::Share(INSTRUCTIONS, "on top of those retired");
+    /// Times that fetch entered a line, on any path.
+    "target.l1i.accesses" in "accesses" = |s| timed(s, |t| t.totals.l1i.accesses);
+    /// Those of them whose line was not there.
+    "target.l1i.misses" in "accesses" = |s| timed(s, |t| t.totals.l1i.misses),
+        "L1 instruction misses": Remark::Share("target.l1i.accesses", "of accesses");
+    /// Loads that issued to the data cache on any path, and stores that retired.
+    "target.l1d.accesses" in "accesses" = |s| timed(s, |t| t.totals.l1d.accesses);
+    /// Those of them whose line was neither there nor on its way.
+    "target.l1d.misses" in "accesses" = |s| timed(s, |t| t.totals.l1d.misses),
+        "L1 data misses": Remark::Share("target.l1d.accesses", "of accesses");
+    /// First-level misses of fetches and loads, and all stores.
+    "target.l2.accesses" in "accesses" = |s| timed(s, |t| t.totals.l2.accesses);
+    /// Those of them whose line was neither there nor on its way.
+    "target.l2.misses" in "accesses" = |s| timed(s, |t| t.totals.l2.misses),
+        "L2 misses": Remark::Share("target.l2.accesses", "of accesses");
+    /// Dirty lines evicted from the second level.
+    "target.l2.writebacks" in "lines" = |s| timed(s, |t| t.totals.l2.writebacks);
+    /// Wall-clock time of the run, skipped instructions included.
+    "host.seconds" in "seconds" = |s| Some(Number::Real(s.elapsed.as_secs_f64())),
+        "seconds on this host": Remark::Rate(INSTRUCTIONS, 1e6, "million instructions per second");
+    /// Instructions that retired in translated code.
+    "host.translator.instructions" in "instructions" = |s| count(s.translator.instructions);
+    /// Regions of guest code that were translated.
+    "host.translator.regions" in "regions" = |s| count(s.translator.regions);
+    /// Host code that they became.
+    "host.translator.bytes" in "bytes" = |s| count(s.translator.bytes);
+    /// Instructions that retired in the detailed model.
+    "host.memo.detailed_instructions" in "instructions" = |s| timed(s, |t| t.memo.detailed_instructions),
+        "simulated in detail": Remark::Share(INSTRUCTIONS, "of instructions");
+    /// Instructions that retired in replay.
+    "host.memo.replayed_instructions" in "instructions" = |s| timed(s, |t| t.memo.replayed_instructions);
+    /// Configurations recorded, flushed ones included.
+    "host.memo.configurations" in "configurations" = |s| timed(s, |t| t.memo.configurations);
+    /// Actions recorded, flushed ones included.
+    "host.memo.actions" in "actions" = |s| timed(s, |t| t.memo.actions);
+    /// The most memory that the action cache held.
+    "host.memo.bytes" in "bytes" = |s| timed(s, |t| t.memo.bytes);
+    /// Times that the action cache was emptied, at its limit or because code changed.
+    "host.memo.flushes" in "flushes" = |s| timed(s, |t| t.memo.flushes);
+}
+
+fn count(count: u64) -> Option<Number> {
+    Some(Number::Count(count))
+}
+
+fn timed(statistics: &Statistics, read: impl Fn(&Timed) -> u64) -> Option<Number> {
+    statistics.timed.as_ref().map(read).map(Number::Count)
+}
+
+fn cycles(statistics: &Statistics, cause: Cause) -> Option<Number> {
+    timed(statistics, |timed| timed.totals.pipeline.cycles_by_cause[cause as usize])
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_reference_page_has_every_statistic() {
+        let rows: String = ALL
+            .iter()
+            .map(|Statistic { key, unit, meaning, .. }| format!("| `{key}` | {unit} | {meaning} |\n"))
+            .collect();
+        let page = include_str!("../../docs/statistics.md");
+        assert!(
+            page.contains(&format!("|---|---|---|\n{rows}\n")),
+            "the table in docs/statistics.md should be:\n{rows}"
+        );
+    }
+}

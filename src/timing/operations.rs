@@ -1,0 +1,232 @@
+//! SPARC instructions as operations of the timing model.
+
+use resparc_runtime::code::Code;
+use resparc_runtime::cpu::{FloatRegister, Register, layout};
+use resparc_runtime::ieee::{Arithmetic, Format, Precision};
+use resparc_runtime::isa::{Alu, Float, Instruction, Operands, Space, State, Test, Transfer};
+use resparc_runtime::vis::{self, Bank};
+use resparc_runtime::{Address, Burst};
+use resparc_uarch::{Class, Event, Name, Operation, Program};
+
+const CCR: Name = Name::Status(0);
+const Y: Name = Name::Status(1);
+const ASI: Name = Name::Status(2);
+const GSR: Name = Name::Status(3);
+const FPRS: Name = Name::Status(4);
+const FCC: [Name; 4] = [Name::Status(5), Name::Status(6), Name::Status(7), Name::Status(8)];
+
+/// The slide of `restore`. That of `save` is the opposite.
+const RESTORE: i8 = layout::WINDOW_STEP as i8;
+const BURSTS: [Burst; 4] = [Burst::Spill, Burst::Fill, Burst::BlockLoad, Burst::BlockStore];
+
+/// The variant of a burst's event. That of ordinary instructions is 0.
+pub(super) fn variant(burst: Burst) -> u8 {
+    1 + burst as u8
+}
+
+/// Describes events from the decoded code.
+pub(super) struct Operations<'a>(pub &'a Code);
+
+impl Program for Operations<'_> {
+    fn describe(&self, event: Event, operations: &mut Vec<Operation>) {
+        let at = |offset: u8| self.0.instruction(Address(event.address()) + offset.into());
+        if let Some(&burst) = BURSTS.iter().find(|&&burst| variant(burst) == event.variant()) {
+            return operations.extend(describe_burst(burst, at(0)).into_iter().map(Operation::auxiliary));
+        }
+        for offset in (0..event.length()).map(|index| 4 * index) {
+            operations.push(describe(at(offset), offset));
+            // The store of an atomic operation waits for its load.
+            if let Instruction::Transfer { op, .. } = at(offset)
+                && let Transfer::LoadAndSetByte { rd } | Transfer::Swap { rd } | Transfer::CompareAndSwap { rd, .. } =
+                    op
+            {
+                operations.push(Operation::new(Class::Store, offset).reads(integer(rd)).auxiliary());
+            }
+        }
+    }
+}
+
+/// A spill or a fill is a trap, sixteen accesses, and the return to the instruction.
+fn describe_burst(burst: Burst, instruction: Instruction) -> Vec<Operation> {
+    let new = |class| Operation::new(class, 0);
+    let trap = |slide, access: &dyn Fn(u8) -> Operation| {
+        [new(Class::Serial).slides(slide)]
+            .into_iter()
+            .chain((16..32).map(access))
+            .chain([new(Class::None).slides(-slide)])
+            .collect()
+    };
+    match (burst, instruction) {
+        (Burst::Spill, _) => trap(0, &|_| new(Class::Store)),
+        (Burst::Fill, _) => trap(RESTORE, &|register| new(Class::Load).writes([Name::Windowed(register)])),
+        (_, Instruction::Transfer { op: Transfer::LoadFloat { rd, precision }, address, .. }) => {
+            let part = |n: u8| float(precision, FloatRegister::new(rd.number() + 2 * n));
+            (1..8).map(|n| new(Class::FloatLoad).reads(sources(address)).writes(part(n))).collect()
+        }
+        _ => vec![describe(instruction, 0); 7],
+    }
+}
+
+fn describe(instruction: Instruction, offset: u8) -> Operation {
+    let new = |class| Operation::new(class, offset);
+    match instruction {
+        Instruction::SetHigh { rd: Register::ZERO, .. } | Instruction::Hint => new(Class::None),
+        Instruction::SetHigh { rd, .. } => new(Class::Integer).writes(integer(rd)),
+        Instruction::Alu { op, rd, operands } => alu(op, offset).reads(sources(operands)).writes(integer(rd)),
+        Instruction::AluCc { op, rd, operands } => {
+            alu(op, offset).reads(sources(operands)).writes(integer(rd)).writes([CCR])
+        }
+        Instruction::MoveIf { test, rd, operands } => {
+            new(Class::Shift).reads(tested(test)).reads(integer(operands.rs2)).reads(integer(rd)).writes(integer(rd))
+        }
+        Instruction::Load { rd, address, .. } => new(Class::Load).reads(sources(address)).writes(integer(rd)),
+        Instruction::Store { address, .. } => new(Class::Store).reads(sources(address)),
+        Instruction::Transfer { op, space, address } => {
+            transfer(op, offset).reads(sources(address)).reads((space == Space::Register).then_some(ASI))
+        }
+        Instruction::Branch { test, .. } if test.is_conditional() => new(Class::Branch).reads(tested(test)),
+        Instruction::Branch { .. } => new(Class::None),
+        Instruction::Call { .. } => new(Class::None).writes(integer(Register::LINK)),
+        Instruction::JumpLink { rd, target } => new(Class::Jump).reads(sources(target)).writes(integer(rd)),
+        Instruction::Return { target } => new(Class::Jump).reads(sources(target)).slides(RESTORE),
+        Instruction::Save { rd, operands } => {
+            new(Class::Integer).reads(sources(operands)).slides(-RESTORE).writes(integer(rd))
+        }
+        Instruction::Restore { rd, operands } => {
+            new(Class::Integer).reads(sources(operands)).slides(RESTORE).writes(integer(rd))
+        }
+        Instruction::FlushWindows => new(Class::Integer),
+        Instruction::TrapIf { test, .. } if test != Test::Always => new(Class::Integer).reads(tested(test)),
+        Instruction::TrapIf { .. } | Instruction::ReadState { state: State::Clock, .. } | Instruction::Invalid(_) => {
+            new(Class::Serial)
+        }
+        Instruction::ReadState { state, rd } => new(Class::Integer).reads(status(state)).writes(integer(rd)),
+        Instruction::WriteState { state, operands } => {
+            new(Class::Integer).reads(sources(operands)).writes(status(state))
+        }
+        Instruction::Float { op, rd, rs1, rs2 } => float_operation(op, [rd, rs1, rs2], offset),
+        Instruction::Vis { op, rd, rs1, rs2 } => vis_operation(op, [rd, rs1, rs2], offset),
+    }
+}
+
+fn alu(op: Alu, offset: u8) -> Operation {
+    let new = |class| Operation::new(class, offset);
+    match op {
+        Alu::Sll | Alu::Srl | Alu::Sra | Alu::SllX | Alu::SrlX | Alu::SraX | Alu::Popc => new(Class::Shift),
+        Alu::AddC | Alu::SubC => new(Class::Integer).reads([CCR]),
+        Alu::MulS => new(Class::Integer).reads([CCR, Y]).writes([Y]),
+        Alu::SMul => new(Class::MultiplySigned).writes([Y]),
+        Alu::UMul => new(Class::MultiplyUnsigned).writes([Y]),
+        Alu::MulX => new(Class::Multiply64),
+        Alu::UDiv | Alu::SDiv => new(Class::Divide32).reads([Y]),
+        Alu::UDivX | Alu::SDivX => new(Class::Divide64),
+        _ => new(Class::Integer),
+    }
+}
+
+fn transfer(op: Transfer, offset: u8) -> Operation {
+    let new = |class| Operation::new(class, offset);
+    match op {
+        Transfer::Load { rd, .. }
+        | Transfer::LoadAndSetByte { rd }
+        | Transfer::Swap { rd }
+        | Transfer::CompareAndSwap { rd, .. } => new(Class::Load).writes(integer(rd)),
+        Transfer::LoadPair { rd } => new(Class::Load).writes(integer(rd)).writes(integer(rd.partner())),
+        Transfer::LoadFloat { precision, rd } => new(Class::FloatLoad).writes(float(precision, rd)),
+        Transfer::LoadFsr { size } => new(Class::FloatLoad).writes(FCC.into_iter().take(if size == 4 { 1 } else { 4 })),
+        Transfer::Store { .. }
+        | Transfer::StorePair { .. }
+        | Transfer::StoreFloat { .. }
+        | Transfer::StoreFsr { .. } => new(Class::Store),
+    }
+}
+
+fn float_operation(op: Float, [rd, rs1, rs2]: [FloatRegister; 3], offset: u8) -> Operation {
+    let (first, second, result) = op.signature();
+    let class = match op {
+        // No SPARC processor has quad arithmetic in hardware.
+        _ if second == Precision::Quad || result == Some(Precision::Quad) => {
+            return Operation::new(Class::Serial, offset);
+        }
+        Float::Arithmetic(Arithmetic::Multiply, _) | Float::MultiplyWidening(_) | Float::Move(..) => {
+            Class::FloatMultiply
+        }
+        Float::Arithmetic(Arithmetic::Divide, Precision::Single) => Class::DivideSingle,
+        Float::Arithmetic(Arithmetic::Divide, _) => Class::DivideDouble,
+        Float::SquareRoot(Precision::Single) => Class::RootSingle,
+        Float::SquareRoot(_) => Class::RootDouble,
+        Float::Convert { from: Format::Int32 | Format::Int64, to: Format::Float(Precision::Single) } => {
+            Class::IntegerToSingle
+        }
+        _ => Class::FloatAdd,
+    };
+    let names = |precision: Option<Precision>, register| {
+        precision.into_iter().flat_map(move |precision| float(precision, register))
+    };
+    let operation =
+        Operation::new(class, offset).reads(names(first, rs1)).reads(float(second, rs2)).writes(names(result, rd));
+    match op {
+        Float::Compare { fcc, .. } => operation.writes([FCC[usize::from(fcc)]]),
+        Float::Move(_, test) if test != Test::Always => operation.reads(tested(test)).reads(names(result, rd)),
+        _ => operation,
+    }
+}
+
+fn vis_operation(op: vis::Op, [rd, rs1, rs2]: [u8; 3], offset: u8) -> Operation {
+    let names = |bank, number| -> Vec<Name> {
+        match bank {
+            Bank::None => Vec::new(),
+            Bank::Integer => integer(Register::new(number)).into_iter().collect(),
+            Bank::Single => float(Precision::Single, FloatRegister::new(number)).collect(),
+            Bank::Double => float(Precision::Double, FloatRegister::new(number)).collect(),
+        }
+    };
+    let signature = op.signature();
+    let class = match signature.rs1 {
+        Bank::Integer => Class::Shift,
+        _ if op.is_multiply() => Class::FloatMultiply,
+        _ => Class::FloatAdd,
+    };
+    Operation::new(class, offset)
+        .reads(names(signature.rs1, rs1))
+        .reads(names(signature.rs2, rs2))
+        .reads(names(if op.reads_destination() { signature.rd } else { Bank::None }, rd))
+        .reads(op.reads_gsr().then_some(GSR))
+        .writes(names(signature.rd, rd))
+        .writes(op.sets_codes().then_some(CCR))
+        .writes(op.writes_gsr().then_some(GSR))
+}
+
+fn integer(register: Register) -> Option<Name> {
+    let name = if register.is_windowed() { Name::Windowed } else { Name::Integer };
+    (register != Register::ZERO).then(|| name(register.number()))
+}
+
+/// One name for each word, so that registers which overlap depend on each other.
+fn float(precision: Precision, register: FloatRegister) -> impl Iterator<Item = Name> {
+    (0..precision.bytes() as u8 / 4).map(move |word| Name::Float(register.number() + word))
+}
+
+fn sources(operands: Operands) -> impl Iterator<Item = Name> {
+    integer(operands.rs1).into_iter().chain(integer(operands.rs2))
+}
+
+fn tested(test: Test) -> Option<Name> {
+    match test {
+        Test::Always | Test::Never => None,
+        Test::Icc(_) | Test::Xcc(_) => Some(CCR),
+        Test::Register(_, register) => integer(register),
+        Test::Fcc { index, .. } => Some(FCC[usize::from(index)]),
+    }
+}
+
+fn status(state: State) -> Option<Name> {
+    match state {
+        State::Y => Some(Y),
+        State::Ccr => Some(CCR),
+        State::Asi => Some(ASI),
+        State::Fprs => Some(FPRS),
+        State::Gsr => Some(GSR),
+        State::Clock | State::Pc => None,
+    }
+}
