@@ -1,0 +1,110 @@
+//! Runs the interpreter and the translator side by side in this process, with no kernel.
+//!
+//! This sees what a program cannot write out: its state at a trap, at a limit in the middle of a block, and its count
+//! of instructions. The fuzzer uses it too.
+
+use resparc_generator::{Isa, Program};
+use resparc_runtime::cpu::{Cpu, FloatRegister, Register};
+use resparc_runtime::interpreter::Interpreter;
+use resparc_runtime::memory::{Backing, Memory, PAGE_SIZE, Protection};
+use resparc_runtime::{Address, Engine, Guest, Horizon, Trap, Width};
+use resparc_translator::{Tiering, Translator};
+
+/// The instructions after which a program is abandoned. Only a damaged one gets that far.
+const LIMIT: u64 = 1_000_000;
+const FLUSH_WINDOWS: u8 = 3;
+const SYSTEM_CALLS: [u8; 2] = [0x10, 0x6d];
+const WRITE: u64 = 4;
+
+/// How to run a program.
+#[derive(Clone, Copy, Debug)]
+pub struct Setup {
+    /// The number of register windows.
+    pub windows: usize,
+    /// How often a block is interpreted before it is translated.
+    pub threshold: u16,
+    /// The instructions between two comparisons.
+    pub stride: u64,
+}
+
+impl Setup {
+    /// The setup that the bits of `choice` select.
+    pub fn new(choice: u8) -> Self {
+        let field = |shift: u8| usize::from(choice >> shift & 3);
+        Self {
+            windows: [8, 3, 5, 32][field(0)],
+            threshold: [0, 0, 1, 4][field(2)],
+            stride: [LIMIT, LIMIT, 2477, 701][field(4)],
+        }
+    }
+}
+
+/// Runs `program` to its exit or its first fault. Returns the instructions that ran translated, or what differed.
+pub fn run(program: &Program, setup: Setup) -> Result<u64, String> {
+    let (mut plain, mut fast) = (load(program, setup), load(program, setup));
+    let mut interpreter = Interpreter { observer: () };
+    let mut translator = Translator::new((), Tiering { threshold: setup.threshold, in_background: false }).unwrap();
+    while plain.instructions < LIMIT {
+        let horizon = Horizon { stop: plain.instructions + setup.stride, ..Horizon::NEVER };
+        let (expected, outcome) = (interpreter.run(&mut plain, horizon), translator.run(&mut fast, horizon));
+        let place = format!("at {} after {} instructions", plain.cpu.pc, plain.instructions);
+        if expected != outcome {
+            return Err(format!("{place}, the interpreter gives {expected:?} and the translator {outcome:?}"));
+        }
+        if let Some((name, a, b)) = first_difference(program, &plain, &fast) {
+            return Err(format!("{place}, {name} is {a:#x} on the interpreter and {b:#x} on the translator"));
+        }
+        if outcome.is_err_and(|trap| !(serve(&mut plain, trap) && serve(&mut fast, trap))) {
+            break;
+        }
+    }
+    Ok(translator.counters().instructions)
+}
+
+fn load(program: &Program, setup: Setup) -> Guest {
+    let width = if program.isa == Isa::V9 { Width::Bits64 } else { Width::Bits32 };
+    let mut memory = Memory::new(width).unwrap();
+    let data = Protection::READ | Protection::WRITE;
+    for (segment, protection) in [(&program.text, Protection::all()), (&program.data, data)] {
+        let (start, size) = (Address(segment.address.into()), segment.bytes.len() as u64);
+        let pages = start..start + size.next_multiple_of(PAGE_SIZE);
+        memory.map(pages, protection, Backing::Anonymous { shared: false }).unwrap();
+        memory.bytes_mut(start, size).unwrap().copy_from_slice(&segment.bytes);
+    }
+    Guest::new(Cpu::new(width, setup.windows, Address(program.text.address.into())), memory)
+}
+
+/// Does the little that a program needs of a kernel, and tells whether it goes on.
+fn serve(Guest { cpu, memory, .. }: &mut Guest, trap: Trap) -> bool {
+    cpu.advance();
+    match trap {
+        Trap::Software(FLUSH_WINDOWS) => cpu.registers.flush(memory).is_ok(),
+        Trap::Software(number) => SYSTEM_CALLS.contains(&number) && cpu.registers[Register::global(1)] == WRITE,
+        _ => false,
+    }
+}
+
+fn first_difference(program: &Program, left: &Guest, right: &Guest) -> Option<(String, u64, u64)> {
+    let [a, b] = [left, right]
+        .map(|guest| guest.memory.bytes(Address(program.data.address.into()), Program::OUTPUT_SIZE as u64).unwrap());
+    let in_memory = (a != b).then(|| program.first_difference(a, b)).flatten();
+    let pairs = registers(left).zip(registers(right)).map(|((name, a), (_, b))| (name, a, b));
+    in_memory.into_iter().chain(pairs).find(|(_, a, b)| a != b)
+}
+
+fn registers(Guest { cpu, instructions, .. }: &Guest) -> impl Iterator<Item = (String, u64)> {
+    let state = [
+        ("the count of instructions", *instructions),
+        ("%pc", cpu.pc.0),
+        ("%npc", cpu.npc.0),
+        ("%ccr", cpu.cc.ccr().into()),
+        ("%y", cpu.y.into()),
+        ("%asi", cpu.asi.into()),
+        ("%gsr", cpu.gsr),
+        ("%fprs", cpu.fpu.fprs.into()),
+        ("%fsr", cpu.fpu.fsr()),
+    ];
+    let integers = (0..32).map(|n| (format!("%r{n}"), cpu.registers[Register::new(n)]));
+    let floats = (0..64).step_by(2).map(|n| (format!("%f{n}"), cpu.fpu.double(FloatRegister::new(n))));
+    state.map(|(name, value)| (name.to_owned(), value)).into_iter().chain(integers).chain(floats)
+}
