@@ -30,10 +30,12 @@ need_cross_toolchain() {
 
 # Prints the address of the archive that the system gets Debian from. apt reads its sources, in either format.
 debian_archive() {
-    # shellcheck disable=SC2016 # The fields are apt's.
-    apt-get indextargets --no-release-info --format '$(RELEASE) $(COMPONENT) $(REPO_URI)' |
-        awk '$1 ~ /^(bookworm|stable|oldstable)$/ && $2 == "main" && !found { print $3; found = 1 } END { exit !found }' ||
-        { echo "These scripts need Debian 12 (bookworm) among apt's sources." >&2 && return 1; }
+    # shellcheck disable=SC2016 # The field is apt's.
+    local query=(indextargets --format '$(REPO_URI)' 'Label: Debian' 'Codename: bookworm')
+    [[ $(apt-get "${query[@]}") ]] || as_root apt-get update -qq >&2
+    apt-get "${query[@]}" | sed -n 1p | grep . && return
+    echo "These scripts need Debian 12 (bookworm) among apt's sources." >&2
+    return 1
 }
 
 # apt_from TYPE SUITE ARGS...: runs apt-get with that part of the archive as its only source.

@@ -5,15 +5,19 @@
 
 use std::cell::RefCell;
 use std::collections::HashMap;
+use std::io;
 use std::ops::Range;
+use std::os::fd::AsFd;
 use std::path::Path;
 use std::sync::Arc;
 
 use rangemap::RangeMap;
+use rustix::fs::fstat;
 
+use super::descriptors::{File, path_of};
 use crate::Address;
 use crate::loader::{Program, Symbols};
-use crate::memory::{Memory, PAGE_SIZE};
+use crate::memory::{Backing, Memory, PAGE_SIZE, Protection};
 
 /// No mapping is placed lower unless the guest insists, so that null pointers fault.
 const FLOOR: Address = Address(0x1_0000);
@@ -28,6 +32,32 @@ pub struct Source {
     pub origin: Address,
 }
 
+/// A file that is mapped shared. It stays open, so that the mapping can follow its size and be moved.
+#[derive(Clone)]
+pub struct SharedFile {
+    pub file: File,
+    pub origin: Address,
+    /// Its size when it was last mapped.
+    size: i64,
+}
+
+impl SharedFile {
+    /// Maps the part of the file that belongs at `pages`.
+    pub fn map(&mut self, memory: &mut Memory, pages: Range<Address>, protection: Protection) -> io::Result<()> {
+        self.size = fstat(&self.file)?.st_size;
+        let backing = Backing::File { file: self.file.as_fd(), offset: pages.start - self.origin, shared: true };
+        memory.map(pages, protection, backing)
+    }
+}
+
+impl PartialEq for SharedFile {
+    fn eq(&self, other: &Self) -> bool {
+        Arc::ptr_eq(&self.file, &other.file) && (self.origin, self.size) == (other.origin, other.size)
+    }
+}
+
+impl Eq for SharedFile {}
+
 /// What the kernel knows about memory beyond its contents and protection.
 pub struct AddressSpace {
     pub program: Program,
@@ -39,6 +69,7 @@ pub struct AddressSpace {
     /// The auxiliary vector, as the program received it.
     pub auxiliary: Vec<u8>,
     pub sources: RangeMap<Address, Source>,
+    pub shared_files: RangeMap<Address, SharedFile>,
     symbols: RefCell<HashMap<Arc<Path>, Symbols>>,
 }
 
@@ -53,6 +84,7 @@ impl AddressSpace {
             stack: top - stack_size.next_multiple_of(PAGE_SIZE)..top,
             auxiliary: Vec::new(),
             sources: RangeMap::new(),
+            shared_files: RangeMap::new(),
             symbols: RefCell::default(),
         }
     }
@@ -78,6 +110,36 @@ impl AddressSpace {
     pub fn find_room(&self, memory: &Memory, size: u64) -> Option<Address> {
         let gaps = memory.gaps(FLOOR..self.ceiling());
         gaps.into_iter().rfind(|gap| gap.end - gap.start >= size).map(|gap| gap.end - size)
+    }
+
+    /// Forgets the files behind `pages`.
+    pub fn forget(&mut self, pages: Range<Address>) {
+        self.sources.remove(pages.clone());
+        self.shared_files.remove(pages);
+    }
+
+    /// Notes that `pages` hold `file` from `offset` on.
+    pub fn note_file(&mut self, pages: Range<Address>, file: File, offset: u64, shared: bool) {
+        let origin = pages.start - offset;
+        if let Some(path) = path_of(&file) {
+            self.sources.insert(pages.clone(), Source { path: path.into(), origin });
+        }
+        if shared {
+            // No file has this size, so the mapping is brought up to date as the call ends.
+            self.shared_files.insert(pages, SharedFile { file, origin, size: -1 });
+        }
+    }
+
+    /// Maps shared files anew if their size has changed, since the pages past a file's end are not connected to it.
+    pub fn follow_shared_files(&mut self, memory: &mut Memory) {
+        let is_stale = |shared: &SharedFile| fstat(&shared.file).is_ok_and(|status| status.st_size != shared.size);
+        let stale = self.shared_files.iter().filter(|(_, shared)| is_stale(shared));
+        for (pages, mut shared) in stale.map(|(pages, shared)| (pages.clone(), shared.clone())).collect::<Vec<_>>() {
+            for (run, protection) in memory.protection_runs(pages.clone()) {
+                _ = shared.map(memory, run, protection);
+            }
+            self.shared_files.insert(pages, shared);
+        }
     }
 
     /// The name of the function at `address`. A file's symbols are read when they are first needed.

@@ -6,7 +6,8 @@
 use std::collections::BTreeMap;
 use std::fs;
 use std::ops::RangeInclusive;
-use std::os::fd::{AsRawFd, BorrowedFd, OwnedFd, RawFd};
+use std::os::fd::{AsFd, AsRawFd, BorrowedFd, OwnedFd, RawFd};
+use std::path::PathBuf;
 use std::sync::Arc;
 
 use rustix::io::{self, Errno, FdFlags};
@@ -138,8 +139,13 @@ impl Descriptors {
 }
 
 /// Another host descriptor for the same open file.
-pub fn duplicate(file: impl std::os::fd::AsFd) -> Result<OwnedFd, Errno> {
+pub fn duplicate(file: impl AsFd) -> Result<OwnedFd, Errno> {
     io::fcntl_dupfd_cloexec(file, STANDARD_ERROR + 1)
+}
+
+/// The path that the host knows an open file by.
+pub fn path_of(file: impl AsFd) -> Option<PathBuf> {
+    fs::read_link(format!("/proc/self/fd/{}", file.as_fd().as_raw_fd())).ok()
 }
 
 fn null_device() -> std::io::Result<fs::File> {

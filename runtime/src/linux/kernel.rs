@@ -14,6 +14,7 @@ use super::random::Random;
 use super::signals::{Signals, Timers};
 use super::sysroot::Sysroot;
 use super::threads::Threads;
+use super::vfork::Loan;
 use super::{Exit, Launch};
 use crate::loader::{Cause, LoadError, Program};
 use crate::{Guest, Width};
@@ -37,6 +38,8 @@ pub struct Kernel {
     pub is_child: bool,
     /// The guest that `execve` has loaded, until the engine has let go of the old one.
     pub next_guest: Option<Guest>,
+    /// In the child of a `vfork`, what its parent is waiting for.
+    pub loan: Option<Loan>,
     pub exit: Option<Exit>,
     warnings: BTreeSet<String>,
 }
@@ -70,6 +73,7 @@ impl Kernel {
             has_forked: false,
             is_child: false,
             next_guest: None,
+            loan: None,
             exit: None,
             warnings: BTreeSet::new(),
         })
@@ -78,6 +82,13 @@ impl Kernel {
     /// The width of the process.
     pub fn width(&self) -> Width {
         self.guest.cpu.width
+    }
+
+    /// Lets the parent go on, if it is waiting in `vfork`.
+    pub fn repay_loan(&mut self) {
+        if let Some(loan) = self.loan.take() {
+            loan.repay(&self.guest.memory);
+        }
     }
 
     /// Tells the user, once, that the guest asked for something that is not simulated.
@@ -99,7 +110,7 @@ impl Kernel {
 }
 
 /// Prints a line in one piece, since other processes may be printing too.
-fn say(line: fmt::Arguments<'_>) {
+pub fn say(line: fmt::Arguments<'_>) {
     // If standard error is gone, there is nobody left to tell.
     _ = io::stderr().write_all(format!("{line}\n").as_bytes());
 }

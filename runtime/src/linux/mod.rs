@@ -28,6 +28,7 @@ mod signals;
 mod sysroot;
 mod threads;
 mod traps;
+mod vfork;
 
 pub use exit::{Crash, Exit};
 pub use launch::Launch;

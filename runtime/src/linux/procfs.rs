@@ -4,13 +4,14 @@ use std::ffi::OsString;
 use std::fmt::Write as _;
 use std::fs;
 use std::io::{Seek, Write as _};
-use std::os::fd::{AsFd, AsRawFd, OwnedFd};
+use std::os::fd::{AsRawFd, OwnedFd};
 use std::os::unix::ffi::OsStrExt;
 use std::path::{Path, PathBuf};
 
 use rustix::fs::{MemfdFlags, PROC_SUPER_MAGIC, fstatfs, memfd_create};
 use rustix::io::Errno;
 
+use super::descriptors::path_of;
 use super::kernel::Kernel;
 use crate::Address;
 use crate::memory::{PAGE_SIZE, Protection};
@@ -108,11 +109,6 @@ impl Kernel {
         }
         text
     }
-}
-
-/// The path that the host knows an open file by.
-pub fn path_of(file: impl AsFd) -> Option<PathBuf> {
-    fs::read_link(format!("/proc/self/fd/{}", file.as_fd().as_raw_fd())).ok()
 }
 
 fn terminated(strings: &[OsString]) -> Vec<u8> {

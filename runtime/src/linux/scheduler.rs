@@ -46,6 +46,7 @@ impl Kernel {
                 self.guest = guest;
             }
         }
+        self.repay_loan();
         self.exit
     }
 

@@ -6,6 +6,7 @@ use rustix::event::PollFlags;
 
 use super::descriptors::File;
 use super::signals::{AlternateStack, Pending, SignalSet};
+use super::vfork::Loan;
 use crate::cpu::Cpu;
 use crate::{Address, Width};
 
@@ -56,6 +57,8 @@ pub enum OnSignal {
     Fail,
     /// It starts again afterwards if the handler has `SA_RESTART`, and fails otherwise.
     Restart,
+    /// It goes on, and the handler has to wait.
+    Defer,
 }
 
 /// What the attempts at the current call have achieved.
@@ -71,6 +74,8 @@ pub struct Progress {
     pub futex: Option<(Address, u32)>,
     /// Whether a futex wake chose this thread.
     pub woken: bool,
+    /// The child of a `vfork`, and what it has borrowed.
+    pub borrower: Option<(i32, Loan)>,
 }
 
 /// One thread.

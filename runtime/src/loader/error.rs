@@ -7,7 +7,7 @@ use std::path::{Path, PathBuf};
 #[derive(Debug, thiserror::Error)]
 #[error("{}: {cause}", path.to_string_lossy().escape_debug())]
 pub struct LoadError {
-    path: PathBuf,
+    pub(crate) path: PathBuf,
     pub(crate) cause: Cause,
 }
 

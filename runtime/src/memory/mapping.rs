@@ -97,29 +97,34 @@ impl Memory {
         Ok(())
     }
 
-    /// Moves or resizes the mapping at `old`. `new` starts at the same address or lies apart, and its further pages
-    /// are like the first.
-    pub fn remap(&mut self, old: Range<Address>, new: Range<Address>) -> io::Result<()> {
-        self.validate(&old).and(self.validate(&new))?;
-        let (protection, kept) = (self.protection(old.start), (old.end - old.start).min(new.end - new.start));
-        let zeros = Backing::Anonymous { shared: false };
-        if new.start != old.start {
-            self.map(new.start..new.start + kept, Protection::WRITE, zeros)?;
-            self.protect(old.clone(), Protection::READ)?;
-            for offset in (0..kept).step_by(PAGE_SIZE as usize) {
-                let page =
-                    *self.bytes(old.start + offset, PAGE_SIZE).expect("just protected").as_array().expect("a page");
-                // A page that was never written takes no memory, and should not afterwards.
-                if page != [0; PAGE_SIZE as usize] {
-                    self.bytes_mut(new.start + offset, PAGE_SIZE).expect("just mapped").copy_from_slice(&page);
-                }
-            }
-            self.protect(new.start..new.start + kept, protection)?;
-            self.unmap(old.clone())?;
-        } else if new.end < old.end {
-            self.unmap(new.end..old.end)?;
+    /// Makes `new` private memory with the contents and protection of `old`, and zeros after them. The two start at the
+    /// same address or lie apart, and in that case `old` is left readable.
+    pub fn extend(&mut self, old: Range<Address>, new: Range<Address>) -> io::Result<()> {
+        let (protection, zeros) = (self.protection(old.start), Backing::Anonymous { shared: false });
+        if new.start == old.start {
+            return self.map(old.end..new.end, protection, zeros);
         }
-        if new.start + kept < new.end { self.map(new.start + kept..new.end, protection, zeros) } else { Ok(()) }
+        self.map(new.clone(), Protection::WRITE, zeros)?;
+        self.protect(old.clone(), Protection::READ)?;
+        let mut page = [0; PAGE_SIZE as usize];
+        for offset in (0..(old.end - old.start).min(new.end - new.start)).step_by(page.len()) {
+            page.copy_from_slice(self.bytes(old.start + offset, PAGE_SIZE).expect("just protected"));
+            // A page that was never written takes no memory, and should not afterwards.
+            if page != [0; PAGE_SIZE as usize] {
+                self.bytes_mut(new.start + offset, PAGE_SIZE).expect("just mapped").copy_from_slice(&page);
+            }
+        }
+        self.protect(new, protection)
+    }
+
+    /// Splits whole pages into the longest runs that have one protection.
+    pub fn protection_runs(&self, pages: Range<Address>) -> Vec<(Range<Address>, Protection)> {
+        let flags = &self.flags[(pages.start.0 / PAGE_SIZE) as usize..(pages.end.0 / PAGE_SIZE) as usize];
+        let runs = flags.chunk_by(u8::eq).scan(pages.start, |next, run| {
+            let start = std::mem::replace(next, *next + run.len() as u64 * PAGE_SIZE);
+            Some((start..*next, Protection::from_bits_truncate(run[0])))
+        });
+        runs.collect()
     }
 
     /// Drops what was stored in private pages, so that they hold zeros or their file's bytes again.

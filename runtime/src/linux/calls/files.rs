@@ -144,9 +144,9 @@ impl Kernel {
                 let owner = self.signal_owner(&file)?;
                 self.put(argument, self.record().int(if owner < 0 { 2 } else { 1 }).int(owner.abs()))?;
             }
-            // SAFETY: this command takes a number.
             F_SETOWN => {
-                _ = host_result(unsafe { libc::fcntl(file.as_raw_fd(), libc::F_SETOWN, self.identity.to_host(value)) })?
+                // SAFETY: this command takes a number.
+                host_result(unsafe { libc::fcntl(file.as_raw_fd(), libc::F_SETOWN, self.identity.to_host(value)) })?;
             }
             libc::F_GETPIPE_SZ => return Ok(pipe::fcntl_getpipe_size(file)? as i32),
             libc::F_SETPIPE_SZ => return Ok(pipe::fcntl_setpipe_size(file, value.max(0) as usize)? as i32),

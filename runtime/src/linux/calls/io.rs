@@ -8,7 +8,7 @@ use std::time::Duration;
 use rustix::event::{PollFd, PollFlags, Timespec, poll};
 use rustix::fs::{self, FileType, OFlags, SeekFrom};
 use rustix::io::{self, Errno};
-use rustix::net::{self, SendAncillaryBuffer, SendFlags, sockopt};
+use rustix::net::sockopt;
 use rustix::termios::{self, LocalModes, SpecialCodeIndex};
 
 use super::arguments::{Offset, Variant};
@@ -77,18 +77,55 @@ impl Buffers {
     }
 
     /// Has `read` fill the bytes after the first `skip`, and passes on how many it says there were.
-    pub fn fill(&self, memory: &mut Memory, skip: u64, read: impl FnOnce(&mut [u8]) -> Outcome<usize>) -> Outcome<u64> {
+    pub fn fill(
+        &self,
+        memory: &mut Memory,
+        skip: u64,
+        read: impl FnOnce(&mut [u8]) -> io::Result<usize>,
+    ) -> io::Result<u64> {
         if let [(start, size)] = self.0[..] {
-            return Ok(read(memory.bytes_mut(start + skip, size - skip)?)? as u64);
+            return Ok(read(memory.bytes_mut(start + skip, size - skip).map_err(|_| Errno::FAULT)?)? as u64);
         }
         // The parts may overlap, so they cannot all be borrowed at once.
         let mut bytes = vec![0; (self.size() - skip) as usize];
         let count = read(&mut bytes)? as u64;
         let mut rest = &bytes[..];
         for (start, size) in self.window(skip, count) {
-            memory.bytes_mut(start, size)?.copy_from_slice(rest.split_off(..size as usize).expect("within the total"));
+            memory
+                .bytes_mut(start, size)
+                .map_err(|_| Errno::FAULT)?
+                .copy_from_slice(rest.split_off(..size as usize).expect("within the total"));
         }
         Ok(count)
+    }
+}
+
+/// How a file has to be treated.
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Kind {
+    /// Always ready.
+    Storage,
+    /// A pipe, a terminal or another device.
+    Stream,
+    Socket,
+    /// An `eventfd`, which carries numbers in the host's byte order.
+    Counter,
+    /// `/dev/random` or `/dev/urandom`.
+    Random,
+}
+
+impl Kind {
+    fn of(file: &File) -> Result<Self, Errno> {
+        let status = fs::fstat(file)?;
+        Ok(match (FileType::from_raw_mode(status.st_mode), fs::major(status.st_rdev), fs::minor(status.st_rdev)) {
+            (FileType::CharacterDevice, 1, 8 | 9) => Self::Random,
+            // `/dev/null` and its relatives.
+            (FileType::CharacterDevice, 1, _) => Self::Storage,
+            (FileType::CharacterDevice | FileType::Fifo, ..) => Self::Stream,
+            (FileType::Socket, ..) => Self::Socket,
+            (FileType::Unknown, ..) => Self::Counter,
+            _ => Self::Storage,
+        })
     }
 }
 
@@ -139,7 +176,7 @@ impl Kernel {
         let word = if variant == Variant::Large { Width::Bits64 } else { self.width() };
         let mut position = offset.map(|offset| self.guest.memory.load_sized(offset, word.bytes())).transpose()?;
         self.when_ready(&to, PollFlags::OUT)?;
-        let limit = if file_type(&to)? == FileType::RegularFile { MAX_TRANSFER } else { PIPE_BUF };
+        let limit = if Kind::of(&to)? == Kind::Storage { MAX_TRANSFER } else { PIPE_BUF };
         let result = fs::sendfile(&to, &from, position.as_mut(), size.min(limit) as usize);
         let count = self.noting_broken_pipe(result.map_err(NoResult::from))?;
         self.put_optional(offset, Record::new(word).longs(position))?;
@@ -201,7 +238,11 @@ impl Kernel {
         mut step: impl FnMut(&mut Self, u64) -> Outcome<u64>,
     ) -> Outcome<u64> {
         loop {
+            // Another thread may have shortened the buffers meanwhile.
             let done = self.threads.current().progress.transferred;
+            if done > 0 && done >= total {
+                return Ok(done);
+            }
             match step(self, done) {
                 Ok(count) if count == 0 || done + count >= total => return Ok(done + count),
                 Ok(count) => self.threads.current_mut().progress.transferred += count,
@@ -219,47 +260,42 @@ impl Kernel {
         outcome
     }
 
-    /// Takes the result of a socket call that was told not to wait, and blocks if the guest's would have.
-    pub(super) fn or_wait<T>(&mut self, result: Result<T, Errno>, file: &File, events: PollFlags) -> Outcome<T> {
-        match result {
-            Err(Errno::AGAIN) if would_wait(file, events)? => self.wait_for(file, events),
-            other => Ok(other?),
-        }
-    }
-
     fn read_into(&mut self, file: &File, buffers: Buffers, at: Option<Offset>) -> Outcome<u64> {
-        if at.is_none() && buffers.size() > 0 {
+        let kind = Kind::of(file)?;
+        if at.is_none() && kind != Kind::Storage && buffers.size() > 0 {
             self.when_ready(file, PollFlags::IN)?;
         }
-        let is_random = self.launch.repeatable && is_random_device(file)?;
-        buffers.fill(&mut self.guest.memory, 0, |bytes| match at {
-            _ if is_random => {
+        Ok(buffers.fill(&mut self.guest.memory, 0, |bytes| match (at, kind) {
+            (_, Kind::Random) if self.launch.repeatable => {
                 self.random.fill(bytes);
                 Ok(bytes.len())
             }
-            None => Ok(io::read(file, bytes)?),
-            Some(Offset(offset)) => Ok(io::pread(file, bytes, offset)?),
-        })
+            (None, Kind::Counter) => {
+                let (count, mut value) = (bytes.first_chunk_mut().ok_or(Errno::INVAL)?, [0; 8]);
+                io::read(file, &mut value).inspect(|_| *count = u64::from_ne_bytes(value).to_be_bytes())
+            }
+            (None, _) => io::read(file, bytes),
+            (Some(Offset(offset)), _) => io::pread(file, bytes, offset),
+        })?)
     }
 
     fn write_from(&mut self, file: &File, buffers: Buffers, at: Option<Offset>) -> Outcome<u64> {
-        if let Some(Offset(offset)) = at {
-            return Ok(io::pwritev(file, &buffers.slices(&self.guest.memory, 0, u64::MAX)?, offset)? as u64);
-        }
-        // A short write goes in one piece to any file that is ready.
-        let kind = if buffers.size() > PIPE_BUF { file_type(file)? } else { FileType::Unknown };
-        self.transfer_all(buffers.size(), |kernel, done| {
-            let limit = if kind == FileType::Fifo { PIPE_BUF } else { u64::MAX };
-            let outcome = if kind == FileType::Socket {
-                let slices = buffers.slices(&kernel.guest.memory, done, limit)?;
-                let result = net::sendmsg(file, &slices, &mut SendAncillaryBuffer::default(), SendFlags::DONTWAIT);
-                kernel.or_wait(result, file, PollFlags::OUT)
-            } else {
+        let all = buffers.slices(&self.guest.memory, 0, u64::MAX)?;
+        match (at, Kind::of(file)?) {
+            (Some(Offset(offset)), _) => Ok(io::pwritev(file, &all, offset)? as u64),
+            (None, Kind::Storage | Kind::Random) => Ok(io::writev(file, &all)? as u64),
+            (None, Kind::Socket) => self.send(file, &buffers, None, &[], 0),
+            (None, Kind::Counter) => {
+                let value = u64::from_be_bytes(*all.first().and_then(|bytes| bytes.first_chunk()).ok_or(Errno::INVAL)?);
+                self.when_ready(file, PollFlags::OUT)?;
+                Ok(io::write(file, &value.to_ne_bytes())? as u64)
+            }
+            (None, Kind::Stream) => self.transfer_all(buffers.size(), |kernel, done| {
                 kernel.when_ready(file, PollFlags::OUT)?;
-                io::writev(file, &buffers.slices(&kernel.guest.memory, done, limit)?).map_err(NoResult::from)
-            };
-            Ok(kernel.noting_broken_pipe(outcome)? as u64)
-        })
+                let result = io::writev(file, &buffers.slices(&kernel.guest.memory, done, PIPE_BUF)?);
+                Ok(kernel.noting_broken_pipe(result.map_err(NoResult::from))? as u64)
+            }),
+        }
     }
 
     /// The offset of `preadv` and `pwritev`, which unlike all others has its low half first.
@@ -269,7 +305,7 @@ impl Kernel {
 }
 
 /// Whether a transfer waits while `file` is not ready, rather than fail or come back empty.
-fn would_wait(file: &File, events: PollFlags) -> Result<bool, Errno> {
+pub fn would_wait(file: &File, events: PollFlags) -> Result<bool, Errno> {
     let (flags, reads) = (fs::fcntl_getfl(file)?, events == PollFlags::IN);
     let wrong_mode = if reads { OFlags::WRONLY } else { OFlags::RDONLY };
     // Such a terminal waits for a few tenths of a second at most.
@@ -279,17 +315,6 @@ fn would_wait(file: &File, events: PollFlags) -> Result<bool, Errno> {
     Ok(!(flags.contains(OFlags::NONBLOCK)
         || flags & OFlags::RWMODE == wrong_mode
         || reads && termios::tcgetattr(file).is_ok_and(times_out)))
-}
-
-fn file_type(file: &File) -> Result<FileType, Errno> {
-    Ok(FileType::from_raw_mode(fs::fstat(file)?.st_mode))
-}
-
-/// Whether this is `/dev/random` or `/dev/urandom`.
-fn is_random_device(file: &File) -> Result<bool, Errno> {
-    let status = fs::fstat(file)?;
-    let is_device = FileType::from_raw_mode(status.st_mode) == FileType::CharacterDevice;
-    Ok(is_device && [fs::makedev(1, 8), fs::makedev(1, 9)].contains(&status.st_rdev))
 }
 
 fn seek(file: &File, offset: i64, whence: i32) -> Outcome<u64> {

@@ -9,7 +9,6 @@ use super::{Outcome, fail, require};
 use crate::Address;
 use crate::linux::address_space::Source;
 use crate::linux::kernel::Kernel;
-use crate::linux::procfs::path_of;
 use crate::memory::{Backing, PAGE_SIZE, Protection};
 
 const MAP_TYPE: u32 = 0xf;
@@ -74,11 +73,9 @@ impl Kernel {
             None => Backing::Anonymous { shared },
         };
         self.guest.memory.map(pages.clone(), Protection::from_bits_truncate(protection as u8), backing)?;
-        match file.and_then(path_of) {
-            Some(path) => {
-                self.space.sources.insert(pages.clone(), Source { path: path.into(), origin: pages.start - offset });
-            }
-            None => self.space.sources.remove(pages.clone()),
+        self.space.forget(pages.clone());
+        if let Some(file) = file {
+            self.space.note_file(pages.clone(), file, offset, shared);
         }
         Ok(pages.start)
     }
@@ -98,7 +95,7 @@ impl Kernel {
     pub(super) fn munmap(&mut self, address: Address, size: u64) -> Outcome {
         let pages = self.pages(address, size, Errno::INVAL)?;
         self.guest.memory.unmap(pages.clone())?;
-        self.space.sources.remove(pages);
+        self.space.forget(pages);
         Ok(())
     }
 
@@ -144,14 +141,36 @@ impl Kernel {
                 self.pages(room?.start, new_size, Errno::NOMEM)?
             }
         };
-        self.guest.memory.remap(old.clone(), new.clone())?;
-        let source = self.space.sources.get(&old.start).cloned();
-        self.space.sources.remove(old.clone());
-        self.space.sources.remove(new.clone());
-        if let Some(Source { path, origin }) = source {
-            self.space.sources.insert(new.clone(), Source { path, origin: origin + (new.start - old.start) });
-        }
+        self.move_mapping(old, new.clone())?;
         Ok(new.start)
+    }
+
+    fn move_mapping(&mut self, old: Range<Address>, new: Range<Address>) -> Outcome {
+        let memory = &mut self.guest.memory;
+        if new.start == old.start && new.end <= old.end {
+            return if new.end < old.end { self.munmap(new.end, old.end - new.end) } else { Ok(()) };
+        }
+        let (source, shift) = (self.space.sources.get(&old.start).cloned(), new.start - old.start);
+        let mut shared = self.space.shared_files.get(&old.start).cloned();
+        if let Some(shared) = &mut shared {
+            shared.origin = shared.origin + shift;
+            shared.map(memory, new.clone(), memory.protection(old.start))?;
+        } else if memory.is_shared(old.start) {
+            return self.unsupported("moving or growing shared anonymous memory".into(), Errno::NOMEM);
+        } else if source.is_some() && new.end - new.start > old.end - old.start {
+            return self.unsupported("growing a private file mapping".into(), Errno::NOMEM);
+        } else {
+            memory.extend(old.clone(), new.clone())?;
+        }
+        if shift != 0 {
+            self.munmap(old.start, old.end - old.start)?;
+        }
+        self.space.forget(new.clone());
+        self.space
+            .sources
+            .extend(source.map(|Source { path, origin }| (new.clone(), Source { path, origin: origin + shift })));
+        self.space.shared_files.extend(shared.map(|shared| (new, shared)));
+        Ok(())
     }
 
     pub(super) fn madvise(&mut self, address: Address, size: u64, advice: i32) -> Outcome {

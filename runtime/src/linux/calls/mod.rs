@@ -1,13 +1,18 @@
 //! System calls: how one is begun, retried and finished. [`table`] lists them, and the other modules do the work.
 
 mod arguments;
+mod exec;
 mod files;
 mod futex;
 mod ids;
 mod io;
 mod memory;
+mod messages;
 mod paths;
+mod polling;
+mod processes;
 mod signals;
+mod sockets;
 mod status;
 mod system;
 mod table;
@@ -20,7 +25,7 @@ use super::abi::{Record, errno};
 use super::kernel::Kernel;
 use super::signals::Action;
 use super::threads::{Call, OnSignal, Progress, Wait};
-use crate::cpu::{ConditionCodes, Register};
+use crate::cpu::{ConditionCodes, Cpu, Register};
 use crate::memory::Fault;
 use crate::{Address, Width};
 use arguments::Arguments;
@@ -80,6 +85,13 @@ fn host_result<T: From<i8> + PartialEq>(result: T) -> Outcome<T> {
     if result == T::from(-1) { Err(std::io::Error::last_os_error().into()) } else { Ok(result) }
 }
 
+/// Hands a thread the result of its call, and steps over the trap.
+fn return_to(cpu: &mut Cpu, result: Result<u64, Errno>) {
+    cpu.registers.set(Register::out(0), result.unwrap_or_else(|error| errno::translate(error).1.into()));
+    cpu.cc = ConditionCodes::literal(cpu.cc.ccr() & !CARRIES | if result.is_err() { CARRIES } else { 0 });
+    cpu.advance();
+}
+
 impl Kernel {
     /// Makes the call that the current thread's registers describe.
     pub fn begin_call(&mut self, table: Width) {
@@ -104,7 +116,7 @@ impl Kernel {
             Ok(value) => Ok(value),
             Err(NoResult::Failed(error)) => Err(error),
             Err(NoResult::Diverted) => return self.trace(thread, format_args!("{arguments} = ?")),
-            Err(NoResult::Blocked(wait)) => match self.next_handler() {
+            Err(NoResult::Blocked(wait)) => match self.next_handler().filter(|_| wait.on_signal != OnSignal::Defer) {
                 None => return self.threads.current_mut().blocked = Some((call, wait)),
                 Some(action) if wait.on_signal == OnSignal::Restart && action.has(Action::RESTART) => {
                     // The handler returns to the trap.
@@ -129,10 +141,8 @@ impl Kernel {
         if result != Err(Errno::INTR) {
             thread.mask = thread.saved_mask.take().unwrap_or(thread.mask);
         }
-        let cpu = &mut self.guest.cpu;
-        cpu.registers.set(Register::out(0), result.unwrap_or_else(|error| errno::translate(error).1.into()));
-        cpu.cc = ConditionCodes::literal(cpu.cc.ccr() & !CARRIES | if result.is_err() { CARRIES } else { 0 });
-        cpu.advance();
+        return_to(&mut self.guest.cpu, result);
+        self.space.follow_shared_files(&mut self.guest.memory);
     }
 
     /// An empty structure of the process's width.

@@ -11,13 +11,18 @@ use super::Outcome;
 use super::arguments::Variant::{Large, Small};
 use super::arguments::{Argument, Arguments, Directory, Directory::Working, Offset, Reply};
 use super::status::{EMPTY_PATH, NO_FOLLOW};
-use crate::Width;
+use crate::linux::abi::Fields;
 use crate::linux::abi::flags::{O_CREAT, O_TRUNC, O_WRONLY};
 use crate::linux::kernel::Kernel;
 use crate::linux::signals::FrameKind;
+use crate::linux::threads::Call;
+use crate::{Address, Width};
 
 /// Makes a call.
 pub fn dispatch(kernel: &mut Kernel, arguments: &mut Arguments) -> Outcome<u64> {
+    if arguments.call.number == SOCKETCALL {
+        arguments.call = unpack_socketcall(kernel, arguments.call)?;
+    }
     let own = match arguments.call.table {
         Width::Bits32 => only_32(arguments.call.number),
         Width::Bits64 => only_64(arguments.call.number),
@@ -27,6 +32,23 @@ pub fn dispatch(kernel: &mut Kernel, arguments: &mut Arguments) -> Outcome<u64> 
     };
     arguments.name = name;
     handler(kernel, arguments)
+}
+
+/// The one call that stands for all socket calls.
+const SOCKETCALL: u32 = 206;
+/// For each of its operations from 1 on, the call that does the same and the number of its arguments.
+#[rustfmt::skip]
+const SOCKET_OPERATIONS: [(u32, u64); 20] = [
+    (97, 3), (353, 3), (98, 3), (354, 2), (99, 3), (150, 3), (141, 3), (135, 4), (133, 4), (125, 4),
+    (133, 6), (125, 6), (134, 2), (355, 5), (118, 5), (114, 3), (113, 3), (323, 4), (328, 5), (336, 4),
+];
+
+fn unpack_socketcall(kernel: &Kernel, call: Call) -> Outcome<Call> {
+    let [operation, array, ..] = call.arguments;
+    let &(number, count) = SOCKET_OPERATIONS.get((operation as usize).wrapping_sub(1)).ok_or(Errno::INVAL)?;
+    let mut fields = Fields::read_longs(&kernel.guest.memory, Address(array), count)?;
+    let arguments = std::array::from_fn(|n| if (n as u64) < count { fields.unsigned_long() } else { 0 });
+    Ok(Call { number, arguments, ..call })
 }
 
 type Handler = fn(&mut Kernel, &mut Arguments) -> Outcome<u64>;
@@ -92,6 +114,39 @@ table! { common:
     205 readahead(file) => advise_file(file);
     209 | 210 fadvise64(file) => advise_file(file);
 
+    // Waiting for files
+    153 poll(array, count, milliseconds);
+    298 | 414 ppoll(array, count, timeout, mask, size);
+    93 | 230 select(count, read, write, except, timeout) => select(count, [read, write, except], timeout);
+    297 | 413 pselect6(count, read, write, except, time, mask) => pselect6(count, [read, write, except], time, mask);
+    193 epoll_create(size);
+    319 epoll_create1(flags);
+    194 epoll_ctl(set, operation, file, event);
+    195 epoll_wait(set, events, capacity, milliseconds) => epoll_pwait(set, events, capacity, milliseconds, None, 0);
+    309 epoll_pwait(set, events, capacity, milliseconds, mask, size);
+    441 epoll_pwait2(set, events, capacity, timeout, mask, size);
+    313 eventfd(count) => eventfd2(count, 0);
+    318 eventfd2(count, flags);
+
+    // Sockets
+    97 socket(family, kind, protocol);
+    135 socketpair(family, kind, protocol, numbers);
+    353 bind(socket, name, size);
+    354 listen(socket, backlog);
+    98 connect(socket, name, size);
+    99 accept(socket, name, size) => accept4(socket, name, size, 0);
+    323 accept4(socket, name, size, flags);
+    150 getsockname(socket, name, size);
+    141 getpeername(socket, name, size);
+    134 shutdown(socket, how);
+    355 setsockopt(socket, level, option, value, size);
+    118 getsockopt(socket, level, option, value, size);
+    133 sendto(socket, buffer, size, flags, name, name_size);
+    125 recvfrom(socket, buffer, size, flags, name, name_size);
+    114 sendmsg(socket, header, flags);
+    113 recvmsg(socket, header, flags);
+    336 sendmmsg(socket, headers, count, flags);
+
     // Paths and directories
     12 chdir(path);
     176 fchdir(file);
@@ -138,10 +193,8 @@ table! { common:
     287 fchownat(directory, path, user, group, flags);
     138 utimes(path, times);
     310 | 412 utimensat(directory, path, times, flags);
-    169 | 170 | 171 setxattr() => refuse(Errno::OPNOTSUPP);
-    172 | 173 | 177 getxattr() => refuse(Errno::OPNOTSUPP);
-    178 | 179 | 180 listxattr() => refuse(Errno::OPNOTSUPP);
-    181 | 182 | 186 removexattr() => refuse(Errno::OPNOTSUPP);
+    // No file system has extended attributes.
+    169 | 170 | 171 | 172 | 173 | 177 | 178 | 179 | 180 | 181 | 182 | 186 xattr() => refuse(Errno::OPNOTSUPP);
 
     // Memory
     17 brk(end);
@@ -191,6 +244,14 @@ table! { common:
     326 rt_tgsigqueueinfo(process, thread, signal, info) => sigqueueinfo(process, Some(thread), signal, info);
 
     // Threads and processes
+    2 fork();
+    66 vfork();
+    217 clone(flags, stack, parent_word, tls, child_word);
+    59 execve(path, arguments, environment) => execveat(Working, path, arguments, environment);
+    350 execveat(directory, path, arguments, environment);
+    7 wait4(process, status, options, usage);
+    212 waitpid(process, status, options) => wait4(process, status, options, None);
+    279 waitid(kind, id, info, options, usage);
     1 exit(status);
     188 exit_group(status);
     142 | 422 futex(word, operation, value, timeout, other, bits);

@@ -1,0 +1,57 @@
+//! The memory that a `vfork` child borrows from its parent.
+//!
+//! The child is a host process with a copy of the memory, so its stores have to be handed back. Only those to the
+//! nearest frames of the parent's stack are: that is where `posix_spawn` and its imitators leave the error of a failed
+//! `execve`.
+
+use std::io;
+use std::iter::zip;
+use std::sync::atomic::Ordering::SeqCst;
+
+use crate::Address;
+use crate::memory::{Memory, SharedWords};
+
+const MOST_WORDS: u64 = 4096;
+
+/// Part of a stack, known to both parent and child.
+pub struct Loan {
+    start: Address,
+    /// The words as they were at the fork.
+    before: Vec<u32>,
+    /// Whether the child is done, and then the words as it left them.
+    after: SharedWords,
+}
+
+impl Loan {
+    /// Lends the stack above `start`, or if the child `shares` no memory only arranges to wait for it.
+    pub fn new(memory: &Memory, start: Address, shares: bool) -> io::Result<Self> {
+        let before: Vec<u32> = words(start).map_while(|word| memory.load(word).ok().filter(|_| shares)).collect();
+        Ok(Self { start, after: SharedWords::new(1 + before.len())?, before })
+    }
+
+    /// In the child: hands the words back, and lets the parent go on.
+    pub fn repay(self, memory: &Memory) {
+        for ((word, &before), after) in zip(words(self.start), &self.before).zip(&self.after[1..]) {
+            after.store(memory.load(word).unwrap_or(before), SeqCst);
+        }
+        self.after[0].store(1, SeqCst);
+    }
+
+    /// In the parent: tells whether the child is done, and if so takes over the words that it changed.
+    pub fn collect(&self, memory: &mut Memory) -> bool {
+        if self.after[0].load(SeqCst) == 0 {
+            return false;
+        }
+        for ((word, &before), after) in zip(words(self.start), &self.before).zip(&self.after[1..]) {
+            let after = after.load(SeqCst);
+            if after != before {
+                _ = memory.store(word, after);
+            }
+        }
+        true
+    }
+}
+
+fn words(start: Address) -> impl Iterator<Item = Address> {
+    (0..MOST_WORDS).map(move |n| start + 4 * n)
+}
