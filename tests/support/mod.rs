@@ -240,3 +240,12 @@ impl Finished {
         self
     }
 }
+
+/// Runs `resparc COMMAND --stats FILE ARGUMENTS PROGRAM` to a successful end, and returns it with the statistics.
+#[track_caller]
+pub fn measure(command: &str, arguments: &[&str], program: &Path) -> (Finished, serde_json::Value) {
+    let scratch = Scratch::new();
+    let stats = scratch.path().join("stats.json");
+    let finished = run(resparc([command]).arg("--stats").arg(&stats).args(arguments).arg(program)).expect_success();
+    (finished, serde_json::from_slice(&fs::read(stats).unwrap()).unwrap())
+}

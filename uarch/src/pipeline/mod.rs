@@ -32,6 +32,8 @@ pub(crate) struct Pipeline {
     /// The pipeline's own clock. Only differences between its values mean anything.
     now: Cycle,
     step: Step,
+    /// Only tests turn this off, to see that it changes nothing.
+    pub skips_idle_cycles: bool,
 }
 
 /// What belongs to the step in progress.
@@ -56,6 +58,7 @@ impl Pipeline {
             units: Units::new(machine),
             now: Cycle::default(),
             step: Step::default(),
+            skips_idle_cycles: true,
         }
     }
 
@@ -89,7 +92,7 @@ impl Pipeline {
     /// Starts the next cycle. After a cycle in which nothing happened, that is the next in which anything can.
     fn tick(&mut self) {
         let next = self.now + 1;
-        if !std::mem::take(&mut self.step.busy) {
+        if !std::mem::take(&mut self.step.busy) && self.skips_idle_cycles {
             let times = self.in_flight.entries().map(|entry| entry.time);
             let times = times.chain(self.units.releases()).chain([self.fetch.resumes]);
             let event = times.filter(|&time| time >= next).min().expect("an idle pipeline waits for something");

@@ -1,5 +1,8 @@
 //! The timing model as a front end sees it.
 
+#[cfg(test)]
+mod tests;
+
 use crate::caches::Hierarchy;
 use crate::cycle::Cycle;
 use crate::machine::SettingError;

@@ -1,0 +1,224 @@
+//! Small loops whose cycles are derived by hand from the rules in docs/timing-model.md.
+//!
+//! Each loop runs twice, for different numbers of iterations, so that its start and its end cancel. Every iteration
+//! ends with `subcc`, `bne` and `nop`, and starts a line of the instruction cache.
+
+mod support;
+
+use serde_json::Value;
+use support::{Isa, Source, measure};
+
+#[derive(Clone, Copy)]
+struct Loop<'a> {
+    setup: &'a str,
+    body: &'a str,
+    settings: &'a [&'a str],
+    iterations: u64,
+}
+
+fn repeating(body: &str) -> Loop<'_> {
+    Loop { setup: "", body, settings: &[], iterations: 1024 }
+}
+
+impl Loop<'_> {
+    fn cycles(self) -> f64 {
+        self.each("/target/cycles")
+    }
+
+    /// How much one iteration adds to a statistic.
+    fn each(self, pointer: &str) -> f64 {
+        let [fewer, more] =
+            [1, 2].map(|times| self.run(times * self.iterations).pointer(pointer).unwrap().as_f64().unwrap());
+        (more - fewer) / self.iterations as f64
+    }
+
+    fn run(self, iterations: u64) -> Value {
+        let Self { setup, body, .. } = self;
+        let text = format!(
+            "
+            .register %g2, #scratch
+            .global _start
+            _start: set data, %g2; mov 1, %o0; mov 1, %o1
+                    {setup}
+                    set {iterations}, %g1
+                    ba loop; nop
+            .align 64
+            loop:   {body}
+                    subcc %g1, 1, %g1; bne loop; nop
+                    mov 1, %g1; clr %o0; ta 0x6d
+            leaf:   retl; nop
+            .section .bss
+            .align 8192
+            data:   .skip 4 << 20"
+        );
+        let settings: Vec<_> = self.settings.iter().flat_map(|setting| ["--set", setting]).collect();
+        measure("time", &settings, &Source::new("loop.S", &text).build(Isa::V9)).1
+    }
+}
+
+fn times(count: usize, instructions: &str) -> String {
+    format!("{instructions};").repeat(count)
+}
+
+/// Links `nodes` doublewords, 64 bytes apart, into a ring that `%o0` points into.
+fn ring(nodes: u32) -> String {
+    format!(
+        "set {nodes}, %o1; mov %g2, %o0; 1: add %o0, 64, %o2; stx %o2, [%o0]; deccc %o1; bne 1b; mov %o2, %o0; stx %g2, [%o0 - 64]; mov %g2, %o0"
+    )
+}
+
+#[test]
+fn fetch_takes_four_a_cycle_and_a_taken_branch_costs_one_more() {
+    assert_eq!(repeating("").cycles(), 1.0 + 1.0);
+    assert_eq!(repeating(&times(13, "nop")).cycles(), 4.0 + 1.0);
+    assert_eq!(repeating(&times(14, "nop")).cycles(), 5.0 + 1.0);
+    assert_eq!(Loop { settings: &["core.decode_width=2"], ..repeating(&times(13, "nop")) }.cycles(), 8.0 + 1.0);
+}
+
+#[test]
+fn a_dependent_chain_takes_the_sum_of_its_latencies() {
+    let chains = [
+        ("add %o0, 1, %o0", 1),
+        ("sllx %o0, 1, %o0; inc %o0", 1 + 1),
+        ("smul %o0, 1, %o0", 6),
+        ("umul %o0, 1, %o0", 7),
+        ("mulx %o0, 1, %o0; sllx %o0, 0, %o0; sllx %o0, 0, %o0", 9 + 2),
+        ("udivx %o0, 1, %o0; sllx %o0, 0, %o0; sllx %o0, 0, %o0", 66 + 2),
+        ("faddd %f0, %f2, %f0", 2),
+        ("fmuld %f0, %f2, %f0", 2),
+        ("fitos %f0, %f0", 4),
+        ("fdivs %f0, %f2, %f0; fadds %f0, %f2, %f0; fadds %f0, %f2, %f0", 12 + 4),
+        ("fdivd %f0, %f2, %f0; faddd %f0, %f2, %f0; faddd %f0, %f2, %f0", 19 + 4),
+        ("fsqrtd %f0, %f0; faddd %f0, %f2, %f0; faddd %f0, %f2, %f0", 33 + 4),
+    ];
+    for (link, latency) in chains {
+        assert_eq!(repeating(&times(8, link)).cycles(), f64::from(8 * latency), "{link}");
+    }
+}
+
+#[test]
+fn a_chain_is_followed_through_a_change_of_window() {
+    // The multiplication feeds the next through `%i0`, and that one feeds the next iteration through `restore`.
+    assert_eq!(
+        repeating("smul %o0, 1, %o0; save %sp, -176, %sp; smul %i0, 1, %l0; restore %l0, 0, %o0").cycles(),
+        6.0 + 6.0 + 1.0
+    );
+}
+
+#[test]
+fn independent_work_is_limited_by_its_units() {
+    // With `subcc` and `bne`, 24 operations share two ALUs.
+    assert_eq!(repeating(&times(22, "add %o1, 1, %o2")).cycles(), 12.0);
+    // Only the first ALU shifts, and it also resolves the branch.
+    assert_eq!(repeating(&times(12, "sll %o1, 1, %o2")).cycles(), 13.0);
+    assert_eq!(repeating(&times(12, "ldx [%g2], %o2")).cycles(), 12.0);
+    assert_eq!(repeating(&times(12, "stx %o1, [%g2]")).cycles(), 12.0);
+    assert_eq!(Loop { settings: &["units.address=2"], ..repeating(&times(12, "ldx [%g2], %o2")) }.cycles(), 6.0);
+    // The adder and the multiplier work side by side.
+    assert_eq!(repeating(&times(12, "faddd %f0, %f2, %f4")).cycles(), 12.0);
+    assert_eq!(repeating(&times(12, "faddd %f0, %f2, %f4; fmuld %f0, %f2, %f6")).cycles(), 12.0);
+}
+
+#[test]
+fn units_that_are_not_pipelined_take_their_repeat_times() {
+    for (operation, repeat) in [
+        ("mulx %o1, 1, %o2", 10.0),
+        ("udiv %o1, 1, %o2", 35.0),
+        ("fdivd %f0, %f2, %f4", 21.0),
+        ("fsqrts %f0, %f4", 20.0),
+    ] {
+        assert_eq!(repeating(operation).cycles(), repeat, "{operation}");
+    }
+    // The divider and the root unit overlap.
+    assert_eq!(repeating("fdivd %f0, %f2, %f4; fsqrtd %f0, %f6").cycles(), 35.0);
+}
+
+#[test]
+fn chasing_pointers_shows_each_level_of_the_hierarchy() {
+    let chase = |nodes| Loop { setup: &ring(nodes), ..repeating(&times(4, "ldx [%o0], %o0")) }.cycles() / 4.0;
+    // 4 KiB fit in the first level, 64 KiB in the second, and 4 MiB in neither: 64 bytes take 8 cycles on the bus.
+    assert_eq!(chase(64), 2.0);
+    assert_eq!(chase(1024), 2.0 + 6.0);
+    assert_eq!(chase(65536), 2.0 + 6.0 + 60.0 + 8.0);
+}
+
+#[test]
+fn independent_misses_overlap_as_far_as_mshrs_and_the_bus_allow() {
+    // Eight misses take 74 cycles together. With more MSHRs and a window to match, only the bus is left.
+    let stream =
+        repeating("ldx [%g2], %o2; ldx [%g2 + 64], %o2; ldx [%g2 + 128], %o2; ldx [%g2 + 192], %o2; add %g2, 256, %g2");
+    assert_eq!(stream.cycles(), 4.0 * 74.0 / 8.0);
+    assert_eq!(Loop { settings: &["l1d.mshrs=1"], ..stream }.cycles(), 4.0 * 74.0);
+    assert_eq!(Loop { settings: &["l1d.mshrs=16", "l2.mshrs=16"], ..stream }.cycles(), 4.0 * 8.0);
+}
+
+#[test]
+fn code_that_overflows_the_instruction_cache_waits_for_each_line() {
+    // Each of 1024 lines comes from the second level in 6 cycles, and takes 4 to fetch.
+    let long = Loop { iterations: 4, ..repeating(".rept 16381; nop; .endr") };
+    assert_eq!(long.cycles(), 1024.0 * (6.0 + 4.0) + 1.0);
+    assert_eq!(long.each("/target/l1i/misses"), 1024.0);
+}
+
+#[test]
+fn a_load_waits_for_an_older_store_to_the_same_bytes() {
+    let through = |store: &str| repeating(&format!("ld [%g2], %o0; smul %o0, 1, %o0; {store}")).cycles();
+    // The store retires as the multiplication completes, and the next load issues in that cycle.
+    assert_eq!(through("st %o0, [%g2]"), 2.0 + 6.0);
+    assert_eq!(through("stb %o0, [%g2 + 3]"), 2.0 + 6.0);
+    // Otherwise the iterations overlap, at the multiplier's repeat rate.
+    assert_eq!(through("stb %o0, [%g2 + 4]"), 6.0);
+}
+
+#[test]
+fn a_mispredict_costs_the_way_from_fetch_to_resolution() {
+    // A branch that alternates is always mispredicted. After a recovery in cycle 0 the end of the loop is fetched in 1,
+    // and its start in 3. That is decoded in 4, `btst` issues in 5 and the branch in 6, which resolves in 7.
+    let alternating = repeating("btst 1, %g1; be 1f; nop; 1:");
+    assert_eq!(alternating.each("/target/branches/mispredicted"), 1.0);
+    assert_eq!(alternating.cycles(), 7.0);
+    assert_eq!(Loop { settings: &["predictor.redirect=5"], ..alternating }.cycles(), 11.0);
+    // One that is never taken costs nothing: two cycles of fetch, and the loop's bubble.
+    assert_eq!(repeating("btst 0, %g1; bne 1f; nop; 1:").cycles(), 3.0);
+}
+
+#[test]
+fn a_return_stops_fetch_until_it_has_executed() {
+    // The call is fetched in cycle 0, and `retl` in 2. It is decoded in 3, issues in 4 and resolves in 5. The end of the
+    // loop is fetched in 6, and its start in 8.
+    assert_eq!(repeating("call leaf; nop").cycles(), 8.0);
+}
+
+#[test]
+fn a_spill_and_a_fill_are_traps_with_sixteen_accesses() {
+    // With three windows, the second `save` spills and the second `restore` fills. If the spill's trap completes in
+    // cycle 0, its stores issue in 3 to 18, and the last retires in 19. The fill's trap then runs until 29, its loads
+    // issue in 32 to 47, and the last retires in 49. Six more operations take until 50, when the next trap starts.
+    let calls = repeating("save %sp, -176, %sp; save %sp, -176, %sp; restore; restore");
+    let cramped = Loop { settings: &["core.windows=3"], ..calls };
+    assert_eq!(cramped.cycles(), 50.0 + 10.0);
+    assert_eq!(cramped.each("/target/l1d/accesses"), 32.0);
+    assert_eq!(cramped.each("/target/instructions"), 7.0);
+    assert_eq!(calls.each("/target/l1d/accesses"), 0.0);
+}
+
+#[test]
+fn a_wrong_path_is_really_executed() {
+    // The branch waits for a division, and is taken every other time: then the way that it did not go computes a new
+    // address and loads from it. So each iteration misses once, although only half of the loads retire.
+    let skipping =
+        repeating("udivx %g1, 1, %o1; btst 1, %o1; be 1f; nop; sllx %g1, 6, %o2; ldx [%g2 + %o2], %o3; 1: ta 0x21");
+    assert_eq!(skipping.each("/target/l1d/misses"), 1.0);
+    // A wrong path ends at the trap: there are two instructions before it on one way, and none on the other.
+    assert_eq!(skipping.each("/target/wrong_path_instructions"), (3.0 + 1.0) / 2.0);
+}
+
+#[test]
+fn speculation_stops_at_the_limit_on_unresolved_branches() {
+    // The first branch waits for a division. On its wrong path, so does one in every three instructions, and fetch
+    // stops at the first branch for which there is no room. On the other way, the path ends at the trap at once.
+    let body = "udivx %g1, 1, %o1; btst 1, %o1; be 2f; nop; .rept 8; nop; brz %o1, 2f; nop; .endr; 2: ta 0x21";
+    let squashed = |settings| Loop { settings, ..repeating(body) }.each("/target/wrong_path_instructions");
+    assert_eq!(squashed(&[]), (3.0 * 3.0 + 1.0 + 1.0) / 2.0);
+    assert_eq!(squashed(&["core.speculative_branches=1"]), (1.0 + 1.0) / 2.0);
+}

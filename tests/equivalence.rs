@@ -1,0 +1,123 @@
+//! Speed never changes a result, and timing never changes the program.
+
+mod support;
+
+use std::path::Path;
+
+use proptest::prelude::*;
+use proptest::test_runner::RngSeed;
+use serde_json::Value;
+use support::{Isa, Scratch, Source, measure, qemu, resparc, run};
+
+/// The plain twin of all the others.
+const PLAIN: &[&str] = &["--engine", "interp", "--no-memo"];
+const FAST: [&[&str]; 7] = [
+    &[],
+    &["--no-memo"],
+    &["--engine", "interp"],
+    &["--memo-limit", "1MiB"],
+    &["--memo-limit", "0", "--translate-after", "20"],
+    &["--translate-after", "0"],
+    &["--translate-after", "3"],
+];
+
+/// Times `program` in every way, and returns the statistics of each of the fast ones.
+#[track_caller]
+fn compare(program: &Path, options: &[&str]) -> [Value; 7] {
+    let (plain, expected) = measure("time", &[PLAIN, options].concat(), program);
+    FAST.map(|way| {
+        let (fast, statistics) = measure("time", &[way, options].concat(), program);
+        assert_eq!(statistics["target"], expected["target"], "{}", fast.command);
+        assert!(fast.stdout == plain.stdout, "{}", fast.command);
+        assert_eq!(fast.stderr.lines().next(), plain.stderr.lines().next(), "{}", fast.command);
+        statistics
+    })
+}
+
+fn count(statistics: &Value, pointer: &str) -> u64 {
+    statistics.pointer(pointer).unwrap().as_u64().unwrap()
+}
+
+#[test]
+fn a_real_program_is_timed_alike_in_every_way() {
+    for isa in Isa::BOTH {
+        let program = Source::file("workload.cc").build(isa);
+        let [memoized, detailed, interpreted, limited, _, translated, _] = compare(&program, &[]);
+        assert_eq!(run(resparc(["time"]).arg(&program)).stdout, run(qemu(isa).arg(&program)).expect_success().stdout);
+
+        // Each way must really have been another way.
+        let instructions = count(&memoized, "/target/instructions");
+        assert!(count(&memoized, "/host/memo/replayed_instructions") > instructions / 2);
+        assert_eq!(count(&detailed, "/host/memo/detailed_instructions"), instructions);
+        assert_eq!(count(&interpreted, "/host/translator/instructions"), 0);
+        assert!(count(&translated, "/host/translator/instructions") > instructions * 9 / 10);
+        assert!(count(&limited, "/host/memo/flushes") > 0);
+        assert!(count(&limited, "/host/memo/bytes") < (1 << 20) + (128 << 10));
+
+        let causes = memoized["target"]["cpi_stack"].as_object().unwrap();
+        assert_eq!(
+            causes.values().map(|cycles| cycles.as_u64().unwrap()).sum::<u64>(),
+            count(&memoized, "/target/cycles")
+        );
+    }
+}
+
+#[test]
+fn a_run_can_start_and_stop_at_any_instruction() {
+    let program = Source::file("workload.cc").build(Isa::V8Plus);
+    // Ten counts in a row are sure to fall between a branch and its delay slot.
+    for offset in 0..10 {
+        let (skip, length) = (300_000 + offset, 20_000 + 2 * offset);
+        let [statistics, ..] =
+            compare(&program, &["--skip", &skip.to_string(), "--max-instructions", &length.to_string()]);
+        assert_eq!(count(&statistics, "/target/instructions"), length);
+    }
+}
+
+#[test]
+fn skipped_and_measured_instructions_add_up() {
+    let program = Source::file("workload.cc").build(Isa::V9);
+    let instructions = |options| count(&measure("time", options, &program).1, "/target/instructions");
+    assert_eq!(instructions(&["--skip", "1.5M"]), instructions(&[]) - 1_500_000);
+}
+
+fn settings() -> impl Strategy<Value = Vec<String>> {
+    let choices: [(&str, &[u32]); 14] = [
+        ("core.decode_width", &[1, 2, 4, 8]),
+        ("core.active_list", &[1, 5, 32, 200]),
+        ("core.speculative_branches", &[1, 4, 16]),
+        ("core.windows", &[3, 8, 32]),
+        ("queues.address", &[1, 16, 100]),
+        ("registers.integer", &[34, 64, 256]),
+        ("units.integer", &[1, 2, 5]),
+        ("units.address", &[1, 3]),
+        ("predictor.entries", &[1, 512]),
+        ("predictor.redirect", &[0, 1, 9]),
+        ("l1i.size", &[128, 32768]),
+        ("l1d.size", &[64, 16384]),
+        ("l1d.mshrs", &[1, 8]),
+        ("l2.size", &[512, 1 << 20]),
+    ];
+    let setting = |(key, values): (&'static str, &[u32])| {
+        prop::sample::select(values.to_vec()).prop_map(move |value| format!("--set={key}={value}"))
+    };
+    choices.map(setting).prop_map(Vec::from)
+}
+
+proptest! {
+    #![proptest_config(ProptestConfig { cases: 30, max_shrink_iters: 20, rng_seed: RngSeed::Fixed(1), failure_persistence: None, ..ProptestConfig::default() })]
+
+    /// These programs print all their state, so a trace of a wrong path would show.
+    #[test]
+    fn random_programs_are_timed_alike_on_random_machines(
+        isa in prop::sample::select(&resparc_generator::Isa::ALL[..]),
+        seed: u64,
+        settings in settings(),
+    ) {
+        let scratch = Scratch::new();
+        let program = scratch.write("random", resparc_generator::program(isa, seed));
+        compare(&program, &settings.iter().map(String::as_str).collect::<Vec<_>>());
+        let [untimed, timed] = ["run", "time"].map(|command| resparc([command]).arg(&program).output().unwrap().stdout);
+        prop_assert!(!untimed.is_empty() && untimed == timed);
+    }
+}

@@ -1,0 +1,136 @@
+//! The model's fast paths against their plain twins, on made-up programs with no instruction set at all.
+
+use proptest::prelude::*;
+
+use super::*;
+use crate::{Access, Class, Flow, Name, Operation};
+
+/// Blocks of operations, 256 bytes apart. Each ends with a conditional branch.
+#[derive(Clone, Debug)]
+struct Blocks(Vec<Vec<Operation>>);
+
+impl Program for Blocks {
+    fn describe(&self, event: Event, operations: &mut Vec<Operation>) {
+        operations.extend(&self.0[event.address() as usize / 256]);
+    }
+}
+
+/// One execution of a block: which, what its addresses are made from, and how it ends.
+#[derive(Clone, Copy, Debug)]
+struct Visit {
+    block: usize,
+    address: u64,
+    flow: Flow,
+    mispredicted: bool,
+}
+
+/// Feeds the visits in order, as the correct path or as a wrong one, whichever the model is on.
+fn time(mut model: Model, blocks: &Blocks, visits: &[Visit], forgets_at: usize) -> (Totals, MemoCounters) {
+    let (mut queues, mut depth) = (Queues::new(), 0);
+    for (number, visit) in visits.iter().cycle().take(8 * visits.len()).enumerate() {
+        let (block, mut address) = (visit.block % blocks.0.len(), visit.address);
+        for operation in blocks.0[block].iter().filter(|operation| operation.class.is_memory()) {
+            queues.push_access(Access::new((address % 8) << 9, 8, operation.class == Class::Store));
+            address /= 3;
+        }
+        let event = Event::new(256 * block as u64, blocks.0[block].len() as u8, 0, visit.flow);
+        queues.push_event(if visit.mispredicted { event.mispredicted() } else { event });
+        if visit.mispredicted || depth > 0 || number == forgets_at || queues.room() < Queues::RUN_AHEAD {
+            depth = model.consume(&mut queues, blocks);
+        }
+        if number == forgets_at {
+            model.forget_code();
+        }
+    }
+    // Each end resolves one wrong path at least, and the last drains the pipeline.
+    for _ in 0..=depth {
+        queues.push_end();
+        model.consume(&mut queues, blocks);
+    }
+    (model.totals(), model.memo_counters())
+}
+
+fn blocks() -> impl Strategy<Value = Blocks> {
+    use Class::*;
+    let classes = [
+        None,
+        Integer,
+        Integer,
+        Shift,
+        Jump,
+        MultiplySigned,
+        Load,
+        Load,
+        FloatLoad,
+        Store,
+        Store,
+        FloatAdd,
+        DivideDouble,
+        Serial,
+    ];
+    let name = || {
+        prop_oneof![(0..4u8).prop_map(Name::Integer), (0..4u8).prop_map(Name::Windowed), (0..2u8).prop_map(Name::Float)]
+    };
+    let operation = (prop::sample::select(classes.to_vec()), name(), name(), -1..=1i8);
+    let block = prop::collection::vec(operation, 0..8).prop_map(|body| {
+        let operations = body.into_iter().chain([(Branch, Name::Integer(0), Name::Status(0), 0)]).zip((0..).step_by(4));
+        operations
+            .map(|((class, from, to, slide), offset)| {
+                Operation::new(class, offset).reads([from]).slides(slide).writes([to])
+            })
+            .collect()
+    });
+    prop::collection::vec(block, 1..6).prop_map(Blocks)
+}
+
+fn visits() -> impl Strategy<Value = Vec<Visit>> {
+    let flow = prop::sample::select(vec![Flow::Sequential, Flow::Direct, Flow::Indirect]);
+    let visit = (0..6usize, 0..500u64, flow, prop::bool::weighted(0.2));
+    prop::collection::vec(
+        visit.prop_map(|(block, address, flow, mispredicted)| Visit { block, address, flow, mispredicted }),
+        1..60,
+    )
+}
+
+fn machines() -> impl Strategy<Value = Machine> {
+    (1..6u32, 1..40u32, 1..5u32, 1..10u32, 1..4u32, 0..3u32, 7..13u32).prop_map(
+        |(width, window, branches, queue, units, redirect, size)| {
+            let mut machine = Machine::default();
+            (machine.core.decode_width, machine.core.active_list, machine.core.speculative_branches) =
+                (width, window, branches);
+            (machine.queues.address, machine.queues.integer, machine.registers.integer) = (queue, queue, 33 + queue);
+            (machine.units.integer, machine.units.address, machine.l1d.mshrs, machine.l2.mshrs) =
+                (units, units, units, units);
+            (machine.predictor.redirect, machine.predictor.taken_bubble) = (redirect, redirect);
+            (machine.l1i.size, machine.l1d.size, machine.l2.size) = (1 << size, 1 << size, 2 << size);
+            machine
+        },
+    )
+}
+
+proptest! {
+    #[test]
+    fn replay_equals_the_detailed_model(machine in machines(), blocks in blocks(), visits in visits(), forgets_at in 0..600usize) {
+        let with = |limit| time(Model::new(&machine, limit).unwrap(), &blocks, &visits, forgets_at).0;
+        let detailed = with(None);
+        for limit in [0, 4 << 10, 1 << 30] {
+            prop_assert_eq!(with(Some(limit)), detailed);
+        }
+    }
+
+    #[test]
+    fn skipping_idle_cycles_equals_running_them(machine in machines(), blocks in blocks(), visits in visits()) {
+        let [skipping, mut plain] = [(); 2].map(|()| Model::new(&machine, None).unwrap());
+        plain.pipeline.skips_idle_cycles = false;
+        prop_assert_eq!(time(skipping, &blocks, &visits, 0).0, time(plain, &blocks, &visits, 0).0);
+    }
+}
+
+#[test]
+fn a_steady_loop_is_replayed() {
+    let blocks = Blocks(vec![vec![Operation::new(Class::Load, 0), Operation::new(Class::Branch, 4)]]);
+    let visits = [Visit { block: 0, address: 0, flow: Flow::Direct, mispredicted: false }; 1000];
+    let (totals, memo) = time(Model::new(&Machine::default(), Some(1 << 20)).unwrap(), &blocks, &visits, usize::MAX);
+    assert_eq!(totals.pipeline.instructions, 2 * 8000);
+    assert!(memo.detailed_instructions < 200 && memo.configurations < 100, "{memo:?}");
+}
