@@ -2,12 +2,17 @@
 //!
 //! A step is a *run* of actions: a header, the questions that the pipeline asked, and an end that leads to the next
 //! configuration. The action after a question is what follows a hit. Any other answer, and any other event for a
-//! configuration, has a run of its own; the headers of such alternatives form a list.
+//! configuration, has a run of its own; the headers of the first few alternatives form a list, and a hash table has the rest.
 
 use std::ops::{Index, IndexMut};
 
+use rustc_hash::FxHashMap;
+
 use crate::Event;
 use crate::port::{Advance, Answer, Path, Question};
+
+/// The most headers in a list. A jump through a register, or a load that waits for the bus, can have hundreds.
+const LIST_LENGTH: usize = 4;
 
 /// The position of an action in the arena.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
@@ -64,6 +69,15 @@ impl Action {
         Self::End { cycles, accesses, path, next, visits: 0 }
     }
 
+    /// What a header stands for, as one number.
+    fn key(self) -> u64 {
+        match self {
+            Self::Take { event, .. } => event.bits(),
+            Self::Upon { answer, .. } => answer.0.into(),
+            _ => unreachable!("{self:?} is no header"),
+        }
+    }
+
     fn other_mut(&mut self) -> Option<&mut Link> {
         match self {
             Self::Take { other, .. } | Self::Upon { other, .. } => Some(other),
@@ -96,49 +110,84 @@ impl From<PackedAnswer> for Answer {
 }
 
 #[derive(Debug)]
-pub(super) struct Arena(Vec<Action>);
+pub(super) struct Arena {
+    actions: Vec<Action>,
+    /// The headers that are in no list, by the start of the list that was full and by their key.
+    overflow: FxHashMap<(Link, u64), Link>,
+}
 
 impl Arena {
     pub fn new() -> Self {
-        Self(vec![Action::Unknown])
+        Self { actions: vec![Action::Unknown], overflow: FxHashMap::default() }
     }
 
     pub fn clear(&mut self) {
-        self.0.truncate(1);
+        self.actions.truncate(1);
+        self.overflow = FxHashMap::default();
     }
 
+    /// The number of actions.
     pub fn len(&self) -> usize {
-        self.0.len()
+        self.actions.len() - 1
+    }
+
+    /// The memory in use.
+    pub fn size(&self) -> usize {
+        size_of_val(self.actions.as_slice()) + self.overflow.capacity() * size_of::<((Link, u64), Link)>()
     }
 
     /// Where the next action will go.
     pub fn end(&self) -> Link {
-        Link(self.0.len() as u32)
-    }
-
-    /// The action at `link`. A new configuration's link is the end of the arena, where there is none yet.
-    #[inline(always)]
-    pub fn get(&self, link: Link) -> Option<&Action> {
-        self.0.get(link.0 as usize)
+        Link(self.actions.len() as u32)
     }
 
     pub fn push(&mut self, action: Action) -> Link {
-        self.0.push(action);
+        self.actions.push(action);
         self.end().previous()
     }
 
-    /// Starts a run, as the last alternative in the list at `first`.
-    pub fn push_alternative(&mut self, first: Link, header: Action) -> Link {
+    /// Starts a run, as an alternative to the question or the first header at `first`. A new configuration has no header
+    /// yet: its link is the end of the arena.
+    pub fn push_alternative(&mut self, first: Link, header: Action) {
         let (new, mut last) = (self.push(header), first);
-        while last != new
-            && let Some(other) = self[last].other_mut()
-        {
+        for _ in 1..LIST_LENGTH {
+            let Some(other) = self[last].other_mut().filter(|_| last != new) else { return };
             if *other == Link::UNKNOWN {
-                *other = new;
+                return *other = new;
             }
             last = *other;
         }
-        new
+        self.overflow.insert((first, header.key()), new);
+    }
+
+    /// The first action of the step that `configuration` takes for `wanted`.
+    #[inline(always)]
+    pub fn step(&self, configuration: Link, wanted: Event) -> Option<Link> {
+        let mut link = configuration;
+        while let Some(&Action::Take { event, other }) = self.actions.get(link.0 as usize) {
+            if event == wanted {
+                return Some(link.next());
+            }
+            link = other;
+        }
+        self.overflowed(configuration, wanted.bits())
+    }
+
+    /// The first action after the answer `wanted` to `question`, whose list goes on at `link`.
+    #[inline]
+    pub fn alternative(&self, question: Link, mut link: Link, wanted: PackedAnswer) -> Option<Link> {
+        while let Action::Upon { answer, other, .. } = self[link] {
+            if answer == wanted {
+                return Some(link.next());
+            }
+            link = other;
+        }
+        self.overflowed(question, wanted.0.into())
+    }
+
+    #[inline(never)]
+    fn overflowed(&self, first: Link, key: u64) -> Option<Link> {
+        self.overflow.get(&(first, key)).map(|header| header.next())
     }
 
     /// The answers that lead from the start of a step to the question at `link`, latest first.
@@ -162,13 +211,13 @@ impl Index<Link> for Arena {
 
     #[inline(always)]
     fn index(&self, link: Link) -> &Action {
-        &self.0[link.0 as usize]
+        &self.actions[link.0 as usize]
     }
 }
 
 impl IndexMut<Link> for Arena {
     #[inline(always)]
     fn index_mut(&mut self, link: Link) -> &mut Action {
-        &mut self.0[link.0 as usize]
+        &mut self.actions[link.0 as usize]
     }
 }

@@ -116,7 +116,7 @@ impl Memo {
     pub fn counters(&self) -> MemoCounters {
         MemoCounters {
             configurations: self.flushed.configurations + self.configurations.len() as u64,
-            actions: self.flushed.actions + self.arena.len() as u64 - 1,
+            actions: self.flushed.actions + self.arena.len() as u64,
             bytes: self.flushed.bytes.max(self.size()),
             ..self.flushed
         }
@@ -169,7 +169,7 @@ impl Memo {
     }
 
     fn size(&self) -> u64 {
-        (self.arena.len() * size_of::<Action>() + self.configurations.size() + self.tallies.size()) as u64
+        (self.arena.size() + self.configurations.size() + self.tallies.size()) as u64
     }
 }
 

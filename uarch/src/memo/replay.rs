@@ -1,7 +1,7 @@
 //! Replay: the hot loop. It follows recorded actions, and never looks at a configuration.
 
 use super::Memo;
-use super::action::{Action, Arena, Link, PackedAnswer};
+use super::action::{Action, Link};
 use crate::Event;
 use crate::port::{Advance, Answer, Path, Port, Question, World};
 
@@ -52,7 +52,7 @@ impl Memo {
                 };
                 link = match answer {
                     Answer::Hit => link.next(),
-                    _ => match arena.alternative(other, answer.into()) {
+                    _ => match arena.alternative(link, other, answer.into()) {
                         Some(run) => run,
                         None => return Stop::NewAnswer(link, answer),
                     },
@@ -61,32 +61,5 @@ impl Memo {
             *events = if latest.recovered() { &[] } else { rest };
         }
         Stop::Done(latest)
-    }
-}
-
-impl Arena {
-    /// The first action of the step that `configuration` takes for `wanted`.
-    #[inline(always)]
-    fn step(&self, configuration: Link, wanted: Event) -> Option<Link> {
-        let mut link = configuration;
-        while let Some(&Action::Take { event, other }) = self.get(link) {
-            if event == wanted {
-                return Some(link.next());
-            }
-            link = other;
-        }
-        None
-    }
-
-    /// The first action after `wanted`, among the alternatives from `link` on.
-    #[inline]
-    fn alternative(&self, mut link: Link, wanted: PackedAnswer) -> Option<Link> {
-        while let Action::Upon { answer, other, .. } = self[link] {
-            if answer == wanted {
-                return Some(link.next());
-            }
-            link = other;
-        }
-        None
     }
 }
