@@ -10,19 +10,19 @@ use rustc_hash::FxHashMap;
 
 use crate::host::Code;
 
-pub(crate) const CACHE_ENTRIES: usize = 1 << 13;
+pub(crate) const CACHE_ENTRIES: usize = 1 << 16;
 
 /// An entry of the direct-mapped cache.
 #[derive(Clone, Copy)]
 #[repr(C)]
 pub(crate) struct Jump {
-    pub target: Address,
+    /// The target plus one, so that an entry of zeros matches nothing.
+    pub key: Address,
     pub code: Code,
 }
 
 impl Jump {
-    /// No jump has a misaligned target.
-    const NONE: Self = Self { target: Address(1), code: Code::NONE };
+    const NONE: Self = Self { key: Address(0), code: Code::NONE };
 }
 
 pub(crate) struct Links {
@@ -34,7 +34,9 @@ pub(crate) struct Links {
 
 impl Links {
     pub fn new(stub: Code) -> Self {
-        Self { cells: FxHashMap::default(), cache: vec![Cell::new(Jump::NONE); CACHE_ENTRIES].into(), stub }
+        // SAFETY: zeros are `Jump::NONE`. The host provides such pages only as they are touched.
+        let cache = unsafe { Box::new_zeroed_slice(CACHE_ENTRIES).assume_init() };
+        Self { cells: FxHashMap::default(), cache, stub }
     }
 
     /// The host address of the cell for `target`.
@@ -50,7 +52,7 @@ impl Links {
     #[inline]
     pub fn cached(&self, target: Address) -> Option<Code> {
         let jump = self.entry(target).get();
-        (jump.target == target && jump.code != Code::NONE).then_some(jump.code)
+        (jump.key == target + 1 && jump.code != Code::NONE).then_some(jump.code)
     }
 
     pub fn link(&mut self, target: Address, code: Code) {
@@ -62,7 +64,7 @@ impl Links {
     /// Puts a linked target back in the cache.
     #[inline]
     pub fn refresh(&self, target: Address, code: Code) {
-        self.entry(target).set(Jump { target, code });
+        self.entry(target).set(Jump { key: target + 1, code });
     }
 
     pub fn unlink(&mut self, target: Address) {
@@ -72,8 +74,9 @@ impl Links {
 
     /// Frees every cell. No code that names one may run afterwards.
     pub fn clear(&mut self) {
-        self.cells.clear();
-        self.cache.iter().for_each(|entry| entry.set(Jump::NONE));
+        for target in std::mem::take(&mut self.cells).into_keys() {
+            self.entry(target).set(Jump::NONE);
+        }
     }
 
     #[inline]

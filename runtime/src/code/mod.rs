@@ -57,7 +57,7 @@ pub struct Code {
 
 impl Code {
     /// The block that starts at `pc`, decoded now if need be.
-    #[inline]
+    #[inline(always)]
     pub fn block(&mut self, memory: &Memory, pc: Address) -> Result<&[Entry], Unavailable> {
         let page = self.pages.get_or_try_insert(pc.0 / PAGE_SIZE, || Page::new(memory, pc))?;
         let first = index(pc);
@@ -74,9 +74,11 @@ impl Code {
     }
 
     /// The instruction that was decoded at `pc`, as a part of any block.
+    #[inline]
     pub fn instruction(&self, pc: Address) -> Instruction {
         let entry = |page, index: usize| self.pages.get(page).map(|page: &Page| page.entries[index].instruction);
-        let own = entry(pc.0 / PAGE_SIZE, index(pc)).filter(|&instruction| instruction != Page::UNDECODED);
+        let own =
+            entry(pc.0 / PAGE_SIZE, index(pc)).filter(|instruction| !matches!(instruction, Instruction::Invalid(_)));
         let as_delay_slot = || entry((pc - 4).0 / PAGE_SIZE, index(pc - 4) + 1);
         own.or_else(as_delay_slot).unwrap_or(Page::UNDECODED)
     }

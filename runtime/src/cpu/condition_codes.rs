@@ -49,48 +49,60 @@ impl ConditionCodes {
     }
 
     /// The codes of an addition, with or without a carry in, that gave `sum`.
-    #[inline]
     pub const fn of_sum(left: u64, right: u64, sum: u64) -> Self {
-        let (overflow, carry) = ((left ^ sum) & (right ^ sum), (left & right) | ((left | right) & !sum));
-        Self::literal(nzvc(sum, overflow, carry) << 4 | nzvc(sum << 32, overflow << 32, carry << 32))
+        Self::literal(of_sum(left, right, sum) << 4 | of_sum(left << 32, right << 32, sum << 32))
     }
 
     /// The codes of a subtraction, with or without a borrow in, that gave `difference`.
-    #[inline]
     pub const fn of_difference(left: u64, right: u64, difference: u64) -> Self {
-        let overflow = (left ^ right) & (left ^ difference);
-        let borrow = (!left & right) | ((!left | right) & difference);
-        Self::literal(nzvc(difference, overflow, borrow) << 4 | nzvc(difference << 32, overflow << 32, borrow << 32))
+        Self::literal(
+            of_difference(left, right, difference) << 4 | of_difference(left << 32, right << 32, difference << 32),
+        )
     }
 
     /// The value of `%ccr`.
     #[inline]
     pub const fn ccr(self) -> u8 {
-        let Self { left, right, derivation } = self;
-        let literal = match derivation {
-            Derivation::Subtract => Self::of_difference(left, right, left.wrapping_sub(right)),
-            Derivation::Add => Self::of_sum(left, right, left.wrapping_add(right)),
-            Derivation::Literal => self,
-        };
-        literal.left as u8
+        self.xcc() << 4 | self.icc()
     }
 
     /// N, Z, V and C of the 32-bit result.
     #[inline]
     pub const fn icc(self) -> u8 {
-        self.ccr() & 0xf
+        self.nzvc(false)
     }
 
     /// N, Z, V and C of the 64-bit result.
     #[inline]
     pub const fn xcc(self) -> u8 {
-        self.ccr() >> 4
+        self.nzvc(true)
+    }
+
+    /// The codes of the low words are those of the same words moved to the top.
+    #[inline(always)]
+    const fn nzvc(self, wide: bool) -> u8 {
+        let (left, right) = if wide { (self.left, self.right) } else { (self.left << 32, self.right << 32) };
+        match self.derivation {
+            Derivation::Subtract => of_difference(left, right, left.wrapping_sub(right)),
+            Derivation::Add => of_sum(left, right, left.wrapping_add(right)),
+            Derivation::Literal => (if wide { self.left >> 4 } else { self.left }) as u8 & 15,
+        }
     }
 }
 
+#[inline(always)]
+const fn of_sum(left: u64, right: u64, sum: u64) -> u8 {
+    pack(sum, (left ^ sum) & (right ^ sum), (left & right) | ((left | right) & !sum))
+}
+
+#[inline(always)]
+const fn of_difference(left: u64, right: u64, difference: u64) -> u8 {
+    pack(difference, (left ^ right) & (left ^ difference), (!left & right) | ((!left | right) & difference))
+}
+
 /// Packs four codes, given words whose top bits are the overflow and the carry.
-#[inline]
-const fn nzvc(result: u64, overflow: u64, carry: u64) -> u8 {
+#[inline(always)]
+const fn pack(result: u64, overflow: u64, carry: u64) -> u8 {
     ((result >> 63) << 3 | ((result == 0) as u64) << 2 | (overflow >> 63) << 1 | carry >> 63) as u8
 }
 

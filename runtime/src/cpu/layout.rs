@@ -18,6 +18,8 @@ pub const CC_DERIVATION: usize = offset_of!(Cpu, cc.derivation);
 pub const Y: usize = offset_of!(Cpu, y);
 /// `%asi`, 8 bits.
 pub const ASI: usize = offset_of!(Cpu, asi);
+/// `%gsr`, 64 bits.
+pub const GSR: usize = offset_of!(Cpu, gsr);
 /// The four `%fcc`, 8 bits each.
 pub const FCC: usize = offset_of!(Cpu, fpu.fcc);
 /// The position of the current window, counted in registers, 64 bits.

@@ -162,7 +162,7 @@ impl<O: Observer> Core<'_, O> {
                 let target = self.cpu.width.address((pc + displacement as u64).0);
                 self.taken = test.holds(self.cpu);
                 return Ok(match (self.taken, annul) {
-                    (true, true) if test == Test::Always => (target, target + 4),
+                    (true, true) if matches!(test, Test::Always) => (target, target + 4),
                     (true, _) => (npc, target),
                     (false, true) => (npc + 4, npc + 8),
                     (false, false) => (npc, npc + 4),

@@ -180,10 +180,11 @@ impl Emitter<'_> {
                 let offset = self.b.ins().ishl_imm_u(offset, i64::from((size_of::<Jump>() / 4).ilog2()));
                 let cache = self.constant(self.request.target.jump_cache as u64);
                 let entry = self.b.ins().iadd(cache, offset);
-                let cached = self.b.ins().load(I64, TRUSTED, entry, offset_of!(Jump, target) as i32);
+                let cached = self.b.ins().load(I64, TRUSTED, entry, offset_of!(Jump, key) as i32);
+                let key = self.b.ins().iadd_imm_u(target, 1);
                 let code = self.b.ins().load(I64, TRUSTED, entry, offset_of!(Jump, code) as i32);
                 let (hit, leave) = (
-                    self.b.ins().icmp(IntCC::Equal, cached, target),
+                    self.b.ins().icmp(IntCC::Equal, cached, key),
                     self.constant(self.request.target.stubs.leave.0 as u64),
                 );
                 let code = self.b.ins().select(hit, code, leave);

@@ -22,7 +22,7 @@ pub(super) fn is_inline(op: Float) -> bool {
 }
 
 /// The floating-point type and the integer type of a precision.
-fn types(precision: Precision) -> (Type, Type) {
+pub(super) fn types(precision: Precision) -> (Type, Type) {
     if precision == Precision::Single { (F32, I32) } else { (F64, I64) }
 }
 

@@ -7,16 +7,19 @@
 use cranelift_codegen::ir::types::{F32, F64, I8, I16, I32, I64};
 use cranelift_codegen::ir::{InstBuilder, MemFlagsData, Type, Value};
 use resparc_runtime::Width;
-use resparc_runtime::cpu::Register;
+use resparc_runtime::cpu::{FloatRegister, Register};
 use resparc_runtime::ieee::Precision;
 use resparc_runtime::isa::{Operands, Space, Transfer};
 
+use super::state::Place;
 use super::{Emitter, STOP};
 use crate::plan::Node;
 use crate::site::Job;
 
 const GUEST: MemFlagsData = MemFlagsData::new().with_trap_code(Some(STOP));
-const NO_FAULT: u8 = 0x82;
+const PRIMARY: u8 = 0x80;
+const BLOCK: u8 = 0xf0;
+const BLOCK_SIZE: u64 = 64;
 
 /// A value that has served as the base of an address.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -29,33 +32,81 @@ pub(super) struct Checked {
     alignment: u64,
 }
 
-pub(super) fn is_inline(op: Transfer, space: Space) -> bool {
-    let is_plain = match op {
-        Transfer::Load { .. } | Transfer::Store { .. } | Transfer::LoadPair { .. } | Transfer::StorePair { .. } => true,
-        Transfer::LoadFloat { precision, .. } | Transfer::StoreFloat { precision, .. } => precision != Precision::Quad,
-        _ => false,
-    };
-    match space {
-        Space::PRIMARY => is_plain,
-        Space::Fixed(number) => is_plain && number == NO_FAULT && !op.stores(),
-        Space::Register => false,
-    }
+/// What a transfer is translated as.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum Shape {
+    /// One ordinary access.
+    Plain,
+    /// A block load or store from this register on.
+    Block(FloatRegister),
 }
 
 impl Emitter<'_> {
+    /// How to translate a transfer, if at all. Where the address space is in `%asi`, this is the likely one.
+    pub(super) fn shape(&self, op: Transfer, space: Space) -> Option<Shape> {
+        let shape = match op {
+            Transfer::LoadFloat { precision: Precision::Double, rd }
+            | Transfer::StoreFloat { precision: Precision::Double, rd }
+                if rd.number().is_multiple_of(16) && matches!(space, Space::Register | Space::Fixed(BLOCK)) =>
+            {
+                // A burst cuts its block's event in two, which is the instrument's business.
+                return self.request.target.predictor.is_none().then_some(Shape::Block(rd));
+            }
+            Transfer::Load { .. } | Transfer::Store { .. } | Transfer::LoadPair { .. } | Transfer::StorePair { .. } => {
+                Shape::Plain
+            }
+            Transfer::LoadFloat { precision, .. } | Transfer::StoreFloat { precision, .. }
+                if precision != Precision::Quad =>
+            {
+                Shape::Plain
+            }
+            _ => return None,
+        };
+        match space {
+            Space::Fixed(number) => (number & !ignored_bits(op, shape) == PRIMARY).then_some(shape),
+            Space::Register => Some(shape),
+        }
+    }
+
+    pub(super) fn transfer_in_space(&mut self, op: Transfer, space: Space, shape: Shape, operands: Operands) {
+        if space == Space::Register {
+            let (asi, other) = (self.get(Place::ASI), self.cold_block());
+            let asi = self.b.ins().band_imm_u(asi, i64::from(!ignored_bits(op, shape)));
+            let differs = self.b.ins().bxor_imm_u(asi, i64::from(if shape == Shape::Plain { PRIMARY } else { BLOCK }));
+            self.divert_if(differs, other);
+            self.aside(other, |this| this.stop(Job::Interpret));
+        }
+        let Shape::Block(first) = shape else { return self.transfer(op, operands) };
+        // A block lies in one page, so only its first access can fault.
+        let (base, offset) = self.address(operands, BLOCK_SIZE);
+        for n in 0..8 {
+            let (precision, rd) = (Precision::Double, FloatRegister::new(first.number() + 2 * n));
+            let part = if op.stores() {
+                Transfer::StoreFloat { precision, rd }
+            } else {
+                Transfer::LoadFloat { precision, rd }
+            };
+            self.access(part, base, offset + 8 * i32::from(n));
+        }
+    }
+
+    /// Emits an ordinary access.
     pub(super) fn transfer(&mut self, op: Transfer, operands: Operands) {
-        let ty = [I8, I16, I32, I64][op.size().ilog2() as usize];
-        let stored = self.stored_value(op, ty);
         let (base, offset) = self.address(operands, op.alignment());
+        self.access(op, base, offset);
+        self.queue_access(base, offset, op.size(), op.stores());
+    }
+
+    fn access(&mut self, op: Transfer, base: Value, offset: i32) {
+        let ty = [I8, I16, I32, I64][op.size().ilog2() as usize];
         let host = self.b.ins().iadd(self.memory, base);
-        match stored {
+        match self.stored_value(op, ty) {
             Some(value) => {
                 let value = if ty == I8 { value } else { self.b.ins().bswap(value) };
                 self.b.ins().store(GUEST, value, host, offset);
             }
             None => self.load(op, ty, host, offset),
         }
-        self.queue_access(base, offset, op.size(), op.stores());
     }
 
     /// Stops unless memory still holds the words that a volatile block was decoded from.
@@ -154,4 +205,9 @@ impl Emitter<'_> {
         }
         (base, offset)
     }
+}
+
+/// The bits of an ASI that make no difference here: the context, and for a plain load whether it may fault.
+fn ignored_bits(op: Transfer, shape: Shape) -> u8 {
+    if shape == Shape::Plain && !op.stores() { 3 } else { 1 }
 }

@@ -11,6 +11,7 @@ mod integer;
 mod loops;
 mod memory;
 mod state;
+mod vis;
 mod windows;
 
 use cranelift_codegen::ir::types::{I32, I64};
@@ -120,7 +121,10 @@ impl Emitter<'_> {
                 self.transfer(Transfer::Load { size, signed, rd }, address);
             }
             Instruction::Store { size, rd, address } => self.transfer(Transfer::Store { size, rd }, address),
-            Instruction::Transfer { op, space, address } if memory::is_inline(op, space) => self.transfer(op, address),
+            Instruction::Transfer { op, space, address } if let Some(shape) = self.shape(op, space) => {
+                self.transfer_in_space(op, space, shape, address);
+            }
+            Instruction::Vis { op, rd, rs1, rs2 } if vis::is_inline(op) => self.vis(op, rd, rs1, rs2),
             Instruction::Save { rd, operands } | Instruction::Restore { rd, operands } => {
                 let sum = self.sum(operands);
                 self.turn_window(instruction);

@@ -34,7 +34,8 @@ impl Place {
     pub const ACCESS_TAIL: Self = Self(107);
     pub const DEFERRED: Self = Self(108);
     pub const ASI: Self = Self(115);
-    pub const COUNT: usize = 116;
+    pub const GSR: Self = Self(116);
+    pub const COUNT: usize = 117;
 
     pub fn integer(register: Register) -> Self {
         Self(register.number())
@@ -88,7 +89,8 @@ impl Place {
             n @ 111..113 => scratch(F64, operand(n - 111)),
             113 => scratch(I64, Word::WroteLower),
             114 => scratch(I64, Word::WroteUpper),
-            _ => (I8, cpu(layout::ASI)),
+            115 => (I8, cpu(layout::ASI)),
+            _ => (I64, cpu(layout::GSR)),
         }
     }
 }
