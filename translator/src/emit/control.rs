@@ -73,12 +73,9 @@ impl Emitter<'_> {
     }
 
     fn check_budget(&mut self) {
-        let (spent, go_on) = (self.cold_block(), self.b.create_block());
         let budget = self.b.ins().get_pinned_reg(I64);
         let is_spent = self.b.ins().icmp_imm_s(IntCC::SignedLessThan, budget, 0);
-        self.b.ins().brif(is_spent, spent, &[], go_on, &[]);
-        self.aside(spent, |this| this.stop(Job::Yield));
-        self.start(go_on);
+        self.stop_if(is_spent, Job::Yield);
     }
 
     fn node(&mut self, node: &Node) {
@@ -151,7 +148,7 @@ impl Emitter<'_> {
     fn jump_target(&mut self, operands: Operands) -> Value {
         let sum = self.sum(operands);
         let misaligned = self.b.ins().band_imm_u(sum, 3);
-        self.stop_if(misaligned);
+        self.trap_if(misaligned);
         self.as_address(sum)
     }
 

@@ -214,7 +214,7 @@ impl Emitter<'_> {
             let overflows = self.b.ins().icmp_imm_s(IntCC::Equal, neither, 0);
             traps = self.b.ins().bor(traps, overflows);
         }
-        self.stop_if(traps);
+        self.trap_if(traps);
         if signed { self.b.ins().sdiv(dividend, divisor) } else { self.b.ins().udiv(dividend, divisor) }
     }
 

@@ -70,11 +70,10 @@ impl Emitter<'_> {
 
     pub(super) fn transfer_in_space(&mut self, op: Transfer, space: Space, shape: Shape, operands: Operands) {
         if space == Space::Register {
-            let (asi, other) = (self.get(Place::ASI), self.cold_block());
+            let asi = self.get(Place::ASI);
             let asi = self.b.ins().band_imm_u(asi, i64::from(!ignored_bits(op, shape)));
             let differs = self.b.ins().bxor_imm_u(asi, i64::from(if shape == Shape::Plain { PRIMARY } else { BLOCK }));
-            self.divert_if(differs, other);
-            self.aside(other, |this| this.stop(Job::Interpret));
+            self.stop_if(differs, Job::Interpret);
         }
         let Shape::Block(first) = shape else { return self.transfer(op, operands) };
         // A block lies in one page, so only its first access can fault.

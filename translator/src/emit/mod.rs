@@ -140,7 +140,7 @@ impl Emitter<'_> {
             Instruction::Hint | Instruction::TrapIf { test: Test::Never, .. } => {}
             Instruction::TrapIf { test, .. } if test.is_conditional() => {
                 let taken = self.test(test);
-                self.stop_if(taken);
+                self.trap_if(taken);
             }
             _ if instruction.enters_kernel() => {
                 self.stop(Job::Interpret);
@@ -180,9 +180,17 @@ impl Emitter<'_> {
         self.b.ins().return_(&[site]);
     }
 
+    /// Returns to the engine if `condition` is not zero.
+    fn stop_if(&mut self, condition: Value, job: Job) {
+        let (stopping, going_on) = (self.cold_block(), self.b.create_block());
+        self.b.ins().brif(condition, stopping, &[], going_on, &[]);
+        self.aside(stopping, |this| this.stop(job));
+        self.start(going_on);
+    }
+
     /// Leaves the rest of the block to the interpreter if `condition` is not zero. This takes a host signal, so it is
     /// for what is very rare.
-    fn stop_if(&mut self, condition: Value) {
+    fn trap_if(&mut self, condition: Value) {
         self.site(Job::Interpret);
         self.b.ins().trapnz(condition, STOP);
     }
