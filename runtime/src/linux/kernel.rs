@@ -6,6 +6,7 @@ use std::io::{self, Write};
 
 use super::address_space::AddressSpace;
 use super::clock::Clocks;
+use super::debugging::Debugger;
 use super::descriptors::Descriptors;
 use super::identity::Identity;
 use super::image::Image;
@@ -40,6 +41,7 @@ pub struct Kernel {
     pub next_guest: Option<Guest>,
     /// In the child of a `vfork`, what its parent is waiting for.
     pub loan: Option<Loan>,
+    pub debugger: Option<Debugger>,
     pub exit: Option<Exit>,
     warnings: BTreeSet<String>,
 }
@@ -74,6 +76,7 @@ impl Kernel {
             is_child: false,
             next_guest: None,
             loan: None,
+            debugger: None,
             exit: None,
             warnings: BTreeSet::new(),
         })

@@ -9,7 +9,7 @@ use crate::{Address, Engine, Guest, Horizon};
 ///
 /// It starts with copies of the host's inheritable descriptors, so whatever it closes, the simulator's standard error
 /// stays open. The working directory and the file mode mask are the host's own.
-pub struct Process(Kernel);
+pub struct Process(pub(super) Kernel);
 
 impl Process {
     /// Loads `program`, ready to execute its first instruction.

@@ -8,6 +8,7 @@ use std::time::{Duration, Instant};
 
 use super::Exit;
 use super::clock::Clock;
+use super::debugging::Debugger;
 use super::kernel::Kernel;
 use super::signals::host::{self, Interrupted};
 use super::threads::{Thread, Wait};
@@ -24,17 +25,18 @@ impl Kernel {
     /// See [`super::Process::run`].
     pub fn run(&mut self, engine: &mut dyn Engine, horizon: Horizon) -> Option<Exit> {
         while self.exit.is_none() {
-            if horizon.is_reached(self.guest.instructions) {
+            if horizon.is_reached(self.guest.instructions) || self.awaits_debugger() {
                 return None;
             }
             self.collect_signals();
             let turn_is_over = self.threads.all.len() > 1 && self.guest.instructions >= self.threads.turn_end;
-            if turn_is_over || self.threads.current().blocked.is_some() {
+            let thread = self.threads.current();
+            if turn_is_over || thread.blocked.is_some() || self.is_held(thread.id) {
                 self.schedule().ok()?;
             }
             self.deliver_signals();
-            if self.exit.is_some() {
-                break;
+            if self.exit.is_some() || self.awaits_debugger() {
+                continue;
             }
             let horizon = Horizon { pause: horizon.pause.min(self.next_pause()), ..horizon };
             if let Err(trap) = engine.run(&mut self.guest, horizon) {
@@ -69,10 +71,11 @@ impl Kernel {
         let mut waited = Duration::ZERO;
         loop {
             for index in self.threads.rotation() {
-                if self.may_proceed(&self.threads.all[index]) {
+                let thread = &self.threads.all[index];
+                if self.may_proceed(thread) && !self.is_held(thread.id) {
                     self.threads.switch_to(index, &mut self.guest.cpu);
                     self.resume_call();
-                    if self.threads.current().blocked.is_none() || self.exit.is_some() {
+                    if self.threads.current().blocked.is_none() || self.exit.is_some() || self.awaits_debugger() {
                         self.threads.turn_end = self.guest.instructions + TURN;
                         return Ok(());
                     }
@@ -113,10 +116,12 @@ impl Kernel {
         let mut files: Vec<_> = (self.waits().flat_map(|wait| &wait.files))
             .map(|(file, events)| libc::pollfd { fd: file.as_raw_fd(), events: events.bits() as i16, revents: 0 })
             .collect();
+        files.extend(self.debugger.as_ref().map(Debugger::input));
         let start = Instant::now();
         host::wait(&mut files, timeout.into_iter().chain(retry).min())?;
         *waited += start.elapsed();
-        Ok(())
+        let debugger_spoke = self.debugger.is_some() && files.last().is_some_and(|input| input.revents != 0);
+        if debugger_spoke { Err(Interrupted) } else { Ok(()) }
     }
 
     fn waits(&self) -> impl Iterator<Item = &Wait> {

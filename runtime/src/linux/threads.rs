@@ -145,6 +145,11 @@ impl Threads {
         self.all.iter_mut().find(|thread| thread.id == id)
     }
 
+    /// The registers of the thread at `index`, given the processor, `cpu`.
+    pub fn processor<'a>(&'a mut self, index: usize, cpu: &'a mut Cpu) -> &'a mut Cpu {
+        if index == self.current { cpu } else { &mut self.all[index].cpu }
+    }
+
     /// Every index, in the order of the next turns: the current thread comes last.
     pub fn rotation(&self) -> impl Iterator<Item = usize> + use<> {
         (self.current + 1..self.all.len()).chain(0..=self.current)

@@ -78,6 +78,9 @@ impl Kernel {
 
     /// Sends the current thread a signal that it cannot run on without: if it is blocked or ignored, it kills.
     pub fn force_signal(&mut self, info: Info) {
+        if self.intercept(info, true) {
+            return;
+        }
         let thread = self.threads.current_mut();
         if thread.mask.contains(info.signal) || !self.signals.action(info.signal).is_handled() {
             self.die(info);
@@ -111,9 +114,13 @@ impl Kernel {
 
     /// Acts on the current thread's signals up to the first that has a handler, and returns that one's action.
     pub fn next_handler(&mut self) -> Option<Action> {
-        while self.exit.is_none() {
+        while self.exit.is_none() && !self.awaits_debugger() {
             let (thread, wanted) = (self.threads.current(), !self.threads.current().mask);
             let info = thread.pending.peek(wanted).or_else(|| self.signals.pending.peek(wanted))?;
+            if self.intercept(info, false) {
+                self.take_signal(wanted);
+                break;
+            }
             let action = self.signals.action(info.signal);
             if action.is_handled() {
                 return Some(action);
@@ -133,6 +140,9 @@ impl Kernel {
         let info = self.threads.current_mut().pending.take(wanted).or_else(|| self.signals.pending.take(wanted))?;
         if let Detail::Timer { id, overruns, .. } = info.detail {
             self.timers.note_delivery(id, overruns);
+        }
+        if let Some(debugger) = &mut self.debugger {
+            debugger.note_delivery(info.signal);
         }
         Some(info)
     }
