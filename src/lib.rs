@@ -14,6 +14,7 @@
 //! ```
 
 mod demo;
+mod gdb;
 pub mod machine_file;
 pub mod quantity;
 mod simulation;

@@ -1,5 +1,7 @@
 //! Running a program to its end, or to a limit, with or without timing.
 
+use std::io;
+use std::net::TcpListener;
 use std::ops::ControlFlow;
 use std::time::Instant;
 
@@ -10,7 +12,7 @@ use resparc_translator::{Instrument, Translator, TranslatorCounters};
 
 use crate::statistics::Timed;
 use crate::timing::Timer;
-use crate::{Crash, HostError, Launch, LoadError, Machine, Program, SettingError, Statistics, Tiering};
+use crate::{Crash, HostError, Launch, LoadError, Machine, Program, SettingError, Statistics, Tiering, gdb};
 
 /// The instructions between two calls of a [`Monitor`].
 const SLICE: u64 = 1 << 20;
@@ -111,6 +113,9 @@ pub enum Error {
     /// The translator cannot work here.
     #[error("{0}; use the interpreter (--engine interp)")]
     Host(#[from] HostError),
+    /// The debugger could not connect, or did not follow gdb's remote protocol.
+    #[error("cannot serve the debugger: {0}")]
+    Debugger(io::Error),
 }
 
 /// A program, and how to start it.
@@ -152,6 +157,19 @@ impl Simulation {
         Ok(run.outcome(ending, instructions, engine.counters(), Some(timed)))
     }
 
+    /// Waits for gdb to connect to `listener`, and interprets the program under its control. If gdb detaches, `engine`
+    /// runs the rest. Whoever connects can do all that this process can, so listen on the loopback interface only.
+    pub fn debug(self, listener: TcpListener, engine: Engine) -> Result<Outcome, Error> {
+        let mut run = self.start()?;
+        let exit = gdb::serve(&mut run.process, listener).map_err(Error::Debugger)?;
+        let mut engine = AnyEngine::new(engine, ())?;
+        let ending = match exit {
+            Some(exit) => run.ending(exit),
+            None => run.finish(&mut engine),
+        };
+        Ok(run.outcome(ending, run.instructions(), engine.counters(), None))
+    }
+
     fn start(self) -> Result<Run, LoadError> {
         let mut run = Run { started: Instant::now(), process: Process::new(self.program, self.launch)? };
         if self.hands_over_descriptors {
@@ -185,7 +203,7 @@ impl Run {
         let instructions = self.instructions() - first;
         match ending {
             Some(ending) => Ok((ending, instructions)),
-            None => Ok((self.finish_child(&mut untimed()?), instructions)),
+            None => Ok((self.finish(&mut untimed()?), instructions)),
         }
     }
 
@@ -211,8 +229,8 @@ impl Run {
         (!self.process.is_child()).then_some(Ending::Limit)
     }
 
-    /// A child is neither measured nor limited.
-    fn finish_child(&mut self, engine: &mut AnyEngine<()>) -> Ending {
+    /// Runs to the end, neither measured nor limited.
+    fn finish(&mut self, engine: &mut AnyEngine<()>) -> Ending {
         loop {
             if let Some(exit) = self.process.run(engine, Horizon::NEVER) {
                 return self.ending(exit);

@@ -37,6 +37,9 @@ pub enum Command {
     },
     /// Run a program as fast as possible
     Run {
+        /// Wait for gdb on this port of the loopback interface; 0 picks a free one
+        #[arg(short = 'g', value_name = "PORT")]
+        gdb: Option<u16>,
         #[command(flatten)]
         simulator: Simulator,
         #[command(flatten)]

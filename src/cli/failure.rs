@@ -16,6 +16,8 @@ pub enum Failure {
     Simulation(#[from] Error),
     #[error("cannot write {path:?}: {cause}")]
     Output { path: PathBuf, cause: io::Error },
+    #[error("cannot listen for gdb on port {port}: {cause}; choose another, or let -g 0 pick one")]
+    Listen { port: u16, cause: io::Error },
     #[error("cannot catch Ctrl-C: {0}")]
     Interrupt(io::Error),
 }

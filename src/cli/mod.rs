@@ -8,6 +8,7 @@ mod progress;
 
 use std::fmt::Display;
 use std::io::{self, Write};
+use std::net::{Ipv4Addr, TcpListener};
 use std::path::Path;
 use std::process::ExitCode;
 
@@ -18,6 +19,13 @@ use output::Output;
 use progress::Progress;
 use resparc::machine_file::{self, MachineError};
 use resparc::{Ending, Engine, Launch, Machine, Options, Outcome, Program, Simulation, Tiering, Timing};
+
+/// What to do with a program.
+enum Job<'a> {
+    Run,
+    Debug(TcpListener),
+    Time(&'a Timing),
+}
 
 pub fn main() -> ExitCode {
     let outcome = match Arguments::read(std::env::args_os().collect()) {
@@ -39,14 +47,15 @@ fn execute(command: Command) -> Result<ExitCode, Failure> {
     match command {
         Command::Demo { simulator, span, model } => {
             let launch = Launch { repeatable: true, ..Launch::default() };
-            simulate((resparc::demo(), launch), &simulator, &span, Some(timing(&model)?))
+            simulate((resparc::demo(), launch), &simulator, &span, Job::Time(&timing(&model)?))
         }
-        Command::Run { simulator, guest } => {
-            simulate(launch::prepare(guest, false)?, &simulator, &Span::default(), None)
+        Command::Run { gdb, simulator, guest } => {
+            let guest = launch::prepare(guest, false)?;
+            simulate(guest, &simulator, &Span::default(), gdb.map(listen).transpose()?.map_or(Job::Run, Job::Debug))
         }
         Command::Time { simulator, span, model, guest } => {
             let timing = timing(&model)?;
-            simulate(launch::prepare(guest, true)?, &simulator, &span, Some(timing))
+            simulate(launch::prepare(guest, true)?, &simulator, &span, Job::Time(&timing))
         }
         Command::Machine { machine: name, settings } => print(machine_file::to_toml(&machine(&name, &settings)?)),
     }
@@ -66,11 +75,20 @@ fn timing(model: &Model) -> Result<Timing, MachineError> {
     })
 }
 
+fn listen(port: u16) -> Result<TcpListener, Failure> {
+    let failure = |cause| Failure::Listen { port, cause };
+    let listener = TcpListener::bind((Ipv4Addr::LOCALHOST, port)).map_err(failure)?;
+    if port == 0 {
+        say(format_args!("waiting for gdb on {}", listener.local_addr().map_err(failure)?));
+    }
+    Ok(listener)
+}
+
 fn simulate(
     (program, launch): (Program, Launch),
     simulator: &Simulator,
     span: &Span,
-    timing: Option<Timing>,
+    job: Job<'_>,
 ) -> Result<ExitCode, Failure> {
     let unwritable = |cause| Failure::Output { path: simulator.stats.clone().unwrap_or_default(), cause };
     let stats = simulator.stats.as_deref().map(Output::prepare).transpose().map_err(unwritable)?;
@@ -83,9 +101,10 @@ fn simulate(
     let mut simulation = Simulation::new(program, launch);
     simulation.hands_over_descriptors = true;
 
-    let outcome = match timing {
-        Some(timing) => time(simulation, &options, &timing)?,
-        None => simulation.run(&options, &mut ())?,
+    let outcome = match job {
+        Job::Run => simulation.run(&options, &mut ())?,
+        Job::Debug(listener) => simulation.debug(listener, engine)?,
+        Job::Time(timing) => time(simulation, &options, timing)?,
     };
     if let Some(stats) = stats.filter(|_| !outcome.is_child) {
         stats.write(&outcome.statistics.to_json()).map_err(unwritable)?;

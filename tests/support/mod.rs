@@ -186,6 +186,22 @@ impl Running {
         self.child.stdout = Some(stdout);
     }
 
+    /// Waits for the next line on its standard error, which is then left out of that.
+    pub fn await_error_line(&mut self) -> String {
+        let mut stderr = self.child.stderr.take().unwrap();
+        let reader = thread::spawn(move || {
+            let (mut line, mut byte) = (Vec::new(), [0]);
+            while stderr.read_exact(&mut byte).is_ok() && byte != *b"\n" {
+                line.extend(byte);
+            }
+            (stderr, line)
+        });
+        self.await_condition(|_| reader.is_finished());
+        let (stderr, line) = reader.join().unwrap();
+        self.child.stderr = Some(stderr);
+        String::from_utf8_lossy(&line).into_owned()
+    }
+
     /// Sends it a signal.
     pub fn signal(&self, signal: Signal) {
         rustix::process::kill_process(Pid::from_child(&self.child), signal).unwrap();

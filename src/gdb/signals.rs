@@ -1,0 +1,19 @@
+//! gdb's own signal numbers. They too follow SunOS, but the later ones were added wherever there was room.
+
+use gdbstub::common::Signal as GdbSignal;
+use resparc_runtime::linux::Signal;
+
+pub fn to_gdb(signal: Signal) -> GdbSignal {
+    match signal.number() {
+        29 => GdbSignal::SIGPWR,
+        32 => GdbSignal::SIG32,
+        number @ 33..=63 => GdbSignal(GdbSignal::SIG33.0 + (number - 33)),
+        64 => GdbSignal::SIG64,
+        number => GdbSignal(number),
+    }
+}
+
+/// Returns `None` for a signal that Linux does not have.
+pub fn from_gdb(signal: GdbSignal) -> Option<Signal> {
+    (1..).map_while(Signal::new).find(|&candidate| to_gdb(candidate) == signal)
+}
