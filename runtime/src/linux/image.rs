@@ -43,7 +43,8 @@ impl Image {
             return Err(Cause::Windows(launch.windows));
         }
         let (sysroot, dynamic_loader) = Sysroot::for_program(&program, launch.sysroot.as_deref())?;
-        let mut memory = Memory::new(program.width()).map_err(Cause::Memory)?;
+        let size = if program.width() == Width::Bits32 { "4 GiB" } else { "1 TiB" };
+        let mut memory = Memory::new(program.width()).map_err(|error| Cause::Reservation { size, error })?;
         let (size, least, most) = (launch.stack_size, *STACK_SIZES.start(), memory.size() / 4);
         if !(least..=most).contains(&size) {
             return Err(Cause::StackSize { size, least, most });

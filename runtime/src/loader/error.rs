@@ -7,7 +7,7 @@ use std::path::{Path, PathBuf};
 #[derive(Debug, thiserror::Error)]
 #[error("{}: {cause}", path.to_string_lossy().escape_debug())]
 pub struct LoadError {
-    pub(crate) path: PathBuf,
+    path: PathBuf,
     pub(crate) cause: Cause,
 }
 
@@ -63,7 +63,9 @@ pub(crate) enum Cause {
     Windows(usize),
     #[error("the arguments and environment fill more than a quarter of the stack; enlarge it with -s")]
     ArgumentsTooLong,
-    #[error("cannot reserve its address space (is `ulimit -v` set?): {0}")]
+    #[error("cannot reserve {size} of addresses for it, which `ulimit -v` must allow: {error}")]
+    Reservation { size: &'static str, error: io::Error },
+    #[error("cannot be given memory: {0}")]
     Memory(io::Error),
 }
 

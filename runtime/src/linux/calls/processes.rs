@@ -36,7 +36,8 @@ bitflags::bitflags! {
         const DETACHED = 0x40_0000;
         const CHILD_SETTID = 0x100_0000;
         /// What a thread shares with its parent, and a process does not.
-        const SHARING = Self::VM.bits() | Self::FS.bits() | Self::FILES.bits() | Self::SIGHAND.bits() | Self::THREAD.bits();
+        const SHARING = Self::VM.bits() | Self::FS.bits() | Self::FILES.bits()
+            | Self::SIGHAND.bits() | Self::THREAD.bits();
     }
 }
 
@@ -130,6 +131,8 @@ impl Kernel {
         self.is_child = true;
         self.threads.keep_only_current(id).pending = Pending::default();
         (self.signals.pending, self.timers, self.loan) = (Pending::default(), Timers::default(), None);
+        // Only the first process has a report to finish when it is interrupted.
+        self.signals.host.hand_over(Signal::INT);
         self.random.diverge(id);
         self.descriptors.close_originals();
         if !self.launch.strace {
@@ -193,7 +196,7 @@ impl Kernel {
     }
 }
 
-/// The registers of a new thread or process. If it has a `stack` of its own, the parent's current frame is copied there.
+/// The registers of a new thread or process. A `stack` of its own gets a copy of the parent's current frame.
 fn child_processor(parent: &mut Cpu, memory: &mut Memory, stack: u64) -> Result<Cpu, Trap> {
     flush_windows(parent, memory)?;
     let mut child = parent.clone();

@@ -93,6 +93,14 @@ impl Dispositions {
         Self { available: !(RESERVED | kept), caught: none, ignored: none, child_flags: 0, originals: Vec::new() }
     }
 
+    /// Gives the guest `signal` after all, starting from its default action.
+    pub fn hand_over(&mut self, signal: Signal) {
+        if !self.available.contains(signal) {
+            self.available = self.available | SignalSet::of(&[signal]);
+            set_action(signal, libc::SIG_DFL, 0);
+        }
+    }
+
     /// Whether any signal is caught.
     pub fn is_listening(&self) -> bool {
         !self.caught.is_empty()
