@@ -17,7 +17,7 @@ use std::{fs, thread};
 use rustix::process::{Pid, Signal, kill_process_group};
 
 /// How long a run may take before it is killed.
-const TIMEOUT: Duration = Duration::from_secs(120);
+const TIMEOUT: Duration = Duration::from_secs(60);
 const HOW_TO_INSTALL: &str = "run tests/run, which installs what the tests need";
 
 /// The ways to run a guest that must all behave alike.

@@ -1,0 +1,9 @@
+//! The loader and the Linux kernel, tested through the command line with guests of our own.
+
+mod behaviour;
+mod endings;
+mod linking;
+mod loading;
+mod repeatability;
+#[path = "../support/mod.rs"]
+mod support;

@@ -1,0 +1,47 @@
+//! A measured program sees the same world in every run.
+
+use std::process::Command;
+
+use resparc_runtime::Horizon;
+use resparc_runtime::interpreter::Interpreter;
+use resparc_runtime::linux::{Exit, Launch, Process};
+use resparc_runtime::loader::Program;
+
+use crate::support::{Isa, Source, resparc, run};
+
+#[test]
+fn clocks_ids_random_bytes_races_and_timers_repeat() {
+    for isa in Isa::BOTH {
+        let program = Source::file("observant.c").build(isa);
+        let observe = |command: &mut Command| run(command.arg(&program)).expect_success().stdout;
+        let first = observe(&mut resparc(["time"]));
+        // 2000-01-01 00:00 UTC, and a sleep that takes no real time.
+        assert!(first.starts_with("start 946684800\nan hour later 946688400\n"), "{first}");
+        assert_eq!(observe(resparc(["time", "--engine", "interp"]).env("NOISE", "1")), first);
+        assert_eq!(observe(&mut resparc(["time", "--translate-after", "0", "--set", "l1d.ways=1"])), first);
+    }
+}
+
+#[test]
+fn pauses_do_not_move_a_thread_switch() {
+    let text = "#include <pthread.h>
+        volatile unsigned racy;
+        void *race(void *step) { for (int n = 0; n < 100000; n++) racy = racy * 3 + (long)step; return 0; }
+        int main() { pthread_t t; pthread_create(&t, 0, race, (void *)1); race((void *)2); pthread_join(t, 0);
+                     return racy % 251; }";
+    let path = Source::new("race.c", text).build(Isa::V9);
+    let end_with_pauses = |interval: u64| -> (Exit, u64) {
+        let launch = Launch { repeatable: true, ..Launch::default() };
+        let mut process = Process::new(Program::open(&path).unwrap(), launch).unwrap();
+        let mut engine: Interpreter = Interpreter::default();
+        loop {
+            let horizon = Horizon { pause: process.guest().instructions.saturating_add(interval), ..Horizon::NEVER };
+            if let Some(exit) = process.run(&mut engine, horizon) {
+                return (exit, process.guest().instructions);
+            }
+        }
+    };
+    let unpaused = end_with_pauses(u64::MAX);
+    assert!(matches!(unpaused.0, Exit::Status(_)));
+    assert_eq!([1, 777].map(end_with_pauses), [unpaused; 2]);
+}
