@@ -20,6 +20,8 @@ const TURN: u64 = 100_000;
 const GLANCE: u64 = 200_000;
 /// The time between attempts at a call that waits for another process.
 const RETRY: Duration = Duration::from_millis(1);
+/// The longest that a caller who asked for a pause is kept waiting. Its signal may have come just before the sleep.
+const PATIENCE: Duration = Duration::from_millis(100);
 
 impl Kernel {
     /// See [`super::Process::run`].
@@ -32,7 +34,7 @@ impl Kernel {
             let turn_is_over = self.threads.all.len() > 1 && self.guest.instructions >= self.threads.turn_end;
             let thread = self.threads.current();
             if turn_is_over || thread.blocked.is_some() || self.is_held(thread.id) {
-                self.schedule().ok()?;
+                self.schedule((horizon.pause != u64::MAX).then_some(PATIENCE)).ok()?;
             }
             self.deliver_signals();
             if self.exit.is_some() || self.awaits_debugger() {
@@ -66,9 +68,9 @@ impl Kernel {
         nearest.map_or(u64::MAX, |instructions| self.guest.instructions.saturating_add(instructions.max(1)))
     }
 
-    /// Gives a turn to the next thread that can run, as soon as there is one.
-    fn schedule(&mut self) -> Result<(), Interrupted> {
-        let mut waited = Duration::ZERO;
+    /// Gives a turn to the next thread that can run, unless there is none for longer than `patience`.
+    fn schedule(&mut self, patience: Option<Duration>) -> Result<(), Interrupted> {
+        let start = Instant::now();
         loop {
             for index in self.threads.rotation() {
                 let thread = &self.threads.all[index];
@@ -77,11 +79,15 @@ impl Kernel {
                     self.resume_call();
                     if self.threads.current().blocked.is_none() || self.exit.is_some() || self.awaits_debugger() {
                         self.threads.turn_end = self.guest.instructions + TURN;
+                        self.threads.idle = Duration::ZERO;
                         return Ok(());
                     }
                 }
             }
-            self.sleep(&mut waited)?;
+            if patience.is_some_and(|patience| start.elapsed() >= patience) {
+                return Err(Interrupted);
+            }
+            self.sleep(patience)?;
             self.collect_signals();
         }
     }
@@ -95,22 +101,22 @@ impl Kernel {
             || wait.deadline.is_some_and(|deadline| deadline <= self.now(Clock::Monotonic))
     }
 
-    /// Waits until some thread may be able to proceed.
+    /// Waits until some thread may be able to proceed, or at most for `limit`.
     ///
-    /// A virtual clock stands still meanwhile, and jumps to the next deadline only when the host has `waited` that
+    /// A virtual clock stands still meanwhile, and jumps to the next deadline only when the host has been idle that
     /// long, or at once if nothing outside could come first.
-    fn sleep(&mut self, waited: &mut Duration) -> Result<(), Interrupted> {
+    fn sleep(&mut self, limit: Option<Duration>) -> Result<(), Interrupted> {
         let now = self.now(Clock::Monotonic);
         let deadlines = self.waits().filter_map(|wait| Some(wait.deadline?.saturating_sub(now)));
         let mut timeout = deadlines.chain(self.time_to_next_timer(|clock| clock != Clock::Processor)).min();
         if let Some(time) = timeout.filter(|_| self.launch.repeatable) {
             let alone = !self.has_forked && !self.is_child && !self.waits().any(Wait::is_external);
-            if alone || *waited >= time {
+            if alone || self.threads.idle >= time {
                 self.clocks.sleep(time);
-                *waited = Duration::ZERO;
+                self.threads.idle = Duration::ZERO;
                 return Ok(());
             }
-            timeout = Some(time - *waited);
+            timeout = Some(time - self.threads.idle);
         }
         let retry = self.waits().any(|wait| wait.other_process).then_some(RETRY);
         let mut files: Vec<_> = (self.waits().flat_map(|wait| &wait.files))
@@ -118,8 +124,8 @@ impl Kernel {
             .collect();
         files.extend(self.debugger.as_ref().map(Debugger::input));
         let start = Instant::now();
-        host::wait(&mut files, timeout.into_iter().chain(retry).min())?;
-        *waited += start.elapsed();
+        host::wait(&mut files, [timeout, retry, limit].into_iter().flatten().min())?;
+        self.threads.idle += start.elapsed();
         let debugger_spoke = self.debugger.is_some() && files.last().is_some_and(|input| input.revents != 0);
         if debugger_spoke { Err(Interrupted) } else { Ok(()) }
     }

@@ -123,11 +123,13 @@ pub struct Threads {
     current: usize,
     /// The instruction count at which the current thread's turn ends.
     pub turn_end: u64,
+    /// The real time for which all have waited, and which a virtual clock has not yet been told of.
+    pub idle: Duration,
 }
 
 impl Threads {
     pub fn new(id: i32, mask: SignalSet, cpu: &Cpu) -> Self {
-        Self { all: vec![Thread::new(id, mask, cpu.clone())], current: 0, turn_end: 0 }
+        Self { all: vec![Thread::new(id, mask, cpu.clone())], current: 0, turn_end: 0, idle: Duration::ZERO }
     }
 
     /// The thread whose registers are in the guest.

@@ -182,7 +182,7 @@ impl Drop for Hold {
     }
 }
 
-/// A signal that is not the guest's has run its handler, or a debugger has spoken.
+/// A signal that is not the guest's has run its handler or may have, or a debugger has spoken.
 pub struct Interrupted;
 
 /// Sleeps until one of `files` is ready, `timeout` is over or a signal arrives.
