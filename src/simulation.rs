@@ -8,7 +8,7 @@ use std::time::Instant;
 use resparc_runtime::interpreter::Interpreter;
 use resparc_runtime::linux::{Exit, Process};
 use resparc_runtime::{Guest, Horizon, Trap};
-use resparc_translator::{Instrument, Translator, TranslatorCounters};
+use resparc_translator::{Instrument, Placement, Translator};
 
 use crate::statistics::Timed;
 use crate::timing::Timer;
@@ -41,6 +41,8 @@ pub struct Options {
     pub skip: u64,
     /// Stop after exactly this many measured instructions.
     pub max_instructions: Option<u64>,
+    /// Whether to fill in [`Outcome::perf_map`].
+    pub perf_map: bool,
 }
 
 /// What to time a program on.
@@ -94,6 +96,8 @@ pub struct Outcome {
     pub ending: Ending,
     /// What was measured.
     pub statistics: Statistics,
+    /// If it was asked for, the names of the translated code in the format of `perf`'s `/tmp/perf-PID.map`.
+    pub perf_map: Option<String>,
     /// Whether the program started other processes, which were not measured.
     pub has_forked: bool,
     /// Whether this is one of those, in a host process of its own. It should exit as `ending` says, and do nothing else.
@@ -141,7 +145,7 @@ impl Simulation {
         let mut engine = AnyEngine::new(options.engine, ())?;
         let mut run = self.start()?;
         let (ending, instructions) = run.measure(&mut engine, options, monitor)?;
-        Ok(run.outcome(ending, instructions, engine.counters(), None))
+        Ok(run.outcome(ending, instructions, &engine, options, None))
     }
 
     /// Runs the program on the timing model, with as many register windows as the machine has. A repeatable [`Launch`]
@@ -154,7 +158,7 @@ impl Simulation {
         let (totals, memo) = engine.instrument().finish(run.process.guest());
         debug_assert_eq!(totals.pipeline.instructions, instructions);
         let timed = Timed { machine: timing.machine.clone(), totals, memo };
-        Ok(run.outcome(ending, instructions, engine.counters(), Some(timed)))
+        Ok(run.outcome(ending, instructions, &engine, options, Some(timed)))
     }
 
     /// Waits for gdb to connect to `listener`, and interprets the program under its control. If gdb detaches, `engine`
@@ -249,16 +253,29 @@ impl Run {
         }
     }
 
-    fn outcome(
+    fn outcome<I: Instrument>(
         &self,
         ending: Ending,
         instructions: u64,
-        translator: TranslatorCounters,
+        engine: &AnyEngine<I>,
+        options: &Options,
         timed: Option<Timed>,
     ) -> Outcome {
         let (is_partial, elapsed) = (ending == Ending::Interrupted, self.started.elapsed());
-        let statistics = Statistics { is_partial, instructions, elapsed, translator, timed };
-        Outcome { ending, statistics, has_forked: self.process.has_forked(), is_child: self.process.is_child() }
+        let translator = engine.translator().map(Translator::counters).unwrap_or_default();
+        let placements = engine.translator().into_iter().flat_map(Translator::placements);
+        Outcome {
+            ending,
+            statistics: Statistics { is_partial, instructions, elapsed, translator, timed },
+            perf_map: options.perf_map.then(|| placements.map(|placement| self.perf_line(placement)).collect()),
+            has_forked: self.process.has_forked(),
+            is_child: self.process.is_child(),
+        }
+    }
+
+    fn perf_line(&self, Placement { entry, start, size }: Placement) -> String {
+        let function = self.process.function_at(entry).unwrap_or_default();
+        format!("{start:x} {size:x} {}@{entry}\n", function.escape_debug())
     }
 }
 
@@ -283,10 +300,10 @@ impl<I: Instrument> AnyEngine<I> {
         }
     }
 
-    fn counters(&self) -> TranslatorCounters {
+    fn translator(&self) -> Option<&Translator<I>> {
         match self {
-            Self::Translator(translator) => translator.counters(),
-            Self::Interpreter(_) => TranslatorCounters::default(),
+            Self::Translator(translator) => Some(translator),
+            Self::Interpreter(_) => None,
         }
     }
 }

@@ -254,3 +254,16 @@ fn a_bad_machine_file_is_refused_with_its_line() {
         assert_refused(&run(resparc(["demo", "--machine"]).arg(scratch.write("machine.toml", file))), 125, cause);
     }
 }
+
+#[test]
+fn the_perf_map_names_translated_code_by_function() {
+    // The shell replaces itself, so the map has the number that it printed.
+    let script = r#"echo $$; exec "$0" time --perf-map --translate-after 5 --max-instructions 1M "$1""#;
+    let finished =
+        run(Command::new("sh").args(["-c", script, env!("CARGO_BIN_EXE_resparc")]).arg(endless())).expect_success();
+    let path = format!("/tmp/perf-{}.map", finished.stdout.lines().next().unwrap());
+    let map = fs::read_to_string(&path).unwrap();
+    fs::remove_file(path).unwrap();
+    let line = map.lines().find(|line| line.contains(" main@0x")).unwrap_or_else(|| panic!("{map}"));
+    assert!(line.split(' ').take(2).all(|number| u64::from_str_radix(number, 16).unwrap() > 0), "{line}");
+}

@@ -78,6 +78,9 @@ pub struct Simulator {
     /// Translate a block once it has run N times, and wait for that; for testing the translator
     #[arg(long, value_name = "N")]
     pub translate_after: Option<u16>,
+    /// Name the translated code for `perf`, in /tmp/perf-PID.map
+    #[arg(long)]
+    pub perf_map: bool,
 }
 
 #[derive(Clone, Copy, Debug, ValueEnum)]

@@ -90,14 +90,18 @@ fn simulate(
     span: &Span,
     job: Job<'_>,
 ) -> Result<ExitCode, Failure> {
-    let unwritable = |cause| Failure::Output { path: simulator.stats.clone().unwrap_or_default(), cause };
-    let stats = simulator.stats.as_deref().map(Output::prepare).transpose().map_err(unwritable)?;
+    let stats = simulator.stats.clone().map(Output::prepare).transpose()?;
+    let perf_map = simulator
+        .perf_map
+        .then(|| Output::replacing(format!("/tmp/perf-{}.map", std::process::id()).into()))
+        .transpose()?;
     let engine = match (simulator.engine, simulator.translate_after) {
         (arguments::Engine::Interp, _) => Engine::Interpreter,
         (arguments::Engine::Jit, Some(threshold)) => Engine::Translator(Tiering { threshold, in_background: false }),
         (arguments::Engine::Jit, None) => Engine::default(),
     };
-    let options = Options { engine, skip: span.skip, max_instructions: span.max_instructions };
+    let options =
+        Options { engine, skip: span.skip, max_instructions: span.max_instructions, perf_map: simulator.perf_map };
     let mut simulation = Simulation::new(program, launch);
     simulation.hands_over_descriptors = true;
 
@@ -106,8 +110,9 @@ fn simulate(
         Job::Debug(listener) => simulation.debug(listener, engine)?,
         Job::Time(timing) => time(simulation, &options, timing)?,
     };
-    if let Some(stats) = stats.filter(|_| !outcome.is_child) {
-        stats.write(&outcome.statistics.to_json()).map_err(unwritable)?;
+    if !outcome.is_child {
+        stats.map(|file| file.write(&outcome.statistics.to_json())).transpose()?;
+        perf_map.zip(outcome.perf_map).map(|(file, text)| file.write(&text)).transpose()?;
     }
     Ok(end_as(&outcome.ending))
 }

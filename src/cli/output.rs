@@ -7,7 +7,15 @@ use std::path::{self, Path, PathBuf};
 
 use tempfile::NamedTempFile;
 
-pub enum Output {
+use super::failure::Failure;
+
+pub struct Output {
+    /// As the user gave it.
+    name: PathBuf,
+    place: Place,
+}
+
+enum Place {
     /// A regular file, which is replaced in one step. The path is absolute, since the guest may change directory.
     File(PathBuf),
     /// A terminal, pipe or device.
@@ -15,24 +23,47 @@ pub enum Output {
 }
 
 impl Output {
-    /// Makes sure that `path` can be written, and leaves what is there as it is.
-    pub fn prepare(path: &Path) -> io::Result<Self> {
+    /// Makes sure that `name` can be written, and leaves what is there as it is.
+    pub fn prepare(name: PathBuf) -> Result<Self, Failure> {
+        Self::new(Place::find(&name), name)
+    }
+
+    /// Likewise for an absolute path in a directory that others can write: a link there is replaced, not followed.
+    pub fn replacing(name: PathBuf) -> Result<Self, Failure> {
+        Self::new(Place::file(name.clone()), name)
+    }
+
+    pub fn write(self, text: &str) -> Result<(), Failure> {
+        self.place.write(text).map_err(|cause| Failure::Output { path: self.name, cause })
+    }
+
+    fn new(place: io::Result<Place>, name: PathBuf) -> Result<Self, Failure> {
+        match place {
+            Ok(place) => Ok(Self { name, place }),
+            Err(cause) => Err(Failure::Output { path: name, cause }),
+        }
+    }
+}
+
+impl Place {
+    fn find(path: &Path) -> io::Result<Self> {
         let is_descriptor = path.starts_with("/dev") && path.is_symlink();
         match fs::metadata(path) {
             Ok(metadata) if !metadata.is_file() || is_descriptor => {
-                Ok(Self::Stream(File::options().append(true).open(path)?))
+                File::options().append(true).open(path).map(Self::Stream)
             }
             Err(error) if error.kind() != io::ErrorKind::NotFound => Err(error),
             _ if path.as_os_str().as_encoded_bytes().ends_with(b"/") => Err(io::ErrorKind::IsADirectory.into()),
-            _ => {
-                let path = fs::canonicalize(path).or_else(|_| path::absolute(path))?;
-                draft_for(&path)?;
-                Ok(Self::File(path))
-            }
+            _ => Self::file(fs::canonicalize(path).or_else(|_| path::absolute(path))?),
         }
     }
 
-    pub fn write(self, text: &str) -> io::Result<()> {
+    fn file(path: PathBuf) -> io::Result<Self> {
+        draft_for(&path)?;
+        Ok(Self::File(path))
+    }
+
+    fn write(self, text: &str) -> io::Result<()> {
         match self {
             Self::Stream(mut stream) => stream.write_all(text.as_bytes()),
             Self::File(path) => {

@@ -10,7 +10,7 @@ use crate::host::{Code, Host, HostError, Stop};
 use crate::links::Links;
 use crate::plan::{MAX_REGION_LENGTH, Plan};
 use crate::probes::Instrument;
-use crate::regions::{Regions, Status};
+use crate::regions::{Placement, Regions, Status};
 use crate::scratch::{self, Word};
 use crate::site::{Job, Pending, Resume, Site, SiteId};
 
@@ -104,6 +104,11 @@ impl<I: Instrument> Translator<I> {
     /// Its counts so far.
     pub fn counters(&self) -> TranslatorCounters {
         self.counters
+    }
+
+    /// Where the regions lie that were installed since the last flush.
+    pub fn placements(&self) -> impl Iterator<Item = Placement> {
+        self.regions.placements()
     }
 
     /// The region for the block at `pc`. If there is none, counts the block, and has one made once it is hot.

@@ -21,3 +21,4 @@ mod site;
 pub use engine::{Tiering, Translator, TranslatorCounters};
 pub use host::HostError;
 pub use probes::{Instrument, Probes, event};
+pub use regions::Placement;

@@ -30,13 +30,24 @@ pub(crate) enum Status {
     Covered(RegionId),
 }
 
+/// Where a region's host code lies.
+#[derive(Clone, Copy, Debug)]
+pub struct Placement {
+    /// The guest address at which the region is entered.
+    pub entry: Address,
+    /// The host address of its code.
+    pub start: usize,
+    /// The size of that in bytes.
+    pub size: usize,
+}
+
 #[derive(Default)]
 pub(crate) struct Regions {
     regions: Vec<Region>,
     status: FxHashMap<Address, Status>,
     by_page: FxHashMap<u64, Vec<RegionId>>,
     /// In the order of their host addresses.
-    installed: Vec<(Code, RegionId)>,
+    installed: Vec<(Placement, RegionId)>,
 }
 
 impl Regions {
@@ -77,11 +88,16 @@ impl Regions {
     /// Takes in a region whose bytes are at `code`, and returns its entry. `cover` sees each of its other blocks.
     pub fn install(&mut self, compiled: Compiled, code: Code, cover: impl FnMut(Address)) -> Address {
         self.uncover(compiled.region, cover);
-        self.installed.push((code, compiled.region));
         let region = &mut self.regions[compiled.region.0 as usize];
         (region.sites, region.faults) = (compiled.sites, compiled.faults);
-        self.status.insert(region.blocks[0].start, Status::Entry(code));
-        region.blocks[0].start
+        let entry = region.blocks[0].start;
+        self.status.insert(entry, Status::Entry(code));
+        self.installed.push((Placement { entry, start: code.0, size: compiled.bytes.len() }, compiled.region));
+        entry
+    }
+
+    pub fn placements(&self) -> impl Iterator<Item = Placement> {
+        self.installed.iter().map(|&(placement, _)| placement)
     }
 
     /// Drops the regions that were made from any of `range`, and returns their entries.
@@ -112,9 +128,9 @@ impl Regions {
 
     /// The site of the host instruction at `fault`.
     pub fn site_of(&self, fault: Code) -> SiteId {
-        let (code, id) = self.installed[self.installed.partition_point(|&(code, _)| code <= fault) - 1];
+        let (code, id) = self.installed[self.installed.partition_point(|(code, _)| code.start <= fault.0) - 1];
         let faults = &self.regions[id.0 as usize].faults;
-        let found = faults.binary_search_by_key(&((fault.0 - code.0) as u32), |&(offset, _)| offset);
+        let found = faults.binary_search_by_key(&((fault.0 - code.start) as u32), |&(offset, _)| offset);
         faults[found.expect("translated code faults only at sites")].1
     }
 

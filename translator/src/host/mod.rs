@@ -7,7 +7,7 @@ use std::io;
 
 use cranelift_codegen::isa::OwnedTargetIsa;
 use cranelift_codegen::settings::{self, Configurable};
-use memmap2::{MmapOptions, MmapRaw};
+use memmap2::{Advice, MmapOptions, MmapRaw};
 use resparc_runtime::Guest;
 pub(crate) use stubs::{Stubs, call_signature, region_signature};
 
@@ -168,6 +168,8 @@ struct Arena {
 impl Arena {
     fn new() -> io::Result<Self> {
         let range = MmapRaw::from(MmapOptions::new().len(CAPACITY).no_reserve_swap().map_anon()?);
+        // Large pages spare the instruction TLB. Where the host has none, small ones do.
+        _ = range.advise(Advice::HugePage);
         let all = libc::PROT_READ | libc::PROT_WRITE | libc::PROT_EXEC;
         // SAFETY: the range is ours, and this only widens what it allows.
         match unsafe { libc::mprotect(range.as_mut_ptr().cast(), CAPACITY, all) } {
