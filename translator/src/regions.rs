@@ -69,8 +69,11 @@ impl Regions {
         let id = RegionId(self.regions.len() as u32);
         // A block that could not be decoded still depends on its first word.
         let blocks: Vec<_> = plan.nodes.iter().map(|node| node.label.pc..node.end().max(node.label.pc + 4)).collect();
-        for block in &blocks {
-            self.status.entry(block.start).or_insert(Status::Covered(id));
+        for (block, node) in blocks.iter().zip(&plan.nodes) {
+            // A function that was taken in at one call still needs a region for its others.
+            if node.label.depth() == 0 {
+                self.status.entry(block.start).or_insert(Status::Covered(id));
+            }
             for page in pages(block) {
                 let regions = self.by_page.entry(page).or_default();
                 regions.extend((regions.last() != Some(&id)).then_some(id));

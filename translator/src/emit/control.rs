@@ -38,7 +38,8 @@ enum Kind {
 #[derive(Clone, Copy)]
 pub(super) enum Next {
     Known(Label),
-    Computed(Value),
+    /// An address, and what it probably is.
+    Computed(Value, Option<Label>),
 }
 
 pub(super) fn joins(plan: &Plan, b: &mut FunctionBuilder<'_>) -> Vec<Join> {
@@ -107,8 +108,8 @@ impl Emitter<'_> {
                 self.aside(taken_block, |this| this.finish(node, true, Next::Known(taken)));
             }
             (Exits::One(label), _) => self.finish(node, false, Next::Known(label)),
-            (_, Some(target)) => self.finish(node, false, Next::Computed(target)),
-            (exits, None) => unreachable!("{exits:?} follows a decision"),
+            (Exits::Indirect(likely), Some(target)) => self.finish(node, false, Next::Computed(target, likely)),
+            (exits, _) => unreachable!("{exits:?} follows a decision"),
         }
     }
 
@@ -147,8 +148,10 @@ impl Emitter<'_> {
 
     fn jump_target(&mut self, operands: Operands) -> Value {
         let sum = self.sum(operands);
-        let misaligned = self.b.ins().band_imm_u(sum, 3);
-        self.trap_if(misaligned);
+        if self.as_constant(sum).is_none_or(|target| !target.is_multiple_of(4)) {
+            let misaligned = self.b.ins().band_imm_u(sum, 3);
+            self.trap_if(misaligned);
+        }
         self.as_address(sum)
     }
 
@@ -172,7 +175,17 @@ impl Emitter<'_> {
                     self.stop(Job::Interpret);
                 }
             },
-            Next::Computed(target) => {
+            Next::Computed(target, Some(likely)) => {
+                if self.as_constant(target) == Some(likely.pc.0) {
+                    return self.go(Next::Known(likely));
+                }
+                let (other, expected) = (self.cold_block(), self.b.create_block());
+                let is_other = self.b.ins().icmp_imm_s(IntCC::NotEqual, target, likely.pc.0 as i64);
+                self.b.ins().brif(is_other, other, &[], expected, &[]);
+                self.aside(other, |this| this.go(Next::Computed(target, None)));
+                self.aside(expected, |this| this.go(Next::Known(likely)));
+            }
+            Next::Computed(target, None) => {
                 let offset = self.b.ins().band_imm_u(target, 4 * (CACHE_ENTRIES as i64 - 1));
                 let offset = self.b.ins().ishl_imm_u(offset, i64::from((size_of::<Jump>() / 4).ilog2()));
                 let cache = self.constant(self.request.target.jump_cache as u64);

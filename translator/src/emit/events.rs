@@ -68,7 +68,7 @@ impl Emitter<'_> {
     fn report_by_call(&mut self, block: Block, next: Next) {
         let (pc, npc) = match next {
             Next::Known(label) => (self.constant(label.pc.0), self.constant(label.npc().0)),
-            Next::Computed(target) => (target, self.b.ins().iadd_imm_s(target, 4)),
+            Next::Computed(target, _) => (target, self.b.ins().iadd_imm_s(target, 4)),
         };
         self.b.ins().store(TRUSTED, pc, self.guest, cpu(layout::PC));
         self.b.ins().store(TRUSTED, npc, self.guest, cpu(layout::NPC));

@@ -1,0 +1,166 @@
+//! One block of a region, and where control can go from it.
+
+use resparc_runtime::code::Entry;
+use resparc_runtime::cpu::Register;
+use resparc_runtime::isa::{Instruction, Operands, Test};
+use resparc_runtime::{Address, Guest};
+
+/// How deep a region follows calls.
+const MAX_DEPTH: usize = 3;
+
+/// The start of a block. A function that a region calls from two places is in it twice, under different labels.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub(crate) struct Label {
+    pub pc: Address,
+    /// `npc`, if this is the delay slot of a taken branch.
+    pub target: Option<Address>,
+    /// Where the calls that led here are expected to return, innermost first. It is only a guess: each return checks.
+    callers: [Option<Address>; MAX_DEPTH],
+}
+
+impl Label {
+    pub fn entry(pc: Address) -> Self {
+        Self { pc, target: None, callers: [None; MAX_DEPTH] }
+    }
+
+    pub fn npc(self) -> Address {
+        self.target.unwrap_or(self.pc + 4)
+    }
+
+    /// How many calls deep it lies.
+    pub fn depth(self) -> usize {
+        self.callers.iter().flatten().count()
+    }
+
+    fn to(self, pc: Address) -> Self {
+        Self { pc, target: None, ..self }
+    }
+
+    fn calling(self, callee: Address, returns_to: Address) -> Self {
+        let mut callers = self.callers;
+        callers.rotate_right(1);
+        callers[0] = Some(returns_to);
+        Self { pc: callee, target: None, callers }
+    }
+
+    fn returning(self) -> Option<Self> {
+        let mut callers = self.callers;
+        let pc = callers[0].take()?;
+        callers.rotate_left(1);
+        Some(Self { pc, target: None, callers })
+    }
+}
+
+/// Where control can go after a block.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Exits {
+    One(Label),
+    /// Not taken, and taken.
+    Two(Label, Label),
+    /// To an address in a register, which is probably this one.
+    Indirect(Option<Label>),
+    /// The interpreter must run this block.
+    Interpret,
+}
+
+impl Exits {
+    pub fn labels(self) -> impl DoubleEndedIterator<Item = Label> {
+        let labels = match self {
+            Self::One(label) => [Some(label), None],
+            Self::Two(first, second) => [Some(first), Some(second)],
+            Self::Indirect(likely) => [likely, None],
+            Self::Interpret => [None, None],
+        };
+        labels.into_iter().flatten()
+    }
+}
+
+#[derive(Debug)]
+pub(crate) struct Node {
+    pub label: Label,
+    pub entries: Vec<Entry>,
+    /// The words that memory must hold, if the code is volatile.
+    pub words: Vec<u32>,
+    pub exits: Exits,
+    pub heat: u16,
+}
+
+impl Node {
+    pub(super) fn new(guest: &mut Guest, label: Label) -> Self {
+        let mut entries = guest.code.block(&guest.memory, label.pc).unwrap_or_default().to_vec();
+        let mut words = guest.code.volatile_words(label.pc);
+        if label.target.is_some() {
+            entries.truncate(1);
+        }
+        words.truncate(entries.len());
+        let mut node = Self { label, exits: Exits::Interpret, entries, words, heat: guest.code.heat(label.pc) };
+        node.exits = node.find_exits(guest);
+        node
+    }
+
+    /// The position of its control transfer, if it has one.
+    pub fn transfer(&self) -> Option<usize> {
+        self.entries.iter().position(|entry| entry.instruction.transfers_control())
+    }
+
+    pub fn end(&self) -> Address {
+        self.label.pc + 4 * self.entries.len() as u64
+    }
+
+    /// Where its call goes, if it ends with one.
+    pub(super) fn callee(&self) -> Option<Label> {
+        let calls = matches!(self.entries[self.transfer()?].instruction, Instruction::Call { .. });
+        self.exits.labels().next().filter(|_| calls)
+    }
+
+    /// Whether a region may follow its call.
+    pub(super) fn may_follow_call(&self) -> bool {
+        self.label.depth() < MAX_DEPTH
+    }
+
+    fn find_exits(&self, guest: &Guest) -> Exits {
+        let (label, end) = (self.label, self.end());
+        let Some(index) = self.transfer() else {
+            return if self.entries.is_empty() {
+                Exits::Interpret
+            } else {
+                Exits::One(label.to(label.target.unwrap_or(end)))
+            };
+        };
+        let relative = |bytes: i64| guest.cpu.width.address((label.pc + 4 * index as u64 + bytes as u64).0);
+        match (self.entries[index].instruction, self.entries.get(index + 1).map(|slot| slot.instruction)) {
+            _ if label.target.is_some() => Exits::Interpret,
+            (Instruction::Branch { test, annul, displacement }, slot) if annul || slot.is_some() => {
+                let (target, past_slot) = (relative(displacement.into()), label.to(relative(8)));
+                match test {
+                    Test::Always => Exits::One(label.to(target)),
+                    Test::Never => Exits::One(past_slot),
+                    _ if annul => {
+                        Exits::Two(past_slot, Label { target: (target != end + 4).then_some(target), ..label.to(end) })
+                    }
+                    _ => Exits::Two(past_slot, label.to(target)),
+                }
+            }
+            (Instruction::Call { displacement }, Some(slot)) => {
+                let callee = relative(4 * i64::from(displacement));
+                Exits::One(if makes_tail_call(slot) { label.to(callee) } else { label.calling(callee, end) })
+            }
+            (Instruction::JumpLink { rd: Register::ZERO, target } | Instruction::Return { target }, Some(_))
+                if is_return(target) =>
+            {
+                Exits::Indirect(label.returning())
+            }
+            (_, Some(_)) => Exits::Indirect(None),
+            (_, None) => Exits::Interpret,
+        }
+    }
+}
+
+/// Whether this, in the delay slot of a call, puts the caller's own return address back.
+fn makes_tail_call(slot: Instruction) -> bool {
+    matches!(slot, Instruction::Restore { .. } | Instruction::Alu { rd: Register::LINK, .. })
+}
+
+fn is_return(target: Operands) -> bool {
+    target.immediate == 8 && [Register::LINK, Register::input(7)].contains(&target.rs1)
+}
