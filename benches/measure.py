@@ -1,9 +1,11 @@
 """Prints a table of speeds over the benchmark suite. Every run's output is checked against the native build's.
 
 Tables:
-  run    `resparc run` beside native code and QEMU
-  time   `resparc time` beside native code and QEMU
-  memo   `resparc time` with and without memoization, over the first 200 million instructions
+  run     `resparc run` beside native code and QEMU
+  time    `resparc time` beside native code and QEMU
+  memo    `resparc time` with and without memoization, over the first 200 million instructions
+  interp  the interpreter with and without its two shortcuts, over the first 100 million instructions
+  start   a hello-world, static and dynamic, beside QEMU
 """
 
 import argparse
@@ -34,6 +36,7 @@ class Result:
     seconds: float
     mebibytes: float
     output: bytes
+    errors: bytes
 
 
 @dataclass
@@ -62,7 +65,7 @@ class Workload:
             err.seek(0)
             if status:
                 sys.exit(f"{self.name} {self.isa} failed: {err.read()[-300:].decode(errors='replace')}")
-            return Result(seconds, usage.ru_maxrss / 1024, out.read())
+            return Result(seconds, usage.ru_maxrss / 1024, out.read(), err.read())
 
     def simulate(self, *options: str) -> tuple[Result, Any]:
         with tempfile.TemporaryDirectory() as folder:
@@ -106,10 +109,34 @@ def memoization(workload: Workload, options: list[str]) -> Row:
     }
 
 
+def interpretation(workload: Workload, _: list[str]) -> Row:
+    def run(mode: str) -> Result:
+        return workload.run(workload.isa, RESPARC.parent / "examples/interpreter", mode)
+
+    full, no_signatures, no_stepping = (run(mode).seconds for mode in ["full", "no-signatures", "no-stepping"])
+    instructions, signature_hits, fetch_hits = map(float, run("count").errors.split()[-3:])
+    return {
+        "MIPS": instructions / full / 1e6,
+        "mapping gain": no_signatures / full,
+        "mapping hit %": 100 * signature_hits,
+        "fetch gain": no_stepping / full,
+        "fetch hit %": 100 * fetch_hits,
+    }
+
+
+def start_up(workload: Workload, options: list[str]) -> Row:
+    qemu = workload.run(workload.isa, CACHE / "qemu" / QEMU[workload.isa], "-L", CACHE / f"sysroot-{workload.isa}")
+    ours = workload.run(workload.isa, RESPARC, "run", *options[1:])
+    workload.require(ours.output == qemu.output, "the output differs from QEMU's")
+    return {"QEMU ms": 1000 * qemu.seconds, "resparc ms": 1000 * ours.seconds, "of QEMU": ours.seconds / qemu.seconds}
+
+
 TABLES: dict[str, Callable[[Workload, list[str]], Row]] = {
     "run": beside_peers,
     "time": beside_peers,
     "memo": memoization,
+    "interp": interpretation,
+    "start": start_up,
 }
 
 
@@ -131,7 +158,8 @@ def main() -> None:
     chosen = parser.parse_args()
 
     rows: list[Row] = []
-    for line in (HERE / "suite.tsv").read_text().splitlines()[1:]:
+    suite = (HERE / "suite.tsv").read_text().splitlines()[1:]
+    for line in ["hello -", "hello-dynamic -"] if chosen.table == "start" else suite:
         name, stdin, *arguments = line.split()
         if chosen.only and name not in chosen.only.split(","):
             continue

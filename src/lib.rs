@@ -14,6 +14,7 @@
 //! ```
 
 mod demo;
+mod engine;
 mod gdb;
 pub mod machine_file;
 pub mod quantity;
@@ -22,10 +23,11 @@ mod statistics;
 mod timing;
 
 pub use demo::demo;
+pub use engine::Engine;
 pub use resparc_runtime::linux::{Crash, Launch};
 pub use resparc_runtime::loader::{LoadError, Program};
 pub use resparc_translator::{HostError, Tiering};
 pub use resparc_uarch::Machine;
 pub use resparc_uarch::machine::SettingError;
-pub use simulation::{Ending, Engine, Error, Monitor, Options, Outcome, Simulation, Timing};
+pub use simulation::{Ending, Error, Monitor, Options, Outcome, Simulation, Timing};
 pub use statistics::Statistics;

@@ -5,32 +5,17 @@ use std::net::TcpListener;
 use std::ops::ControlFlow;
 use std::time::Instant;
 
-use resparc_runtime::interpreter::Interpreter;
+use resparc_runtime::Horizon;
 use resparc_runtime::linux::{Exit, Process};
-use resparc_runtime::{Guest, Horizon, Trap};
 use resparc_translator::{Instrument, Placement, Translator};
 
+use crate::engine::{AnyEngine, Engine};
 use crate::statistics::Timed;
 use crate::timing::Timer;
-use crate::{Crash, HostError, Launch, LoadError, Machine, Program, SettingError, Statistics, Tiering, gdb};
+use crate::{Crash, HostError, Launch, LoadError, Machine, Program, SettingError, Statistics, gdb};
 
 /// The instructions between two calls of a [`Monitor`].
 const SLICE: u64 = 1 << 20;
-
-/// How instructions are executed. It changes the speed of a run, and nothing else.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Engine {
-    /// Hot code is translated to host code.
-    Translator(Tiering),
-    /// Everything is interpreted.
-    Interpreter,
-}
-
-impl Default for Engine {
-    fn default() -> Self {
-        Self::Translator(Tiering::default())
-    }
-}
 
 /// What to run, and how.
 #[derive(Clone, Debug, Default)]
@@ -161,17 +146,17 @@ impl Simulation {
         Ok(run.outcome(ending, instructions, &engine, options, Some(timed)))
     }
 
-    /// Waits for gdb to connect to `listener`, and interprets the program under its control. If gdb detaches, `engine`
-    /// runs the rest. Whoever connects can do all that this process can, so listen on the loopback interface only.
-    pub fn debug(self, listener: TcpListener, engine: Engine) -> Result<Outcome, Error> {
+    /// Waits for gdb to connect to `listener`, and interprets the program under its control. If gdb detaches, the chosen
+    /// engine runs the rest. Whoever connects can do all that this process can, so listen on the loopback interface only.
+    pub fn debug(self, listener: TcpListener, options: &Options) -> Result<Outcome, Error> {
         let mut run = self.start()?;
         let exit = gdb::serve(&mut run.process, listener).map_err(Error::Debugger)?;
-        let mut engine = AnyEngine::new(engine, ())?;
+        let mut engine = AnyEngine::new(options.engine, ())?;
         let ending = match exit {
             Some(exit) => run.ending(exit),
             None => run.finish(&mut engine),
         };
-        Ok(run.outcome(ending, run.instructions(), engine.counters(), None))
+        Ok(run.outcome(ending, run.instructions(), &engine, options, None))
     }
 
     fn start(self) -> Result<Run, LoadError> {
@@ -276,50 +261,5 @@ impl Run {
     fn perf_line(&self, Placement { entry, start, size }: Placement) -> String {
         let function = self.process.function_at(entry).unwrap_or_default();
         format!("{start:x} {size:x} {}@{entry}\n", function.escape_debug())
-    }
-}
-
-/// Either engine.
-enum AnyEngine<I> {
-    Translator(Box<Translator<I>>),
-    Interpreter(Interpreter<I>),
-}
-
-impl<I: Instrument> AnyEngine<I> {
-    fn new(engine: Engine, instrument: I) -> Result<Self, HostError> {
-        Ok(match engine {
-            Engine::Translator(tiering) => Self::Translator(Box::new(Translator::new(instrument, tiering)?)),
-            Engine::Interpreter => Self::Interpreter(Interpreter { observer: instrument }),
-        })
-    }
-
-    fn instrument(&mut self) -> &mut I {
-        match self {
-            Self::Translator(translator) => &mut translator.instrument,
-            Self::Interpreter(interpreter) => &mut interpreter.observer,
-        }
-    }
-
-    fn translator(&self) -> Option<&Translator<I>> {
-        match self {
-            Self::Translator(translator) => Some(translator),
-            Self::Interpreter(_) => None,
-        }
-    }
-}
-
-impl<I: Instrument> resparc_runtime::Engine for AnyEngine<I> {
-    fn run(&mut self, guest: &mut Guest, horizon: Horizon) -> Result<(), Trap> {
-        match self {
-            Self::Translator(translator) => translator.run(guest, horizon),
-            Self::Interpreter(interpreter) => interpreter.run(guest, horizon),
-        }
-    }
-
-    fn reset(&mut self, guest: &mut Guest) {
-        match self {
-            Self::Translator(translator) => translator.reset(guest),
-            Self::Interpreter(interpreter) => interpreter.reset(guest),
-        }
     }
 }

@@ -97,7 +97,9 @@ fn simulate(
         .transpose()?;
     let engine = match (simulator.engine, simulator.translate_after) {
         (arguments::Engine::Interp, _) => Engine::Interpreter,
-        (arguments::Engine::Jit, Some(threshold)) => Engine::Translator(Tiering { threshold, in_background: false }),
+        (arguments::Engine::Jit, Some(threshold)) => {
+            Engine::Translator(Tiering { threshold, in_background: false, ..Tiering::default() })
+        }
         (arguments::Engine::Jit, None) => Engine::default(),
     };
     let options =
@@ -107,7 +109,7 @@ fn simulate(
 
     let outcome = match job {
         Job::Run => simulation.run(&options, &mut ())?,
-        Job::Debug(listener) => simulation.debug(listener, engine)?,
+        Job::Debug(listener) => simulation.debug(listener, &options)?,
         Job::Time(timing) => time(simulation, &options, timing)?,
     };
     if !outcome.is_child {

@@ -102,6 +102,8 @@ statistics! {
     "host.translator.regions" in "regions" = |s| count(s.translator.regions);
     /// Host code that they became.
     "host.translator.bytes" in "bytes" = |s| count(s.translator.bytes);
+    /// Times that all of it was dropped because its 64 MiB were full.
+    "host.translator.flushes" in "flushes" = |s| count(s.translator.flushes);
     /// Instructions that retired in the detailed model.
     "host.memo.detailed_instructions" in "instructions" = |s| timed(s, |t| t.memo.detailed_instructions),
         "simulated in detail": Remark::Share(INSTRUCTIONS, "of instructions");

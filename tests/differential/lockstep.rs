@@ -43,7 +43,9 @@ impl Setup {
 pub fn run(program: &Program, setup: Setup) -> Result<u64, String> {
     let (mut plain, mut fast) = (load(program, setup), load(program, setup));
     let mut interpreter = Interpreter { observer: () };
-    let mut translator = Translator::new((), Tiering { threshold: setup.threshold, in_background: false }).unwrap();
+    let mut translator =
+        Translator::new((), Tiering { threshold: setup.threshold, in_background: false, ..Tiering::default() })
+            .unwrap();
     while plain.instructions < LIMIT {
         let horizon = Horizon { stop: plain.instructions + setup.stride, ..Horizon::NEVER };
         let (expected, outcome) = (interpreter.run(&mut plain, horizon), translator.run(&mut fast, horizon));

@@ -21,11 +21,13 @@ pub struct Tiering {
     pub threshold: u16,
     /// Whether to compile on a second thread, and interpret meanwhile.
     pub in_background: bool,
+    /// The bytes of host code at which all regions are dropped.
+    pub capacity: usize,
 }
 
 impl Default for Tiering {
     fn default() -> Self {
-        Self { threshold: 200, in_background: true }
+        Self { threshold: 200, in_background: true, capacity: 64 << 20 }
     }
 }
 
@@ -38,6 +40,8 @@ pub struct TranslatorCounters {
     pub regions: u64,
     /// Their size in host code.
     pub bytes: u64,
+    /// How often all were dropped for want of room.
+    pub flushes: u64,
 }
 
 /// The engine that runs hot code as host code.
@@ -87,7 +91,7 @@ impl<I: Instrument> Engine for Translator<I> {
 impl<I: Instrument> Translator<I> {
     /// A translator with no code yet. It serves one guest, until it is [reset](Engine::reset).
     pub fn new(instrument: I, tiering: Tiering) -> Result<Self, HostError> {
-        let host = Host::new()?;
+        let host = Host::new(tiering.capacity)?;
         Ok(Self {
             instrument,
             tiering,
@@ -140,6 +144,7 @@ impl<I: Instrument> Translator<I> {
             return;
         }
         if self.regions.is_full() {
+            self.counters.flushes += 1;
             self.flush();
         }
         let plan = Plan::new(guest, entry, |pc| self.regions.is_entry(pc));
@@ -166,6 +171,7 @@ impl<I: Instrument> Translator<I> {
             return;
         }
         let Some(code) = self.host.install(&compiled.bytes) else {
+            self.counters.flushes += 1;
             return self.flush();
         };
         self.counters.regions += 1;

@@ -1,6 +1,6 @@
 //! Sites: the points at which translated code stops, or calls out, and what must be known there.
 //!
-//! At every site the guest's registers are up to date in memory. Only the PC and a few counts lag behind, by amounts
+//! When it does, memory holds the guest's registers as they were at that site. Only the PC and a few counts lag behind, by amounts
 //! that are known at translation time.
 
 use resparc_runtime::Address;

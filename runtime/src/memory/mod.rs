@@ -76,6 +76,8 @@ pub struct Memory {
     /// Signature-based address mapping: the last pages that were found readable and writable.
     last_read: Cell<u64>,
     last_written: Cell<u64>,
+    /// Only a benchmark turns this off, to measure what the signatures give.
+    pub keeps_signatures: bool,
     remapped_code: Vec<Range<Address>>,
 }
 
@@ -93,6 +95,7 @@ impl Memory {
             mapped: RangeSet::new(),
             last_read: Cell::new(NO_PAGE),
             last_written: Cell::new(NO_PAGE),
+            keeps_signatures: true,
             remapped_code: Vec::new(),
         })
     }
@@ -241,7 +244,7 @@ impl Memory {
         // The signature keeps the bits that make an access misaligned, since such an access may cross into another page.
         if address.0 & (!(PAGE_SIZE - 1) | (size - 1)) != recent.get() {
             self.check(address, size, access)?;
-            recent.set(address.align_down(PAGE_SIZE).0);
+            recent.set(if self.keeps_signatures { address.align_down(PAGE_SIZE).0 } else { NO_PAGE });
         }
         Ok(())
     }

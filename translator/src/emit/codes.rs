@@ -58,7 +58,7 @@ impl Emitter<'_> {
             this.b.ins().jump(done, &[outcome.into()]);
         });
         let outcome = self.b.append_block_param(done, I8);
-        self.start(done);
+        self.rejoin(done);
         outcome
     }
 

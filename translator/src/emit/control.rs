@@ -69,6 +69,9 @@ impl Emitter<'_> {
             if starts_loop || index == 0 {
                 self.check_budget();
             }
+            if self.state.dirty == Places::default() {
+                self.state.restart = Some(self.describe(Job::Interpret));
+            }
             self.node(node);
         }
     }
@@ -231,6 +234,7 @@ impl Emitter<'_> {
 
     /// Brings the budget and the queues' tails to where just `rest` is pending.
     fn charge(&mut self, rest: Pending) {
+        self.state.restart = None;
         let pending = std::mem::replace(&mut self.state.pending, rest);
         if pending.instructions != rest.instructions {
             let budget = self.b.ins().get_pinned_reg(I64);

@@ -60,7 +60,7 @@ impl Emitter<'_> {
                 this.report_by_call(block, next);
                 this.b.ins().jump(reported, &[]);
             });
-            self.start(reported);
+            self.rejoin(reported);
         }
         self.state.pending.events += 1;
     }

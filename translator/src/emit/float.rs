@@ -200,7 +200,7 @@ impl Emitter<'_> {
             this.b.ins().jump(done, &[value.into()]);
         });
         let result = self.b.append_block_param(done, self.b.func.dfg.value_type(value));
-        self.start(done);
+        self.rejoin(done);
         result
     }
 

@@ -103,6 +103,7 @@ impl Emitter<'_> {
             Some(value) => {
                 let value = if ty == I8 { value } else { self.b.ins().bswap(value) };
                 self.b.ins().store(GUEST, value, host, offset);
+                self.state.restart = None;
             }
             None => self.load(op, ty, host, offset),
         }
@@ -113,7 +114,7 @@ impl Emitter<'_> {
         if node.words.is_empty() {
             return;
         }
-        self.site(Job::Interpret);
+        self.may_fault();
         let start = self.b.ins().iadd_imm_s(self.memory, node.label.pc.0 as i64);
         for (offset, &word) in (0..).step_by(4).zip(&node.words) {
             let current = self.b.ins().load(I32, GUEST, start, offset);
@@ -176,12 +177,12 @@ impl Emitter<'_> {
         }
     }
 
-    /// Makes a site, and checks an address. Returns it as a base and an offset.
+    /// Checks an address. Returns it as a base and an offset.
     fn address(&mut self, operands: Operands, alignment: u64) -> (Value, i32) {
         let is_offset = operands.rs2 == Register::ZERO;
         let (value, offset) =
             if is_offset { (self.register(operands.rs1), operands.immediate.into()) } else { (self.sum(operands), 0) };
-        self.site(Job::Interpret);
+        self.may_fault();
 
         let earlier = || self.state.checked.iter().filter(|checked| checked.value == value);
         let agrees = |checked: &Checked| {

@@ -164,6 +164,7 @@ impl Emitter<'_> {
     /// Calls out for a job, and returns its result.
     fn call(&mut self, job: Job) -> Value {
         let site = self.site(job);
+        self.state.restart = None;
         let (stub, site) = (self.constant(self.request.target.stubs.call.0 as u64), self.site_value(site));
         self.b.ins().call_indirect(self.call_signature, stub, &[self.guest, site]);
         if self.request.target.predictor.is_some() {
@@ -188,11 +189,18 @@ impl Emitter<'_> {
         self.start(going_on);
     }
 
-    /// Leaves the rest of the block to the interpreter if `condition` is not zero. This takes a host signal, so it is
+    /// Hands over to the interpreter if `condition` is not zero. This takes a host signal, so it is
     /// for what is very rare.
     fn trap_if(&mut self, condition: Value) {
-        self.site(Job::Interpret);
+        self.may_fault();
         self.b.ins().trapnz(condition, STOP);
+    }
+
+    /// Gives what follows a restart point: the one that still holds, or else a new one here.
+    fn may_fault(&mut self) {
+        let site = self.state.restart.unwrap_or_else(|| self.site(Job::Interpret));
+        self.state.restart = Some(site);
+        self.b.set_srcloc(SourceLoc::new(site.0));
     }
 
     /// Makes this point a site: that of whatever faults next.
@@ -216,6 +224,12 @@ impl Emitter<'_> {
     fn start(&mut self, block: ir::Block) {
         self.b.switch_to_block(block);
         self.b.seal_block(block);
+    }
+
+    /// Likewise where the usual path meets one that has called out.
+    fn rejoin(&mut self, block: ir::Block) {
+        self.start(block);
+        self.state.restart = None;
     }
 
     fn cold_block(&mut self) -> ir::Block {

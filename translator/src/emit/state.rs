@@ -1,7 +1,10 @@
 //! The guest's state as SSA values.
 //!
-//! Each *place* of the state is loaded when first read. A write stays in its value until something could fault, call
-//! out or leave, so a write that is overwritten before then never reaches memory.
+//! Each *place* of the state is loaded when first read. A write stays in its value for as long as it can, so one that is
+//! overwritten before then never reaches memory.
+//!
+//! A fault is still precise, because the interpreter can start from any earlier *restart point* at which memory held the
+//! whole state, and run into the fault by itself. That works until something happens that cannot be done twice.
 
 use std::mem::offset_of;
 
@@ -14,7 +17,7 @@ use resparc_runtime::ieee::Precision;
 use super::Emitter;
 use super::memory::Checked;
 use crate::scratch::Word;
-use crate::site::Pending;
+use crate::site::{Pending, SiteId};
 
 pub(super) const TRUSTED: MemFlagsData = MemFlagsData::trusted();
 
@@ -156,6 +159,8 @@ pub(super) struct State {
     /// The values that have served as addresses on every path to here.
     pub checked: Vec<Checked>,
     pub pending: Pending,
+    /// The site whose state memory holds, if nothing has been stored or charged since.
+    pub restart: Option<SiteId>,
 }
 
 impl State {
@@ -228,6 +233,7 @@ impl Emitter<'_> {
             let (value, base) = (self.get(place), self.base_of(place));
             self.b.ins().store(TRUSTED, value, base, place.layout().1);
             self.state.dirty.remove(place);
+            self.state.restart = None;
         }
     }
 

@@ -30,7 +30,7 @@ impl Emitter<'_> {
             this.b.ins().jump(turned, &[position.into()]);
         });
         let position = self.b.append_block_param(turned, I64);
-        self.start(turned);
+        self.rejoin(turned);
 
         let mut shared = Vec::new();
         for n in 0..8 {

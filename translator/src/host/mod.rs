@@ -13,8 +13,8 @@ pub(crate) use stubs::{Stubs, call_signature, region_signature};
 
 use crate::site::SiteId;
 
-/// The most translated code that is kept.
-const CAPACITY: usize = 64 << 20;
+/// Enough for the stubs and for any one region.
+const LEAST_CAPACITY: usize = 256 << 10;
 const ALIGNMENT: usize = 32;
 
 /// Why this host cannot run translated code.
@@ -75,9 +75,10 @@ pub(crate) struct Host {
 }
 
 impl Host {
-    pub fn new() -> Result<Self, HostError> {
+    /// A host with room for `capacity` bytes of code.
+    pub fn new(capacity: usize) -> Result<Self, HostError> {
         faults::install()?;
-        let (isa, mut memory) = (isa()?, Arena::new()?);
+        let (isa, mut memory) = (isa()?, Arena::new(capacity.max(LEAST_CAPACITY) / ALIGNMENT * ALIGNMENT)?);
         let start = memory.range.as_ptr().addr();
         let activation = Box::into_raw(Box::new(Activation {
             budget: 0,
@@ -85,7 +86,7 @@ impl Host {
             context: std::ptr::null_mut(),
             landing: [0; 3],
             fault: Code::NONE,
-            code: start..start + CAPACITY,
+            code: start..start + memory.range.len(),
         }));
         let stubs =
             Stubs::new(&*isa, activation, |bytes| memory.append(bytes).expect("an empty arena holds the stubs"));
@@ -166,20 +167,20 @@ struct Arena {
 }
 
 impl Arena {
-    fn new() -> io::Result<Self> {
-        let range = MmapRaw::from(MmapOptions::new().len(CAPACITY).no_reserve_swap().map_anon()?);
+    fn new(capacity: usize) -> io::Result<Self> {
+        let range = MmapRaw::from(MmapOptions::new().len(capacity).no_reserve_swap().map_anon()?);
         // Large pages spare the instruction TLB. Where the host has none, small ones do.
         _ = range.advise(Advice::HugePage);
         let all = libc::PROT_READ | libc::PROT_WRITE | libc::PROT_EXEC;
         // SAFETY: the range is ours, and this only widens what it allows.
-        match unsafe { libc::mprotect(range.as_mut_ptr().cast(), CAPACITY, all) } {
+        match unsafe { libc::mprotect(range.as_mut_ptr().cast(), capacity, all) } {
             0 => Ok(Self { range, used: 0 }),
             _ => Err(io::Error::last_os_error()),
         }
     }
 
     fn append(&mut self, bytes: &[u8]) -> Option<Code> {
-        if bytes.len() > CAPACITY - self.used {
+        if bytes.len() > self.range.len() - self.used {
             return None;
         }
         let start = self.range.as_mut_ptr().wrapping_add(self.used);
