@@ -1,6 +1,5 @@
 //! The engine: it interprets cold code, has hot code compiled, and runs what has been.
 
-use resparc_runtime::isa::{Float, Instruction};
 use resparc_runtime::{Address, Engine, Guest, Horizon, Trap, interpreter};
 use resparc_uarch::Queues;
 
@@ -11,8 +10,8 @@ use crate::links::Links;
 use crate::plan::{MAX_REGION_LENGTH, Plan};
 use crate::probes::Instrument;
 use crate::regions::{Placement, Regions, Status};
-use crate::scratch::{self, Word};
-use crate::site::{Job, Pending, Resume, Site, SiteId};
+use crate::services::Services;
+use crate::site::{Job, Pending, Resume, Site};
 
 /// When code is translated. It changes the speed of a run, and nothing else.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -245,57 +244,5 @@ impl<I: Instrument> Translator<I> {
             Job::Yield => Ok(()),
             _ => interpreter::finish_block(guest, &mut self.instrument, position.index.into(), stop),
         }
-    }
-}
-
-/// What translated code can call on.
-struct Services<'a, I> {
-    instrument: &'a mut I,
-    regions: &'a Regions,
-}
-
-impl<I: Instrument> Services<'_, I> {
-    /// # Safety
-    ///
-    /// `context` must point to `Services` of this type and `guest` to the guest, with no other use of either under way.
-    unsafe extern "C" fn serve(context: *mut (), guest: *mut Guest, site: u32) {
-        // SAFETY: the caller vouches for both.
-        let (services, guest) = unsafe { (&mut *context.cast::<Self>(), &mut *guest) };
-        let Site { job, mut pending, .. } = services.regions[SiteId(site)];
-        services.take_back(guest, pending);
-        *Word::Result.of(guest) = match job {
-            Job::Execute(position, instruction) => {
-                *Word::Split.of(guest) = 1;
-                let outcome =
-                    interpreter::execute(guest, services.instrument, position.block, position.pc(), &instruction);
-                outcome.is_err().into()
-            }
-            Job::Report(block) => {
-                *Word::Split.of(guest) = 0;
-                services.instrument.block(guest, block);
-                // The code after the call assumes that it has queued the block itself.
-                pending.events += 1;
-                guest.code.has_forgotten().into()
-            }
-            Job::ReadCodes => guest.cpu.cc.ccr().into(),
-            Job::Yield | Job::Interpret => unreachable!("translated code stops at these"),
-        };
-        services.hand_over(guest, pending);
-    }
-
-    #[inline]
-    fn hand_over(&mut self, guest: &mut Guest, pending: Pending) {
-        scratch::hand_over(guest, self.instrument.probes().map(|probes| probes.queues), pending);
-    }
-
-    #[inline]
-    fn take_back(&mut self, guest: &mut Guest, pending: Pending) {
-        let operation = |site| -> Float {
-            match self.regions[site].job {
-                Job::Execute(_, Instruction::Float { op, .. }) => op,
-                job => unreachable!("{job:?} defers no exceptions"),
-            }
-        };
-        scratch::take_back(guest, self.instrument.probes().map(|probes| probes.queues), pending, operation);
     }
 }

@@ -16,6 +16,7 @@ mod plan;
 mod probes;
 mod regions;
 mod scratch;
+mod services;
 mod site;
 
 pub use engine::{Tiering, Translator, TranslatorCounters};

@@ -26,6 +26,10 @@ pub(crate) enum Word {
     DeferredFirst,
     /// Its second operand.
     DeferredSecond,
+    /// The first operand of an operation to evaluate, and then its result.
+    First,
+    /// Its second operand.
+    Second,
     /// Nonzero if a register below `%f32` was written, and `%fprs` does not say so yet.
     WroteLower,
     /// Likewise for the others.
@@ -58,12 +62,29 @@ pub(crate) const fn magnitudes(precision: Precision) -> (u64, u64) {
     (2 << (fraction + 1), (infinity - 2) << (fraction + 1))
 }
 
-/// Prepares the words that translated code reads.
 #[inline]
-pub(crate) fn hand_over(guest: &mut Guest, queues: Option<&mut Queues>, pending: Pending) {
+fn set_spans(guest: &mut Guest) {
     let usable = guest.cpu.fpu.ignores_inexact() && guest.cpu.float_mode().rounding == Rounding::Nearest;
     *Word::SingleSpan.of(guest) = if usable { magnitudes(Precision::Single).1 } else { 0 };
     *Word::DoubleSpan.of(guest) = if usable { magnitudes(Precision::Double).1 } else { 0 };
+}
+
+/// Evaluates `op` on [`Word::First`] and [`Word::Second`], and accrues its exceptions. Tells whether it traps instead.
+///
+/// Accruing is harmless even if the interpreter later restarts from before the operation: it will get there again.
+pub(crate) fn evaluate(guest: &mut Guest, op: Float) -> bool {
+    let [a, b] = [Word::First, Word::Second].map(|word| u128::from(*word.of(guest)));
+    let (result, exceptions) = interpreter::evaluate_float(op, a, b, guest.cpu.float_mode());
+    *Word::First.of(guest) = result as u64;
+    let traps = guest.cpu.fpu.raise(exceptions).is_err();
+    set_spans(guest);
+    traps
+}
+
+/// Prepares the words that translated code reads.
+#[inline]
+pub(crate) fn hand_over(guest: &mut Guest, queues: Option<&mut Queues>, pending: Pending) {
+    set_spans(guest);
     if let Some(queues) = queues {
         let (event, access) = queues.tails();
         *Word::EventTail.of(guest) = event.wrapping_offset(-isize::from(pending.events)).expose_provenance() as u64;

@@ -5,7 +5,7 @@
 
 use resparc_runtime::Address;
 use resparc_runtime::code::Block;
-use resparc_runtime::isa::Instruction;
+use resparc_runtime::isa::{Float, Instruction};
 
 /// The number of a region.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -75,8 +75,10 @@ pub(crate) enum Resume {
 pub(crate) enum Job {
     /// Stop, because the budget is spent.
     Yield,
-    /// Stop, or call out, and have this instruction interpreted.
+    /// Call out, and have this instruction interpreted.
     Execute(Position, Instruction),
+    /// Call out for the exact result of this operation. It needs nothing of the registers, and changes none.
+    Evaluate(Float),
     /// Stop, and have the block interpreted.
     Interpret,
     /// Call out to report a block.

@@ -1,20 +1,20 @@
 //! Floating point, on the host's instructions.
 //!
 //! The host's result stands if it can differ from SPARC's in nothing, and can have raised nothing but an inexactness
-//! that has already accrued. Otherwise the interpreter executes the instruction. Either way the operation and its
+//! that has already accrued. Otherwise the interpreter's arithmetic gives it. Either way the operation and its
 //! operands are noted, so that the current exceptions can be derived when someone could see them.
 
 use cranelift_codegen::ir::condcodes::{FloatCC, IntCC};
 use cranelift_codegen::ir::types::{F32, F64, I32, I64};
-use cranelift_codegen::ir::{self, InstBuilder, InstructionData, MemFlagsData, Opcode, Type, Value};
+use cranelift_codegen::ir::{self, InstBuilder, Type, Value};
 use resparc_runtime::cpu::FloatRegister;
 use resparc_runtime::ieee::{Arithmetic, Format, Precision};
-use resparc_runtime::isa::{Float, Instruction, Test};
+use resparc_runtime::isa::{Float, Test};
 
-use super::Emitter;
-use super::state::Place;
+use super::state::{Place, TRUSTED};
+use super::{Emitter, STOP};
 use crate::scratch::{self, Word};
-use crate::site::Job;
+use crate::site::{Job, SiteId};
 
 pub(super) fn is_inline(op: Float) -> bool {
     let (_, source, result) = op.signature();
@@ -40,46 +40,31 @@ enum Guard {
 }
 
 impl Emitter<'_> {
-    pub(super) fn float(
-        &mut self,
-        instruction: Instruction,
-        op: Float,
-        rd: FloatRegister,
-        rs1: FloatRegister,
-        rs2: FloatRegister,
-    ) {
+    pub(super) fn float(&mut self, op: Float, rd: FloatRegister, rs1: FloatRegister, rs2: FloatRegister) {
         let (first, source, result) = op.signature();
         let b = self.float_register(source, rs2);
         let a = first.map_or(b, |precision| self.float_register(precision, rs1));
-        let destination = match op {
-            Float::Compare { fcc, .. } => Place::fcc(fcc),
-            _ => Place::float(result.unwrap_or(source), rd),
-        };
-        let value = match op {
-            Float::Move(_, test) if test != Test::Always => {
-                return self.float_move_if(instruction, test, source, rd, b);
-            }
-            _ => {
-                let (value, guard) = self.host_operation(op, a, b);
-                self.guard(instruction, destination, value, guard)
-            }
-        };
-        match result {
-            Some(precision) => self.set_float_register(precision, rd, value),
-            None => self.set(destination, value),
+        let site = self.describe(Job::Evaluate(op));
+        if let Float::Move(_, test) = op
+            && test != Test::Always
+        {
+            self.float_move_if(test, source, rd, b);
+            return self.defer(site, source, [None, None]);
         }
         let is_exact = matches!(op, Float::Move(..) | Float::Negate(_) | Float::Absolute(_));
-        self.defer(instruction, source, [(first.is_some()).then_some(a), (!is_exact).then_some(b)]);
+        if !is_exact {
+            self.may_fault();
+        }
+        let (value, guard) = self.host_operation(op, a, b);
+        let value = self.guard(site, [a, b], value, guard);
+        match (op, result) {
+            (Float::Compare { fcc, .. }, _) => self.set(Place::fcc(fcc), value),
+            (_, result) => self.set_float_register(result.unwrap_or(source), rd, value),
+        }
+        self.defer(site, source, [first.map(|_| a), (!is_exact).then_some(b)]);
     }
 
-    fn float_move_if(
-        &mut self,
-        instruction: Instruction,
-        test: Test,
-        precision: Precision,
-        rd: FloatRegister,
-        new: Value,
-    ) {
+    fn float_move_if(&mut self, test: Test, precision: Precision, rd: FloatRegister, new: Value) {
         let (holds, old) = (self.test(test), self.float_register(precision, rd));
         let value = self.b.ins().select(holds, new, old);
         // Only a move that happens makes its half of the file dirty.
@@ -92,11 +77,9 @@ impl Emitter<'_> {
             self.forget(note);
         }
         self.place_float(precision, rd, value);
-        self.defer(instruction, precision, [None, None]);
     }
 
-    fn defer(&mut self, instruction: Instruction, precision: Precision, operands: [Option<Value>; 2]) {
-        let site = self.describe(Job::Execute(self.position, instruction));
+    fn defer(&mut self, site: SiteId, precision: Precision, operands: [Option<Value>; 2]) {
         let site = self.constant(site.0.into());
         self.set(Place::DEFERRED, site);
         for (index, operand) in (0..).zip(operands) {
@@ -168,8 +151,8 @@ impl Emitter<'_> {
         (self.cast(float, result), Guard::Unless(self.b.ins().bor(too_large, is_forbidden)))
     }
 
-    /// The host's `value` if it passes `guard`, and otherwise what the interpreter puts in `destination`.
-    fn guard(&mut self, instruction: Instruction, destination: Place, value: Value, guard: Guard) -> Value {
+    /// The host's `value` if it passes `guard`, and otherwise the exact result of the operation at `site`.
+    fn guard(&mut self, site: SiteId, operands: [Value; 2], value: Value, guard: Guard) -> Value {
         if let Guard::None = guard {
             return value;
         }
@@ -194,14 +177,27 @@ impl Emitter<'_> {
                 pass_unless(self, fails, exact);
             }
         }
-        self.aside(exact, |this| {
-            this.interpret(instruction);
-            let value = this.load_place(destination);
-            this.b.ins().jump(done, &[value.into()]);
-        });
-        let result = self.b.append_block_param(done, self.b.func.dfg.value_type(value));
-        self.rejoin(done);
+        let ty = self.b.func.dfg.value_type(value);
+        self.start(exact);
+        let exact = self.evaluate(site, operands, ty);
+        self.b.ins().jump(done, &[exact.into()]);
+        let result = self.b.append_block_param(done, ty);
+        self.start(done);
         result
+    }
+
+    /// Calls out for a result of type `ty`. No register is stored, so the restart point still holds.
+    fn evaluate(&mut self, site: SiteId, operands: [Value; 2], ty: Type) -> Value {
+        for (word, operand) in [Word::First, Word::Second].into_iter().zip(operands) {
+            let bits = self.cast(self.b.func.dfg.value_type(operand).as_int(), operand);
+            let bits = if self.b.func.dfg.value_type(bits) == I64 { bits } else { self.b.ins().uextend(I64, bits) };
+            self.b.ins().store(TRUSTED, bits, self.guest, word.offset() as i32);
+        }
+        self.call_at(site);
+        let (traps, bits) = (self.word(Word::Result), self.word(Word::First));
+        self.b.ins().trapnz(traps, STOP);
+        let bits = if ty == F64 { bits } else { self.b.ins().ireduce(ty.as_int(), bits) };
+        if ty.is_int() { bits } else { self.cast(ty, bits) }
     }
 
     /// Whether `value` is too large, or `also_small`, for the host to deliver. Where the host may deliver nothing that
@@ -224,75 +220,4 @@ impl Emitter<'_> {
         let bits = self.cast(self.b.func.dfg.value_type(value).as_int(), value);
         self.b.ins().iadd(bits, bits)
     }
-
-    /// The same bits as another type.
-    pub(super) fn cast(&mut self, ty: Type, value: Value) -> Value {
-        match self.definition(value) {
-            Some(InstructionData::LoadNoOffset { opcode: Opcode::Bitcast, arg, .. }) => arg,
-            _ => self.b.ins().bitcast(ty, MemFlagsData::new(), value),
-        }
-    }
-
-    pub(super) fn join_words(&mut self, high: Value, low: Value) -> Value {
-        let [high, low] = [high, low].map(|word| self.b.ins().uextend(I64, word));
-        let high = self.b.ins().ishl_imm_u(high, 32);
-        self.b.ins().bor(high, low)
-    }
-
-    /// Reads a register, from the values of the registers that overlap it if those are all that is known.
-    pub(super) fn float_register(&mut self, precision: Precision, register: FloatRegister) -> Value {
-        let (place, double) = (Place::float(precision, register), Place::float(Precision::Double, register));
-        let is_known = |this: &Self, register| this.state.known.contains(Place::float(Precision::Single, register));
-        let value = match (precision, halves(register)) {
-            _ if self.state.known.contains(place) => return self.get(place),
-            (Precision::Single, _) if self.state.known.contains(double) => {
-                let whole = self.get(double);
-                let bits = self.cast(I64, whole);
-                let bits = if register.number().is_multiple_of(2) { self.b.ins().ushr_imm_u(bits, 32) } else { bits };
-                let word = self.narrow(bits);
-                self.cast(F32, word)
-            }
-            (Precision::Double, Some(halves)) if halves.iter().any(|&half| is_known(self, half)) => {
-                let [high, low] = halves.map(|half| {
-                    let value = self.get(Place::float(Precision::Single, half));
-                    self.cast(I32, value)
-                });
-                let bits = self.join_words(high, low);
-                self.cast(F64, bits)
-            }
-            _ => return self.get(place),
-        };
-        self.learn(place, value);
-        value
-    }
-
-    pub(super) fn set_float_register(&mut self, precision: Precision, register: FloatRegister, value: Value) {
-        self.place_float(precision, register, value);
-        if !self.state.known.contains(Place::wrote(register)) {
-            let yes = self.constant(1);
-            self.set(Place::wrote(register), yes);
-        }
-    }
-
-    /// Writes a register, and drops what that makes untrue of the registers that overlap it.
-    fn place_float(&mut self, precision: Precision, register: FloatRegister, value: Value) {
-        let double = Place::float(Precision::Double, register);
-        if precision == Precision::Double {
-            halves(register).into_iter().flatten().for_each(|half| self.forget(Place::float(Precision::Single, half)));
-        } else {
-            if self.state.dirty.contains(double) {
-                let other = FloatRegister::new(register.number() ^ 1);
-                let kept = self.float_register(Precision::Single, other);
-                self.set(Place::float(Precision::Single, other), kept);
-            }
-            self.forget(double);
-        }
-        self.set(Place::float(precision, register), value);
-    }
-}
-
-/// The single registers that make up a double one. Those from `%f32` up have none.
-fn halves(register: FloatRegister) -> Option<[FloatRegister; 2]> {
-    let even = register.number() & !1;
-    (even < 32).then(|| [even, even + 1].map(FloatRegister::new))
 }

@@ -7,6 +7,7 @@ mod codes;
 mod control;
 mod events;
 mod float;
+mod float_registers;
 mod integer;
 mod loops;
 mod memory;
@@ -134,9 +135,7 @@ impl Emitter<'_> {
             Instruction::WriteState { state, operands } if integer::is_inline_state(state) => {
                 self.write_state(state, operands)
             }
-            Instruction::Float { op, rd, rs1, rs2 } if float::is_inline(op) => {
-                self.float(instruction, op, rd, rs1, rs2)
-            }
+            Instruction::Float { op, rd, rs1, rs2 } if float::is_inline(op) => self.float(op, rd, rs1, rs2),
             Instruction::Hint | Instruction::TrapIf { test: Test::Never, .. } => {}
             Instruction::TrapIf { test, .. } if test.is_conditional() => {
                 let taken = self.test(test);
@@ -165,13 +164,17 @@ impl Emitter<'_> {
     fn call(&mut self, job: Job) -> Value {
         let site = self.site(job);
         self.state.restart = None;
-        let (stub, site) = (self.constant(self.request.target.stubs.call.0 as u64), self.site_value(site));
-        self.b.ins().call_indirect(self.call_signature, stub, &[self.guest, site]);
+        self.call_at(site);
         if self.request.target.predictor.is_some() {
             self.reload(Place::EVENT_TAIL);
             self.reload(Place::ACCESS_TAIL);
         }
         self.word(Word::Result)
+    }
+
+    fn call_at(&mut self, site: SiteId) {
+        let (stub, site) = (self.constant(self.request.target.stubs.call.0 as u64), self.site_value(site));
+        self.b.ins().call_indirect(self.call_signature, stub, &[self.guest, site]);
     }
 
     /// Returns to the engine.

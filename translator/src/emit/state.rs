@@ -185,18 +185,13 @@ impl Emitter<'_> {
 
     /// Takes a place's value from memory, whatever was known of it.
     pub(super) fn reload(&mut self, place: Place) -> Value {
-        let mut value = self.load_place(place);
+        let ((ty, offset), base) = (place.layout(), self.base_of(place));
+        let mut value = self.b.ins().load(ty, TRUSTED, base, offset);
         if place == Place::WINDOW {
             value = self.window_at(value);
         }
         self.learn(place, value);
         value
-    }
-
-    /// What memory holds for a place.
-    pub(super) fn load_place(&mut self, place: Place) -> Value {
-        let ((ty, offset), base) = (place.layout(), self.base_of(place));
-        self.b.ins().load(ty, TRUSTED, base, offset)
     }
 
     /// The value of [`Place::WINDOW`] for a position in the register file.

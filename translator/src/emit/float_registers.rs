@@ -1,0 +1,82 @@
+//! The floating-point registers, whose single and double ones overlap.
+
+use cranelift_codegen::ir::types::{F32, F64, I32, I64};
+use cranelift_codegen::ir::{InstBuilder, InstructionData, MemFlagsData, Opcode, Type, Value};
+use resparc_runtime::cpu::FloatRegister;
+use resparc_runtime::ieee::Precision;
+
+use super::Emitter;
+use super::state::Place;
+
+impl Emitter<'_> {
+    /// The same bits as another type.
+    pub(super) fn cast(&mut self, ty: Type, value: Value) -> Value {
+        match self.definition(value) {
+            Some(InstructionData::LoadNoOffset { opcode: Opcode::Bitcast, arg, .. }) => arg,
+            _ => self.b.ins().bitcast(ty, MemFlagsData::new(), value),
+        }
+    }
+
+    pub(super) fn join_words(&mut self, high: Value, low: Value) -> Value {
+        let [high, low] = [high, low].map(|word| self.b.ins().uextend(I64, word));
+        let high = self.b.ins().ishl_imm_u(high, 32);
+        self.b.ins().bor(high, low)
+    }
+
+    /// Reads a register, from the values of the registers that overlap it if those are all that is known.
+    pub(super) fn float_register(&mut self, precision: Precision, register: FloatRegister) -> Value {
+        let (place, double) = (Place::float(precision, register), Place::float(Precision::Double, register));
+        let is_known = |this: &Self, register| this.state.known.contains(Place::float(Precision::Single, register));
+        let value = match (precision, halves(register)) {
+            _ if self.state.known.contains(place) => return self.get(place),
+            (Precision::Single, _) if self.state.known.contains(double) => {
+                let whole = self.get(double);
+                let bits = self.cast(I64, whole);
+                let bits = if register.number().is_multiple_of(2) { self.b.ins().ushr_imm_u(bits, 32) } else { bits };
+                let word = self.narrow(bits);
+                self.cast(F32, word)
+            }
+            (Precision::Double, Some(halves)) if halves.iter().any(|&half| is_known(self, half)) => {
+                let [high, low] = halves.map(|half| {
+                    let value = self.get(Place::float(Precision::Single, half));
+                    self.cast(I32, value)
+                });
+                let bits = self.join_words(high, low);
+                self.cast(F64, bits)
+            }
+            _ => return self.get(place),
+        };
+        self.learn(place, value);
+        value
+    }
+
+    pub(super) fn set_float_register(&mut self, precision: Precision, register: FloatRegister, value: Value) {
+        self.place_float(precision, register, value);
+        if !self.state.known.contains(Place::wrote(register)) {
+            let yes = self.constant(1);
+            self.set(Place::wrote(register), yes);
+        }
+    }
+
+    /// Writes a register, and drops what that makes untrue of the registers that overlap it.
+    pub(super) fn place_float(&mut self, precision: Precision, register: FloatRegister, value: Value) {
+        let double = Place::float(Precision::Double, register);
+        if precision == Precision::Double {
+            halves(register).into_iter().flatten().for_each(|half| self.forget(Place::float(Precision::Single, half)));
+        } else {
+            if self.state.dirty.contains(double) {
+                let other = FloatRegister::new(register.number() ^ 1);
+                let kept = self.float_register(Precision::Single, other);
+                self.set(Place::float(Precision::Single, other), kept);
+            }
+            self.forget(double);
+        }
+        self.set(Place::float(precision, register), value);
+    }
+}
+
+/// The single registers that make up a double one. Those from `%f32` up have none.
+fn halves(register: FloatRegister) -> Option<[FloatRegister; 2]> {
+    let even = register.number() & !1;
+    (even < 32).then(|| [even, even + 1].map(FloatRegister::new))
+}

@@ -1,0 +1,64 @@
+//! The jobs that translated code calls out for.
+
+use resparc_runtime::isa::Float;
+use resparc_runtime::{Guest, interpreter};
+
+use crate::probes::Instrument;
+use crate::regions::Regions;
+use crate::scratch::{self, Word};
+use crate::site::{Job, Pending, Site, SiteId};
+
+/// What translated code can call on.
+pub(crate) struct Services<'a, I> {
+    pub instrument: &'a mut I,
+    pub regions: &'a Regions,
+}
+
+impl<I: Instrument> Services<'_, I> {
+    /// # Safety
+    ///
+    /// `context` must point to `Services` of this type and `guest` to the guest, with no other use of either under way.
+    pub unsafe extern "C" fn serve(context: *mut (), guest: *mut Guest, site: u32) {
+        // SAFETY: the caller vouches for both.
+        let (services, guest) = unsafe { (&mut *context.cast::<Self>(), &mut *guest) };
+        let Site { job, mut pending, .. } = services.regions[SiteId(site)];
+        if let Job::Evaluate(op) = job {
+            return *Word::Result.of(guest) = scratch::evaluate(guest, op).into();
+        }
+        services.take_back(guest, pending);
+        *Word::Result.of(guest) = match job {
+            Job::Execute(position, instruction) => {
+                *Word::Split.of(guest) = 1;
+                let outcome =
+                    interpreter::execute(guest, services.instrument, position.block, position.pc(), &instruction);
+                outcome.is_err().into()
+            }
+            Job::Report(block) => {
+                *Word::Split.of(guest) = 0;
+                services.instrument.block(guest, block);
+                // The code after the call assumes that it has queued the block itself.
+                pending.events += 1;
+                guest.code.has_forgotten().into()
+            }
+            Job::ReadCodes => guest.cpu.cc.ccr().into(),
+            Job::Yield | Job::Interpret | Job::Evaluate(_) => unreachable!("{job:?} does not get here"),
+        };
+        services.hand_over(guest, pending);
+    }
+
+    #[inline]
+    pub fn hand_over(&mut self, guest: &mut Guest, pending: Pending) {
+        scratch::hand_over(guest, self.instrument.probes().map(|probes| probes.queues), pending);
+    }
+
+    #[inline]
+    pub fn take_back(&mut self, guest: &mut Guest, pending: Pending) {
+        let operation = |site| -> Float {
+            match self.regions[site].job {
+                Job::Evaluate(op) => op,
+                job => unreachable!("{job:?} defers no exceptions"),
+            }
+        };
+        scratch::take_back(guest, self.instrument.probes().map(|probes| probes.queues), pending, operation);
+    }
+}
