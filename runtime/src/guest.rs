@@ -16,13 +16,13 @@ pub struct Guest {
     /// The instructions retired so far, by all threads.
     pub instructions: u64,
     /// For the engine's own use while it runs. Translated code reaches it as cheaply as it does a register.
-    pub scratch: [u64; 16],
+    pub scratch: [u64; 12],
 }
 
 impl Guest {
     /// A guest that has not run yet.
     pub fn new(cpu: Cpu, memory: Memory) -> Self {
-        Self { cpu, memory, code: Code::default(), instructions: 0, scratch: [0; 16] }
+        Self { cpu, memory, code: Code::default(), instructions: 0, scratch: [0; 12] }
     }
 }
 

@@ -26,18 +26,12 @@ pub(crate) enum Word {
     DeferredFirst,
     /// Its second operand.
     DeferredSecond,
-    /// The first operand of an operation to evaluate, and then its result.
-    First,
-    /// Its second operand.
-    Second,
     /// Nonzero if a register below `%f32` was written, and `%fprs` does not say so yet.
     WroteLower,
     /// Likewise for the others.
     WroteUpper,
-    /// A bound on the magnitude of a single-precision result that the host may deliver: see [`magnitudes`].
-    SingleSpan,
-    /// Likewise for double precision.
-    DoubleSpan,
+    /// All ones if the host may round a result: to nearest, and with inexactness already accrued. Otherwise 0.
+    MayRound,
 }
 
 impl Word {
@@ -51,40 +45,11 @@ impl Word {
     }
 }
 
-/// The magnitudes at which a rounded result can be inexact but nothing worse: the least, and how many there are. They
-/// are bit patterns shifted left by one, to drop the sign. The lowest binade is out, since SPARC judges tininess
-/// before rounding.
-pub(crate) const fn magnitudes(precision: Precision) -> (u64, u64) {
-    let (fraction, infinity) = match precision {
-        Precision::Single => (23, 0xff),
-        _ => (52, 0x7ff),
-    };
-    (2 << (fraction + 1), (infinity - 2) << (fraction + 1))
-}
-
-#[inline]
-fn set_spans(guest: &mut Guest) {
-    let usable = guest.cpu.fpu.ignores_inexact() && guest.cpu.float_mode().rounding == Rounding::Nearest;
-    *Word::SingleSpan.of(guest) = if usable { magnitudes(Precision::Single).1 } else { 0 };
-    *Word::DoubleSpan.of(guest) = if usable { magnitudes(Precision::Double).1 } else { 0 };
-}
-
-/// Evaluates `op` on [`Word::First`] and [`Word::Second`], and accrues its exceptions. Tells whether it traps instead.
-///
-/// Accruing is harmless even if the interpreter later restarts from before the operation: it will get there again.
-pub(crate) fn evaluate(guest: &mut Guest, op: Float) -> bool {
-    let [a, b] = [Word::First, Word::Second].map(|word| u128::from(*word.of(guest)));
-    let (result, exceptions) = interpreter::evaluate_float(op, a, b, guest.cpu.float_mode());
-    *Word::First.of(guest) = result as u64;
-    let traps = guest.cpu.fpu.raise(exceptions).is_err();
-    set_spans(guest);
-    traps
-}
-
 /// Prepares the words that translated code reads.
 #[inline]
 pub(crate) fn hand_over(guest: &mut Guest, queues: Option<&mut Queues>, pending: Pending) {
-    set_spans(guest);
+    let may_round = guest.cpu.fpu.ignores_inexact() && guest.cpu.float_mode().rounding == Rounding::Nearest;
+    *Word::MayRound.of(guest) = if may_round { u64::MAX } else { 0 };
     if let Some(queues) = queues {
         let (event, access) = queues.tails();
         *Word::EventTail.of(guest) = event.wrapping_offset(-isize::from(pending.events)).expose_provenance() as u64;

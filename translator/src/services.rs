@@ -22,9 +22,6 @@ impl<I: Instrument> Services<'_, I> {
         // SAFETY: the caller vouches for both.
         let (services, guest) = unsafe { (&mut *context.cast::<Self>(), &mut *guest) };
         let Site { job, mut pending, .. } = services.regions[SiteId(site)];
-        if let Job::Evaluate(op) = job {
-            return *Word::Result.of(guest) = scratch::evaluate(guest, op).into();
-        }
         services.take_back(guest, pending);
         *Word::Result.of(guest) = match job {
             Job::Execute(position, instruction) => {
@@ -41,7 +38,7 @@ impl<I: Instrument> Services<'_, I> {
                 guest.code.has_forgotten().into()
             }
             Job::ReadCodes => guest.cpu.cc.ccr().into(),
-            Job::Yield | Job::Interpret | Job::Evaluate(_) => unreachable!("{job:?} does not get here"),
+            Job::Yield | Job::Interpret | Job::Defer(_) => unreachable!("{job:?} does not get here"),
         };
         services.hand_over(guest, pending);
     }
@@ -55,7 +52,7 @@ impl<I: Instrument> Services<'_, I> {
     pub fn take_back(&mut self, guest: &mut Guest, pending: Pending) {
         let operation = |site| -> Float {
             match self.regions[site].job {
-                Job::Evaluate(op) => op,
+                Job::Defer(op) => op,
                 job => unreachable!("{job:?} defers no exceptions"),
             }
         };

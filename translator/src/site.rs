@@ -77,8 +77,8 @@ pub(crate) enum Job {
     Yield,
     /// Call out, and have this instruction interpreted.
     Execute(Position, Instruction),
-    /// Call out for the exact result of this operation. It needs nothing of the registers, and changes none.
-    Evaluate(Float),
+    /// Nothing: the site only names an operation whose exceptions are deferred.
+    Defer(Float),
     /// Stop, and have the block interpreted.
     Interpret,
     /// Call out to report a block.

@@ -45,6 +45,7 @@ impl Emitter<'_> {
         if let Some(derivation @ (Derivation::Subtract | Derivation::Add)) = self.state.derivation {
             return self.derive(derivation, condition, left, right);
         }
+        self.commit();
         let (other, done) = (self.cold_block(), self.b.create_block());
         let derivation = self.get(Place::CC_DERIVATION);
         let is_other = self.b.ins().icmp_imm_u(IntCC::NotEqual, derivation, Derivation::Subtract as i64);
@@ -58,7 +59,7 @@ impl Emitter<'_> {
             this.b.ins().jump(done, &[outcome.into()]);
         });
         let outcome = self.b.append_block_param(done, I8);
-        self.rejoin(done);
+        self.start(done);
         outcome
     }
 

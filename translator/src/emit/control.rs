@@ -70,6 +70,7 @@ impl Emitter<'_> {
                 self.check_budget();
             }
             if self.state.dirty == Places::default() {
+                self.commit();
                 self.state.restart = Some(self.describe(Job::Interpret));
             }
             self.node(node);
@@ -234,7 +235,7 @@ impl Emitter<'_> {
 
     /// Brings the budget and the queues' tails to where just `rest` is pending.
     fn charge(&mut self, rest: Pending) {
-        self.state.restart = None;
+        self.commit();
         let pending = std::mem::replace(&mut self.state.pending, rest);
         if pending.instructions != rest.instructions {
             let budget = self.b.ins().get_pinned_reg(I64);

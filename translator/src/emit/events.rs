@@ -30,7 +30,10 @@ impl Emitter<'_> {
     /// Queues a block, or has the instrument report it if it is out of the ordinary.
     pub(super) fn report(&mut self, block: Block, next: Next) {
         let Some((counters, entries)) = self.request.target.predictor else { return };
-        let unusual = (self.may_split || block.branch().is_some()).then(|| self.cold_block());
+        let unusual = (self.may_split || block.branch().is_some()).then(|| {
+            self.commit();
+            self.cold_block()
+        });
         if let Some(unusual) = unusual.filter(|_| self.may_split) {
             let split = self.word(Word::Split);
             self.divert_if(split, unusual);
@@ -60,7 +63,7 @@ impl Emitter<'_> {
                 this.report_by_call(block, next);
                 this.b.ins().jump(reported, &[]);
             });
-            self.rejoin(reported);
+            self.start(reported);
         }
         self.state.pending.events += 1;
     }

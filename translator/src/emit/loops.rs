@@ -5,7 +5,7 @@ use resparc_runtime::ieee::Precision;
 use resparc_runtime::isa::{Instruction, Operands, Test, Transfer};
 
 use super::state::{Place, Places};
-use crate::plan::Plan;
+use crate::plan::{Node, Plan};
 
 /// About what the host has to spare.
 const INTEGER_REGISTERS: usize = 7;
@@ -23,7 +23,7 @@ pub(super) fn carried(plan: &Plan, predecessors: &[Vec<usize>], header: usize) -
     }
     let mut weights: Vec<(Place, u32)> = Vec::new();
     for node in body.into_iter().map(|node| &plan.nodes[node]) {
-        for place in node.entries.iter().flat_map(|entry| sources(entry.instruction)) {
+        for place in inputs(node) {
             let weight = u32::from(node.heat.max(1));
             match weights.iter_mut().find(|(known, _)| *known == place) {
                 Some((_, total)) => *total += weight,
@@ -38,7 +38,26 @@ pub(super) fn carried(plan: &Plan, predecessors: &[Vec<usize>], header: usize) -
     best(false, INTEGER_REGISTERS).chain(best(true, FLOAT_REGISTERS)).chain([Place::WINDOW]).collect()
 }
 
-/// The registers that the common instructions read.
+/// The registers that a block reads before it writes them.
+fn inputs(node: &Node) -> Places {
+    let backward = node.entries.iter().rev().map(|entry| entry.instruction);
+    backward.fold(Places::default(), |later, instruction| {
+        later.without(destination(instruction).into_iter().collect()).chain(sources(instruction)).collect()
+    })
+}
+
+/// The register that a common instruction writes.
+fn destination(instruction: Instruction) -> Option<Place> {
+    match instruction {
+        Instruction::SetHigh { rd, .. } | Instruction::Load { rd, .. } => Some(Place::integer(rd)),
+        Instruction::Alu { rd, .. } | Instruction::AluCc { rd, .. } => Some(Place::integer(rd)),
+        Instruction::Transfer { op: Transfer::LoadFloat { precision, rd }, .. } => Some(Place::float(precision, rd)),
+        Instruction::Float { op, rd, .. } => op.signature().2.map(|precision| Place::float(precision, rd)),
+        _ => None,
+    }
+}
+
+/// The registers that a common instruction reads.
 fn sources(instruction: Instruction) -> Places {
     let integer = |register| (register != Register::ZERO).then(|| Place::integer(register));
     let with = |operands: Operands, third| [integer(operands.rs1), integer(operands.rs2), third];

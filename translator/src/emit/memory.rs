@@ -102,8 +102,8 @@ impl Emitter<'_> {
         match self.stored_value(op, ty) {
             Some(value) => {
                 let value = if ty == I8 { value } else { self.b.ins().bswap(value) };
+                self.commit();
                 self.b.ins().store(GUEST, value, host, offset);
-                self.state.restart = None;
             }
             None => self.load(op, ty, host, offset),
         }

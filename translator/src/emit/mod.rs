@@ -163,18 +163,13 @@ impl Emitter<'_> {
     /// Calls out for a job, and returns its result.
     fn call(&mut self, job: Job) -> Value {
         let site = self.site(job);
-        self.state.restart = None;
-        self.call_at(site);
+        let (stub, site) = (self.constant(self.request.target.stubs.call.0 as u64), self.site_value(site));
+        self.b.ins().call_indirect(self.call_signature, stub, &[self.guest, site]);
         if self.request.target.predictor.is_some() {
             self.reload(Place::EVENT_TAIL);
             self.reload(Place::ACCESS_TAIL);
         }
         self.word(Word::Result)
-    }
-
-    fn call_at(&mut self, site: SiteId) {
-        let (stub, site) = (self.constant(self.request.target.stubs.call.0 as u64), self.site_value(site));
-        self.b.ins().call_indirect(self.call_signature, stub, &[self.guest, site]);
     }
 
     /// Returns to the engine.
@@ -200,14 +195,32 @@ impl Emitter<'_> {
     }
 
     /// Gives what follows a restart point: the one that still holds, or else a new one here.
-    fn may_fault(&mut self) {
+    fn may_fault(&mut self) -> SiteId {
         let site = self.state.restart.unwrap_or_else(|| self.site(Job::Interpret));
         self.state.restart = Some(site);
         self.b.set_srcloc(SourceLoc::new(site.0));
+        site
+    }
+
+    /// Goes back to the restart point if `condition` is not zero, without a host signal.
+    fn restart_if(&mut self, condition: Value) {
+        let (site, restarting, going_on) = (self.may_fault(), self.cold_block(), self.b.create_block());
+        self.b.ins().brif(condition, restarting, &[], going_on, &[]);
+        self.start(restarting);
+        let site = self.site_value(site);
+        self.b.ins().return_(&[site]);
+        self.start(going_on);
+    }
+
+    /// Gives up the restart point, before something that cannot be done twice.
+    fn commit(&mut self) {
+        self.check_results();
+        self.state.restart = None;
     }
 
     /// Makes this point a site: that of whatever faults next.
     fn site(&mut self, job: Job) -> SiteId {
+        self.commit();
         self.flush();
         let site = self.describe(job);
         self.b.set_srcloc(SourceLoc::new(site.0));
@@ -227,12 +240,6 @@ impl Emitter<'_> {
     fn start(&mut self, block: ir::Block) {
         self.b.switch_to_block(block);
         self.b.seal_block(block);
-    }
-
-    /// Likewise where the usual path meets one that has called out.
-    fn rejoin(&mut self, block: ir::Block) {
-        self.start(block);
-        self.state.restart = None;
     }
 
     fn cold_block(&mut self) -> ir::Block {

@@ -161,6 +161,8 @@ pub(super) struct State {
     pub pending: Pending,
     /// The site whose state memory holds, if nothing has been stored or charged since.
     pub restart: Option<SiteId>,
+    /// The floating-point results since then that must still be found finite.
+    pub unchecked: Vec<Value>,
 }
 
 impl State {
@@ -225,10 +227,10 @@ impl Emitter<'_> {
 
     pub(super) fn flush_only(&mut self, places: Places) {
         for place in self.state.dirty.and(places) {
+            self.commit();
             let (value, base) = (self.get(place), self.base_of(place));
             self.b.ins().store(TRUSTED, value, base, place.layout().1);
             self.state.dirty.remove(place);
-            self.state.restart = None;
         }
     }
 

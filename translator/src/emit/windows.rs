@@ -14,6 +14,7 @@ impl Emitter<'_> {
     pub(super) fn turn_window(&mut self, instruction: Instruction) {
         let saving = matches!(instruction, Instruction::Save { .. });
         let (limit, step) = if saving { (layout::SAVE_LIMIT, -1) } else { (layout::RESTORE_LIMIT, 1) };
+        self.commit();
         self.flush_only(Places::WINDOWED);
 
         let (at_limit, turned) = (self.cold_block(), self.b.create_block());
@@ -30,7 +31,7 @@ impl Emitter<'_> {
             this.b.ins().jump(turned, &[position.into()]);
         });
         let position = self.b.append_block_param(turned, I64);
-        self.rejoin(turned);
+        self.start(turned);
 
         let mut shared = Vec::new();
         for n in 0..8 {
