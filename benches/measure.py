@@ -164,7 +164,9 @@ def main() -> None:
         if chosen.only and name not in chosen.only.split(","):
             continue
         for isa in chosen.isa.split(","):
-            row = TABLES[chosen.table](Workload(name, stdin, arguments, isa, chosen.runs), [chosen.table, *chosen.options])
+            row = TABLES[chosen.table](
+                Workload(name, stdin, arguments, isa, chosen.runs), [chosen.table, *chosen.options]
+            )
             if not rows:
                 show("Program", list(row))
                 show("---", ["---:"] * len(row))

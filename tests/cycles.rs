@@ -222,3 +222,14 @@ fn speculation_stops_at_the_limit_on_unresolved_branches() {
     assert_eq!(squashed(&[]), (3.0 * 3.0 + 1.0 + 1.0) / 2.0);
     assert_eq!(squashed(&["core.speculative_branches=1"]), (1.0 + 1.0) / 2.0);
 }
+
+#[test]
+fn code_that_changes_is_timed_as_what_it_has_become() {
+    // The leaf's delay slot is a `nop` for a thousand calls, and then a division, whose repeat time sets the pace.
+    let setup = "
+        set leaf, %l0; srlx %l0, 13, %o0; sllx %o0, 13, %o0; set 8192, %o1; mov 7, %o2; mov 74, %g1; ta 0x6d
+        mov 1000, %l1; 1: call leaf; nop; deccc %l1; bne 1b; nop
+        set 2f, %l1; ld [%l1], %l1; st %l1, [%l0 + 4]
+        2: udiv %o1, 1, %o2";
+    assert_eq!(Loop { setup, ..repeating("call leaf; nop") }.cycles(), 35.0);
+}

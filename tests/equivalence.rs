@@ -63,6 +63,14 @@ fn a_real_program_is_timed_alike_in_every_way() {
 }
 
 #[test]
+fn changing_code_threads_and_shared_libraries_are_timed_alike() {
+    let sources = [Source::file("changing_code.c"), Source::file("threads.c"), Source::file("contexts.c").dynamic()];
+    for (source, isa) in sources.iter().flat_map(|source| Isa::BOTH.map(|isa| (source, isa))) {
+        compare(&source.build(isa), &["--max-instructions", "1M"]);
+    }
+}
+
+#[test]
 fn a_run_can_start_and_stop_at_any_instruction() {
     let program = Source::file("workload.cc").build(Isa::V8Plus);
     // Ten counts in a row are sure to fall between a branch and its delay slot.
