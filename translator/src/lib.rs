@@ -2,7 +2,7 @@
 //!
 //! The interpreter runs first and counts blocks. Around a hot one, a *region* of blocks is planned, compiled on a second
 //! thread, and linked to the others by tail calls. Translated code handles what is common, and hands everything else
-//! to the interpreter: one instruction at a time, or the rest of a block after a fault. So only the interpreter ever
+//! to the interpreter: one instruction at a time, or from a restart point after a fault. So only the interpreter ever
 //! raises a trap, and when a region arrives makes no difference to the guest.
 //!
 //! This crate is a part of `resparc`, whose library is the stable face.

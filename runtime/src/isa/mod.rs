@@ -176,11 +176,6 @@ impl Transfer {
         if matches!(self, Self::LoadFloat { .. } | Self::StoreFloat { .. }) { 4 } else { self.size() }
     }
 
-    /// Whether it reads memory.
-    pub const fn loads(self) -> bool {
-        !matches!(self, Self::Store { .. } | Self::StorePair { .. } | Self::StoreFloat { .. } | Self::StoreFsr { .. })
-    }
-
     /// Whether it writes memory.
     pub const fn stores(self) -> bool {
         !matches!(self, Self::Load { .. } | Self::LoadPair { .. } | Self::LoadFloat { .. } | Self::LoadFsr { .. })
