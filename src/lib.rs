@@ -28,6 +28,6 @@ pub use resparc_runtime::linux::{Crash, Launch};
 pub use resparc_runtime::loader::{LoadError, Program};
 pub use resparc_translator::{HostError, Tiering};
 pub use resparc_uarch::Machine;
-pub use resparc_uarch::machine::SettingError;
+pub use resparc_uarch::machine::{Policy, SettingError};
 pub use simulation::{Ending, Error, Monitor, Options, Outcome, Simulation, Timing};
 pub use statistics::Statistics;

@@ -4,7 +4,7 @@ use std::fmt::Write;
 use std::io::{self, Read};
 use std::path::{Path, PathBuf};
 
-use resparc_uarch::machine::{SECTIONS, Setting, Values};
+use resparc_uarch::machine::{SECTIONS, Setting, Value, Values};
 use toml::de::{DeTable, DeValue};
 
 use crate::quantity::{self, QuantityError};
@@ -13,7 +13,7 @@ use crate::{Machine, SettingError};
 /// The name of the default machine.
 pub const DEFAULT: &str = "fastsim";
 
-/// A full description with its comments takes 5 KiB.
+/// A full description with its comments takes less than 10 KiB.
 const MAX_FILE_SIZE: u64 = 1 << 20;
 
 /// Why a description is not a machine.
@@ -61,8 +61,9 @@ pub fn to_toml(machine: &Machine) -> String {
         _ = writeln!(text, "\n# {}\n[{}]", section.meaning, section.name);
         for setting in section.settings {
             let value = match (setting.values, setting.get(machine)) {
-                (Values::Bytes(..), bytes) => format!("{:?}", quantity::format_size(bytes.into())),
-                (_, number) => number.to_string(),
+                (Values::Bytes(..), Value::Number(bytes)) => format!("{:?}", quantity::format_size(bytes.into())),
+                (_, Value::Number(number)) => number.to_string(),
+                (_, Value::Name(name)) => format!("{name:?}"),
             };
             _ = writeln!(text, "{:<26} # {}", format!("{} = {value}", setting.name()), setting.meaning);
         }
@@ -73,6 +74,7 @@ pub fn to_toml(machine: &Machine) -> String {
 fn set(machine: &mut Machine, key: &str, value: &str) -> Result<(), MachineError> {
     let setting = Setting::find(key)?;
     let parsed = match setting.values {
+        Values::Choice(_) => return Ok(machine.choose(key, value.trim())?),
         Values::Count(..) => quantity::parse_count(value),
         // Nobody means 4000 by a table of 4k entries.
         Values::Bytes(..) | Values::PowerOfTwo(..) => quantity::parse_size(value),

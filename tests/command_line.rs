@@ -88,7 +88,10 @@ fn a_crash_names_its_signal_its_pc_and_its_function() {
 fn the_statistics_file_has_the_promised_keys() {
     let (_, statistics) = measure("time", &["--max-instructions", "1e5", "--set", "l1d.size=32KiB"], &endless());
     assert_eq!((&statistics["format"], &statistics["partial"]), (&json!(1), &json!(false)));
-    assert_eq!(statistics["machine"]["l1d"], json!({ "size": 32768, "ways": 2, "line": 32, "mshrs": 8 }));
+    assert_eq!(
+        statistics["machine"]["l1d"],
+        json!({ "size": 32768, "ways": 2, "line": 32, "policy": "lru", "mshrs": 8 })
+    );
     assert_eq!(statistics["target"]["instructions"], 100_000);
     let target = "cycles wrong_path_instructions branches/conditional branches/mispredicted l1d/accesses l1d/misses l2/accesses l2/misses";
     let memo = "detailed_instructions replayed_instructions configurations actions bytes flushes";
@@ -168,7 +171,7 @@ fn an_unwritable_statistics_file_is_found_before_the_run() {
 
 #[test]
 fn bad_options_and_settings_get_one_line() {
-    let cases: [(&[&str], &str); 11] = [
+    let cases: [(&[&str], &str); 13] = [
         (&["--set", "l1d.sise=1"], "the nearest is l1d.size"),
         (&["--set", "l1d.size"], "KEY=VALUE"),
         (&["--set", "l1d.size=big"], "l1d.size: \"big\" is not a whole number of bytes"),
@@ -176,6 +179,11 @@ fn bad_options_and_settings_get_one_line() {
         (&["--set", "l1d.line=128"], "more than l2.line (64)"),
         (&["--set", "core.active_list=0"], "from 1 to 1024"),
         (&["--set", "predictor.entries=500"], "a power of two"),
+        (
+            &["--set", "l2.policy=fofi"],
+            "l2.policy cannot be \"fofi\": it must be one of lru, fifo, random; the nearest is fifo",
+        ),
+        (&["--set", "dtlb.page=1000"], "a power of two from 4096"),
         (&["--machine", "cray"], "neither a built-in machine"),
         (&["--engine", "steam"], "jit, interp"),
         (&["--skip", "1.5"], "whole number"),

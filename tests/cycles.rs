@@ -60,10 +60,12 @@ fn times(count: usize, instructions: &str) -> String {
     format!("{instructions};").repeat(count)
 }
 
-/// Links `nodes` doublewords, 64 bytes apart, into a ring that `%o0` points into.
-fn ring(nodes: u32) -> String {
+/// Links `nodes` doublewords, `stride` bytes apart, into a ring that `%o0` points into.
+fn ring(nodes: u32, stride: u32) -> String {
     format!(
-        "set {nodes}, %o1; mov %g2, %o0; 1: add %o0, 64, %o2; stx %o2, [%o0]; deccc %o1; bne 1b; mov %o2, %o0; stx %g2, [%o0 - 64]; mov %g2, %o0"
+        "set {nodes}, %o1; set {stride}, %o3; mov %g2, %o0
+         1: add %o0, %o3, %o2; stx %o2, [%o0]; deccc %o1; bne 1b; mov %o2, %o0
+         sub %o0, %o3, %o0; stx %g2, [%o0]; mov %g2, %o0"
     )
 }
 
@@ -135,7 +137,7 @@ fn units_that_are_not_pipelined_take_their_repeat_times() {
 
 #[test]
 fn chasing_pointers_shows_each_level_of_the_hierarchy() {
-    let chase = |nodes| Loop { setup: &ring(nodes), ..repeating(&times(4, "ldx [%o0], %o0")) }.cycles() / 4.0;
+    let chase = |nodes| Loop { setup: &ring(nodes, 64), ..repeating(&times(4, "ldx [%o0], %o0")) }.cycles() / 4.0;
     // 4 KiB fit in the first level, 64 KiB in the second, and 4 MiB in neither: 64 bytes take 8 cycles on the bus.
     assert_eq!(chase(64), 2.0);
     assert_eq!(chase(1024), 2.0 + 6.0);
@@ -150,6 +152,56 @@ fn independent_misses_overlap_as_far_as_mshrs_and_the_bus_allow() {
     assert_eq!(stream.cycles(), 4.0 * 74.0 / 8.0);
     assert_eq!(Loop { settings: &["l1d.mshrs=1"], ..stream }.cycles(), 4.0 * 74.0);
     assert_eq!(Loop { settings: &["l1d.mshrs=16", "l2.mshrs=16"], ..stream }.cycles(), 4.0 * 8.0);
+}
+
+#[test]
+fn the_policy_decides_which_line_of_a_set_stays() {
+    // Lines 8 KiB apart share a set of two ways. The trap keeps each load apart from the next.
+    let misses = |policy, ways: &[u32]| {
+        let load = |way| format!("set {way} * 8192, %o1; ldx [%g2 + %o1], %o2; ta 0x21;");
+        let body: String = ways.iter().map(load).collect();
+        Loop { settings: &[policy], ..repeating(&body) }.each("/target/l1d/misses")
+    };
+    // LRU keeps the line that is used every other time. Under FIFO it is evicted once in each round.
+    assert_eq!(misses("l1d.policy=lru", &[0, 1, 0, 2]), 2.0);
+    assert_eq!(misses("l1d.policy=fifo", &[0, 1, 0, 2]), 3.0);
+    // Of three lines in turn, LRU always evicts the next. A random victim is the next or the one after it, so a miss
+    // comes every 1.5 loads. The margin is four standard deviations of the mean.
+    assert_eq!(misses("l1d.policy=lru", &[0, 1, 2]), 3.0);
+    assert!((misses("l1d.policy=random", &[0, 1, 2]) - 3.0 / 1.5).abs() < 0.06);
+}
+
+#[test]
+fn a_miss_in_the_data_tlb_delays_the_load() {
+    // A ring of four nodes on four pages, in different sets of the data cache.
+    let chase = Loop { setup: &ring(4, 8192 + 64), ..repeating(&times(4, "ldx [%o0], %o0")) };
+    assert_eq!(Loop { settings: &["dtlb.entries=4"], ..chase }.cycles(), 4.0 * 2.0);
+    assert_eq!(Loop { settings: &["dtlb.entries=1", "dtlb.page=4MiB"], ..chase }.cycles(), 4.0 * 2.0);
+    let cramped = Loop { settings: &["dtlb.entries=3"], ..chase };
+    assert_eq!(cramped.cycles(), 4.0 * (2.0 + 30.0));
+    assert_eq!(cramped.each("/target/dtlb/misses"), 4.0);
+}
+
+#[test]
+fn a_miss_in_the_instruction_tlb_delays_fetch() {
+    // The loop has two halves on two pages, and each costs a cycle of fetch and a bubble.
+    let halves = repeating("ba 1f; nop; .skip 8192 + 56; 1:");
+    assert_eq!(Loop { settings: &["itlb.entries=2"], ..halves }.cycles(), 2.0 * 2.0);
+    let cramped = Loop { settings: &["itlb.entries=1", "itlb.miss_latency=20"], ..halves };
+    assert_eq!(cramped.cycles(), 2.0 * (2.0 + 20.0));
+    assert_eq!(cramped.each("/target/itlb/misses"), 2.0);
+}
+
+#[test]
+fn the_prefetcher_hides_as_much_of_memory_as_it_runs_ahead() {
+    let chase = Loop { setup: &ring(65536, 64), ..repeating("ldx [%o0], %o0") };
+    // A line that is requested as one load issues arrives 74 cycles later, and its own load ends 2 after that. By then
+    // `depth` + 1 loads have ended, unless that leaves each less than the 8 cycles of a hit in the second level.
+    let shallow = Loop { settings: &["prefetcher.streams=1", "prefetcher.depth=3"], ..chase };
+    assert_eq!(shallow.cycles(), (74.0 + 2.0) / 4.0);
+    assert_eq!((shallow.each("/target/l2/prefetches"), shallow.each("/target/l2/misses")), (1.0, 0.0));
+    let deep = Loop { settings: &["prefetcher.streams=1", "prefetcher.depth=16", "l2.mshrs=32"], ..chase };
+    assert_eq!(deep.cycles(), 2.0 + 6.0);
 }
 
 #[test]

@@ -90,24 +90,32 @@ fn skipped_and_measured_instructions_add_up() {
 }
 
 fn settings() -> impl Strategy<Value = Vec<String>> {
-    let choices: [(&str, &[u32]); 14] = [
-        ("core.decode_width", &[1, 2, 4, 8]),
-        ("core.active_list", &[1, 5, 32, 200]),
-        ("core.speculative_branches", &[1, 4, 16]),
-        ("core.windows", &[3, 8, 32]),
-        ("queues.address", &[1, 16, 100]),
-        ("registers.integer", &[34, 64, 256]),
-        ("units.integer", &[1, 2, 5]),
-        ("units.address", &[1, 3]),
-        ("predictor.entries", &[1, 512]),
-        ("predictor.redirect", &[0, 1, 9]),
-        ("l1i.size", &[128, 32768]),
-        ("l1d.size", &[64, 16384]),
-        ("l1d.mshrs", &[1, 8]),
-        ("l2.size", &[512, 1 << 20]),
+    let choices = [
+        ("core.decode_width", "1 2 4 8"),
+        ("core.active_list", "1 5 32 200"),
+        ("core.speculative_branches", "1 4 16"),
+        ("core.windows", "3 8 32"),
+        ("queues.address", "1 16 100"),
+        ("registers.integer", "34 64 256"),
+        ("units.integer", "1 2 5"),
+        ("units.address", "1 3"),
+        ("predictor.entries", "1 512"),
+        ("predictor.redirect", "0 1 9"),
+        ("l1i.size", "128 32768"),
+        ("l1d.size", "64 16384"),
+        ("l1d.mshrs", "1 8"),
+        ("l2.size", "512 1048576"),
+        ("l1i.policy", "lru fifo random"),
+        ("l1d.policy", "lru fifo random"),
+        ("l2.policy", "lru fifo random"),
+        ("itlb.entries", "0 1 16"),
+        ("dtlb.entries", "0 1 16"),
+        ("dtlb.page", "4KiB 4MiB"),
+        ("prefetcher.streams", "0 1 8"),
+        ("prefetcher.depth", "1 8"),
     ];
-    let setting = |(key, values): (&'static str, &[u32])| {
-        prop::sample::select(values.to_vec()).prop_map(move |value| format!("--set={key}={value}"))
+    let setting = |(key, values): (&'static str, &'static str)| {
+        prop::sample::select(Vec::from_iter(values.split(' '))).prop_map(move |value| format!("--set={key}={value}"))
     };
     choices.map(setting).prop_map(Vec::from)
 }

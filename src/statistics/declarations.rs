@@ -29,6 +29,8 @@ pub(super) enum Remark {
     None,
     /// This one as a share of the other.
     Share(&'static str, &'static str),
+    /// Likewise, for a part that a machine may lack: a count of 0 has no row.
+    ShareIfAny(&'static str, &'static str),
     /// The other divided by this one and by a scale.
     Rate(&'static str, f64, &'static str),
 }
@@ -58,13 +60,13 @@ statistics! {
     "target.cpi_stack.retiring" in "cycles" = |s| cycles(s, Cause::Retiring), "  retiring": OF_CYCLES;
     /// The oldest instruction was waiting for a unit, or executing.
     "target.cpi_stack.execution" in "cycles" = |s| cycles(s, Cause::Execution), "  execution": OF_CYCLES;
-    /// The oldest instruction was a load or store that a cache miss held up.
+    /// The oldest instruction was a load or store that a cache or TLB miss held up.
     "target.cpi_stack.data_cache" in "cycles" = |s| cycles(s, Cause::DataCache), "  data cache": OF_CYCLES;
     /// A system call, window spill or fill, or quad operation was under way.
     "target.cpi_stack.trap" in "cycles" = |s| cycles(s, Cause::Trap), "  traps": OF_CYCLES;
     /// The active list was empty after a mispredict.
     "target.cpi_stack.mispredict" in "cycles" = |s| cycles(s, Cause::Mispredict), "  mispredicts": OF_CYCLES;
-    /// The active list was empty after a miss in the instruction cache.
+    /// The active list was empty after a miss in the instruction cache or TLB.
     "target.cpi_stack.instruction_cache" in "cycles" = |s| cycles(s, Cause::InstructionCache), "  instruction cache": OF_CYCLES;
     /// The active list was empty after a jump or a taken branch.
     "target.cpi_stack.fetch" in "cycles" = |s| cycles(s, Cause::Fetch), "  jumps": OF_CYCLES;
@@ -93,6 +95,15 @@ statistics! {
         "L2 misses": Remark::Share("target.l2.accesses", "of accesses");
     /// Dirty lines evicted from the second level.
     "target.l2.writebacks" in "lines" = |s| timed(s, |t| t.totals.l2.writebacks);
+    /// Lines that the prefetcher brought into the second level. They are neither accesses nor misses.
+    "target.l2.prefetches" in "lines" = |s| timed(s, |t| t.totals.l2.prefetches),
+        "L2 prefetches": Remark::ShareIfAny("target.l2.accesses", "on top of accesses");
+    /// Fetches whose page was neither in the instruction TLB nor on its way.
+    "target.itlb.misses" in "accesses" = |s| timed(s, |t| t.totals.itlb_misses),
+        "instruction TLB misses": Remark::ShareIfAny("target.l1i.accesses", "of accesses");
+    /// Loads and stores whose page was neither in the data TLB nor on its way.
+    "target.dtlb.misses" in "accesses" = |s| timed(s, |t| t.totals.dtlb_misses),
+        "data TLB misses": Remark::ShareIfAny("target.l1d.accesses", "of accesses");
     /// Wall-clock time of the run, skipped instructions included.
     "host.seconds" in "seconds" = |s| Some(Number::Real(s.elapsed.as_secs_f64())),
         "seconds on this host": Remark::Rate(INSTRUCTIONS, 1e6, "million instructions per second");

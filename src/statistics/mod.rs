@@ -7,7 +7,7 @@ use std::time::Duration;
 
 use declarations::{ALL, Remark, Row};
 use resparc_translator::TranslatorCounters;
-use resparc_uarch::machine::Setting;
+use resparc_uarch::machine::{self, Setting};
 use resparc_uarch::{Machine, MemoCounters, Totals};
 use serde_json::{Value, json};
 
@@ -53,7 +53,13 @@ impl Statistics {
         let mut insert =
             |key: &str, value: Value| *key.split('.').fold(&mut root, |node, name| &mut node[name]) = value;
         if let Some(Timed { machine, .. }) = &self.timed {
-            Setting::all().for_each(|setting| insert(&format!("machine.{}", setting.key), setting.get(machine).into()));
+            for setting in Setting::all() {
+                let value = match setting.get(machine) {
+                    machine::Value::Number(number) => number.into(),
+                    machine::Value::Name(name) => name.into(),
+                };
+                insert(&format!("machine.{}", setting.key), value);
+            }
         }
         for statistic in ALL {
             match (statistic.read)(self) {
@@ -73,7 +79,9 @@ impl Statistics {
     fn remark(&self, remark: Remark, value: Number) -> Option<String> {
         let (figure, sign, words) = match remark {
             Remark::None => return None,
-            Remark::Share(key, words) => (100.0 * value.real() / self.get(key)?.real(), "%", words),
+            Remark::Share(key, words) | Remark::ShareIfAny(key, words) => {
+                (100.0 * value.real() / self.get(key)?.real(), "%", words)
+            }
             Remark::Rate(key, scale, words) => (self.get(key)?.real() / value.real() / scale, " ", words),
         };
         figure.is_finite().then(|| format!("{figure:>9.2}{sign} {words}"))
@@ -83,7 +91,9 @@ impl Statistics {
 impl fmt::Display for Statistics {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         for statistic in ALL {
-            if let (Some(Row { label, remark }), Some(value)) = (statistic.row, (statistic.read)(self)) {
+            if let (Some(Row { label, remark }), Some(value)) = (statistic.row, (statistic.read)(self))
+                && (value.real() > 0.0 || !matches!(remark, Remark::ShareIfAny(..)))
+            {
                 writeln!(f, "{label:<24}{:>17}{}", value.to_string(), self.remark(remark, value).unwrap_or_default())?;
             }
         }

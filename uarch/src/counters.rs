@@ -7,13 +7,13 @@ pub enum Cause {
     Retiring,
     /// The oldest operation was waiting for a unit, or executing.
     Execution,
-    /// The oldest operation was a load or store that a cache miss held up.
+    /// The oldest operation was a load or store that a cache or TLB miss held up.
     DataCache,
     /// The oldest operation was a trap, or nothing was in flight because of one.
     Trap,
     /// Nothing was in flight because of a mispredicted branch.
     Mispredict,
-    /// Nothing was in flight because of a miss in the instruction cache.
+    /// Nothing was in flight because of a miss in the instruction cache or TLB.
     InstructionCache,
     /// Nothing was in flight because of a jump or a taken branch.
     #[default]

@@ -1,6 +1,7 @@
-//! One set-associative cache with LRU replacement: tags, and the time at which each line arrives.
+//! One set-associative cache: tags, and the time at which each line arrives.
 
 use crate::cycle::Cycle;
+use crate::machine::Policy;
 
 /// What a cache counts.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -11,6 +12,8 @@ pub struct CacheCounters {
     pub misses: u64,
     /// Dirty lines that were evicted.
     pub writebacks: u64,
+    /// Lines that the prefetcher brought in. They are neither accesses nor misses.
+    pub prefetches: u64,
 }
 
 #[derive(Clone, Copy, Debug)]
@@ -36,26 +39,35 @@ impl Line {
 
 #[derive(Debug)]
 pub(super) struct Cache {
-    /// The sets one after another, each with its most recently used line first.
+    /// The sets one after another, each with its newest line first and its invalid ones last. Under LRU a hit renews.
     lines: Box<[Line]>,
     ways: usize,
     set_mask: u64,
     line_shift: u32,
+    policy: Policy,
+    /// The state of the generator that picks random victims.
+    dice: u64,
     pub counters: CacheCounters,
 }
 
 impl Cache {
-    pub fn new(size: u32, ways: u32, line: u32) -> Self {
+    pub fn new(size: u32, ways: u32, line: u32, policy: Policy) -> Self {
+        Self::with_sets(size / line / ways, ways, line, policy)
+    }
+
+    pub fn with_sets(sets: u32, ways: u32, line: u32, policy: Policy) -> Self {
         Self {
-            lines: vec![Line { tag: Line::INVALID, arrival: Cycle::default() }; (size / line) as usize].into(),
+            lines: vec![Line { tag: Line::INVALID, arrival: Cycle::default() }; (sets * ways) as usize].into(),
             ways: ways as usize,
-            set_mask: u64::from(size / line / ways - 1),
+            set_mask: u64::from(sets - 1),
             line_shift: line.ilog2(),
+            policy,
+            dice: 0,
             counters: CacheCounters::default(),
         }
     }
 
-    /// The line that holds `address`, if it is the most recently used of its set: finding it changes no order.
+    /// The line that holds `address`, if it is the first of its set: finding it changes no order.
     #[inline(always)]
     pub fn recent(&self, address: u64) -> Option<Line> {
         let (first, tag) = self.locate(address);
@@ -67,7 +79,7 @@ impl Cache {
         self.lines[first..][..self.ways].iter().any(|line| line.tag & !1 == tag)
     }
 
-    /// Counts an access. If the line is there, it becomes the most recently used.
+    /// Counts an access. Under LRU, a line that is there becomes the first of its set.
     #[inline]
     pub fn access(&mut self, address: u64) -> Option<&mut Line> {
         self.counters.accesses += 1;
@@ -77,18 +89,30 @@ impl Cache {
             self.counters.misses += 1;
             return None;
         };
+        if self.policy != Policy::Lru {
+            return Some(&mut set[way]);
+        }
         (0..way).rev().for_each(|younger| set.swap(younger, younger + 1));
         Some(&mut set[0])
     }
 
-    /// Puts a line in place of the least recently used of its set, and tells whether that one was dirty.
+    /// Puts a line in place of the one that the policy gives up, and tells whether that one was dirty.
     #[inline]
     pub fn fill(&mut self, address: u64, arrival: Cycle, dirty: bool) -> bool {
         let (first, tag) = self.locate(address);
         let new = Line { tag: tag | u64::from(dirty), arrival };
-        let victim = self.lines[first..][..self.ways].iter_mut().fold(new, |line, way| std::mem::replace(way, line));
+        let last = self.ways - 1;
+        let draws = self.policy == Policy::Random && self.lines[first + last].tag != Line::INVALID;
+        let way = if draws { self.random_way() } else { last };
+        let victim = self.lines[first..][..=way].iter_mut().fold(new, |line, way| std::mem::replace(way, line));
         self.counters.writebacks += u64::from(victim.is_dirty());
         victim.is_dirty()
+    }
+
+    /// Knuth's linear congruential generator. It is spelled out because results must not move with a library's version.
+    fn random_way(&mut self) -> usize {
+        self.dice = self.dice.wrapping_mul(6_364_136_223_846_793_005).wrapping_add(1_442_695_040_888_963_407);
+        (((self.dice >> 32) * self.ways as u64) >> 32) as usize
     }
 
     #[inline(always)]

@@ -1,12 +1,21 @@
-//! The memory hierarchy: two first-level caches, a second level, and a bus to memory.
+//! The memory hierarchy: two first-level caches with their TLBs, a second level with its prefetcher, and a bus to memory.
 //!
 //! It is not memoized. A miss is worked out in full when it starts: the line takes its place at once, marked with the
 //! cycle of its arrival, and the MSHRs and the bus are booked until then.
+//!
+//! To repeat an access to the line most recently used in its set, whose data has arrived, on the page most recently used
+//! in the TLB, changes nothing but the count of accesses.
 
 mod cache;
+mod prefetcher;
+#[cfg(test)]
+mod tests;
+mod tlb;
 
 use cache::Cache;
 pub use cache::CacheCounters;
+use prefetcher::Prefetcher;
+use tlb::Tlb;
 
 use crate::Machine;
 use crate::cycle::Cycle;
@@ -17,6 +26,9 @@ pub(crate) struct Hierarchy {
     l1i: Cache,
     l1d: Cache,
     l2: Cache,
+    itlb: Tlb,
+    dtlb: Tlb,
+    prefetcher: Prefetcher,
     l1d_mshrs: Mshrs,
     l2_mshrs: Mshrs,
     /// When the last transfer that is booked on the bus ends.
@@ -43,11 +55,14 @@ impl Mshrs {
 
 impl Hierarchy {
     pub fn new(machine: &Machine) -> Self {
-        let Machine { l1i, l1d, l2, memory, .. } = machine;
+        let Machine { l1i, l1d, l2, itlb, dtlb, memory, .. } = machine;
         Self {
-            l1i: Cache::new(l1i.size, l1i.ways, l1i.line),
-            l1d: Cache::new(l1d.size, l1d.ways, l1d.line),
-            l2: Cache::new(l2.size, l2.ways, l2.line),
+            l1i: Cache::new(l1i.size, l1i.ways, l1i.line, l1i.policy),
+            l1d: Cache::new(l1d.size, l1d.ways, l1d.line, l1d.policy),
+            l2: Cache::new(l2.size, l2.ways, l2.line, l2.policy),
+            itlb: Tlb::new(itlb.entries, itlb.page, itlb.miss_latency),
+            dtlb: Tlb::new(dtlb.entries, dtlb.page, dtlb.miss_latency),
+            prefetcher: Prefetcher::new(machine),
             l1d_mshrs: Mshrs::new(l1d.mshrs),
             l2_mshrs: Mshrs::new(l2.mshrs),
             bus_free: Cycle::default(),
@@ -62,9 +77,14 @@ impl Hierarchy {
         [self.l1i.counters, self.l1d.counters, self.l2.counters]
     }
 
+    /// The misses of the instruction TLB and the data TLB.
+    pub fn tlb_misses(&self) -> [u64; 2] {
+        [self.itlb.misses(), self.dtlb.misses()]
+    }
+
     #[inline(always)]
     pub fn fetch(&mut self, address: u64, now: Cycle) -> Answer {
-        if self.l1i.recent(address).is_some_and(|line| line.arrival <= now) {
+        if self.l1i.recent(address).is_some_and(|line| line.arrival <= now) && self.itlb.is_recent(address, now) {
             self.l1i.counters.accesses += 1;
             return Answer::Hit;
         }
@@ -73,7 +93,7 @@ impl Hierarchy {
 
     #[inline(always)]
     pub fn load(&mut self, address: u64, now: Cycle) -> Answer {
-        if self.l1d.recent(address).is_some_and(|line| line.arrival <= now) {
+        if self.l1d.recent(address).is_some_and(|line| line.arrival <= now) && self.dtlb.is_recent(address, now) {
             self.l1d.counters.accesses += 1;
             return Answer::Hit;
         }
@@ -82,7 +102,10 @@ impl Hierarchy {
 
     #[inline(always)]
     pub fn store(&mut self, address: u64, now: Cycle) -> Answer {
-        if self.l1d.recent(address).is_some() && self.l2.recent(address).is_some_and(|line| line.is_dirty()) {
+        if self.l1d.recent(address).is_some()
+            && self.l2.recent(address).is_some_and(|line| line.is_dirty())
+            && self.dtlb.is_recent(address, now)
+        {
             self.l1d.counters.accesses += 1;
             self.l2.counters.accesses += 1;
             return Answer::Hit;
@@ -92,14 +115,16 @@ impl Hierarchy {
 
     #[inline(never)]
     fn fetch_in_full(&mut self, address: u64, now: Cycle) -> Answer {
+        let translated = self.itlb.translate(address, now);
         if let Some(line) = self.l1i.access(address) {
-            return Answer::delay(line.arrival.since(now));
+            return Answer::delay(line.arrival.max(translated).since(now));
         }
-        let arrival = self.access_l2(address, now, false);
+        let arrival = self.access_l2(address, translated, false);
         self.l1i.fill(address, arrival, false);
         Answer::delay(arrival.since(now))
     }
 
+    /// A load that misses in the TLB is delayed, not turned away: two such loads could evict each other's page for ever.
     #[inline(never)]
     fn load_in_full(&mut self, address: u64, now: Cycle) -> Answer {
         if !self.l1d.contains(address)
@@ -107,18 +132,23 @@ impl Hierarchy {
         {
             return Answer::Retry(wait);
         }
+        let translated = self.dtlb.translate(address, now);
         if let Some(line) = self.l1d.access(address) {
-            return Answer::delay(line.arrival.since(now));
+            return Answer::delay(line.arrival.max(translated).since(now));
         }
-        let arrival = self.access_l2(address, now, false);
+        let arrival = self.access_l2(address, translated, false);
         *self.l1d_mshrs.first_free() = arrival;
         self.l1d.fill(address, arrival, false);
+        self.prefetcher.observe(address).for_each(|ahead| self.prefetch(ahead, translated));
         Answer::delay(arrival.since(now))
     }
 
     /// The first level writes through and does not allocate. The second writes back and does.
     #[inline(never)]
     fn store_in_full(&mut self, address: u64, now: Cycle) -> Answer {
+        if let wait @ 1.. = self.dtlb.translate(address, now).since(now) {
+            return Answer::Retry(wait);
+        }
         if !self.l2.contains(address)
             && let wait @ 1.. = self.l2_mshrs.first_free().since(now + self.l2_latency)
         {
@@ -138,97 +168,26 @@ impl Hierarchy {
             }
             return line.arrival.max(looked_up);
         }
+        self.fill_l2(address, looked_up, is_store)
+    }
+
+    /// A prefetch never waits: without a free MSHR it is dropped.
+    fn prefetch(&mut self, address: u64, now: Cycle) {
+        let looked_up = now + self.l2_latency;
+        if !self.l2.contains(address) && *self.l2_mshrs.first_free() <= looked_up {
+            self.l2.counters.prefetches += 1;
+            self.fill_l2(address, looked_up, false);
+        }
+    }
+
+    /// Asks memory for a line, and returns the cycle of its arrival.
+    fn fill_l2(&mut self, address: u64, looked_up: Cycle, dirty: bool) -> Cycle {
         // The bus is free for other transactions between the request and the reply.
         let mshr = self.l2_mshrs.first_free();
         let arrival = self.bus_free.max(looked_up.max(*mshr) + self.memory_latency) + self.transfer;
         *mshr = arrival;
-        let writes_back = self.l2.fill(address, arrival, is_store);
+        let writes_back = self.l2.fill(address, arrival, dirty);
         self.bus_free = arrival + if writes_back { self.transfer } else { 0 };
         arrival
-    }
-}
-
-#[cfg(test)]
-mod tests {
-    use proptest::prelude::*;
-
-    use super::*;
-
-    const L1_WAY: u64 = 8 << 10;
-    const L2_WAY: u64 = 512 << 10;
-    /// Second-level lookup, memory, and 64 bytes over an 8-byte bus.
-    const MEMORY: u32 = 6 + 60 + 8;
-
-    fn at(cycle: u32) -> Cycle {
-        Cycle::default() + cycle
-    }
-
-    fn hierarchy() -> Hierarchy {
-        Hierarchy::new(&Machine::default())
-    }
-
-    #[test]
-    fn a_load_waits_for_a_line_that_is_on_its_way() {
-        let mut caches = hierarchy();
-        assert_eq!(caches.load(0, at(0)), Answer::Delay(MEMORY));
-        assert_eq!(caches.load(8, at(4)), Answer::Delay(MEMORY - 4));
-        assert_eq!(caches.load(16, at(MEMORY)), Answer::Hit);
-        assert_eq!(caches.counters()[1].misses, 1);
-    }
-
-    #[test]
-    fn the_least_recently_used_line_is_evicted() {
-        let mut caches = hierarchy();
-        for (n, address) in [0, L1_WAY, 0, 2 * L1_WAY].into_iter().enumerate() {
-            caches.load(address, at(100 * n as u32));
-        }
-        assert_eq!(caches.load(0, at(500)), Answer::Hit);
-        assert_eq!(caches.load(L1_WAY, at(500)), Answer::Delay(6));
-    }
-
-    #[test]
-    fn misses_queue_on_the_bus_and_the_ninth_finds_no_mshr() {
-        let mut caches = hierarchy();
-        for n in 0..8 {
-            assert_eq!(caches.load(64 * u64::from(n), at(0)), Answer::Delay(MEMORY + 8 * n));
-        }
-        assert_eq!(caches.load(1024, at(10)), Answer::Retry(MEMORY - 10));
-        assert_eq!(caches.store(1024, at(10)), Answer::Retry(MEMORY - 16));
-    }
-
-    #[test]
-    fn a_store_allocates_in_the_second_level_only() {
-        let mut caches = hierarchy();
-        assert_eq!(caches.store(0, at(0)), Answer::Hit);
-        assert_eq!(caches.load(0, at(100)), Answer::Delay(6));
-    }
-
-    #[test]
-    fn a_dirty_victim_occupies_the_bus() {
-        let mut caches = hierarchy();
-        caches.store(0, at(0));
-        caches.load(L2_WAY, at(100));
-        assert_eq!(caches.load(2 * L2_WAY, at(200)), Answer::Delay(MEMORY));
-        assert_eq!(caches.load(64, at(200)), Answer::Delay(MEMORY + 8 + 8));
-        assert_eq!(caches.counters()[2].writebacks, 1);
-    }
-
-    proptest! {
-        #[test]
-        fn the_shortcut_for_recent_lines_changes_nothing(
-            accesses in prop::collection::vec((0..3, 0..4u64, 0..6u64, 0..30u32), 1..400)
-        ) {
-            let (mut fast, mut plain, mut now) = (hierarchy(), hierarchy(), at(0));
-            for (kind, way, line, wait) in accesses {
-                let address = way * L2_WAY + line * 32;
-                now = now + wait;
-                match kind {
-                    0 => prop_assert_eq!(fast.fetch(address, now), plain.fetch_in_full(address, now)),
-                    1 => prop_assert_eq!(fast.load(address, now), plain.load_in_full(address, now)),
-                    _ => prop_assert_eq!(fast.store(address, now), plain.store_in_full(address, now)),
-                }
-            }
-            prop_assert_eq!(fast.counters(), plain.counters());
-        }
     }
 }

@@ -1,8 +1,11 @@
 //! The simulated machine, as data. Each setting is declared once, with its default, its limits and its meaning.
 
+mod choice;
 mod setting;
 
-pub use setting::{Section, Setting, SettingError, Values};
+use choice::Numbered;
+pub use choice::Policy;
+pub use setting::{Section, Setting, SettingError, Value, Values, nearest};
 
 /// The longest active list.
 pub(crate) const MAX_IN_FLIGHT: u32 = 1024;
@@ -22,10 +25,22 @@ const SIZE: Values = Values::Bytes(16, 256 * MIB);
 const WAYS: Values = Values::Count(1, 1024);
 const LINE: Values = Values::PowerOfTwo(16, 4096);
 const MSHRS: Values = Values::Count(1, 256);
+const TLB_ENTRIES: Values = Values::Count(0, 4096);
+const PAGE: Values = Values::PowerOfTwo(4 * KIB, 1024 * MIB);
+
+/// A setting is a number unless it names another type.
+macro_rules! setting_type {
+    () => {
+        u32
+    };
+    ($choice:ident) => {
+        $choice
+    };
+}
 
 macro_rules! settings {
     ($(#[doc = $about:literal] $section:ident: $type:ident {
-        $(#[doc = $meaning:literal] $name:ident: $values:expr => $default:expr,)*
+        $(#[doc = $meaning:literal] $name:ident $(as $choice:ident)?: $values:expr => $default:expr,)*
     })*) => {
         /// A processor and its memory. The default is the machine of the FastSim paper.
         #[derive(Clone, Debug, PartialEq, Eq)]
@@ -39,7 +54,7 @@ macro_rules! settings {
             #[derive(Clone, Debug, PartialEq, Eq)]
             #[non_exhaustive]
             pub struct $type {
-                $(#[doc = $meaning] pub $name: u32,)*
+                $(#[doc = $meaning] pub $name: setting_type!($($choice)?),)*
             }
         )*
 
@@ -57,8 +72,8 @@ macro_rules! settings {
                 key: concat!(stringify!($section), ".", stringify!($name)),
                 meaning: $meaning.trim_ascii(),
                 values: $values,
-                read: |machine| machine.$section.$name,
-                write: |machine, value| machine.$section.$name = value,
+                read: |machine| machine.$section.$name.into(),
+                write: |machine, value| machine.$section.$name = Numbered::from_number(value),
             },)*],
         },)*];
     };
@@ -184,6 +199,8 @@ settings! {
         ways: WAYS => 2,
         /// Bytes in a line.
         line: LINE => 64,
+        /// The line that a new one replaces: lru, fifo or random.
+        policy as Policy: Policy::NAMES => Policy::Lru,
     }
     /// The data cache: non-blocking, write-through, and not allocating on a store.
     l1d: DataCache {
@@ -193,6 +210,8 @@ settings! {
         ways: WAYS => 2,
         /// Bytes in a line.
         line: LINE => 32,
+        /// The line that a new one replaces: lru, fifo or random.
+        policy as Policy: Policy::NAMES => Policy::Lru,
         /// Misses that may be outstanding.
         mshrs: MSHRS => 8,
     }
@@ -204,10 +223,39 @@ settings! {
         ways: WAYS => 2,
         /// Bytes in a line.
         line: LINE => 64,
+        /// The line that a new one replaces: lru, fifo or random.
+        policy as Policy: Policy::NAMES => Policy::Lru,
         /// Misses that may be outstanding.
         mshrs: MSHRS => 8,
         /// Cycles that a hit here adds to a first-level miss.
         latency: CYCLES => 6,
+    }
+    /// A stride prefetcher, which watches loads miss in the data cache and fills the second level.
+    prefetcher: Prefetching {
+        /// Streams that it follows. With 0 there is no prefetcher.
+        streams: Values::Count(0, 256) => 0,
+        /// Strides that it runs ahead of a stream.
+        depth: Values::Count(1, 64) => 8,
+        /// The longest stride, in second-level lines.
+        max_stride: Values::Count(1, 4096) => 32,
+    }
+    /// The instruction TLB: fully associative and LRU.
+    itlb: InstructionTlb {
+        /// Pages that it holds. With 0 there is no TLB, and translation is free.
+        entries: TLB_ENTRIES => 0,
+        /// Bytes in a page.
+        page: PAGE => 8 * KIB,
+        /// Cycles that a miss adds.
+        miss_latency: CYCLES => 30,
+    }
+    /// The data TLB: fully associative and LRU.
+    dtlb: DataTlb {
+        /// Pages that it holds. With 0 there is no TLB, and translation is free.
+        entries: TLB_ENTRIES => 0,
+        /// Bytes in a page.
+        page: PAGE => 8 * KIB,
+        /// Cycles that a miss adds.
+        miss_latency: CYCLES => 30,
     }
     /// Main memory, behind a split-transaction bus.
     memory: MainMemory {
@@ -226,9 +274,20 @@ impl Machine {
         Ok(())
     }
 
+    /// Changes a setting whose values are names, such as `l1d.policy`.
+    pub fn choose(&mut self, key: &str, name: &str) -> Result<(), SettingError> {
+        let setting = Setting::find(key)?;
+        (setting.write)(self, setting.check_name(name)?);
+        Ok(())
+    }
+
     /// Tells whether every setting is within its limits, and fits with the others.
     pub fn validate(&self) -> Result<(), SettingError> {
-        Setting::all().try_for_each(|setting| setting.check(setting.get(self).into()).map(drop))?;
+        for setting in Setting::all() {
+            if let Value::Number(number) = setting.get(self) {
+                setting.check(number.into())?;
+            }
+        }
         let Self { l1i, l1d, l2, .. } = self;
         let caches = [
             ("l1i", l1i.size, l1i.ways, l1i.line),

@@ -28,15 +28,26 @@ pub struct Setting {
     pub(super) write: fn(&mut Machine, u32),
 }
 
-/// The values that a setting allows, from the least to the greatest.
+/// The values that a setting allows. Numbers go from the least to the greatest.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Values {
     /// Any whole number.
     Count(u32, u32),
-    /// A power of two.
+    /// A power of two, or 0 if that is the least.
     PowerOfTwo(u32, u32),
     /// A capacity in bytes.
     Bytes(u32, u32),
+    /// One of these names.
+    Choice(&'static [&'static str]),
+}
+
+/// The value of a setting.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Value {
+    /// A count or a size.
+    Number(u32),
+    /// A choice.
+    Name(&'static str),
 }
 
 /// Why a machine cannot be built.
@@ -48,6 +59,8 @@ pub enum SettingError {
     Unknown { key: String, nearest: &'static str },
     #[error("{key} cannot be {value}: it must be {values}")]
     OutOfRange { key: &'static str, value: u64, values: Values },
+    #[error("{key} cannot be {name:?}: it must be {values}{}", hint(*nearest))]
+    UnknownChoice { key: &'static str, name: String, values: Values, nearest: Option<&'static str> },
     #[error(
         "{cache}.size is {size}, which is not {cache}.ways ({ways}) times {cache}.line ({line}) times a power of two"
     )]
@@ -65,7 +78,7 @@ impl Setting {
     /// The setting that `key` names.
     pub fn find(key: &str) -> Result<&'static Self, SettingError> {
         Self::all().find(|setting| setting.key == key).ok_or_else(|| {
-            let nearest = Self::all().map(|setting| setting.key).min_by_key(|known| strsim::osa_distance(key, known));
+            let nearest = nearest(key, Self::all().map(|setting| setting.key));
             SettingError::Unknown { key: key.to_owned(), nearest: nearest.unwrap_or_default() }
         })
     }
@@ -76,15 +89,30 @@ impl Setting {
     }
 
     /// Its value in `machine`.
-    pub fn get(&self, machine: &Machine) -> u32 {
-        (self.read)(machine)
+    pub fn get(&self, machine: &Machine) -> Value {
+        match (self.values, (self.read)(machine)) {
+            (Values::Choice(names), number) => Value::Name(names[number as usize]),
+            (_, number) => Value::Number(number),
+        }
     }
 
     pub(super) fn check(&self, value: u64) -> Result<u32, SettingError> {
-        let (Values::Count(least, most) | Values::PowerOfTwo(least, most) | Values::Bytes(least, most)) = self.values;
-        let has_shape = value.is_power_of_two() || !matches!(self.values, Values::PowerOfTwo(..));
-        let allowed = u32::try_from(value).ok().filter(|value| (least..=most).contains(value) && has_shape);
+        let allowed = u32::try_from(value).ok().filter(|value| match self.values {
+            Values::Count(least, most) | Values::Bytes(least, most) => (least..=most).contains(value),
+            Values::PowerOfTwo(least, most) => (least..=most).contains(value) && value.count_ones() <= 1,
+            Values::Choice(_) => false,
+        });
         allowed.ok_or(SettingError::OutOfRange { key: self.key, value, values: self.values })
+    }
+
+    /// The number of the choice that has this name.
+    pub(super) fn check_name(&self, name: &str) -> Result<u32, SettingError> {
+        let Self { key, values, .. } = *self;
+        let names = if let Values::Choice(names) = values { names } else { &[] };
+        names.iter().position(|&known| known == name).map(|number| number as u32).ok_or_else(|| {
+            let nearest = nearest(name, names.iter().copied());
+            SettingError::UnknownChoice { key, name: name.to_owned(), values, nearest }
+        })
     }
 }
 
@@ -92,8 +120,20 @@ impl fmt::Display for Values {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         match self {
             Self::Count(least, most) => write!(f, "from {least} to {most}"),
+            Self::PowerOfTwo(0, most) => write!(f, "0, or a power of two up to {most}"),
             Self::PowerOfTwo(least, most) => write!(f, "a power of two from {least} to {most}"),
             Self::Bytes(least, most) => write!(f, "from {least} bytes to {} MiB", most >> 20),
+            Self::Choice(names) => write!(f, "one of {}", names.join(", ")),
         }
     }
+}
+
+/// Of the `known` names, the one that `name` is most likely a slip for.
+pub fn nearest<'a>(name: &str, known: impl IntoIterator<Item = &'a str>) -> Option<&'a str> {
+    let name = name.to_lowercase();
+    known.into_iter().min_by_key(|known| strsim::osa_distance(&name, &known.to_lowercase()))
+}
+
+fn hint(nearest: Option<&str>) -> String {
+    nearest.map(|name| format!("; the nearest is {name}")).unwrap_or_default()
 }

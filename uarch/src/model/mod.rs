@@ -34,6 +34,10 @@ pub struct Totals {
     pub l1d: CacheCounters,
     /// The second-level cache.
     pub l2: CacheCounters,
+    /// The misses of the instruction TLB.
+    pub itlb_misses: u64,
+    /// The misses of the data TLB.
+    pub dtlb_misses: u64,
 }
 
 impl Model {
@@ -89,9 +93,10 @@ impl Model {
     /// The counts so far. They lack the instructions in flight, unless the last event consumed was the end.
     pub fn totals(&self) -> Totals {
         let [l1i, l1d, l2] = self.caches.counters();
+        let [itlb_misses, dtlb_misses] = self.caches.tlb_misses();
         let mut pipeline = self.memo.as_ref().map(Memo::replayed).unwrap_or_default();
         pipeline.add(&self.detailed, 1);
-        Totals { pipeline, l1i, l1d, l2 }
+        Totals { pipeline, l1i, l1d, l2, itlb_misses, dtlb_misses }
     }
 
     /// Facts about the action cache.

@@ -1,0 +1,53 @@
+//! The settings whose values are names.
+
+use super::Values;
+
+/// The type of a setting, whose values are numbered.
+pub(super) trait Numbered {
+    fn from_number(number: u32) -> Self;
+}
+
+impl Numbered for u32 {
+    fn from_number(number: u32) -> Self {
+        number
+    }
+}
+
+macro_rules! choices {
+    ($(#[doc = $about:literal] $type:ident { $(#[doc = $meaning:literal] $variant:ident = $name:literal,)* })*) => {$(
+        #[doc = $about]
+        #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+        #[non_exhaustive]
+        pub enum $type {
+            $(#[doc = $meaning] $variant,)*
+        }
+
+        impl $type {
+            pub(super) const NAMES: Values = Values::Choice(&[$($name),*]);
+        }
+
+        impl Numbered for $type {
+            fn from_number(number: u32) -> Self {
+                [$(Self::$variant),*][number as usize]
+            }
+        }
+
+        impl From<$type> for u32 {
+            fn from(choice: $type) -> Self {
+                choice as Self
+            }
+        }
+    )*};
+}
+
+choices! {
+    /// Which line of a full set makes room for a new one.
+    Policy {
+        /// The least recently used.
+        Lru = "lru",
+        /// The one that came first.
+        Fifo = "fifo",
+        /// Any, by a generator with a fixed seed.
+        Random = "random",
+    }
+}
