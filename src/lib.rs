@@ -4,8 +4,8 @@
 //! use resparc::{Launch, Options, Simulation, Timing};
 //!
 //! let launch = Launch { repeatable: true, ..Launch::default() };
-//! let options = Options { max_instructions: Some(100_000), ..Options::default() };
-//! let mut timing = Timing::default();
+//! let (mut options, mut timing) = (Options::default(), Timing::default());
+//! options.max_instructions = Some(100_000);
 //! timing.machine.set("l1d.size", 32 << 10)?;
 //!
 //! let outcome = Simulation::new(resparc::demo(), launch).time(&options, &timing, &mut ())?;
@@ -27,7 +27,7 @@ pub use engine::Engine;
 pub use resparc_runtime::linux::{Crash, Launch};
 pub use resparc_runtime::loader::{LoadError, Program};
 pub use resparc_translator::{HostError, Tiering};
-pub use resparc_uarch::Machine;
-pub use resparc_uarch::machine::{Policy, SettingError};
+pub use resparc_uarch::machine::{Policy, PredictorKind, SettingError};
+pub use resparc_uarch::{Machine, Predictor};
 pub use simulation::{Ending, Error, Monitor, Options, Outcome, Simulation, Timing};
 pub use statistics::Statistics;

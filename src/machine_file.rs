@@ -1,10 +1,10 @@
-//! Machine descriptions as text: TOML files, and `KEY=VALUE` assignments.
+//! Machine descriptions as text: presets, TOML files, and `KEY=VALUE` assignments.
 
 use std::fmt::Write;
 use std::io::{self, Read};
 use std::path::{Path, PathBuf};
 
-use resparc_uarch::machine::{SECTIONS, Setting, Value, Values};
+use resparc_uarch::machine::{SECTIONS, Setting, Value, Values, nearest};
 use toml::de::{DeTable, DeValue};
 
 use crate::quantity::{self, QuantityError};
@@ -12,6 +12,16 @@ use crate::{Machine, SettingError};
 
 /// The name of the default machine.
 pub const DEFAULT: &str = "fastsim";
+
+/// The built-in machines.
+const PRESETS: [(&str, &str); 3] = [
+    (DEFAULT, include_str!("machines/fastsim.toml")),
+    ("ultra", include_str!("machines/ultra.toml")),
+    ("wide", include_str!("machines/wide.toml")),
+];
+
+/// The key by which a file names the preset that it starts from.
+const BASE: &str = "base";
 
 /// A full description with its comments takes less than 10 KiB.
 const MAX_FILE_SIZE: u64 = 1 << 20;
@@ -21,8 +31,14 @@ const MAX_FILE_SIZE: u64 = 1 << 20;
 #[allow(missing_docs, reason = "the messages explain each variant")]
 #[non_exhaustive]
 pub enum MachineError {
-    #[error("{path:?} is neither a built-in machine ({DEFAULT}) nor a readable machine file: {cause}")]
+    #[error("{path:?} is neither a built-in machine nor a readable machine file: {cause}")]
     Unreadable { path: PathBuf, cause: io::Error },
+    #[error("{name:?} is neither a built-in machine ({}) nor a file; the nearest is {nearest}", preset_names())]
+    Unknown { name: String, nearest: &'static str },
+    #[error("{BASE} cannot be {name:?}: it must be one of {}; the nearest is {nearest}", preset_names())]
+    UnknownBase { name: String, nearest: &'static str },
+    #[error("{BASE} must stand before the first [section]")]
+    MisplacedBase,
     #[error("{path:?}, line {line}: {cause}")]
     InFile { path: PathBuf, line: usize, cause: Box<Self> },
     #[error("{0}")]
@@ -35,23 +51,28 @@ pub enum MachineError {
     Setting(#[from] SettingError),
 }
 
-/// The built-in machine of this name, or else the one in this file. A file names what differs from the default.
-pub fn load(name: &Path) -> Result<Machine, MachineError> {
-    let mut machine = Machine::default();
-    if name != Path::new(DEFAULT) {
-        let text = read_text(name).map_err(|cause| MachineError::Unreadable { path: name.to_owned(), cause })?;
-        apply(&mut machine, &text).map_err(|(offset, cause)| {
-            let line = 1 + text.bytes().take(offset).filter(|&byte| byte == b'\n').count();
-            MachineError::InFile { path: name.to_owned(), line, cause: Box::new(cause) }
-        })?;
+/// The built-in machine of this name or else the one in this file, changed by `assignments` such as `l1d.size=32KiB`.
+///
+/// A file names what differs from its `base`, which is a built-in machine, or else from the default.
+pub fn load(name: &Path, assignments: &[String]) -> Result<Machine, MachineError> {
+    let text = name.to_str().and_then(preset).map_or_else(|| read_file(name), |text| Ok(text.to_owned()))?;
+    let in_file = |(offset, cause)| {
+        let line = 1 + text.bytes().take(offset).filter(|&byte| byte == b'\n').count();
+        MachineError::InFile { path: name.to_owned(), line, cause: Box::new(cause) }
+    };
+    let entries = parse(&text).map_err(in_file)?;
+    let mut machine = build(&entries).map_err(in_file)?;
+    let unchanged = machine.validate();
+    for assignment in assignments {
+        let (key, value) = assignment.split_once('=').ok_or_else(|| MachineError::NotAssignment(assignment.clone()))?;
+        set(&mut machine, key.trim(), value)?;
     }
-    Ok(machine)
-}
-
-/// Applies an assignment such as `l1d.size=32KiB`.
-pub fn assign(machine: &mut Machine, assignment: &str) -> Result<(), MachineError> {
-    let (key, value) = assignment.split_once('=').ok_or_else(|| MachineError::NotAssignment(assignment.to_owned()))?;
-    set(machine, key.trim(), value)
+    // Settings need fit together only in the end. If the file is to blame, so is the first of its lines that has a part.
+    let Err(error) = machine.validate() else { return Ok(machine) };
+    match entries.iter().find(|entry| error.concerns(&entry.key)).filter(|_| unchanged.as_ref() == Err(&error)) {
+        Some(entry) => Err(in_file((entry.offset, error.into()))),
+        None => Err(error.into()),
+    }
 }
 
 /// Every setting of `machine` as TOML, with its meaning.
@@ -82,25 +103,62 @@ fn set(machine: &mut Machine, key: &str, value: &str) -> Result<(), MachineError
     Ok(machine.set(key, parsed.map_err(|cause| MachineError::Value { key: setting.key, cause })?)?)
 }
 
-/// An error comes with its offset in the text.
-fn apply(machine: &mut Machine, text: &str) -> Result<(), (usize, MachineError)> {
+fn preset(name: &str) -> Option<&'static str> {
+    PRESETS.into_iter().find_map(|(known, text)| (known == name).then_some(text))
+}
+
+fn preset_names() -> String {
+    PRESETS.map(|(name, _)| name).join(", ")
+}
+
+fn nearest_preset(name: &str) -> &'static str {
+    nearest(name, PRESETS.map(|(name, _)| name)).unwrap_or(DEFAULT)
+}
+
+/// One `key = value` of a file.
+struct Entry {
+    key: String,
+    value: String,
+    offset: usize,
+}
+
+/// An error in a file comes with its offset.
+type Located<T> = Result<T, (usize, MachineError)>;
+
+fn build(entries: &[Entry]) -> Located<Machine> {
+    let mut machine = match entries.iter().find(|entry| entry.key == BASE) {
+        Some(Entry { value, offset, .. }) => {
+            let unknown =
+                || (*offset, MachineError::UnknownBase { name: value.clone(), nearest: nearest_preset(value) });
+            build(&parse(preset(value).ok_or_else(unknown)?)?)?
+        }
+        None => Machine::default(),
+    };
+    for Entry { key, value, offset } in entries.iter().filter(|entry| entry.key != BASE) {
+        let is_base = key.rsplit('.').next() == Some(BASE);
+        let outcome = if is_base { Err(MachineError::MisplacedBase) } else { set(&mut machine, key, value) };
+        outcome.map_err(|cause| (*offset, cause))?;
+    }
+    Ok(machine)
+}
+
+/// The entries in the order of the text.
+fn parse(text: &str) -> Located<Vec<Entry>> {
     let table = DeTable::parse(text).map_err(|error| {
         (error.span().map_or(0, |span| span.start), MachineError::Syntax(error.message().to_owned()))
     })?;
-    apply_table(machine, text, "", table.get_ref())
+    let mut entries = Vec::new();
+    flatten(text, "", table.get_ref(), &mut entries);
+    entries.sort_by_key(|entry| entry.offset);
+    Ok(entries)
 }
 
-fn apply_table(
-    machine: &mut Machine,
-    text: &str,
-    prefix: &str,
-    table: &DeTable<'_>,
-) -> Result<(), (usize, MachineError)> {
+fn flatten(text: &str, prefix: &str, table: &DeTable<'_>, entries: &mut Vec<Entry>) {
     for (name, value) in table {
         let key = format!("{prefix}{}", name.get_ref());
-        let written = match value.get_ref() {
+        let value = match value.get_ref() {
             DeValue::Table(table) => {
-                apply_table(machine, text, &format!("{key}."), table)?;
+                flatten(text, &format!("{key}."), table, entries);
                 continue;
             }
             DeValue::String(string) => string.to_string(),
@@ -109,9 +167,17 @@ fn apply_table(
             }
             _ => text[value.span()].to_owned(),
         };
-        set(machine, &key, &written).map_err(|cause| (name.span().start, cause))?;
+        entries.push(Entry { key, value, offset: name.span().start });
     }
-    Ok(())
+}
+
+fn read_file(path: &Path) -> Result<String, MachineError> {
+    read_text(path).map_err(|cause| match path.to_str().filter(|name| !name.contains(['/', '.'])) {
+        Some(name) if cause.kind() == io::ErrorKind::NotFound => {
+            MachineError::Unknown { name: name.to_owned(), nearest: nearest_preset(name) }
+        }
+        _ => MachineError::Unreadable { path: path.to_owned(), cause },
+    })
 }
 
 /// Reads UTF-8, or UTF-16 with a byte-order mark.

@@ -12,13 +12,14 @@ use resparc_translator::{Instrument, Placement, Translator};
 use crate::engine::{AnyEngine, Engine};
 use crate::statistics::Timed;
 use crate::timing::Timer;
-use crate::{Crash, HostError, Launch, LoadError, Machine, Program, SettingError, Statistics, gdb};
+use crate::{Crash, HostError, Launch, LoadError, Machine, Predictor, Program, SettingError, Statistics, gdb};
 
 /// The instructions between two calls of a [`Monitor`].
 const SLICE: u64 = 1 << 20;
 
 /// What to run, and how.
 #[derive(Clone, Debug, Default)]
+#[non_exhaustive]
 pub struct Options {
     /// The engine.
     pub engine: Engine,
@@ -32,6 +33,7 @@ pub struct Options {
 
 /// What to time a program on.
 #[derive(Clone, Debug)]
+#[non_exhaustive]
 pub struct Timing {
     /// The machine.
     pub machine: Machine,
@@ -117,12 +119,14 @@ pub struct Simulation {
     /// Makes the guest the only holder of the descriptors that it inherits, so that the other end of a pipe sees it
     /// close one. The caller keeps its standard error; its input and output become `/dev/null`.
     pub hands_over_descriptors: bool,
+    /// Predicts the conditional branches of a timed run, in place of the machine's `predictor.kind`.
+    pub predictor: Option<Box<dyn Predictor>>,
 }
 
 impl Simulation {
     /// A simulation that leaves the caller's descriptors alone.
     pub fn new(program: Program, launch: Launch) -> Self {
-        Self { program, launch, hands_over_descriptors: false }
+        Self { program, launch, hands_over_descriptors: false, predictor: None }
     }
 
     /// Runs the program as fast as possible.
@@ -136,13 +140,14 @@ impl Simulation {
     /// Runs the program on the timing model, with as many register windows as the machine has. A repeatable [`Launch`]
     /// makes the result the same each time.
     pub fn time(mut self, options: &Options, timing: &Timing, monitor: &mut dyn Monitor) -> Result<Outcome, Error> {
-        let mut engine = AnyEngine::new(options.engine, Timer::new(&timing.machine, timing.memo_limit)?)?;
+        let has_custom_predictor = self.predictor.is_some();
+        let mut engine = AnyEngine::new(options.engine, Timer::new(timing, self.predictor.take())?)?;
         self.launch.windows = timing.machine.core.windows as usize;
         let mut run = self.start()?;
         let (ending, instructions) = run.measure(&mut engine, options, monitor)?;
         let (totals, memo) = engine.instrument().finish(run.process.guest());
         debug_assert_eq!(totals.pipeline.instructions, instructions);
-        let timed = Timed { machine: timing.machine.clone(), totals, memo };
+        let timed = Timed { machine: timing.machine.clone(), has_custom_predictor, totals, memo };
         Ok(run.outcome(ending, instructions, &engine, options, Some(timed)))
     }
 

@@ -29,7 +29,8 @@ fn flushing_translated_code_changes_nothing() {
     let time = |engine| {
         let simulation =
             Simulation::new(Program::open(&path).unwrap(), Launch { repeatable: true, ..Launch::default() });
-        let options = Options { engine, max_instructions: Some(1_500_000), ..Options::default() };
+        let mut options = Options::default();
+        (options.engine, options.max_instructions) = (engine, Some(1_500_000));
         let outcome = simulation.time(&options, &Timing::default(), &mut ()).unwrap();
         assert_eq!(outcome.ending, Ending::Limit);
         outcome.statistics

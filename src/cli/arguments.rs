@@ -58,7 +58,7 @@ pub enum Command {
     },
     /// Print every setting of a machine, as commented TOML
     Machine {
-        /// A built-in machine, or a machine file
+        /// A built-in machine (fastsim, ultra or wide), or a machine file
         #[arg(value_name = "NAME|FILE", default_value = machine_file::DEFAULT)]
         machine: PathBuf,
         /// Change a setting, such as l1d.size=32KiB
@@ -104,7 +104,7 @@ pub struct Span {
 #[derive(Debug, Args)]
 #[command(next_help_heading = "Timing")]
 pub struct Model {
-    /// A built-in machine, or a machine file
+    /// A built-in machine (fastsim, ultra or wide), or a machine file
     #[arg(long, value_name = "NAME|FILE", default_value = machine_file::DEFAULT)]
     pub machine: PathBuf,
     /// Change a setting, such as l1d.size=32KiB; `resparc machine` lists them

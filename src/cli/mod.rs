@@ -9,7 +9,6 @@ mod progress;
 use std::fmt::Display;
 use std::io::{self, Write};
 use std::net::{Ipv4Addr, TcpListener};
-use std::path::Path;
 use std::process::ExitCode;
 
 use arguments::{Arguments, Command, Model, Simulator, Span};
@@ -18,7 +17,7 @@ use failure::Failure;
 use output::Output;
 use progress::Progress;
 use resparc::machine_file::{self, MachineError};
-use resparc::{Ending, Engine, Launch, Machine, Options, Outcome, Program, Simulation, Tiering, Timing};
+use resparc::{Ending, Engine, Launch, Options, Outcome, Program, Simulation, Tiering, Timing};
 
 /// What to do with a program.
 enum Job<'a> {
@@ -57,22 +56,17 @@ fn execute(command: Command) -> Result<ExitCode, Failure> {
             let timing = timing(&model)?;
             simulate(launch::prepare(guest, true)?, &simulator, &span, Job::Time(&timing))
         }
-        Command::Machine { machine: name, settings } => print(machine_file::to_toml(&machine(&name, &settings)?)),
+        Command::Machine { machine, settings } => {
+            print(machine_file::to_toml(&machine_file::load(&machine, &settings)?))
+        }
     }
 }
 
-fn machine(name: &Path, settings: &[String]) -> Result<Machine, MachineError> {
-    let mut machine = machine_file::load(name)?;
-    settings.iter().try_for_each(|assignment| machine_file::assign(&mut machine, assignment))?;
-    machine.validate()?;
-    Ok(machine)
-}
-
 fn timing(model: &Model) -> Result<Timing, MachineError> {
-    Ok(Timing {
-        machine: machine(&model.machine, &model.settings)?,
-        memo_limit: (!model.no_memo).then_some(model.memo_limit),
-    })
+    let mut timing = Timing::default();
+    timing.machine = machine_file::load(&model.machine, &model.settings)?;
+    timing.memo_limit = (!model.no_memo).then_some(model.memo_limit);
+    Ok(timing)
 }
 
 fn listen(port: u16) -> Result<TcpListener, Failure> {
@@ -102,8 +96,9 @@ fn simulate(
         }
         (arguments::Engine::Jit, None) => Engine::default(),
     };
-    let options =
-        Options { engine, skip: span.skip, max_instructions: span.max_instructions, perf_map: simulator.perf_map };
+    let mut options = Options::default();
+    (options.engine, options.perf_map) = (engine, simulator.perf_map);
+    (options.skip, options.max_instructions) = (span.skip, span.max_instructions);
     let mut simulation = Simulation::new(program, launch);
     simulation.hands_over_descriptors = true;
 

@@ -28,6 +28,7 @@ pub struct Statistics {
 #[derive(Clone, Debug)]
 pub(crate) struct Timed {
     pub machine: Machine,
+    pub has_custom_predictor: bool,
     pub totals: Totals,
     pub memo: MemoCounters,
 }
@@ -52,13 +53,16 @@ impl Statistics {
         let mut root = json!({ "format": FORMAT, "partial": self.is_partial });
         let mut insert =
             |key: &str, value: Value| *key.split('.').fold(&mut root, |node, name| &mut node[name]) = value;
-        if let Some(Timed { machine, .. }) = &self.timed {
+        if let Some(Timed { machine, has_custom_predictor, .. }) = &self.timed {
             for setting in Setting::all() {
                 let value = match setting.get(machine) {
                     machine::Value::Number(number) => number.into(),
                     machine::Value::Name(name) => name.into(),
                 };
                 insert(&format!("machine.{}", setting.key), value);
+            }
+            if *has_custom_predictor {
+                insert("machine.predictor.kind", "custom".into());
             }
         }
         for statistic in ALL {

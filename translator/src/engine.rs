@@ -66,7 +66,7 @@ impl<I: Instrument> Engine for Translator<I> {
             self.target = target;
         }
         interpreter::forget_remapped_code(guest, &mut self.instrument);
-        while !horizon.is_reached(guest.instructions) {
+        while !horizon.is_reached(guest.instructions) && !self.instrument.wants_pause() {
             if guest.code.has_forgotten() {
                 self.drop_forgotten(guest);
             }
@@ -200,12 +200,9 @@ impl<I: Instrument> Translator<I> {
     }
 
     fn target_for(&mut self, guest: &Guest) -> Target {
-        let predictor = self.instrument.probes().map(|probes| {
-            let counters = probes.predictor.counters();
-            (counters.as_mut_ptr().expose_provenance(), counters.len())
-        });
+        let reports = self.instrument.probes().map(|probes| probes.reports);
         let (width, memory_size) = (guest.cpu.width, guest.memory.size());
-        Target { width, memory_size, predictor, jump_cache: self.links.cache(), stubs: self.host.stubs }
+        Target { width, memory_size, reports, jump_cache: self.links.cache(), stubs: self.host.stubs }
     }
 
     /// Runs translated code for at most `allowance` instructions, and leaves the guest between two blocks.

@@ -21,5 +21,5 @@ mod site;
 
 pub use engine::{Tiering, Translator, TranslatorCounters};
 pub use host::HostError;
-pub use probes::{Instrument, Probes, event};
+pub use probes::{Branches, Instrument, Probes, Reports, event};
 pub use regions::Placement;

@@ -2,21 +2,27 @@
 
 use resparc_runtime::code::{Block, Ending};
 use resparc_runtime::{Guest, Observer};
-use resparc_uarch::{Event, Flow, Predictor, Queues};
+use resparc_uarch::{Bimodal, Event, Flow, Queues};
 
 /// An observer whose common cases translated code can do by itself.
 ///
 /// Without probes, translated code reports only what it hands to the interpreter. With them, it queues each access and
-/// each block, and trains the predictor. It leaves a block to [`Observer::block`] if the branch at its end was
-/// mispredicted, or if one of its instructions may have reported a burst.
+/// each block. It leaves a block to [`Observer::block`] if the probes ask for that, or if one of its instructions may
+/// have reported a burst.
 pub trait Instrument: Observer {
-    /// The queues and the predictor to use. They must be the same each time.
+    /// The probes, which must be the same each time.
     fn probes(&mut self) -> Option<Probes<'_>> {
         None
     }
 
     /// Leaves room for [`Queues::RUN_AHEAD`] instructions in the queues, as [`Observer::block`] must also do.
     fn make_room(&mut self, _guest: &mut Guest) {}
+
+    /// Whether the translator should return at once, as if at its horizon. Only [`Observer::block`] may make it so.
+    #[inline(always)]
+    fn wants_pause(&self) -> bool {
+        false
+    }
 }
 
 impl Instrument for () {}
@@ -25,18 +31,66 @@ impl Instrument for () {}
 pub struct Probes<'a> {
     /// Takes the events and accesses.
     pub queues: &'a mut Queues,
-    /// Is consulted and trained at each conditional branch.
-    pub predictor: &'a mut Predictor,
+    /// Which blocks it reports.
+    pub reports: Reports,
 }
 
-/// The event for a block that is not empty.
+/// The blocks that translated code leaves to [`Observer::block`].
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Reports {
+    /// Of those that end with a conditional branch.
+    pub branches: Branches,
+    /// Whether it leaves those that end with any other transfer.
+    pub jumps: bool,
+}
+
+/// What translated code does at a conditional branch.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Branches {
+    /// It consults and trains two-bit counters in place, and reports the mispredicts.
+    #[non_exhaustive]
+    Counted {
+        /// The host address of the counters.
+        counters: usize,
+        /// Their number.
+        entries: usize,
+    },
+    /// Nothing, since none is mispredicted.
+    Foreseen,
+    /// It reports each one.
+    Reported,
+}
+
+impl Branches {
+    /// With the counters of a predictor that the instrument owns.
+    #[inline]
+    pub fn counted_in(bimodal: &mut Bimodal) -> Self {
+        let counters = bimodal.counters();
+        Self::Counted { counters: counters.as_mut_ptr().expose_provenance(), entries: counters.len() }
+    }
+}
+
+impl Reports {
+    /// Whether `block` is reported whatever the predictor says.
+    pub(crate) fn include(self, block: Block) -> bool {
+        match block.ending {
+            Ending::Next => false,
+            Ending::Jump | Ending::Indirect => self.jumps,
+            Ending::Branch { .. } => self.branches == Branches::Reported,
+        }
+    }
+}
+
+/// The event for a block that is not empty. If fetch leaves the straight path after it, `knows_target` tells whether it
+/// has predicted where to.
 #[inline]
-pub fn event(block: Block, mispredicted: bool) -> Event {
+pub fn event(block: Block, mispredicted: bool, knows_target: bool) -> Event {
+    let unless_known = |flow| if knows_target { Flow::Predicted } else { flow };
     let flow = match block.ending {
-        Ending::Branch { taken, has_slot: true } if taken != mispredicted => Flow::Direct,
+        Ending::Branch { taken, has_slot: true } if taken != mispredicted => unless_known(Flow::Direct),
         Ending::Next | Ending::Branch { .. } => Flow::Sequential,
-        Ending::Jump => Flow::Direct,
-        Ending::Indirect => Flow::Indirect,
+        Ending::Jump => unless_known(Flow::Direct),
+        Ending::Indirect => unless_known(Flow::Indirect),
     };
     let event = Event::new(block.start.0, block.length, 0, flow);
     if mispredicted { event.mispredicted() } else { event }

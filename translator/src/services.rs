@@ -35,7 +35,7 @@ impl<I: Instrument> Services<'_, I> {
                 services.instrument.block(guest, block);
                 // The code after the call assumes that it has queued the block itself.
                 pending.events += 1;
-                guest.code.has_forgotten().into()
+                (guest.code.has_forgotten() || services.instrument.wants_pause()).into()
             }
             Job::ReadCodes => guest.cpu.cc.ccr().into(),
             Job::Yield | Job::Interpret | Job::Defer(_) => unreachable!("{job:?} does not get here"),

@@ -14,7 +14,7 @@ mod model;
 mod operation;
 mod pipeline;
 mod port;
-mod predictor;
+mod prediction;
 mod queues;
 
 pub use caches::CacheCounters;
@@ -23,5 +23,5 @@ pub use machine::Machine;
 pub use memo::MemoCounters;
 pub use model::{Model, Totals};
 pub use operation::{Class, Name, Operation, Program};
-pub use predictor::Predictor;
+pub use prediction::{Bimodal, Directions, Predictor, Targets, Transfer};
 pub use queues::{Access, Event, Flow, Queues};

@@ -9,6 +9,8 @@ pub enum Flow {
     Direct,
     /// At a target that is known once the latest [`Class::Jump`](crate::Class::Jump) has executed.
     Indirect,
+    /// At a target that it has predicted, in the next cycle.
+    Predicted,
 }
 
 /// A run of consecutive instructions that was executed, and the outcome of the branch that ends it.
@@ -62,7 +64,8 @@ impl Event {
         match self.0 >> 1 & 3 {
             0 => Flow::Sequential,
             1 => Flow::Direct,
-            _ => Flow::Indirect,
+            2 => Flow::Indirect,
+            _ => Flow::Predicted,
         }
     }
 

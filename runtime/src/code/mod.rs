@@ -7,11 +7,13 @@
 //! after each store, and are compared with memory whenever they are entered.
 
 mod block;
+mod linkage;
 mod tree;
 
 use std::ops::Range;
 
 pub use block::{Block, Ending, MAX_BLOCK_LENGTH};
+pub use linkage::Linkage;
 use tree::Tree;
 
 use crate::Address;

@@ -74,6 +74,11 @@ impl Instruction {
         matches!(self, Self::TrapIf { .. } | Self::ReadState { state: State::Clock, .. } | Self::Invalid(_))
     }
 
+    /// Whether this, in the delay slot of a call, puts the caller's own return address back.
+    pub const fn makes_tail_call(self) -> bool {
+        matches!(self, Self::Restore { .. } | Self::Alu { rd: Register::LINK, .. })
+    }
+
     /// Whether this is a store or an atomic operation.
     pub const fn stores(self) -> bool {
         match self {

@@ -5,19 +5,19 @@ use cranelift_codegen::ir::types::{I8, I64};
 use cranelift_codegen::ir::{self, InstBuilder, Value};
 use resparc_runtime::code::Block;
 use resparc_runtime::cpu::layout;
-use resparc_uarch::{Access, Predictor};
+use resparc_uarch::{Access, Bimodal};
 
 use super::control::Next;
 use super::state::{Place, TRUSTED, cpu};
 use super::{Emitter, STOP};
-use crate::probes;
+use crate::probes::{self, Branches};
 use crate::scratch::Word;
 use crate::site::{Job, Resume};
 
 impl Emitter<'_> {
     /// Queues an access to the guest address `base + offset`.
     pub(super) fn queue_access(&mut self, base: Value, offset: i32, size: u64, is_store: bool) {
-        if self.request.target.predictor.is_none() {
+        if self.request.target.reports.is_none() {
             return;
         }
         let shifted = self.b.ins().ishl_imm_u(base, i64::from(Access::ADDRESS_SHIFT));
@@ -29,8 +29,18 @@ impl Emitter<'_> {
 
     /// Queues a block, or has the instrument report it if it is out of the ordinary.
     pub(super) fn report(&mut self, block: Block, next: Next) {
-        let Some((counters, entries)) = self.request.target.predictor else { return };
-        let unusual = (self.may_split || block.branch().is_some()).then(|| {
+        let Some(reports) = self.request.target.reports else { return };
+        if reports.include(block) {
+            self.commit();
+            return self.report_by_call(block, next);
+        }
+        let counted = match (reports.branches, block.branch()) {
+            (Branches::Counted { counters, entries }, Some((branch, taken))) => {
+                Some((counters + Bimodal::index(branch.0, entries), taken))
+            }
+            _ => None,
+        };
+        let unusual = (self.may_split || counted.is_some()).then(|| {
             self.commit();
             self.cold_block()
         });
@@ -38,22 +48,22 @@ impl Emitter<'_> {
             let split = self.word(Word::Split);
             self.divert_if(split, unusual);
         }
-        if let (Some(unusual), Some((branch, taken))) = (unusual, block.branch()) {
+        if let (Some(unusual), Some((counter, taken))) = (unusual, counted) {
             // A counter that predicts this outcome is at most one step from saturation.
             let (wrong, saturated) = if taken {
-                (IntCC::UnsignedLessThan, Predictor::STRONGLY_TAKEN)
+                (IntCC::UnsignedLessThan, Bimodal::STRONGLY_TAKEN)
             } else {
                 (IntCC::UnsignedGreaterThanOrEqual, 0)
             };
-            let address = self.constant((counters + Predictor::index(branch.0, entries)) as u64);
+            let address = self.constant(counter as u64);
             let counter = self.b.ins().uload8(I64, TRUSTED, address, 0);
-            let mispredicted = self.b.ins().icmp_imm_u(wrong, counter, i64::from(Predictor::WEAKLY_TAKEN));
+            let mispredicted = self.b.ins().icmp_imm_u(wrong, counter, i64::from(Bimodal::WEAKLY_TAKEN));
             self.divert_if(mispredicted, unusual);
             let saturated = self.b.ins().iconst(I8, i64::from(saturated));
             self.b.ins().store(TRUSTED, saturated, address, 0);
         }
         let before = self.state.clone();
-        let (event, tail) = (self.constant(probes::event(block, false).bits()), self.get(Place::EVENT_TAIL));
+        let (event, tail) = (self.constant(probes::event(block, false, false).bits()), self.get(Place::EVENT_TAIL));
         self.b.ins().store(TRUSTED, event, tail, 8 * i32::from(self.state.pending.events));
         if let Some(unusual) = unusual {
             let reported = self.b.create_block();
@@ -76,10 +86,10 @@ impl Emitter<'_> {
         self.b.ins().store(TRUSTED, pc, self.guest, cpu(layout::PC));
         self.b.ins().store(TRUSTED, npc, self.guest, cpu(layout::NPC));
         self.resume = Resume::Stored;
-        let code_changed = self.call(Job::Report(block));
+        let must_stop = self.call(Job::Report(block));
         self.state.pending.events += 1;
         self.site(Job::Yield);
-        self.b.ins().trapnz(code_changed, STOP);
+        self.b.ins().trapnz(must_stop, STOP);
     }
 
     /// Goes to `unusual` if `condition` is not zero, and otherwise on.

@@ -50,7 +50,7 @@ impl Emitter<'_> {
                 if rd.number().is_multiple_of(16) && matches!(space, Space::Register | Space::Fixed(BLOCK)) =>
             {
                 // A burst cuts its block's event in two, which is the instrument's business.
-                return self.request.target.predictor.is_none().then_some(Shape::Block(rd));
+                return self.request.target.reports.is_none().then_some(Shape::Block(rd));
             }
             Transfer::Load { .. } | Transfer::Store { .. } | Transfer::LoadPair { .. } | Transfer::StorePair { .. } => {
                 Shape::Plain

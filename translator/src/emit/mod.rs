@@ -26,6 +26,7 @@ use state::{Place, Places, State};
 
 use crate::host::{Stubs, call_signature, region_signature};
 use crate::plan::Plan;
+use crate::probes::Reports;
 use crate::scratch::Word;
 use crate::site::{Job, Position, RegionId, Resume, Site, SiteId};
 
@@ -37,8 +38,8 @@ const STOP: TrapCode = TrapCode::unwrap_user(1);
 pub(crate) struct Target {
     pub width: Width,
     pub memory_size: u64,
-    /// The predictor's counters and their number, if the code carries probes.
-    pub predictor: Option<(usize, usize)>,
+    /// The blocks to report, if the code carries probes.
+    pub reports: Option<Reports>,
     pub jump_cache: usize,
     pub stubs: Stubs,
 }
@@ -165,7 +166,7 @@ impl Emitter<'_> {
         let site = self.site(job);
         let (stub, site) = (self.constant(self.request.target.stubs.call.0 as u64), self.site_value(site));
         self.b.ins().call_indirect(self.call_signature, stub, &[self.guest, site]);
-        if self.request.target.predictor.is_some() {
+        if self.request.target.reports.is_some() {
             self.reload(Place::EVENT_TAIL);
             self.reload(Place::ACCESS_TAIL);
         }

@@ -143,7 +143,7 @@ impl Node {
             }
             (Instruction::Call { displacement }, Some(slot)) => {
                 let callee = relative(4 * i64::from(displacement));
-                Exits::One(if makes_tail_call(slot) { label.to(callee) } else { label.calling(callee, end) })
+                Exits::One(if slot.makes_tail_call() { label.to(callee) } else { label.calling(callee, end) })
             }
             (Instruction::JumpLink { rd: Register::ZERO, target } | Instruction::Return { target }, Some(_))
                 if is_return(target) =>
@@ -154,11 +154,6 @@ impl Node {
             (_, None) => Exits::Interpret,
         }
     }
-}
-
-/// Whether this, in the delay slot of a call, puts the caller's own return address back.
-fn makes_tail_call(slot: Instruction) -> bool {
-    matches!(slot, Instruction::Restore { .. } | Instruction::Alu { rd: Register::LINK, .. })
 }
 
 fn is_return(target: Operands) -> bool {

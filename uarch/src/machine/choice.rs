@@ -50,4 +50,15 @@ choices! {
         /// Any, by a generator with a fixed seed.
         Random = "random",
     }
+    /// How conditional branches are predicted.
+    PredictorKind {
+        /// By two-bit counters, indexed by address.
+        TwoBit = "2-bit",
+        /// By two-bit counters, indexed by address and global history.
+        Gshare = "gshare",
+        /// By tagged tables with geometric lengths of history.
+        Tage = "tage",
+        /// Always rightly.
+        Perfect = "perfect",
+    }
 }

@@ -4,7 +4,7 @@ mod choice;
 mod setting;
 
 use choice::Numbered;
-pub use choice::Policy;
+pub use choice::{Policy, PredictorKind};
 pub use setting::{Section, Setting, SettingError, Value, Values, nearest};
 
 /// The longest active list.
@@ -25,6 +25,7 @@ const SIZE: Values = Values::Bytes(16, 256 * MIB);
 const WAYS: Values = Values::Count(1, 1024);
 const LINE: Values = Values::PowerOfTwo(16, 4096);
 const MSHRS: Values = Values::Count(1, 256);
+const HISTORY: Values = Values::Count(1, u128::BITS);
 const TLB_ENTRIES: Values = Values::Count(0, 4096);
 const PAGE: Values = Values::PowerOfTwo(4 * KIB, 1024 * MIB);
 
@@ -184,12 +185,33 @@ settings! {
     }
     /// Branch prediction.
     predictor: Prediction {
-        /// Two-bit counters in the history table.
+        /// How conditional branches are predicted: 2-bit, gshare, tage or perfect.
+        kind as PredictorKind: PredictorKind::NAMES => PredictorKind::TwoBit,
+        /// Two-bit counters in the history table, which is also TAGE's base table.
         entries: Values::PowerOfTwo(1, 16 * MIB) => 512,
-        /// Empty fetch cycles after a call, a jump or a branch that is predicted taken.
+        /// Outcomes that gshare mixes into its index, as far as that has bits.
+        history: Values::Count(0, 24) => 8,
+        /// Entries in the direct-mapped target buffer. With 0 there is none.
+        target_buffer: Values::PowerOfTwo(0, MIB) => 0,
+        /// Entries in the return stack. With 0 there is none.
+        return_stack: Values::Count(0, 1024) => 0,
+        /// Empty fetch cycles after a call, a jump or a branch that is predicted taken, unless its target was predicted.
         taken_bubble: EXTRA_CYCLES => 1,
         /// Cycles from resolving a mispredict, a jump through a register or a trap to fetching again.
         redirect: EXTRA_CYCLES => 1,
+    }
+    /// The tagged tables of the TAGE predictor, if that is the kind.
+    tage: TageTables {
+        /// Tables.
+        tables: Values::Count(1, 16) => 6,
+        /// Entries in each.
+        entries: Values::PowerOfTwo(2, MIB) => 1024,
+        /// Bits in a tag.
+        tag_bits: Values::Count(2, 15) => 10,
+        /// Outcomes of history for the first table.
+        min_history: HISTORY => 4,
+        /// Outcomes of history for the last table. Those between form a geometric series.
+        max_history: HISTORY => 128,
     }
     /// The instruction cache.
     l1i: InstructionCache {
@@ -288,7 +310,7 @@ impl Machine {
                 setting.check(number.into())?;
             }
         }
-        let Self { l1i, l1d, l2, .. } = self;
+        let Self { l1i, l1d, l2, tage, .. } = self;
         let caches = [
             ("l1i", l1i.size, l1i.ways, l1i.line),
             ("l1d", l1d.size, l1d.ways, l1d.line),
@@ -298,8 +320,15 @@ impl Machine {
             if !size.is_multiple_of(ways * line) || !(size / (ways * line)).is_power_of_two() {
                 return Err(SettingError::Geometry { cache, size, ways, line });
             }
-            if line > l2.line {
-                return Err(SettingError::LongLine { cache, line, limit: l2.line });
+        }
+        let bounded = [
+            ("l1i.line", l1i.line, "l2.line", l2.line),
+            ("l1d.line", l1d.line, "l2.line", l2.line),
+            ("tage.min_history", tage.min_history, "tage.max_history", tage.max_history),
+        ];
+        for (key, value, other, limit) in bounded {
+            if value > limit {
+                return Err(SettingError::Exceeds { key, value, other, limit });
             }
         }
         Ok(())

@@ -65,8 +65,20 @@ pub enum SettingError {
         "{cache}.size is {size}, which is not {cache}.ways ({ways}) times {cache}.line ({line}) times a power of two"
     )]
     Geometry { cache: &'static str, size: u32, ways: u32, line: u32 },
-    #[error("{cache}.line is {line}, but it cannot be more than l2.line ({limit})")]
-    LongLine { cache: &'static str, line: u32, limit: u32 },
+    #[error("{key} is {value}, but it cannot be more than {other} ({limit})")]
+    Exceeds { key: &'static str, value: u32, other: &'static str, limit: u32 },
+}
+
+impl SettingError {
+    /// Whether the setting that `name` names has a part in it.
+    pub fn concerns(&self, name: &str) -> bool {
+        match self {
+            Self::Unknown { key, .. } => key == name,
+            Self::OutOfRange { key, .. } | Self::UnknownChoice { key, .. } => *key == name,
+            Self::Geometry { cache, .. } => matches!(name.strip_prefix(cache), Some(".size" | ".ways" | ".line")),
+            Self::Exceeds { key, other, .. } => [*key, *other].contains(&name),
+        }
+    }
 }
 
 impl Setting {

@@ -104,6 +104,7 @@ impl Pipeline {
             Flow::Sequential => {}
             Flow::Direct => self.fetch.resumes = self.now + 1 + self.machine.predictor.taken_bubble,
             Flow::Indirect => self.fetch.awaits_barrier = true,
+            Flow::Predicted => self.fetch.resumes = self.now + 1,
         }
     }
 

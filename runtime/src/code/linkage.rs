@@ -1,0 +1,49 @@
+//! Calls and returns, as the conventions of SPARC tell them from other transfers.
+
+use super::{Block, Code, Ending};
+use crate::Address;
+use crate::cpu::{Cpu, Register};
+use crate::isa::Instruction;
+
+/// What the transfer that ends a block does to the chain of calls.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Linkage {
+    /// The call at this address leaves it in `%o7`. A tail call is not one of these.
+    Call(Address),
+    /// It jumps this many bytes past the address in `%o7` or `%i7`.
+    Return(i16),
+    /// Neither.
+    None,
+}
+
+impl Block {
+    /// What its transfer does to the chain of calls.
+    #[inline]
+    pub fn linkage(self, code: &Code) -> Linkage {
+        if !matches!(self.ending, Ending::Jump | Ending::Indirect) {
+            return Linkage::None;
+        }
+        let last = code.instruction(self.end() - 4);
+        let has_slot = self.length > 1 && !last.transfers_control();
+        let address = self.end() - if has_slot { 8 } else { 4 };
+        match if has_slot { code.instruction(address) } else { last } {
+            Instruction::Call { .. } | Instruction::JumpLink { rd: Register::LINK, .. } if !last.makes_tail_call() => {
+                Linkage::Call(address)
+            }
+            Instruction::JumpLink { rd: Register::ZERO, target } | Instruction::Return { target }
+                if [Register::LINK, Register::input(7)].contains(&target.rs1) && target.rs2 == Register::ZERO =>
+            {
+                Linkage::Return(target.immediate)
+            }
+            _ => Linkage::None,
+        }
+    }
+}
+
+impl Cpu {
+    /// Where the latest transfer leads, whether or not its delay slot is still to come.
+    #[inline]
+    pub fn destination(&self) -> Address {
+        if self.npc == self.pc + 4 { self.pc } else { self.npc }
+    }
+}

@@ -1,0 +1,93 @@
+//! The machine's predictors, applied to SPARC blocks.
+//!
+//! The target buffer knows a transfer by the last instruction that is fetched before it, which is usually its delay slot.
+
+use resparc_runtime::Guest;
+use resparc_runtime::code::{Block, Ending, Linkage};
+use resparc_translator::Branches;
+use resparc_uarch::{Directions, Machine, Predictor, Targets, Transfer};
+
+pub(super) struct Predictors {
+    directions: Directions,
+    targets: Option<Targets>,
+}
+
+/// What fetch made of the end of a block.
+#[derive(Clone, Copy)]
+pub(super) struct Guess {
+    pub mispredicted: bool,
+    /// Whether, if it left the straight path, it knew where to go.
+    pub knows_target: bool,
+}
+
+impl Predictors {
+    pub fn new(machine: &Machine, custom: Option<Box<dyn Predictor>>) -> Self {
+        Self {
+            directions: custom.map_or_else(|| Directions::new(machine), Directions::Custom),
+            targets: Targets::new(machine),
+        }
+    }
+
+    /// For a block on a wrong path, after which `guest` is.
+    #[inline(always)]
+    pub fn consult(&self, guest: &Guest, block: Block) -> Guess {
+        let knows = |targets: &Targets| targets.knows(key(block), transfer(guest, block, block.linkage(&guest.code)));
+        Guess {
+            mispredicted: block.branch().is_some_and(|(branch, taken)| self.directions.mispredicts(branch.0, taken)),
+            knows_target: self.targets.as_ref().is_some_and(knows),
+        }
+    }
+
+    /// Likewise on the correct path, where the predictors then learn from the block.
+    #[inline(always)]
+    pub fn resolve(&mut self, guest: &Guest, block: Block) -> Guess {
+        Guess {
+            mispredicted: block.branch().is_some_and(|(branch, taken)| self.directions.resolve(branch.0, taken)),
+            knows_target: self.targets.as_mut().is_some_and(|targets| resolve_target(targets, guest, block)),
+        }
+    }
+
+    /// What translated code can do for them at a conditional branch.
+    #[inline]
+    pub fn branches(&mut self) -> Branches {
+        match (&mut self.directions, &self.targets) {
+            (Directions::TwoBit(bimodal), None) => Branches::counted_in(bimodal),
+            (Directions::Perfect, None) => Branches::Foreseen,
+            _ => Branches::Reported,
+        }
+    }
+
+    /// Whether they must see the transfers that are not conditional.
+    #[inline]
+    pub fn need_jumps(&self) -> bool {
+        self.targets.is_some()
+    }
+}
+
+#[inline(never)]
+fn resolve_target(targets: &mut Targets, guest: &Guest, block: Block) -> bool {
+    let linkage = block.linkage(&guest.code);
+    let transfer = transfer(guest, block, linkage);
+    let was_known = targets.knows(key(block), transfer);
+    if matches!(block.ending, Ending::Jump | Ending::Indirect | Ending::Branch { taken: true, has_slot: true }) {
+        targets.train(key(block), transfer);
+    }
+    if let Linkage::Call(call) = linkage {
+        targets.push_call(call.0);
+    }
+    was_known
+}
+
+fn key(block: Block) -> u64 {
+    (block.end() - 4).0
+}
+
+/// The transfer that fetch makes at the end of `block`, if it makes one.
+fn transfer(guest: &Guest, block: Block, linkage: Linkage) -> Transfer {
+    let target = guest.cpu.destination();
+    match (block.ending, linkage) {
+        (_, Linkage::Return(offset)) => Transfer::Return((target - offset as u64).0),
+        (Ending::Indirect, _) => Transfer::Indirect(target.0),
+        _ => Transfer::Direct,
+    }
+}

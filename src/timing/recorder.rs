@@ -1,0 +1,46 @@
+//! Turning blocks into events. A burst is an event of its own, and cuts its block in two.
+
+use resparc_runtime::code::Block;
+use resparc_runtime::{Address, Burst};
+use resparc_uarch::{Event, Flow, Queues};
+
+use super::operations::variant;
+use super::prediction::Guess;
+
+pub(super) struct Recorder {
+    pub queues: Box<Queues>,
+    /// How many instructions of the current block are queued already.
+    queued: u8,
+}
+
+impl Recorder {
+    pub fn new() -> Self {
+        Self { queues: Queues::new(), queued: 0 }
+    }
+
+    pub fn burst(&mut self, start: Address, pc: Address, burst: Burst) {
+        let before = ((pc - start) / 4) as u8;
+        if before > self.queued {
+            self.queues.push_event(Event::new(
+                (start + 4 * u64::from(self.queued)).0,
+                before - self.queued,
+                0,
+                Flow::Sequential,
+            ));
+        }
+        self.queues.push_event(Event::new(pc.0, 1, variant(burst), Flow::Sequential));
+        self.queued = before;
+    }
+
+    /// Queues the rest of a block, and tells whether it was mispredicted.
+    #[inline(always)]
+    pub fn block(&mut self, block: Block, Guess { mispredicted, knows_target }: Guess) -> bool {
+        let queued = std::mem::take(&mut self.queued);
+        if block.length <= queued {
+            return false;
+        }
+        let rest = Block { start: block.start + 4 * u64::from(queued), length: block.length - queued, ..block };
+        self.queues.push_event(resparc_translator::event(rest, mispredicted, knows_target));
+        mispredicted
+    }
+}

@@ -1,0 +1,84 @@
+//! Branch prediction: which way a conditional branch goes, and where a transfer leads.
+//!
+//! A front end consults the predictors in program order, and trains them on the correct path only.
+
+mod bimodal;
+mod gshare;
+mod tage;
+mod targets;
+
+pub use bimodal::Bimodal;
+use gshare::Gshare;
+use tage::Tage;
+pub use targets::{Targets, Transfer};
+
+use crate::Machine;
+use crate::machine::PredictorKind;
+
+/// A way to predict conditional branches.
+///
+/// On the correct path each branch is predicted and then trained at once, in program order. On a wrong path it is only
+/// predicted. A run is repeatable if the predictions depend on nothing but the training.
+pub trait Predictor {
+    /// Whether the branch at `address` will be taken.
+    fn predict(&self, address: u64) -> bool;
+
+    /// Learns the outcome of the branch at `address`.
+    fn train(&mut self, address: u64, taken: bool);
+}
+
+/// Any predictor of conditional branches.
+#[allow(missing_docs, reason = "the variants are those of `PredictorKind`, and the user's own")]
+pub enum Directions {
+    TwoBit(Bimodal),
+    Gshare(Gshare),
+    Tage(Box<Tage>),
+    Perfect,
+    Custom(Box<dyn Predictor>),
+}
+
+impl Directions {
+    /// The predictor of a valid machine, untrained.
+    pub fn new(machine: &Machine) -> Self {
+        let counters = || Bimodal::new(machine.predictor.entries);
+        match machine.predictor.kind {
+            PredictorKind::TwoBit => Self::TwoBit(counters()),
+            PredictorKind::Gshare => Self::Gshare(Gshare::new(machine.predictor.entries, machine.predictor.history)),
+            PredictorKind::Tage => Self::Tage(Box::new(Tage::new(counters(), &machine.tage))),
+            PredictorKind::Perfect => Self::Perfect,
+        }
+    }
+
+    /// Whether it would mispredict the branch at `address`.
+    #[inline]
+    pub fn mispredicts(&self, address: u64, taken: bool) -> bool {
+        let prediction = match self {
+            Self::TwoBit(bimodal) => bimodal.predict(address),
+            Self::Gshare(gshare) => gshare.predict(address),
+            Self::Tage(tage) => tage.predict(address),
+            Self::Perfect => taken,
+            Self::Custom(custom) => custom.predict(address),
+        };
+        prediction != taken
+    }
+
+    /// Tells whether it mispredicts the branch at `address`, and then learns the outcome.
+    #[inline]
+    pub fn resolve(&mut self, address: u64, taken: bool) -> bool {
+        let prediction = match self {
+            Self::TwoBit(bimodal) => predict_and_train(bimodal, address, taken),
+            Self::Gshare(gshare) => predict_and_train(gshare, address, taken),
+            Self::Tage(tage) => tage.predict_and_train(address, taken),
+            Self::Perfect => taken,
+            Self::Custom(custom) => predict_and_train(custom.as_mut(), address, taken),
+        };
+        prediction != taken
+    }
+}
+
+#[inline]
+fn predict_and_train(predictor: &mut (impl Predictor + ?Sized), address: u64, taken: bool) -> bool {
+    let prediction = predictor.predict(address);
+    predictor.train(address, taken);
+    prediction
+}
