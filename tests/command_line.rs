@@ -171,7 +171,7 @@ fn an_unwritable_statistics_file_is_found_before_the_run() {
 
 #[test]
 fn bad_options_and_settings_get_one_line() {
-    let cases: [(&[&str], &str); 13] = [
+    let cases: [(&[&str], &str); 17] = [
         (&["--set", "l1d.sise=1"], "the nearest is l1d.size"),
         (&["--set", "l1d.size"], "KEY=VALUE"),
         (&["--set", "l1d.size=big"], "l1d.size: \"big\" is not a whole number of bytes"),
@@ -185,6 +185,10 @@ fn bad_options_and_settings_get_one_line() {
         ),
         (&["--set", "dtlb.page=1000"], "a power of two from 4096"),
         (&["--machine", "cray"], "neither a built-in machine"),
+        (&["--machine", "Wide"], "(fastsim, ultra, wide) nor a file; the nearest is wide"),
+        (&["--set", "predictor.kind=gshar"], "one of 2-bit, gshare, tage, perfect; the nearest is gshare"),
+        (&["--set", "predictor.target_buffer=3"], "0, or a power of two up to 1048576"),
+        (&["--set", "tage.max_history=2"], "tage.min_history is 4, but it cannot be more than tage.max_history (2)"),
         (&["--engine", "steam"], "jit, interp"),
         (&["--skip", "1.5"], "whole number"),
         (&["--no-memos"], "--no-memo"),
@@ -227,6 +231,36 @@ fn the_default_machine_is_that_of_the_paper() {
 }
 
 #[test]
+fn the_presets_are_the_machines_that_they_stand_for() {
+    // The figures of `ultra` are those of section 4.3 of its paper.
+    let ultra = "core.decode_width=4 core.retire_width=4 units.integer=2 units.float=3 units.address=2 \
+        latency.multiply_signed=3 repeat.multiply_signed=1 latency.divide32=20 repeat.divide32=19 latency.float_add=2 \
+        latency.float_multiply=3 latency.divide_double=12 repeat.divide_double=12 latency.root_double=24 \
+        repeat.root_double=24 predictor.kind=gshare predictor.entries=2048 predictor.history=5 \
+        predictor.target_buffer=512 l1i.size=16384 l1i.ways=2 l1i.line=32 l1d.size=16384 l1d.ways=4 l1d.line=32 \
+        l2.size=1048576 l2.ways=4 l2.line=64 l2.policy=random l2.latency=6 dtlb.entries=0";
+    for (name, settings) in [("ultra", ultra), ("wide", "core.decode_width=8 core.active_list=256 predictor.kind=tage")]
+    {
+        let (_, statistics) = measure("time", &["--machine", name, "--max-instructions", "0"], &endless());
+        for (key, value) in settings.split(' ').map(|setting| setting.split_once('=').unwrap()) {
+            let actual = key.split('.').fold(&statistics["machine"], |node, name| &node[name]);
+            assert_eq!(actual.to_string().trim_matches('"'), value, "{name}: {key}");
+        }
+    }
+}
+
+#[test]
+fn a_machine_file_can_start_from_a_preset() {
+    let scratch = Scratch::new();
+    let print = |command: &mut Command| run(command).expect_success().stdout;
+    let expected = print(&mut resparc(["machine", "wide", "--set", "predictor.kind=gshare"]));
+    assert!(expected.contains("active_list = 256 ") && expected.contains("kind = \"gshare\" "), "{expected}");
+    for file in ["base = 'wide'\n[predictor]\nkind = 'gshare'", &expected] {
+        assert_eq!(print(resparc(["machine"]).arg(scratch.write("machine.toml", file))), expected);
+    }
+}
+
+#[test]
 fn a_machine_file_names_what_differs_however_it_was_saved() {
     let expected =
         run(&mut resparc(["machine", "--set", "l1d.size=32KiB", "--set", "l1d.ways=4"])).expect_success().stdout;
@@ -250,10 +284,17 @@ fn a_machine_file_names_what_differs_however_it_was_saved() {
 
 #[test]
 fn a_bad_machine_file_is_refused_with_its_line() {
-    let cases: [(&[u8], &str); 5] = [
+    let cases: [(&[u8], &str); 9] = [
         (b"[l1d]\n\nway = 4", "line 3: there is no setting \"l1d.way\"; the nearest is l1d.ways"),
         (b"[l1d]\nways = -1", "line 2: l1d.ways: \"-1\" is not a whole number"),
         (b"[l1d]\nways = 4096", "line 2: l1d.ways cannot be 4096: it must be from 1 to 1024"),
+        (b"[l2]\nways = 4\n[l1d]\nways = 3", "line 4: l1d.size is 16384, which is not l1d.ways (3) times"),
+        (b"\npredictor.kind = 'TAGS'", "line 2: predictor.kind cannot be \"TAGS\": it must be one of"),
+        (
+            b"base = 'wdie'",
+            "line 1: base cannot be \"wdie\": it must be one of fastsim, ultra, wide; the nearest is wide",
+        ),
+        (b"[core]\nbase = 'wide'", "line 2: base must stand before the first [section]"),
         (b"[l1d]\nways 4", "line 2"),
         (b"\x7fELF\0\xff", "not text"),
     ];

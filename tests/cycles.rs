@@ -174,7 +174,7 @@ fn the_policy_decides_which_line_of_a_set_stays() {
 #[test]
 fn a_miss_in_the_data_tlb_delays_the_load() {
     // A ring of four nodes on four pages, in different sets of the data cache.
-    let chase = Loop { setup: &ring(4, 8192 + 64), ..repeating(&times(4, "ldx [%o0], %o0")) };
+    let chase = Loop { setup: &ring(4, 8192 + 64), ..repeating(".rept 4; ldx [%o0], %o0; .endr") };
     assert_eq!(Loop { settings: &["dtlb.entries=4"], ..chase }.cycles(), 4.0 * 2.0);
     assert_eq!(Loop { settings: &["dtlb.entries=1", "dtlb.page=4MiB"], ..chase }.cycles(), 4.0 * 2.0);
     let cramped = Loop { settings: &["dtlb.entries=3"], ..chase };
@@ -239,6 +239,35 @@ fn a_return_stops_fetch_until_it_has_executed() {
     // The call is fetched in cycle 0, and `retl` in 2. It is decoded in 3, issues in 4 and resolves in 5. The end of the
     // loop is fetched in 6, and its start in 8.
     assert_eq!(repeating("call leaf; nop").cycles(), 8.0);
+}
+
+#[test]
+fn a_predictor_that_sees_the_pattern_leaves_only_the_cost_of_fetch() {
+    // The loop is two cycles of fetch and a bubble. When the branch is taken, it ends a cycle early and adds a bubble.
+    for kind in ["predictor.kind=gshare", "predictor.kind=tage", "predictor.kind=perfect"] {
+        let alternating = Loop { settings: &[kind], ..repeating("btst 1, %g1; be 1f; nop; 1:") };
+        assert_eq!(alternating.each("/target/branches/mispredicted"), 0.0, "{kind}");
+        assert_eq!(alternating.cycles(), (3.0 + 4.0) / 2.0, "{kind}");
+    }
+}
+
+#[test]
+fn a_known_target_is_fetched_in_the_next_cycle() {
+    assert_eq!(Loop { settings: &["predictor.target_buffer=64"], ..repeating("") }.cycles(), 1.0);
+    // The call, the return and the end of the loop are a cycle of fetch each. Those with no prediction add a bubble.
+    let call = |settings| Loop { settings, ..repeating("call leaf; nop") }.cycles();
+    assert_eq!(call(&["predictor.return_stack=1"]), 3.0 + 2.0);
+    assert_eq!(call(&["predictor.target_buffer=64"]), 3.0);
+    // In a buffer of one entry, each of the three evicts the one before.
+    assert_eq!(call(&["predictor.target_buffer=1"]), 8.0);
+}
+
+#[test]
+fn only_the_return_stack_knows_a_return_to_alternating_callers() {
+    let calls = |settings| Loop { settings, ..repeating("call leaf; nop; call leaf; nop") }.cycles();
+    assert_eq!(calls(&["predictor.target_buffer=64", "predictor.return_stack=1"]), 5.0);
+    // A return that is fetched in cycle 0 resolves in 3, so what follows is fetched in 4 and not in 1.
+    assert_eq!(calls(&["predictor.target_buffer=64"]), 5.0 + 2.0 * 3.0);
 }
 
 #[test]

@@ -63,6 +63,16 @@ fn a_real_program_is_timed_alike_in_every_way() {
 }
 
 #[test]
+fn every_preset_and_predictor_is_timed_alike() {
+    let program = Source::file("workload.cc").build(Isa::V9);
+    let machines =
+        ["--machine=ultra", "--machine=wide", "--set=predictor.kind=perfect", "--set=predictor.return_stack=8"];
+    for machine in machines {
+        compare(&program, &[machine, "--max-instructions", "500k"]);
+    }
+}
+
+#[test]
 fn changing_code_threads_and_shared_libraries_are_timed_alike() {
     let sources = [Source::file("changing_code.c"), Source::file("threads.c"), Source::file("contexts.c").dynamic()];
     for (source, isa) in sources.iter().flat_map(|source| Isa::BOTH.map(|isa| (source, isa))) {
@@ -99,7 +109,13 @@ fn settings() -> impl Strategy<Value = Vec<String>> {
         ("registers.integer", "34 64 256"),
         ("units.integer", "1 2 5"),
         ("units.address", "1 3"),
+        ("predictor.kind", "2-bit 2-bit gshare tage perfect"),
         ("predictor.entries", "1 512"),
+        ("predictor.history", "0 4 24"),
+        ("predictor.target_buffer", "0 0 1 256"),
+        ("predictor.return_stack", "0 0 2"),
+        ("tage.tables", "1 6"),
+        ("tage.entries", "2 1024"),
         ("predictor.redirect", "0 1 9"),
         ("l1i.size", "128 32768"),
         ("l1d.size", "64 16384"),

@@ -84,7 +84,7 @@ fn blocks() -> impl Strategy<Value = Blocks> {
 }
 
 fn visits() -> impl Strategy<Value = Vec<Visit>> {
-    let flow = prop::sample::select(vec![Flow::Sequential, Flow::Direct, Flow::Indirect]);
+    let flow = prop::sample::select(vec![Flow::Sequential, Flow::Direct, Flow::Indirect, Flow::Predicted]);
     let visit = (0..6usize, 0..500u64, flow, prop::bool::weighted(0.2));
     prop::collection::vec(
         visit.prop_map(|(block, address, flow, mispredicted)| Visit { block, address, flow, mispredicted }),

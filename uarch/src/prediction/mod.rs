@@ -6,6 +6,8 @@ mod bimodal;
 mod gshare;
 mod tage;
 mod targets;
+#[cfg(test)]
+mod tests;
 
 pub use bimodal::Bimodal;
 use gshare::Gshare;
