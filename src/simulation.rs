@@ -141,7 +141,11 @@ impl Simulation {
     /// makes the result the same each time.
     pub fn time(mut self, options: &Options, timing: &Timing, monitor: &mut dyn Monitor) -> Result<Outcome, Error> {
         let has_custom_predictor = self.predictor.is_some();
-        let mut engine = AnyEngine::new(options.engine, Timer::new(timing, self.predictor.take())?)?;
+        let mut timer = Timer::new(timing, self.predictor.take())?;
+        if let Engine::Translator(tiering) = options.engine {
+            timer.compile_chains(tiering)?;
+        }
+        let mut engine = AnyEngine::new(options.engine, timer)?;
         self.launch.windows = timing.machine.core.windows as usize;
         let mut run = self.start()?;
         let (ending, instructions) = run.measure(&mut engine, options, monitor)?;

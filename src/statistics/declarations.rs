@@ -128,6 +128,8 @@ statistics! {
     "host.memo.bytes" in "bytes" = |s| timed(s, |t| t.memo.bytes);
     /// Times that the action cache was emptied, at its limit or because code changed.
     "host.memo.flushes" in "flushes" = |s| timed(s, |t| t.memo.flushes);
+    /// Replay chains compiled to host code, flushed ones included.
+    "host.memo.chains" in "chains" = |s| timed(s, |t| t.memo.chains);
 }
 
 fn count(count: u64) -> Option<Number> {

@@ -14,7 +14,7 @@ use recorder::Recorder;
 use resparc_runtime::code::Block;
 use resparc_runtime::memory::Access;
 use resparc_runtime::{Address, Burst, Guest, Observer, Speculation};
-use resparc_translator::{Instrument, Probes, Reports};
+use resparc_translator::{ChainCompiler, HostError, Instrument, Probes, Reports, Tiering};
 use resparc_uarch::{MemoCounters, Model, Predictor, Queues, Totals};
 
 use crate::{SettingError, Timing};
@@ -36,6 +36,12 @@ impl Timer {
             predictors: Predictors::new(&timing.machine, custom),
             speculation: Speculation::default(),
         })
+    }
+
+    /// Has hot replay chains compiled, as eagerly as `tiering` has guest code translated.
+    pub fn compile_chains(&mut self, tiering: Tiering) -> Result<(), HostError> {
+        self.model.compile_with(Box::new(ChainCompiler::new(tiering)?), tiering.threshold.into());
+        Ok(())
     }
 
     /// Lets the pipeline drain, and returns the counts.

@@ -1,14 +1,10 @@
-//! Turning plans into host code, at once or on a second thread.
-
-use std::sync::Once;
-use std::sync::atomic::{AtomicU32, Ordering};
-use std::sync::mpsc::{self, Receiver, Sender};
-use std::{mem, ptr, thread};
+//! Turning plans and other functions into host code.
 
 use cranelift_codegen::Context;
 use cranelift_codegen::control::ControlPlane;
-use cranelift_codegen::isa::OwnedTargetIsa;
-use cranelift_frontend::FunctionBuilderContext;
+use cranelift_codegen::ir::{Signature, Value};
+use cranelift_codegen::isa::{CallConv, OwnedTargetIsa};
+use cranelift_frontend::{FunctionBuilder, FunctionBuilderContext};
 
 use crate::emit::{self, Request};
 use crate::site::{RegionId, Site, SiteId};
@@ -34,9 +30,20 @@ impl Compiler {
         Self { isa, context: Context::new(), builder: FunctionBuilderContext::new() }
     }
 
-    pub fn compile(&mut self, request: &Request) -> Compiled {
+    /// Compiles a function that cannot fault. `build` is given the host's calling convention, and must [`begin`].
+    pub fn function(&mut self, build: impl FnOnce(&mut FunctionBuilder<'_>, CallConv)) -> Vec<u8> {
         self.context.clear();
-        let sites = emit::region(request, &mut self.context.func, &mut self.builder, self.isa.frontend_config());
+        let mut builder = FunctionBuilder::new(&mut self.context.func, &mut self.builder);
+        build(&mut builder, self.isa.default_call_conv());
+        builder.seal_all_blocks();
+        builder.finalize(self.isa.frontend_config());
+        let code = self.context.compile(&*self.isa, &mut ControlPlane::default()).expect("the function is valid");
+        code.code_buffer().to_vec()
+    }
+
+    pub fn region(&mut self, request: Request) -> Compiled {
+        self.context.clear();
+        let sites = emit::region(&request, &mut self.context.func, &mut self.builder, self.isa.frontend_config());
         let code = self.context.compile(&*self.isa, &mut ControlPlane::default()).expect("the emitter's code is valid");
         assert!(code.buffer.relocs().is_empty(), "a region calls no library function");
         let locations = code.buffer.get_srclocs_sorted();
@@ -48,70 +55,11 @@ impl Compiler {
     }
 }
 
-/// How often this process or its ancestors came out of `fork` as the child.
-static FORKS: AtomicU32 = AtomicU32::new(0);
-
-/// A compiler on a thread of its own. Dropping it abandons the work that is under way.
-pub(crate) struct Worker {
-    channels: Option<(Sender<Request>, Receiver<Compiled>)>,
-    forks: u32,
-}
-
-impl Worker {
-    /// Starts the thread, unless the host refuses.
-    pub fn spawn(isa: OwnedTargetIsa) -> Option<Self> {
-        static COUNT_FORKS: Once = Once::new();
-        extern "C" fn count_fork() {
-            FORKS.fetch_add(1, Ordering::Relaxed);
-        }
-        // SAFETY: the handler only touches an atomic.
-        COUNT_FORKS.call_once(|| _ = unsafe { libc::pthread_atfork(None, None, Some(count_fork)) });
-
-        let ((requests, inbox), (outbox, results)) = (mpsc::channel::<Request>(), mpsc::channel());
-        let work = move || {
-            let mut compiler = Compiler::new(isa);
-            inbox.iter().try_for_each(|request| outbox.send(compiler.compile(&request)).ok())
-        };
-        with_signals_blocked(|| thread::Builder::new().name("translator".to_owned()).spawn(work)).ok()?;
-        Some(Self { channels: Some((requests, results)), forks: FORKS.load(Ordering::Relaxed) })
-    }
-
-    /// Whether the thread was left behind in the parent of this process.
-    #[inline]
-    pub fn is_lost(&self) -> bool {
-        self.forks != FORKS.load(Ordering::Relaxed)
-    }
-
-    pub fn submit(&self, request: Request) {
-        if let Some((requests, _)) = &self.channels {
-            requests.send(request).expect("the compiler runs until its channel closes");
-        }
-    }
-
-    #[inline]
-    pub fn finished(&self) -> Option<Compiled> {
-        self.channels.as_ref()?.1.try_recv().ok()
-    }
-}
-
-impl Drop for Worker {
-    fn drop(&mut self) {
-        // A lost thread may have been halfway through an operation on a channel, which would then never finish.
-        if self.is_lost() {
-            mem::forget(self.channels.take());
-        }
-    }
-}
-
-/// A thread that starts in here inherits a full mask, so that the guest's signals go to the thread that runs it.
-fn with_signals_blocked<T>(start: impl FnOnce() -> T) -> T {
-    // SAFETY: both sets are initialized before they are read.
-    unsafe {
-        let (mut all, mut before) = (mem::zeroed(), mem::zeroed());
-        libc::sigfillset(&mut all);
-        libc::pthread_sigmask(libc::SIG_SETMASK, &all, &mut before);
-        let result = start();
-        libc::pthread_sigmask(libc::SIG_SETMASK, &before, ptr::null_mut());
-        result
-    }
+/// Gives a function its signature and its first block, and returns its parameters.
+pub(crate) fn begin(builder: &mut FunctionBuilder<'_>, signature: Signature) -> Vec<Value> {
+    builder.func.signature = signature;
+    let entry = builder.create_block();
+    builder.append_block_params_for_function_params(entry);
+    builder.switch_to_block(entry);
+    builder.block_params(entry).to_vec()
 }

@@ -3,7 +3,7 @@
 use resparc_runtime::{Address, Engine, Guest, Horizon, Trap, interpreter};
 use resparc_uarch::Queues;
 
-use crate::compiler::{Compiled, Compiler, Worker};
+use crate::compiler::{Compiled, Compiler};
 use crate::emit::{Request, Target};
 use crate::host::{Code, Host, HostError, Stop};
 use crate::links::Links;
@@ -12,6 +12,7 @@ use crate::probes::Instrument;
 use crate::regions::{Placement, Regions, Status};
 use crate::services::Services;
 use crate::site::{Job, Pending, Resume, Site};
+use crate::worker::Worker;
 
 /// When code is translated. It changes the speed of a run, and nothing else.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -51,7 +52,7 @@ pub struct Translator<I = ()> {
     host: Host,
     links: Links,
     regions: Regions,
-    worker: Option<Worker>,
+    worker: Option<Worker<Request, Compiled>>,
     compiler: Compiler,
     /// What the regions were compiled for.
     target: Option<Target>,
@@ -154,12 +155,12 @@ impl<I: Instrument> Translator<I> {
             target: self.target_for(guest),
         };
         if self.tiering.in_background && self.worker.is_none() {
-            self.worker = Worker::spawn(self.host.isa.clone());
+            self.worker = Worker::spawn("translator", self.host.isa.clone(), Compiler::region);
         }
         match &self.worker {
             Some(worker) => worker.submit(request),
             None => {
-                let compiled = self.compiler.compile(&request);
+                let compiled = self.compiler.region(request);
                 self.install(guest, compiled);
             }
         }

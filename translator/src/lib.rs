@@ -15,11 +15,14 @@ mod links;
 mod plan;
 mod probes;
 mod regions;
+mod replay;
 mod scratch;
 mod services;
 mod site;
+mod worker;
 
 pub use engine::{Tiering, Translator, TranslatorCounters};
 pub use host::HostError;
 pub use probes::{Branches, Instrument, Probes, Reports, event};
 pub use regions::Placement;
+pub use replay::ChainCompiler;

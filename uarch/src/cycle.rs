@@ -4,6 +4,7 @@ use std::ops::Add;
 
 /// The number of a clock cycle.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
+#[repr(transparent)]
 pub(crate) struct Cycle(u64);
 
 impl Cycle {

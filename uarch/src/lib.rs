@@ -6,6 +6,7 @@
 //! This crate is a part of `resparc`, whose library is the stable face.
 
 mod caches;
+pub mod chain;
 mod counters;
 mod cycle;
 pub mod machine;

@@ -10,7 +10,8 @@ use crate::{Access, Event};
 
 /// A question. Its `cycle` counts from the start of the step, and its `slot` from the first access of the step's event.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum Question {
+#[expect(missing_docs, reason = "the fields are described with their variants")]
+pub enum Question {
     /// Fetch enters the line that holds the instruction at `offset` from the event's address.
     Fetch { cycle: u32, offset: u8 },
     /// A load issues. Any store among the `older` accesses before it is still in flight.
@@ -21,7 +22,7 @@ pub(crate) enum Question {
 
 /// An answer.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum Answer {
+pub enum Answer {
     /// It is done with no delay.
     Hit,
     /// It is under way, and takes this many cycles more than a hit.
@@ -34,8 +35,31 @@ pub(crate) enum Answer {
 
 impl Answer {
     #[inline]
-    pub fn delay(cycles: u32) -> Self {
+    pub(crate) fn delay(cycles: u32) -> Self {
         if cycles == 0 { Self::Hit } else { Self::Delay(cycles) }
+    }
+}
+
+/// An [`Answer`] in one word.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[repr(transparent)]
+pub struct PackedAnswer(pub u32);
+
+impl From<Answer> for PackedAnswer {
+    #[inline(always)]
+    fn from(answer: Answer) -> Self {
+        Self(match answer {
+            Answer::Hit => 0,
+            Answer::Delay(cycles) => cycles << 2 | 1,
+            Answer::Retry(cycles) => cycles << 2 | 2,
+            Answer::After(distance) => distance << 2 | 3,
+        })
+    }
+}
+
+impl From<PackedAnswer> for Answer {
+    fn from(PackedAnswer(word): PackedAnswer) -> Self {
+        [Self::Hit, Self::Delay(word >> 2), Self::Retry(word >> 2), Self::After(word >> 2)][word as usize & 3]
     }
 }
 
@@ -46,17 +70,17 @@ pub(crate) trait Port {
 
 /// The summary of a step that the world needs in order to follow it.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) struct Advance {
+pub struct Advance {
     /// The cycles that passed.
     pub cycles: u32,
     /// The accesses that entered the pipeline, less those that were squashed.
     pub accesses: i16,
-    pub path: Path,
+    pub(crate) path: Path,
 }
 
 /// Which path fetch is on after a step.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-pub(crate) struct Path(u8);
+pub(crate) struct Path(pub u8);
 
 impl Path {
     #[inline]
@@ -95,6 +119,15 @@ impl World<'_> {
         self.base = self.index(advance.accesses);
     }
 
+    /// Which of the 16 accesses before a load are stores in flight, with the nearest in bit 0. Like the question itself,
+    /// that follows from the configuration and the event.
+    pub fn stores(&self, question: Question) -> u16 {
+        let Question::Load { slot, older, .. } = question else { return 0 };
+        let index = self.index(slot);
+        let nearest = &self.accesses[index - usize::from(older.min(16))..index];
+        nearest.iter().fold(0, |stores, access| stores << 1 | u16::from(access.is_store()))
+    }
+
     #[inline(always)]
     fn index(&self, slot: i16) -> usize {
         self.base.wrapping_add_signed(slot.into())
@@ -112,14 +145,17 @@ impl Port for World<'_> {
                 let index = self.index(slot);
                 let load = self.accesses[index];
                 let older = &self.accesses[index - usize::from(older)..index];
-                match older.iter().rev().position(|store| store.feeds(load)) {
-                    Some(between) => Answer::After(between as u32 + 1),
-                    None => self.caches.load(load.address(), self.now + cycle),
-                }
+                forwarded(load, older).unwrap_or_else(|| self.caches.load(load.address(), self.now + cycle))
             }
             Question::Store { cycle, slot } => {
                 self.caches.store(self.accesses[self.index(slot)].address(), self.now + cycle)
             }
         }
     }
+}
+
+/// The answer for a load that one of the `older` accesses feeds.
+#[inline(always)]
+pub(crate) fn forwarded(load: Access, older: &[Access]) -> Option<Answer> {
+    older.iter().rev().position(|store| store.feeds(load)).map(|between| Answer::After(between as u32 + 1))
 }

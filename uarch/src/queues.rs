@@ -110,7 +110,12 @@ impl Access {
     #[inline]
     pub(crate) const fn feeds(self, load: Self) -> bool {
         let last = self.address() + self.size() - 1;
-        (self.0 & 1 != 0) & (last.wrapping_sub(load.address()) < load.size() + self.size() - 1)
+        self.is_store() & (last.wrapping_sub(load.address()) < load.size() + self.size() - 1)
+    }
+
+    #[inline]
+    pub(crate) const fn is_store(self) -> bool {
+        self.0 & 1 != 0
     }
 
     #[inline]

@@ -1,21 +1,19 @@
 //! The host's side: Cranelift's back end, executable memory, and the way into and out of translated code.
 
+mod arena;
 mod faults;
 mod stubs;
 
 use std::io;
 
+pub(crate) use arena::Arena;
 use cranelift_codegen::isa::OwnedTargetIsa;
 use cranelift_codegen::settings::{self, Configurable};
-use memmap2::{Advice, MmapOptions, MmapRaw};
 use resparc_runtime::Guest;
-pub(crate) use stubs::{Stubs, call_signature, region_signature};
+pub(crate) use stubs::{Stubs, call_signature, region_signature, signature};
 
+use crate::compiler::Compiler;
 use crate::site::SiteId;
-
-/// Enough for the stubs and for any one region.
-const LEAST_CAPACITY: usize = 256 << 10;
-const ALIGNMENT: usize = 32;
 
 /// Why this host cannot run translated code.
 #[derive(Debug, thiserror::Error)]
@@ -68,8 +66,6 @@ pub(crate) struct Host {
     pub isa: OwnedTargetIsa,
     pub stubs: Stubs,
     memory: Arena,
-    /// How much of the arena the stubs take.
-    permanent: usize,
     /// Owned by the host; a raw pointer because the stubs hold its address.
     activation: *mut Activation,
 }
@@ -78,19 +74,18 @@ impl Host {
     /// A host with room for `capacity` bytes of code.
     pub fn new(capacity: usize) -> Result<Self, HostError> {
         faults::install()?;
-        let (isa, mut memory) = (isa()?, Arena::new(capacity.max(LEAST_CAPACITY) / ALIGNMENT * ALIGNMENT)?);
-        let start = memory.range.as_ptr().addr();
+        let (isa, mut memory) = (isa()?, Arena::new(capacity)?);
         let activation = Box::into_raw(Box::new(Activation {
             budget: 0,
             callback: None,
             context: std::ptr::null_mut(),
             landing: [0; 3],
             fault: Code::NONE,
-            code: start..start + memory.range.len(),
+            code: memory.addresses(),
         }));
-        let stubs =
-            Stubs::new(&*isa, activation, |bytes| memory.append(bytes).expect("an empty arena holds the stubs"));
-        Ok(Self { isa, stubs, permanent: memory.used, memory, activation })
+        let stubs = Stubs::new(Compiler::new(isa.clone()), activation, &mut memory);
+        memory.keep();
+        Ok(Self { isa, stubs, memory, activation })
     }
 
     /// Makes position-independent code executable, unless memory is full.
@@ -100,7 +95,7 @@ impl Host {
 
     /// Frees all that was installed.
     pub fn clear(&mut self) {
-        self.memory.used = self.permanent;
+        self.memory.clear();
     }
 
     /// Runs `code` until it stops, and returns what is left of the budget.
@@ -141,11 +136,11 @@ impl Drop for Host {
     }
 }
 
-fn isa() -> Result<OwnedTargetIsa, HostError> {
+pub(crate) fn isa() -> Result<OwnedTargetIsa, HostError> {
     let mut flags = settings::builder();
     let verify = if cfg!(debug_assertions) { "true" } else { "false" };
     // The emitter already keeps registers in SSA values and folds constants, which is most of what the optimizer could
-    // do here. The pinned register holds the budget.
+    // do here. The pinned register holds the budget of a region, or the frame of a chain.
     let choices = [
         ("opt_level", "none"),
         ("enable_verifier", verify),
@@ -158,35 +153,4 @@ fn isa() -> Result<OwnedTargetIsa, HostError> {
     }
     let builder = cranelift_native::builder().map_err(|why| HostError::Unsupported(why.to_owned()))?;
     builder.finish(settings::Flags::new(flags)).map_err(|why| HostError::Unsupported(why.to_string()))
-}
-
-/// Executable memory that is handed out from its start.
-struct Arena {
-    range: MmapRaw,
-    used: usize,
-}
-
-impl Arena {
-    fn new(capacity: usize) -> io::Result<Self> {
-        let range = MmapRaw::from(MmapOptions::new().len(capacity).no_reserve_swap().map_anon()?);
-        // Large pages spare the instruction TLB. Where the host has none, small ones do.
-        _ = range.advise(Advice::HugePage);
-        let all = libc::PROT_READ | libc::PROT_WRITE | libc::PROT_EXEC;
-        // SAFETY: the range is ours, and this only widens what it allows.
-        match unsafe { libc::mprotect(range.as_mut_ptr().cast(), capacity, all) } {
-            0 => Ok(Self { range, used: 0 }),
-            _ => Err(io::Error::last_os_error()),
-        }
-    }
-
-    fn append(&mut self, bytes: &[u8]) -> Option<Code> {
-        if bytes.len() > self.range.len() - self.used {
-            return None;
-        }
-        let start = self.range.as_mut_ptr().wrapping_add(self.used);
-        // SAFETY: the bytes fit, and no code in the arena runs while it is borrowed mutably.
-        unsafe { start.copy_from_nonoverlapping(bytes.as_ptr(), bytes.len()) };
-        self.used = (self.used + bytes.len()).next_multiple_of(ALIGNMENT);
-        Some(Code(start.expose_provenance()))
-    }
 }

@@ -2,19 +2,17 @@
 
 use std::mem::offset_of;
 
-use cranelift_codegen::Context;
-use cranelift_codegen::control::ControlPlane;
 use cranelift_codegen::ir::types::{I32, I64};
 use cranelift_codegen::ir::{
-    AbiParam, BlockArg, ExceptionTableData, ExceptionTableItem, Function, InstBuilder, MemFlagsData, Signature, Type,
-    UserFuncName, Value,
+    AbiParam, BlockArg, ExceptionTableData, ExceptionTableItem, InstBuilder, MemFlagsData, Signature, Type,
 };
-use cranelift_codegen::isa::{CallConv, TargetIsa};
-use cranelift_frontend::{FunctionBuilder, FunctionBuilderContext};
+use cranelift_codegen::isa::CallConv;
+use cranelift_frontend::FunctionBuilder;
 use resparc_runtime::Guest;
 use resparc_runtime::cpu::layout;
 
-use super::{Activation, Code};
+use super::{Activation, Arena, Code};
+use crate::compiler::{Compiler, begin};
 
 /// What a region returns in place of a site.
 pub(super) const UNTRANSLATED: u32 = 0;
@@ -33,7 +31,7 @@ pub(crate) fn call_signature() -> Signature {
     signature(CallConv::PreserveAll, &[I64, I32], &[])
 }
 
-fn signature(call_conv: CallConv, parameters: &[Type], results: &[Type]) -> Signature {
+pub(crate) fn signature(call_conv: CallConv, parameters: &[Type], results: &[Type]) -> Signature {
     let list = |types: &[Type]| types.iter().copied().map(AbiParam::new).collect();
     Signature { params: list(parameters), returns: list(results), call_conv }
 }
@@ -49,29 +47,13 @@ pub(crate) struct Stubs {
 }
 
 impl Stubs {
-    pub(super) fn new(
-        isa: &dyn TargetIsa,
-        activation: *mut Activation,
-        mut install: impl FnMut(&[u8]) -> Code,
-    ) -> Self {
-        let (native, activation) = (isa.default_call_conv(), activation.expose_provenance() as i64);
-        let mut compile = |signature, body: &dyn Fn(&mut FunctionBuilder<'_>, &[Value])| {
-            let mut context = Context::for_function(Function::with_name_signature(UserFuncName::default(), signature));
-            let mut scratch = FunctionBuilderContext::new();
-            let mut builder = FunctionBuilder::new(&mut context.func, &mut scratch);
-            let entry = builder.create_block();
-            builder.append_block_params_for_function_params(entry);
-            builder.switch_to_block(entry);
-            let parameters = builder.block_params(entry).to_vec();
-            body(&mut builder, &parameters);
-            builder.seal_all_blocks();
-            builder.finalize(isa.frontend_config());
-            install(context.compile(isa, &mut ControlPlane::default()).expect("the stubs are valid").code_buffer())
-        };
+    pub(super) fn new(mut compiler: Compiler, activation: *mut Activation, memory: &mut Arena) -> Self {
+        let activation = activation.expose_provenance() as i64;
+        let mut install = |bytes: Vec<u8>| memory.append(&bytes).expect("an empty arena holds the stubs");
         Self {
-            enter: compile(signature(native, &[I64; 3], &[I32]), &|builder, values| enter(builder, values, activation)),
-            leave: compile(region_signature(), &leave),
-            call: compile(call_signature(), &|builder, values| call(builder, values, activation, native)),
+            enter: install(compiler.function(|b, native| enter(b, native, activation))),
+            leave: install(compiler.function(|b, _| leave(b))),
+            call: install(compiler.function(|b, native| call(b, native, activation))),
         }
     }
 }
@@ -81,8 +63,8 @@ fn cpu(field: usize) -> i32 {
 }
 
 /// The call is made as one that may throw, because Cranelift then expects no register to survive it.
-fn enter(b: &mut FunctionBuilder<'_>, parameters: &[Value], activation: i64) {
-    let &[guest, memory, code] = parameters else { unreachable!() };
+fn enter(b: &mut FunctionBuilder<'_>, native: CallConv, activation: i64) {
+    let [guest, memory, code] = begin(b, signature(native, &[I64; 3], &[I32]))[..] else { unreachable!() };
     let (calling, landing, done) = (b.create_block(), b.create_block(), b.create_block());
     let (budget_field, landing_field) = (offset_of!(Activation, budget) as i32, offset_of!(Activation, landing) as i32);
     let result = b.append_block_param(done, I32);
@@ -115,8 +97,8 @@ fn enter(b: &mut FunctionBuilder<'_>, parameters: &[Value], activation: i64) {
     b.ins().return_(&[result]);
 }
 
-fn leave(b: &mut FunctionBuilder<'_>, parameters: &[Value]) {
-    let &[guest, _, pc] = parameters else { unreachable!() };
+fn leave(b: &mut FunctionBuilder<'_>) {
+    let [guest, _, pc] = begin(b, region_signature())[..] else { unreachable!() };
     let npc = b.ins().iadd_imm_s(pc, 4);
     b.ins().store(TRUSTED, pc, guest, cpu(layout::PC));
     b.ins().store(TRUSTED, npc, guest, cpu(layout::NPC));
@@ -124,8 +106,8 @@ fn leave(b: &mut FunctionBuilder<'_>, parameters: &[Value]) {
     b.ins().return_(&[untranslated]);
 }
 
-fn call(b: &mut FunctionBuilder<'_>, parameters: &[Value], activation: i64, native: CallConv) {
-    let &[guest, site] = parameters else { unreachable!() };
+fn call(b: &mut FunctionBuilder<'_>, native: CallConv, activation: i64) {
+    let [guest, site] = begin(b, call_signature())[..] else { unreachable!() };
     let activation = b.ins().iconst(I64, activation);
     let callback = b.ins().load(I64, TRUSTED, activation, offset_of!(Activation, callback) as i32);
     let context = b.ins().load(I64, TRUSTED, activation, offset_of!(Activation, context) as i32);

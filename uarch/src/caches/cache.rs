@@ -16,7 +16,25 @@ pub struct CacheCounters {
     pub prefetches: u64,
 }
 
+/// A test of the first line in an address's set. A line is two words: its tag, and the cycle of its arrival.
 #[derive(Clone, Copy, Debug)]
+pub struct Guard {
+    /// The host address of the first set.
+    pub sets: usize,
+    /// The bytes from one set to the next.
+    pub stride: usize,
+    /// An address, shifted right by this, is the number of its line.
+    pub line_shift: u32,
+    /// The bits of that number that pick the set.
+    pub set_mask: u64,
+    /// The tag must be twice the number, plus this.
+    pub is_dirty: bool,
+    /// Whether the line must also have arrived.
+    pub must_have_arrived: bool,
+}
+
+#[derive(Clone, Copy, Debug)]
+#[repr(C)]
 pub(super) struct Line {
     /// The line's number in memory, doubled, plus one if it is dirty.
     tag: u64,
@@ -72,6 +90,13 @@ impl Cache {
     pub fn recent(&self, address: u64) -> Option<Line> {
         let (first, tag) = self.locate(address);
         Some(self.lines[first]).filter(|line| line.tag & !1 == tag)
+    }
+
+    /// Tests that [`Self::recent`] finds a clean line.
+    pub fn guard(&self) -> Guard {
+        let Self { line_shift, set_mask, .. } = *self;
+        let (sets, stride) = (self.lines.as_ptr().expose_provenance(), self.ways * size_of::<Line>());
+        Guard { sets, stride, line_shift, set_mask, is_dirty: false, must_have_arrived: false }
     }
 
     pub fn contains(&self, address: u64) -> bool {

@@ -13,7 +13,7 @@ mod tests;
 mod tlb;
 
 use cache::Cache;
-pub use cache::CacheCounters;
+pub use cache::{CacheCounters, Guard};
 use prefetcher::Prefetcher;
 use tlb::Tlb;
 
@@ -37,6 +37,17 @@ pub(crate) struct Hierarchy {
     memory_latency: u32,
     /// The cycles for which a second-level line occupies the bus.
     transfer: u32,
+}
+
+/// The guards for each kind of question. One that passes them all is a hit, and changes nothing but counts.
+#[derive(Clone, Debug)]
+pub struct Guards {
+    /// For a fetch.
+    pub fetch: Vec<Guard>,
+    /// For a load that no store feeds.
+    pub load: Vec<Guard>,
+    /// For a store.
+    pub store: Vec<Guard>,
 }
 
 /// Miss status holding registers, as the cycle at which each becomes free.
@@ -72,9 +83,22 @@ impl Hierarchy {
         }
     }
 
-    /// The counts of the instruction cache, the data cache and the second level.
-    pub fn counters(&self) -> [CacheCounters; 3] {
-        [self.l1i.counters, self.l1d.counters, self.l2.counters]
+    /// The counts of the instruction cache, the data cache and the second level, with further fetches, loads and stores
+    /// that passed their guards.
+    pub fn counters(&self, [fetches, loads, stores]: [u64; 3]) -> [CacheCounters; 3] {
+        [(&self.l1i, fetches), (&self.l1d, loads + stores), (&self.l2, stores)]
+            .map(|(cache, hits)| CacheCounters { accesses: cache.counters.accesses + hits, ..cache.counters })
+    }
+
+    /// The first tests of [`Self::fetch`], [`Self::load`] and [`Self::store`], for compiled code to make in place.
+    pub fn guards(&self) -> Guards {
+        let arrived = |cache: &Cache| Guard { must_have_arrived: true, ..cache.guard() };
+        let [itlb, dtlb] = [&self.itlb, &self.dtlb].map(|tlb| tlb.pages().map(arrived));
+        Guards {
+            fetch: [arrived(&self.l1i)].into_iter().chain(itlb).collect(),
+            load: [arrived(&self.l1d)].into_iter().chain(dtlb).collect(),
+            store: [self.l1d.guard(), Guard { is_dirty: true, ..self.l2.guard() }].into_iter().chain(dtlb).collect(),
+        }
     }
 
     /// The misses of the instruction TLB and the data TLB.
@@ -114,7 +138,7 @@ impl Hierarchy {
     }
 
     #[inline(never)]
-    fn fetch_in_full(&mut self, address: u64, now: Cycle) -> Answer {
+    pub fn fetch_in_full(&mut self, address: u64, now: Cycle) -> Answer {
         let translated = self.itlb.translate(address, now);
         if let Some(line) = self.l1i.access(address) {
             return Answer::delay(line.arrival.max(translated).since(now));
@@ -126,7 +150,7 @@ impl Hierarchy {
 
     /// A load that misses in the TLB is delayed, not turned away: two such loads could evict each other's page for ever.
     #[inline(never)]
-    fn load_in_full(&mut self, address: u64, now: Cycle) -> Answer {
+    pub fn load_in_full(&mut self, address: u64, now: Cycle) -> Answer {
         if !self.l1d.contains(address)
             && let wait @ 1.. = self.l1d_mshrs.first_free().since(now)
         {
@@ -145,7 +169,7 @@ impl Hierarchy {
 
     /// The first level writes through and does not allocate. The second writes back and does.
     #[inline(never)]
-    fn store_in_full(&mut self, address: u64, now: Cycle) -> Answer {
+    pub fn store_in_full(&mut self, address: u64, now: Cycle) -> Answer {
         if let wait @ 1.. = self.dtlb.translate(address, now).since(now) {
             return Answer::Retry(wait);
         }

@@ -30,7 +30,7 @@ fn a_load_waits_for_a_line_that_is_on_its_way() {
     assert_eq!(caches.load(0, at(0)), Answer::Delay(MEMORY));
     assert_eq!(caches.load(8, at(4)), Answer::Delay(MEMORY - 4));
     assert_eq!(caches.load(16, at(MEMORY)), Answer::Hit);
-    assert_eq!(caches.counters()[1].misses, 1);
+    assert_eq!(caches.counters([0; 3])[1].misses, 1);
 }
 
 #[test]
@@ -59,7 +59,7 @@ fn a_random_victim_is_drawn_only_from_a_full_set() {
     for n in 0..2 * 512 {
         caches.load(32 * u64::from(n % 512), at(100 * n));
     }
-    assert_eq!(caches.counters()[1].misses, 512);
+    assert_eq!(caches.counters([0; 3])[1].misses, 512);
 }
 
 #[test]
@@ -82,7 +82,7 @@ fn prefetches_take_the_free_mshrs_and_fill_the_second_level() {
         caches.load(64 * u64::from(n), at(100 * n));
     }
     // The third miss confirms the stride, and leaves two MSHRs.
-    assert_eq!(caches.counters()[2].prefetches, 2);
+    assert_eq!(caches.counters([0; 3])[2].prefetches, 2);
     assert_eq!(caches.load(64 * 4, at(400)), Answer::Delay(6));
     assert_eq!(caches.load(64 * 5, at(400)), Answer::Delay(MEMORY));
 }
@@ -111,7 +111,7 @@ fn a_dirty_victim_occupies_the_bus() {
     caches.load(L2_WAY, at(100));
     assert_eq!(caches.load(2 * L2_WAY, at(200)), Answer::Delay(MEMORY));
     assert_eq!(caches.load(64, at(200)), Answer::Delay(MEMORY + 8 + 8));
-    assert_eq!(caches.counters()[2].writebacks, 1);
+    assert_eq!(caches.counters([0; 3])[2].writebacks, 1);
 }
 
 proptest! {
@@ -135,6 +135,6 @@ proptest! {
                 _ => prop_assert_eq!(fast.store(address, now), plain.store_in_full(address, now)),
             }
         }
-        prop_assert_eq!((fast.counters(), fast.tlb_misses()), (plain.counters(), plain.tlb_misses()));
+        prop_assert_eq!((fast.counters([0; 3]), fast.tlb_misses()), (plain.counters([0; 3]), plain.tlb_misses()));
     }
 }

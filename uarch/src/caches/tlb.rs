@@ -17,6 +17,10 @@ impl Tlb {
         Self { pages: (entries > 0).then(|| Cache::with_sets(1, entries, page, Policy::Lru)), miss_latency }
     }
 
+    pub fn pages(&self) -> Option<&Cache> {
+        self.pages.as_ref()
+    }
+
     pub fn misses(&self) -> u64 {
         self.pages.as_ref().map_or(0, |pages| pages.counters.misses)
     }

@@ -9,14 +9,15 @@ use std::ops::{Index, IndexMut};
 use rustc_hash::FxHashMap;
 
 use crate::Event;
-use crate::port::{Advance, Answer, Path, Question};
+use crate::chain::Cell;
+use crate::port::{Advance, Answer, PackedAnswer, Path, Question};
 
 /// The most headers in a list. A jump through a register, or a load that waits for the bus, can have hundreds.
 const LIST_LENGTH: usize = 4;
 
 /// The position of an action in the arena.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
-pub(super) struct Link(u32);
+pub(super) struct Link(pub u32);
 
 impl Link {
     /// The position of [`Action::Unknown`], which ends every list.
@@ -37,36 +38,50 @@ impl Link {
 pub(super) enum Action {
     /// Nothing has been recorded.
     Unknown,
-    /// The header of a step that takes `event`.
-    Take { event: Event, other: Link },
+    /// The header of a step that takes `event`. The first of a configuration has the cell of its chain.
+    Take { event: Event, other: Link, cell: Cell },
     /// The header of what follows `answer` to the question before it in the list, which is at `question`.
     Upon { answer: PackedAnswer, question: Link, other: Link },
     /// [`Question::Fetch`].
     Fetch { cycle: u32, offset: u8, other: Link },
-    /// [`Question::Load`].
-    Load { cycle: u32, slot: i16, older: u16, other: Link },
+    /// [`Question::Load`], and its [`World::stores`](crate::port::World::stores).
+    Load { cycle: u32, slot: i16, older: u16, stores: u16, other: Link },
     /// [`Question::Store`].
     Store { cycle: u32, slot: i16, other: Link },
     /// Follows a question whose first answer was not a hit. What follows a hit is at `run`, or still unknown.
     Detour { run: Link },
-    /// The end of a step, with the fields of its [`Advance`], the next configuration, and how often it was replayed.
+    /// The end of a step, with the fields of its [`Advance`], the next configuration, and the visits not yet tallied.
     End { cycles: u32, accesses: i16, path: Path, next: Link, visits: u32 },
 }
 
 const _: () = assert!(size_of::<Action>() == 16);
 
 impl Action {
-    pub fn ask(question: Question) -> Self {
+    pub fn take(event: Event) -> Self {
+        Self::Take { event, other: Link::UNKNOWN, cell: Cell::default() }
+    }
+
+    pub fn ask(question: Question, stores: u16) -> Self {
         let other = Link::UNKNOWN;
         match question {
             Question::Fetch { cycle, offset } => Self::Fetch { cycle, offset, other },
-            Question::Load { cycle, slot, older } => Self::Load { cycle, slot, older, other },
+            Question::Load { cycle, slot, older } => Self::Load { cycle, slot, older, stores, other },
             Question::Store { cycle, slot } => Self::Store { cycle, slot, other },
         }
     }
 
     pub fn end(Advance { cycles, accesses, path }: Advance, next: Link) -> Self {
         Self::End { cycles, accesses, path, next, visits: 0 }
+    }
+
+    /// The inverse of [`Self::ask`].
+    pub fn question(self) -> (Question, u16) {
+        match self {
+            Self::Fetch { cycle, offset, .. } => (Question::Fetch { cycle, offset }, 0),
+            Self::Load { cycle, slot, older, stores, .. } => (Question::Load { cycle, slot, older }, stores),
+            Self::Store { cycle, slot, .. } => (Question::Store { cycle, slot }, 0),
+            _ => unreachable!("{self:?} is no question"),
+        }
     }
 
     /// What a header stands for, as one number.
@@ -78,34 +93,13 @@ impl Action {
         }
     }
 
+    #[inline(always)]
     fn other_mut(&mut self) -> Option<&mut Link> {
         match self {
             Self::Take { other, .. } | Self::Upon { other, .. } => Some(other),
             Self::Fetch { other, .. } | Self::Load { other, .. } | Self::Store { other, .. } => Some(other),
             Self::Unknown | Self::Detour { .. } | Self::End { .. } => None,
         }
-    }
-}
-
-/// An [`Answer`] in one word.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-pub(super) struct PackedAnswer(u32);
-
-impl From<Answer> for PackedAnswer {
-    #[inline(always)]
-    fn from(answer: Answer) -> Self {
-        Self(match answer {
-            Answer::Hit => 0,
-            Answer::Delay(cycles) => cycles << 2 | 1,
-            Answer::Retry(cycles) => cycles << 2 | 2,
-            Answer::After(distance) => distance << 2 | 3,
-        })
-    }
-}
-
-impl From<PackedAnswer> for Answer {
-    fn from(PackedAnswer(word): PackedAnswer) -> Self {
-        [Self::Hit, Self::Delay(word >> 2), Self::Retry(word >> 2), Self::After(word >> 2)][word as usize & 3]
     }
 }
 
@@ -160,11 +154,27 @@ impl Arena {
         self.overflow.insert((first, header.key()), new);
     }
 
+    #[inline(always)]
+    pub fn cell(&self, configuration: Link) -> Cell {
+        match self.actions.get(configuration.0 as usize) {
+            Some(&Action::Take { cell, .. }) => cell,
+            _ => Cell::default(),
+        }
+    }
+
+    /// A configuration that has no step yet has no place for a cell.
+    pub fn cell_mut(&mut self, configuration: Link) -> Option<&mut Cell> {
+        match self.actions.get_mut(configuration.0 as usize) {
+            Some(Action::Take { cell, .. }) => Some(cell),
+            _ => None,
+        }
+    }
+
     /// The first action of the step that `configuration` takes for `wanted`.
     #[inline(always)]
     pub fn step(&self, configuration: Link, wanted: Event) -> Option<Link> {
         let mut link = configuration;
-        while let Some(&Action::Take { event, other }) = self.actions.get(link.0 as usize) {
+        while let Some(&Action::Take { event, other, .. }) = self.actions.get(link.0 as usize) {
             if event == wanted {
                 return Some(link.next());
             }
@@ -173,9 +183,10 @@ impl Arena {
         self.overflowed(configuration, wanted.bits())
     }
 
-    /// The first action after the answer `wanted` to `question`, whose list goes on at `link`.
+    /// The first action after the answer `wanted` to `question`.
     #[inline]
-    pub fn alternative(&self, question: Link, mut link: Link, wanted: PackedAnswer) -> Option<Link> {
+    pub fn alternative(&self, question: Link, wanted: PackedAnswer) -> Option<Link> {
+        let mut link = *{ self[question] }.other_mut()?;
         while let Action::Upon { answer, other, .. } = self[link] {
             if answer == wanted {
                 return Some(link.next());
@@ -190,18 +201,16 @@ impl Arena {
         self.overflow.get(&(first, key)).map(|header| header.next())
     }
 
-    /// The answers that lead from the start of a step to the question at `link`, latest first.
-    pub fn answers_before(&self, mut link: Link, answers: &mut Vec<Answer>) {
+    /// Visits the questions and answers that lead to the action at `link`, latest first, and returns the step's event.
+    pub fn walk_back(&self, mut link: Link, mut visit: impl FnMut(Link, PackedAnswer)) -> Event {
         loop {
-            link = link.previous();
-            match self[link] {
-                Action::Take { .. } => return,
-                Action::Upon { answer, question, .. } => {
-                    answers.push(answer.into());
-                    link = question;
-                }
-                _ => answers.push(Answer::Hit),
-            }
+            let answer;
+            (link, answer) = match self[link.previous()] {
+                Action::Take { event, .. } => return event,
+                Action::Upon { answer, question, .. } => (question, answer),
+                _ => (link.previous(), Answer::Hit.into()),
+            };
+            visit(link, answer);
         }
     }
 }

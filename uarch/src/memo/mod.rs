@@ -5,21 +5,26 @@
 //! the step in detail, with the answers that the world has already given.
 
 mod action;
+mod chains;
 mod configurations;
 mod replay;
 mod tallies;
 
 use action::{Action, Arena, Link};
+use chains::Chains;
 use configurations::Configurations;
-use replay::Stop;
+use replay::Surprise;
 use tallies::Tallies;
 
+use crate::chain::{Compiler, Guards};
 use crate::pipeline::Pipeline;
 use crate::port::{Answer, Path, Port, Question, World};
 use crate::{Counters, Event, Program};
 
 /// The most bytes whose actions a [`Link`] can tell apart, with a margin for the step that goes over.
 const MAX_LIMIT: u64 = 60 << 30;
+
+const MAX_PERIOD: u32 = 1 << 31;
 
 /// Facts about the action cache.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -36,6 +41,8 @@ pub struct MemoCounters {
     pub bytes: u64,
     /// How often it was emptied.
     pub flushes: u64,
+    /// Chains that were compiled to host code.
+    pub chains: u64,
 }
 
 #[derive(Debug)]
@@ -43,6 +50,9 @@ pub(crate) struct Memo {
     arena: Arena,
     configurations: Configurations,
     tallies: Tallies,
+    chains: Option<Chains>,
+    /// One less than the visits after which a step is tallied, and reported to the chains.
+    period_mask: u32,
     /// The configuration that the next step starts from.
     current: Link,
     /// The configuration that the pipeline is in. Replay moves on without it.
@@ -61,6 +71,8 @@ impl Memo {
             arena: Arena::new(),
             configurations: Configurations::default(),
             tallies: Tallies::default(),
+            chains: None,
+            period_mask: MAX_PERIOD - 1,
             current: Link::UNKNOWN,
             pipeline_at: Link::UNKNOWN,
             limit: limit.min(MAX_LIMIT),
@@ -69,6 +81,12 @@ impl Memo {
         };
         memo.start_from(pipeline);
         memo
+    }
+
+    /// Has hot steps compiled, for caches with these `guards`. It must not have replayed anything yet.
+    pub fn compile_with(&mut self, compiler: Box<dyn Compiler>, guards: Guards, period: u32) {
+        self.chains = Some(Chains::new(compiler, guards));
+        self.period_mask = period.clamp(2, MAX_PERIOD).next_power_of_two() - 1;
     }
 
     /// Takes a step for each event, up to the first that resolves a mispredict. Those that run in detail add their
@@ -84,9 +102,8 @@ impl Memo {
     ) -> Path {
         loop {
             let surprise = match self.replay(&mut events, world) {
-                Stop::Done(path) => return path,
-                Stop::NewEvent => None,
-                Stop::NewAnswer(question, answer) => Some((question, answer)),
+                Ok(path) => return path,
+                Err(surprise) => surprise,
             };
             let path = self.record(surprise, world, pipeline, program, detailed);
             events = &events[1..];
@@ -101,15 +118,28 @@ impl Memo {
         self.catch_up(pipeline);
         change(pipeline);
         self.flushed = MemoCounters { flushes: self.flushed.flushes + 1, ..self.counters() };
-        self.tallies.settle(&self.arena);
+        if let Some(chains) = &mut self.chains {
+            chains.clear(&mut self.arena, &mut self.tallies);
+        }
+        self.tallies.settle(&mut self.arena);
+        self.tallies.clear();
         self.arena.clear();
         self.configurations.clear();
         self.start_from(pipeline);
     }
 
     /// The counts of all steps that were replayed.
-    pub fn replayed(&self) -> Counters {
-        self.tallies.total(&self.arena)
+    pub fn replayed(&mut self) -> Counters {
+        if let Some(chains) = &mut self.chains {
+            chains.settle(&mut self.tallies);
+        }
+        self.tallies.settle(&mut self.arena);
+        self.tallies.total
+    }
+
+    /// The fetches, loads and stores that compiled code has answered itself.
+    pub fn hits(&self) -> [u64; 3] {
+        self.chains.as_ref().map(Chains::hits).unwrap_or_default()
     }
 
     /// Its counts, but for those of instructions.
@@ -118,15 +148,16 @@ impl Memo {
             configurations: self.flushed.configurations + self.configurations.len() as u64,
             actions: self.flushed.actions + self.arena.len() as u64,
             bytes: self.flushed.bytes.max(self.size()),
+            chains: self.chains.as_ref().map_or(0, |chains| chains.compiled),
             ..self.flushed
         }
     }
 
-    /// Runs the current step in detail, and records it from its start or else from the `surprise` on.
+    /// Runs the current step in detail, and records it from the `surprise` on.
     #[inline(never)]
     fn record(
         &mut self,
-        surprise: Option<(Link, Answer)>,
+        surprise: Surprise,
         world: &mut World<'_>,
         pipeline: &mut Pipeline,
         program: &dyn Program,
@@ -134,12 +165,12 @@ impl Memo {
     ) -> Path {
         self.catch_up(pipeline);
         let event = world.event;
-        if let Some((question, answer)) = surprise {
+        if let Surprise::Answer(question, answer) = surprise {
             self.script.push(answer);
-            self.arena.answers_before(question, &mut self.script);
+            self.arena.walk_back(question, |_, answer| self.script.push(answer.into()));
             branch(&mut self.arena, question, answer);
         } else {
-            self.arena.push_alternative(self.current, Action::Take { event, other: Link::UNKNOWN });
+            self.arena.push_alternative(self.current, Action::take(event));
         }
         let mut recorder = Recorder { arena: &mut self.arena, script: &mut self.script, world };
         let (advance, counters) = pipeline.step(event, program, &mut recorder);
@@ -193,7 +224,8 @@ struct Recorder<'a, 'w> {
 impl Port for Recorder<'_, '_> {
     fn ask(&mut self, question: Question) -> Answer {
         self.script.pop().unwrap_or_else(|| {
-            let (link, answer) = (self.arena.push(Action::ask(question)), self.world.ask(question));
+            let link = self.arena.push(Action::ask(question, self.world.stores(question)));
+            let answer = self.world.ask(question);
             if answer != Answer::Hit {
                 self.arena.push(Action::Detour { run: Link::UNKNOWN });
                 branch(self.arena, link, answer);

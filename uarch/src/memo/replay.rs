@@ -1,65 +1,109 @@
-//! Replay: the hot loop. It follows recorded actions, and never looks at a configuration.
+//! Replay: the hot loop. It follows recorded actions or calls their compiled code, and never looks at a configuration.
 
 use super::Memo;
 use super::action::{Action, Link};
+use super::chains::Resume;
 use crate::Event;
 use crate::port::{Advance, Answer, Path, Port, Question, World};
 
-/// Why replay stopped.
-pub(super) enum Stop {
-    /// It has taken every event that counts.
-    Done(Path),
+/// Why a step cannot be replayed to its end.
+pub(super) enum Surprise {
     /// The current configuration has never taken the current event.
-    NewEvent,
+    Event,
     /// The question at this link has never had this answer.
-    NewAnswer(Link, Answer),
+    Answer(Link, Answer),
 }
 
 impl Memo {
-    /// Replays steps, and removes the events that it has finished from the front of `events`.
-    #[inline]
-    pub(super) fn replay(&mut self, events: &mut &[Event], world: &mut World<'_>) -> Stop {
-        let arena = &mut self.arena;
-        let mut latest = Path::default();
-        while let [event, rest @ ..] = *events {
-            world.event = *event;
-            let Some(mut link) = arena.step(self.current, *event) else {
-                return Stop::NewEvent;
+    /// Replays steps up to the last event that counts, and removes those that it has finished from `events`.
+    #[inline(always)]
+    pub(super) fn replay(&mut self, events: &mut &[Event], world: &mut World<'_>) -> Result<Path, Surprise> {
+        loop {
+            let path = match self.run_compiled(events, world) {
+                Resume::After(configuration, path) => {
+                    self.current = configuration;
+                    path
+                }
+                rest => self.finish_step(rest, events, world)?,
             };
-            loop {
-                let (answer, other) = match arena[link] {
-                    Action::Fetch { cycle, offset, other } => (world.ask(Question::Fetch { cycle, offset }), other),
-                    Action::Load { cycle, slot, older, other } => {
-                        (world.ask(Question::Load { cycle, slot, older }), other)
-                    }
-                    Action::Store { cycle, slot, other } => (world.ask(Question::Store { cycle, slot }), other),
-                    Action::End { cycles, accesses, path, next, ref mut visits } => {
-                        let wrapped;
-                        (*visits, wrapped) = visits.overflowing_add(1);
-                        if wrapped {
-                            self.tallies.carry(link);
-                        }
-                        world.follow(Advance { cycles, accesses, path });
-                        (self.current, latest) = (next, path);
-                        break;
-                    }
-                    Action::Detour { run: Link::UNKNOWN } => return Stop::NewAnswer(link.previous(), Answer::Hit),
-                    Action::Detour { run } => {
-                        link = run;
-                        continue;
-                    }
-                    Action::Unknown | Action::Take { .. } | Action::Upon { .. } => unreachable!("a run has one header"),
-                };
-                link = match answer {
-                    Answer::Hit => link.next(),
-                    _ => match arena.alternative(link, other, answer.into()) {
-                        Some(run) => run,
-                        None => return Stop::NewAnswer(link, answer),
-                    },
-                };
+            if events.is_empty() || path.recovered() {
+                return Ok(path);
             }
-            *events = if latest.recovered() { &[] } else { rest };
         }
-        Stop::Done(latest)
+    }
+
+    #[inline(always)]
+    fn run_compiled(&mut self, events: &mut &[Event], world: &mut World<'_>) -> Resume {
+        let cell = self.arena.cell(self.current);
+        // SAFETY: it is the current cell, a memo serves one model and so one set of caches, and an event is left.
+        let resume = self.chains.as_mut().and_then(|chains| unsafe { chains.run(cell, events, world) });
+        resume.unwrap_or(Resume::Before(self.current))
+    }
+
+    /// Replays the first of `events` action by action, from where compiled code has left it.
+    #[inline(always)]
+    fn finish_step(&mut self, from: Resume, events: &mut &[Event], world: &mut World<'_>) -> Result<Path, Surprise> {
+        world.event = events[0];
+        let mut link = match (from, &self.chains) {
+            (Resume::Before(configuration), _) => {
+                self.current = configuration;
+                self.arena.step(configuration, world.event).ok_or(Surprise::Event)?
+            }
+            (Resume::Answered(configuration, question), Some(chains)) => {
+                self.current = configuration;
+                self.after(question, chains.answer().into())?
+            }
+            _ => unreachable!("{from:?} leaves no step to finish"),
+        };
+        loop {
+            let answer = match self.arena[link] {
+                Action::Fetch { cycle, offset, .. } => world.ask(Question::Fetch { cycle, offset }),
+                Action::Load { cycle, slot, older, stores, .. } => {
+                    debug_assert_eq!(stores, world.stores(Question::Load { cycle, slot, older }));
+                    world.ask(Question::Load { cycle, slot, older })
+                }
+                Action::Store { cycle, slot, .. } => world.ask(Question::Store { cycle, slot }),
+                Action::End { cycles, accesses, path, next, ref mut visits } => {
+                    *visits += 1;
+                    if *visits & self.period_mask == 1 {
+                        self.start_period(link);
+                    }
+                    world.follow(Advance { cycles, accesses, path });
+                    (self.current, *events) = (next, &events[1..]);
+                    return Ok(path);
+                }
+                Action::Detour { run: Link::UNKNOWN } => return Err(Surprise::Answer(link.previous(), Answer::Hit)),
+                Action::Detour { run } => {
+                    link = run;
+                    continue;
+                }
+                Action::Unknown | Action::Take { .. } | Action::Upon { .. } => unreachable!("a run has one header"),
+            };
+            link = self.after(link, answer)?;
+        }
+    }
+
+    /// The action that follows an answer.
+    #[inline(always)]
+    fn after(&self, question: Link, answer: Answer) -> Result<Link, Surprise> {
+        match answer {
+            Answer::Hit => Ok(question.next()),
+            _ => self.arena.alternative(question, answer.into()).ok_or(Surprise::Answer(question, answer)),
+        }
+    }
+
+    /// Deals with the first visit of a period to the step that ends at `end`, and with the period before it.
+    #[cold]
+    fn start_period(&mut self, end: Link) {
+        let Action::End { visits, .. } = &mut self.arena[end] else { unreachable!("only ends have visits") };
+        match std::mem::replace(visits, 1) - 1 {
+            0 => self.tallies.watch(end),
+            period => {
+                self.tallies.add(end, period.into());
+                if let Some(chains) = &mut self.chains {
+                    chains.report(self.current, end, &mut self.arena, &mut self.tallies);
+                }
+            }
+        }
     }
 }

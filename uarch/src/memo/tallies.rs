@@ -1,47 +1,54 @@
-//! What each recorded step counts. Replay only counts visits; they are multiplied out when totals are wanted.
+//! What each recorded step counts. Replay only counts visits; they are multiplied out now and then.
 
 use super::action::{Action, Arena, Link};
 use crate::Counters;
 
 #[derive(Debug, Default)]
 pub(super) struct Tallies {
-    /// The end of each step and its counts, in the order of the arena.
-    steps: Vec<(Link, Counters<u32>)>,
-    /// The counts of the visits that the arena no longer holds.
-    settled: Counters,
+    /// In the order of the arena.
+    steps: Vec<Step>,
+    /// The end of each step that has visits in the arena.
+    visited: Vec<Link>,
+    /// The counts of all visits that were multiplied out.
+    pub total: Counters,
+}
+
+#[derive(Debug)]
+struct Step {
+    end: Link,
+    counters: Counters<u32>,
 }
 
 impl Tallies {
     pub fn push(&mut self, end: Link, counters: Counters<u32>) {
-        self.steps.push((end, counters));
+        self.steps.push(Step { end, counters });
     }
 
-    /// Accounts for a visit counter that has wrapped.
-    #[cold]
-    pub fn carry(&mut self, end: Link) {
-        let (_, counters) = &self.steps[self.steps.partition_point(|&(link, _)| link < end)];
-        self.settled.add(counters, 1 << u32::BITS);
+    /// Learns that a step with no visits in the arena is about to get one.
+    pub fn watch(&mut self, end: Link) {
+        self.visited.push(end);
     }
 
-    /// The counts of all steps that were ever replayed.
-    pub fn total(&self, arena: &Arena) -> Counters {
-        let mut total = self.settled;
-        for (end, counters) in &self.steps {
-            if let Action::End { visits, .. } = arena[*end] {
-                total.add(counters, visits.into());
+    pub fn add(&mut self, end: Link, visits: u64) {
+        self.total.add(&self.steps[self.steps.partition_point(|step| step.end < end)].counters, visits);
+    }
+
+    /// Moves all visits from the arena to the total.
+    pub fn settle(&mut self, arena: &mut Arena) {
+        while let Some(end) = self.visited.pop() {
+            if let Action::End { visits, .. } = &mut arena[end] {
+                self.add(end, std::mem::take(visits).into());
             }
         }
-        total
     }
 
-    /// Keeps the total, and forgets the steps of an arena that is about to be cleared.
-    pub fn settle(&mut self, arena: &Arena) {
-        self.settled = self.total(arena);
+    /// Forgets the steps, which must be settled.
+    pub fn clear(&mut self) {
         self.steps.clear();
     }
 
-    /// The memory in use.
+    /// The memory in use, if every step were visited.
     pub fn size(&self) -> usize {
-        size_of_val(self.steps.as_slice())
+        self.steps.len() * (size_of::<Step>() + size_of::<Link>())
     }
 }

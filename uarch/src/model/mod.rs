@@ -4,6 +4,7 @@
 mod tests;
 
 use crate::caches::Hierarchy;
+use crate::chain::Compiler;
 use crate::cycle::Cycle;
 use crate::machine::SettingError;
 use crate::memo::Memo;
@@ -55,6 +56,14 @@ impl Model {
         })
     }
 
+    /// Has the action cache's hot steps compiled. A step is warm after about `period` visits, and hot after eight times
+    /// as many. Call it once, before anything is consumed.
+    pub fn compile_with(&mut self, compiler: Box<dyn Compiler>, period: u32) {
+        if let Some(memo) = &mut self.memo {
+            memo.compile_with(compiler, self.caches.guards(), period);
+        }
+    }
+
     /// Fetches all that is queued, empties the queues, and returns how many mispredicts are then unresolved.
     ///
     /// A mispredicted event must be the last in the queue. What the front end queues next depends on the result:
@@ -91,16 +100,16 @@ impl Model {
     }
 
     /// The counts so far. They lack the instructions in flight, unless the last event consumed was the end.
-    pub fn totals(&self) -> Totals {
-        let [l1i, l1d, l2] = self.caches.counters();
+    pub fn totals(&mut self) -> Totals {
+        let [l1i, l1d, l2] = self.caches.counters(self.memo.as_ref().map(Memo::hits).unwrap_or_default());
         let [itlb_misses, dtlb_misses] = self.caches.tlb_misses();
-        let mut pipeline = self.memo.as_ref().map(Memo::replayed).unwrap_or_default();
+        let mut pipeline = self.memo.as_mut().map(Memo::replayed).unwrap_or_default();
         pipeline.add(&self.detailed, 1);
         Totals { pipeline, l1i, l1d, l2, itlb_misses, dtlb_misses }
     }
 
     /// Facts about the action cache.
-    pub fn memo_counters(&self) -> MemoCounters {
+    pub fn memo_counters(&mut self) -> MemoCounters {
         MemoCounters {
             detailed_instructions: self.detailed.instructions,
             replayed_instructions: self.totals().pipeline.instructions - self.detailed.instructions,

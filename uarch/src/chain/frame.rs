@@ -1,0 +1,111 @@
+//! The state that compiled chains work on, and the functions that they call when a question is no plain hit.
+
+use super::{Cell, Entry, Exit, PackedAnswer};
+use crate::caches::Hierarchy;
+use crate::cycle::Cycle;
+use crate::port::{World, forwarded};
+use crate::{Access, Event};
+
+/// What a [`World`] holds, as pointers, and the tables that link and count chains.
+#[derive(Debug)]
+#[repr(C)]
+pub struct Frame {
+    event: *const Event,
+    end: *const Event,
+    access: *const Access,
+    now: Cycle,
+    pub(crate) hits: [u64; 3],
+    pub(crate) answer: PackedAnswer,
+    caches: *mut Hierarchy,
+    services: [usize; 3],
+    pub(crate) cells: [usize; Self::CELLS],
+    pub(crate) visits: [u64; Self::COUNTERS],
+}
+
+/// The offsets of what compiled code uses in a [`Frame`]. Arrays of three are for a fetch, a load and a store.
+pub mod layout {
+    use std::mem::offset_of;
+
+    use super::Frame;
+
+    /// The address of the step's event.
+    pub const EVENT: usize = offset_of!(Frame, event);
+    /// The address after the last event.
+    pub const END: usize = offset_of!(Frame, end);
+    /// The address of the access in slot 0.
+    pub const ACCESS: usize = offset_of!(Frame, access);
+    /// The cycle at which the step starts.
+    pub const NOW: usize = offset_of!(Frame, now);
+    /// Three counts of the questions that passed their guards.
+    pub const HITS: usize = offset_of!(Frame, hits);
+    /// The 32 bits of an answer that a chain does not know.
+    pub const ANSWER: usize = offset_of!(Frame, answer);
+    /// Three C functions that return the answer to a question. They take the frame, the question's cycle, and then the
+    /// address of a fetch, the slot and the `older` of a load, or the slot of a store. Each argument has 64 bits.
+    pub const SERVICES: usize = offset_of!(Frame, services);
+    /// The cells.
+    pub const CELLS: usize = offset_of!(Frame, cells);
+    /// How often each compiled step was taken.
+    pub const VISITS: usize = offset_of!(Frame, visits);
+}
+
+impl Frame {
+    pub(crate) const CELLS: usize = 1 << u16::BITS;
+    pub(crate) const COUNTERS: usize = 1 << 17;
+
+    pub(crate) fn new() -> Box<Self> {
+        // SAFETY: every field is made of integers and raw pointers.
+        let mut frame = unsafe { Box::<Self>::new_zeroed().assume_init() };
+        frame.services = [fetch as *const (), load as _, store as _].map(|service| service.expose_provenance());
+        frame
+    }
+
+    #[inline(always)]
+    pub(crate) fn code(&self, cell: Cell) -> Option<usize> {
+        Some(self.cells[usize::from(cell.0)]).filter(|&code| code != 0)
+    }
+
+    /// Runs chains from `code` on, and moves `events` and `world` past the steps that they finish.
+    ///
+    /// # Safety
+    ///
+    /// `code`, and all that is in the cells, must be live code of the compiler that gave `entry`, for the caches of
+    /// `world`. It must be that of the current configuration, and there must be an event.
+    #[inline(always)]
+    pub(crate) unsafe fn run(
+        &mut self,
+        entry: Entry,
+        code: usize,
+        events: &mut &[Event],
+        world: &mut World<'_>,
+    ) -> Exit {
+        let (queued, accesses) = (events.as_ptr_range(), world.accesses.as_ptr());
+        (self.event, self.end, self.access) = (queued.start, queued.end, accesses.wrapping_add(world.base));
+        (self.now, self.caches) = (world.now, &raw mut *world.caches);
+        // SAFETY: the caller vouches for the code. It reads the accesses that its steps read when they were recorded,
+        // which are those of the operations in flight, and the queue keeps them.
+        let exit = unsafe { entry(self, code) };
+        *events = &events[(self.event.addr() - queued.start.addr()) / size_of::<Event>()..];
+        (world.now, world.base) = (self.now, (self.access.addr() - accesses.addr()) / size_of::<Access>());
+        exit
+    }
+}
+
+unsafe extern "C" fn fetch(frame: &mut Frame, cycle: u64, address: u64) -> PackedAnswer {
+    // SAFETY: only chains call this, while `Frame::run` lends them the caches.
+    unsafe { (*frame.caches).fetch_in_full(address, frame.now + cycle as u32).into() }
+}
+
+unsafe extern "C" fn load(frame: &mut Frame, cycle: u64, slot: isize, older: usize) -> PackedAnswer {
+    // SAFETY: only chains call this, while `Frame::run` lends them the caches and the accesses in flight.
+    let (caches, load, older) = unsafe {
+        let load = frame.access.offset(slot);
+        (&mut *frame.caches, *load, std::slice::from_raw_parts(load.sub(older), older))
+    };
+    forwarded(load, older).unwrap_or_else(|| caches.load_in_full(load.address(), frame.now + cycle as u32)).into()
+}
+
+unsafe extern "C" fn store(frame: &mut Frame, cycle: u64, slot: isize) -> PackedAnswer {
+    // SAFETY: only chains call this, while `Frame::run` lends them the caches and the accesses in flight.
+    unsafe { (*frame.caches).store_in_full((*frame.access.offset(slot)).address(), frame.now + cycle as u32).into() }
+}

@@ -1,0 +1,104 @@
+//! Hot steps of the action cache, in a form that a compiler can turn into host code.
+//!
+//! A [`Chain`] becomes one function, which replays one step from one configuration. It keeps all its state in a
+//! [`Frame`], and ends with a tail call through the *cell* of the next configuration. Whatever it does not know, it
+//! leaves to plain replay by returning an [`Exit`].
+
+mod frame;
+
+pub use frame::{Frame, layout};
+
+use crate::Event;
+pub use crate::caches::{Guard, Guards};
+pub use crate::port::{Advance, Answer, PackedAnswer, Question};
+
+/// The hot steps of one configuration.
+#[derive(Clone, Debug)]
+pub struct Chain {
+    /// Where its code will go.
+    pub cell: Cell,
+    /// The step for each event, hottest first.
+    pub steps: Vec<(Event, Node)>,
+    /// What to return for any other event.
+    pub otherwise: Exit,
+    /// What makes a question a plain hit.
+    pub guards: Guards,
+}
+
+/// The rest of a step.
+#[derive(Clone, Debug)]
+pub enum Node {
+    /// It goes on with a question.
+    Ask(Ask),
+    /// It is over.
+    End(End),
+}
+
+/// A question, and what follows its usual answers.
+#[derive(Clone, Debug)]
+pub struct Ask {
+    /// The question.
+    pub question: Question,
+    /// For a load, which of the accesses just before it are stores in flight: bit 0 stands for the nearest.
+    pub stores: u16,
+    /// Hottest first.
+    pub answers: Vec<(PackedAnswer, Node)>,
+    /// What to return for any other answer, which goes to [`layout::ANSWER`].
+    pub otherwise: Exit,
+}
+
+/// The end of a step.
+#[derive(Clone, Copy, Debug)]
+pub struct End {
+    /// How far the frame moves on, besides its one event.
+    pub advance: Advance,
+    /// Which of [`layout::VISITS`] counts this step.
+    pub counter: u32,
+    /// The cell of the next configuration, unless the step makes the events that are left obsolete.
+    pub next: Option<Cell>,
+    /// What to return if there is no such cell, no code in it, or no event left.
+    pub otherwise: Exit,
+}
+
+/// An index into [`layout::CELLS`]. A cell holds the address of a chain's code, or zero.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct Cell(pub u16);
+
+/// Where plain replay takes over. It means nothing to a compiler.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[repr(transparent)]
+pub struct Exit(pub u64);
+
+/// Calls the code of a chain.
+pub type Entry = unsafe extern "C" fn(frame: *mut Frame, code: usize) -> Exit;
+
+/// What a compiler has to report.
+#[derive(Clone, Copy, Debug)]
+pub enum Progress {
+    /// Nothing.
+    None,
+    /// The code for this cell is ready at this address.
+    Compiled(Cell, usize),
+    /// It can finish nothing more until it is cleared.
+    Stuck,
+}
+
+/// Turns chains into host code, at once or later.
+///
+/// # Safety
+///
+/// Until the next [`clear`](Self::clear), calling the [`entry`](Self::entry) with a reported address must do what the
+/// chain describes, and nothing else.
+pub unsafe trait Compiler: std::fmt::Debug {
+    /// Asks for the code of a chain.
+    fn submit(&mut self, chain: Chain);
+
+    /// Takes the next report.
+    fn progress(&mut self) -> Progress;
+
+    /// Frees all code, and abandons the chains that were not yet reported.
+    fn clear(&mut self);
+
+    /// The way into its code, which lasts as long as the compiler.
+    fn entry(&self) -> Entry;
+}

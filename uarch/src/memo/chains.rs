@@ -1,0 +1,242 @@
+//! Which steps are compiled, and when.
+//!
+//! Plain replay reports a step each time that it has visited it for one more *period*. The step joins the chain of its
+//! configuration, which is compiled, or compiled again, once it has been reported often enough to pay for its size.
+
+use rustc_hash::FxHashMap;
+
+use super::action::{Action, Arena, Link};
+use super::tallies::Tallies;
+use crate::Event;
+use crate::chain::{Ask, Cell, Chain, Compiler, End, Entry, Exit, Frame, Guards, Node, Progress};
+use crate::port::{Advance, PackedAnswer, Path, World};
+
+/// The reports that pay for a chain, and those that pay for each of its steps.
+const CHAIN_PRICE: usize = 6;
+const STEP_PRICE: usize = 2;
+/// The most steps in a chain.
+const MAX_STEPS: usize = 64;
+/// The most configurations that are watched.
+const MAX_CANDIDATES: usize = 1 << 17;
+
+/// Where plain replay goes on after compiled code.
+#[derive(Clone, Copy, Debug)]
+pub(super) enum Resume {
+    /// After a step, in this configuration.
+    After(Link, Path),
+    /// At the start of a step from this configuration, whose chain lacks the event.
+    Before(Link),
+    /// In a step from this configuration, after a question whose answer the chain lacks.
+    Answered(Link, Link),
+}
+
+/// The low half holds the configuration. The high half holds a path, or else tells that it is in the middle of a step.
+impl From<Resume> for Exit {
+    fn from(resume: Resume) -> Self {
+        let (configuration, detail) = match resume {
+            Resume::After(configuration, path) => (configuration, path.0.into()),
+            Resume::Before(configuration) => (configuration, Resume::BEFORE),
+            Resume::Answered(configuration, question) => (configuration, Resume::BEFORE + question.0),
+        };
+        Self(u64::from(detail) << 32 | u64::from(configuration.0))
+    }
+}
+
+impl From<Exit> for Resume {
+    #[inline(always)]
+    fn from(Exit(word): Exit) -> Self {
+        let configuration = Link(word as u32);
+        match (word >> 32) as u32 {
+            path @ ..Self::BEFORE => Self::After(configuration, Path(path as u8)),
+            Self::BEFORE => Self::Before(configuration),
+            question => Self::Answered(configuration, Link(question - Self::BEFORE)),
+        }
+    }
+}
+
+impl Resume {
+    /// More than any path.
+    const BEFORE: u32 = 1 << u8::BITS;
+}
+
+#[derive(Debug)]
+pub(super) struct Chains {
+    compiler: Box<dyn Compiler>,
+    entry: Entry,
+    guards: Guards,
+    frame: Box<Frame>,
+    candidates: FxHashMap<Link, Candidate>,
+    /// The configuration of each cell. The first cell stays empty: it is that of all other configurations.
+    cells: Vec<Link>,
+    /// The end of the step that each of the frame's counters counts.
+    counted: Vec<Link>,
+    /// Chains compiled, including those that were cleared.
+    pub compiled: u64,
+}
+
+/// A configuration with warm steps.
+#[derive(Debug, Default)]
+struct Candidate {
+    /// The end of each step, in the order of their first reports, and its counter once it has been in a chain.
+    steps: Vec<(Link, Option<u32>)>,
+    /// Reports since it was last submitted.
+    reports: usize,
+    is_submitted: bool,
+}
+
+impl Chains {
+    pub fn new(compiler: Box<dyn Compiler>, guards: Guards) -> Self {
+        Self {
+            entry: compiler.entry(),
+            compiler,
+            guards,
+            frame: Frame::new(),
+            candidates: FxHashMap::default(),
+            cells: vec![Link::UNKNOWN],
+            counted: Vec::new(),
+            compiled: 0,
+        }
+    }
+
+    /// Runs the code in `cell`, if there is any.
+    ///
+    /// # Safety
+    ///
+    /// It must be the cell of the current configuration, `world` must have the caches of the guards, and there must be
+    /// an event.
+    #[inline(always)]
+    pub unsafe fn run(&mut self, cell: Cell, events: &mut &[Event], world: &mut World<'_>) -> Option<Resume> {
+        let code = self.frame.code(cell)?;
+        // SAFETY: cells hold only what the compiler has reported since it was cleared. The caller vouches for the rest.
+        Some(unsafe { self.frame.run(self.entry, code, events, world) }.into())
+    }
+
+    /// The answer that goes with [`Resume::Answered`].
+    #[inline(always)]
+    pub fn answer(&self) -> PackedAnswer {
+        self.frame.answer
+    }
+
+    /// The fetches, loads and stores that hit without a call to the caches.
+    pub fn hits(&self) -> [u64; 3] {
+        self.frame.hits
+    }
+
+    /// Learns that plain replay has visited the step that ends at `end` for another period.
+    pub fn report(&mut self, configuration: Link, end: Link, arena: &mut Arena, tallies: &mut Tallies) {
+        let is_full = self.candidates.len() >= MAX_CANDIDATES
+            || self.cells.len() + MAX_STEPS >= Frame::CELLS
+            || self.counted.len() + MAX_STEPS > Frame::COUNTERS;
+        if is_full {
+            self.clear(arena, tallies);
+        }
+        if self.candidates.entry(configuration).or_default().enlist(end) {
+            let chain = self.chain(configuration, arena);
+            self.compiler.submit(chain);
+        }
+        loop {
+            match self.compiler.progress() {
+                Progress::None => return,
+                Progress::Compiled(cell, code) => self.install(cell, code),
+                Progress::Stuck => return self.clear(arena, tallies),
+            }
+        }
+    }
+
+    /// Moves the visits of compiled steps to the tallies.
+    pub fn settle(&mut self, tallies: &mut Tallies) {
+        for (&end, visits) in self.counted.iter().zip(&mut self.frame.visits).filter(|(_, visits)| **visits > 0) {
+            tallies.add(end, std::mem::take(visits));
+        }
+    }
+
+    /// Forgets all chains.
+    pub fn clear(&mut self, arena: &mut Arena, tallies: &mut Tallies) {
+        self.settle(tallies);
+        self.frame.cells[..self.cells.len()].fill(0);
+        for configuration in self.cells.drain(1..) {
+            *arena.cell_mut(configuration).expect("it was given a cell") = Cell::default();
+        }
+        self.counted.clear();
+        self.candidates = FxHashMap::default();
+        self.compiler.clear();
+    }
+
+    fn install(&mut self, Cell(cell): Cell, code: usize) {
+        self.frame.cells[usize::from(cell)] = code;
+        self.compiled += 1;
+        self.candidates.entry(self.cells[usize::from(cell)]).or_default().is_submitted = false;
+    }
+
+    /// Merges the warm steps of a configuration into one tree for each event.
+    fn chain(&mut self, configuration: Link, arena: &mut Arena) -> Chain {
+        let mut candidate = self.candidates.remove(&configuration).unwrap_or_default();
+        let mut steps = Vec::new();
+        for (end, counter) in &mut candidate.steps {
+            let counter = *counter.get_or_insert_with(|| {
+                self.counted.push(*end);
+                self.counted.len() as u32 - 1
+            });
+            let mut answers = Vec::new();
+            let event = arena.walk_back(*end, |question, answer| answers.push((question, answer)));
+            let last = Node::End(self.end(*end, counter, arena));
+            let node = answers.into_iter().fold(last, |rest, (link, answer)| {
+                let ((question, stores), otherwise) = (arena[link].question(), Resume::Answered(configuration, link));
+                Node::Ask(Ask { question, stores, answers: vec![(answer, rest)], otherwise: otherwise.into() })
+            });
+            merge(&mut steps, event, node);
+        }
+        self.candidates.insert(configuration, candidate);
+        let (cell, otherwise) = (self.cell(configuration, arena), Resume::Before(configuration).into());
+        Chain { cell, steps, otherwise, guards: self.guards.clone() }
+    }
+
+    fn end(&mut self, end: Link, counter: u32, arena: &mut Arena) -> End {
+        let Action::End { cycles, accesses, path, next, .. } = arena[end] else { unreachable!("a step has an end") };
+        End {
+            advance: Advance { cycles, accesses, path },
+            counter,
+            next: (!path.recovered()).then(|| self.cell(next, arena)),
+            otherwise: Resume::After(next, path).into(),
+        }
+    }
+
+    /// The cell of a configuration, which gets one now unless it has no step yet.
+    fn cell(&mut self, configuration: Link, arena: &mut Arena) -> Cell {
+        let Some(cell) = arena.cell_mut(configuration) else { return Cell::default() };
+        if *cell == Cell::default() {
+            *cell = Cell(self.cells.len() as u16);
+            self.cells.push(configuration);
+        }
+        *cell
+    }
+}
+
+impl Candidate {
+    /// Counts a report of a step, and tells whether the chain is to be submitted now.
+    fn enlist(&mut self, end: Link) -> bool {
+        match self.steps.iter().find(|&&(other, _)| other == end) {
+            Some((_, None)) => {}
+            None if self.steps.len() < MAX_STEPS => self.steps.push((end, None)),
+            // Compiling again would not help this step.
+            _ => return false,
+        }
+        self.reports += 1;
+        let is_due = !self.is_submitted && self.reports >= CHAIN_PRICE + STEP_PRICE * self.steps.len();
+        if is_due {
+            (self.reports, self.is_submitted) = (0, true);
+        }
+        is_due
+    }
+}
+
+/// Adds what follows `key` to a list of alternatives.
+fn merge<K: PartialEq>(alternatives: &mut Vec<(K, Node)>, key: K, node: Node) {
+    match (alternatives.iter_mut().find(|(other, _)| *other == key), node) {
+        (None, node) => alternatives.push((key, node)),
+        (Some((_, Node::Ask(known))), Node::Ask(ask)) => {
+            ask.answers.into_iter().for_each(|(answer, rest)| merge(&mut known.answers, answer, rest));
+        }
+        _ => unreachable!("two steps that start alike differ in an answer"),
+    }
+}
