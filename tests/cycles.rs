@@ -200,8 +200,11 @@ fn the_prefetcher_hides_as_much_of_memory_as_it_runs_ahead() {
     let shallow = Loop { settings: &["prefetcher.streams=1", "prefetcher.depth=3"], ..chase };
     assert_eq!(shallow.cycles(), (74.0 + 2.0) / 4.0);
     assert_eq!((shallow.each("/target/l2/prefetches"), shallow.each("/target/l2/misses")), (1.0, 0.0));
-    let deep = Loop { settings: &["prefetcher.streams=1", "prefetcher.depth=16", "l2.mshrs=32"], ..chase };
-    assert_eq!(deep.cycles(), 2.0 + 6.0);
+    // The lines that make room are dirty from linking the ring, so the bus must carry two for each load.
+    let deep =
+        |bus| Loop { settings: &["prefetcher.streams=1", "prefetcher.depth=16", "l2.mshrs=32", bus], ..chase }.cycles();
+    assert_eq!(deep("memory.bus_width=8"), 8.0 + 8.0);
+    assert_eq!(deep("memory.bus_width=32"), 2.0 + 6.0);
 }
 
 #[test]
