@@ -1,7 +1,7 @@
 //! The choice between the two engines.
 
-use resparc_runtime::interpreter::Interpreter;
-use resparc_runtime::{Guest, Horizon, Trap};
+use resparc_runtime::interpreter::{self, Interpreter};
+use resparc_runtime::{Address, Engine as _, Guest, Horizon, Trap};
 use resparc_translator::{HostError, Instrument, Tiering, Translator};
 
 /// How instructions are executed. It changes the speed of a run, and nothing else.
@@ -38,6 +38,29 @@ impl<I: Instrument> AnyEngine<I> {
             Self::Translator(translator) => &mut translator.instrument,
             Self::Interpreter(interpreter) => &mut interpreter.observer,
         }
+    }
+
+    /// Runs to the horizon, or to a block that starts at one of `breakpoints`. It may also return before a block that was
+    /// a breakpoint in an earlier call.
+    pub fn run_to(&mut self, breakpoints: &[Address], guest: &mut Guest, horizon: Horizon) -> Result<(), Trap> {
+        match self {
+            Self::Translator(translator) => {
+                breakpoints.iter().for_each(|&pc| translator.break_at(guest, pc));
+                translator.run(guest, horizon)
+            }
+            Self::Interpreter(interpreter) => {
+                while !horizon.is_reached(guest.instructions) && !breakpoints.contains(&guest.cpu.pc) {
+                    interpreter.run(guest, Horizon { pause: guest.instructions + 1, ..horizon })?;
+                }
+                Ok(())
+            }
+        }
+    }
+
+    /// Interprets one block, whether or not it is a breakpoint.
+    pub fn step(&mut self, guest: &mut Guest, stop: u64) -> Result<(), Trap> {
+        interpreter::forget_remapped_code(guest, self.instrument());
+        interpreter::run_block(guest, self.instrument(), stop)
     }
 
     pub fn translator(&self) -> Option<&Translator<I>> {

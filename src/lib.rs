@@ -18,12 +18,15 @@ mod engine;
 mod gdb;
 pub mod machine_file;
 pub mod quantity;
+mod region;
+mod run;
 mod simulation;
 mod statistics;
 mod timing;
 
 pub use demo::demo;
 pub use engine::Engine;
+pub use region::Region;
 pub use resparc_runtime::linux::{Crash, Launch};
 pub use resparc_runtime::loader::{LoadError, Program};
 pub use resparc_translator::{HostError, Tiering};

@@ -3,19 +3,12 @@
 use std::io;
 use std::net::TcpListener;
 use std::ops::ControlFlow;
-use std::time::Instant;
-
-use resparc_runtime::Horizon;
-use resparc_runtime::linux::{Exit, Process};
-use resparc_translator::{Instrument, Placement, Translator};
 
 use crate::engine::{AnyEngine, Engine};
+use crate::run::Run;
 use crate::statistics::Timed;
 use crate::timing::Timer;
-use crate::{Crash, HostError, Launch, LoadError, Machine, Predictor, Program, SettingError, Statistics, gdb};
-
-/// The instructions between two calls of a [`Monitor`].
-const SLICE: u64 = 1 << 20;
+use crate::{Crash, HostError, Launch, LoadError, Machine, Predictor, Program, Region, SettingError, Statistics, gdb};
 
 /// What to run, and how.
 #[derive(Clone, Debug, Default)]
@@ -27,6 +20,8 @@ pub struct Options {
     pub skip: u64,
     /// Stop after exactly this many measured instructions.
     pub max_instructions: Option<u64>,
+    /// Measure only what runs inside this region, once [`Self::skip`] instructions have passed.
+    pub region: Option<Region>,
     /// Whether to fill in [`Outcome::perf_map`].
     pub perf_map: bool,
 }
@@ -91,7 +86,7 @@ pub struct Outcome {
     pub is_child: bool,
 }
 
-/// Why a run could not start.
+/// Why a run has no outcome.
 #[derive(Debug, thiserror::Error)]
 #[non_exhaustive]
 pub enum Error {
@@ -104,9 +99,22 @@ pub enum Error {
     /// The translator cannot work here.
     #[error("{0}; use the interpreter (--engine interp)")]
     Host(#[from] HostError),
+    /// The function of a [`Region`] does not exist. Of a dynamically linked program that is known only at its end.
+    #[error("the program has no function {name:?}; {}", advice(nearest.as_deref()))]
+    NoFunction {
+        /// The name that was asked for.
+        name: String,
+        /// The most similar one, if the program has any.
+        nearest: Option<String>,
+    },
     /// The debugger could not connect, or did not follow gdb's remote protocol.
     #[error("cannot serve the debugger: {0}")]
     Debugger(io::Error),
+}
+
+fn advice(nearest: Option<&str>) -> String {
+    let nearest = nearest.map(|name| format!("the nearest is {name:?}, and "));
+    format!("{}one that was inlined or stripped has no symbol", nearest.unwrap_or_default())
 }
 
 /// A program, and how to start it.
@@ -133,8 +141,8 @@ impl Simulation {
     pub fn run(self, options: &Options, monitor: &mut dyn Monitor) -> Result<Outcome, Error> {
         let mut engine = AnyEngine::new(options.engine, ())?;
         let mut run = self.start()?;
-        let (ending, instructions) = run.measure(&mut engine, options, monitor)?;
-        Ok(run.outcome(ending, instructions, &engine, options, None))
+        let ending = run.measure(&mut engine, options, monitor)?;
+        Ok(run.outcome(ending, &engine, options, None))
     }
 
     /// Runs the program on the timing model, with as many register windows as the machine has. A repeatable [`Launch`]
@@ -148,11 +156,11 @@ impl Simulation {
         let mut engine = AnyEngine::new(options.engine, timer)?;
         self.launch.windows = timing.machine.core.windows as usize;
         let mut run = self.start()?;
-        let (ending, instructions) = run.measure(&mut engine, options, monitor)?;
+        let ending = run.measure(&mut engine, options, monitor)?;
         let (totals, memo) = engine.instrument().finish(run.process.guest());
-        debug_assert_eq!(totals.pipeline.instructions, instructions);
+        debug_assert_eq!(totals.pipeline.instructions, run.measured);
         let timed = Timed { machine: timing.machine.clone(), has_custom_predictor, totals, memo };
-        Ok(run.outcome(ending, instructions, &engine, options, Some(timed)))
+        Ok(run.outcome(ending, &engine, options, Some(timed)))
     }
 
     /// Waits for gdb to connect to `listener`, and interprets the program under its control. If gdb detaches, the chosen
@@ -165,110 +173,15 @@ impl Simulation {
             Some(exit) => run.ending(exit),
             None => run.finish(&mut engine),
         };
-        Ok(run.outcome(ending, run.instructions(), &engine, options, None))
+        run.measured = run.instructions();
+        Ok(run.outcome(ending, &engine, options, None))
     }
 
     fn start(self) -> Result<Run, LoadError> {
-        let mut run = Run { started: Instant::now(), process: Process::new(self.program, self.launch)? };
+        let mut run = Run::new(self.program, self.launch)?;
         if self.hands_over_descriptors {
             run.process.hand_over_descriptors();
         }
         Ok(run)
-    }
-}
-
-/// A simulation that is under way.
-struct Run {
-    started: Instant,
-    process: Process,
-}
-
-impl Run {
-    /// Skips, and then runs `engine`. Returns how many instructions that retired.
-    fn measure<I: Instrument>(
-        &mut self,
-        engine: &mut AnyEngine<I>,
-        options: &Options,
-        monitor: &mut dyn Monitor,
-    ) -> Result<(Ending, u64), Error> {
-        let untimed = || AnyEngine::new(options.engine, ());
-        let mut ending =
-            if options.skip > 0 { self.drive(&mut untimed()?, options.skip, monitor) } else { Some(Ending::Limit) };
-        let first = self.instructions();
-        if ending == Some(Ending::Limit) {
-            ending = self.drive(engine, first.saturating_add(options.max_instructions.unwrap_or(u64::MAX)), monitor);
-        }
-        let instructions = self.instructions() - first;
-        match ending {
-            Some(ending) => Ok((ending, instructions)),
-            None => Ok((self.finish(&mut untimed()?), instructions)),
-        }
-    }
-
-    /// Runs until `stop` instructions have retired in all. Returns `None` in a child that the program has forked.
-    fn drive<I: Instrument>(
-        &mut self,
-        engine: &mut AnyEngine<I>,
-        stop: u64,
-        monitor: &mut dyn Monitor,
-    ) -> Option<Ending> {
-        while self.instructions() < stop {
-            let pause = self.instructions().saturating_add(SLICE);
-            if let Some(exit) = self.process.run(engine, Horizon { pause, stop }) {
-                return Some(self.ending(exit));
-            }
-            if self.process.is_child() {
-                return None;
-            }
-            if monitor.progress(self.instructions()).is_break() {
-                return Some(Ending::Interrupted);
-            }
-        }
-        (!self.process.is_child()).then_some(Ending::Limit)
-    }
-
-    /// Runs to the end, neither measured nor limited.
-    fn finish(&mut self, engine: &mut AnyEngine<()>) -> Ending {
-        loop {
-            if let Some(exit) = self.process.run(engine, Horizon::NEVER) {
-                return self.ending(exit);
-            }
-        }
-    }
-
-    fn instructions(&self) -> u64 {
-        self.process.guest().instructions
-    }
-
-    fn ending(&self, exit: Exit) -> Ending {
-        match exit {
-            Exit::Status(status) => Ending::Exited(status),
-            Exit::Killed(crash) => Ending::Killed(crash, self.process.function_at(crash.pc)),
-        }
-    }
-
-    fn outcome<I: Instrument>(
-        &self,
-        ending: Ending,
-        instructions: u64,
-        engine: &AnyEngine<I>,
-        options: &Options,
-        timed: Option<Timed>,
-    ) -> Outcome {
-        let (is_partial, elapsed) = (ending == Ending::Interrupted, self.started.elapsed());
-        let translator = engine.translator().map(Translator::counters).unwrap_or_default();
-        let placements = engine.translator().into_iter().flat_map(Translator::placements);
-        Outcome {
-            ending,
-            statistics: Statistics { is_partial, instructions, elapsed, translator, timed },
-            perf_map: options.perf_map.then(|| placements.map(|placement| self.perf_line(placement)).collect()),
-            has_forked: self.process.has_forked(),
-            is_child: self.process.is_child(),
-        }
-    }
-
-    fn perf_line(&self, Placement { entry, start, size }: Placement) -> String {
-        let function = self.process.function_at(entry).unwrap_or_default();
-        format!("{start:x} {size:x} {}@{entry}\n", function.escape_debug())
     }
 }

@@ -9,7 +9,7 @@ use std::process::Command;
 
 use rustix::process::Signal;
 use serde_json::{Value, json};
-use support::{Finished, Isa, Scratch, Source, measure, resparc, run, start};
+use support::{Isa, Scratch, Source, assert_refused, measure, resparc, run, start};
 
 fn c_program(name: &str, body: &str) -> std::path::PathBuf {
     let headers = "#include <stdio.h>\n#include <stdlib.h>\n#include <unistd.h>\n#include <sys/wait.h>\n";
@@ -22,13 +22,6 @@ fn endless() -> std::path::PathBuf {
 
 fn read_json(path: &Path) -> Value {
     serde_json::from_slice(&fs::read(path).unwrap()).unwrap()
-}
-
-#[track_caller]
-fn assert_refused(finished: &Finished, status: i32, cause: &str) {
-    assert_eq!(finished.status.code(), Some(status), "{finished:?}");
-    assert!(finished.stderr.starts_with("resparc: ") && finished.stderr.contains(cause), "{finished:?}");
-    assert_eq!((finished.stderr.lines().count(), finished.stdout.as_str()), (1, ""), "{finished:?}");
 }
 
 #[test]

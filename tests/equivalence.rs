@@ -7,7 +7,7 @@ use std::path::Path;
 use proptest::prelude::*;
 use proptest::test_runner::RngSeed;
 use serde_json::Value;
-use support::{Isa, Scratch, Source, measure, qemu, resparc, run};
+use support::{Isa, Scratch, Source, count, measure, qemu, resparc, run};
 
 /// The plain twin of all the others.
 const PLAIN: &[&str] = &["--engine", "interp", "--no-memo"];
@@ -32,10 +32,6 @@ fn compare(program: &Path, options: &[&str]) -> [Value; 7] {
         assert_eq!(fast.stderr.lines().next(), plain.stderr.lines().next(), "{}", fast.command);
         statistics
     })
-}
-
-fn count(statistics: &Value, pointer: &str) -> u64 {
-    statistics.pointer(pointer).unwrap().as_u64().unwrap()
 }
 
 #[test]

@@ -53,4 +53,9 @@ pub trait Engine {
 
     /// Forgets all that belongs to the guest's address space, which is about to be replaced.
     fn reset(&mut self, _guest: &mut Guest) {}
+
+    /// Whether the kernel must return to its own caller after each [`Self::run`], once it has dealt with any trap.
+    fn yields(&self) -> bool {
+        false
+    }
 }

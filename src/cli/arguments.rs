@@ -3,6 +3,7 @@
 use std::ffi::OsString;
 use std::path::PathBuf;
 
+use clap::builder::NonEmptyStringValueParser;
 use clap::{Args, CommandFactory, Parser, Subcommand, ValueEnum};
 use resparc::machine_file;
 use resparc::quantity::{parse_count, parse_size};
@@ -99,6 +100,12 @@ pub struct Span {
     /// Stop after exactly N measured instructions
     #[arg(long, value_name = "N", value_parser = parse_count)]
     pub max_instructions: Option<u64>,
+    /// Measure only from each call of this function to its return
+    #[arg(long, value_name = "NAME", value_parser = NonEmptyStringValueParser::new())]
+    pub function: Option<String>,
+    /// Measure only between RESPARC_START() and RESPARC_STOP() of resparc.h
+    #[arg(long, conflicts_with = "function")]
+    pub markers: bool,
 }
 
 #[derive(Debug, Args)]

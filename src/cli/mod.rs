@@ -17,7 +17,7 @@ use failure::Failure;
 use output::Output;
 use progress::Progress;
 use resparc::machine_file::{self, MachineError};
-use resparc::{Ending, Engine, Launch, Options, Outcome, Program, Simulation, Tiering, Timing};
+use resparc::{Ending, Engine, Launch, Options, Outcome, Program, Region, Simulation, Tiering, Timing};
 
 /// What to do with a program.
 enum Job<'a> {
@@ -99,6 +99,7 @@ fn simulate(
     let mut options = Options::default();
     (options.engine, options.perf_map) = (engine, simulator.perf_map);
     (options.skip, options.max_instructions) = (span.skip, span.max_instructions);
+    options.region = span.function.clone().map(Region::Function).or(span.markers.then_some(Region::Markers));
     let mut simulation = Simulation::new(program, launch);
     simulation.hands_over_descriptors = true;
 
@@ -115,7 +116,8 @@ fn simulate(
 }
 
 fn time(simulation: Simulation, options: &Options, timing: &Timing) -> Result<Outcome, Failure> {
-    let total = options.max_instructions.map(|measured| measured.saturating_add(options.skip));
+    let limit = options.max_instructions.filter(|_| options.region.is_none());
+    let total = limit.map(|measured| measured.saturating_add(options.skip));
     let mut progress = Progress::new(total).map_err(Failure::Interrupt)?;
     let outcome = simulation.time(options, timing, &mut progress)?;
     if outcome.is_child {
@@ -126,16 +128,24 @@ fn time(simulation: Simulation, options: &Options, timing: &Timing) -> Result<Ou
     _ = write!(io::stderr(), "\n{}", outcome.statistics);
     if outcome.ending == Ending::Interrupted {
         say("interrupted: these statistics are partial");
-    } else if outcome.ending != Ending::Limit
-        && outcome.statistics.count("target.instructions") == Some(0)
-        && options.skip > 0
-    {
-        say("the program ended within the instructions that --skip passes over");
+    } else if outcome.ending != Ending::Limit && outcome.statistics.count("target.instructions") == Some(0) {
+        why_nothing_was_measured(options).into_iter().for_each(say);
     }
     if outcome.has_forked {
         say("the program forked: these statistics are those of its first process");
     }
     Ok(outcome)
+}
+
+fn why_nothing_was_measured(options: &Options) -> Option<String> {
+    let when = if options.skip > 0 { " after the instructions that --skip passes over" } else { "" };
+    match &options.region {
+        Some(Region::Function(name)) => {
+            Some(format!("{name:?} did not run{when}; the compiler may have inlined its calls"))
+        }
+        Some(_) => Some(format!("nothing ran between RESPARC_START() and RESPARC_STOP(){when}")),
+        None => (options.skip > 0).then(|| "the program ended within the instructions that --skip passes over".into()),
+    }
 }
 
 /// Ends this process the way that the guest ended.

@@ -104,6 +104,8 @@ statistics! {
     /// Loads and stores whose page was neither in the data TLB nor on its way.
     "target.dtlb.misses" in "accesses" = |s| timed(s, |t| t.totals.dtlb_misses),
         "data TLB misses": Remark::ShareIfAny("target.l1d.accesses", "of accesses");
+    /// With `--function` or `--markers`, the times that measuring started.
+    "target.region.entries" in "entries" = |s| count(s.region_entries?), "entries to the region": Remark::None;
     /// Wall-clock time of the run, skipped instructions included.
     "host.seconds" in "seconds" = |s| Some(Number::Real(s.elapsed.as_secs_f64())),
         "seconds on this host": Remark::Rate(INSTRUCTIONS, 1e6, "million instructions per second");

@@ -19,6 +19,8 @@ const FORMAT: u32 = 1;
 pub struct Statistics {
     pub(crate) is_partial: bool,
     pub(crate) instructions: u64,
+    /// How often measuring started, if it was limited to a region.
+    pub(crate) region_entries: Option<u64>,
     pub(crate) elapsed: Duration,
     pub(crate) translator: TranslatorCounters,
     pub(crate) timed: Option<Timed>,

@@ -3,6 +3,7 @@
 //! The guest runs ahead of the model until it mispredicts or the queues fill. At a mispredict the model catches up, and
 //! then takes wrong-path blocks one at a time until the branch resolves.
 
+mod meter;
 mod operations;
 mod prediction;
 mod recorder;

@@ -82,7 +82,8 @@ impl Source {
     pub fn build(&self, isa: Isa) -> PathBuf {
         let (stem, extension) = self.name.rsplit_once('.').expect("a source name has an extension");
         let mut hasher = DefaultHasher::new();
-        (self, isa, fs::read(guests().join("check.h")).unwrap()).hash(&mut hasher);
+        let headers = [guests().join("check.h"), include().join("resparc.h")].map(|header| fs::read(header).unwrap());
+        (self, isa, headers).hash(&mut hasher);
         let folder = Path::new(env!("CARGO_TARGET_TMPDIR")).join(format!("guests/{isa:?}-{:016x}", hasher.finish()));
         let program = folder.join(stem);
         if program.exists() {
@@ -100,7 +101,7 @@ impl Source {
         scratch.write(&self.name, &self.text);
         let mut command = Command::new(format!("sparc64-linux-gnu-{compiler}"));
         command.current_dir(scratch.path()).args(isa.flags()).args(["-O2", &self.name, "-o", stem, "-I"]).arg(guests());
-        command.args((!self.dynamic).then_some("-static")).args(defaults).args(&self.flags);
+        command.arg("-I").arg(include()).args((!self.dynamic).then_some("-static")).args(defaults).args(&self.flags);
         run(&mut command).expect_success();
         fs::create_dir_all(&folder).unwrap();
         fs::rename(scratch.path().join(stem), &program).unwrap();
@@ -110,6 +111,11 @@ impl Source {
 
 fn guests() -> PathBuf {
     Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/guests")
+}
+
+/// The folder of the product's C header.
+pub fn include() -> PathBuf {
+    Path::new(env!("CARGO_MANIFEST_DIR")).join("include")
 }
 
 /// An empty directory, which is removed when this is dropped.
@@ -255,6 +261,20 @@ impl Finished {
         assert!(self.status.success(), "{}\n{}\n{}{}", self.command, self.status, self.stdout, self.stderr);
         self
     }
+}
+
+/// Fails the test unless `resparc` ended with `status`, no output, and one line that names `cause`.
+#[track_caller]
+pub fn assert_refused(finished: &Finished, status: i32, cause: &str) {
+    assert_eq!(finished.status.code(), Some(status), "{finished:?}");
+    assert!(finished.stderr.starts_with("resparc: ") && finished.stderr.contains(cause), "{finished:?}");
+    assert_eq!((finished.stderr.lines().count(), finished.stdout.as_str()), (1, ""), "{finished:?}");
+}
+
+/// The count at a JSON pointer into statistics.
+#[track_caller]
+pub fn count(statistics: &serde_json::Value, pointer: &str) -> u64 {
+    statistics.pointer(pointer).and_then(serde_json::Value::as_u64).unwrap_or_else(|| panic!("no count at {pointer}"))
 }
 
 /// Runs `resparc COMMAND --stats FILE ARGUMENTS PROGRAM` to a successful end, and returns it with the statistics.

@@ -1,7 +1,10 @@
 //! The engine: it interprets cold code, has hot code compiled, and runs what has been.
 
+use std::ops::Range;
+
 use resparc_runtime::{Address, Engine, Guest, Horizon, Trap, interpreter};
 use resparc_uarch::Queues;
+use rustc_hash::FxHashSet;
 
 use crate::compiler::{Compiled, Compiler};
 use crate::emit::{Request, Target};
@@ -56,6 +59,8 @@ pub struct Translator<I = ()> {
     compiler: Compiler,
     /// What the regions were compiled for.
     target: Option<Target>,
+    /// The blocks that no region holds, and that it returns before.
+    breakpoints: FxHashSet<Address>,
     counters: TranslatorCounters,
 }
 
@@ -76,6 +81,7 @@ impl<I: Instrument> Engine for Translator<I> {
             let may_enter = allowance > MAX_REGION_LENGTH as u64 && guest.cpu.npc == guest.cpu.pc + 4;
             match may_enter.then(|| self.find(guest)).flatten() {
                 Some(code) => self.enter(code, guest, allowance, horizon.stop)?,
+                None if self.breakpoints.contains(&guest.cpu.pc) => break,
                 None => interpreter::run_block(guest, &mut self.instrument, horizon.stop)?,
             }
         }
@@ -101,8 +107,16 @@ impl<I: Instrument> Translator<I> {
             compiler: Compiler::new(host.isa.clone()),
             host,
             target: None,
+            breakpoints: FxHashSet::default(),
             counters: TranslatorCounters::default(),
         })
+    }
+
+    /// From now on, returns before the block at `pc`, as if at its horizon. The caller must interpret that block.
+    pub fn break_at(&mut self, guest: &mut Guest, pc: Address) {
+        if self.breakpoints.insert(pc) {
+            self.drop_regions(guest, &(pc..pc + 4));
+        }
     }
 
     /// Its counts so far.
@@ -140,14 +154,14 @@ impl<I: Instrument> Translator<I> {
     }
 
     fn translate(&mut self, guest: &mut Guest, entry: Address) {
-        if guest.code.block(&guest.memory, entry).is_err() {
+        if self.breakpoints.contains(&entry) || guest.code.block(&guest.memory, entry).is_err() {
             return;
         }
         if self.regions.is_full() {
             self.counters.flushes += 1;
             self.flush();
         }
-        let plan = Plan::new(guest, entry, |pc| self.regions.is_entry(pc));
+        let plan = Plan::new(guest, entry, |pc| self.regions.is_entry(pc), &self.breakpoints);
         let request = Request {
             region: self.regions.announce(&plan),
             cells: plan.departures().map(|label| (label.pc, self.links.cell(label.pc))).collect(),
@@ -183,10 +197,14 @@ impl<I: Instrument> Translator<I> {
     #[cold]
     fn drop_forgotten(&mut self, guest: &mut Guest) {
         for range in guest.code.take_forgotten() {
-            for entry in self.regions.drop_overlapping(&range) {
-                self.links.unlink(entry);
-                guest.code.cool(entry);
-            }
+            self.drop_regions(guest, &range);
+        }
+    }
+
+    fn drop_regions(&mut self, guest: &mut Guest, range: &Range<Address>) {
+        for entry in self.regions.drop_overlapping(range) {
+            self.links.unlink(entry);
+            guest.code.cool(entry);
         }
     }
 

@@ -55,6 +55,9 @@ pub enum Unavailable {
 pub struct Code {
     pages: Tree<Page>,
     forgotten: Vec<Range<Address>>,
+    changes: u64,
+    /// Words that are decoded as illegal instructions, so that a tool can catch them. Set it before anything runs.
+    pub reserved_words: &'static [u32],
 }
 
 impl Code {
@@ -64,7 +67,7 @@ impl Code {
         let page = self.pages.get_or_try_insert(pc.0 / PAGE_SIZE, || Page::new(memory, pc))?;
         let first = index(pc);
         if page.entries[first].length == 0 || page.words.is_some() {
-            page.prepare(memory, pc)?;
+            page.prepare(memory, pc, self.reserved_words)?;
         }
         Ok(page.block(first))
     }
@@ -134,6 +137,12 @@ impl Code {
             }
         }
         self.forgotten.push(range);
+        self.changes += 1;
+    }
+
+    /// How often something was forgotten.
+    pub fn changes(&self) -> u64 {
+        self.changes
     }
 
     /// Hands over the ranges that were forgotten since the last call, to drop what was derived from them.
@@ -180,8 +189,9 @@ impl Page {
 
     /// Decodes the block at `pc` if it is new, and checks it against memory if it is volatile.
     #[inline(never)]
-    fn prepare(&mut self, memory: &Memory, pc: Address) -> Result<(), Unavailable> {
+    fn prepare(&mut self, memory: &Memory, pc: Address, reserved_words: &[u32]) -> Result<(), Unavailable> {
         let (first, volatile) = (index(pc), self.words.is_some());
+        let decode = |word| if reserved_words.contains(&word) { Self::UNDECODED } else { decode(word) };
         let address = |offset: usize| pc + 4 * offset as u64;
         let word = |offset| {
             let in_reach = first + offset < PAGE_WORDS || memory.is_volatile(address(offset)) == volatile;

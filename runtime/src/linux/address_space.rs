@@ -4,7 +4,7 @@
 //! is random.
 
 use std::cell::RefCell;
-use std::collections::HashMap;
+use std::collections::{BTreeSet, HashMap};
 use std::io;
 use std::ops::Range;
 use std::os::fd::AsFd;
@@ -16,7 +16,7 @@ use rustix::fs::fstat;
 
 use super::descriptors::{File, path_of};
 use crate::Address;
-use crate::loader::{Program, Symbols};
+use crate::loader::{Function, Program, Symbols};
 use crate::memory::{Backing, Memory, PAGE_SIZE, Protection};
 
 /// No mapping is placed lower unless the guest insists, so that null pointers fault.
@@ -70,6 +70,8 @@ pub struct AddressSpace {
     pub auxiliary: Vec<u8>,
     pub sources: RangeMap<Address, Source>,
     pub shared_files: RangeMap<Address, SharedFile>,
+    /// How often the guest has mapped a file.
+    pub file_mappings: u64,
     symbols: RefCell<HashMap<Arc<Path>, Symbols>>,
 }
 
@@ -85,6 +87,7 @@ impl AddressSpace {
             auxiliary: Vec::new(),
             sources: RangeMap::new(),
             shared_files: RangeMap::new(),
+            file_mappings: 0,
             symbols: RefCell::default(),
         }
     }
@@ -123,6 +126,7 @@ impl AddressSpace {
         let origin = pages.start - offset;
         if let Some(path) = path_of(&file) {
             self.sources.insert(pages.clone(), Source { path: path.into(), origin });
+            self.file_mappings += 1;
         }
         if shared {
             // No file has this size, so the mapping is brought up to date as the call ends.
@@ -142,11 +146,32 @@ impl AddressSpace {
         }
     }
 
-    /// The name of the function at `address`. A file's symbols are read when they are first needed.
+    /// The name of the function at `address`.
     pub fn function_at(&self, address: Address) -> Option<String> {
         let Source { path, origin } = self.sources.get(&address)?;
+        self.with_symbols(path, |symbols| symbols.function_at(address - *origin))
+    }
+
+    /// The functions of this name in all that is mapped.
+    pub fn functions_named(&self, name: &str) -> Vec<Function> {
+        let in_mapping = |(pages, Source { path, origin }): (&Range<Address>, &Source)| {
+            let mut functions = self.with_symbols(path, |symbols| symbols.functions_named(name, *origin));
+            functions.retain(|function| pages.contains(&function.entry));
+            functions
+        };
+        self.sources.iter().flat_map(in_mapping).collect()
+    }
+
+    /// The names of the functions in all files that are mapped.
+    pub fn function_names(&self) -> Vec<String> {
+        let paths: BTreeSet<_> = self.sources.iter().map(|(_, source)| &source.path).collect();
+        paths.into_iter().flat_map(|path| self.with_symbols(path, |symbols| symbols.names())).collect()
+    }
+
+    /// A file's symbols are read when they are first needed.
+    fn with_symbols<T>(&self, path: &Arc<Path>, visit: impl FnOnce(&mut Symbols) -> T) -> T {
         let read = || if *path == self.executable { self.program.symbols() } else { Symbols::open(path) };
-        self.symbols.borrow_mut().entry(path.clone()).or_insert_with(read).function_at(address - *origin)
+        visit(self.symbols.borrow_mut().entry(path.clone()).or_insert_with(read))
     }
 }
 

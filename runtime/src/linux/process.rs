@@ -2,7 +2,7 @@
 
 use super::kernel::Kernel;
 use super::{Exit, Launch};
-use crate::loader::{LoadError, Program};
+use crate::loader::{Function, LoadError, Program};
 use crate::{Address, Engine, Guest, Horizon};
 
 /// A SPARC Linux process.
@@ -45,6 +45,27 @@ impl Process {
     /// The demangled name of the function at `address`, in the program or in a shared library.
     pub fn function_at(&self, address: Address) -> Option<String> {
         self.0.space.function_at(address)
+    }
+
+    /// The functions of this name, in the program and the libraries that it has loaded. The name may be mangled,
+    /// demangled, or demangled without its parameters. It also stands for the compiler's clones, such as `name.isra.0`.
+    pub fn functions_named(&self, name: &str) -> Vec<Function> {
+        self.0.space.functions_named(name)
+    }
+
+    /// The names of all functions, demangled and without their parameters.
+    pub fn function_names(&self) -> Vec<String> {
+        self.0.space.function_names()
+    }
+
+    /// How often the current program has mapped a file. New functions appear only when this changes.
+    pub fn file_mappings(&self) -> u64 {
+        self.0.space.file_mappings
+    }
+
+    /// Whether the current program has a dynamic loader.
+    pub fn is_dynamic(&self) -> bool {
+        self.0.space.program.headers.dynamic_loader.is_some()
     }
 
     /// Whether this process has started another.

@@ -49,6 +49,9 @@ impl Kernel {
                 guest.instructions = self.guest.instructions;
                 self.guest = guest;
             }
+            if engine.yields() && self.exit.is_none() {
+                return None;
+            }
         }
         self.repay_loan();
         self.exit

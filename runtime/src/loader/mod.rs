@@ -15,6 +15,7 @@ use std::{fmt, iter};
 pub(crate) use elf::Headers;
 pub(crate) use error::Cause;
 pub use error::LoadError;
+pub use symbols::Function;
 pub(crate) use symbols::Symbols;
 
 use crate::memory::{Backing, Memory, PAGE_SIZE, Protection};

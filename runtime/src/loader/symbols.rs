@@ -2,18 +2,39 @@
 //!
 //! They are found by offset in the file, which is the same wherever the file is loaded.
 
+use std::collections::HashMap;
 use std::ops::Range;
 use std::path::Path;
 
+use cpp_demangle::DemangleOptions;
 use goblin::elf::program_header::PT_LOAD;
 use goblin::elf::sym::{STB_LOCAL, STT_FUNC, STT_GNU_IFUNC, STT_NOTYPE};
 use goblin::elf::{Elf, Sym};
 
+use crate::Address;
+
+/// A function in memory.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Function {
+    /// Its first instruction.
+    pub entry: Address,
+    /// Whether it only returns the address of the real one, which it chooses for the processor (`STT_GNU_IFUNC`).
+    pub is_resolver: bool,
+}
+
 /// The functions of one file. A file that is stripped or damaged has none.
 #[derive(Default)]
 pub(crate) struct Symbols {
-    /// In ascending order, one for each start.
-    functions: Vec<(Range<u64>, String)>,
+    /// In ascending order of their starts. Of several for one start, the first has the best name.
+    functions: Vec<Symbol>,
+    /// The positions in `functions` of each name that has been looked up.
+    found: HashMap<String, Vec<usize>>,
+}
+
+struct Symbol {
+    offsets: Range<u64>,
+    name: String,
+    is_resolver: bool,
 }
 
 impl Symbols {
@@ -26,22 +47,60 @@ impl Symbols {
         let mut functions = Vec::new();
         for (symbols, names) in [(&elf.syms, &elf.strtab), (&elf.dynsyms, &elf.dynstrtab)] {
             functions.extend(symbols.iter().filter_map(|symbol| {
-                let name = names.get_at(symbol.st_name).filter(|name| !name.is_empty())?;
-                Some((code_offsets(&elf, &symbol)?, name))
+                let name = names.get_at(symbol.st_name).filter(|name| !name.is_empty())?.to_owned();
+                let is_resolver = symbol.st_type() == STT_GNU_IFUNC;
+                Some(Symbol { offsets: code_offsets(&elf, &symbol)?, name, is_resolver })
             }));
         }
         // Of several names for one function, the shortest is the one that people know: `malloc`, not `__libc_malloc`.
-        functions.sort_by_key(|(offsets, name)| (offsets.start, name.len(), *name));
-        functions.dedup_by_key(|(offsets, _)| offsets.start);
-        Self { functions: functions.into_iter().map(|(offsets, name)| (offsets, name.to_owned())).collect() }
+        functions
+            .sort_by(|a, b| (a.offsets.start, a.name.len(), &a.name).cmp(&(b.offsets.start, b.name.len(), &b.name)));
+        functions.dedup_by(|a, b| (a.offsets.start, &a.name) == (b.offsets.start, &b.name));
+        Self { functions, found: HashMap::new() }
     }
 
     /// The demangled name of the function that holds the byte at `offset`.
     pub fn function_at(&self, offset: u64) -> Option<String> {
-        let following = self.functions.partition_point(|(offsets, _)| offsets.start <= offset);
-        let (offsets, name) = self.functions[..following].last()?;
-        offsets.contains(&offset).then(|| demangle(name))
+        let following = self.functions.partition_point(|symbol| symbol.offsets.start <= offset);
+        let start = self.functions[..following].last()?.offsets.start;
+        let symbol = &self.functions[self.functions.partition_point(|symbol| symbol.offsets.start < start)];
+        symbol.offsets.contains(&offset).then(|| demangle(&symbol.name, &DemangleOptions::new()))
     }
+
+    /// The functions of this name, if the file's first byte lies at `origin`.
+    pub fn functions_named(&mut self, name: &str, origin: Address) -> Vec<Function> {
+        let Self { functions, found } = self;
+        let search = || (0..functions.len()).filter(|&index| functions[index].answers_to(name)).collect();
+        let symbols = found.entry(name.to_owned()).or_insert_with(search).iter().map(|&index| &functions[index]);
+        symbols
+            .map(|symbol| Function { entry: origin + symbol.offsets.start, is_resolver: symbol.is_resolver })
+            .collect()
+    }
+
+    /// The short name of each function.
+    pub fn names(&self) -> Vec<String> {
+        self.functions.iter().map(|symbol| short_name(&symbol.name)).collect()
+    }
+}
+
+impl Symbol {
+    fn answers_to(&self, name: &str) -> bool {
+        // The cold part of a function is jumped to from within, and never called.
+        let is_entry = !self.name.contains(".cold");
+        let original = original(&self.name);
+        let spelled = || [short_name(original), demangle(original, &DemangleOptions::new())].contains(&name.to_owned());
+        self.name == name || (is_entry && (original == name || (self.name.starts_with('_') && spelled())))
+    }
+}
+
+/// Removes what GCC appends to the name of a clone, such as `.constprop.0`. Rust's names have dots of their own.
+fn original(name: &str) -> &str {
+    let is_rust = rustc_demangle::try_demangle(name).is_ok() && name.contains("..");
+    name.split_once('.').filter(|(stem, _)| !stem.is_empty() && !is_rust).map_or(name, |(stem, _)| stem)
+}
+
+fn short_name(name: &str) -> String {
+    demangle(original(name), &DemangleOptions::new().no_params().no_return_type())
 }
 
 /// Where in the file a function lies. One with no size, as in assembly, may reach to the end of its segment.
@@ -58,11 +117,11 @@ fn code_offsets(elf: &Elf, symbol: &Sym) -> Option<Range<u64>> {
     })
 }
 
-fn demangle(name: &str) -> String {
+fn demangle(name: &str, options: &DemangleOptions) -> String {
     if let Ok(rust) = rustc_demangle::try_demangle(name) {
         return format!("{rust:#}");
     }
     // Without its prefix, a C name such as `f` would be taken for a type.
-    let cpp = name.starts_with("_Z").then(|| cpp_demangle::Symbol::new(name).ok()?.demangle().ok());
+    let cpp = name.starts_with("_Z").then(|| cpp_demangle::Symbol::new(name).ok()?.demangle_with_options(options).ok());
     cpp.flatten().unwrap_or_else(|| name.to_owned())
 }

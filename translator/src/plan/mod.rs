@@ -25,8 +25,13 @@ pub(crate) struct Plan {
 
 impl Plan {
     /// Grows a region from `entry` through the blocks that have run, hottest first. It stops at calls of large functions,
-    /// at indirect jumps, and in its own function at blocks for which `is_entry` holds.
-    pub fn new(guest: &mut Guest, entry: Address, is_entry: impl Fn(Address) -> bool) -> Self {
+    /// at indirect jumps, at `breakpoints`, and in its own function at blocks for which `is_entry` holds.
+    pub fn new(
+        guest: &mut Guest,
+        entry: Address,
+        is_entry: impl Fn(Address) -> bool,
+        breakpoints: &FxHashSet<Address>,
+    ) -> Self {
         let mut nodes = FxHashMap::default();
         let mut frontier = BinaryHeap::from([(u16::MAX, Label::entry(entry))]);
         let mut length = 0;
@@ -38,7 +43,7 @@ impl Plan {
             length += node.entries.len().max(1);
             let callee = node.callee();
             if callee.is_none_or(|callee| node.may_follow_call() && is_small(guest, callee)) {
-                for next in node.exits.labels() {
+                for next in node.exits.labels().filter(|next| !breakpoints.contains(&next.pc)) {
                     // A function is hotter than any one of its calls.
                     let heat = if next.target.is_some() { priority } else { guest.code.heat(next.pc).min(priority) };
                     if heat > 0 && (next.target.is_some() || next.depth() > 0 || callee.is_some() || !is_entry(next.pc))

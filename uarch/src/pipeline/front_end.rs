@@ -47,6 +47,7 @@ impl Pipeline {
     #[inline]
     pub(super) fn fetch(&mut self, feed: &mut Feed, port: &mut impl Port) -> bool {
         if feed.is_end {
+            self.fetch.count = 0;
             return self.in_flight.oldest().is_some();
         }
         let width = self.machine.core.decode_width;

@@ -1,0 +1,163 @@
+//! Measuring only a part of a program: telling at which instructions the guest enters and leaves it.
+//!
+//! Neither kind of region costs anything between those points. A marker is decoded as an illegal instruction, and caught
+//! before the kernel sees it. A call and its return are breakpoints, which translated code leaves to the interpreter.
+
+mod calls;
+
+use calls::Calls;
+use resparc_runtime::cpu::Register;
+use resparc_runtime::linux::{Exit, Process};
+use resparc_runtime::{Address, Engine, Guest, Horizon, Trap};
+use resparc_translator::Instrument;
+
+use crate::Error;
+use crate::engine::AnyEngine;
+
+/// The words of `RESPARC_START()` and `RESPARC_STOP()` in include/resparc.h.
+const START: u32 = 0x013e_5a01;
+const STOP: u32 = 0x013e_5a02;
+
+/// The part of a program to measure. While the guest is inside it, all of its threads are measured.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Region {
+    /// From the first instruction of a function to its return, with all that it calls. The name may be mangled,
+    /// demangled, or demangled without its parameters.
+    Function(String),
+    /// Between `RESPARC_START()` and `RESPARC_STOP()` of `include/resparc.h`.
+    Markers,
+}
+
+/// Follows the guest into and out of a region, on whichever engine runs it.
+pub(crate) struct Tracker {
+    state: State,
+    /// Whether code has changed since [`Self::switch_to`], unknown to the engine that is idle.
+    idle_is_stale: bool,
+}
+
+enum State {
+    Function(Calls),
+    /// The starts that no stop has matched yet.
+    Markers(u64),
+}
+
+impl Tracker {
+    /// For a process that has not run yet.
+    pub fn new(region: &Region, process: &Process) -> Result<Self, Error> {
+        let state = match region {
+            Region::Function(name) => State::Function(Calls::new(name, process)),
+            Region::Markers => State::Markers(0),
+        };
+        let tracker = Self { state, idle_is_stale: false };
+        if !process.is_dynamic() {
+            tracker.check(process)?;
+        }
+        Ok(tracker)
+    }
+
+    /// Fails if no sign of the region's function has been seen so far.
+    pub fn check(&self, process: &Process) -> Result<(), Error> {
+        match &self.state {
+            State::Function(calls) => calls.check(process),
+            State::Markers(_) => Ok(()),
+        }
+    }
+
+    pub fn is_inside(&self) -> bool {
+        match &self.state {
+            State::Function(calls) => calls.is_inside(),
+            State::Markers(depth) => *depth > 0,
+        }
+    }
+
+    /// Readies the one of two engines that has been idle.
+    pub fn switch_to(&mut self, engine: &mut impl Engine, guest: &mut Guest) {
+        // What is still to be handed over will reach only the engine that runs next.
+        if std::mem::replace(&mut self.idle_is_stale, guest.code.has_forgotten()) {
+            engine.reset(guest);
+        }
+    }
+
+    /// Like [`Process::run`], but it also returns wherever the guest may enter or leave the region. With the exit comes
+    /// the number of instructions that retired, markers aside.
+    pub fn run<I: Instrument>(
+        &mut self,
+        process: &mut Process,
+        engine: &mut AnyEngine<I>,
+        mut horizon: Horizon,
+    ) -> (Option<Exit>, u64) {
+        let (first, seen) = (process.guest().instructions, position(process.guest()));
+        let (breakpoints, markers) = match &self.state {
+            State::Function(calls) => {
+                if calls.needs_each_block() {
+                    horizon.pause = first + 1;
+                }
+                (calls.breakpoints(), &[][..])
+            }
+            State::Markers(_) => (&[][..], &[START, STOP][..]),
+        };
+        let mut stopping = Stopping { engine, breakpoints, markers, seen, report: Report::default() };
+        let exit = process.run(&mut stopping, horizon);
+        let (report, retired) = (stopping.report, process.guest().instructions - first);
+
+        self.idle_is_stale |= report.code_has_changed || report.program_has_changed;
+        match (&mut self.state, report.marker) {
+            _ if exit.is_some() => {}
+            (State::Function(calls), _) => calls.observe(process, report.program_has_changed),
+            (State::Markers(depth), Some(marker)) => {
+                *depth = if marker == START { *depth + 1 } else { depth.saturating_sub(1) };
+                process.guest_mut().cpu.advance();
+                process.guest_mut().instructions += 1;
+            }
+            (State::Markers(_), None) => {}
+        }
+        (exit, retired)
+    }
+}
+
+/// An engine that returns to the tracker at each breakpoint, marker and trap.
+struct Stopping<'a, I> {
+    engine: &'a mut AnyEngine<I>,
+    breakpoints: &'a [Address],
+    markers: &'static [u32],
+    /// The position at which the tracker last saw the guest. The kernel may have moved it since.
+    seen: (Address, Address),
+    report: Report,
+}
+
+#[derive(Clone, Copy, Default)]
+struct Report {
+    /// The marker that the guest stands before.
+    marker: Option<u32>,
+    code_has_changed: bool,
+    program_has_changed: bool,
+}
+
+impl<I: Instrument> Engine for Stopping<'_, I> {
+    fn run(&mut self, guest: &mut Guest, horizon: Horizon) -> Result<(), Trap> {
+        guest.code.reserved_words = self.markers;
+        let changes = guest.code.changes();
+        let stepped = if position(guest) == self.seen { self.engine.step(guest, horizon.stop) } else { Ok(()) };
+        let outcome = stepped.and_then(|()| self.engine.run_to(self.breakpoints, guest, horizon));
+        self.report.code_has_changed |= guest.code.changes() != changes;
+        if outcome == Err(Trap::Illegal) {
+            self.report.marker = guest.memory.fetch(guest.cpu.pc).ok().filter(|word| self.markers.contains(word));
+        }
+        if self.report.marker.is_some() { Ok(()) } else { outcome }
+    }
+
+    fn reset(&mut self, guest: &mut Guest) {
+        self.report.program_has_changed = true;
+        self.engine.reset(guest);
+    }
+
+    fn yields(&self) -> bool {
+        true
+    }
+}
+
+/// The program counter and the stack pointer, which tell one thread and one frame from another.
+fn position(guest: &Guest) -> (Address, Address) {
+    (guest.cpu.pc, guest.cpu.width.address(guest.cpu.registers[Register::STACK]))
+}

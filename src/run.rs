@@ -1,0 +1,179 @@
+//! A simulation that is under way: which engine runs the guest, and how far.
+//!
+//! What is skipped, or lies outside the region, runs on a second engine that has no instrument.
+
+use std::time::Instant;
+
+use resparc_runtime::code::Code;
+use resparc_runtime::linux::{Exit, Process};
+use resparc_runtime::{Guest, Horizon};
+use resparc_translator::{Instrument, Placement, Translator};
+
+use crate::engine::AnyEngine;
+use crate::region::Tracker;
+use crate::statistics::Timed;
+use crate::{Ending, Error, Launch, LoadError, Monitor, Options, Outcome, Program, Statistics};
+
+/// The instructions between two calls of a [`Monitor`].
+const SLICE: u64 = 1 << 20;
+
+/// An instrument that measures.
+pub(crate) trait Meter: Instrument {
+    /// Is called whenever the guest is about to go on with it, after `measured` instructions. Returns after how many more
+    /// it must be called again, at the next end of a block.
+    fn attend(&mut self, _process: &Process, _measured: u64) -> u64 {
+        u64::MAX
+    }
+
+    /// The guest is about to go on without it.
+    fn suspend(&mut self, _guest: &Guest) {}
+}
+
+impl Meter for () {}
+
+pub(crate) struct Run {
+    pub process: Process,
+    /// The instructions that were measured.
+    pub measured: u64,
+    /// How often measuring has started.
+    starts: u64,
+    tracker: Option<Tracker>,
+    started: Instant,
+}
+
+impl Run {
+    pub fn new(program: Program, launch: Launch) -> Result<Self, LoadError> {
+        let started = Instant::now();
+        Ok(Self { process: Process::new(program, launch)?, measured: 0, starts: 0, tracker: None, started })
+    }
+
+    /// Runs the program, with `engine` for the instructions that `options` select.
+    pub fn measure<M: Meter>(
+        &mut self,
+        engine: &mut AnyEngine<M>,
+        options: &Options,
+        monitor: &mut dyn Monitor,
+    ) -> Result<Ending, Error> {
+        self.tracker = options.region.as_ref().map(|region| Tracker::new(region, &self.process)).transpose()?;
+        let (mut untimed, mut was_measuring, mut next_progress) = (None, false, SLICE);
+        let ending = loop {
+            let (now, left) = (self.instructions(), options.max_instructions.unwrap_or(u64::MAX) - self.measured);
+            let is_skipping = now < options.skip;
+            if !is_skipping && left == 0 {
+                return Ok(Ending::Limit);
+            }
+            let is_measuring = !is_skipping && self.tracker.as_ref().is_none_or(Tracker::is_inside);
+            let switches = std::mem::replace(&mut was_measuring, is_measuring) != is_measuring;
+            let exit = if is_measuring {
+                self.starts += u64::from(switches);
+                untimed.take_if(|_| self.tracker.is_none());
+                let pause = now.saturating_add(engine.instrument().attend(&self.process, self.measured));
+                let horizon = Horizon { pause: pause.min(next_progress), stop: now.saturating_add(left) };
+                let (exit, retired) = self.advance(engine, horizon, switches);
+                self.measured += retired;
+                exit
+            } else {
+                if switches {
+                    engine.instrument().suspend(self.process.guest());
+                }
+                let untimed = match &mut untimed {
+                    Some(untimed) => untimed,
+                    None => untimed.insert(AnyEngine::new(options.engine, ())?),
+                };
+                let horizon = Horizon { pause: next_progress, stop: if is_skipping { options.skip } else { u64::MAX } };
+                self.advance(untimed, horizon, switches).0
+            };
+            match exit {
+                Some(exit) => break self.ending(exit),
+                None if self.process.is_child() => return self.finish_child(engine, options),
+                // A guest that makes no progress is waiting, and may do so for ever.
+                None if self.instructions() >= next_progress || self.instructions() == now => {
+                    if monitor.progress(self.instructions()).is_break() {
+                        return Ok(Ending::Interrupted);
+                    }
+                    next_progress = self.instructions().saturating_add(SLICE);
+                }
+                None => {}
+            }
+        };
+        self.tracker
+            .iter()
+            .filter(|_| !self.process.is_child())
+            .try_for_each(|tracker| tracker.check(&self.process))?;
+        Ok(ending)
+    }
+
+    /// Runs to the end, neither measured nor limited.
+    pub fn finish(&mut self, engine: &mut AnyEngine<()>) -> Ending {
+        loop {
+            if let Some(exit) = self.process.run(engine, Horizon::NEVER) {
+                return self.ending(exit);
+            }
+        }
+    }
+
+    pub fn instructions(&self) -> u64 {
+        self.process.guest().instructions
+    }
+
+    pub fn ending(&self, exit: Exit) -> Ending {
+        match exit {
+            Exit::Status(status) => Ending::Exited(status),
+            Exit::Killed(crash) => Ending::Killed(crash, self.process.function_at(crash.pc)),
+        }
+    }
+
+    pub fn outcome<I: Instrument>(
+        &self,
+        ending: Ending,
+        engine: &AnyEngine<I>,
+        options: &Options,
+        timed: Option<Timed>,
+    ) -> Outcome {
+        let statistics = Statistics {
+            is_partial: ending == Ending::Interrupted,
+            instructions: self.measured,
+            region_entries: self.tracker.is_some().then_some(self.starts),
+            elapsed: self.started.elapsed(),
+            translator: engine.translator().map(Translator::counters).unwrap_or_default(),
+            timed,
+        };
+        let placements = engine.translator().into_iter().flat_map(Translator::placements);
+        Outcome {
+            ending,
+            statistics,
+            perf_map: options.perf_map.then(|| placements.map(|placement| self.perf_line(placement)).collect()),
+            has_forked: self.process.has_forked(),
+            is_child: self.process.is_child(),
+        }
+    }
+
+    /// Runs `engine` to the horizon at most, and tells how many instructions retired in it.
+    fn advance<I: Instrument>(
+        &mut self,
+        engine: &mut AnyEngine<I>,
+        horizon: Horizon,
+        has_been_idle: bool,
+    ) -> (Option<Exit>, u64) {
+        let Some(tracker) = &mut self.tracker else {
+            let first = self.instructions();
+            return (self.process.run(engine, horizon), self.instructions() - first);
+        };
+        if has_been_idle {
+            tracker.switch_to(engine, self.process.guest_mut());
+        }
+        tracker.run(&mut self.process, engine, horizon)
+    }
+
+    /// Runs the rest of a process that the program has forked. It has no markers.
+    fn finish_child<M: Meter>(&mut self, measuring: &mut AnyEngine<M>, options: &Options) -> Result<Ending, Error> {
+        measuring.instrument().suspend(self.process.guest());
+        self.process.guest_mut().code = Code::default();
+        Ok(self.finish(&mut AnyEngine::new(options.engine, ())?))
+    }
+
+    fn perf_line(&self, Placement { entry, start, size }: Placement) -> String {
+        let function = self.process.function_at(entry).unwrap_or_default();
+        format!("{start:x} {size:x} {}@{entry}\n", function.escape_debug())
+    }
+}
