@@ -20,7 +20,7 @@ pub fn decode(word: u32) -> Instruction {
 
 /// An instruction word, with the fields that its formats share.
 #[derive(Clone, Copy)]
-pub(super) struct Word(u32);
+pub(super) struct Word(pub u32);
 
 impl Word {
     /// A field of at most eight bits.
@@ -54,7 +54,7 @@ impl Word {
     }
 
     /// The operands, where an immediate's sign is bit `high`.
-    fn operands(self, high: u32) -> Operands {
+    pub fn operands(self, high: u32) -> Operands {
         let (rs2, immediate) = if self.bit(13) { (Register::ZERO, self.signed(high) as i16) } else { (self.rs2(), 0) };
         Operands { rs1: self.rs1(), rs2, immediate }
     }

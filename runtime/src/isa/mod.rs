@@ -5,9 +5,12 @@
 mod condition;
 mod decode;
 mod decode_float;
+mod disassemble;
+mod disassemble_float;
 
 pub use condition::{Condition, Test};
 pub use decode::decode;
+pub use disassemble::disassemble;
 
 use crate::cpu::{FloatRegister, Register};
 use crate::ieee::{Arithmetic, Format, Precision};

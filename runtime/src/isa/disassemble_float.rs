@@ -1,0 +1,100 @@
+//! The text of floating-point and VIS operations.
+
+use super::Float;
+use super::decode::Word;
+use super::disassemble::{REGISTER_CONDITIONS, condition, name};
+use crate::cpu::{FloatRegister, Register};
+use crate::ieee::{Arithmetic, Format, Precision};
+use crate::vis::{Bank, Lane, Op, Order, Product, Relation};
+
+/// By truth table.
+const LOGICAL: [&str; 16] = [
+    "zero", "nor", "andnot2", "not2", "andnot1", "not1", "xor", "nand", "and", "xnor", "src1", "ornot2", "src2",
+    "ornot1", "or", "one",
+];
+
+/// The registers are `rs1`, `rs2` and `rd`.
+pub(super) fn operation(op: Float, registers: [FloatRegister; 3], word: Word) -> String {
+    let letter = |precision| match precision {
+        Precision::Single => 's',
+        Precision::Double => 'd',
+        Precision::Quad => 'q',
+    };
+    let format = |format| match format {
+        Format::Float(precision) => letter(precision),
+        Format::Int32 => 'i',
+        Format::Int64 => 'x',
+    };
+    let (first, second, result) = op.signature();
+    let p = letter(second);
+    let mnemonic = match op {
+        Float::Arithmetic(Arithmetic::Add, _) => format!("fadd{p}"),
+        Float::Arithmetic(Arithmetic::Subtract, _) => format!("fsub{p}"),
+        Float::Arithmetic(Arithmetic::Multiply, _) => format!("fmul{p}"),
+        Float::Arithmetic(Arithmetic::Divide, _) => format!("fdiv{p}"),
+        Float::MultiplyWidening(_) => format!("f{p}mul{}", letter(result.unwrap_or(second))),
+        Float::SquareRoot(_) => format!("fsqrt{p}"),
+        Float::Negate(_) => format!("fneg{p}"),
+        Float::Absolute(_) => format!("fabs{p}"),
+        Float::Convert { from, to } => format!("f{}to{}", format(from), format(to)),
+        Float::Compare { fcc, signalling, .. } => format!("fcmp{}{p} %fcc{fcc},", if signalling { "e" } else { "" }),
+        Float::Move(..) if word.bits(24, 19) == 0x34 => format!("fmov{p}"),
+        Float::Move(..) if word.bit(7) => {
+            format!("fmovr{p}{} {},", REGISTER_CONDITIONS[usize::from(word.bits(12, 10))], name(word.rs1()))
+        }
+        Float::Move(..) => {
+            let (condition, codes) = condition(word.bits(17, 14), word.bits(13, 11));
+            format!("fmov{p}{condition} {codes},")
+        }
+    };
+    let used = registers.into_iter().zip([first, Some(second), result]).filter(|(_, precision)| precision.is_some());
+    format!(
+        "{mnemonic} {}",
+        used.map(|(register, _)| format!("%f{}", register.number())).collect::<Vec<_>>().join(", ")
+    )
+}
+
+/// The registers are `rs1`, `rs2` and `rd`.
+pub(super) fn vis(op: Op, registers: [u8; 3], word: Word) -> String {
+    let bits = |lane: Lane| 8 << lane as u32;
+    let little = |order| if order == Order::Little { "l" } else { "" };
+    let single = |bank| if bank == Bank::Single { "s" } else { "" };
+    let mnemonic = match op {
+        Op::Edge(lane, order) => format!("edge{}{}", bits(lane), little(order)),
+        Op::EdgeNoCodes(lane, order) => format!("edge{}{}n", bits(lane), little(order)),
+        Op::Array(lane) => format!("array{}", bits(lane)),
+        Op::AlignAddress(order) => format!("alignaddr{}", little(order)),
+        Op::AlignData => "faligndata".into(),
+        Op::ByteMask => "bmask".into(),
+        Op::ByteShuffle => "bshuffle".into(),
+        Op::SetIntervalMode => return format!("siam {}", word.bits(2, 0)),
+        Op::Compare(Relation::LessOrEqual, lane) => format!("fcmple{}", bits(lane)),
+        Op::Compare(Relation::NotEqual, lane) => format!("fcmpne{}", bits(lane)),
+        Op::Compare(Relation::Greater, lane) => format!("fcmpgt{}", bits(lane)),
+        Op::Compare(Relation::Equal, lane) => format!("fcmpeq{}", bits(lane)),
+        Op::Multiply(Product::Pixels) => "fmul8x16".into(),
+        Op::Multiply(Product::PixelsByUpper) => "fmul8x16au".into(),
+        Op::Multiply(Product::PixelsByLower) => "fmul8x16al".into(),
+        Op::Multiply(Product::UpperBytes) => "fmul8sux16".into(),
+        Op::Multiply(Product::LowerBytes) => "fmul8ulx16".into(),
+        Op::Multiply(Product::UpperBytesWide) => "fmuld8sux16".into(),
+        Op::Multiply(Product::LowerBytesWide) => "fmuld8ulx16".into(),
+        Op::Pack16 => "fpack16".into(),
+        Op::Pack32 => "fpack32".into(),
+        Op::PackFixed => "fpackfix".into(),
+        Op::Expand => "fexpand".into(),
+        Op::Merge => "fpmerge".into(),
+        Op::Distance => "pdist".into(),
+        Op::Add(lane, bank) => format!("fpadd{}{}", bits(lane), single(bank)),
+        Op::Subtract(lane, bank) => format!("fpsub{}{}", bits(lane), single(bank)),
+        Op::Logical(table, bank) => format!("f{}{}", LOGICAL[usize::from(table)], single(bank)),
+    };
+    let signature = op.signature();
+    let operand = |(number, bank)| match bank {
+        Bank::None => None,
+        Bank::Integer => Some(name(Register::new(number))),
+        Bank::Single | Bank::Double => Some(format!("%f{number}")),
+    };
+    let operands = registers.into_iter().zip([signature.rs1, signature.rs2, signature.rd]).filter_map(operand);
+    format!("{mnemonic} {}", operands.collect::<Vec<_>>().join(", "))
+}
