@@ -33,4 +33,5 @@ pub use resparc_translator::{HostError, Tiering};
 pub use resparc_uarch::machine::{Policy, PredictorKind, SettingError};
 pub use resparc_uarch::{Machine, Predictor};
 pub use simulation::{Ending, Error, Monitor, Options, Outcome, Simulation, Timing};
-pub use statistics::Statistics;
+pub use statistics::{Interval, Statistics};
+pub use timing::Pipeview;

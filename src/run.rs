@@ -4,9 +4,9 @@
 
 use std::time::Instant;
 
+use resparc_runtime::Horizon;
 use resparc_runtime::code::Code;
 use resparc_runtime::linux::{Exit, Process};
-use resparc_runtime::{Guest, Horizon};
 use resparc_translator::{Instrument, Placement, Translator};
 
 use crate::engine::AnyEngine;
@@ -26,7 +26,7 @@ pub(crate) trait Meter: Instrument {
     }
 
     /// The guest is about to go on without it.
-    fn suspend(&mut self, _guest: &Guest) {}
+    fn suspend(&mut self, _process: &Process) {}
 }
 
 impl Meter for () {}
@@ -74,7 +74,7 @@ impl Run {
                 exit
             } else {
                 if switches {
-                    engine.instrument().suspend(self.process.guest());
+                    engine.instrument().suspend(&self.process);
                 }
                 let untimed = match &mut untimed {
                     Some(untimed) => untimed,
@@ -143,6 +143,7 @@ impl Run {
             ending,
             statistics,
             perf_map: options.perf_map.then(|| placements.map(|placement| self.perf_line(placement)).collect()),
+            pipeview: None,
             has_forked: self.process.has_forked(),
             is_child: self.process.is_child(),
         }
@@ -167,7 +168,7 @@ impl Run {
 
     /// Runs the rest of a process that the program has forked. It has no markers.
     fn finish_child<M: Meter>(&mut self, measuring: &mut AnyEngine<M>, options: &Options) -> Result<Ending, Error> {
-        measuring.instrument().suspend(self.process.guest());
+        measuring.instrument().suspend(&self.process);
         self.process.guest_mut().code = Code::default();
         Ok(self.finish(&mut AnyEngine::new(options.engine, ())?))
     }

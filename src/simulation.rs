@@ -2,13 +2,16 @@
 
 use std::io;
 use std::net::TcpListener;
+use std::num::NonZeroU64;
 use std::ops::ControlFlow;
 
 use crate::engine::{AnyEngine, Engine};
 use crate::run::Run;
 use crate::statistics::Timed;
 use crate::timing::Timer;
-use crate::{Crash, HostError, Launch, LoadError, Machine, Predictor, Program, Region, SettingError, Statistics, gdb};
+use crate::{
+    Crash, HostError, Launch, LoadError, Machine, Pipeview, Predictor, Program, Region, SettingError, Statistics, gdb,
+};
 
 /// What to run, and how.
 #[derive(Clone, Debug, Default)]
@@ -34,11 +37,15 @@ pub struct Timing {
     pub machine: Machine,
     /// The bytes at which the action cache is flushed. Without a limit there is no action cache.
     pub memo_limit: Option<u64>,
+    /// Also count each stretch of this many measured instructions by itself, for [`Statistics::intervals`].
+    pub interval: Option<NonZeroU64>,
+    /// Fill in [`Outcome::pipeview`] for these instructions.
+    pub pipeview: Option<Pipeview>,
 }
 
 impl Default for Timing {
     fn default() -> Self {
-        Self { machine: Machine::default(), memo_limit: Some(1 << 30) }
+        Self { machine: Machine::default(), memo_limit: Some(1 << 30), interval: None, pipeview: None }
     }
 }
 
@@ -80,6 +87,8 @@ pub struct Outcome {
     pub statistics: Statistics,
     /// If it was asked for, the names of the translated code in the format of `perf`'s `/tmp/perf-PID.map`.
     pub perf_map: Option<String>,
+    /// If it was asked for, what the pipeline did with each instruction, as a log for the Konata viewer.
+    pub pipeview: Option<String>,
     /// Whether the program started other processes, which were not measured.
     pub has_forked: bool,
     /// Whether this is one of those, in a host process of its own. It should exit as `ending` says, and do nothing else.
@@ -159,8 +168,9 @@ impl Simulation {
         let ending = run.measure(&mut engine, options, monitor)?;
         let (totals, memo) = engine.instrument().finish(run.process.guest());
         debug_assert_eq!(totals.pipeline.instructions, run.measured);
-        let timed = Timed { machine: timing.machine.clone(), has_custom_predictor, totals, memo };
-        Ok(run.outcome(ending, &engine, options, Some(timed)))
+        let (intervals, pipeview) = engine.instrument().take_details(&run.process, totals);
+        let timed = Timed { machine: timing.machine.clone(), has_custom_predictor, totals, intervals, memo };
+        Ok(Outcome { pipeview, ..run.outcome(ending, &engine, options, Some(timed)) })
     }
 
     /// Waits for gdb to connect to `listener`, and interprets the program under its control. If gdb detaches, the chosen

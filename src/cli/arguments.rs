@@ -1,6 +1,8 @@
 //! The command line's grammar.
 
+use std::error::Error;
 use std::ffi::OsString;
+use std::num::NonZeroU64;
 use std::path::PathBuf;
 
 use clap::builder::NonEmptyStringValueParser;
@@ -8,11 +10,15 @@ use clap::{Args, CommandFactory, Parser, Subcommand, ValueEnum};
 use resparc::machine_file;
 use resparc::quantity::{parse_count, parse_size};
 
+/// A view of the pipeline is held in memory until the run ends.
+const MAX_VIEW_LENGTH: u64 = 1_000_000;
+
 const EXAMPLES: &str = "\
 Examples:
   resparc demo
   resparc run ./a.out input.txt
   resparc time --set l1d.size=32KiB --stats run.json ./a.out input.txt
+  resparc time --function main --pipeview main.log ./a.out
   resparc machine > mine.toml
 
 Options stand before PROGRAM. With no command, `resparc PROGRAM` means `resparc run PROGRAM`.";
@@ -123,6 +129,18 @@ pub struct Model {
     /// Flush the action cache when it reaches SIZE
     #[arg(long, value_name = "SIZE", value_parser = parse_size, default_value = "1GiB")]
     pub memo_limit: u64,
+    /// Add the statistics of each N instructions to the file of --stats
+    #[arg(long, value_name = "N", value_parser = parse_positive, requires = "stats")]
+    pub interval: Option<NonZeroU64>,
+    /// Write what the pipeline does to FILE, as a log for the Konata viewer
+    #[arg(long, value_name = "FILE")]
+    pub pipeview: Option<PathBuf>,
+    /// Start that log after N measured instructions [default: 0]
+    #[arg(long, value_name = "N", value_parser = parse_count, requires = "pipeview")]
+    pub pipeview_start: Option<u64>,
+    /// End it after N instructions, not counting wrong paths [default: 10k]
+    #[arg(long, value_name = "N", value_parser = parse_view_length, requires = "pipeview")]
+    pub pipeview_length: Option<u64>,
 }
 
 #[derive(Debug, Args)]
@@ -167,6 +185,15 @@ impl Arguments {
         }
         Self::try_parse_from(words)
     }
+}
+
+fn parse_positive(text: &str) -> Result<NonZeroU64, Box<dyn Error + Send + Sync>> {
+    Ok(NonZeroU64::new(parse_count(text)?).ok_or("it must be at least 1")?)
+}
+
+fn parse_view_length(text: &str) -> Result<u64, Box<dyn Error + Send + Sync>> {
+    let length = Some(parse_count(text)?).filter(|length| (1..=MAX_VIEW_LENGTH).contains(length));
+    Ok(length.ok_or(format!("it must be from 1 to {MAX_VIEW_LENGTH}"))?)
 }
 
 /// Turns `-strace` into `--strace`, among the words before PROGRAM.

@@ -9,6 +9,7 @@ mod progress;
 use std::fmt::Display;
 use std::io::{self, Write};
 use std::net::{Ipv4Addr, TcpListener};
+use std::path::PathBuf;
 use std::process::ExitCode;
 
 use arguments::{Arguments, Command, Model, Simulator, Span};
@@ -17,13 +18,16 @@ use failure::Failure;
 use output::Output;
 use progress::Progress;
 use resparc::machine_file::{self, MachineError};
-use resparc::{Ending, Engine, Launch, Options, Outcome, Program, Region, Simulation, Tiering, Timing};
+use resparc::{
+    Ending, Engine, Launch, Options, Outcome, Pipeview, Program, Region, Simulation, Statistics, Tiering, Timing,
+};
 
 /// What to do with a program.
 enum Job<'a> {
     Run,
     Debug(TcpListener),
-    Time(&'a Timing),
+    /// With the file for the view of the pipeline.
+    Time(&'a Timing, Option<PathBuf>),
 }
 
 pub fn main() -> ExitCode {
@@ -46,7 +50,7 @@ fn execute(command: Command) -> Result<ExitCode, Failure> {
     match command {
         Command::Demo { simulator, span, model } => {
             let launch = Launch { repeatable: true, ..Launch::default() };
-            simulate((resparc::demo(), launch), &simulator, &span, Job::Time(&timing(&model)?))
+            simulate((resparc::demo(), launch), &simulator, &span, Job::Time(&timing(&model)?, model.pipeview))
         }
         Command::Run { gdb, simulator, guest } => {
             let guest = launch::prepare(guest, false)?;
@@ -54,7 +58,7 @@ fn execute(command: Command) -> Result<ExitCode, Failure> {
         }
         Command::Time { simulator, span, model, guest } => {
             let timing = timing(&model)?;
-            simulate(launch::prepare(guest, true)?, &simulator, &span, Job::Time(&timing))
+            simulate(launch::prepare(guest, true)?, &simulator, &span, Job::Time(&timing, model.pipeview))
         }
         Command::Machine { machine, settings } => {
             print(machine_file::to_toml(&machine_file::load(&machine, &settings)?))
@@ -66,6 +70,14 @@ fn timing(model: &Model) -> Result<Timing, MachineError> {
     let mut timing = Timing::default();
     timing.machine = machine_file::load(&model.machine, &model.settings)?;
     timing.memo_limit = (!model.no_memo).then_some(model.memo_limit);
+    timing.interval = model.interval;
+    timing.pipeview = model.pipeview.is_some().then(|| {
+        let usual = Pipeview::default();
+        Pipeview {
+            start: model.pipeview_start.unwrap_or(usual.start),
+            length: model.pipeview_length.unwrap_or(usual.length),
+        }
+    });
     Ok(timing)
 }
 
@@ -85,6 +97,8 @@ fn simulate(
     job: Job<'_>,
 ) -> Result<ExitCode, Failure> {
     let stats = simulator.stats.clone().map(Output::prepare).transpose()?;
+    let pipeview = if let Job::Time(_, Some(path)) = &job { Some(Output::prepare(path.clone())?) } else { None };
+    pipeview.iter().zip(&stats).try_for_each(|(pipeview, stats)| pipeview.check_apart_from(stats))?;
     let perf_map = simulator
         .perf_map
         .then(|| Output::replacing(format!("/tmp/perf-{}.map", std::process::id()).into()))
@@ -106,10 +120,11 @@ fn simulate(
     let outcome = match job {
         Job::Run => simulation.run(&options, &mut ())?,
         Job::Debug(listener) => simulation.debug(listener, &options)?,
-        Job::Time(timing) => time(simulation, &options, timing)?,
+        Job::Time(timing, _) => time(simulation, &options, timing)?,
     };
     if !outcome.is_child {
-        stats.map(|file| file.write(&outcome.statistics.to_json())).transpose()?;
+        stats.map(|file| file.write_with(|file| outcome.statistics.write_json(file))).transpose()?;
+        pipeview.zip(outcome.pipeview).map(|(file, text)| file.write(&text)).transpose()?;
         perf_map.zip(outcome.perf_map).map(|(file, text)| file.write(&text)).transpose()?;
     }
     Ok(end_as(&outcome.ending))
@@ -130,6 +145,13 @@ fn time(simulation: Simulation, options: &Options, timing: &Timing) -> Result<Ou
         say("interrupted: these statistics are partial");
     } else if outcome.ending != Ending::Limit && outcome.statistics.count("target.instructions") == Some(0) {
         why_nothing_was_measured(options).into_iter().for_each(say);
+    }
+    let measured = outcome.statistics.count("target.instructions").unwrap_or(0);
+    if timing.interval.is_some_and(|length| measured.div_ceil(length.get()) > Statistics::MAX_INTERVALS as u64) {
+        say(format_args!("the last of {} intervals holds all the rest; raise --interval", Statistics::MAX_INTERVALS));
+    }
+    if timing.pipeview.is_some_and(|view| view.start >= measured) {
+        say(format_args!("the view of the pipeline is empty: only {measured} instructions were measured"));
     }
     if outcome.has_forked {
         say("the program forked: these statistics are those of its first process");

@@ -1,7 +1,7 @@
 //! An output file that is whole or not there at all, and whose path is checked before any work starts.
 
 use std::fs::{self, File, Permissions};
-use std::io::{self, Write};
+use std::io::{self, BufWriter, Write};
 use std::os::unix::fs::PermissionsExt;
 use std::path::{self, Path, PathBuf};
 
@@ -34,7 +34,21 @@ impl Output {
     }
 
     pub fn write(self, text: &str) -> Result<(), Failure> {
-        self.place.write(text).map_err(|cause| Failure::Output { path: self.name, cause })
+        self.write_with(|file| file.write_all(text.as_bytes()))
+    }
+
+    pub fn write_with(self, fill: impl FnOnce(&mut dyn Write) -> io::Result<()>) -> Result<(), Failure> {
+        self.place.write(fill).map_err(|cause| Failure::Output { path: self.name, cause })
+    }
+
+    /// Fails if writing one would replace the other.
+    pub fn check_apart_from(&self, other: &Self) -> Result<(), Failure> {
+        match (&self.place, &other.place) {
+            (Place::File(ours), Place::File(theirs)) if ours == theirs => {
+                Err(Failure::Usage(format!("{:?} is named for two outputs; give each a file of its own", self.name)))
+            }
+            _ => Ok(()),
+        }
     }
 
     fn new(place: io::Result<Place>, name: PathBuf) -> Result<Self, Failure> {
@@ -63,12 +77,16 @@ impl Place {
         Ok(Self::File(path))
     }
 
-    fn write(self, text: &str) -> io::Result<()> {
+    fn write(self, fill: impl FnOnce(&mut dyn Write) -> io::Result<()>) -> io::Result<()> {
+        let fill = |file: &File| {
+            let mut buffered = BufWriter::new(file);
+            fill(&mut buffered).and_then(|()| buffered.flush())
+        };
         match self {
-            Self::Stream(mut stream) => stream.write_all(text.as_bytes()),
+            Self::Stream(stream) => fill(&stream),
             Self::File(path) => {
-                let mut draft = draft_for(&path)?;
-                draft.as_file_mut().write_all(text.as_bytes())?;
+                let draft = draft_for(&path)?;
+                fill(draft.as_file())?;
                 draft.persist(path).map(drop).map_err(|failure| failure.error)
             }
         }

@@ -1,8 +1,8 @@
 //! Every statistic, declared once. The JSON, the summary and the reference page all come from here.
 
-use resparc_uarch::Cause;
+use resparc_uarch::{Cause, MemoCounters, Totals};
 
-use super::{Number, Statistics, Timed};
+use super::{Number, Scope};
 
 /// The declaration of one statistic.
 pub(super) struct Statistic {
@@ -12,7 +12,7 @@ pub(super) struct Statistic {
     pub unit: &'static str,
     #[cfg_attr(not(test), expect(dead_code, reason = "likewise"))]
     pub meaning: &'static str,
-    pub read: fn(&Statistics) -> Option<Number>,
+    pub read: fn(Scope<'_>) -> Option<Number>,
     pub row: Option<Row>,
 }
 
@@ -52,9 +52,9 @@ const OF_CYCLES: Remark = Remark::Share("target.cycles", "of cycles");
 
 statistics! {
     /// Instructions retired. An annulled delay slot is not one, and neither is the work of a spill or a fill.
-    "target.instructions" in "instructions" = |s| count(s.instructions), "instructions": Remark::None;
-    /// From the first fetch to the last retirement.
-    "target.cycles" in "cycles" = |s| timed(s, |t| t.totals.pipeline.cycles()),
+    "target.instructions" in "instructions" = |s| count(s.instructions()), "instructions": Remark::None;
+    /// From the first fetch until all has retired and fetch could go on.
+    "target.cycles" in "cycles" = |s| modelled(s, |t| t.pipeline.cycles()),
         "cycles": Remark::Rate(INSTRUCTIONS, 1.0, "instructions per cycle");
     /// Something retired.
     "target.cpi_stack.retiring" in "cycles" = |s| cycles(s, Cause::Retiring), "  retiring": OF_CYCLES;
@@ -71,79 +71,83 @@ statistics! {
     /// The active list was empty after a jump or a taken branch.
     "target.cpi_stack.fetch" in "cycles" = |s| cycles(s, Cause::Fetch), "  jumps": OF_CYCLES;
     /// Conditional branches retired.
-    "target.branches.conditional" in "branches" = |s| timed(s, |t| t.totals.pipeline.branches);
+    "target.branches.conditional" in "branches" = |s| modelled(s, |t| t.pipeline.branches);
     /// Those of them that were mispredicted.
-    "target.branches.mispredicted" in "branches" = |s| timed(s, |t| t.totals.pipeline.mispredicts),
+    "target.branches.mispredicted" in "branches" = |s| modelled(s, |t| t.pipeline.mispredicts),
         "mispredicted branches": Remark::Share("target.branches.conditional", "of conditional branches");
     /// Instructions that were fetched and then squashed.
-    "target.wrong_path_instructions" in "instructions" = |s| timed(s, |t| t.totals.pipeline.wrong_path_instructions),
+    "target.wrong_path_instructions" in "instructions" = |s| modelled(s, |t| t.pipeline.wrong_path_instructions),
         "wrong-path instructions": Remark::Share(INSTRUCTIONS, "on top of those retired");
     /// Times that fetch entered a line, on any path.
-    "target.l1i.accesses" in "accesses" = |s| timed(s, |t| t.totals.l1i.accesses);
+    "target.l1i.accesses" in "accesses" = |s| modelled(s, |t| t.l1i.accesses);
     /// Those of them whose line was not there.
-    "target.l1i.misses" in "accesses" = |s| timed(s, |t| t.totals.l1i.misses),
+    "target.l1i.misses" in "accesses" = |s| modelled(s, |t| t.l1i.misses),
         "L1 instruction misses": Remark::Share("target.l1i.accesses", "of accesses");
     /// Loads that issued to the data cache on any path, and stores that retired.
-    "target.l1d.accesses" in "accesses" = |s| timed(s, |t| t.totals.l1d.accesses);
+    "target.l1d.accesses" in "accesses" = |s| modelled(s, |t| t.l1d.accesses);
     /// Those of them whose line was neither there nor on its way.
-    "target.l1d.misses" in "accesses" = |s| timed(s, |t| t.totals.l1d.misses),
+    "target.l1d.misses" in "accesses" = |s| modelled(s, |t| t.l1d.misses),
         "L1 data misses": Remark::Share("target.l1d.accesses", "of accesses");
     /// First-level misses of fetches and loads, and all stores.
-    "target.l2.accesses" in "accesses" = |s| timed(s, |t| t.totals.l2.accesses);
+    "target.l2.accesses" in "accesses" = |s| modelled(s, |t| t.l2.accesses);
     /// Those of them whose line was neither there nor on its way.
-    "target.l2.misses" in "accesses" = |s| timed(s, |t| t.totals.l2.misses),
+    "target.l2.misses" in "accesses" = |s| modelled(s, |t| t.l2.misses),
         "L2 misses": Remark::Share("target.l2.accesses", "of accesses");
     /// Dirty lines evicted from the second level.
-    "target.l2.writebacks" in "lines" = |s| timed(s, |t| t.totals.l2.writebacks);
+    "target.l2.writebacks" in "lines" = |s| modelled(s, |t| t.l2.writebacks);
     /// Lines that the prefetcher brought into the second level. They are neither accesses nor misses.
-    "target.l2.prefetches" in "lines" = |s| timed(s, |t| t.totals.l2.prefetches),
+    "target.l2.prefetches" in "lines" = |s| modelled(s, |t| t.l2.prefetches),
         "L2 prefetches": Remark::ShareIfAny("target.l2.accesses", "on top of accesses");
     /// Fetches whose page was neither in the instruction TLB nor on its way.
-    "target.itlb.misses" in "accesses" = |s| timed(s, |t| t.totals.itlb_misses),
+    "target.itlb.misses" in "accesses" = |s| modelled(s, |t| t.itlb_misses),
         "instruction TLB misses": Remark::ShareIfAny("target.l1i.accesses", "of accesses");
     /// Loads and stores whose page was neither in the data TLB nor on its way.
-    "target.dtlb.misses" in "accesses" = |s| timed(s, |t| t.totals.dtlb_misses),
+    "target.dtlb.misses" in "accesses" = |s| modelled(s, |t| t.dtlb_misses),
         "data TLB misses": Remark::ShareIfAny("target.l1d.accesses", "of accesses");
     /// With `--function` or `--markers`, the times that measuring started.
-    "target.region.entries" in "entries" = |s| count(s.region_entries?), "entries to the region": Remark::None;
+    "target.region.entries" in "entries" = |s| count(s.run()?.region_entries?), "entries to the region": Remark::None;
     /// Wall-clock time of the run, skipped instructions included.
-    "host.seconds" in "seconds" = |s| Some(Number::Real(s.elapsed.as_secs_f64())),
+    "host.seconds" in "seconds" = |s| Some(Number::Real(s.run()?.elapsed.as_secs_f64())),
         "seconds on this host": Remark::Rate(INSTRUCTIONS, 1e6, "million instructions per second");
     /// Instructions that retired in translated code.
-    "host.translator.instructions" in "instructions" = |s| count(s.translator.instructions);
+    "host.translator.instructions" in "instructions" = |s| count(s.run()?.translator.instructions);
     /// Regions of guest code that were translated.
-    "host.translator.regions" in "regions" = |s| count(s.translator.regions);
+    "host.translator.regions" in "regions" = |s| count(s.run()?.translator.regions);
     /// Host code that they became.
-    "host.translator.bytes" in "bytes" = |s| count(s.translator.bytes);
+    "host.translator.bytes" in "bytes" = |s| count(s.run()?.translator.bytes);
     /// Times that all of it was dropped because its 64 MiB were full.
-    "host.translator.flushes" in "flushes" = |s| count(s.translator.flushes);
+    "host.translator.flushes" in "flushes" = |s| count(s.run()?.translator.flushes);
     /// Instructions that retired in the detailed model.
-    "host.memo.detailed_instructions" in "instructions" = |s| timed(s, |t| t.memo.detailed_instructions),
+    "host.memo.detailed_instructions" in "instructions" = |s| memo(s, |m| m.detailed_instructions),
         "simulated in detail": Remark::Share(INSTRUCTIONS, "of instructions");
     /// Instructions that retired in replay.
-    "host.memo.replayed_instructions" in "instructions" = |s| timed(s, |t| t.memo.replayed_instructions);
+    "host.memo.replayed_instructions" in "instructions" = |s| memo(s, |m| m.replayed_instructions);
     /// Configurations recorded, flushed ones included.
-    "host.memo.configurations" in "configurations" = |s| timed(s, |t| t.memo.configurations);
+    "host.memo.configurations" in "configurations" = |s| memo(s, |m| m.configurations);
     /// Actions recorded, flushed ones included.
-    "host.memo.actions" in "actions" = |s| timed(s, |t| t.memo.actions);
+    "host.memo.actions" in "actions" = |s| memo(s, |m| m.actions);
     /// The most memory that the action cache held.
-    "host.memo.bytes" in "bytes" = |s| timed(s, |t| t.memo.bytes);
+    "host.memo.bytes" in "bytes" = |s| memo(s, |m| m.bytes);
     /// Times that the action cache was emptied, at its limit or because code changed.
-    "host.memo.flushes" in "flushes" = |s| timed(s, |t| t.memo.flushes);
+    "host.memo.flushes" in "flushes" = |s| memo(s, |m| m.flushes);
     /// Replay chains compiled to host code, flushed ones included.
-    "host.memo.chains" in "chains" = |s| timed(s, |t| t.memo.chains);
+    "host.memo.chains" in "chains" = |s| memo(s, |m| m.chains);
 }
 
 fn count(count: u64) -> Option<Number> {
     Some(Number::Count(count))
 }
 
-fn timed(statistics: &Statistics, read: impl Fn(&Timed) -> u64) -> Option<Number> {
-    statistics.timed.as_ref().map(read).map(Number::Count)
+fn modelled(scope: Scope<'_>, read: impl Fn(&Totals) -> u64) -> Option<Number> {
+    count(read(scope.totals()?))
 }
 
-fn cycles(statistics: &Statistics, cause: Cause) -> Option<Number> {
-    timed(statistics, |timed| timed.totals.pipeline.cycles_by_cause[cause as usize])
+fn cycles(scope: Scope<'_>, cause: Cause) -> Option<Number> {
+    modelled(scope, |totals| totals.pipeline.cycles_by_cause[cause as usize])
+}
+
+fn memo(scope: Scope<'_>, read: impl Fn(&MemoCounters) -> u64) -> Option<Number> {
+    count(read(&scope.run()?.timed.as_ref()?.memo))
 }
 
 #[cfg(test)]

@@ -1,18 +1,14 @@
 //! What a run measured, as JSON and as a summary for people.
 
 mod declarations;
+mod json;
 
 use std::fmt;
 use std::time::Duration;
 
 use declarations::{ALL, Remark, Row};
 use resparc_translator::TranslatorCounters;
-use resparc_uarch::machine::{self, Setting};
 use resparc_uarch::{Machine, MemoCounters, Totals};
-use serde_json::{Value, json};
-
-/// The version of the JSON's layout.
-const FORMAT: u32 = 1;
 
 /// What a run measured. It displays as a summary.
 #[derive(Clone, Debug)]
@@ -32,8 +28,14 @@ pub(crate) struct Timed {
     pub machine: Machine,
     pub has_custom_predictor: bool,
     pub totals: Totals,
+    /// The counts at the end of each interval, if there are intervals.
+    pub intervals: Option<Vec<Totals>>,
     pub memo: MemoCounters,
 }
+
+/// What the timing model counted in one stretch of a run.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Interval(Totals);
 
 #[derive(Clone, Copy, Debug)]
 enum Number {
@@ -41,44 +43,35 @@ enum Number {
     Real(f64),
 }
 
+/// What a statistic is read from.
+#[derive(Clone, Copy)]
+enum Scope<'a> {
+    Run(&'a Statistics),
+    Interval(&'a Interval),
+}
+
 impl Statistics {
+    /// The most intervals that a run has. The last one takes all the rest.
+    pub const MAX_INTERVALS: usize = crate::timing::MAX_INTERVALS;
+
     /// The count that has this path in the JSON, such as `target.l1d.misses`, if the run measured it.
     pub fn count(&self, key: &str) -> Option<u64> {
-        match self.get(key)? {
-            Number::Count(count) => Some(count),
-            Number::Real(_) => None,
-        }
+        Scope::Run(self).count(key)
     }
 
-    /// The text of a statistics file.
-    pub fn to_json(&self) -> String {
-        let mut root = json!({ "format": FORMAT, "partial": self.is_partial });
-        let mut insert =
-            |key: &str, value: Value| *key.split('.').fold(&mut root, |node, name| &mut node[name]) = value;
-        if let Some(Timed { machine, has_custom_predictor, .. }) = &self.timed {
-            for setting in Setting::all() {
-                let value = match setting.get(machine) {
-                    machine::Value::Number(number) => number.into(),
-                    machine::Value::Name(name) => name.into(),
-                };
-                insert(&format!("machine.{}", setting.key), value);
-            }
-            if *has_custom_predictor {
-                insert("machine.predictor.kind", "custom".into());
-            }
-        }
-        for statistic in ALL {
-            match (statistic.read)(self) {
-                Some(Number::Count(count)) => insert(statistic.key, count.into()),
-                Some(Number::Real(real)) => insert(statistic.key, real.into()),
-                None => {}
-            }
-        }
-        format!("{root:#}\n")
+    /// The intervals that [`Timing::interval`](crate::Timing::interval) asked for. Each count sums to that of the run.
+    pub fn intervals(&self) -> impl ExactSizeIterator<Item = Interval> {
+        let ends = self.interval_ends().unwrap_or_default();
+        let start = |index: usize| index.checked_sub(1).map(|previous| ends[previous]).unwrap_or_default();
+        (0..ends.len()).map(move |index| Interval(ends[index].since(&start(index))))
+    }
+
+    fn interval_ends(&self) -> Option<&[Totals]> {
+        self.timed.as_ref()?.intervals.as_deref()
     }
 
     fn get(&self, key: &str) -> Option<Number> {
-        ALL.iter().find(|statistic| statistic.key == key).and_then(|statistic| (statistic.read)(self))
+        Scope::Run(self).get(key)
     }
 
     /// The figure and the words of a remark on `value`, unless it would divide by zero.
@@ -94,10 +87,48 @@ impl Statistics {
     }
 }
 
+impl Interval {
+    /// Like [`Statistics::count`]. An interval has the counts of the timing model, such as `target.cycles`.
+    pub fn count(&self, key: &str) -> Option<u64> {
+        Scope::Interval(self).count(key)
+    }
+}
+
+impl<'a> Scope<'a> {
+    fn count(self, key: &str) -> Option<u64> {
+        match self.get(key)? {
+            Number::Count(count) => Some(count),
+            Number::Real(_) => None,
+        }
+    }
+
+    fn get(self, key: &str) -> Option<Number> {
+        ALL.iter().find(|statistic| statistic.key == key).and_then(|statistic| (statistic.read)(self))
+    }
+
+    fn instructions(self) -> u64 {
+        match self {
+            Self::Run(run) => run.instructions,
+            Self::Interval(Interval(totals)) => totals.pipeline.instructions,
+        }
+    }
+
+    fn totals(self) -> Option<&'a Totals> {
+        match self {
+            Self::Run(run) => run.timed.as_ref().map(|timed| &timed.totals),
+            Self::Interval(Interval(totals)) => Some(totals),
+        }
+    }
+
+    fn run(self) -> Option<&'a Statistics> {
+        if let Self::Run(run) = self { Some(run) } else { None }
+    }
+}
+
 impl fmt::Display for Statistics {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         for statistic in ALL {
-            if let (Some(Row { label, remark }), Some(value)) = (statistic.row, (statistic.read)(self))
+            if let (Some(Row { label, remark }), Some(value)) = (statistic.row, (statistic.read)(Scope::Run(self)))
                 && (value.real() > 0.0 || !matches!(remark, Remark::ShareIfAny(..)))
             {
                 writeln!(f, "{label:<24}{:>17}{}", value.to_string(), self.remark(remark, value).unwrap_or_default())?;

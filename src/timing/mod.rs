@@ -3,13 +3,18 @@
 //! The guest runs ahead of the model until it mispredicts or the queues fill. At a mispredict the model catches up, and
 //! then takes wrong-path blocks one at a time until the branch resolves.
 
+mod intervals;
 mod meter;
 mod operations;
+mod pipeview;
 mod prediction;
 mod recorder;
 mod wrong_path;
 
+pub(crate) use intervals::MAX_INTERVALS;
+use meter::Details;
 use operations::Operations;
+pub use pipeview::Pipeview;
 use prediction::Predictors;
 use recorder::Recorder;
 use resparc_runtime::code::Block;
@@ -26,6 +31,7 @@ pub(crate) struct Timer {
     recorder: Recorder,
     predictors: Predictors,
     speculation: Speculation,
+    details: Details,
 }
 
 impl Timer {
@@ -36,6 +42,7 @@ impl Timer {
             recorder: Recorder::new(),
             predictors: Predictors::new(&timing.machine, custom),
             speculation: Speculation::default(),
+            details: Details::new(timing),
         })
     }
 

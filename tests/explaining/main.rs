@@ -1,5 +1,8 @@
 //! What `resparc time` tells beyond its totals: regions, intervals and views of the pipeline.
 
+mod intervals;
+mod konata;
+mod pipeview;
 mod regions;
 #[path = "../support/mod.rs"]
 mod support;

@@ -6,6 +6,7 @@
 
 use crate::caches::Hierarchy;
 use crate::cycle::Cycle;
+use crate::pipeline::{Change, Pipeline};
 use crate::{Access, Event};
 
 /// A question. Its `cycle` counts from the start of the step, and its `slot` from the first access of the step's event.
@@ -66,6 +67,10 @@ impl From<PackedAnswer> for Answer {
 /// Answers the pipeline's questions.
 pub(crate) trait Port {
     fn ask(&mut self, question: Question) -> Answer;
+
+    /// Learns what the pipeline has just done. Only a watched model cares.
+    #[inline(always)]
+    fn witness(&mut self, _: &Pipeline, _: Change) {}
 }
 
 /// The summary of a step that the world needs in order to follow it.

@@ -21,6 +21,8 @@ pub struct Event(u64);
 impl Event {
     /// No instruction follows: the program has ended, or a wrong path can go no further.
     pub(crate) const END: Self = Self(0);
+    /// What no front end queues.
+    pub(crate) const IMPOSSIBLE: Self = Self::END.mispredicted();
     const OUTCOME_BITS: u64 = 7;
 
     /// `length` instructions, at least one, from an `address` of 48 bits. The `variant`, below 32, is for the

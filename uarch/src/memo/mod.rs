@@ -128,6 +128,16 @@ impl Memo {
         self.start_from(pipeline);
     }
 
+    /// Brings the pipeline up to date, so that it can take steps by itself until [`Self::take_back`].
+    pub fn lend(&mut self, pipeline: &mut Pipeline) {
+        self.catch_up(pipeline);
+    }
+
+    /// Goes on from where the pipeline has got to.
+    pub fn take_back(&mut self, pipeline: &Pipeline) {
+        self.start_from(pipeline);
+    }
+
     /// The counts of all steps that were replayed.
     pub fn replayed(&mut self) -> Counters {
         if let Some(chains) = &mut self.chains {
@@ -187,7 +197,12 @@ impl Memo {
         advance.path
     }
 
+    #[cold]
     fn start_from(&mut self, pipeline: &Pipeline) {
+        // A configuration that is left before its first step needs a header, or it would share its link with the next.
+        if self.current == self.arena.end() {
+            self.arena.push(Action::take(Event::IMPOSSIBLE));
+        }
         self.current = self.configurations.intern(pipeline, self.arena.end());
         self.pipeline_at = self.current;
     }

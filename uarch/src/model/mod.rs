@@ -2,6 +2,10 @@
 
 #[cfg(test)]
 mod tests;
+mod watch;
+
+pub use watch::Note;
+use watch::Watch;
 
 use crate::caches::Hierarchy;
 use crate::chain::Compiler;
@@ -22,6 +26,7 @@ pub struct Model {
     depth: usize,
     /// The counts of the steps that ran in detail.
     detailed: Counters,
+    watch: Option<Box<Watch>>,
 }
 
 /// All that is known of the simulated machine. It does not depend on memoization.
@@ -53,6 +58,7 @@ impl Model {
             now: Cycle::default(),
             depth: 0,
             detailed: Counters::default(),
+            watch: None,
         })
     }
 
@@ -74,6 +80,9 @@ impl Model {
     /// - Otherwise, what follows the last event.
     #[inline]
     pub fn consume(&mut self, queues: &mut Queues, program: &dyn Program) -> usize {
+        if self.watch.is_some() {
+            return self.consume_watched(queues, program);
+        }
         let Self { pipeline, caches, memo, detailed, .. } = self;
         let events = queues.events();
         if events.is_empty() {

@@ -1,8 +1,8 @@
 //! Issue, the resolution of branches, and retirement.
 
-use super::Pipeline;
 use super::front_end::Fetch;
 use super::in_flight::{Queue, Sequence, Stage};
+use super::{Change, Pipeline};
 use crate::port::{Answer, Port, Question};
 use crate::{Cause, Class};
 
@@ -62,11 +62,13 @@ impl Pipeline {
             {
                 let entry = &mut self.in_flight[sequence];
                 (entry.time, entry.missed) = (self.now + cycles, true);
+                port.witness(self, Change::HeldUp);
                 break;
             }
             self.step.counters.instructions += u32::from(operation.is_instruction);
             self.step.counters.branches += u32::from(operation.class == Class::Branch);
             self.in_flight.retire();
+            port.witness(self, Change::Retired);
         }
         let cause = if self.in_flight.head > first { Cause::Retiring } else { self.stall() };
         self.step.counters.cycles_by_cause[cause as usize] += 1;
@@ -131,6 +133,7 @@ impl Pipeline {
         if !class.is_memory() {
             self.in_flight.queued[Queue::of(class) as usize] -= 1;
         }
+        port.witness(self, Change::Tried(sequence));
         issued
     }
 

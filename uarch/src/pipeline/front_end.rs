@@ -2,8 +2,8 @@
 
 use std::ops::Range;
 
-use super::Pipeline;
 use super::in_flight::{Entry, Queue, Stage};
+use super::{Change, Pipeline};
 use crate::cycle::Cycle;
 use crate::port::{Answer, Port, Question};
 use crate::{Cause, Class, Event, Flow};
@@ -75,6 +75,7 @@ impl Pipeline {
                 self.follow(feed.event.flow());
             }
             self.in_flight.admit(entry, self.now);
+            port.witness(self, Change::Fetched);
         }
         self.fetch.count = 0;
         true

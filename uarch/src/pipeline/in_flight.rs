@@ -218,6 +218,13 @@ impl InFlight {
         true
     }
 
+    /// The operations in flight whose results the latest one needs, counted from the oldest.
+    pub fn latest_producers(&self) -> impl Iterator<Item = usize> {
+        let latest = &self[self.tail - 1];
+        let from_head = |&position| self.position(Sequence::from(position).wrapping_sub(self.head));
+        latest.producers[..usize::from(latest.awaited)].iter().map(from_head)
+    }
+
     /// Removes the oldest entry.
     #[inline]
     pub fn retire(&mut self) {

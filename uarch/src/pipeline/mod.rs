@@ -12,11 +12,14 @@ mod configuration;
 mod front_end;
 mod in_flight;
 mod units;
+mod witness;
 
 use code::Code;
 use front_end::{Feed, Fetch};
 use in_flight::{InFlight, Stage};
 use units::Units;
+pub(crate) use witness::Change;
+pub use witness::Progress;
 
 use crate::cycle::Cycle;
 use crate::port::{Advance, Path, Port};
@@ -70,10 +73,13 @@ impl Pipeline {
             self.tick();
             if self.resolve() {
                 feed = Feed::SQUASHED;
+                port.witness(self, Change::Squashed);
             }
             self.retire(port);
             self.issue(port);
+            let first = self.in_flight.decoded;
             self.decode();
+            port.witness(self, Change::Decoded(first));
         }
         let advance = Advance {
             cycles: self.now.since(self.step.start),

@@ -1,0 +1,100 @@
+//! The statistics file. Intervals are written one at a time, since as JSON they take many times their own memory.
+
+use std::io;
+
+use resparc_uarch::machine::{self, Setting};
+use serde::ser::{Serialize, SerializeMap, Serializer};
+use serde_json::{Value, json};
+
+use super::declarations::ALL;
+use super::{Number, Scope, Statistics, Timed};
+
+/// The version of the JSON's layout.
+const FORMAT: u32 = 1;
+const TARGET: &str = "target";
+
+impl Statistics {
+    /// The text of a statistics file.
+    pub fn to_json(&self) -> String {
+        serde_json::to_string_pretty(&File(self)).expect("all keys are strings") + "\n"
+    }
+
+    /// Writes the same text, in many small pieces.
+    pub fn write_json(&self, mut writer: impl io::Write) -> io::Result<()> {
+        serde_json::to_writer_pretty(&mut writer, &File(self))?;
+        writer.write_all(b"\n")
+    }
+}
+
+struct File<'a>(&'a Statistics);
+
+/// The `target` part, with the intervals of the run added.
+struct Target<'a>(&'a Value, &'a Statistics);
+
+struct Intervals<'a>(&'a Statistics);
+
+impl Serialize for File<'_> {
+    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        let mut root = json!({ "format": FORMAT, "partial": self.0.is_partial });
+        if let Some(timed) = &self.0.timed {
+            insert_machine(&mut root, timed);
+        }
+        insert_statistics(&mut root, Scope::Run(self.0));
+        let mut map = serializer.serialize_map(None)?;
+        for (key, value) in root.as_object().into_iter().flatten() {
+            match key.as_str() {
+                TARGET => map.serialize_entry(key, &Target(value, self.0))?,
+                _ => map.serialize_entry(key, value)?,
+            }
+        }
+        map.end()
+    }
+}
+
+impl Serialize for Target<'_> {
+    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        let mut map = serializer.serialize_map(None)?;
+        self.0.as_object().into_iter().flatten().try_for_each(|(key, value)| map.serialize_entry(key, value))?;
+        if self.1.interval_ends().is_some() {
+            map.serialize_entry("intervals", &Intervals(self.1))?;
+        }
+        map.end()
+    }
+}
+
+impl Serialize for Intervals<'_> {
+    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        serializer.collect_seq(self.0.intervals().map(|interval| {
+            let mut root = Value::Null;
+            insert_statistics(&mut root, Scope::Interval(&interval));
+            root[TARGET].take()
+        }))
+    }
+}
+
+fn insert_machine(root: &mut Value, Timed { machine, has_custom_predictor, .. }: &Timed) {
+    for setting in Setting::all() {
+        let value = match setting.get(machine) {
+            machine::Value::Number(number) => number.into(),
+            machine::Value::Name(name) => name.into(),
+        };
+        insert(root, &format!("machine.{}", setting.key), value);
+    }
+    if *has_custom_predictor {
+        insert(root, "machine.predictor.kind", "custom".into());
+    }
+}
+
+fn insert_statistics(root: &mut Value, scope: Scope<'_>) {
+    for statistic in ALL {
+        match (statistic.read)(scope) {
+            Some(Number::Count(count)) => insert(root, statistic.key, count.into()),
+            Some(Number::Real(real)) => insert(root, statistic.key, real.into()),
+            None => {}
+        }
+    }
+}
+
+fn insert(root: &mut Value, key: &str, value: Value) {
+    *key.split('.').fold(root, |node, name| &mut node[name]) = value;
+}

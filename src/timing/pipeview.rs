@@ -1,0 +1,184 @@
+//! A stretch of the run as a log for the Konata viewer, in version 4 of its format.
+
+use std::collections::{BTreeSet, VecDeque};
+use std::fmt::{self, Write};
+
+use resparc_runtime::Address;
+use resparc_runtime::isa;
+use resparc_runtime::linux::Process;
+use resparc_uarch::{Class, Note, Progress};
+
+// The names of the stages. Konata draws its arrows between those that have an X.
+const FETCHED: &str = "F";
+const QUEUED: &str = "Q";
+const EXECUTING: &str = "X";
+const MISSING: &str = "Xm";
+const AWAITING_STORE: &str = "Ws";
+const AWAITING_MEMORY: &str = "Wm";
+const COMPLETE: &str = "C";
+
+/// The instructions that a view of the pipeline shows, with the wrong paths that follow them. Its log is held in memory,
+/// and takes about 250 bytes for each instruction on any path.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Pipeview {
+    /// The measured instructions before the first.
+    pub start: u64,
+    /// How many there are.
+    pub length: u64,
+}
+
+impl Default for Pipeview {
+    fn default() -> Self {
+        Self { start: 0, length: 10_000 }
+    }
+}
+
+pub(super) struct Log {
+    view: Pipeview,
+    text: String,
+    /// The cycle of the latest line.
+    cycle: Option<u64>,
+    /// The instructions that were fetched on the correct path.
+    fetched: u64,
+    /// The operations in flight, oldest first. Those outside the view have no row.
+    in_flight: VecDeque<Option<Row>>,
+    /// The cycle at which each row that is executing completes, and its id.
+    completions: BTreeSet<(u64, u64)>,
+    rows: u64,
+    retired: u64,
+}
+
+#[derive(Clone, Copy)]
+struct Row {
+    id: u64,
+    stage: &'static str,
+}
+
+impl Log {
+    pub fn new(view: Pipeview) -> Self {
+        let (text, in_flight, completions) = ("Kanata\t0004\n".into(), VecDeque::new(), BTreeSet::new());
+        Self { view, text, cycle: None, fetched: 0, in_flight, completions, rows: 0, retired: 0 }
+    }
+
+    /// The count of instructions at which it needs notes, unless it has all that it needs.
+    pub fn wanted(&self) -> Option<u64> {
+        let is_done = self.fetched > self.end() && self.in_flight.iter().all(Option::is_none);
+        (!is_done).then_some(self.view.start)
+    }
+
+    /// Learns that the notes start, after so many instructions and with so many operations in flight.
+    pub fn join(&mut self, in_flight: usize, fetched: u64) {
+        (self.in_flight, self.fetched) = (vec![None; in_flight].into(), fetched);
+    }
+
+    pub fn read(&mut self, &Note { cycle, position, progress, .. }: &Note, process: &Process) {
+        if let Progress::Fetched { address, class, is_instruction, is_on_wrong_path } = progress {
+            // A wrong path goes with the instruction before it.
+            let number = self.fetched - u64::from(is_on_wrong_path);
+            self.fetched += u64::from(is_instruction && !is_on_wrong_path);
+            let row = (self.view.start..self.end()).contains(&number).then(|| {
+                self.go_to(cycle);
+                self.start_row(number, label(Address(address), (!is_instruction).then_some(class), process))
+            });
+            return self.in_flight.push_back(row);
+        }
+        if let Some(Row { id, .. }) = self.in_flight[position] {
+            self.go_to(cycle);
+            match progress {
+                Progress::Needs(producer) => {
+                    if let Some(producer) = self.in_flight[producer] {
+                        self.line(format_args!("W\t{id}\t{}\t0", producer.id));
+                    }
+                }
+                Progress::Queued => self.enter(position, Some(QUEUED)),
+                Progress::Issued { latency: 0, .. } => self.enter(position, Some(COMPLETE)),
+                Progress::Issued { latency, missed } => {
+                    self.enter(position, Some(if missed { MISSING } else { EXECUTING }));
+                    self.completions.insert((cycle + u64::from(latency), id));
+                }
+                Progress::AwaitsStore => self.enter(position, Some(AWAITING_STORE)),
+                Progress::AwaitsMemory => self.enter(position, Some(AWAITING_MEMORY)),
+                Progress::Retired | Progress::Squashed => {
+                    let (serial, is_flush) = (self.retired, progress == Progress::Squashed);
+                    self.enter(position, None);
+                    self.line(format_args!("R\t{id}\t{serial}\t{}", u8::from(is_flush)));
+                    self.retired += u64::from(!is_flush);
+                }
+                Progress::Fetched { .. } => {}
+            }
+        }
+        if let Progress::Retired | Progress::Squashed = progress {
+            self.in_flight.remove(position);
+        }
+    }
+
+    pub fn finish(self) -> String {
+        self.text
+    }
+
+    fn end(&self) -> u64 {
+        self.view.start.saturating_add(self.view.length)
+    }
+
+    fn start_row(&mut self, number: u64, (label, function): (String, Option<String>)) -> Row {
+        let id = self.rows;
+        self.rows += 1;
+        self.line(format_args!("I\t{id}\t{number}\t0\nL\t{id}\t0\t{label}"));
+        if let Some(function) = function {
+            self.line(format_args!("L\t{id}\t1\t{}", function.replace(char::is_control, " ")));
+        }
+        self.line(format_args!("S\t{id}\t0\t{FETCHED}"));
+        Row { id, stage: FETCHED }
+    }
+
+    /// Ends the stage of a row, and starts the `next`.
+    fn enter(&mut self, position: usize, next: Option<&'static str>) {
+        let Some(Row { id, stage }) = self.in_flight[position].filter(|row| Some(row.stage) != next) else { return };
+        self.line(format_args!("E\t{id}\t0\t{stage}"));
+        if let Some(stage) = next {
+            self.line(format_args!("S\t{id}\t0\t{stage}"));
+            self.in_flight[position] = Some(Row { id, stage });
+        }
+    }
+
+    /// Moves on to `cycle`, past the completions up to and in it.
+    fn go_to(&mut self, cycle: u64) {
+        while let Some(&(time, id)) = self.completions.first().filter(|&&(time, _)| time <= cycle) {
+            self.completions.pop_first();
+            // A row that was squashed never completes.
+            if let Some(position) = self.in_flight.iter().position(|row| row.is_some_and(|row| row.id == id)) {
+                self.tick(time);
+                self.enter(position, Some(COMPLETE));
+            }
+        }
+        self.tick(cycle);
+    }
+
+    fn tick(&mut self, cycle: u64) {
+        match self.cycle.replace(cycle) {
+            None => self.line(format_args!("C=\t{cycle}")),
+            Some(before) if before < cycle => self.line(format_args!("C\t{}", cycle - before)),
+            Some(_) => {}
+        }
+    }
+
+    fn line(&mut self, line: fmt::Arguments<'_>) {
+        _ = writeln!(self.text, "{line}");
+    }
+}
+
+/// The text of the instruction at `pc`, or of `further` work that it causes, and the name of its function.
+fn label(pc: Address, further: Option<Class>, process: &Process) -> (String, Option<String>) {
+    let guest = process.guest();
+    // The notes are read a few instructions late, by when the code may have changed.
+    let word = guest.memory.fetch(pc).ok().filter(|&word| isa::decode(word) == guest.code.instruction(pc));
+    let text = word.map_or("(code that has changed)".into(), |word| isa::disassemble(word, pc));
+    let work = match further {
+        None => "",
+        Some(Class::Serial) => " [trap]",
+        Some(Class::Store) => " [store]",
+        Some(Class::None) => " [return from trap]",
+        Some(_) => " [load]",
+    };
+    (format!("{:x}: {text}{work}", pc.0), process.function_at(pc))
+}
