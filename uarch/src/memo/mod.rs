@@ -7,12 +7,15 @@
 mod action;
 mod chains;
 mod configurations;
+mod governor;
 mod replay;
 mod tallies;
 
 use action::{Action, Arena, Link};
 use chains::Chains;
 use configurations::Configurations;
+pub(crate) use governor::Governor;
+use governor::Verdict;
 use replay::Surprise;
 use tallies::Tallies;
 
@@ -51,6 +54,7 @@ pub(crate) struct Memo {
     configurations: Configurations,
     tallies: Tallies,
     chains: Option<Chains>,
+    pub governor: Governor,
     /// One less than the visits after which a step is tallied, and reported to the chains.
     period_mask: u32,
     /// The configuration that the next step starts from.
@@ -72,6 +76,7 @@ impl Memo {
             configurations: Configurations::default(),
             tallies: Tallies::default(),
             chains: None,
+            governor: Governor::default(),
             period_mask: MAX_PERIOD - 1,
             current: Link::UNKNOWN,
             pipeline_at: Link::UNKNOWN,
@@ -89,6 +94,18 @@ impl Memo {
         self.period_mask = period.clamp(2, MAX_PERIOD).next_power_of_two() - 1;
     }
 
+    /// Whether it wants to [run](Self::run) the next `steps`. If not, the caller must run them on the pipeline.
+    #[inline(always)]
+    pub fn wants(&mut self, steps: usize, pipeline: &mut Pipeline) -> bool {
+        let verdict = self.governor.judge(steps);
+        match verdict {
+            Verdict::Work | Verdict::Rest => {}
+            Verdict::Pause => self.catch_up(pipeline),
+            Verdict::Resume => self.start_from(pipeline),
+        }
+        matches!(verdict, Verdict::Work | Verdict::Resume)
+    }
+
     /// Takes a step for each event, up to the first that resolves a mispredict. Those that run in detail add their
     /// counts to `detailed`.
     #[inline]
@@ -101,7 +118,10 @@ impl Memo {
         detailed: &mut Counters,
     ) -> Path {
         loop {
-            let surprise = match self.replay(&mut events, world) {
+            let queued = events.len();
+            let outcome = self.replay(&mut events, world);
+            self.governor.replayed(queued - events.len());
+            let surprise = match outcome {
                 Ok(path) => return path,
                 Err(surprise) => surprise,
             };
@@ -125,6 +145,8 @@ impl Memo {
         self.tallies.clear();
         self.arena.clear();
         self.configurations.clear();
+        self.current = Link::UNKNOWN;
+        self.governor.flushed();
         self.start_from(pipeline);
     }
 
@@ -174,6 +196,7 @@ impl Memo {
         detailed: &mut Counters,
     ) -> Path {
         self.catch_up(pipeline);
+        self.governor.recorded();
         let event = world.event;
         if let Surprise::Answer(question, answer) = surprise {
             self.script.push(answer);
@@ -207,9 +230,11 @@ impl Memo {
         self.pipeline_at = self.current;
     }
 
+    #[inline(never)]
     fn catch_up(&mut self, pipeline: &mut Pipeline) {
         if self.pipeline_at != self.current {
             pipeline.restore(self.configurations.get(self.current));
+            self.governor.restored();
             self.pipeline_at = self.current;
         }
     }

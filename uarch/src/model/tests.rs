@@ -3,6 +3,7 @@
 use proptest::prelude::*;
 
 use super::*;
+use crate::memo::Governor;
 use crate::{Access, Class, Flow, Name, Operation};
 
 /// Blocks of operations, 256 bytes apart. Each ends with a conditional branch.
@@ -116,6 +117,14 @@ proptest! {
         for limit in [0, 4 << 10, 1 << 30] {
             prop_assert_eq!(with(Some(limit)), detailed);
         }
+    }
+
+    #[test]
+    fn resting_changes_nothing(machine in machines(), blocks in blocks(), visits in visits(), forgets_at in 0..600usize, stake in 0..100i64) {
+        let mut restless = Model::new(&machine, Some(16 << 10)).unwrap();
+        restless.memo.as_mut().unwrap().governor = Governor::with_stake(stake);
+        let detailed = Model::new(&machine, None).unwrap();
+        prop_assert_eq!(time(restless, &blocks, &visits, forgets_at).0, time(detailed, &blocks, &visits, forgets_at).0);
     }
 
     #[test]
