@@ -1,11 +1,14 @@
-"""Prints a table of speeds over the benchmark suite. Every run's output is checked against the native build's.
+"""Prints tables of speeds over the benchmark suite. Every run's output is checked against the native build's.
 
 Tables:
-  run     `resparc run` beside native code and QEMU
-  time    `resparc time` beside native code and QEMU
-  memo    `resparc time` with and without memoization, over the first 200 million instructions
-  interp  the interpreter with and without its two shortcuts, over the first 100 million instructions
-  start   a hello-world, static and dynamic, beside QEMU
+  run       `resparc run` beside native code and QEMU
+  time      `resparc time` beside native code, QEMU, and `--no-memo` over the first 200 million instructions
+  memo      what the action cache holds and replays
+  limits    the gain from memoization under each memo limit, over the first 50 million instructions
+  paper     the last three, which are the FastSim paper's Table 2, its Tables 4 and 5, and its Figure 7
+  machines  the gain from memoization on each preset, over the first 50 million instructions
+  interp    the interpreter with and without its two shortcuts, over the first 100 million instructions
+  start     a hello-world, static and dynamic, beside QEMU
 """
 
 import argparse
@@ -17,13 +20,15 @@ import sys
 import tempfile
 import time
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
 HERE = Path(__file__).resolve().parent
 RESPARC = HERE.parent / "target/release/resparc"
 CACHE = Path(os.environ["WORKLOAD_CACHE"])
+LIMITS = ["0", "64KiB", "256KiB", "1MiB", "4MiB", "16MiB", "1GiB"]
+PRESETS = ["fastsim", "ultra", "wide"]
 QEMU = {"v8plus": "qemu-sparc32plus", "v9": "qemu-sparc64"}
 
 Row = dict[str, float]
@@ -48,6 +53,8 @@ class Workload:
     arguments: list[str]
     isa: str
     runs: int
+    options: list[str]
+    simulations: dict[tuple[str, ...], tuple[Result, Any]] = field(default_factory=dict)
 
     def run(self, build: str, *emulator: str | Path) -> Result:
         # A relative path keeps the guest's stack, and so its timing, the same wherever the cache is.
@@ -67,20 +74,37 @@ class Workload:
                 sys.exit(f"{self.name} {self.isa} failed: {err.read()[-300:].decode(errors='replace')}")
             return Result(seconds, usage.ru_maxrss / 1024, out.read(), err.read())
 
-    def simulate(self, *options: str) -> tuple[Result, Any]:
-        with tempfile.TemporaryDirectory() as folder:
-            stats = Path(folder) / "stats.json"
-            return self.run(self.isa, RESPARC, *options, "--stats", stats), json.loads(stats.read_text())
+    def simulate(self, *command: str) -> tuple[Result, Any]:
+        """Runs resparc, unless an earlier table has, and also returns its statistics."""
+        if command not in self.simulations:
+            with tempfile.TemporaryDirectory() as folder:
+                stats = Path(folder) / "stats.json"
+                result = self.run(self.isa, RESPARC, *command, *self.options, "--stats", stats)
+                self.simulations[command] = result, json.loads(stats.read_text())
+        return self.simulations[command]
+
+    def gain(self, *options: str, limit: str = "1GiB") -> float:
+        """The time of the first 50 million instructions without memoization, divided by the time with it."""
+        command = ["time", "--max-instructions", "50M", *options]
+        slow, slow_stats = self.simulate(*command, "--no-memo")
+        fast, stats = self.simulate(*command, "--memo-limit", limit)
+        self.require(stats["target"] == slow_stats["target"], "memoization changed the statistics")
+        self.require(self.run("native").output.startswith(fast.output), "the output differs from the native one")
+        return slow.seconds / fast.seconds
 
     def require(self, condition: bool, what: str) -> None:
         if not condition:
             sys.exit(f"{self.name} {self.isa}: {what}")
 
 
-def beside_peers(workload: Workload, options: list[str]) -> Row:
+def mips(result: Result, stats: Any) -> float:
+    return float(stats["target"]["instructions"]) / result.seconds / 1e6
+
+
+def beside_peers(workload: Workload, command: str) -> Row:
     native = workload.run("native")
     qemu = workload.run(workload.isa, CACHE / "qemu" / QEMU[workload.isa])
-    ours, stats = workload.simulate(*options)
+    ours, stats = workload.simulate(command)
     workload.require(ours.output == native.output, "the output differs from the native build's")
     return {
         "native s": native.seconds,
@@ -88,28 +112,42 @@ def beside_peers(workload: Workload, options: list[str]) -> Row:
         "resparc s": ours.seconds,
         "of native": ours.seconds / native.seconds,
         "of QEMU": ours.seconds / qemu.seconds,
-        "MIPS": stats["target"]["instructions"] / ours.seconds / 1e6,
+        "MIPS": mips(ours, stats),
         "peak MiB": ours.mebibytes,
     }
 
 
-def memoization(workload: Workload, options: list[str]) -> Row:
-    command = ["time", "--max-instructions", "200M", *options[1:]]
-    slow, slow_stats = workload.simulate(*command, "--no-memo")
-    fast, stats = workload.simulate(*command)
-    workload.require(stats["target"] == slow_stats["target"], "memoization changed the statistics")
-    workload.require(workload.run("native").output.startswith(fast.output), "the output differs from the native one")
+def timing(workload: Workload) -> Row:
+    row = beside_peers(workload, "time")
+    slow = mips(*workload.simulate("time", "--max-instructions", "200M", "--no-memo"))
+    gain = row["MIPS"] / slow
+    return row | {"no-memo MIPS": slow, "no-memo of QEMU": gain * row["of QEMU"], "gain": gain}
+
+
+def action_cache(workload: Workload) -> Row:
+    _, stats = workload.simulate("time")
     instructions, memo = stats["target"]["instructions"], stats["host"]["memo"]
     return {
-        "no-memo MIPS": instructions / slow.seconds / 1e6,
-        "memo MIPS": instructions / fast.seconds / 1e6,
-        "speed-up": slow.seconds / fast.seconds,
+        "M instructions": instructions / 1e6,
+        "M in detail": memo["detailed_instructions"] / 1e6,
         "% in detail": 100 * memo["detailed_instructions"] / instructions,
         "cache MiB": memo["bytes"] / 2**20,
+        "configurations": memo["configurations"],
+        "actions": memo["actions"],
+        "actions each": memo["actions"] / memo["configurations"],
+        "chains": memo["chains"],
     }
 
 
-def interpretation(workload: Workload, _: list[str]) -> Row:
+def limits(workload: Workload) -> Row:
+    return {limit: workload.gain(limit=limit) for limit in LIMITS}
+
+
+def machines(workload: Workload) -> Row:
+    return {preset: workload.gain("--machine", preset) for preset in PRESETS}
+
+
+def interpretation(workload: Workload) -> Row:
     def run(mode: str) -> Result:
         return workload.run(workload.isa, RESPARC.parent / "examples/interpreter", mode)
 
@@ -124,19 +162,22 @@ def interpretation(workload: Workload, _: list[str]) -> Row:
     }
 
 
-def start_up(workload: Workload, options: list[str]) -> Row:
+def start_up(workload: Workload) -> Row:
     qemu = workload.run(workload.isa, CACHE / "qemu" / QEMU[workload.isa], "-L", CACHE / f"sysroot-{workload.isa}")
-    ours = workload.run(workload.isa, RESPARC, "run", *options[1:])
+    ours = workload.run(workload.isa, RESPARC, "run", *workload.options)
     workload.require(ours.output == qemu.output, "the output differs from QEMU's")
     return {"QEMU ms": 1000 * qemu.seconds, "resparc ms": 1000 * ours.seconds, "of QEMU": ours.seconds / qemu.seconds}
 
 
-TABLES: dict[str, Callable[[Workload, list[str]], Row]] = {
-    "run": beside_peers,
-    "time": beside_peers,
-    "memo": memoization,
-    "interp": interpretation,
-    "start": start_up,
+TABLES: dict[str, list[Callable[[Workload], Row]]] = {
+    "run": [lambda workload: beside_peers(workload, "run")],
+    "time": [timing],
+    "memo": [action_cache],
+    "limits": [limits],
+    "paper": [timing, action_cache, limits],
+    "machines": [machines],
+    "interp": [interpretation],
+    "start": [start_up],
 }
 
 
@@ -148,6 +189,20 @@ def number(value: float) -> str:
     return f"{value:.0f}" if value >= 100 else f"{value:#.3g}"
 
 
+def tabulate(measure: Callable[[Workload], Row], workloads: list[Workload]) -> None:
+    rows: list[Row] = []
+    for workload in workloads:
+        row = measure(workload)
+        if not rows:
+            show("Program", list(row))
+            show("---", ["---:"] * len(row))
+        rows.append(row)
+        show(f"{workload.name} {workload.isa}", [number(value) for value in row.values()])
+    columns = ([row[name] for row in rows] for name in rows[0])
+    show("geomean", [number(statistics.geometric_mean(column) if all(column) else 0) for column in columns])
+    print()
+
+
 def main() -> None:
     parser = argparse.ArgumentParser("benches/run", None, __doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("--isa", default="v8plus,v9")
@@ -157,24 +212,18 @@ def main() -> None:
     parser.add_argument("options", nargs=argparse.REMAINDER, help="more options for resparc")
     chosen = parser.parse_args()
 
-    rows: list[Row] = []
     suite = (HERE / "suite.tsv").read_text().splitlines()[1:]
-    for line in ["hello -", "hello-dynamic -"] if chosen.table == "start" else suite:
-        name, stdin, *arguments = line.split()
-        if chosen.only and name not in chosen.only.split(","):
-            continue
-        for isa in chosen.isa.split(","):
-            row = TABLES[chosen.table](
-                Workload(name, stdin, arguments, isa, chosen.runs), [chosen.table, *chosen.options]
-            )
-            if not rows:
-                show("Program", list(row))
-                show("---", ["---:"] * len(row))
-            rows.append(row)
-            show(f"{name} {isa}", [number(value) for value in row.values()])
-    if not rows:
+    lines = ["hello -", "hello-dynamic -"] if chosen.table == "start" else suite
+    workloads = [
+        Workload(name, stdin, arguments, isa, chosen.runs, chosen.options)
+        for name, stdin, *arguments in map(str.split, lines)
+        if not chosen.only or name in chosen.only.split(",")
+        for isa in chosen.isa.split(",")
+    ]
+    if not workloads:
         sys.exit("no workload matches --only")
-    show("geomean", [number(statistics.geometric_mean(row[column] for row in rows)) for column in rows[0]])
+    for measure in TABLES[chosen.table]:
+        tabulate(measure, workloads)
 
 
 if __name__ == "__main__":
