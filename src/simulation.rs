@@ -160,7 +160,7 @@ impl Simulation {
         let has_custom_predictor = self.predictor.is_some();
         let mut timer = Timer::new(timing, self.predictor.take())?;
         if let Engine::Translator(tiering) = options.engine {
-            timer.compile_chains(tiering)?;
+            timer.compile_with(tiering)?;
         }
         let mut engine = AnyEngine::new(options.engine, timer)?;
         self.launch.windows = timing.machine.core.windows as usize;

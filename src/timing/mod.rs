@@ -1,7 +1,7 @@
 //! The timing model's front end: it queues what the guest executes, and runs the wrong paths that the model asks for.
 //!
 //! The guest runs ahead of the model until it mispredicts or the queues fill. At a mispredict the model catches up, and
-//! then takes wrong-path blocks one at a time until the branch resolves.
+//! then takes wrong-path blocks until the branch resolves.
 
 mod intervals;
 mod meter;
@@ -20,7 +20,7 @@ use recorder::Recorder;
 use resparc_runtime::code::Block;
 use resparc_runtime::memory::Access;
 use resparc_runtime::{Address, Burst, Guest, Observer, Speculation};
-use resparc_translator::{ChainCompiler, HostError, Instrument, Probes, Reports, Tiering};
+use resparc_translator::{ChainCompiler, HostError, Instrument, Probes, Reports, Scouts, Tiering};
 use resparc_uarch::{MemoCounters, Model, Predictor, Queues, Totals};
 
 use crate::{SettingError, Timing};
@@ -32,6 +32,11 @@ pub(crate) struct Timer {
     predictors: Predictors,
     speculation: Speculation,
     details: Details,
+    scouts: Option<Scouts>,
+    /// The `pc` and `npc` before each block of the wrong path that is being interpreted.
+    trail: Vec<(Address, Address)>,
+    /// The length of the trail at each checkpoint.
+    forks: Vec<usize>,
 }
 
 impl Timer {
@@ -43,12 +48,16 @@ impl Timer {
             predictors: Predictors::new(&timing.machine, custom),
             speculation: Speculation::default(),
             details: Details::new(timing),
+            scouts: None,
+            trail: Vec::new(),
+            forks: Vec::new(),
         })
     }
 
-    /// Has hot replay chains compiled, as eagerly as `tiering` has guest code translated.
-    pub fn compile_chains(&mut self, tiering: Tiering) -> Result<(), HostError> {
+    /// Has hot replay chains and wrong paths compiled, as eagerly as `tiering` has guest code translated.
+    pub fn compile_with(&mut self, tiering: Tiering) -> Result<(), HostError> {
         self.model.compile_with(Box::new(ChainCompiler::new(tiering)?), tiering.threshold.into());
+        self.scouts = Scouts::new(tiering, self.predictors.branches())?;
         Ok(())
     }
 
@@ -87,6 +96,7 @@ impl Observer for Timer {
     fn code_will_change(&mut self, guest: &mut Guest) {
         self.catch_up(guest);
         self.model.forget_code();
+        self.scouts.iter_mut().for_each(Scouts::clear);
     }
 }
 

@@ -1,33 +1,81 @@
-//! Executing wrong paths, a block at a time, for as long as the model fetches from them.
+//! Executing wrong paths, for as long as the model fetches from them: with a scout if there is one, and else in the
+//! interpreter, a block at a time.
 
 use resparc_runtime::code::Block;
 use resparc_runtime::memory::{Access, Memory};
 use resparc_runtime::{Address, Burst, Guest, Observer, Trap, interpreter};
+use resparc_translator::{Fork, Route};
 
 use super::Timer;
 
 impl Timer {
     /// Follows the model down the wrong path after `block`, and any within that, until it is back on the correct one.
-    #[inline(never)]
-    pub(super) fn speculate(&mut self, guest: &mut Guest, mut block: Block) {
+    #[inline]
+    pub(super) fn speculate(&mut self, guest: &mut Guest, block: Block) {
+        let (fork, start, mut route) = (Fork::after(guest, block), self.recorder.queues.mark(), Route::default());
+        let scout = self.scouts.as_ref().and_then(|scouts| scouts.find(fork));
         loop {
-            let depth = self.catch_up(guest);
-            if depth > self.speculation.depth() {
-                self.speculation.diverge(guest, block);
-            } else {
-                self.speculation.roll_back(guest, depth);
+            if let Some(scout) = scout {
+                // SAFETY: the guest is at the fork. The queues hold no more than a run ahead and the block that ended it.
+                unsafe { scout.run(guest, &mut self.recorder.queues, &mut route) };
             }
+            let depth = self.catch_up(guest);
             if depth == 0 {
                 return;
             }
-            let mut wrong_path = WrongPath { timer: self, fork: None };
-            let outcome = interpreter::run_block(guest, &mut wrong_path, u64::MAX);
-            match wrong_path.fork {
-                Some(fork) => block = fork,
-                None if outcome.is_err() => self.recorder.queues.push_end(),
-                None => {}
+            self.recorder.queues.rewind(start);
+            if depth == route.depth() {
+                return self.interpret(guest, block, route);
+            }
+            route.resolve(depth);
+        }
+    }
+
+    /// Executes the wrong path after `block` from its start. The model has already fetched `route`.
+    #[inline(never)]
+    fn interpret(&mut self, guest: &mut Guest, block: Block, route: Route) {
+        let fork = Fork::after(guest, block);
+        self.trail.clear();
+        self.forks.clear();
+        self.diverge(guest, block);
+        for index in 0..route.length {
+            if let Some(block) = self.run_block(guest).filter(|_| route.is_open(index)) {
+                self.diverge(guest, block);
             }
         }
+        self.recorder.queues.skip_events(route.length);
+        while !self.forks.is_empty() {
+            let mispredicted = self.run_block(guest);
+            let depth = self.catch_up(guest);
+            if depth < self.forks.len() {
+                self.speculation.roll_back(guest, depth);
+                if let Some(scouts) = &mut self.scouts {
+                    scouts.learn(guest, fork, &self.trail);
+                }
+                self.trail.truncate(self.forks[depth]);
+                self.forks.truncate(depth);
+            } else if let Some(block) = mispredicted.filter(|_| depth > self.forks.len()) {
+                self.diverge(guest, block);
+            }
+        }
+    }
+
+    fn diverge(&mut self, guest: &mut Guest, block: Block) {
+        self.speculation.diverge(guest, block);
+        self.forks.push(self.trail.len());
+    }
+
+    /// Executes and queues a block, and returns it if it was mispredicted.
+    #[inline(never)]
+    fn run_block(&mut self, guest: &mut Guest) -> Option<Block> {
+        self.trail.push((guest.cpu.pc, guest.cpu.npc));
+        let mut wrong_path = WrongPath { timer: self, fork: None };
+        let outcome = interpreter::run_block(guest, &mut wrong_path, u64::MAX);
+        let fork = wrong_path.fork;
+        if fork.is_none() && outcome.is_err() {
+            self.recorder.queues.push_end();
+        }
+        fork
     }
 }
 

@@ -1,9 +1,9 @@
 //! Turning plans and other functions into host code.
 
-use cranelift_codegen::Context;
 use cranelift_codegen::control::ControlPlane;
 use cranelift_codegen::ir::{Signature, Value};
 use cranelift_codegen::isa::{CallConv, OwnedTargetIsa};
+use cranelift_codegen::{CompiledCode, Context};
 use cranelift_frontend::{FunctionBuilder, FunctionBuilderContext};
 
 use crate::emit::{self, Request};
@@ -32,26 +32,28 @@ impl Compiler {
 
     /// Compiles a function that cannot fault. `build` is given the host's calling convention, and must [`begin`].
     pub fn function(&mut self, build: impl FnOnce(&mut FunctionBuilder<'_>, CallConv)) -> Vec<u8> {
-        self.context.clear();
-        let mut builder = FunctionBuilder::new(&mut self.context.func, &mut self.builder);
-        build(&mut builder, self.isa.default_call_conv());
-        builder.seal_all_blocks();
-        builder.finalize(self.isa.frontend_config());
-        let code = self.context.compile(&*self.isa, &mut ControlPlane::default()).expect("the function is valid");
-        code.code_buffer().to_vec()
+        self.compile(build).1.code_buffer().to_vec()
     }
 
     pub fn region(&mut self, request: Request) -> Compiled {
-        self.context.clear();
-        let sites = emit::region(&request, &mut self.context.func, &mut self.builder, self.isa.frontend_config());
-        let code = self.context.compile(&*self.isa, &mut ControlPlane::default()).expect("the emitter's code is valid");
-        assert!(code.buffer.relocs().is_empty(), "a region calls no library function");
+        let (sites, code) = self.compile(|builder, _| emit::region(builder, &request));
         let locations = code.buffer.get_srclocs_sorted();
         let site = |offset| {
             Some((offset, SiteId(locations.get(locations.partition_point(|at| at.end <= offset))?.loc.bits())))
         };
         let faults = code.buffer.traps().iter().filter_map(|trap| site(trap.offset)).collect();
         Compiled { region: request.region, bytes: code.code_buffer().to_vec(), sites, faults }
+    }
+
+    fn compile<T>(&mut self, build: impl FnOnce(&mut FunctionBuilder<'_>, CallConv) -> T) -> (T, &CompiledCode) {
+        self.context.clear();
+        let mut builder = FunctionBuilder::new(&mut self.context.func, &mut self.builder);
+        let result = build(&mut builder, self.isa.default_call_conv());
+        builder.seal_all_blocks();
+        builder.finalize(self.isa.frontend_config());
+        let code = self.context.compile(&*self.isa, &mut ControlPlane::default()).expect("the function is valid");
+        assert!(code.buffer.relocs().is_empty(), "compiled code calls no library function");
+        (result, code)
     }
 }
 

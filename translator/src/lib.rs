@@ -16,13 +16,16 @@ mod plan;
 mod probes;
 mod regions;
 mod replay;
+mod scouts;
 mod scratch;
 mod services;
 mod site;
 mod worker;
+mod workshop;
 
 pub use engine::{Tiering, Translator, TranslatorCounters};
 pub use host::HostError;
 pub use probes::{Branches, Instrument, Probes, Reports, event};
 pub use regions::Placement;
 pub use replay::ChainCompiler;
+pub use scouts::{Fork, Route, Scout, Scouts};

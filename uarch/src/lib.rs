@@ -26,4 +26,4 @@ pub use model::{Model, Note, Totals};
 pub use operation::{Class, Name, Operation, Program};
 pub use pipeline::Progress;
 pub use prediction::{Bimodal, Directions, Predictor, Targets, Transfer};
-pub use queues::{Access, Event, Flow, Queues};
+pub use queues::{Access, Event, Flow, Mark, Queues};

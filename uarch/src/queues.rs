@@ -20,7 +20,7 @@ pub struct Event(u64);
 
 impl Event {
     /// No instruction follows: the program has ended, or a wrong path can go no further.
-    pub(crate) const END: Self = Self(0);
+    pub const END: Self = Self(0);
     /// What no front end queues.
     pub(crate) const IMPOSSIBLE: Self = Self::END.mispredicted();
     const OUTCOME_BITS: u64 = 7;
@@ -133,6 +133,10 @@ const IN_FLIGHT: usize = 2 * crate::machine::MAX_IN_FLIGHT as usize;
 /// Room that is kept for one more block, whatever it does.
 const RESERVE: usize = 2048;
 
+/// A place in the queue of accesses.
+#[derive(Clone, Copy, Debug)]
+pub struct Mark(usize);
+
 /// Events and accesses in program order. Translated code appends to both in place.
 #[derive(Debug)]
 pub struct Queues {
@@ -140,6 +144,8 @@ pub struct Queues {
     access_count: usize,
     /// The accesses before this one belong to events that were consumed.
     pub(crate) consumed: usize,
+    /// How many accesses have been dropped from the front.
+    dropped: usize,
     events: [Event; EVENTS],
     pub(crate) accesses: [Access; ACCESSES],
 }
@@ -151,7 +157,7 @@ impl Queues {
     /// Empty queues.
     pub fn new() -> Box<Self> {
         let (events, accesses) = ([Event::END; EVENTS], [Access(0); ACCESSES]);
-        Box::new(Self { event_count: 0, access_count: 0, consumed: 0, events, accesses })
+        Box::new(Self { event_count: 0, access_count: 0, consumed: 0, dropped: 0, events, accesses })
     }
 
     /// How many more instructions fit, if each adds at most one event and one access. Beyond that there is always room
@@ -180,6 +186,28 @@ impl Queues {
         self.push_event(Event::END);
     }
 
+    /// Names the place of the next access.
+    #[inline]
+    pub fn mark(&self) -> Mark {
+        Mark(self.dropped + self.access_count)
+    }
+
+    /// Has the accesses since `mark`, which must be consumed and still in flight, queued a second time. Their events
+    /// must then be [skipped](Self::skip_events).
+    #[inline]
+    pub fn rewind(&mut self, Mark(mark): Mark) {
+        self.access_count = mark - self.dropped;
+    }
+
+    /// Drops the first `count` events, but not their accesses.
+    #[inline]
+    pub fn skip_events(&mut self, count: usize) {
+        if count > 0 {
+            self.events.copy_within(count..self.event_count, 0);
+            self.event_count -= count;
+        }
+    }
+
     /// Where the next event and the next access go, for translated code to append in place.
     #[inline]
     pub fn tails(&mut self) -> (*mut Event, *mut Access) {
@@ -203,6 +231,7 @@ impl Queues {
     pub(crate) fn release(&mut self, mut consumed: usize) {
         if consumed > ACCESSES - EVENTS {
             self.accesses.copy_within(consumed - IN_FLIGHT..consumed, 0);
+            self.dropped += consumed - IN_FLIGHT;
             consumed = IN_FLIGHT;
         }
         (self.event_count, self.access_count, self.consumed) = (0, consumed, consumed);

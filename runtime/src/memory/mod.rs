@@ -43,7 +43,7 @@ bitflags::bitflags! {
 }
 
 /// In a page's flags, beside its [`Protection`]: other mappings or processes see the same bytes.
-const SHARED: u8 = 8;
+pub const SHARED: u8 = 8;
 
 /// A kind of memory access.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -114,6 +114,12 @@ impl Memory {
     /// The host address of guest address 0.
     pub fn base(&self) -> *mut u8 {
         self.range.as_mut_ptr().wrapping_add(GUARD as usize)
+    }
+
+    /// The flags of each page: its [`Protection`] and [`SHARED`].
+    #[inline]
+    pub fn flags(&self) -> &[u8] {
+        &self.flags
     }
 
     /// Loads a big-endian value from any alignment.

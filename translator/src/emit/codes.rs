@@ -6,11 +6,10 @@ use cranelift_codegen::ir::{InstBuilder, Value};
 use resparc_runtime::cpu::Derivation;
 use resparc_runtime::isa::{Condition, Test};
 
-use super::Emitter;
 use super::state::Place;
-use crate::site::Job;
+use super::{Emitter, Unit};
 
-impl Emitter<'_> {
+impl<U: Unit> Emitter<'_, '_, U> {
     pub(super) fn set_codes(&mut self, derivation: Derivation, left: Value, right: Value) {
         self.set(Place::CC_LEFT, left);
         self.set(Place::CC_RIGHT, right);
@@ -53,7 +52,7 @@ impl Emitter<'_> {
         let outcome = self.derive(Derivation::Subtract, condition, left, right);
         self.b.ins().jump(done, &[outcome.into()]);
         self.aside(other, |this| {
-            let ccr = this.call(Job::ReadCodes);
+            let ccr = U::read_codes(this);
             let codes = if wide { this.b.ins().ushr_imm_u(ccr, 4) } else { this.b.ins().band_imm_u(ccr, 15) };
             let outcome = this.look_up(condition.truth_table(), codes);
             this.b.ins().jump(done, &[outcome.into()]);

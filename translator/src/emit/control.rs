@@ -8,10 +8,10 @@ use cranelift_codegen::ir::{self, InstBuilder, Value};
 use cranelift_frontend::FunctionBuilder;
 use resparc_runtime::code::Block;
 use resparc_runtime::cpu::Register;
-use resparc_runtime::isa::{Instruction, Operands};
+use resparc_runtime::isa::Instruction;
 
 use super::state::{Place, Places, State, TRUSTED};
-use super::{Emitter, loops};
+use super::{Emitter, Region, loops};
 use crate::links::{CACHE_ENTRIES, Jump};
 use crate::plan::{Exits, Label, Node, Plan};
 use crate::site::{Job, Pending, Position, Resume};
@@ -52,12 +52,12 @@ pub(super) fn joins(plan: &Plan, b: &mut FunctionBuilder<'_>) -> Vec<Join> {
     (0..plan.nodes.len()).map(|index| Join { block: b.create_block(), kind: kind(index), state: None }).collect()
 }
 
-impl Emitter<'_> {
+impl Emitter<'_, '_, Region<'_>> {
     pub(super) fn nodes(&mut self) {
-        let nodes = &self.request.plan.nodes;
+        let nodes = &self.unit.request.plan.nodes;
         self.go(Next::Known(nodes[0].label));
         for (index, node) in nodes.iter().enumerate() {
-            let Join { block, kind, ref mut state } = self.joins[index];
+            let Join { block, kind, ref mut state } = self.unit.joins[index];
             self.state = state.take().expect("a forward edge leads to every node");
             self.b.switch_to_block(block);
             let starts_loop = matches!(kind, Kind::Loop(_));
@@ -87,7 +87,7 @@ impl Emitter<'_> {
         if node.exits == Exits::Interpret {
             return self.stop(Job::Interpret);
         }
-        self.may_split = false;
+        self.unit.may_split = false;
         self.verify(node);
         let mut decision = None;
         let transfer = node.transfer();
@@ -150,15 +150,6 @@ impl Emitter<'_> {
         Some(target)
     }
 
-    fn jump_target(&mut self, operands: Operands) -> Value {
-        let sum = self.sum(operands);
-        if self.as_constant(sum).is_none_or(|target| !target.is_multiple_of(4)) {
-            let misaligned = self.b.ins().band_imm_u(sum, 3);
-            self.trap_if(misaligned);
-        }
-        self.as_address(sum)
-    }
-
     fn finish(&mut self, node: &Node, taken: bool, next: Next) {
         self.state.pending.instructions += node.entries.len() as i16;
         self.report(Block::new(node.label.pc, &node.entries, node.label.target.is_some(), taken), next);
@@ -167,10 +158,10 @@ impl Emitter<'_> {
 
     fn go(&mut self, next: Next) {
         match next {
-            Next::Known(label) => match (self.request.plan.find(label), label.target) {
+            Next::Known(label) => match (self.unit.request.plan.find(label), label.target) {
                 (Some(index), _) => self.join(index),
                 (None, None) => {
-                    let cell = self.constant(self.request.cells[&label.pc] as u64);
+                    let cell = self.constant(self.unit.request.cells[&label.pc] as u64);
                     let (code, pc) = (self.b.ins().load(I64, TRUSTED, cell, 0), self.constant(label.pc.0));
                     self.depart(code, pc);
                 }
@@ -192,14 +183,14 @@ impl Emitter<'_> {
             Next::Computed(target, None) => {
                 let offset = self.b.ins().band_imm_u(target, 4 * (CACHE_ENTRIES as i64 - 1));
                 let offset = self.b.ins().ishl_imm_u(offset, i64::from((size_of::<Jump>() / 4).ilog2()));
-                let cache = self.constant(self.request.target.jump_cache as u64);
+                let cache = self.constant(self.unit.request.target.jump_cache as u64);
                 let entry = self.b.ins().iadd(cache, offset);
                 let cached = self.b.ins().load(I64, TRUSTED, entry, offset_of!(Jump, key) as i32);
                 let key = self.b.ins().iadd_imm_u(target, 1);
                 let code = self.b.ins().load(I64, TRUSTED, entry, offset_of!(Jump, code) as i32);
                 let (hit, leave) = (
                     self.b.ins().icmp(IntCC::Equal, cached, key),
-                    self.constant(self.request.target.stubs.leave.0 as u64),
+                    self.constant(self.unit.request.target.stubs.leave.0 as u64),
                 );
                 let code = self.b.ins().select(hit, code, leave);
                 self.depart(code, target);
@@ -210,11 +201,11 @@ impl Emitter<'_> {
     fn depart(&mut self, code: Value, pc: Value) {
         self.charge(Pending::default());
         self.flush();
-        self.b.ins().return_call_indirect(self.region_signature, code, &[self.guest, self.memory, pc]);
+        self.b.ins().return_call_indirect(self.unit.region_signature, code, &[self.guest, self.memory, pc]);
     }
 
     fn join(&mut self, index: usize) {
-        let state = match (self.joins[index].kind, self.joins[index].state.take()) {
+        let state = match (self.unit.joins[index].kind, self.unit.joins[index].state.take()) {
             (Kind::Straight, _) => self.state.clone(),
             (Kind::Merge, earlier) => {
                 self.charge(earlier.as_ref().map_or(self.state.pending, |earlier| earlier.pending));
@@ -229,8 +220,8 @@ impl Emitter<'_> {
                 State { known: carried, ..State::default() }
             }
         };
-        self.joins[index].state = Some(state);
-        self.b.ins().jump(self.joins[index].block, &[]);
+        self.unit.joins[index].state = Some(state);
+        self.b.ins().jump(self.unit.joins[index].block, &[]);
     }
 
     /// Brings the budget and the queues' tails to where just `rest` is pending.

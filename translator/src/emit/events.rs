@@ -2,22 +2,22 @@
 
 use cranelift_codegen::ir::condcodes::IntCC;
 use cranelift_codegen::ir::types::{I8, I64};
-use cranelift_codegen::ir::{self, InstBuilder, Value};
+use cranelift_codegen::ir::{InstBuilder, Value};
 use resparc_runtime::code::Block;
 use resparc_runtime::cpu::layout;
 use resparc_uarch::{Access, Bimodal};
 
 use super::control::Next;
 use super::state::{Place, TRUSTED, cpu};
-use super::{Emitter, STOP};
+use super::{Emitter, Region, STOP};
 use crate::probes::{self, Branches};
 use crate::scratch::Word;
 use crate::site::{Job, Resume};
 
-impl Emitter<'_> {
+impl Emitter<'_, '_, Region<'_>> {
     /// Queues an access to the guest address `base + offset`.
     pub(super) fn queue_access(&mut self, base: Value, offset: i32, size: u64, is_store: bool) {
-        if self.request.target.reports.is_none() {
+        if self.unit.request.target.reports.is_none() {
             return;
         }
         let shifted = self.b.ins().ishl_imm_u(base, i64::from(Access::ADDRESS_SHIFT));
@@ -29,7 +29,7 @@ impl Emitter<'_> {
 
     /// Queues a block, or has the instrument report it if it is out of the ordinary.
     pub(super) fn report(&mut self, block: Block, next: Next) {
-        let Some(reports) = self.request.target.reports else { return };
+        let Some(reports) = self.unit.request.target.reports else { return };
         if reports.include(block) {
             self.commit();
             return self.report_by_call(block, next);
@@ -40,11 +40,11 @@ impl Emitter<'_> {
             }
             _ => None,
         };
-        let unusual = (self.may_split || counted.is_some()).then(|| {
+        let unusual = (self.unit.may_split || counted.is_some()).then(|| {
             self.commit();
             self.cold_block()
         });
-        if let Some(unusual) = unusual.filter(|_| self.may_split) {
+        if let Some(unusual) = unusual.filter(|_| self.unit.may_split) {
             let split = self.word(Word::Split);
             self.divert_if(split, unusual);
         }
@@ -90,12 +90,5 @@ impl Emitter<'_> {
         self.state.pending.events += 1;
         self.site(Job::Yield);
         self.b.ins().trapnz(must_stop, STOP);
-    }
-
-    /// Goes to `unusual` if `condition` is not zero, and otherwise on.
-    pub(super) fn divert_if(&mut self, condition: Value, unusual: ir::Block) {
-        let usual = self.b.create_block();
-        self.b.ins().brif(condition, unusual, &[], usual, &[]);
-        self.start(usual);
     }
 }

@@ -13,8 +13,8 @@ use resparc_runtime::cpu::FloatRegister;
 use resparc_runtime::ieee::{Arithmetic, Format, Precision};
 use resparc_runtime::isa::{Float, Test};
 
-use super::Emitter;
 use super::state::Place;
+use super::{Emitter, Region};
 use crate::scratch::Word;
 use crate::site::Job;
 
@@ -28,7 +28,7 @@ pub(super) fn types(precision: Precision) -> (Type, Type) {
     if precision == Precision::Single { (F32, I32) } else { (F64, I64) }
 }
 
-impl Emitter<'_> {
+impl Emitter<'_, '_, Region<'_>> {
     pub(super) fn float(&mut self, op: Float, rd: FloatRegister, rs1: FloatRegister, rs2: FloatRegister) {
         let (first, source, result) = op.signature();
         let b = self.float_register(source, rs2);

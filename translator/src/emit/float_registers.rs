@@ -5,10 +5,10 @@ use cranelift_codegen::ir::{InstBuilder, InstructionData, MemFlagsData, Opcode, 
 use resparc_runtime::cpu::FloatRegister;
 use resparc_runtime::ieee::Precision;
 
-use super::Emitter;
 use super::state::Place;
+use super::{Emitter, Unit};
 
-impl Emitter<'_> {
+impl<U: Unit> Emitter<'_, '_, U> {
     /// The same bits as another type.
     pub(super) fn cast(&mut self, ty: Type, value: Value) -> Value {
         match self.definition(value) {

@@ -5,10 +5,10 @@ use cranelift_codegen::ir::types::{I8, I32, I64};
 use cranelift_codegen::ir::{InstBuilder, InstructionData, Opcode, Value};
 use resparc_runtime::Width;
 use resparc_runtime::cpu::{Derivation, Register};
-use resparc_runtime::isa::{Alu, Condition, Operands, State, Test};
+use resparc_runtime::isa::{Alu, Condition, Instruction, Operands, State, Test};
 
-use super::Emitter;
 use super::state::Place;
+use super::{Emitter, Unit};
 
 pub(super) fn is_inline(op: Alu, sets_codes: bool) -> bool {
     match op {
@@ -22,14 +22,32 @@ pub(super) fn is_inline_state(state: State) -> bool {
     matches!(state, State::Y | State::Asi | State::Pc)
 }
 
-impl Emitter<'_> {
-    pub(super) fn alu(&mut self, op: Alu, rd: Register, operands: Operands) {
+impl<U: Unit> Emitter<'_, '_, U> {
+    /// Emits an instruction if it is one that works on integer registers alone, and tells whether it was.
+    pub(super) fn arithmetic(&mut self, instruction: Instruction) -> bool {
+        match instruction {
+            Instruction::SetHigh { rd, value } => {
+                let value = self.constant(value.into());
+                self.set_register(rd, value);
+            }
+            Instruction::Alu { op, rd, operands } if is_inline(op, false) => self.alu(op, rd, operands),
+            Instruction::AluCc { op, rd, operands } if is_inline(op, true) => self.alu_cc(op, rd, operands),
+            Instruction::MoveIf { test, rd, operands } => self.move_if(test, rd, operands),
+            Instruction::ReadState { state, rd } if is_inline_state(state) => self.read_state(state, rd),
+            Instruction::WriteState { state, operands } if is_inline_state(state) => self.write_state(state, operands),
+            Instruction::Hint | Instruction::TrapIf { test: Test::Never, .. } => {}
+            _ => return false,
+        }
+        true
+    }
+
+    fn alu(&mut self, op: Alu, rd: Register, operands: Operands) {
         let (a, b) = self.operands(operands);
         let result = self.compute(op, a, b);
         self.set_register(rd, result);
     }
 
-    pub(super) fn alu_cc(&mut self, op: Alu, rd: Register, operands: Operands) {
+    fn alu_cc(&mut self, op: Alu, rd: Register, operands: Operands) {
         let (a, b) = self.operands(operands);
         let result = self.compute(op, a, b);
         match op {
@@ -43,13 +61,13 @@ impl Emitter<'_> {
         self.set_register(rd, result);
     }
 
-    pub(super) fn move_if(&mut self, test: Test, rd: Register, operands: Operands) {
+    fn move_if(&mut self, test: Test, rd: Register, operands: Operands) {
         let (holds, new, old) = (self.test(test), self.second_operand(operands), self.register(rd));
         let result = self.b.ins().select(holds, new, old);
         self.set_register(rd, result);
     }
 
-    pub(super) fn read_state(&mut self, state: State, rd: Register) {
+    fn read_state(&mut self, state: State, rd: Register) {
         let value = match state {
             State::Pc => self.constant(self.position.pc().0),
             _ => {
@@ -60,7 +78,7 @@ impl Emitter<'_> {
         self.set_register(rd, value);
     }
 
-    pub(super) fn write_state(&mut self, state: State, operands: Operands) {
+    fn write_state(&mut self, state: State, operands: Operands) {
         let (a, b) = self.operands(operands);
         let value = self.compute(Alu::Xor, a, b);
         let (place, ty) = if state == State::Y { (Place::Y, I32) } else { (Place::ASI, I8) };
@@ -75,10 +93,20 @@ impl Emitter<'_> {
 
     /// The address that a value stands for.
     pub(super) fn as_address(&mut self, value: Value) -> Value {
-        match self.request.target.width {
+        match self.width {
             Width::Bits32 => self.zero_extend(value),
             Width::Bits64 => value,
         }
+    }
+
+    /// The target of a jump through registers.
+    pub(super) fn jump_target(&mut self, operands: Operands) -> Value {
+        let sum = self.sum(operands);
+        if self.as_constant(sum).is_none_or(|target| !target.is_multiple_of(4)) {
+            let misaligned = self.b.ins().band_imm_u(sum, 3);
+            self.leave_if(misaligned);
+        }
+        self.as_address(sum)
     }
 
     /// The low 32 bits.
@@ -214,7 +242,7 @@ impl Emitter<'_> {
             let overflows = self.b.ins().icmp_imm_s(IntCC::Equal, neither, 0);
             traps = self.b.ins().bor(traps, overflows);
         }
-        self.trap_if(traps);
+        self.leave_if(traps);
         if signed { self.b.ins().sdiv(dividend, divisor) } else { self.b.ins().udiv(dividend, divisor) }
     }
 

@@ -1,22 +1,21 @@
-//! Loads and stores.
+//! The loads and stores of a region.
 //!
 //! The host's hardware checks protection. Inline, an access checks its alignment and, in a 64-bit process, that its base
 //! lies in the address space; the guard pages around that catch what an offset adds. Whatever fails either check is
 //! left to the interpreter, which also gets a no-fault load or a wrapped address right.
 
-use cranelift_codegen::ir::types::{F32, F64, I8, I16, I32, I64};
-use cranelift_codegen::ir::{InstBuilder, MemFlagsData, Type, Value};
+use cranelift_codegen::ir::types::I32;
+use cranelift_codegen::ir::{InstBuilder, Value};
 use resparc_runtime::Width;
 use resparc_runtime::cpu::{FloatRegister, Register};
 use resparc_runtime::ieee::Precision;
 use resparc_runtime::isa::{Operands, Space, Transfer};
 
 use super::state::Place;
-use super::{Emitter, STOP};
+use super::{Emitter, Region, STOP, Unit};
 use crate::plan::Node;
 use crate::site::Job;
 
-const GUEST: MemFlagsData = MemFlagsData::new().with_trap_code(Some(STOP));
 const PRIMARY: u8 = 0x80;
 const BLOCK: u8 = 0xf0;
 const BLOCK_SIZE: u64 = 64;
@@ -41,7 +40,7 @@ pub(super) enum Shape {
     Block(FloatRegister),
 }
 
-impl Emitter<'_> {
+impl Emitter<'_, '_, Region<'_>> {
     /// How to translate a transfer, if at all. Where the address space is in `%asi`, this is the likely one.
     pub(super) fn shape(&self, op: Transfer, space: Space) -> Option<Shape> {
         let shape = match op {
@@ -50,7 +49,7 @@ impl Emitter<'_> {
                 if rd.number().is_multiple_of(16) && matches!(space, Space::Register | Space::Fixed(BLOCK)) =>
             {
                 // A burst cuts its block's event in two, which is the instrument's business.
-                return self.request.target.reports.is_none().then_some(Shape::Block(rd));
+                return self.unit.request.target.reports.is_none().then_some(Shape::Block(rd));
             }
             Transfer::Load { .. } | Transfer::Store { .. } | Transfer::LoadPair { .. } | Transfer::StorePair { .. } => {
                 Shape::Plain
@@ -96,19 +95,6 @@ impl Emitter<'_> {
         self.queue_access(base, offset, op.size(), op.stores());
     }
 
-    fn access(&mut self, op: Transfer, base: Value, offset: i32) {
-        let ty = [I8, I16, I32, I64][op.size().ilog2() as usize];
-        let host = self.b.ins().iadd(self.memory, base);
-        match self.stored_value(op, ty) {
-            Some(value) => {
-                let value = if ty == I8 { value } else { self.b.ins().bswap(value) };
-                self.commit();
-                self.b.ins().store(GUEST, value, host, offset);
-            }
-            None => self.load(op, ty, host, offset),
-        }
-    }
-
     /// Stops unless memory still holds the words that a volatile block was decoded from.
     pub(super) fn verify(&mut self, node: &Node) {
         if node.words.is_empty() {
@@ -117,63 +103,9 @@ impl Emitter<'_> {
         self.may_fault();
         let start = self.b.ins().iadd_imm_s(self.memory, node.label.pc.0 as i64);
         for (offset, &word) in (0..).step_by(4).zip(&node.words) {
-            let current = self.b.ins().load(I32, GUEST, start, offset);
+            let current = self.b.ins().load(I32, Region::GUEST, start, offset);
             let differs = self.b.ins().bxor_imm_u(current, i64::from(word.to_be()));
             self.b.ins().trapnz(differs, STOP);
-        }
-    }
-
-    fn stored_value(&mut self, op: Transfer, ty: Type) -> Option<Value> {
-        Some(match op {
-            Transfer::Store { rd, .. } => {
-                let value = self.register(rd);
-                if ty == I64 { value } else { self.b.ins().ireduce(ty, value) }
-            }
-            Transfer::StorePair { rd } => {
-                let [high, low] = [rd, rd.partner()].map(|register| {
-                    let value = self.register(register);
-                    self.narrow(value)
-                });
-                self.join_words(high, low)
-            }
-            Transfer::StoreFloat { precision, rd } => {
-                let value = self.float_register(precision, rd);
-                self.cast(ty, value)
-            }
-            _ => return None,
-        })
-    }
-
-    fn load(&mut self, op: Transfer, ty: Type, host: Value, offset: i32) {
-        // A plain byte load could be merged into its user, and would then fault at that user's site.
-        if let Transfer::Load { size: 1, signed, rd } = op {
-            let ins = self.b.ins();
-            let value =
-                if signed { ins.sload8(I64, GUEST, host, offset) } else { ins.uload8(I64, GUEST, host, offset) };
-            return self.set_register(rd, value);
-        }
-        let raw = self.b.ins().load(ty, GUEST, host, offset);
-        let value = self.b.ins().bswap(raw);
-        match op {
-            Transfer::Load { signed, rd, .. } => {
-                let value = match (ty, signed) {
-                    (I64, _) => value,
-                    (_, true) => self.b.ins().sextend(I64, value),
-                    (_, false) => self.b.ins().uextend(I64, value),
-                };
-                self.set_register(rd, value);
-            }
-            Transfer::LoadPair { rd } => {
-                let (high, low) = (self.b.ins().ushr_imm_u(value, 32), self.narrow(value));
-                let low = self.b.ins().uextend(I64, low);
-                self.set_register(rd, high);
-                self.set_register(rd.partner(), low);
-            }
-            Transfer::LoadFloat { precision, rd } => {
-                let value = self.cast(if ty == I32 { F32 } else { F64 }, value);
-                self.set_float_register(precision, rd, value);
-            }
-            _ => unreachable!("{op:?} is interpreted"),
         }
     }
 
@@ -189,10 +121,10 @@ impl Emitter<'_> {
             checked.alignment >= alignment && ((checked.offset - offset) as u64).is_multiple_of(alignment)
         };
         let misaligned = if earlier().any(agrees) { 0 } else { alignment - 1 };
-        let (base, outside) = match (earlier().next().copied(), self.request.target.width) {
+        let (base, outside) = match (earlier().next().copied(), self.width) {
             (Some(checked), _) => (checked.base, 0),
             (None, Width::Bits32) => (self.as_address(value), 0),
-            (None, Width::Bits64) => (value, !(self.request.target.memory_size - 1)),
+            (None, Width::Bits64) => (value, !(self.unit.request.target.memory_size - 1)),
         };
         let (mask, skew) = (misaligned | outside, offset as u64 & misaligned);
         if mask != 0 && self.as_constant(base).is_none_or(|base| base.wrapping_add(skew) & mask != 0) {

@@ -14,8 +14,8 @@ use resparc_runtime::Guest;
 use resparc_runtime::cpu::{Derivation, FloatRegister, Register, layout};
 use resparc_runtime::ieee::Precision;
 
-use super::Emitter;
 use super::memory::Checked;
+use super::{Emitter, Unit};
 use crate::scratch::Word;
 use crate::site::{Pending, SiteId};
 
@@ -60,6 +60,11 @@ impl Place {
     /// The note that a register in this half of the floating-point file was written.
     pub fn wrote(register: FloatRegister) -> Self {
         Self(113 + register.number() / 32)
+    }
+
+    /// The number of an integer register.
+    pub fn number(self) -> u8 {
+        self.0
     }
 
     pub fn is_float_register(self) -> bool {
@@ -175,7 +180,7 @@ impl State {
     }
 }
 
-impl Emitter<'_> {
+impl<U: Unit> Emitter<'_, '_, U> {
     pub(super) fn get(&mut self, place: Place) -> Value {
         if self.state.known.contains(place) {
             let variable = self.variable(place);

@@ -5,15 +5,15 @@ use resparc_runtime::cpu::FloatRegister;
 use resparc_runtime::ieee::Precision;
 use resparc_runtime::vis::{Bank, Op};
 
-use super::Emitter;
 use super::float::types;
 use super::state::Place;
+use super::{Emitter, Region};
 
 pub(super) fn is_inline(op: Op) -> bool {
     matches!(op, Op::AlignData | Op::Logical(..))
 }
 
-impl Emitter<'_> {
+impl Emitter<'_, '_, Region<'_>> {
     pub(super) fn vis(&mut self, op: Op, rd: u8, rs1: u8, rs2: u8) {
         let precision = if op.signature().rd == Bank::Single { Precision::Single } else { Precision::Double };
         let (float, integer) = types(precision);

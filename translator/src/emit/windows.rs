@@ -6,10 +6,10 @@ use cranelift_codegen::ir::types::I64;
 use resparc_runtime::cpu::{Register, layout};
 use resparc_runtime::isa::Instruction;
 
-use super::Emitter;
 use super::state::{Place, Places, TRUSTED, cpu};
+use super::{Emitter, Region};
 
-impl Emitter<'_> {
+impl Emitter<'_, '_, Region<'_>> {
     /// Moves the window as `instruction` does. The registers that both windows share stay in their values.
     pub(super) fn turn_window(&mut self, instruction: Instruction) {
         let saving = matches!(instruction, Instruction::Save { .. });

@@ -23,6 +23,11 @@ impl Label {
         Self { pc, target: None, callers: [None; MAX_DEPTH] }
     }
 
+    /// The block that a processor with this `pc` and `npc` is about to execute.
+    pub fn at(pc: Address, npc: Address) -> Self {
+        Self { target: (npc != pc + 4).then_some(npc), ..Self::entry(pc) }
+    }
+
     pub fn npc(self) -> Address {
         self.target.unwrap_or(self.pc + 4)
     }
@@ -86,7 +91,7 @@ pub(crate) struct Node {
 }
 
 impl Node {
-    pub(super) fn new(guest: &mut Guest, label: Label) -> Self {
+    pub fn new(guest: &mut Guest, label: Label) -> Self {
         let mut entries = guest.code.block(&guest.memory, label.pc).unwrap_or_default().to_vec();
         let mut words = guest.code.volatile_words(label.pc);
         if label.target.is_some() {

@@ -4,69 +4,45 @@ mod emit;
 
 use std::{fmt, mem};
 
-use cranelift_codegen::isa::OwnedTargetIsa;
 use resparc_uarch::chain::{self, Cell, Chain, Entry, Progress};
 
-use crate::compiler::Compiler;
 use crate::engine::Tiering;
-use crate::host::{self, Arena, Code, HostError};
-use crate::worker::Worker;
+use crate::host::{Code, HostError};
+use crate::workshop::{Delivery, Workshop};
 
 /// Compiles chains with Cranelift.
 pub struct ChainCompiler {
-    isa: OwnedTargetIsa,
-    tiering: Tiering,
-    memory: Arena,
+    workshop: Workshop<Chain, Cell>,
     entry: Code,
-    compiler: Compiler,
-    worker: Option<Worker<Chain, Compiled>>,
-    /// What was compiled without a worker, and not yet reported.
-    finished: Vec<Compiled>,
 }
 
-type Compiled = (Cell, Vec<u8>);
-
 impl ChainCompiler {
-    /// A compiler that takes its thread and its room for code from `tiering`.
+    /// A compiler that takes its thread from `tiering`, and half as much room for code.
     pub fn new(tiering: Tiering) -> Result<Self, HostError> {
-        let (isa, mut memory) = (host::isa()?, Arena::new(tiering.capacity)?);
-        let mut compiler = Compiler::new(isa.clone());
-        let entry = memory.append(&compiler.function(emit::entry)).expect("an empty arena holds the entry");
-        memory.keep();
-        Ok(Self { isa, tiering, memory, entry, compiler, worker: None, finished: Vec::new() })
+        let tiering = Tiering { capacity: tiering.capacity / 2, ..tiering };
+        let mut workshop = Workshop::new("chains", tiering, |compiler, chain: Chain| {
+            (chain.cell, compiler.function(|builder, native| emit::chain(builder, native, &chain)))
+        })?;
+        Ok(Self { entry: workshop.keep(emit::entry), workshop })
     }
 }
 
-fn compile(compiler: &mut Compiler, chain: Chain) -> Compiled {
-    (chain.cell, compiler.function(|builder, native| emit::chain(builder, native, &chain)))
-}
-
-// SAFETY: `emit` follows the chain. The arena keeps code until `clear`, which also drops all that is under way.
+// SAFETY: `emit` follows the chain. The workshop keeps code until `clear`, which also drops all that is under way.
 unsafe impl chain::Compiler for ChainCompiler {
     fn submit(&mut self, chain: Chain) {
-        if self.tiering.in_background && self.worker.is_none() {
-            self.worker = Worker::spawn("chains", self.isa.clone(), compile);
-        }
-        match &self.worker {
-            Some(worker) => worker.submit(chain),
-            None => self.finished.push(compile(&mut self.compiler, chain)),
-        }
+        self.workshop.submit(chain);
     }
 
     fn progress(&mut self) -> Progress {
-        let finished = match &self.worker {
-            Some(worker) if worker.is_lost() => return Progress::Stuck,
-            Some(worker) => worker.finished(),
-            None => self.finished.pop(),
-        };
-        let Some((cell, bytes)) = finished else { return Progress::None };
-        self.memory.append(&bytes).map_or(Progress::Stuck, |code| Progress::Compiled(cell, code.0))
+        match self.workshop.deliver() {
+            Delivery::None => Progress::None,
+            Delivery::Ready(cell, code) => Progress::Compiled(cell, code.0),
+            Delivery::Stuck => Progress::Stuck,
+        }
     }
 
     fn clear(&mut self) {
-        self.worker = None;
-        self.finished.clear();
-        self.memory.clear();
+        self.workshop.clear();
     }
 
     fn entry(&self) -> Entry {
@@ -77,6 +53,6 @@ unsafe impl chain::Compiler for ChainCompiler {
 
 impl fmt::Debug for ChainCompiler {
     fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
-        formatter.debug_struct("ChainCompiler").field("tiering", &self.tiering).finish_non_exhaustive()
+        formatter.debug_struct("ChainCompiler").finish_non_exhaustive()
     }
 }

@@ -72,10 +72,10 @@ impl Model {
 
     /// Fetches all that is queued, empties the queues, and returns how many mispredicts are then unresolved.
     ///
-    /// A mispredicted event must be the last in the queue. What the front end queues next depends on the result:
+    /// What follows a mispredicted event must be the way that its branch did not go. Fetch stops at the first mispredict
+    /// that resolves, so what the front end queues next depends on how many it has queued and not seen resolved:
     ///
-    /// - If it is more than before, the way that the mispredicted branch did not go.
-    /// - If it is less, what follows the mispredicted branch of that depth, on the way that it did go. Anything that
+    /// - If the result is less, what follows the mispredicted branch of that depth, on the way that it did go. Anything that
     ///   was still queued when that branch resolved has been dropped.
     /// - Otherwise, what follows the last event.
     #[inline]

@@ -1,0 +1,195 @@
+//! Regions: the units that run the guest for real, and the sites at which they stop or call out.
+//!
+//! Nodes are emitted in order, each once all the forward edges to it are.
+
+use cranelift_codegen::ir::types::I32;
+use cranelift_codegen::ir::{InstBuilder, MemFlagsData, SigRef, SourceLoc, TrapCode, Value};
+use cranelift_frontend::FunctionBuilder;
+use resparc_runtime::isa::{Instruction, Transfer};
+use resparc_runtime::{Address, Width};
+use rustc_hash::FxHashMap;
+
+use super::state::{Place, Places};
+use super::{Emitter, Unit, control, float, vis};
+use crate::compiler::begin;
+use crate::host::{Stubs, call_signature, region_signature};
+use crate::plan::Plan;
+use crate::probes::Reports;
+use crate::scratch::Word;
+use crate::site::{Job, RegionId, Site, SiteId};
+
+/// The code of every trap. Its site says what to do.
+pub(super) const STOP: TrapCode = TrapCode::unwrap_user(1);
+
+/// What regions are compiled for, with the host addresses that they hold as constants.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) struct Target {
+    pub width: Width,
+    pub memory_size: u64,
+    /// The blocks to report, if the code carries probes.
+    pub reports: Option<Reports>,
+    pub jump_cache: usize,
+    pub stubs: Stubs,
+}
+
+/// A region to compile.
+pub(crate) struct Request {
+    pub region: RegionId,
+    pub plan: Plan,
+    /// The cell of each target outside the region.
+    pub cells: FxHashMap<Address, usize>,
+    pub target: Target,
+}
+
+/// Builds the region, and returns its sites.
+pub(crate) fn region(b: &mut FunctionBuilder<'_>, request: &Request) -> Vec<Site> {
+    let [guest, memory, _] = begin(b, region_signature())[..] else { unreachable!() };
+    b.seal_all_blocks();
+    let region = Region {
+        request,
+        region_signature: b.import_signature(region_signature()),
+        call_signature: b.import_signature(call_signature()),
+        joins: control::joins(&request.plan, b),
+        sites: Vec::new(),
+        may_split: false,
+    };
+    let mut emitter = Emitter::new(b, guest, memory, request.target.width, region);
+    emitter.nodes();
+    emitter.unit.sites
+}
+
+/// What only the emitter of a region knows.
+pub(super) struct Region<'a> {
+    pub request: &'a Request,
+    pub region_signature: SigRef,
+    call_signature: SigRef,
+    pub joins: Vec<control::Join>,
+    sites: Vec<Site>,
+    /// Whether the interpreter may have reported a part of the current block.
+    pub may_split: bool,
+}
+
+impl Unit for Region<'_> {
+    const GUEST: MemFlagsData = MemFlagsData::new().with_trap_code(Some(STOP));
+
+    /// This takes a host signal, so it is for what is very rare.
+    fn leave_if(this: &mut Emitter<'_, '_, Self>, condition: Value) {
+        this.may_fault();
+        this.b.ins().trapnz(condition, STOP);
+    }
+
+    fn read_codes(this: &mut Emitter<'_, '_, Self>) -> Value {
+        this.call(Job::ReadCodes)
+    }
+
+    fn commit(this: &mut Emitter<'_, '_, Self>) {
+        this.check_results();
+        this.state.restart = None;
+    }
+}
+
+impl Emitter<'_, '_, Region<'_>> {
+    /// Emits an instruction that is not a control transfer.
+    pub(super) fn instruction(&mut self, instruction: Instruction) {
+        match instruction {
+            _ if self.arithmetic(instruction) => {}
+            Instruction::Load { size, signed, rd, address } => {
+                self.transfer(Transfer::Load { size, signed, rd }, address);
+            }
+            Instruction::Store { size, rd, address } => self.transfer(Transfer::Store { size, rd }, address),
+            Instruction::Transfer { op, space, address } if let Some(shape) = self.shape(op, space) => {
+                self.transfer_in_space(op, space, shape, address);
+            }
+            Instruction::Vis { op, rd, rs1, rs2 } if vis::is_inline(op) => self.vis(op, rd, rs1, rs2),
+            Instruction::Save { rd, operands } | Instruction::Restore { rd, operands } => {
+                let sum = self.sum(operands);
+                self.turn_window(instruction);
+                self.set_register(rd, sum);
+            }
+            Instruction::Float { op, rd, rs1, rs2 } if float::is_inline(op) => self.float(op, rd, rs1, rs2),
+            Instruction::TrapIf { test, .. } if test.is_conditional() => {
+                let taken = self.test(test);
+                self.leave_if(taken);
+            }
+            _ if instruction.enters_kernel() => {
+                self.stop(Job::Interpret);
+                let unreachable = self.b.create_block();
+                self.start(unreachable);
+            }
+            _ => {
+                self.interpret(instruction);
+                (self.state.known, self.state.derivation) = (Places::default(), None);
+            }
+        }
+    }
+
+    /// Calls the interpreter for one instruction. The caller must forget or reload what that changes.
+    pub(super) fn interpret(&mut self, instruction: Instruction) {
+        let failed = self.call(Job::Execute(self.position, instruction));
+        self.b.ins().trapnz(failed, STOP);
+        self.unit.may_split |= !matches!(instruction, Instruction::Float { .. } | Instruction::Vis { .. });
+    }
+
+    /// Calls out for a job, and returns its result.
+    pub(super) fn call(&mut self, job: Job) -> Value {
+        let site = self.site(job);
+        let (stub, site) = (self.constant(self.unit.request.target.stubs.call.0 as u64), self.site_value(site));
+        self.b.ins().call_indirect(self.unit.call_signature, stub, &[self.guest, site]);
+        if self.unit.request.target.reports.is_some() {
+            self.reload(Place::EVENT_TAIL);
+            self.reload(Place::ACCESS_TAIL);
+        }
+        self.word(Word::Result)
+    }
+
+    /// Returns to the engine.
+    pub(super) fn stop(&mut self, job: Job) {
+        let site = self.site(job);
+        let site = self.site_value(site);
+        self.b.ins().return_(&[site]);
+    }
+
+    /// Returns to the engine if `condition` is not zero.
+    pub(super) fn stop_if(&mut self, condition: Value, job: Job) {
+        let (stopping, going_on) = (self.cold_block(), self.b.create_block());
+        self.b.ins().brif(condition, stopping, &[], going_on, &[]);
+        self.aside(stopping, |this| this.stop(job));
+        self.start(going_on);
+    }
+
+    /// Gives what follows a restart point: the one that still holds, or else a new one here.
+    pub(super) fn may_fault(&mut self) -> SiteId {
+        let site = self.state.restart.unwrap_or_else(|| self.site(Job::Interpret));
+        self.state.restart = Some(site);
+        self.b.set_srcloc(SourceLoc::new(site.0));
+        site
+    }
+
+    /// Goes back to the restart point if `condition` is not zero, without a host signal.
+    pub(super) fn restart_if(&mut self, condition: Value) {
+        let (site, restarting, going_on) = (self.may_fault(), self.cold_block(), self.b.create_block());
+        self.b.ins().brif(condition, restarting, &[], going_on, &[]);
+        self.start(restarting);
+        let site = self.site_value(site);
+        self.b.ins().return_(&[site]);
+        self.start(going_on);
+    }
+
+    /// Makes this point a site: that of whatever faults next.
+    pub(super) fn site(&mut self, job: Job) -> SiteId {
+        self.commit();
+        self.flush();
+        let site = self.describe(job);
+        self.b.set_srcloc(SourceLoc::new(site.0));
+        site
+    }
+
+    pub(super) fn describe(&mut self, job: Job) -> SiteId {
+        self.unit.sites.push(Site { job, resume: self.resume, pending: self.state.pending });
+        SiteId::new(self.unit.request.region, self.unit.sites.len() - 1)
+    }
+
+    pub(super) fn site_value(&mut self, site: SiteId) -> Value {
+        self.b.ins().iconst(I32, i64::from(site.0))
+    }
+}

@@ -1,0 +1,81 @@
+//! Moving values between registers and the guest's memory, at an address that has been checked.
+
+use cranelift_codegen::ir::types::{F32, F64, I8, I16, I32, I64};
+use cranelift_codegen::ir::{InstBuilder, Type, Value};
+use resparc_runtime::isa::Transfer;
+
+use super::{Emitter, Unit};
+
+/// The integer type that is as wide as a transfer.
+pub(super) fn type_of(op: Transfer) -> Type {
+    [I8, I16, I32, I64][op.size().ilog2() as usize]
+}
+
+impl<U: Unit> Emitter<'_, '_, U> {
+    pub(super) fn access(&mut self, op: Transfer, base: Value, offset: i32) {
+        let ty = type_of(op);
+        let host = self.b.ins().iadd(self.memory, base);
+        match self.stored_value(op, ty) {
+            Some(value) => {
+                let value = if ty == I8 { value } else { self.b.ins().bswap(value) };
+                self.commit();
+                self.b.ins().store(U::GUEST, value, host, offset);
+            }
+            None => self.load(op, ty, host, offset),
+        }
+    }
+
+    fn stored_value(&mut self, op: Transfer, ty: Type) -> Option<Value> {
+        Some(match op {
+            Transfer::Store { rd, .. } => {
+                let value = self.register(rd);
+                if ty == I64 { value } else { self.b.ins().ireduce(ty, value) }
+            }
+            Transfer::StorePair { rd } => {
+                let [high, low] = [rd, rd.partner()].map(|register| {
+                    let value = self.register(register);
+                    self.narrow(value)
+                });
+                self.join_words(high, low)
+            }
+            Transfer::StoreFloat { precision, rd } => {
+                let value = self.float_register(precision, rd);
+                self.cast(ty, value)
+            }
+            _ => return None,
+        })
+    }
+
+    fn load(&mut self, op: Transfer, ty: Type, host: Value, offset: i32) {
+        // A plain byte load could be merged into its user, and would then fault at that user's site.
+        if let Transfer::Load { size: 1, signed, rd } = op {
+            let ins = self.b.ins();
+            let value =
+                if signed { ins.sload8(I64, U::GUEST, host, offset) } else { ins.uload8(I64, U::GUEST, host, offset) };
+            return self.set_register(rd, value);
+        }
+        let raw = self.b.ins().load(ty, U::GUEST, host, offset);
+        let value = self.b.ins().bswap(raw);
+        match op {
+            Transfer::Load { signed, rd, .. } => {
+                let value = match (ty, signed) {
+                    (I64, _) => value,
+                    (_, true) => self.b.ins().sextend(I64, value),
+                    (_, false) => self.b.ins().uextend(I64, value),
+                };
+                self.set_register(rd, value);
+            }
+            Transfer::LoadPair { rd } => {
+                let (high, low) = (self.b.ins().ushr_imm_u(value, 32), self.narrow(value));
+                let low = self.b.ins().uextend(I64, low);
+                self.set_register(rd, high);
+                self.set_register(rd.partner(), low);
+            }
+            Transfer::LoadFloat { precision, rd } => {
+                let value = self.cast(if ty == I32 { F32 } else { F64 }, value);
+                self.set_float_register(precision, rd, value);
+            }
+            _ => unreachable!("{op:?} is interpreted"),
+        }
+    }
+}
