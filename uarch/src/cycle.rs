@@ -8,6 +8,13 @@ use std::ops::Add;
 pub(crate) struct Cycle(u64);
 
 impl Cycle {
+    pub const NEVER: Self = Self(u64::MAX);
+
+    #[inline]
+    pub fn number(self) -> u64 {
+        self.0
+    }
+
     /// The cycles from `earlier` to this one, or 0 if this one has passed. Limits on settings keep waits short.
     #[inline]
     pub fn since(self, earlier: Self) -> u32 {

@@ -221,6 +221,12 @@ impl Queues {
         self.access_count = (access.addr() - self.accesses.as_ptr().addr()) / size_of::<Access>();
     }
 
+    /// Puts an event after the last that no chain knows, which saves them looking for the end.
+    #[inline]
+    pub(crate) fn seal(&mut self) {
+        self.events[self.event_count] = Event::IMPOSSIBLE;
+    }
+
     #[inline]
     pub(crate) fn events(&self) -> &[Event] {
         &self.events[..self.event_count]

@@ -129,7 +129,7 @@ impl Emitter<'_, '_, Region<'_>> {
         let (mask, skew) = (misaligned | outside, offset as u64 & misaligned);
         if mask != 0 && self.as_constant(base).is_none_or(|base| base.wrapping_add(skew) & mask != 0) {
             let skewed = if skew == 0 { base } else { self.b.ins().iadd_imm_u(base, skew as i64) };
-            let bad = self.b.ins().band_imm_s(skewed, mask as i64);
+            let bad = self.select_bits(skewed, mask);
             self.b.ins().trapnz(bad, STOP);
         }
         if mask != 0 || base != value {

@@ -106,6 +106,12 @@ impl<'b, 'f, U: Unit> Emitter<'b, 'f, U> {
         self.b.ins().iconst(I64, value as i64)
     }
 
+    /// A wide mask goes first. As a second operand it would be read from a pool, which costs a line of the data cache.
+    fn select_bits(&mut self, value: Value, mask: u64) -> Value {
+        let constant = self.constant(mask);
+        if i32::try_from(mask as i64).is_ok() { self.b.ins().band(value, constant) } else { self.b.ins().band(constant, value) }
+    }
+
     fn as_constant(&self, value: Value) -> Option<u64> {
         match self.definition(value)? {
             InstructionData::UnaryImm { opcode: Opcode::Iconst, imm } => Some(imm.bits() as u64),

@@ -229,7 +229,7 @@ impl Emitter<'_, '_, Scout<'_>> {
         let sum = self.sum(operands);
         let address = self.as_address(sum);
         let outside = if self.width == Width::Bits64 { !(self.unit.order.memory_size - 1) } else { 0 };
-        let is_bad = self.b.ins().band_imm_s(address, (outside | (op.size() - 1)) as i64);
+        let is_bad = self.select_bits(address, outside | (op.size() - 1));
         let (faulting, refused, in_range) = (self.cold_block(), self.cold_block(), self.b.create_block());
         self.b.ins().brif(is_bad, faulting, &[], in_range, &[]);
         self.start(in_range);

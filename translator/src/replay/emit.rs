@@ -1,13 +1,15 @@
 //! Cranelift IR for a chain.
 //!
-//! The pinned register holds the frame, and no value outlives the question that it belongs to. So a call to a service
-//! spills nothing, and a chain needs no stack.
+//! Chains hand the frame and its first three fields to each other in registers. Around a call to a service those go
+//! through the frame, which is also in the pinned register. So nothing is spilled, and a chain needs no stack.
+//!
+//! Large programs have more hot chains than the host's caches hold, so what counts is how few lines a step touches.
 
 use cranelift_codegen::ir::condcodes::IntCC;
 use cranelift_codegen::ir::types::{I32, I64};
 use cranelift_codegen::ir::{Block, BlockArg, InstBuilder, MemFlagsData, SigRef, Signature, Value};
 use cranelift_codegen::isa::CallConv;
-use cranelift_frontend::FunctionBuilder;
+use cranelift_frontend::{FunctionBuilder, Variable};
 use resparc_uarch::chain::{Answer, Ask, Chain, End, Exit, Guard, Guards, Node, PackedAnswer, Question, layout};
 use resparc_uarch::{Access, Event};
 
@@ -17,34 +19,53 @@ use crate::host::signature;
 const TRUSTED: MemFlagsData = MemFlagsData::trusted();
 const WORD: usize = size_of::<u64>();
 
+/// The fields that are in registers.
+const CURSORS: [usize; 3] = [layout::EVENT, layout::ACCESS, layout::NOW];
+
+/// A chain takes the frame, the cursors, and the exit of the step before.
 fn chain_signature() -> Signature {
-    signature(CallConv::Tail, &[], &[I64])
+    signature(CallConv::Tail, &[I64; 5], &[I64])
 }
 
 /// An [`Entry`](resparc_uarch::chain::Entry).
 pub(super) fn entry(b: &mut FunctionBuilder<'_>, native: CallConv) {
-    let [frame, code] = begin(b, signature(native, &[I64, I64], &[I64]))[..] else { unreachable!() };
+    let [ref arguments @ .., code] = begin(b, signature(native, &[I64; 6], &[I64]))[..] else { unreachable!() };
     let (saved, callee) = (b.ins().get_pinned_reg(I64), b.import_signature(chain_signature()));
-    b.ins().set_pinned_reg(frame);
-    let call = b.ins().call_indirect(callee, code, &[]);
+    b.ins().set_pinned_reg(arguments[0]);
+    let call = b.ins().call_indirect(callee, code, arguments);
     let exit = b.inst_results(call)[0];
     b.ins().set_pinned_reg(saved);
     b.ins().return_(&[exit]);
 }
 
+pub(super) fn empty_chain(b: &mut FunctionBuilder<'_>, native: CallConv) {
+    steps(b, native, &[], &Guards::default());
+}
+
 pub(super) fn chain(b: &mut FunctionBuilder<'_>, native: CallConv, chain: &Chain) {
-    begin(b, chain_signature());
+    steps(b, native, &chain.steps, &chain.guards);
+}
+
+fn steps(b: &mut FunctionBuilder<'_>, native: CallConv, steps: &[(Event, Node)], guards: &Guards) {
+    let [frame, queued, access, now, exit] = begin(b, chain_signature())[..] else { unreachable!() };
     let next = b.import_signature(chain_signature());
-    let mut emitter = Emitter { b, native, next, guards: &chain.guards };
-    let queued = emitter.get(layout::EVENT);
+    let [frame, cursors @ ..] = [frame, queued, access, now].map(|value| {
+        let variable = b.declare_var(I64);
+        b.def_var(variable, value);
+        variable
+    });
+    let mut emitter = Emitter { b, native, next, guards, frame, cursors };
     let event = emitter.b.ins().load(I64, TRUSTED, queued, 0);
-    for (known, node) in &chain.steps {
-        let (is_known, other) = (emitter.b.ins().icmp_imm_u(IntCC::Equal, event, known.bits() as i64), emitter.block());
-        emitter.require(is_known, other);
+    for (index, (known, node)) in steps.iter().enumerate() {
+        let other = if index + 1 < steps.len() { emitter.block() } else { emitter.cold_block() };
+        // As a second operand, the constant would be read from a pool, which costs a line of the host's data cache.
+        let bits = emitter.constant(known.bits() as i64);
+        let differs = emitter.b.ins().icmp(IntCC::NotEqual, bits, event);
+        emitter.divert_if(differs, other);
         emitter.node(node, *known);
         emitter.b.switch_to_block(other);
     }
-    emitter.exit(chain.otherwise);
+    emitter.leave(exit);
 }
 
 struct Emitter<'a, 'f> {
@@ -53,6 +74,8 @@ struct Emitter<'a, 'f> {
     /// The signature of the next chain.
     next: SigRef,
     guards: &'a Guards,
+    frame: Variable,
+    cursors: [Variable; CURSORS.len()],
 }
 
 /// The kinds of question, in the order of the frame's arrays.
@@ -101,7 +124,7 @@ impl Emitter<'_, '_> {
         for guard in &self.guards.fetch {
             let number = address >> guard.line_shift;
             let line = self.constant((guard.sets + (number & guard.set_mask) as usize * guard.stride) as i64);
-            let tag = self.constant(2 * number as i64);
+            let tag = self.constant(2 * number as i64 + i64::from(guard.is_marked));
             self.check_line(guard, line, tag, cycle, in_full);
         }
         self.hit(Kind::Fetch, targets);
@@ -142,16 +165,14 @@ impl Emitter<'_, '_> {
         self.add(layout::NOW, end.advance.cycles.into());
         self.add(layout::ACCESS, size_of::<Access>() as i64 * i64::from(end.advance.accesses));
         self.add(layout::EVENT, size_of::<Event>() as i64);
-        if let Some(cell) = end.next {
-            let (event, last, stop) = (self.get(layout::EVENT), self.get(layout::END), self.cold_block());
-            let has_event = self.b.ins().icmp(IntCC::NotEqual, event, last);
-            self.require(has_event, stop);
-            let code = self.get(layout::CELLS + WORD * usize::from(cell.0));
-            self.require(code, stop);
-            self.b.ins().return_call_indirect(self.next, code, &[]);
-            self.b.switch_to_block(stop);
+        let code = self.get(layout::CELLS + WORD * usize::from(end.next.0));
+        if end.stops {
+            self.set(layout::NEXT, code);
+            return self.exit(end.exit);
         }
-        self.exit(end.otherwise);
+        let mut arguments: Vec<_> = [self.frame].iter().chain(&self.cursors).map(|&held| self.b.use_var(held)).collect();
+        arguments.push(self.constant(end.exit.0 as i64));
+        self.b.ins().return_call_indirect(self.next, code, &arguments);
     }
 
     /// Whether two accesses share a byte.
@@ -172,20 +193,20 @@ impl Emitter<'_, '_> {
         let set = self.b.ins().band_imm_u(number, guard.set_mask as i64);
         let (sets, offset) = (self.constant(guard.sets as i64), self.b.ins().imul_imm_u(set, guard.stride as i64));
         let (line, tag) = (self.b.ins().iadd(sets, offset), self.b.ins().iadd(number, number));
+        let tag = if guard.is_marked { self.b.ins().iadd_imm_s(tag, 1) } else { tag };
         self.check_line(guard, line, tag, cycle, failed);
     }
 
-    fn check_line(&mut self, guard: &Guard, line: Value, clean: Value, cycle: u32, failed: Block) {
-        let wanted = if guard.is_dirty { self.b.ins().iadd_imm_s(clean, 1) } else { clean };
+    fn check_line(&mut self, guard: &Guard, line: Value, wanted: Value, cycle: u32, failed: Block) {
         let tag = self.b.ins().load(I64, TRUSTED, line, 0);
-        let is_there = self.b.ins().icmp(IntCC::Equal, wanted, tag);
-        self.require(is_there, failed);
+        let differs = self.b.ins().icmp(IntCC::NotEqual, wanted, tag);
+        self.divert_if(differs, failed);
         if guard.must_have_arrived {
             let start = self.get(layout::NOW);
             let now = self.b.ins().iadd_imm_s(start, i64::from(cycle));
             let arrival = self.b.ins().load(I64, TRUSTED, line, WORD as i32);
-            let has_arrived = self.b.ins().icmp(IntCC::UnsignedGreaterThanOrEqual, now, arrival);
-            self.require(has_arrived, failed);
+            let is_early = self.b.ins().icmp(IntCC::UnsignedLessThan, now, arrival);
+            self.divert_if(is_early, failed);
         }
     }
 
@@ -196,12 +217,18 @@ impl Emitter<'_, '_> {
     }
 
     fn ask_in_full(&mut self, kind: Kind, arguments: &[i64], targets: &Targets) {
-        let mut values = vec![self.b.ins().get_pinned_reg(I64)];
+        self.store_cursors();
+        let mut values = vec![self.b.use_var(self.frame)];
         values.extend(arguments.iter().map(|&argument| self.constant(argument)));
         let callee = self.b.import_signature(signature(self.native, &[I64; 4][..values.len()], &[I32]));
         let service = self.get(layout::SERVICES + WORD * kind as usize);
         let call = self.b.ins().call_indirect(callee, service, &values);
-        let answer = self.b.inst_results(call)[0];
+        let (answer, frame) = (self.b.inst_results(call)[0], self.b.ins().get_pinned_reg(I64));
+        self.b.def_var(self.frame, frame);
+        for (field, cursor) in CURSORS.into_iter().zip(self.cursors) {
+            let value = self.b.ins().load(I64, TRUSTED, frame, field as i32);
+            self.b.def_var(cursor, value);
+        }
         for &(known, block) in &targets.known {
             let (is_known, other) =
                 (self.b.ins().icmp_imm_u(IntCC::Equal, answer, i64::from(known.0)), self.cold_block());
@@ -230,13 +257,25 @@ impl Emitter<'_, '_> {
 
     fn exit(&mut self, Exit(word): Exit) {
         let word = self.constant(word as i64);
-        self.b.ins().return_(&[word]);
+        self.leave(word);
     }
 
-    /// Goes on if `condition` holds, and else goes to `otherwise`.
-    fn require(&mut self, condition: Value, otherwise: Block) {
+    fn leave(&mut self, exit: Value) {
+        self.store_cursors();
+        self.b.ins().return_(&[exit]);
+    }
+
+    fn store_cursors(&mut self) {
+        for field in CURSORS {
+            let value = self.get(field);
+            self.set(field, value);
+        }
+    }
+
+    /// Goes to `other` if `condition` holds. Cranelift lays out the second successor first.
+    fn divert_if(&mut self, condition: Value, other: Block) {
         let next = self.block();
-        self.b.ins().brif(condition, next, &[], otherwise, &[]);
+        self.b.ins().brif(condition, other, &[], next, &[]);
         self.b.switch_to_block(next);
     }
 
@@ -244,22 +283,32 @@ impl Emitter<'_, '_> {
         self.b.ins().load(I64, TRUSTED, accesses, slot * size_of::<Access>() as i32)
     }
 
-    fn get(&mut self, field: usize) -> Value {
-        let frame = self.b.ins().get_pinned_reg(I64);
-        self.b.ins().load(I64, TRUSTED, frame, field as i32)
+    fn cursor(&self, field: usize) -> Option<Variable> {
+        CURSORS.iter().position(|&held| held == field).map(|index| self.cursors[index])
     }
 
+    fn get(&mut self, field: usize) -> Value {
+        let Some(cursor) = self.cursor(field) else {
+            let frame = self.b.use_var(self.frame);
+            return self.b.ins().load(I64, TRUSTED, frame, field as i32);
+        };
+        self.b.use_var(cursor)
+    }
+
+    /// Writes to the frame itself.
     fn set(&mut self, field: usize, value: Value) {
-        let frame = self.b.ins().get_pinned_reg(I64);
+        let frame = self.b.use_var(self.frame);
         self.b.ins().store(TRUSTED, value, frame, field as i32);
     }
 
     fn add(&mut self, field: usize, amount: i64) {
         if amount != 0 {
-            let frame = self.b.ins().get_pinned_reg(I64);
-            let old = self.b.ins().load(I64, TRUSTED, frame, field as i32);
+            let old = self.get(field);
             let new = self.b.ins().iadd_imm_s(old, amount);
-            self.b.ins().store(TRUSTED, new, frame, field as i32);
+            match self.cursor(field) {
+                Some(cursor) => self.b.def_var(cursor, new),
+                None => self.set(field, new),
+            }
         }
     }
 

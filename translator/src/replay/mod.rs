@@ -14,6 +14,7 @@ use crate::workshop::{Delivery, Workshop};
 pub struct ChainCompiler {
     workshop: Workshop<Chain, Cell>,
     entry: Code,
+    empty_chain: Code,
 }
 
 impl ChainCompiler {
@@ -23,7 +24,7 @@ impl ChainCompiler {
         let mut workshop = Workshop::new("chains", tiering, |compiler, chain: Chain| {
             (chain.cell, compiler.function(|builder, native| emit::chain(builder, native, &chain)))
         })?;
-        Ok(Self { entry: workshop.keep(emit::entry), workshop })
+        Ok(Self { entry: workshop.keep(emit::entry), empty_chain: workshop.keep(emit::empty_chain), workshop })
     }
 }
 
@@ -48,6 +49,10 @@ unsafe impl chain::Compiler for ChainCompiler {
     fn entry(&self) -> Entry {
         // SAFETY: `emit::entry` has this signature.
         unsafe { mem::transmute::<usize, Entry>(self.entry.0) }
+    }
+
+    fn empty_chain(&self) -> usize {
+        self.empty_chain.0
     }
 }
 

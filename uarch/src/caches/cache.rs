@@ -28,7 +28,7 @@ pub struct Guard {
     /// The bits of that number that pick the set.
     pub set_mask: u64,
     /// The tag must be twice the number, plus this.
-    pub is_dirty: bool,
+    pub is_marked: bool,
     /// Whether the line must also have arrived.
     pub must_have_arrived: bool,
 }
@@ -36,7 +36,7 @@ pub struct Guard {
 #[derive(Clone, Copy, Debug)]
 #[repr(C)]
 pub(super) struct Line {
-    /// The line's number in memory, doubled, plus one if it is dirty.
+    /// The line's number in memory, doubled, plus one if it is marked. What that means is up to its cache.
     tag: u64,
     pub arrival: Cycle,
 }
@@ -45,13 +45,29 @@ impl Line {
     const INVALID: u64 = !1;
 
     #[inline]
-    pub fn is_dirty(self) -> bool {
+    pub fn is_marked(self) -> bool {
         self.tag & 1 != 0
     }
 
     #[inline]
-    pub fn make_dirty(&mut self) {
-        self.tag |= 1;
+    pub fn mark_if(&mut self, condition: bool) {
+        self.tag |= u64::from(condition);
+    }
+}
+
+/// Where an address belongs in a cache. It holds until a line there is renewed or replaced.
+#[derive(Clone, Copy)]
+pub(super) struct Lookup {
+    /// The first line of the set.
+    first: usize,
+    tag: u64,
+    way: Option<usize>,
+}
+
+impl Lookup {
+    #[inline(always)]
+    pub fn is_hit(self) -> bool {
+        self.way.is_some()
     }
 }
 
@@ -92,46 +108,61 @@ impl Cache {
         Some(self.lines[first]).filter(|line| line.tag & !1 == tag)
     }
 
-    /// Tests that [`Self::recent`] finds a clean line.
+    /// Tests that [`Self::recent`] finds a line that is not marked.
     pub fn guard(&self) -> Guard {
         let Self { line_shift, set_mask, .. } = *self;
         let (sets, stride) = (self.lines.as_ptr().expose_provenance(), self.ways * size_of::<Line>());
-        Guard { sets, stride, line_shift, set_mask, is_dirty: false, must_have_arrived: false }
+        Guard { sets, stride, line_shift, set_mask, is_marked: false, must_have_arrived: false }
     }
 
-    pub fn contains(&self, address: u64) -> bool {
+    /// Looks for `address`, and changes nothing.
+    #[inline(always)]
+    pub fn look_up(&self, address: u64) -> Lookup {
         let (first, tag) = self.locate(address);
-        self.lines[first..][..self.ways].iter().any(|line| line.tag & !1 == tag)
+        let holds = |line: &Line| line.tag & !1 == tag;
+        let way = match &self.lines[first..][..self.ways] {
+            [newer, older] => (holds(newer) | holds(older)).then_some(holds(older).into()),
+            set => set.iter().position(holds),
+        };
+        Lookup { first, tag, way }
     }
 
     /// Counts an access. Under LRU, a line that is there becomes the first of its set.
-    #[inline]
-    pub fn access(&mut self, address: u64) -> Option<&mut Line> {
+    #[inline(always)]
+    pub fn access(&mut self, Lookup { first, way, .. }: Lookup) -> Option<&mut Line> {
         self.counters.accesses += 1;
-        let (first, tag) = self.locate(address);
-        let set = &mut self.lines[first..][..self.ways];
-        let Some(way) = set.iter().position(|line| line.tag & !1 == tag) else {
+        let Some(way) = way else {
             self.counters.misses += 1;
             return None;
         };
         if self.policy != Policy::Lru {
-            return Some(&mut set[way]);
+            return Some(&mut self.lines[first + way]);
         }
-        (0..way).rev().for_each(|younger| set.swap(younger, younger + 1));
-        Some(&mut set[0])
+        self.push(first, self.lines[first + way], way);
+        Some(&mut self.lines[first])
     }
 
-    /// Puts a line in place of the one that the policy gives up, and tells whether that one was dirty.
-    #[inline]
-    pub fn fill(&mut self, address: u64, arrival: Cycle, dirty: bool) -> bool {
-        let (first, tag) = self.locate(address);
-        let new = Line { tag: tag | u64::from(dirty), arrival };
+    /// Puts a line that was not found in place of the one that the policy gives up, and returns that one.
+    #[inline(always)]
+    pub fn fill(&mut self, Lookup { first, tag, .. }: Lookup, arrival: Cycle, is_marked: bool) -> Line {
         let last = self.ways - 1;
         let draws = self.policy == Policy::Random && self.lines[first + last].tag != Line::INVALID;
         let way = if draws { self.random_way() } else { last };
-        let victim = self.lines[first..][..=way].iter_mut().fold(new, |line, way| std::mem::replace(way, line));
-        self.counters.writebacks += u64::from(victim.is_dirty());
-        victim.is_dirty()
+        self.push(first, Line { tag: tag | u64::from(is_marked), arrival }, way)
+    }
+
+    /// Puts `line` at the front of a set, and pushes the others back as far as `way`. Returns the one that was there.
+    #[inline(always)]
+    fn push(&mut self, first: usize, line: Line, way: usize) -> Line {
+        match &mut self.lines[first..][..self.ways] {
+            // The most common shape needs no branch that depends on the address.
+            set @ [_, _] => {
+                let (old, kept) = (set[way & 1], set[!way & 1]);
+                set.copy_from_slice(&[line, kept]);
+                old
+            }
+            set => set[..=way].iter_mut().fold(line, |line, way| std::mem::replace(way, line)),
+        }
     }
 
     /// Knuth's linear congruential generator. It is spelled out because results must not move with a library's version.

@@ -12,7 +12,7 @@ mod prefetcher;
 mod tests;
 mod tlb;
 
-use cache::Cache;
+use cache::{Cache, Line, Lookup};
 pub use cache::{CacheCounters, Guard};
 use prefetcher::Prefetcher;
 use tlb::Tlb;
@@ -23,8 +23,10 @@ use crate::port::Answer;
 
 #[derive(Debug)]
 pub(crate) struct Hierarchy {
+    /// It marks a line once that has been seen to have arrived.
     l1i: Cache,
     l1d: Cache,
+    /// It marks the dirty lines.
     l2: Cache,
     itlb: Tlb,
     dtlb: Tlb,
@@ -40,7 +42,7 @@ pub(crate) struct Hierarchy {
 }
 
 /// The guards for each kind of question. One that passes them all is a hit, and changes nothing but counts.
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, Default)]
 pub struct Guards {
     /// For a fetch.
     pub fetch: Vec<Guard>,
@@ -50,7 +52,7 @@ pub struct Guards {
     pub store: Vec<Guard>,
 }
 
-/// Miss status holding registers, as the cycle at which each becomes free.
+/// Miss status holding registers, as the cycle at which each becomes free, earliest first.
 #[derive(Debug)]
 struct Mshrs(Box<[Cycle]>);
 
@@ -59,8 +61,18 @@ impl Mshrs {
         Self(vec![Cycle::default(); count as usize].into())
     }
 
-    fn first_free(&mut self) -> &mut Cycle {
-        self.0.iter_mut().min().expect("a machine has at least one MSHR")
+    #[inline(always)]
+    fn first_free(&self) -> Cycle {
+        self.0[0]
+    }
+
+    /// Takes the first to become free, which must be no later than `until`.
+    #[inline(always)]
+    fn book(&mut self, until: Cycle) {
+        let earliest = self.0.iter_mut().rev().fold(Cycle::NEVER, |later, cycle| {
+            std::mem::replace(cycle, later.min(until.max(*cycle)))
+        });
+        debug_assert!(earliest <= until);
     }
 }
 
@@ -92,12 +104,12 @@ impl Hierarchy {
 
     /// The first tests of [`Self::fetch`], [`Self::load`] and [`Self::store`], for compiled code to make in place.
     pub fn guards(&self) -> Guards {
-        let arrived = |cache: &Cache| Guard { must_have_arrived: true, ..cache.guard() };
-        let [itlb, dtlb] = [&self.itlb, &self.dtlb].map(|tlb| tlb.pages().map(arrived));
+        let marked = |cache: &Cache| Guard { is_marked: true, ..cache.guard() };
+        let [itlb, dtlb] = [&self.itlb, &self.dtlb].map(|tlb| tlb.pages().map(marked));
         Guards {
-            fetch: [arrived(&self.l1i)].into_iter().chain(itlb).collect(),
-            load: [arrived(&self.l1d)].into_iter().chain(dtlb).collect(),
-            store: [self.l1d.guard(), Guard { is_dirty: true, ..self.l2.guard() }].into_iter().chain(dtlb).collect(),
+            fetch: [marked(&self.l1i)].into_iter().chain(itlb).collect(),
+            load: [Guard { must_have_arrived: true, ..self.l1d.guard() }].into_iter().chain(dtlb).collect(),
+            store: [self.l1d.guard(), marked(&self.l2)].into_iter().chain(dtlb).collect(),
         }
     }
 
@@ -108,7 +120,7 @@ impl Hierarchy {
 
     #[inline(always)]
     pub fn fetch(&mut self, address: u64, now: Cycle) -> Answer {
-        if self.l1i.recent(address).is_some_and(|line| line.arrival <= now) && self.itlb.is_recent(address, now) {
+        if self.l1i.recent(address).is_some_and(Line::is_marked) && self.itlb.is_recent(address) {
             self.l1i.counters.accesses += 1;
             return Answer::Hit;
         }
@@ -117,7 +129,7 @@ impl Hierarchy {
 
     #[inline(always)]
     pub fn load(&mut self, address: u64, now: Cycle) -> Answer {
-        if self.l1d.recent(address).is_some_and(|line| line.arrival <= now) && self.dtlb.is_recent(address, now) {
+        if self.l1d.recent(address).is_some_and(|line| line.arrival <= now) && self.dtlb.is_recent(address) {
             self.l1d.counters.accesses += 1;
             return Answer::Hit;
         }
@@ -127,8 +139,8 @@ impl Hierarchy {
     #[inline(always)]
     pub fn store(&mut self, address: u64, now: Cycle) -> Answer {
         if self.l1d.recent(address).is_some()
-            && self.l2.recent(address).is_some_and(|line| line.is_dirty())
-            && self.dtlb.is_recent(address, now)
+            && self.l2.recent(address).is_some_and(Line::is_marked)
+            && self.dtlb.is_recent(address)
         {
             self.l1d.counters.accesses += 1;
             self.l2.counters.accesses += 1;
@@ -139,30 +151,32 @@ impl Hierarchy {
 
     #[inline(never)]
     pub fn fetch_in_full(&mut self, address: u64, now: Cycle) -> Answer {
-        let translated = self.itlb.translate(address, now);
-        if let Some(line) = self.l1i.access(address) {
+        let (translated, lookup) = (self.itlb.translate(address, now), self.l1i.look_up(address));
+        if let Some(line) = self.l1i.access(lookup) {
+            line.mark_if(line.arrival <= now);
             return Answer::delay(line.arrival.max(translated).since(now));
         }
-        let arrival = self.access_l2(address, translated, false);
-        self.l1i.fill(address, arrival, false);
+        let arrival = self.access_l2(self.l2.look_up(address), translated, false);
+        self.l1i.fill(lookup, arrival, false);
         Answer::delay(arrival.since(now))
     }
 
     /// A load that misses in the TLB is delayed, not turned away: two such loads could evict each other's page for ever.
     #[inline(never)]
     pub fn load_in_full(&mut self, address: u64, now: Cycle) -> Answer {
-        if !self.l1d.contains(address)
+        let lookup = self.l1d.look_up(address);
+        if !lookup.is_hit()
             && let wait @ 1.. = self.l1d_mshrs.first_free().since(now)
         {
             return Answer::Retry(wait);
         }
         let translated = self.dtlb.translate(address, now);
-        if let Some(line) = self.l1d.access(address) {
+        if let Some(line) = self.l1d.access(lookup) {
             return Answer::delay(line.arrival.max(translated).since(now));
         }
-        let arrival = self.access_l2(address, translated, false);
-        *self.l1d_mshrs.first_free() = arrival;
-        self.l1d.fill(address, arrival, false);
+        let arrival = self.access_l2(self.l2.look_up(address), translated, false);
+        self.l1d_mshrs.book(arrival);
+        self.l1d.fill(lookup, arrival, false);
         self.prefetcher.observe(address).for_each(|ahead| self.prefetch(ahead, translated));
         Answer::delay(arrival.since(now))
     }
@@ -173,44 +187,47 @@ impl Hierarchy {
         if let wait @ 1.. = self.dtlb.translate(address, now).since(now) {
             return Answer::Retry(wait);
         }
-        if !self.l2.contains(address)
+        let lookup = self.l2.look_up(address);
+        if !lookup.is_hit()
             && let wait @ 1.. = self.l2_mshrs.first_free().since(now + self.l2_latency)
         {
             return Answer::Retry(wait);
         }
-        self.l1d.access(address);
-        self.access_l2(address, now, true);
+        self.l1d.access(self.l1d.look_up(address));
+        self.access_l2(lookup, now, true);
         Answer::Hit
     }
 
     /// Returns the cycle at which the second level can deliver the line.
-    fn access_l2(&mut self, address: u64, now: Cycle, is_store: bool) -> Cycle {
+    #[inline(always)]
+    fn access_l2(&mut self, lookup: Lookup, now: Cycle, is_store: bool) -> Cycle {
         let looked_up = now + self.l2_latency;
-        if let Some(line) = self.l2.access(address) {
-            if is_store {
-                line.make_dirty();
-            }
+        if let Some(line) = self.l2.access(lookup) {
+            line.mark_if(is_store);
             return line.arrival.max(looked_up);
         }
-        self.fill_l2(address, looked_up, is_store)
+        self.fill_l2(lookup, looked_up, is_store)
     }
 
     /// A prefetch never waits: without a free MSHR it is dropped.
+    #[inline(never)]
     fn prefetch(&mut self, address: u64, now: Cycle) {
-        let looked_up = now + self.l2_latency;
-        if !self.l2.contains(address) && *self.l2_mshrs.first_free() <= looked_up {
+        let (looked_up, lookup) = (now + self.l2_latency, self.l2.look_up(address));
+        if !lookup.is_hit() && self.l2_mshrs.first_free() <= looked_up {
             self.l2.counters.prefetches += 1;
-            self.fill_l2(address, looked_up, false);
+            self.fill_l2(lookup, looked_up, false);
         }
     }
 
     /// Asks memory for a line, and returns the cycle of its arrival.
-    fn fill_l2(&mut self, address: u64, looked_up: Cycle, dirty: bool) -> Cycle {
+    #[inline(never)]
+    fn fill_l2(&mut self, lookup: Lookup, looked_up: Cycle, is_dirty: bool) -> Cycle {
         // The bus is free for other transactions between the request and the reply.
-        let mshr = self.l2_mshrs.first_free();
-        let arrival = self.bus_free.max(looked_up.max(*mshr) + self.memory_latency) + self.transfer;
-        *mshr = arrival;
-        let writes_back = self.l2.fill(address, arrival, dirty);
+        let requested = looked_up.max(self.l2_mshrs.first_free());
+        let arrival = self.bus_free.max(requested + self.memory_latency) + self.transfer;
+        self.l2_mshrs.book(arrival);
+        let writes_back = self.l2.fill(lookup, arrival, is_dirty).is_marked();
+        self.l2.counters.writebacks += u64::from(writes_back);
         self.bus_free = arrival + if writes_back { self.transfer } else { 0 };
         arrival
     }

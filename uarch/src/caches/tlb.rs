@@ -1,10 +1,11 @@
 //! A translation lookaside buffer. It only delays accesses: the caches still see virtual addresses.
 
-use super::cache::Cache;
+use super::cache::{Cache, Line};
 use crate::cycle::Cycle;
 use crate::machine::Policy;
 
-/// A fully associative LRU cache of pages. Any number of its misses can be under way at once.
+/// A fully associative LRU cache of pages. Any number of its misses can be under way at once. A page is marked once it
+/// has been seen to have arrived.
 #[derive(Debug)]
 pub(super) struct Tlb {
     /// A machine that has no TLB translates at no cost.
@@ -27,19 +28,24 @@ impl Tlb {
 
     /// Whether translating `address` would take no time and change nothing.
     #[inline(always)]
-    pub fn is_recent(&self, address: u64, now: Cycle) -> bool {
-        self.pages.as_ref().is_none_or(|pages| pages.recent(address).is_some_and(|page| page.arrival <= now))
+    pub fn is_recent(&self, address: u64) -> bool {
+        self.pages.as_ref().is_none_or(|pages| pages.recent(address).is_some_and(Line::is_marked))
     }
 
     /// Returns the cycle at which `address` is translated.
-    #[inline]
+    #[inline(always)]
     pub fn translate(&mut self, address: u64, now: Cycle) -> Cycle {
-        let Some(pages) = &mut self.pages else { return now };
-        if let Some(page) = pages.access(address) {
-            return page.arrival.max(now);
-        }
-        let arrival = now + self.miss_latency;
-        pages.fill(address, arrival, false);
-        arrival
+        self.pages.as_mut().map_or(now, |pages| translate(pages, address, now, self.miss_latency))
     }
+}
+
+#[inline(never)]
+fn translate(pages: &mut Cache, address: u64, now: Cycle, miss_latency: u32) -> Cycle {
+    let lookup = pages.look_up(address);
+    if let Some(page) = pages.access(lookup) {
+        page.mark_if(page.arrival <= now);
+        return page.arrival.max(now);
+    }
+    pages.fill(lookup, now + miss_latency, false);
+    now + miss_latency
 }

@@ -1,6 +1,8 @@
 //! The state that compiled chains work on, and the functions that they call when a question is no plain hit.
 
-use super::{Cell, Entry, Exit, PackedAnswer};
+use std::num::NonZeroUsize;
+
+use super::{Entry, Exit, PackedAnswer};
 use crate::caches::Hierarchy;
 use crate::cycle::Cycle;
 use crate::port::{World, forwarded};
@@ -11,12 +13,13 @@ use crate::{Access, Event};
 #[repr(C)]
 pub struct Frame {
     event: *const Event,
-    end: *const Event,
     access: *const Access,
     now: Cycle,
     pub(crate) hits: [u64; 3],
     pub(crate) answer: PackedAnswer,
     caches: *mut Hierarchy,
+    /// The code of the current configuration, if the last chain has left it here.
+    pub(crate) next: Option<NonZeroUsize>,
     services: [usize; 3],
     pub(crate) cells: [usize; Self::CELLS],
     pub(crate) visits: [u64; Self::COUNTERS],
@@ -30,8 +33,6 @@ pub mod layout {
 
     /// The address of the step's event.
     pub const EVENT: usize = offset_of!(Frame, event);
-    /// The address after the last event.
-    pub const END: usize = offset_of!(Frame, end);
     /// The address of the access in slot 0.
     pub const ACCESS: usize = offset_of!(Frame, access);
     /// The cycle at which the step starts.
@@ -40,9 +41,12 @@ pub mod layout {
     pub const HITS: usize = offset_of!(Frame, hits);
     /// The 32 bits of an answer that a chain does not know.
     pub const ANSWER: usize = offset_of!(Frame, answer);
-    /// Three C functions that return the answer to a question. They take the frame, the question's cycle, and then the
-    /// address of a fetch, the slot and the `older` of a load, or the slot of a store. Each argument has 64 bits.
+    /// Three C functions that return the answer to a question. They take the frame, which must be up to date, the
+    /// question's cycle, and then the address of a fetch, the slot and the `older` of a load, or the slot of a store. Each
+    /// argument has 64 bits.
     pub const SERVICES: usize = offset_of!(Frame, services);
+    /// Where a step that stops puts the content of its next cell.
+    pub const NEXT: usize = offset_of!(Frame, next);
     /// The cells.
     pub const CELLS: usize = offset_of!(Frame, cells);
     /// How often each compiled step was taken.
@@ -60,32 +64,28 @@ impl Frame {
         frame
     }
 
-    #[inline(always)]
-    pub(crate) fn code(&self, cell: Cell) -> Option<usize> {
-        Some(self.cells[usize::from(cell.0)]).filter(|&code| code != 0)
-    }
-
-    /// Runs chains from `code` on, and moves `events` and `world` past the steps that they finish.
+    /// Runs chains from `code` on, and moves `events` and `world` past the steps that they finish. If they do nothing
+    /// at all, it returns `idle`.
     ///
     /// # Safety
     ///
     /// `code`, and all that is in the cells, must be live code of the compiler that gave `entry`, for the caches of
-    /// `world`. It must be that of the current configuration, and there must be an event.
+    /// `world`. It must be that of the current configuration, and [`Event::IMPOSSIBLE`] must follow the events in memory.
     #[inline(always)]
     pub(crate) unsafe fn run(
         &mut self,
         entry: Entry,
         code: usize,
+        idle: Exit,
         events: &mut &[Event],
         world: &mut World<'_>,
     ) -> Exit {
-        let (queued, accesses) = (events.as_ptr_range(), world.accesses.as_ptr());
-        (self.event, self.end, self.access) = (queued.start, queued.end, accesses.wrapping_add(world.base));
-        (self.now, self.caches) = (world.now, &raw mut *world.caches);
+        let (queued, accesses) = (events.as_ptr(), world.accesses.as_ptr());
+        self.caches = &raw mut *world.caches;
         // SAFETY: the caller vouches for the code. It reads the accesses that its steps read when they were recorded,
         // which are those of the operations in flight, and the queue keeps them.
-        let exit = unsafe { entry(self, code) };
-        *events = &events[(self.event.addr() - queued.start.addr()) / size_of::<Event>()..];
+        let exit = unsafe { entry(self, queued, accesses.wrapping_add(world.base), world.now.number(), idle, code) };
+        *events = &events[(self.event.addr() - queued.addr()) / size_of::<Event>()..];
         (world.now, world.base) = (self.now, (self.access.addr() - accesses.addr()) / size_of::<Access>());
         exit
     }

@@ -1,14 +1,14 @@
 //! Hot steps of the action cache, in a form that a compiler can turn into host code.
 //!
-//! A [`Chain`] becomes one function, which replays one step from one configuration. It keeps all its state in a
-//! [`Frame`], and ends with a tail call through the *cell* of the next configuration. Whatever it does not know, it
-//! leaves to plain replay by returning an [`Exit`].
+//! A [`Chain`] becomes one function, which replays one step from one configuration. It ends with a tail call through
+//! the *cell* of the next configuration. Whatever it does not know, it leaves to plain replay: it brings the [`Frame`] up
+//! to date and returns an [`Exit`]. For an event that it does not know, that is the exit of the step before.
 
 mod frame;
 
 pub use frame::{Frame, layout};
 
-use crate::Event;
+use crate::{Access, Event};
 pub use crate::caches::{Guard, Guards};
 pub use crate::port::{Advance, Answer, PackedAnswer, Question};
 
@@ -19,8 +19,6 @@ pub struct Chain {
     pub cell: Cell,
     /// The step for each event, hottest first.
     pub steps: Vec<(Event, Node)>,
-    /// What to return for any other event.
-    pub otherwise: Exit,
     /// What makes a question a plain hit.
     pub guards: Guards,
 }
@@ -54,13 +52,15 @@ pub struct End {
     pub advance: Advance,
     /// Which of [`layout::VISITS`] counts this step.
     pub counter: u32,
-    /// The cell of the next configuration, unless the step makes the events that are left obsolete.
-    pub next: Option<Cell>,
-    /// What to return if there is no such cell, no code in it, or no event left.
-    pub otherwise: Exit,
+    /// The cell of the next configuration.
+    pub next: Cell,
+    /// Whether to return at once, because the step makes the events that are left obsolete.
+    pub stops: bool,
+    /// What to return then, or if the next event has no compiled step.
+    pub exit: Exit,
 }
 
-/// An index into [`layout::CELLS`]. A cell holds the address of a chain's code, or zero.
+/// An index into [`layout::CELLS`]. A cell holds the address of a chain's code, or else [`Compiler::empty_chain`].
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub struct Cell(pub u16);
 
@@ -69,8 +69,9 @@ pub struct Cell(pub u16);
 #[repr(transparent)]
 pub struct Exit(pub u64);
 
-/// Calls the code of a chain.
-pub type Entry = unsafe extern "C" fn(frame: *mut Frame, code: usize) -> Exit;
+/// Calls the code of a chain, with the values for the first three fields of its frame and the exit of the step before.
+pub type Entry =
+    unsafe extern "C" fn(frame: *mut Frame, event: *const Event, access: *const Access, now: u64, Exit, code: usize) -> Exit;
 
 /// What a compiler has to report.
 #[derive(Clone, Copy, Debug)]
@@ -101,4 +102,7 @@ pub unsafe trait Compiler: std::fmt::Debug {
 
     /// The way into its code, which lasts as long as the compiler.
     fn entry(&self) -> Entry;
+
+    /// The code of a chain with no steps, which lasts as long.
+    fn empty_chain(&self) -> usize;
 }

@@ -24,19 +24,16 @@ const MAX_CANDIDATES: usize = 1 << 17;
 pub(super) enum Resume {
     /// After a step, in this configuration.
     After(Link, Path),
-    /// At the start of a step from this configuration, whose chain lacks the event.
-    Before(Link),
     /// In a step from this configuration, after a question whose answer the chain lacks.
     Answered(Link, Link),
 }
 
-/// The low half holds the configuration. The high half holds a path, or else tells that it is in the middle of a step.
+/// The low half holds the configuration. The high half holds a path, or else a question.
 impl From<Resume> for Exit {
     fn from(resume: Resume) -> Self {
         let (configuration, detail) = match resume {
             Resume::After(configuration, path) => (configuration, path.0.into()),
-            Resume::Before(configuration) => (configuration, Resume::BEFORE),
-            Resume::Answered(configuration, question) => (configuration, Resume::BEFORE + question.0),
+            Resume::Answered(configuration, question) => (configuration, Resume::QUESTIONS + question.0),
         };
         Self(u64::from(detail) << 32 | u64::from(configuration.0))
     }
@@ -47,22 +44,22 @@ impl From<Exit> for Resume {
     fn from(Exit(word): Exit) -> Self {
         let configuration = Link(word as u32);
         match (word >> 32) as u32 {
-            path @ ..Self::BEFORE => Self::After(configuration, Path(path as u8)),
-            Self::BEFORE => Self::Before(configuration),
-            question => Self::Answered(configuration, Link(question - Self::BEFORE)),
+            path @ ..Self::QUESTIONS => Self::After(configuration, Path(path as u8)),
+            question => Self::Answered(configuration, Link(question - Self::QUESTIONS)),
         }
     }
 }
 
 impl Resume {
     /// More than any path.
-    const BEFORE: u32 = 1 << u8::BITS;
+    const QUESTIONS: u32 = 1 << u8::BITS;
 }
 
 #[derive(Debug)]
 pub(super) struct Chains {
     compiler: Box<dyn Compiler>,
     entry: Entry,
+    empty_chain: usize,
     guards: Guards,
     frame: Box<Frame>,
     candidates: FxHashMap<Link, Candidate>,
@@ -86,11 +83,14 @@ struct Candidate {
 
 impl Chains {
     pub fn new(compiler: Box<dyn Compiler>, guards: Guards) -> Self {
+        let (mut frame, empty_chain) = (Frame::new(), compiler.empty_chain());
+        frame.cells[0] = empty_chain;
         Self {
             entry: compiler.entry(),
+            empty_chain,
             compiler,
             guards,
-            frame: Frame::new(),
+            frame,
             candidates: FxHashMap::default(),
             cells: vec![Link::UNKNOWN],
             counted: Vec::new(),
@@ -98,17 +98,27 @@ impl Chains {
         }
     }
 
-    /// Runs the code in `cell`, if there is any.
+    /// Runs the chain of the `current` configuration, if it has one.
     ///
     /// # Safety
     ///
-    /// It must be the cell of the current configuration, `world` must have the caches of the guards, and there must be
-    /// an event.
+    /// `world` must have the caches of the guards, and [`Event::IMPOSSIBLE`] must follow the events in memory. If the
+    /// configuration has changed since a step that stopped, it must have been told to [`leave`](Self::leave).
     #[inline(always)]
-    pub unsafe fn run(&mut self, cell: Cell, events: &mut &[Event], world: &mut World<'_>) -> Option<Resume> {
-        let code = self.frame.code(cell)?;
+    pub unsafe fn run(&mut self, current: Link, arena: &Arena, events: &mut &[Event], world: &mut World<'_>) -> Resume {
+        let idle = Resume::After(current, Path::default());
+        let known = self.frame.next.take();
+        let code = known.map_or_else(|| self.frame.cells[usize::from(arena.cell(current).0)], usize::from);
+        if code == self.empty_chain {
+            return idle;
+        }
         // SAFETY: cells hold only what the compiler has reported since it was cleared. The caller vouches for the rest.
-        Some(unsafe { self.frame.run(self.entry, code, events, world) }.into())
+        unsafe { self.frame.run(self.entry, code, idle.into(), events, world) }.into()
+    }
+
+    /// Forgets where the last step that stopped has led.
+    pub fn leave(&mut self) {
+        self.frame.next = None;
     }
 
     /// The answer that goes with [`Resume::Answered`].
@@ -153,7 +163,7 @@ impl Chains {
     /// Forgets all chains.
     pub fn clear(&mut self, arena: &mut Arena, tallies: &mut Tallies) {
         self.settle(tallies);
-        self.frame.cells[..self.cells.len()].fill(0);
+        self.leave();
         for configuration in self.cells.drain(1..) {
             *arena.cell_mut(configuration).expect("it was given a cell") = Cell::default();
         }
@@ -187,8 +197,7 @@ impl Chains {
             merge(&mut steps, event, node);
         }
         self.candidates.insert(configuration, candidate);
-        let (cell, otherwise) = (self.cell(configuration, arena), Resume::Before(configuration).into());
-        Chain { cell, steps, otherwise, guards: self.guards.clone() }
+        Chain { cell: self.cell(configuration, arena), steps, guards: self.guards.clone() }
     }
 
     fn end(&mut self, end: Link, counter: u32, arena: &mut Arena) -> End {
@@ -196,8 +205,9 @@ impl Chains {
         End {
             advance: Advance { cycles, accesses, path },
             counter,
-            next: (!path.recovered()).then(|| self.cell(next, arena)),
-            otherwise: Resume::After(next, path).into(),
+            next: self.cell(next, arena),
+            stops: path.recovered(),
+            exit: Resume::After(next, path).into(),
         }
     }
 
@@ -206,6 +216,7 @@ impl Chains {
         let Some(cell) = arena.cell_mut(configuration) else { return Cell::default() };
         if *cell == Cell::default() {
             *cell = Cell(self.cells.len() as u16);
+            self.frame.cells[self.cells.len()] = self.empty_chain;
             self.cells.push(configuration);
         }
         *cell

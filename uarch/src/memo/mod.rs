@@ -106,8 +106,8 @@ impl Memo {
         matches!(verdict, Verdict::Work | Verdict::Resume)
     }
 
-    /// Takes a step for each event, up to the first that resolves a mispredict. Those that run in detail add their
-    /// counts to `detailed`.
+    /// Takes a step for each event of [sealed](crate::Queues::seal) queues, up to the first that resolves a mispredict.
+    /// Those that run in detail add their counts to `detailed`.
     #[inline]
     pub fn run(
         &mut self,
@@ -226,6 +226,7 @@ impl Memo {
         if self.current == self.arena.end() {
             self.arena.push(Action::take(Event::IMPOSSIBLE));
         }
+        self.chains.iter_mut().for_each(Chains::leave);
         self.current = self.configurations.intern(pipeline, self.arena.end());
         self.pipeline_at = self.current;
     }

@@ -19,25 +19,22 @@ impl Memo {
     #[inline(always)]
     pub(super) fn replay(&mut self, events: &mut &[Event], world: &mut World<'_>) -> Result<Path, Surprise> {
         loop {
-            let path = match self.run_compiled(events, world) {
-                Resume::After(configuration, path) => {
-                    self.current = configuration;
-                    path
-                }
-                rest => self.finish_step(rest, events, world)?,
+            let resume = match &mut self.chains {
+                // SAFETY: a memo serves one model, and so one set of caches, and gets its events from sealed queues.
+                Some(chains) => unsafe { chains.run(self.current, &self.arena, events, world) },
+                None => Resume::After(self.current, Path::default()),
             };
+            if let Resume::After(configuration, path) = resume
+                && (events.is_empty() || path.recovered())
+            {
+                self.current = configuration;
+                return Ok(path);
+            }
+            let path = self.finish_step(resume, events, world)?;
             if events.is_empty() || path.recovered() {
                 return Ok(path);
             }
         }
-    }
-
-    #[inline(always)]
-    fn run_compiled(&mut self, events: &mut &[Event], world: &mut World<'_>) -> Resume {
-        let cell = self.arena.cell(self.current);
-        // SAFETY: it is the current cell, a memo serves one model and so one set of caches, and an event is left.
-        let resume = self.chains.as_mut().and_then(|chains| unsafe { chains.run(cell, events, world) });
-        resume.unwrap_or(Resume::Before(self.current))
     }
 
     /// Replays the first of `events` action by action, from where compiled code has left it.
@@ -45,7 +42,7 @@ impl Memo {
     fn finish_step(&mut self, from: Resume, events: &mut &[Event], world: &mut World<'_>) -> Result<Path, Surprise> {
         world.event = events[0];
         let mut link = match (from, &self.chains) {
-            (Resume::Before(configuration), _) => {
+            (Resume::After(configuration, _), _) => {
                 self.current = configuration;
                 self.arena.step(configuration, world.event).ok_or(Surprise::Event)?
             }
@@ -53,7 +50,7 @@ impl Memo {
                 self.current = configuration;
                 self.after(question, chains.answer().into())?
             }
-            _ => unreachable!("{from:?} leaves no step to finish"),
+            (Resume::Answered(..), None) => unreachable!("only a chain stops within a step"),
         };
         loop {
             let answer = match self.arena[link] {

@@ -84,6 +84,7 @@ impl Model {
             return self.consume_watched(queues, program);
         }
         let Self { pipeline, caches, memo, detailed, .. } = self;
+        queues.seal();
         let events = queues.events();
         if events.is_empty() {
             return self.depth;
