@@ -43,9 +43,11 @@ pub enum MachineError {
     InFile { path: PathBuf, line: usize, cause: Box<Self> },
     #[error("{0}")]
     Syntax(String),
+    #[error("there is no section {name:?}; the nearest is {nearest}")]
+    UnknownSection { name: String, nearest: &'static str },
     #[error("{0:?} is not KEY=VALUE, as in l1d.size=32KiB")]
     NotAssignment(String),
-    #[error("{key}: {cause}")]
+    #[error("{key}: {}", refusal(key, cause))]
     Value { key: &'static str, cause: QuantityError },
     #[error(transparent)]
     Setting(#[from] SettingError),
@@ -103,6 +105,14 @@ fn set(machine: &mut Machine, key: &str, value: &str) -> Result<(), MachineError
     Ok(machine.set(key, parsed.map_err(|cause| MachineError::Value { key: setting.key, cause })?)?)
 }
 
+fn refusal(key: &str, cause: &QuantityError) -> String {
+    match Setting::find(key).map(|setting| setting.values) {
+        Ok(values @ Values::Bytes(..)) => format!("{cause}; it must be {values}"),
+        Ok(values) => format!("{:?} is not a whole number that fits: it must be {values}", cause.text),
+        Err(_) => cause.to_string(),
+    }
+}
+
 fn preset(name: &str) -> Option<&'static str> {
     PRESETS.into_iter().find_map(|(known, text)| (known == name).then_some(text))
 }
@@ -115,7 +125,7 @@ fn nearest_preset(name: &str) -> &'static str {
     nearest(name, PRESETS.map(|(name, _)| name)).unwrap_or(DEFAULT)
 }
 
-/// One `key = value` of a file.
+/// One `key = value` of a file, or an empty section, whose key ends with a dot.
 struct Entry {
     key: String,
     value: String,
@@ -136,16 +146,49 @@ fn build(entries: &[Entry]) -> Located<Machine> {
     };
     for Entry { key, value, offset } in entries.iter().filter(|entry| entry.key != BASE) {
         let is_base = key.rsplit('.').next() == Some(BASE);
-        let outcome = if is_base { Err(MachineError::MisplacedBase) } else { set(&mut machine, key, value) };
+        let outcome = match key.strip_suffix('.') {
+            Some(section) => check_section(section),
+            None if is_base => Err(MachineError::MisplacedBase),
+            None if !key.contains('.') => Err(unknown_at_top(key).into()),
+            None => set(&mut machine, key, value),
+        };
         outcome.map_err(|cause| (*offset, cause))?;
     }
     Ok(machine)
 }
 
+fn check_section(name: &str) -> Result<(), MachineError> {
+    let nearest = nearest(name, SECTIONS.iter().map(|section| section.name)).unwrap_or_default();
+    if nearest == name { Ok(()) } else { Err(MachineError::UnknownSection { name: name.to_owned(), nearest }) }
+}
+
+/// Before the first section, only the base can stand by itself.
+fn unknown_at_top(key: &str) -> SettingError {
+    let known = [BASE].into_iter().chain(Setting::all().map(|setting| setting.key));
+    SettingError::Unknown { key: key.to_owned(), nearest: nearest(key, known).unwrap_or(BASE) }
+}
+
+/// Says what is wrong with the line at `offset`. The parser's own words would mislead where only quotes are missing.
+fn syntax_error(text: &str, offset: usize, message: &str) -> MachineError {
+    let start =
+        text.as_bytes()[..offset.min(text.len())].iter().rposition(|&byte| byte == b'\n').map_or(0, |end| end + 1);
+    let line = text[start..].split(['\n', '\r', '#']).next().unwrap_or_default().trim_ascii();
+    let quoted = line.split_once('=').map(|(key, value)| format!("{} = \"{}\"", key.trim_ascii(), value.trim_ascii()));
+    MachineError::Syntax(
+        match quoted.filter(|quoted| DeTable::parse(line).is_err() && DeTable::parse(quoted).is_ok()) {
+            Some(quoted) if line.is_ascii() => {
+                format!("a value that is not a plain number needs quotes, as in {quoted}")
+            }
+            _ => format!("{message}, in {:?}", line.chars().take(60).collect::<String>()),
+        },
+    )
+}
+
 /// The entries in the order of the text.
 fn parse(text: &str) -> Located<Vec<Entry>> {
     let table = DeTable::parse(text).map_err(|error| {
-        (error.span().map_or(0, |span| span.start), MachineError::Syntax(error.message().to_owned()))
+        let offset = error.span().map_or(0, |span| span.start);
+        (offset, syntax_error(text, offset, error.message()))
     })?;
     let mut entries = Vec::new();
     flatten(text, "", table.get_ref(), &mut entries);
@@ -157,6 +200,10 @@ fn flatten(text: &str, prefix: &str, table: &DeTable<'_>, entries: &mut Vec<Entr
     for (name, value) in table {
         let key = format!("{prefix}{}", name.get_ref());
         let value = match value.get_ref() {
+            DeValue::Table(table) if table.is_empty() => {
+                entries.push(Entry { key: key + ".", value: String::new(), offset: name.span().start });
+                continue;
+            }
             DeValue::Table(table) => {
                 flatten(text, &format!("{key}."), table, entries);
                 continue;

@@ -4,7 +4,7 @@
 #[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
 #[error("{text:?} is not {expected}")]
 pub struct QuantityError {
-    text: String,
+    pub(crate) text: String,
     expected: &'static str,
 }
 

@@ -226,7 +226,7 @@ fn the_default_machine_is_that_of_the_paper() {
 #[test]
 fn the_presets_are_the_machines_that_they_stand_for() {
     // The figures of `ultra` are those of section 4.3 of its paper.
-    let ultra = "core.decode_width=4 core.retire_width=4 units.integer=2 units.float=3 units.address=2 \
+    let ultra = "core.decode_width=4 core.issue_width=4 core.retire_width=4 units.integer=2 units.float=3 units.address=2 \
         latency.multiply_signed=3 repeat.multiply_signed=1 latency.divide32=20 repeat.divide32=19 latency.float_add=2 \
         latency.float_multiply=3 latency.divide_double=12 repeat.divide_double=12 latency.root_double=24 \
         repeat.root_double=24 predictor.kind=gshare predictor.entries=2048 predictor.history=5 \
@@ -277,7 +277,7 @@ fn a_machine_file_names_what_differs_however_it_was_saved() {
 
 #[test]
 fn a_bad_machine_file_is_refused_with_its_line() {
-    let cases: [(&[u8], &str); 9] = [
+    let cases: [(&[u8], &str); 15] = [
         (b"[l1d]\n\nway = 4", "line 3: there is no setting \"l1d.way\"; the nearest is l1d.ways"),
         (b"[l1d]\nways = -1", "line 2: l1d.ways: \"-1\" is not a whole number"),
         (b"[l1d]\nways = 4096", "line 2: l1d.ways cannot be 4096: it must be from 1 to 1024"),
@@ -289,6 +289,15 @@ fn a_bad_machine_file_is_refused_with_its_line() {
         ),
         (b"[core]\nbase = 'wide'", "line 2: base must stand before the first [section]"),
         (b"[l1d]\nways 4", "line 2"),
+        (b"[l1d]\nways = 1.5", "line 2: l1d.ways: \"1.5\" is not a whole number that fits: it must be from 1 to 1024"),
+        (b"[l1d]\nsize = 'big'", "such as 4096 or 32KiB; it must be from 16 bytes to 256 MiB"),
+        (
+            b"[predictor]\nkind = tage # best",
+            "line 2: a value that is not a plain number needs quotes, as in kind = \"tage\"",
+        ),
+        (b"[l1d]\nways = 4\nways = 2", "line 3: duplicate key, in \"ways = 2\""),
+        (b"[l2]\n[dltb]", "line 2: there is no section \"dltb\"; the nearest is dtlb"),
+        (b"bsae = 'wide'", "line 1: there is no setting \"bsae\"; the nearest is base"),
         (b"\x7fELF\0\xff", "not text"),
     ];
     let scratch = Scratch::new();

@@ -78,6 +78,42 @@ fn fetch_takes_four_a_cycle_and_a_taken_branch_costs_one_more() {
 }
 
 #[test]
+fn the_narrowest_stage_sets_the_pace() {
+    // Sixteen instructions, in one line.
+    let nops = |settings| Loop { settings, ..repeating(".rept 13; nop; .endr") }.cycles();
+    assert_eq!(nops(&["core.fetch_width=2"]), 8.0 + 1.0);
+    assert_eq!(nops(&["queues.fetch=2"]), 8.0 + 1.0);
+    assert_eq!(nops(&["core.retire_width=1"]), 16.0);
+    // Fetch fills a deep buffer in two cycles, which hides its bubble from decode.
+    assert_eq!(nops(&["core.fetch_width=8", "queues.fetch=16"]), 4.0);
+    // With `subcc` and `bne`, 16 operations issue, of which the ALUs have 10.
+    let mixed = |settings| {
+        Loop { settings, ..repeating(".rept 8; sub %o1, 1, %o2; .endr; .rept 6; ld [%g2], %o3; .endr") }.cycles()
+    };
+    assert_eq!(mixed(&["core.issue_width=1"]), 16.0);
+    assert_eq!(mixed(&["core.issue_width=2"]), 8.0);
+    // Four branches, with the loop's own.
+    let branches = |settings| Loop { settings, ..repeating(".rept 3; brnz %g0, loop; nop; .endr") }.cycles();
+    assert_eq!(branches(&["units.integer=8", "core.speculative_branches=16"]), 4.0 + 1.0);
+    assert_eq!(branches(&["units.integer=8", "core.speculative_branches=16", "core.branch_width=2"]), 3.0 + 1.0);
+}
+
+#[test]
+fn a_full_queue_holds_up_decode() {
+    // An entry is free in the cycle in which its operation issues or retires, and the next then takes it. That one issues
+    // a cycle later.
+    let each = |settings, operation| Loop { settings, ..repeating(&times(12, operation)) }.cycles();
+    assert_eq!(each(&["queues.integer=1"], "add %o1, 1, %o2"), 12.0 + 2.0);
+    assert_eq!(each(&["queues.float=1"], "faddd %f0, %f2, %f4; fmuld %f0, %f2, %f6"), 24.0);
+    assert_eq!(each(&["queues.address=1"], "ld [%g2], %o2"), 12.0 * (1.0 + 2.0));
+    assert_eq!(each(&["queues.address=1", "latency.store=5"], "st %o2, [%g2]"), 12.0 * (1.0 + 5.0));
+    // Two spare registers serve two results at a time.
+    assert_eq!(each(&["registers.float=34", "latency.float_add=9"], "faddd %f0, %f2, %f4"), 12.0 * (1.0 + 9.0) / 2.0);
+    // `subcc` and `bne` take two cycles each, and `nop` one.
+    assert_eq!(each(&["core.active_list=1"], "ld [%g2], %o2"), 12.0 * (1.0 + 2.0) + 2.0 + 2.0 + 1.0);
+}
+
+#[test]
 fn a_dependent_chain_takes_the_sum_of_its_latencies() {
     let chains = [
         ("add %o0, 1, %o0", 1),

@@ -48,7 +48,7 @@ fn the_translator_agrees_with_the_interpreter() {
 fn each_trap_ends_a_program_by_its_signal() {
     for seed in seeds(3) {
         for (n, (fault, isa)) in (0..).zip(Fault::ALL.into_iter().flat_map(|fault| Isa::ALL.map(|isa| (fault, isa)))) {
-            let program = Recipe { isa, for_qemu: true, fault: Some(fault) }.from_seed(seed << 8 | n);
+            let program = Recipe { for_qemu: true, fault: Some(fault), ..Recipe::new(isa) }.from_seed(seed << 8 | n);
             let runners = Runner::TRANSLATORS.into_iter().chain(qemu_delivers(fault).then_some(Runner::Qemu));
             Case::new(&format!("{fault:?}-{seed}"), program).compare(&Vec::from_iter(runners), Some(signal(fault)));
         }

@@ -26,8 +26,10 @@ pub const STATE: i32 = FLOATS + 256;
 pub const STATE_NAMES: [&str; 6] = ["%y", "%ccr", "%asi", "%fprs", "%gsr", "%fsr"];
 /// The end of what is written out.
 pub const END: i32 = STATE + 8 * STATE_NAMES.len() as i32;
-/// Beyond it lie a doubleword for moving values between register files, and the frame of the entry window.
+/// Beyond it lie a doubleword for moving values between register files, the count of rounds, and the frame of
+/// the entry window.
 pub const TRANSIT: i32 = END;
+pub const ROUNDS: i32 = END + 8;
 pub const ENTRY_FRAME: i32 = END + 16;
 
 pub const DUMP_SIZE: usize = (END - STACK) as usize;

@@ -53,12 +53,14 @@ pub struct Recipe {
     pub for_qemu: bool,
     /// How to die after writing the state. With `None`, the program exits with status 0.
     pub fault: Option<Fault>,
+    /// How often the body runs, each time on what the last left behind. It must be below 4096.
+    pub rounds: u16,
 }
 
 impl Recipe {
     /// All of `isa`, and a normal exit.
     pub fn new(isa: Isa) -> Self {
-        Self { isa, for_qemu: false, fault: None }
+        Self { isa, for_qemu: false, fault: None, rounds: 1 }
     }
 
     /// The program that `seed` stands for.

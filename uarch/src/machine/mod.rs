@@ -83,10 +83,14 @@ macro_rules! settings {
 settings! {
     /// The pipeline.
     core: Core {
-        /// Instructions fetched, and decoded, in a cycle.
+        /// Instructions fetched in a cycle. With 0, as many as are decoded.
+        fetch_width: Values::Count(0, 32) => 0,
+        /// Instructions decoded in a cycle.
         decode_width: WIDTH => 4,
         /// Conditional branches decoded in a cycle.
         branch_width: WIDTH => 1,
+        /// Instructions issued in a cycle. With 0, only the units limit them.
+        issue_width: Values::Count(0, 3 * MAX_UNITS) => 0,
         /// Instructions retired in a cycle.
         retire_width: WIDTH => 4,
         /// Instructions in flight between decode and retirement.
@@ -96,8 +100,10 @@ settings! {
         /// Register windows. The trap handlers keep one for themselves.
         windows: Values::Count(3, 32) => 8,
     }
-    /// Entries in the issue queues.
+    /// Entries in the fetch buffer and the issue queues.
     queues: QueueSizes {
+        /// Instructions that wait to be decoded. With 0, as many as are fetched or decoded in a cycle.
+        fetch: Values::Count(0, 128) => 0,
         /// Integer operations that wait to issue.
         integer: ENTRIES => 16,
         /// Floating-point operations that wait to issue.
@@ -143,6 +149,8 @@ settings! {
         load: CYCLES => 2,
         /// A floating-point load that hits in the data cache.
         float_load: CYCLES => 3,
+        /// A store, until it can retire.
+        store: CYCLES => 1,
         /// Floating-point addition, comparison and conversion.
         float_add: CYCLES => 2,
         /// Conversion of an integer to single precision.
@@ -213,7 +221,7 @@ settings! {
         /// Outcomes of history for the last table. Those between form a geometric series.
         max_history: HISTORY => 128,
     }
-    /// The instruction cache.
+    /// The instruction cache. A miss stops fetch, so it has no MSHRs to set.
     l1i: InstructionCache {
         /// Capacity.
         size: SIZE => 32 * KIB,
@@ -301,6 +309,17 @@ impl Machine {
         let setting = Setting::find(key)?;
         (setting.write)(self, setting.check_name(name)?);
         Ok(())
+    }
+
+    /// The same machine, with a number for each setting whose 0 stands for others.
+    pub(crate) fn explicit(&self) -> Self {
+        let mut machine = self.clone();
+        let Self { core, queues, .. } = &mut machine;
+        let fill = |setting: &mut u32, value| *setting = if *setting == 0 { value } else { *setting };
+        fill(&mut core.fetch_width, core.decode_width);
+        fill(&mut core.issue_width, u32::MAX);
+        fill(&mut queues.fetch, core.fetch_width.max(core.decode_width));
+        machine
     }
 
     /// Tells whether every setting is within its limits, and fits with the others.

@@ -102,6 +102,8 @@ fn machines() -> impl Strategy<Value = Machine> {
             (machine.queues.address, machine.queues.integer, machine.registers.integer) = (queue, queue, 33 + queue);
             (machine.units.integer, machine.units.address, machine.l1d.mshrs, machine.l2.mshrs) =
                 (units, units, units, units);
+            (machine.core.fetch_width, machine.core.issue_width, machine.queues.fetch) =
+                (size % 4, redirect, queue - 1);
             (machine.predictor.redirect, machine.predictor.taken_bubble) = (redirect, redirect);
             (machine.l1i.size, machine.l1d.size, machine.l2.size) = (1 << size, 1 << size, 2 << size);
             machine

@@ -50,10 +50,11 @@ impl Pipeline {
             self.fetch.count = 0;
             return self.in_flight.oldest().is_some();
         }
-        let width = self.machine.core.decode_width;
+        let (width, buffer) = (self.machine.core.fetch_width, self.machine.queues.fetch);
         while self.fetch.resumes <= self.now
             && !self.fetch.awaits_barrier
-            && self.in_flight.tail - self.in_flight.decoded < width.into()
+            && self.fetch.count < width
+            && self.in_flight.tail - self.in_flight.decoded < buffer.into()
         {
             if feed.operations.is_empty() {
                 return false;
@@ -117,8 +118,11 @@ impl Pipeline {
         let capacities = [machine.queues.integer, machine.queues.float, machine.queues.address, u32::MAX];
         let physical = [machine.registers.integer, machine.registers.float];
         let mut branches = 0;
-        while in_flight.decoded < in_flight.tail && in_flight.decoded - in_flight.head < machine.core.active_list.into()
-        {
+        let end = in_flight
+            .tail
+            .min(in_flight.decoded + u64::from(machine.core.decode_width))
+            .min(in_flight.head + u64::from(machine.core.active_list));
+        while in_flight.decoded < end {
             let sequence = in_flight.decoded;
             let operation = in_flight[sequence].operation;
             let queue = Queue::of(operation.class);

@@ -116,7 +116,7 @@ pub(super) struct InFlight {
 
 impl InFlight {
     pub fn new(machine: &Machine) -> Self {
-        let capacity = (2 * (machine.core.active_list + machine.core.decode_width)).next_power_of_two();
+        let capacity = (2 * (machine.core.active_list + machine.queues.fetch)).next_power_of_two();
         Self {
             ring: vec![Entry::new(Operation::new(Class::None, 0), 0); capacity as usize].into(),
             // Number 0 stands for something that retired long ago.

@@ -53,6 +53,7 @@ struct Step {
 
 impl Pipeline {
     pub fn new(machine: &Machine) -> Self {
+        let machine = &machine.explicit();
         Self {
             machine: machine.clone(),
             code: Code::default(),

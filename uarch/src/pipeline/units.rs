@@ -29,6 +29,9 @@ pub(super) struct Units {
     /// The resources that an operation holds beyond its cycle of issue, each with the cycle of its release.
     pub held: Vec<(u8, Cycle)>,
     unavailable: Resources,
+    issue_width: u32,
+    /// The operations that have issued in this cycle.
+    issued: u32,
 }
 
 impl Units {
@@ -51,7 +54,7 @@ impl Units {
             (Class::Divide64, odd(alus), latency.divide64, repeat.divide64, 0),
             (Class::Load, adders, latency.load, 1, 0),
             (Class::FloatLoad, adders, latency.float_load, 1, 0),
-            (Class::Store, adders, 1, 1, 0),
+            (Class::Store, adders, latency.store, 1, 0),
             (Class::FloatAdd, even(fpus), latency.float_add, 1, 0),
             (Class::IntegerToSingle, even(fpus), latency.integer_to_single, repeat.integer_to_single, 0),
             (Class::FloatMultiply, odd(fpus), latency.float_multiply, 1, 0),
@@ -64,12 +67,13 @@ impl Units {
         for (class, units, latency, repeat, holds) in table {
             services[class as usize] = Service { units, latency, repeat, holds };
         }
-        Self { services, held: Vec::new(), unavailable: 0 }
+        Self { services, held: Vec::new(), unavailable: 0, issue_width: machine.core.issue_width, issued: 0 }
     }
 
     /// Frees all that is not held beyond `now`.
     #[inline]
     pub fn start_cycle(&mut self, now: Cycle) {
+        self.issued = 0;
         self.held.retain(|&(_, release)| release > now);
         self.unavailable = self.held.iter().fold(0, |all, &(resource, _)| all | 1 << resource);
     }
@@ -80,7 +84,8 @@ impl Units {
     pub fn take(&mut self, class: Class, now: Cycle) -> Option<u32> {
         let Service { units, latency, repeat, holds } = self.services[class as usize];
         let unit = (units & !((self.unavailable | self.unavailable >> holds) as u64)).checked_ilog2()?;
-        self.unavailable |= Resources::from(1u64 << unit);
+        self.issued += 1;
+        self.unavailable |= if self.issued < self.issue_width { Resources::from(1u64 << unit) } else { Resources::MAX };
         if repeat > 1 {
             self.held.push(((unit + holds) as u8, now + repeat));
         }

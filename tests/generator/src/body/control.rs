@@ -6,6 +6,7 @@ use super::integer::REGISTER_CONDITIONS;
 use super::{Builder, Effect, Registers};
 use crate::dice::Weighted;
 use crate::encode::*;
+use crate::layout::ROUNDS;
 
 /// The deepest nesting of statements.
 const MAX_DEPTH: u32 = 3;
@@ -132,6 +133,19 @@ impl Builder<'_> {
             }
             this.observe(slot.effect);
         });
+    }
+
+    /// Repeats what `body` emits as often as the recipe says. The count lies in memory, out of the body's way.
+    pub(super) fn in_rounds(&mut self, body: impl FnOnce(&mut Self)) {
+        if self.recipe.rounds <= 1 {
+            return body(self);
+        }
+        self.emit_all([OR.of(G0, i32::from(self.recipe.rounds), G1), STW.of(BASE, ROUNDS, G1)]);
+        let top = self.here();
+        body(self);
+        self.emit_all([LDUW.of(BASE, ROUNDS, G1), SUB.cc().of(G1, 1, G1)]);
+        self.backward(Branch::Integer(GREATER), 0, top);
+        self.emit(STW.of(BASE, ROUNDS, G1));
     }
 
     fn sometimes_branch(&mut self) -> Option<Forward> {

@@ -127,9 +127,11 @@ impl<'a> Builder<'a> {
     pub fn build(mut self) -> Program {
         self.seed_registers();
         let end = self.text.len() + if self.recipe.fault.is_some() { BODY_SIZE / 8 } else { BODY_SIZE };
-        while self.text.len() < end {
-            self.statement();
-        }
+        self.in_rounds(|this| {
+            while this.text.len() < end {
+                this.statement();
+            }
+        });
         self.emit_all(frame::dump(self.isa));
         if let Some(fault) = self.recipe.fault {
             self.die(fault);

@@ -1,0 +1,116 @@
+//! Replay, compiled replay and the detailed model agree on random programs and random machines.
+//!
+//! Machines are drawn from the declarations of the settings, so a new setting is covered as soon as it exists.
+//! `RESPARC_SEEDS=N` runs N cases.
+
+mod support;
+
+use std::cell::Cell;
+
+use proptest::prelude::*;
+use proptest::test_runner::{RngSeed, TestRunner};
+use resparc::{Machine, machine_file};
+use resparc_generator::{Isa, Recipe};
+use resparc_uarch::machine::{Setting, Value, Values};
+use support::{Scratch, count, measure};
+
+const DETAILED: &[&str] = &["--engine", "interp", "--no-memo"];
+const REPLAY: &[&str] = &["--engine", "interp"];
+const COMPILED: &[&str] = &["--translate-after", "2"];
+/// Flushes, and switches between all three.
+const CRAMPED: &[&str] = &["--translate-after", "0", "--memo-limit", "200KiB"];
+
+/// A larger table would only take longer to clear: the programs are small.
+const LARGEST: u32 = 1 << 16;
+
+/// A setting mostly keeps its value, or is small enough to matter. Now and then it is at a limit.
+fn value(setting: &Setting) -> BoxedStrategy<Option<Value>> {
+    let number = |least: u32, most: u32| prop_oneof![12 => least..=most.min(least + 8), 6 => least..=most.min(least + 64), 2 => Just(least), 1 => Just(most)];
+    let power_of_two = |least: u32, most: u32| {
+        let exponents = least.max(1).ilog2()..=most.min(LARGEST).ilog2();
+        prop_oneof![5 => exponents.prop_map(|exponent| 1 << exponent), 1 => Just(least)]
+    };
+    let (changes, value) = match setting.values {
+        Values::Count(0, most) => (0.5, number(0, most).prop_map(Value::Number).boxed()),
+        Values::Count(least, most) => (0.25, number(least, most).prop_map(Value::Number).boxed()),
+        Values::PowerOfTwo(least, most) | Values::Bytes(least, most) => {
+            (0.5, power_of_two(least, most).prop_map(Value::Number).boxed())
+        }
+        Values::Choice(names) => (0.8, prop::sample::select(names).prop_map(Value::Name).boxed()),
+    };
+    prop::option::weighted(changes, value).boxed()
+}
+
+fn machines() -> impl Strategy<Value = Machine> {
+    let base = prop::sample::select(&["fastsim", "fastsim", "ultra", "wide"][..]);
+    (base, Setting::all().map(value).collect::<Vec<_>>()).prop_map(|(base, values)| {
+        let mut machine = machine_file::load(base.as_ref(), &[]).unwrap();
+        for (setting, value) in Setting::all().zip(values) {
+            match value {
+                Some(Value::Number(number)) => machine.set(setting.key, number.into()).unwrap(),
+                Some(Value::Name(name)) => machine.choose(setting.key, name).unwrap(),
+                None => {}
+            }
+        }
+        fit_together(&mut machine);
+        machine
+    })
+}
+
+fn fit_together(Machine { l1i, l1d, l2, tage, .. }: &mut Machine) {
+    l2.line = l2.line.max(l1i.line).max(l1d.line);
+    tage.max_history = tage.max_history.max(tage.min_history);
+    for (size, set) in
+        [(&mut l1i.size, l1i.ways * l1i.line), (&mut l1d.size, l1d.ways * l1d.line), (&mut l2.size, l2.ways * l2.line)]
+    {
+        *size = set * (*size / set).next_power_of_two();
+    }
+}
+
+#[test]
+fn replay_compiled_replay_and_the_detailed_model_agree() {
+    let cases = std::env::var("RESPARC_SEEDS").map_or(40, |cases| cases.parse().unwrap());
+    let config = ProptestConfig {
+        cases,
+        max_shrink_iters: 200,
+        rng_seed: RngSeed::Fixed(1),
+        failure_persistence: None,
+        ..ProptestConfig::default()
+    };
+    let (replaying, compiling, flushing) = (Cell::new(0), Cell::new(0), Cell::new(0));
+    let tally = |cases: &Cell<u32>, happened: bool| cases.set(cases.get() + u32::from(happened));
+
+    let inputs = (prop::sample::select(&Isa::ALL[..]), any::<u64>(), machines(), 1..5000u32);
+    let outcome = TestRunner::new(config).run(&inputs, |(isa, seed, machine, interval)| {
+        let scratch = Scratch::new();
+        let program = scratch.write("random", Recipe { rounds: 100, ..Recipe::new(isa) }.from_seed(seed).elf());
+        let machine = scratch.write("machine.toml", machine_file::to_toml(&machine));
+        let time = |way: &[&str]| measure("time", &[way, &["--machine", machine.to_str().unwrap()]].concat(), &program);
+
+        let [(plain, detailed), fast @ ..] = [DETAILED, REPLAY, COMPILED, CRAMPED].map(time);
+        for (finished, statistics) in &fast {
+            prop_assert_eq!(&statistics["target"], &detailed["target"], "{}", finished.command);
+            prop_assert!(finished.stdout == plain.stdout, "{}", finished.command);
+        }
+        let interval = (10 * interval).to_string();
+        let [(_, plain), (_, mut watched)] =
+            [DETAILED, COMPILED].map(|way| time(&[way, &["--interval", &interval]].concat()));
+        prop_assert_eq!(&watched["target"], &plain["target"]);
+        watched["target"].as_object_mut().unwrap().shift_remove("intervals");
+        prop_assert_eq!(&watched["target"], &detailed["target"]);
+
+        let [(_, replay), (_, compiled), (_, cramped)] = &fast;
+        let instructions = count(&detailed, "/target/instructions");
+        prop_assert_eq!(count(&detailed, "/host/memo/detailed_instructions"), instructions);
+        prop_assert_eq!(count(replay, "/host/memo/chains"), 0);
+        tally(&replaying, count(replay, "/host/memo/replayed_instructions") > instructions / 2);
+        tally(&compiling, count(compiled, "/host/memo/chains") > 0);
+        tally(&flushing, count(cramped, "/host/memo/flushes") > 0);
+        Ok(())
+    });
+    outcome.unwrap();
+
+    // Each way must really have been another way, in many of the cases.
+    println!("TALLY {replaying:?} {compiling:?} {flushing:?}");
+    assert!(replaying.get() > cases / 2 && compiling.get() > cases / 2 && flushing.get() > cases / 10);
+}
