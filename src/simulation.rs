@@ -169,7 +169,8 @@ impl Simulation {
         let (totals, memo) = engine.instrument().finish(run.process.guest());
         debug_assert_eq!(totals.pipeline.instructions, run.measured);
         let (intervals, pipeview) = engine.instrument().take_details(&run.process, totals);
-        let timed = Timed { machine: timing.machine.clone(), has_custom_predictor, totals, intervals, memo };
+        let (machine, scouts) = (timing.machine.clone(), engine.instrument().scouts());
+        let timed = Timed { machine, has_custom_predictor, totals, intervals, memo, scouts };
         Ok(Outcome { pipeview, ..run.outcome(ending, &engine, options, Some(timed)) })
     }
 

@@ -4,10 +4,8 @@ mod support;
 
 use std::path::Path;
 
-use proptest::prelude::*;
-use proptest::test_runner::RngSeed;
 use serde_json::Value;
-use support::{Isa, Scratch, Source, count, measure, qemu, resparc, run};
+use support::{Isa, Source, count, measure, qemu, resparc, run};
 
 /// The plain twin of all the others.
 const PLAIN: &[&str] = &["--engine", "interp", "--no-memo"];
@@ -47,6 +45,7 @@ fn a_real_program_is_timed_alike_in_every_way() {
         assert_eq!(count(&detailed, "/host/memo/detailed_instructions"), instructions);
         assert_eq!(count(&interpreted, "/host/translator/instructions"), 0);
         assert!(count(&translated, "/host/translator/instructions") > instructions * 9 / 10);
+        assert!(count(&translated, "/host/translator/scouts") > 0 && count(&translated, "/host/memo/chains") > 0);
         assert!(count(&limited, "/host/memo/flushes") > 0);
         assert!(count(&limited, "/host/memo/bytes") < (1 << 20) + (128 << 10));
 
@@ -93,59 +92,4 @@ fn skipped_and_measured_instructions_add_up() {
     let program = Source::file("workload.cc").build(Isa::V9);
     let instructions = |options| count(&measure("time", options, &program).1, "/target/instructions");
     assert_eq!(instructions(&["--skip", "1.5M"]), instructions(&[]) - 1_500_000);
-}
-
-fn settings() -> impl Strategy<Value = Vec<String>> {
-    let choices = [
-        ("core.decode_width", "1 2 4 8"),
-        ("core.active_list", "1 5 32 200"),
-        ("core.speculative_branches", "1 4 16"),
-        ("core.windows", "3 8 32"),
-        ("queues.address", "1 16 100"),
-        ("registers.integer", "34 64 256"),
-        ("units.integer", "1 2 5"),
-        ("units.address", "1 3"),
-        ("predictor.kind", "2-bit 2-bit gshare tage perfect"),
-        ("predictor.entries", "1 512"),
-        ("predictor.history", "0 4 24"),
-        ("predictor.target_buffer", "0 0 1 256"),
-        ("predictor.return_stack", "0 0 2"),
-        ("tage.tables", "1 6"),
-        ("tage.entries", "2 1024"),
-        ("predictor.redirect", "0 1 9"),
-        ("l1i.size", "128 32768"),
-        ("l1d.size", "64 16384"),
-        ("l1d.mshrs", "1 8"),
-        ("l2.size", "512 1048576"),
-        ("l1i.policy", "lru fifo random"),
-        ("l1d.policy", "lru fifo random"),
-        ("l2.policy", "lru fifo random"),
-        ("itlb.entries", "0 1 16"),
-        ("dtlb.entries", "0 1 16"),
-        ("dtlb.page", "4KiB 4MiB"),
-        ("prefetcher.streams", "0 1 8"),
-        ("prefetcher.depth", "1 8"),
-    ];
-    let setting = |(key, values): (&'static str, &'static str)| {
-        prop::sample::select(Vec::from_iter(values.split(' '))).prop_map(move |value| format!("--set={key}={value}"))
-    };
-    choices.map(setting).prop_map(Vec::from)
-}
-
-proptest! {
-    #![proptest_config(ProptestConfig { cases: 30, max_shrink_iters: 20, rng_seed: RngSeed::Fixed(1), failure_persistence: None, ..ProptestConfig::default() })]
-
-    /// These programs print all their state, so a trace of a wrong path would show.
-    #[test]
-    fn random_programs_are_timed_alike_on_random_machines(
-        isa in prop::sample::select(&resparc_generator::Isa::ALL[..]),
-        seed: u64,
-        settings in settings(),
-    ) {
-        let scratch = Scratch::new();
-        let program = scratch.write("random", resparc_generator::program(isa, seed));
-        compare(&program, &settings.iter().map(String::as_str).collect::<Vec<_>>());
-        let [untimed, timed] = ["run", "time"].map(|command| resparc([command]).arg(&program).output().unwrap().stdout);
-        prop_assert!(!untimed.is_empty() && untimed == timed);
-    }
 }

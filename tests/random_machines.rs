@@ -19,6 +19,8 @@ const REPLAY: &[&str] = &["--engine", "interp"];
 const COMPILED: &[&str] = &["--translate-after", "2"];
 /// Flushes, and switches between all three.
 const CRAMPED: &[&str] = &["--translate-after", "0", "--memo-limit", "200KiB"];
+const FORGETFUL: &[&str] = &["--translate-after", "20", "--memo-limit", "0"];
+const TRANSLATED: &[&str] = &["--translate-after", "0", "--no-memo"];
 
 /// A larger table would only take longer to clear: the programs are small.
 const LARGEST: u32 = 1 << 16;
@@ -77,7 +79,7 @@ fn replay_compiled_replay_and_the_detailed_model_agree() {
         failure_persistence: None,
         ..ProptestConfig::default()
     };
-    let (replaying, compiling, flushing) = (Cell::new(0), Cell::new(0), Cell::new(0));
+    let [replaying, compiling, scouting, flushing] = [0; 4].map(Cell::new);
     let tally = |cases: &Cell<u32>, happened: bool| cases.set(cases.get() + u32::from(happened));
 
     let inputs = (prop::sample::select(&Isa::ALL[..]), any::<u64>(), machines(), 1..5000u32);
@@ -87,11 +89,15 @@ fn replay_compiled_replay_and_the_detailed_model_agree() {
         let machine = scratch.write("machine.toml", machine_file::to_toml(&machine));
         let time = |way: &[&str]| measure("time", &[way, &["--machine", machine.to_str().unwrap()]].concat(), &program);
 
-        let [(plain, detailed), fast @ ..] = [DETAILED, REPLAY, COMPILED, CRAMPED].map(time);
+        let [(plain, detailed), fast @ ..] = [DETAILED, REPLAY, COMPILED, CRAMPED, FORGETFUL, TRANSLATED].map(time);
         for (finished, statistics) in &fast {
             prop_assert_eq!(&statistics["target"], &detailed["target"], "{}", finished.command);
             prop_assert!(finished.stdout == plain.stdout, "{}", finished.command);
         }
+        // These programs print all their state, so a trace of a wrong path would show.
+        let [untimed, timed] = ["run", "time"].map(|command| measure(command, COMPILED, &program).0.stdout);
+        prop_assert!(!untimed.is_empty() && untimed == timed);
+
         let interval = (10 * interval).to_string();
         let [(_, plain), (_, mut watched)] =
             [DETAILED, COMPILED].map(|way| time(&[way, &["--interval", &interval]].concat()));
@@ -99,18 +105,20 @@ fn replay_compiled_replay_and_the_detailed_model_agree() {
         watched["target"].as_object_mut().unwrap().shift_remove("intervals");
         prop_assert_eq!(&watched["target"], &detailed["target"]);
 
-        let [(_, replay), (_, compiled), (_, cramped)] = &fast;
+        let [(_, replay), (_, compiled), (_, cramped), ..] = &fast;
         let instructions = count(&detailed, "/target/instructions");
         prop_assert_eq!(count(&detailed, "/host/memo/detailed_instructions"), instructions);
         prop_assert_eq!(count(replay, "/host/memo/chains"), 0);
         tally(&replaying, count(replay, "/host/memo/replayed_instructions") > instructions / 2);
         tally(&compiling, count(compiled, "/host/memo/chains") > 0);
+        tally(&scouting, count(compiled, "/host/translator/scouts") > 0);
         tally(&flushing, count(cramped, "/host/memo/flushes") > 0);
         Ok(())
     });
     outcome.unwrap();
 
     // Each way must really have been another way, in many of the cases.
-    println!("TALLY {replaying:?} {compiling:?} {flushing:?}");
-    assert!(replaying.get() > cases / 2 && compiling.get() > cases / 2 && flushing.get() > cases / 10);
+    let tallies @ [replaying, compiling, scouting, flushing] =
+        [replaying, compiling, scouting, flushing].map(Cell::into_inner);
+    assert!(replaying.min(compiling) > cases / 2 && scouting.min(flushing) > cases / 10, "{tallies:?}");
 }

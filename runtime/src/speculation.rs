@@ -39,12 +39,6 @@ struct OldValue {
 }
 
 impl Speculation {
-    /// How many wrong paths are open.
-    #[inline]
-    pub fn depth(&self) -> usize {
-        self.checkpoints.len()
-    }
-
     /// Takes a checkpoint after `block`, which ends with a conditional branch, and sends the guest the other way.
     #[inline]
     pub fn diverge(&mut self, guest: &mut Guest, block: Block) {

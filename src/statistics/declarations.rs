@@ -117,6 +117,8 @@ statistics! {
     "host.translator.bytes" in "bytes" = |s| count(s.run()?.translator.bytes);
     /// Times that all of it was dropped because its 64 MiB were full.
     "host.translator.flushes" in "flushes" = |s| count(s.run()?.translator.flushes);
+    /// Wrong paths compiled to host code, replaced and flushed ones included.
+    "host.translator.scouts" in "scouts" = |s| count(s.run()?.timed.as_ref()?.scouts);
     /// Instructions that retired in the detailed model.
     "host.memo.detailed_instructions" in "instructions" = |s| memo(s, |m| m.detailed_instructions),
         "simulated in detail": Remark::Share(INSTRUCTIONS, "of instructions");

@@ -31,6 +31,8 @@ pub(crate) struct Timed {
     /// The counts at the end of each interval, if there are intervals.
     pub intervals: Option<Vec<Totals>>,
     pub memo: MemoCounters,
+    /// The wrong paths that were compiled.
+    pub scouts: u64,
 }
 
 /// What the timing model counted in one stretch of a run.

@@ -68,6 +68,11 @@ impl Timer {
         (self.model.totals(), self.model.memo_counters())
     }
 
+    /// How many scouts were compiled.
+    pub fn scouts(&self) -> u64 {
+        self.scouts.as_ref().map_or(0, Scouts::count)
+    }
+
     /// Returns how many mispredicts are then unresolved.
     fn catch_up(&mut self, guest: &Guest) -> usize {
         self.model.consume(&mut self.recorder.queues, &Operations(&guest.code))

@@ -5,6 +5,8 @@
 //! to the interpreter: one instruction at a time, or from a restart point after a fault. So only the interpreter ever
 //! raises a trap, and when a region arrives makes no difference to the guest.
 //!
+//! It also compiles two things for the timing model: hot replay [chains](ChainCompiler), and wrong paths as [`Scouts`].
+//!
 //! This crate is a part of `resparc`, whose library is the stable face.
 
 mod compiler;

@@ -109,7 +109,11 @@ impl<'b, 'f, U: Unit> Emitter<'b, 'f, U> {
     /// A wide mask goes first. As a second operand it would be read from a pool, which costs a line of the data cache.
     fn select_bits(&mut self, value: Value, mask: u64) -> Value {
         let constant = self.constant(mask);
-        if i32::try_from(mask as i64).is_ok() { self.b.ins().band(value, constant) } else { self.b.ins().band(constant, value) }
+        if i32::try_from(mask as i64).is_ok() {
+            self.b.ins().band(value, constant)
+        } else {
+            self.b.ins().band(constant, value)
+        }
     }
 
     fn as_constant(&self, value: Value) -> Option<u64> {

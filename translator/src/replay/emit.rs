@@ -170,7 +170,8 @@ impl Emitter<'_, '_> {
             self.set(layout::NEXT, code);
             return self.exit(end.exit);
         }
-        let mut arguments: Vec<_> = [self.frame].iter().chain(&self.cursors).map(|&held| self.b.use_var(held)).collect();
+        let mut arguments: Vec<_> =
+            [self.frame].iter().chain(&self.cursors).map(|&held| self.b.use_var(held)).collect();
         arguments.push(self.constant(end.exit.0 as i64));
         self.b.ins().return_call_indirect(self.next, code, &arguments);
     }

@@ -69,9 +69,11 @@ impl Mshrs {
     /// Takes the first to become free, which must be no later than `until`.
     #[inline(always)]
     fn book(&mut self, until: Cycle) {
-        let earliest = self.0.iter_mut().rev().fold(Cycle::NEVER, |later, cycle| {
-            std::mem::replace(cycle, later.min(until.max(*cycle)))
-        });
+        let earliest = self
+            .0
+            .iter_mut()
+            .rev()
+            .fold(Cycle::NEVER, |later, cycle| std::mem::replace(cycle, later.min(until.max(*cycle))));
         debug_assert!(earliest <= until);
     }
 }

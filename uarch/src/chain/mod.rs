@@ -8,9 +8,9 @@ mod frame;
 
 pub use frame::{Frame, layout};
 
-use crate::{Access, Event};
 pub use crate::caches::{Guard, Guards};
 pub use crate::port::{Advance, Answer, PackedAnswer, Question};
+use crate::{Access, Event};
 
 /// The hot steps of one configuration.
 #[derive(Clone, Debug)]
@@ -70,8 +70,14 @@ pub struct Cell(pub u16);
 pub struct Exit(pub u64);
 
 /// Calls the code of a chain, with the values for the first three fields of its frame and the exit of the step before.
-pub type Entry =
-    unsafe extern "C" fn(frame: *mut Frame, event: *const Event, access: *const Access, now: u64, Exit, code: usize) -> Exit;
+pub type Entry = unsafe extern "C" fn(
+    frame: *mut Frame,
+    event: *const Event,
+    access: *const Access,
+    now: u64,
+    Exit,
+    code: usize,
+) -> Exit;
 
 /// What a compiler has to report.
 #[derive(Clone, Copy, Debug)]
