@@ -86,7 +86,7 @@ fn every_opcode_with_random_operands_means_what_objdump_says() {
     let mut words = Vec::new();
     // Each field is zero half of the time, since many instructions reserve one.
     let mut draw = |fields: &[u32]| {
-        fields.iter().fold(0, |word, field| word | (random.next_u32() & field) * (random.next_u32() & 1))
+        fields.iter().fold(0, |word, field| word | ((random.next_u32() & field) * (random.next_u32() & 1)))
     };
     let [rd, rs1, immediate, middle, rs2] = [31 << 25, 31 << 14, 1 << 13, 255 << 5, 31];
     for opcode in (0..4 * 64).map(|index| (index / 64) << 30 | (index % 64) << 19) {
