@@ -104,7 +104,8 @@ fn a_full_queue_holds_up_decode() {
     // a cycle later.
     let each = |settings, operation| Loop { settings, ..repeating(&times(12, operation)) }.cycles();
     assert_eq!(each(&["queues.integer=1"], "add %o1, 1, %o2"), 12.0 + 2.0);
-    assert_eq!(each(&["queues.float=1"], "faddd %f0, %f2, %f4; fmuld %f0, %f2, %f6"), 24.0);
+    // The last product is decoded together with the rest of the fetch buffer, so the taken branch's bubble shows.
+    assert_eq!(each(&["queues.float=1"], "faddd %f0, %f2, %f4; fmuld %f0, %f2, %f6"), 24.0 + 1.0);
     assert_eq!(each(&["queues.address=1"], "ld [%g2], %o2"), 12.0 * (1.0 + 2.0));
     assert_eq!(each(&["queues.address=1", "latency.store=5"], "st %o2, [%g2]"), 12.0 * (1.0 + 5.0));
     // Two spare registers serve two results at a time.

@@ -74,7 +74,7 @@ fn replay_compiled_replay_and_the_detailed_model_agree() {
     let cases = std::env::var("RESPARC_SEEDS").map_or(40, |cases| cases.parse().unwrap());
     let config = ProptestConfig {
         cases,
-        max_shrink_iters: 200,
+        max_shrink_time: 30_000,
         rng_seed: RngSeed::Fixed(1),
         failure_persistence: None,
         ..ProptestConfig::default()
