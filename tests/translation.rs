@@ -39,3 +39,24 @@ fn flushing_translated_code_changes_nothing() {
     assert!(cramped.count("host.translator.flushes").unwrap() > 0);
     assert_eq!(cramped.count("target.cycles"), time(Engine::Interpreter).count("target.cycles"));
 }
+
+/// The block before the one that is patched stays translated, and hands its `stxa` to the interpreter halfway.
+#[test]
+fn changing_code_leaves_the_blocks_beside_it_whole() {
+    let text = "
+        .section .code, \"awx\"
+        .global _start
+        _start: set word, %g1; set patched, %g4; wr %g0, 0x88, %asi; mov 100, %g5
+        loop:   nop; nop; stxa %g0, [%g1] %asi
+                stb %g5, [%g4 + 3]
+                set patched, %o1; jmp %o1; flush %o1
+                nop
+        patched: mov 0, %o0; set loop, %o1; deccc %g5; be 1f; nop; jmp %o1; nop
+        1:      mov 1, %g1; clr %o0; ta 0x6d
+        .data; .align 8; word: .xword 0";
+    let program = Source::new("neighbours.S", text).build(Isa::V9);
+    for way in [&["--engine", "interp"], &["--translate-after", "0"]] {
+        // Each `set` is two instructions. The last round leaves out its jump.
+        assert_eq!(measure("run", way, &program).1["target"]["instructions"], 6 + 100 * 16 - 2 + 3);
+    }
+}

@@ -123,7 +123,8 @@ impl Code {
         !self.pages.keys_in(pages_of(range)).is_empty()
     }
 
-    /// Drops every block that holds an instruction in `range`.
+    /// Drops every block that holds an instruction in `range`, or that ends just before it: where a block ends can depend
+    /// on the word after it. [`Self::take_forgotten`] then gives a range that each of them overlaps.
     pub fn forget(&mut self, range: Range<Address>) {
         for number in self.pages.keys_in(pages_of(&range)) {
             let start = Address(number * PAGE_SIZE);
@@ -136,7 +137,7 @@ impl Code {
                 page.forget(word(range.start)..word(range.end));
             }
         }
-        self.forgotten.push(range);
+        self.forgotten.push(Address(range.start.0.saturating_sub(4))..range.end);
         self.changes += 1;
     }
 
@@ -220,9 +221,11 @@ impl Page {
     }
 
     fn forget(&mut self, words: Range<usize>) {
-        for entry in &mut self.entries[words.start.saturating_sub(MAX_BLOCK_LENGTH)..words.end] {
-            entry.length = 0;
-            entry.heat = 0;
+        for index in words.start.saturating_sub(MAX_BLOCK_LENGTH)..words.end {
+            let entry = &mut self.entries[index];
+            if index + usize::from(entry.length) >= words.start {
+                (entry.length, entry.heat) = (0, 0);
+            }
         }
         self.entries[words.clone()].iter_mut().for_each(|entry| entry.instruction = Self::UNDECODED);
         if let Some(known) = &mut self.words {
