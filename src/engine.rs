@@ -85,4 +85,11 @@ impl<I: Instrument> resparc_runtime::Engine for AnyEngine<I> {
             Self::Interpreter(interpreter) => interpreter.reset(guest),
         }
     }
+
+    fn yields(&self) -> bool {
+        match self {
+            Self::Translator(translator) => translator.instrument.follows_mappings(),
+            Self::Interpreter(interpreter) => interpreter.observer.follows_mappings(),
+        }
+    }
 }

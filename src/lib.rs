@@ -13,6 +13,8 @@
 //! # Ok::<(), Box<dyn std::error::Error>>(())
 //! ```
 
+pub mod active;
+pub mod cache;
 mod demo;
 mod engine;
 mod gdb;

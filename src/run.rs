@@ -137,6 +137,7 @@ impl Run {
             elapsed: self.started.elapsed(),
             translator: engine.translator().map(Translator::counters).unwrap_or_default(),
             timed,
+            watched: None,
         };
         let placements = engine.translator().into_iter().flat_map(Translator::placements);
         Outcome {

@@ -5,6 +5,8 @@ use std::net::TcpListener;
 use std::num::NonZeroU64;
 use std::ops::ControlFlow;
 
+use crate::active::{ActiveError, Lookup};
+use crate::cache::CacheError;
 use crate::engine::{AnyEngine, Engine};
 use crate::run::Run;
 use crate::statistics::Timed;
@@ -27,6 +29,8 @@ pub struct Options {
     pub region: Option<Region>,
     /// Whether to fill in [`Outcome::perf_map`].
     pub perf_map: bool,
+    /// Where translated code looks up blocks, in a run on [Active Memory](crate::active).
+    pub lookup: Lookup,
 }
 
 /// What to time a program on.
@@ -105,6 +109,12 @@ pub enum Error {
     /// The machine is impossible.
     #[error(transparent)]
     Machine(#[from] SettingError),
+    /// The caches of a study do not fit together.
+    #[error(transparent)]
+    Caches(#[from] CacheError),
+    /// A simulator cannot start on Active Memory.
+    #[error(transparent)]
+    Active(#[from] ActiveError),
     /// The translator cannot work here.
     #[error("{0}; use the interpreter (--engine interp)")]
     Host(#[from] HostError),
@@ -188,7 +198,7 @@ impl Simulation {
         Ok(run.outcome(ending, &engine, options, None))
     }
 
-    fn start(self) -> Result<Run, LoadError> {
+    pub(crate) fn start(self) -> Result<Run, LoadError> {
         let mut run = Run::new(self.program, self.launch)?;
         if self.hands_over_descriptors {
             run.process.hand_over_descriptors();

@@ -74,6 +74,14 @@ pub enum Width {
 }
 
 impl Width {
+    /// The size of a process's address space: 4 GiB, or 1 TiB.
+    pub fn memory_size(self) -> u64 {
+        match self {
+            Self::Bits32 => 1 << 32,
+            Self::Bits64 => 1 << 40,
+        }
+    }
+
     /// The address that a register's value stands for.
     #[inline]
     pub const fn address(self, value: u64) -> Address {

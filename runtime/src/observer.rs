@@ -21,6 +21,10 @@ pub enum Burst {
 ///
 /// What the kernel does on the guest's behalf is not reported.
 pub trait Observer {
+    /// The instruction at `pc`, in the block at `start`, is about to be executed. It may yet trap.
+    #[inline(always)]
+    fn fetch(&mut self, _start: Address, _pc: Address) {}
+
     /// A load or store has succeeded. An atomic operation is a load and then a store.
     #[inline(always)]
     fn access(&mut self, _access: Access, _address: Address, _size: u64) {}

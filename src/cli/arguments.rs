@@ -10,6 +10,8 @@ use clap::{Args, CommandFactory, Parser, Subcommand, ValueEnum};
 use resparc::machine_file;
 use resparc::quantity::{parse_count, parse_size};
 
+use super::caches::Caches;
+
 /// A view of the pipeline is held in memory until the run ends.
 const MAX_VIEW_LENGTH: u64 = 1_000_000;
 
@@ -19,6 +21,7 @@ Examples:
   resparc run ./a.out input.txt
   resparc time --set l1d.size=32KiB --stats run.json ./a.out input.txt
   resparc time --function main --pipeview main.log ./a.out
+  resparc cache --cache 8KiB..64KiB:1,2,4:32 ./a.out
   resparc machine > mine.toml
 
 Options stand before PROGRAM. With no command, `resparc PROGRAM` means `resparc run PROGRAM`.";
@@ -60,6 +63,17 @@ pub enum Command {
         span: Span,
         #[command(flatten)]
         model: Model,
+        #[command(flatten)]
+        guest: Guest,
+    },
+    /// Count a program's cache misses, for many caches in one pass
+    Cache {
+        #[command(flatten)]
+        simulator: Simulator,
+        #[command(flatten)]
+        span: Span,
+        #[command(flatten)]
+        caches: Caches,
         #[command(flatten)]
         guest: Guest,
     },

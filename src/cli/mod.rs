@@ -1,6 +1,7 @@
 //! The commands. The guest owns standard input, standard output and the exit status; all else goes to standard error.
 
 mod arguments;
+mod caches;
 mod failure;
 mod launch;
 mod output;
@@ -17,9 +18,11 @@ use clap::error::ErrorKind;
 use failure::Failure;
 use output::Output;
 use progress::Progress;
+use resparc::active::Lookup;
+use resparc::cache::Study;
 use resparc::machine_file::{self, MachineError};
 use resparc::{
-    Ending, Engine, Launch, Options, Outcome, Pipeview, Program, Region, Simulation, Statistics, Tiering, Timing,
+    Ending, Engine, Error, Launch, Options, Outcome, Pipeview, Program, Region, Simulation, Statistics, Tiering, Timing,
 };
 
 /// What to do with a program.
@@ -28,6 +31,7 @@ enum Job<'a> {
     Debug(TcpListener),
     /// With the file for the view of the pipeline.
     Time(&'a Timing, Option<PathBuf>),
+    Cache(&'a Study, Lookup),
 }
 
 pub fn main() -> ExitCode {
@@ -59,6 +63,12 @@ fn execute(command: Command) -> Result<ExitCode, Failure> {
         Command::Time { simulator, span, model, guest } => {
             let timing = timing(&model)?;
             simulate(launch::prepare(guest, true)?, &simulator, &span, Job::Time(&timing, model.pipeview))
+        }
+        Command::Cache { simulator, span, caches, guest } => {
+            let machine = caches.machine()?;
+            let (study, (program, launch)) = (caches.study(&machine)?, launch::prepare(guest, true)?);
+            let launch = Launch { windows: machine.core.windows as usize, ..launch };
+            simulate((program, launch), &simulator, &span, Job::Cache(&study, caches.lookup()))
         }
         Command::Machine { machine, settings } => {
             print(machine_file::to_toml(&machine_file::load(&machine, &settings)?))
@@ -121,6 +131,10 @@ fn simulate(
         Job::Run => simulation.run(&options, &mut ())?,
         Job::Debug(listener) => simulation.debug(listener, &options)?,
         Job::Time(timing, _) => time(simulation, &options, timing)?,
+        Job::Cache(study, lookup) => {
+            options.lookup = lookup;
+            measure(&options, |progress| simulation.cache(&options, study, progress))?
+        }
     };
     if !outcome.is_child {
         stats.map(|file| file.write_with(|file| outcome.statistics.write_json(file))).transpose()?;
@@ -130,11 +144,12 @@ fn simulate(
     Ok(end_as(&outcome.ending))
 }
 
-fn time(simulation: Simulation, options: &Options, timing: &Timing) -> Result<Outcome, Failure> {
+/// Runs a measuring command with its progress bar, and prints its summary.
+fn measure(options: &Options, run: impl FnOnce(&mut Progress) -> Result<Outcome, Error>) -> Result<Outcome, Failure> {
     let limit = options.max_instructions.filter(|_| options.region.is_none());
     let total = limit.map(|measured| measured.saturating_add(options.skip));
     let mut progress = Progress::new(total).map_err(Failure::Interrupt)?;
-    let outcome = simulation.time(options, timing, &mut progress)?;
+    let outcome = run(&mut progress)?;
     if outcome.is_child {
         std::mem::forget(progress);
         return Ok(outcome);
@@ -146,15 +161,23 @@ fn time(simulation: Simulation, options: &Options, timing: &Timing) -> Result<Ou
     } else if outcome.ending != Ending::Limit && outcome.statistics.count("target.instructions") == Some(0) {
         why_nothing_was_measured(options).into_iter().for_each(say);
     }
+    if outcome.has_forked {
+        say("the program forked: these statistics are those of its first process");
+    }
+    Ok(outcome)
+}
+
+fn time(simulation: Simulation, options: &Options, timing: &Timing) -> Result<Outcome, Failure> {
+    let outcome = measure(options, |progress| simulation.time(options, timing, progress))?;
+    if outcome.is_child {
+        return Ok(outcome);
+    }
     let measured = outcome.statistics.count("target.instructions").unwrap_or(0);
     if timing.interval.is_some_and(|length| measured.div_ceil(length.get()) > Statistics::MAX_INTERVALS as u64) {
         say(format_args!("the last of {} intervals holds all the rest; raise --interval", Statistics::MAX_INTERVALS));
     }
     if timing.pipeview.is_some_and(|view| view.start >= measured) {
         say(format_args!("the view of the pipeline is empty: only {measured} instructions were measured"));
-    }
-    if outcome.has_forked {
-        say("the program forked: these statistics are those of its first process");
     }
     Ok(outcome)
 }

@@ -48,11 +48,16 @@ macro_rules! statistics {
 }
 
 const INSTRUCTIONS: &str = "target.instructions";
+const PER_INSTRUCTION: Remark = Remark::Share(INSTRUCTIONS, "of instructions");
 const OF_CYCLES: Remark = Remark::Share("target.cycles", "of cycles");
 
 statistics! {
     /// Instructions retired. An annulled delay slot is not one, and neither is the work of a spill or a fill.
     "target.instructions" in "instructions" = |s| count(s.instructions()), "instructions": Remark::None;
+    /// In `cache`, the loads, with those of window fills.
+    "target.loads" in "accesses" = |s| count(s.run()?.watched.as_ref()?.loads), "loads": PER_INSTRUCTION;
+    /// In `cache`, the stores, with those of window spills.
+    "target.stores" in "accesses" = |s| count(s.run()?.watched.as_ref()?.stores), "stores": PER_INSTRUCTION;
     /// From the first fetch until all has retired and fetch could go on.
     "target.cycles" in "cycles" = |s| modelled(s, |t| t.pipeline.cycles()),
         "cycles": Remark::Rate(INSTRUCTIONS, 1.0, "instructions per cycle");
@@ -119,9 +124,11 @@ statistics! {
     "host.translator.flushes" in "flushes" = |s| count(s.run()?.translator.flushes);
     /// Wrong paths compiled to host code, replaced and flushed ones included.
     "host.translator.scouts" in "scouts" = |s| count(s.run()?.timed.as_ref()?.scouts);
+    /// Calls of the handler of an Active Memory simulator.
+    "host.active_memory.calls" in "calls" = |s| count(s.run()?.watched.as_ref()?.calls);
     /// Instructions that retired in the detailed model.
     "host.memo.detailed_instructions" in "instructions" = |s| memo(s, |m| m.detailed_instructions),
-        "simulated in detail": Remark::Share(INSTRUCTIONS, "of instructions");
+        "simulated in detail": PER_INSTRUCTION;
     /// Instructions that retired in replay.
     "host.memo.replayed_instructions" in "instructions" = |s| memo(s, |m| m.replayed_instructions);
     /// Configurations recorded, flushed ones included.

@@ -7,7 +7,7 @@ use serde::ser::{Serialize, SerializeMap, Serializer};
 use serde_json::{Value, json};
 
 use super::declarations::ALL;
-use super::{Number, Scope, Statistics, Timed};
+use super::{Number, Scope, Statistics, Timed, caches};
 
 /// The version of the JSON's layout.
 const FORMAT: u32 = 1;
@@ -28,7 +28,7 @@ impl Statistics {
 
 struct File<'a>(&'a Statistics);
 
-/// The `target` part, with the intervals of the run added.
+/// The `target` part, with the caches and the intervals of the run added.
 struct Target<'a>(&'a Value, &'a Statistics);
 
 struct Intervals<'a>(&'a Statistics);
@@ -55,6 +55,9 @@ impl Serialize for Target<'_> {
     fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
         let mut map = serializer.serialize_map(None)?;
         self.0.as_object().into_iter().flatten().try_for_each(|(key, value)| map.serialize_entry(key, value))?;
+        if !self.1.caches().is_empty() {
+            map.serialize_entry("caches", &self.1.caches().iter().map(caches::to_json).collect::<Vec<_>>())?;
+        }
         if self.1.interval_ends().is_some() {
             map.serialize_entry("intervals", &Intervals(self.1))?;
         }

@@ -1,5 +1,6 @@
 //! What a run measured, as JSON and as a summary for people.
 
+mod caches;
 mod declarations;
 mod json;
 
@@ -9,6 +10,8 @@ use std::time::Duration;
 use declarations::{ALL, Remark, Row};
 use resparc_translator::TranslatorCounters;
 use resparc_uarch::{Machine, MemoCounters, Totals};
+
+use crate::cache::CacheStatistics;
 
 /// What a run measured. It displays as a summary.
 #[derive(Clone, Debug)]
@@ -20,6 +23,17 @@ pub struct Statistics {
     pub(crate) elapsed: Duration,
     pub(crate) translator: TranslatorCounters,
     pub(crate) timed: Option<Timed>,
+    pub(crate) watched: Option<Watched>,
+}
+
+/// What only a run on Active Memory has.
+#[derive(Clone, Debug)]
+pub(crate) struct Watched {
+    pub loads: u64,
+    pub stores: u64,
+    /// The calls of the handler.
+    pub calls: u64,
+    pub caches: Vec<CacheStatistics>,
 }
 
 /// What only a timed run has.
@@ -66,6 +80,11 @@ impl Statistics {
         let ends = self.interval_ends().unwrap_or_default();
         let start = |index: usize| index.checked_sub(1).map(|previous| ends[previous]).unwrap_or_default();
         (0..ends.len()).map(move |index| Interval(ends[index].since(&start(index))))
+    }
+
+    /// What each cache of a [`Study`](crate::cache::Study) did, in its order. Other runs have none.
+    pub fn caches(&self) -> &[CacheStatistics] {
+        self.watched.as_ref().map_or(&[], |watched| &watched.caches)
     }
 
     fn interval_ends(&self) -> Option<&[Totals]> {
@@ -136,7 +155,7 @@ impl fmt::Display for Statistics {
                 writeln!(f, "{label:<24}{:>17}{}", value.to_string(), self.remark(remark, value).unwrap_or_default())?;
             }
         }
-        Ok(())
+        caches::summarize(f, self.caches())
     }
 }
 

@@ -8,8 +8,9 @@ use rustc_hash::FxHashSet;
 
 use crate::compiler::{Compiled, Compiler};
 use crate::emit::{Request, Target};
-use crate::host::{Code, Host, HostError, Stop};
+use crate::host::{Code, Handlers, Host, HostError, Stop};
 use crate::links::Links;
+use crate::lookups::Tally;
 use crate::plan::{MAX_REGION_LENGTH, Plan};
 use crate::probes::Instrument;
 use crate::regions::{Placement, Regions, Status};
@@ -53,6 +54,7 @@ pub struct Translator<I = ()> {
     pub instrument: I,
     tiering: Tiering,
     host: Host,
+    handlers: Option<Handlers>,
     links: Links,
     regions: Regions,
     worker: Option<Worker<Request, Compiled>>,
@@ -78,7 +80,9 @@ impl<I: Instrument> Engine for Translator<I> {
             }
             // Translated code looks at its budget only now and then, so the last stretch is the interpreter's.
             let allowance = horizon.pause.min(horizon.stop) - guest.instructions;
-            let may_enter = allowance > MAX_REGION_LENGTH as u64 && guest.cpu.npc == guest.cpu.pc + 4;
+            let may_enter = allowance > MAX_REGION_LENGTH as u64
+                && guest.cpu.npc == guest.cpu.pc + 4
+                && self.instrument.lookups().is_none_or(|lookups| !lookups.is_repeating());
             match may_enter.then(|| self.find(guest)).flatten() {
                 Some(code) => self.enter(code, guest, allowance, horizon.stop)?,
                 None if self.breakpoints.contains(&guest.cpu.pc) => break,
@@ -96,9 +100,10 @@ impl<I: Instrument> Engine for Translator<I> {
 
 impl<I: Instrument> Translator<I> {
     /// A translator with no code yet. It serves one guest, until it is [reset](Engine::reset).
-    pub fn new(instrument: I, tiering: Tiering) -> Result<Self, HostError> {
-        let host = Host::new(tiering.capacity)?;
+    pub fn new(mut instrument: I, tiering: Tiering) -> Result<Self, HostError> {
+        let mut host = Host::new(tiering.capacity)?;
         Ok(Self {
+            handlers: instrument.lookups().map(|lookups| host.install_handlers(lookups, Services::<I>::HANDLERS)),
             instrument,
             tiering,
             links: Links::new(host.stubs.leave),
@@ -221,7 +226,14 @@ impl<I: Instrument> Translator<I> {
     fn target_for(&mut self, guest: &Guest) -> Target {
         let reports = self.instrument.probes().map(|probes| probes.reports);
         let (width, memory_size) = (guest.cpu.width, guest.memory.size());
-        Target { width, memory_size, reports, jump_cache: self.links.cache(), stubs: self.host.stubs }
+        Target {
+            width,
+            memory_size,
+            reports,
+            lookups: self.handlers,
+            jump_cache: self.links.cache(),
+            stubs: self.host.stubs,
+        }
     }
 
     /// Runs translated code for at most `allowance` instructions, and leaves the guest between two blocks.
@@ -230,13 +242,16 @@ impl<I: Instrument> Translator<I> {
         if self.instrument.probes().is_some() {
             allowance = allowance.min(Queues::RUN_AHEAD as u64);
         }
-        let budget = (allowance - MAX_REGION_LENGTH as u64).min(i64::MAX as u64) as i64;
+        let is_tallied = self.instrument.lookups().is_some();
+        allowance = allowance.min(if is_tallied { Tally::MAX_ALLOWANCE } else { i64::MAX as u64 });
+        let budget = (allowance - MAX_REGION_LENGTH as u64) as i64;
+        let pinned = if is_tallied { Tally::new(budget).0 } else { budget };
         let mut services = Services { instrument: &mut self.instrument, regions: &self.regions };
         services.hand_over(guest, Pending::default());
         let context = (&raw mut services).cast();
-        // SAFETY: `run` has dropped every region that was made for another target or from forgotten code, and `serve`
-        // gets the context that it expects, which outlives the call.
-        let (stopped, left) = unsafe { self.host.enter(code, guest, budget, Services::<I>::serve, context) };
+        // SAFETY: `run` has dropped every region that was made for another target or from forgotten code, and the
+        // services get the context that they expect, which outlives the call.
+        let (stopped, pinned) = unsafe { self.host.enter(code, guest, pinned, Services::<I>::serve, context) };
 
         let site = match stopped {
             Stop::Untranslated => Site { job: Job::Yield, resume: Resume::Stored, pending: Pending::default() },
@@ -244,7 +259,11 @@ impl<I: Instrument> Translator<I> {
             Stop::Fault(fault) => self.regions[self.regions.site_of(fault)],
         };
         services.take_back(guest, site.pending);
-        let retired = (budget - left + i64::from(site.pending.instructions)) as u64;
+        let left = match self.instrument.lookups() {
+            Some(lookups) => lookups.settle(Tally(pinned), site.pending),
+            None => pinned - i64::from(site.pending.instructions),
+        };
+        let retired = (budget - left) as u64;
         guest.instructions += retired;
         self.counters.instructions += retired;
         let position = match site.resume {

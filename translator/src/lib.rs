@@ -14,6 +14,7 @@ mod emit;
 mod engine;
 mod host;
 mod links;
+mod lookups;
 mod plan;
 mod probes;
 mod regions;
@@ -27,6 +28,7 @@ mod workshop;
 
 pub use engine::{Tiering, Translator, TranslatorCounters};
 pub use host::HostError;
+pub use lookups::{Lookup, Watcher};
 pub use probes::{Branches, Instrument, Probes, Reports, event};
 pub use regions::Placement;
 pub use replay::ChainCompiler;

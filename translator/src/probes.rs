@@ -2,7 +2,10 @@
 
 use resparc_runtime::code::{Block, Ending};
 use resparc_runtime::{Guest, Observer};
+use resparc_uarch::active::Kind;
 use resparc_uarch::{Bimodal, Event, Flow, Queues};
+
+use crate::lookups::{Description, Lookups, Tally};
 
 /// An observer whose common cases translated code can do by itself.
 ///
@@ -17,6 +20,20 @@ pub trait Instrument: Observer {
 
     /// Leaves room for [`Queues::RUN_AHEAD`] instructions in the queues, as [`Observer::block`] must also do.
     fn make_room(&mut self, _guest: &mut Guest) {}
+
+    /// The account of lookups, if translated code is to make those of Active Memory.
+    #[inline(always)]
+    fn lookups(&mut self) -> Option<&mut Lookups> {
+        None
+    }
+
+    /// Deals with a reference for which translated code has called out.
+    fn handle(&mut self, _: Kind, _is_looked_up: bool, _address: u64, _: Description, _: Tally) {}
+
+    /// Whether its owner must look at the process after each trap, which may have changed what is mapped.
+    fn follows_mappings(&self) -> bool {
+        false
+    }
 
     /// Whether the translator should return at once, as if at its horizon. Only [`Observer::block`] may make it so.
     #[inline(always)]

@@ -2,7 +2,10 @@
 
 use resparc_runtime::isa::Float;
 use resparc_runtime::{Guest, interpreter};
+use resparc_uarch::active::Kind;
 
+use crate::host::Handler;
+use crate::lookups::{Description, Tally};
 use crate::probes::Instrument;
 use crate::regions::Regions;
 use crate::scratch::{self, Word};
@@ -26,6 +29,9 @@ impl<I: Instrument> Services<'_, I> {
         *Word::Result.of(guest) = match job {
             Job::Execute(position, instruction) => {
                 *Word::Split.of(guest) = 1;
+                if let Some(lookups) = services.instrument.lookups() {
+                    lookups.pc = position.pc();
+                }
                 let outcome =
                     interpreter::execute(guest, services.instrument, position.block, position.pc(), &instruction);
                 outcome.is_err().into()
@@ -41,6 +47,27 @@ impl<I: Instrument> Services<'_, I> {
             Job::Yield | Job::Interpret | Job::Defer(_) => unreachable!("{job:?} does not get here"),
         };
         services.hand_over(guest, pending);
+    }
+
+    /// For each kind of reference: when its lookup is still to be made, and when it has passed.
+    pub const HANDLERS: [[Handler; 2]; 3] = [
+        [Self::handle::<0, false>, Self::handle::<0, true>],
+        [Self::handle::<1, false>, Self::handle::<1, true>],
+        [Self::handle::<2, false>, Self::handle::<2, true>],
+    ];
+
+    /// # Safety
+    ///
+    /// `context` must point to `Services` of this type, with no other use of them under way.
+    unsafe extern "C" fn handle<const KIND: usize, const IS_LOOKED_UP: bool>(
+        address: u64,
+        description: Description,
+        context: *mut (),
+        tally: Tally,
+    ) {
+        // SAFETY: the caller vouches for it.
+        let services = unsafe { &mut *context.cast::<Self>() };
+        services.instrument.handle(Kind::ALL[KIND], IS_LOOKED_UP, address, description, tally);
     }
 
     #[inline]

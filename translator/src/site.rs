@@ -42,6 +42,19 @@ pub(crate) struct Pending {
     pub instructions: i16,
     pub events: i16,
     pub accesses: i16,
+    /// Those of Active Memory, by their kind.
+    pub references: [i16; 3],
+}
+
+impl Pending {
+    pub fn less(self, other: Self) -> Self {
+        Self {
+            instructions: self.instructions - other.instructions,
+            events: self.events - other.events,
+            accesses: self.accesses - other.accesses,
+            references: std::array::from_fn(|kind| self.references[kind] - other.references[kind]),
+        }
+    }
 }
 
 /// The position of an instruction.

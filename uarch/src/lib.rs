@@ -3,12 +3,16 @@
 //! A front end describes instructions as [`Operation`]s and pushes what it executed into [`Queues`]. The [`Model`]
 //! consumes them: in detail the first time that it meets a situation, and by replay from then on.
 //!
+//! [`active`] is for simulators of the memory system alone.
+//!
 //! This crate is a part of `resparc`, whose library is the stable face.
 
+pub mod active;
 mod caches;
 pub mod chain;
 mod counters;
 mod cycle;
+mod dice;
 pub mod machine;
 mod memo;
 mod model;
@@ -20,6 +24,7 @@ mod queues;
 
 pub use caches::CacheCounters;
 pub use counters::{Cause, Counters};
+pub use dice::Dice;
 pub use machine::Machine;
 pub use memo::MemoCounters;
 pub use model::{Model, Note, Totals};

@@ -89,13 +89,15 @@ pub fn finish_block(guest: &mut Guest, observer: &mut impl Observer, done: usize
     let start = guest.cpu.pc - 4 * done as u64;
     let mut core = Core { cpu: &mut guest.cpu, memory: &mut guest.memory, observer, start, taken: false };
     let entries = guest.code.decoded(start);
+    debug_assert!(done < entries.len(), "a block is forgotten only with all that was made from it");
     let (block, outcome) = core.execute_block(entries, done, false);
     guest.instructions += u64::from(block.length);
     observer.block(guest, block);
     outcome
 }
 
-/// Executes the instruction at `pc`, in the block at `start`, for an engine that keeps track of control by itself.
+/// Executes the instruction at `pc`, in the block at `start`, for an engine that has fetched it and keeps track of
+/// control by itself.
 pub fn execute(
     guest: &mut Guest,
     observer: &mut impl Observer,
@@ -124,6 +126,7 @@ impl<O: Observer> Core<'_, O> {
         let (mut pc, mut npc) = (self.cpu.pc, self.cpu.npc);
         let (mut retired, mut outcome) = (entries.len(), Ok(()));
         for (index, entry) in entries.iter().enumerate().skip(done) {
+            self.observer.fetch(self.start, pc);
             match self.execute(&entry.instruction, pc, npc) {
                 Ok(next) => (pc, npc) = next,
                 Err(trap) => {

@@ -9,6 +9,7 @@ use std::io;
 use std::ops::Range;
 use std::os::fd::AsFd;
 use std::path::Path;
+use std::rc::Rc;
 use std::sync::Arc;
 
 use rangemap::RangeMap;
@@ -72,7 +73,7 @@ pub struct AddressSpace {
     pub shared_files: RangeMap<Address, SharedFile>,
     /// How often the guest has mapped a file.
     pub file_mappings: u64,
-    symbols: RefCell<HashMap<Arc<Path>, Symbols>>,
+    symbols: RefCell<HashMap<Arc<Path>, Rc<Symbols>>>,
 }
 
 impl AddressSpace {
@@ -149,13 +150,13 @@ impl AddressSpace {
     /// The name of the function at `address`.
     pub fn function_at(&self, address: Address) -> Option<String> {
         let Source { path, origin } = self.sources.get(&address)?;
-        self.with_symbols(path, |symbols| symbols.function_at(address - *origin))
+        self.symbols_of(path).function_at(address - *origin)
     }
 
     /// The functions of this name in all that is mapped.
     pub fn functions_named(&self, name: &str) -> Vec<Function> {
         let in_mapping = |(pages, Source { path, origin }): (&Range<Address>, &Source)| {
-            let mut functions = self.with_symbols(path, |symbols| symbols.functions_named(name, *origin));
+            let mut functions = self.symbols_of(path).functions_named(name, *origin);
             functions.retain(|function| pages.contains(&function.entry));
             functions
         };
@@ -165,13 +166,13 @@ impl AddressSpace {
     /// The names of the functions in all files that are mapped.
     pub fn function_names(&self) -> Vec<String> {
         let paths: BTreeSet<_> = self.sources.iter().map(|(_, source)| &source.path).collect();
-        paths.into_iter().flat_map(|path| self.with_symbols(path, |symbols| symbols.names())).collect()
+        paths.into_iter().flat_map(|path| self.symbols_of(path).names()).collect()
     }
 
     /// A file's symbols are read when they are first needed.
-    fn with_symbols<T>(&self, path: &Arc<Path>, visit: impl FnOnce(&mut Symbols) -> T) -> T {
+    pub fn symbols_of(&self, path: &Arc<Path>) -> Rc<Symbols> {
         let read = || if *path == self.executable { self.program.symbols() } else { Symbols::open(path) };
-        visit(self.symbols.borrow_mut().entry(path.clone()).or_insert_with(read))
+        self.symbols.borrow_mut().entry(path.clone()).or_insert_with(|| read().into()).clone()
     }
 }
 

@@ -11,6 +11,7 @@
 
 mod abi;
 mod address_space;
+mod atlas;
 mod calls;
 mod clock;
 mod debugging;
@@ -31,6 +32,7 @@ mod threads;
 mod traps;
 mod vfork;
 
+pub use atlas::Atlas;
 pub use exit::{Crash, Exit};
 pub use launch::Launch;
 pub use process::Process;

@@ -1,7 +1,7 @@
 //! The public face of a running program.
 
 use super::kernel::Kernel;
-use super::{Exit, Launch};
+use super::{Atlas, Exit, Launch};
 use crate::loader::{Function, LoadError, Program};
 use crate::{Address, Engine, Guest, Horizon};
 
@@ -56,6 +56,16 @@ impl Process {
     /// The names of all functions, demangled and without their parameters.
     pub fn function_names(&self) -> Vec<String> {
         self.0.space.function_names()
+    }
+
+    /// The names of all that is mapped now. It reads the symbols of each file, unless that has been done.
+    pub fn atlas(&self) -> Atlas {
+        Atlas::new(&self.0.space)
+    }
+
+    /// Whether an atlas is still up to date. Only a trap can change that.
+    pub fn is_described_by(&self, atlas: &Atlas) -> bool {
+        atlas.describes(&self.0.space)
     }
 
     /// How often the current program has mapped a file. New functions appear only when this changes.

@@ -1,14 +1,16 @@
-//! The names of the functions in a program or a shared library.
+//! The names of the functions and variables in a program or a shared library.
 //!
-//! They are found by offset in the file, which is the same wherever the file is loaded.
+//! Functions are found by offset in the file, which is the same wherever the file is loaded. A variable need not lie in
+//! the file, so it is found by the address that it was linked at.
 
+use std::cell::{OnceCell, RefCell};
 use std::collections::HashMap;
 use std::ops::Range;
 use std::path::Path;
 
 use cpp_demangle::DemangleOptions;
 use goblin::elf::program_header::PT_LOAD;
-use goblin::elf::sym::{STB_LOCAL, STT_FUNC, STT_GNU_IFUNC, STT_NOTYPE};
+use goblin::elf::sym::{STB_LOCAL, STT_FUNC, STT_GNU_IFUNC, STT_NOTYPE, STT_OBJECT};
 use goblin::elf::{Elf, Sym};
 
 use crate::Address;
@@ -22,13 +24,23 @@ pub struct Function {
     pub is_resolver: bool,
 }
 
-/// The functions of one file. A file that is stripped or damaged has none.
+/// The symbols of one file. A file that is stripped or damaged has none.
 #[derive(Default)]
 pub(crate) struct Symbols {
     /// In ascending order of their starts. Of several for one start, the first has the best name.
     functions: Vec<Symbol>,
     /// The positions in `functions` of each name that has been looked up.
-    found: HashMap<String, Vec<usize>>,
+    found: RefCell<HashMap<String, Vec<usize>>>,
+    /// In ascending order, with one name for each start.
+    variables: Vec<Variable>,
+    /// Where the first segment lies in the file, and the address that it was linked at.
+    first_segment: Option<(u64, u64)>,
+}
+
+struct Variable {
+    addresses: Range<u64>,
+    name: String,
+    demangled: OnceCell<String>,
 }
 
 struct Symbol {
@@ -44,19 +56,43 @@ impl Symbols {
 
     pub(super) fn parse(bytes: &[u8]) -> Self {
         let Ok(elf) = Elf::parse(bytes) else { return Self::default() };
-        let mut functions = Vec::new();
+        let (mut functions, mut variables) = (Vec::new(), Vec::new());
         for (symbols, names) in [(&elf.syms, &elf.strtab), (&elf.dynsyms, &elf.dynstrtab)] {
             functions.extend(symbols.iter().filter_map(|symbol| {
                 let name = names.get_at(symbol.st_name).filter(|name| !name.is_empty())?.to_owned();
                 let is_resolver = symbol.st_type() == STT_GNU_IFUNC;
                 Some(Symbol { offsets: code_offsets(&elf, &symbol)?, name, is_resolver })
             }));
+            let is_variable =
+                |symbol: &Sym| symbol.st_type() == STT_OBJECT && symbol.st_shndx != 0 && symbol.st_size > 0;
+            variables.extend(symbols.iter().filter(is_variable).filter_map(|symbol| {
+                let addresses = symbol.st_value..symbol.st_value.checked_add(symbol.st_size)?;
+                Some(Variable { addresses, name: names.get_at(symbol.st_name)?.to_owned(), demangled: OnceCell::new() })
+            }));
         }
         // Of several names for one function, the shortest is the one that people know: `malloc`, not `__libc_malloc`.
         functions
             .sort_by(|a, b| (a.offsets.start, a.name.len(), &a.name).cmp(&(b.offsets.start, b.name.len(), &b.name)));
         functions.dedup_by(|a, b| (a.offsets.start, &a.name) == (b.offsets.start, &b.name));
-        Self { functions, found: HashMap::new() }
+        variables.sort_by_cached_key(|variable| (variable.addresses.start, variable.name.len(), variable.name.clone()));
+        variables.dedup_by_key(|variable| variable.addresses.start);
+        let first = elf.program_headers.iter().find(|entry| entry.p_type == PT_LOAD);
+        let first_segment = first.map(|entry| (entry.p_offset, entry.p_vaddr));
+        Self { functions, found: RefCell::default(), variables, first_segment }
+    }
+
+    /// How far the file lies from where it was linked, if its bytes at `offsets` are mapped with its first byte at
+    /// `origin`, and if those start its first segment.
+    pub fn bias(&self, offsets: Range<u64>, origin: Address) -> Option<u64> {
+        let (offset, address) = self.first_segment.filter(|(offset, _)| offsets.contains(offset))?;
+        Some((origin + offset).0.wrapping_sub(address))
+    }
+
+    /// The demangled name of the variable that was linked at `address`.
+    pub fn variable_at(&self, address: u64) -> Option<&str> {
+        let following = self.variables.partition_point(|variable| variable.addresses.start <= address);
+        let variable = self.variables[..following].last().filter(|variable| variable.addresses.contains(&address))?;
+        Some(variable.demangled.get_or_init(|| demangle(&variable.name, &DemangleOptions::new())))
     }
 
     /// The demangled name of the function that holds the byte at `offset`.
@@ -68,8 +104,8 @@ impl Symbols {
     }
 
     /// The functions of this name, if the file's first byte lies at `origin`.
-    pub fn functions_named(&mut self, name: &str, origin: Address) -> Vec<Function> {
-        let Self { functions, found } = self;
+    pub fn functions_named(&self, name: &str, origin: Address) -> Vec<Function> {
+        let (functions, mut found) = (&self.functions, self.found.borrow_mut());
         let search = || (0..functions.len()).filter(|&index| functions[index].answers_to(name)).collect();
         let symbols = found.entry(name.to_owned()).or_insert_with(search).iter().map(|&index| &functions[index]);
         symbols

@@ -82,12 +82,9 @@ pub struct Memory {
 }
 
 impl Memory {
-    /// Reserves an empty address space: 4 GiB for a 32-bit process, 1 TiB for a 64-bit one.
+    /// Reserves an empty address space.
     pub fn new(width: Width) -> io::Result<Self> {
-        let size: u64 = match width {
-            Width::Bits32 => 1 << 32,
-            Width::Bits64 => 1 << 40,
-        };
+        let size = width.memory_size();
         Ok(Self {
             range: mapping::reserve(GUARD + size + GUARD)?,
             flags: MmapOptions::new().len((size / PAGE_SIZE) as usize).no_reserve_swap().map_anon()?,

@@ -31,7 +31,7 @@ impl<U: Unit> Emitter<'_, '_, U> {
             }
             Test::Fcc { index, values } => {
                 let fcc = self.get(Place::fcc(index));
-                self.look_up(values.into(), fcc)
+                self.table_bit(values.into(), fcc)
             }
         }
     }
@@ -54,7 +54,7 @@ impl<U: Unit> Emitter<'_, '_, U> {
         self.aside(other, |this| {
             let ccr = U::read_codes(this);
             let codes = if wide { this.b.ins().ushr_imm_u(ccr, 4) } else { this.b.ins().band_imm_u(ccr, 15) };
-            let outcome = this.look_up(condition.truth_table(), codes);
+            let outcome = this.table_bit(condition.truth_table(), codes);
             this.b.ins().jump(done, &[outcome.into()]);
         });
         let outcome = self.b.append_block_param(done, I8);
@@ -63,7 +63,7 @@ impl<U: Unit> Emitter<'_, '_, U> {
     }
 
     /// Bit `index` of `table`.
-    fn look_up(&mut self, table: u16, index: Value) -> Value {
+    fn table_bit(&mut self, table: u16, index: Value) -> Value {
         let table = self.b.ins().iconst(I32, i64::from(table));
         let shifted = self.b.ins().ushr(table, index);
         let bit = self.b.ins().band_imm_u(shifted, 1);

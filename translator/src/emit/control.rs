@@ -13,6 +13,7 @@ use resparc_runtime::isa::Instruction;
 use super::state::{Place, Places, State, TRUSTED};
 use super::{Emitter, Region, loops};
 use crate::links::{CACHE_ENTRIES, Jump};
+use crate::lookups::Tally;
 use crate::plan::{Exits, Label, Node, Plan};
 use crate::site::{Job, Pending, Position, Resume};
 
@@ -65,7 +66,7 @@ impl Emitter<'_, '_, Region<'_>> {
                 self.b.seal_block(block);
             }
             self.position = Position { block: node.label.pc, index: 0 };
-            self.resume = Resume::At(self.position, node.label.npc());
+            self.resume_at(Resume::At(self.position, node.label.npc()));
             if starts_loop || index == 0 {
                 self.check_budget();
             }
@@ -95,8 +96,9 @@ impl Emitter<'_, '_, Region<'_>> {
             self.position.index = index as u8;
             // A delay slot keeps the point of resumption that its transfer chose.
             if index > 0 && transfer != Some(index - 1) {
-                self.resume = Resume::At(self.position, self.position.pc() + 4);
+                self.resume_at(Resume::At(self.position, self.position.pc() + 4));
             }
+            self.look_up_fetch();
             if transfer == Some(index) {
                 decision = self.decide(entry.instruction);
             } else {
@@ -145,7 +147,7 @@ impl Emitter<'_, '_, Region<'_>> {
         };
         if !is_repeatable {
             self.set(Place::NPC, target);
-            self.resume = Resume::AtSlot(Position { index: self.position.index + 1, ..self.position });
+            self.resume_at(Resume::AtSlot(Position { index: self.position.index + 1, ..self.position }));
         }
         Some(target)
     }
@@ -166,7 +168,7 @@ impl Emitter<'_, '_, Region<'_>> {
                     self.depart(code, pc);
                 }
                 (None, Some(target)) => {
-                    self.resume = Resume::At(Position { block: label.pc, index: 0 }, target);
+                    self.resume_at(Resume::At(Position { block: label.pc, index: 0 }, target));
                     self.stop(Job::Interpret);
                 }
             },
@@ -227,15 +229,16 @@ impl Emitter<'_, '_, Region<'_>> {
     /// Brings the budget and the queues' tails to where just `rest` is pending.
     fn charge(&mut self, rest: Pending) {
         self.commit();
-        let pending = std::mem::replace(&mut self.state.pending, rest);
-        if pending.instructions != rest.instructions {
-            let budget = self.b.ins().get_pinned_reg(I64);
-            let budget = self.b.ins().iadd_imm_s(budget, i64::from(rest.instructions - pending.instructions));
+        let due = std::mem::replace(&mut self.state.pending, rest).less(rest);
+        let is_tallied = self.unit.request.target.lookups.is_some();
+        let price = if is_tallied { Tally::price(due) } else { -i64::from(due.instructions) };
+        if price != 0 {
+            let (budget, price) = (self.b.ins().get_pinned_reg(I64), self.constant(price as u64));
+            // A wide price goes first. As a second operand it would be read from a pool.
+            let budget = if is_tallied { self.b.ins().iadd(price, budget) } else { self.b.ins().iadd(budget, price) };
             self.b.ins().set_pinned_reg(budget);
         }
-        for (tail, count) in
-            [(Place::EVENT_TAIL, pending.events - rest.events), (Place::ACCESS_TAIL, pending.accesses - rest.accesses)]
-        {
+        for (tail, count) in [(Place::EVENT_TAIL, due.events), (Place::ACCESS_TAIL, due.accesses)] {
             if count != 0 {
                 let old = self.get(tail);
                 let new = self.b.ins().iadd_imm_s(old, 8 * i64::from(count));

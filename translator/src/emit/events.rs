@@ -85,7 +85,7 @@ impl Emitter<'_, '_, Region<'_>> {
         };
         self.b.ins().store(TRUSTED, pc, self.guest, cpu(layout::PC));
         self.b.ins().store(TRUSTED, npc, self.guest, cpu(layout::NPC));
-        self.resume = Resume::Stored;
+        self.resume_at(Resume::Stored);
         let must_stop = self.call(Job::Report(block));
         self.state.pending.events += 1;
         self.site(Job::Yield);

@@ -10,6 +10,7 @@ use resparc_runtime::Width;
 use resparc_runtime::cpu::{FloatRegister, Register};
 use resparc_runtime::ieee::Precision;
 use resparc_runtime::isa::{Operands, Space, Transfer};
+use resparc_uarch::active::Kind;
 
 use super::state::Place;
 use super::{Emitter, Region, STOP, Unit};
@@ -76,7 +77,7 @@ impl Emitter<'_, '_, Region<'_>> {
         }
         let Shape::Block(first) = shape else { return self.transfer(op, operands) };
         // A block lies in one page, so only its first access can fault.
-        let (base, offset) = self.address(operands, BLOCK_SIZE);
+        let (base, offset) = self.address(operands, BLOCK_SIZE, false);
         for n in 0..8 {
             let (precision, rd) = (Precision::Double, FloatRegister::new(first.number() + 2 * n));
             let part = if op.stores() {
@@ -86,13 +87,17 @@ impl Emitter<'_, '_, Region<'_>> {
             };
             self.access(part, base, offset + 8 * i32::from(n));
         }
+        (0..8).for_each(|n| self.look_up(kind(op), Some(base), i64::from(offset) + 8 * n, 8));
     }
 
     /// Emits an ordinary access.
     pub(super) fn transfer(&mut self, op: Transfer, operands: Operands) {
-        let (base, offset) = self.address(operands, op.alignment());
+        // A double need only be aligned to a word, but a lookup takes it to lie in one block.
+        let is_stricter = self.unit.request.target.lookups.is_some() && op.size() > op.alignment();
+        let (base, offset) = self.address(operands, if is_stricter { op.size() } else { op.alignment() }, is_stricter);
         self.access(op, base, offset);
         self.queue_access(base, offset, op.size(), op.stores());
+        self.look_up(kind(op), Some(base), offset.into(), op.size());
     }
 
     /// Stops unless memory still holds the words that a volatile block was decoded from.
@@ -109,8 +114,9 @@ impl Emitter<'_, '_, Region<'_>> {
         }
     }
 
-    /// Checks an address. Returns it as a base and an offset.
-    fn address(&mut self, operands: Operands, alignment: u64) -> (Value, i32) {
+    /// Checks an address, and returns it as a base and an offset. If a correct program `may_fail` the check, that must
+    /// not cost a host signal.
+    fn address(&mut self, operands: Operands, alignment: u64, may_fail: bool) -> (Value, i32) {
         let is_offset = operands.rs2 == Register::ZERO;
         let (value, offset) =
             if is_offset { (self.register(operands.rs1), operands.immediate.into()) } else { (self.sum(operands), 0) };
@@ -130,13 +136,17 @@ impl Emitter<'_, '_, Region<'_>> {
         if mask != 0 && self.as_constant(base).is_none_or(|base| base.wrapping_add(skew) & mask != 0) {
             let skewed = if skew == 0 { base } else { self.b.ins().iadd_imm_u(base, skew as i64) };
             let bad = self.select_bits(skewed, mask);
-            self.b.ins().trapnz(bad, STOP);
+            if may_fail { self.restart_if(bad) } else { self.leave_if(bad) }
         }
         if mask != 0 || base != value {
             self.state.checked.push(Checked { value, base, offset, alignment });
         }
         (base, offset)
     }
+}
+
+fn kind(op: Transfer) -> Kind {
+    if op.stores() { Kind::Store } else { Kind::Load }
 }
 
 /// The bits of an ASI that make no difference here: the context, and for a plain load whether it may fault.

@@ -9,6 +9,7 @@ mod events;
 mod float;
 mod float_registers;
 mod integer;
+mod lookups;
 mod loops;
 mod memory;
 mod region;
@@ -72,6 +73,10 @@ impl<'b, 'f, U: Unit> Emitter<'b, 'f, U> {
 
     fn commit(&mut self) {
         U::commit(self);
+    }
+
+    fn resume_at(&mut self, resume: Resume) {
+        (self.resume, self.state.fetched_ahead) = (resume, 0);
     }
 
     /// Goes to `unusual` if `condition` is not zero, and otherwise on.

@@ -7,12 +7,13 @@ use cranelift_codegen::ir::{InstBuilder, MemFlagsData, SigRef, SourceLoc, TrapCo
 use cranelift_frontend::FunctionBuilder;
 use resparc_runtime::isa::{Instruction, Transfer};
 use resparc_runtime::{Address, Width};
+use resparc_uarch::active::Kind;
 use rustc_hash::FxHashMap;
 
 use super::state::{Place, Places};
 use super::{Emitter, Unit, control, float, vis};
 use crate::compiler::begin;
-use crate::host::{Stubs, call_signature, region_signature};
+use crate::host::{Handlers, Stubs, call_signature, handler_signature, region_signature};
 use crate::plan::Plan;
 use crate::probes::Reports;
 use crate::scratch::Word;
@@ -28,6 +29,8 @@ pub(crate) struct Target {
     pub memory_size: u64,
     /// The blocks to report, if the code carries probes.
     pub reports: Option<Reports>,
+    /// How to reach the simulator, if the code makes the lookups of Active Memory.
+    pub lookups: Option<Handlers>,
     pub jump_cache: usize,
     pub stubs: Stubs,
 }
@@ -49,6 +52,7 @@ pub(crate) fn region(b: &mut FunctionBuilder<'_>, request: &Request) -> Vec<Site
         request,
         region_signature: b.import_signature(region_signature()),
         call_signature: b.import_signature(call_signature()),
+        handler_signature: b.import_signature(handler_signature()),
         joins: control::joins(&request.plan, b),
         sites: Vec::new(),
         may_split: false,
@@ -63,6 +67,7 @@ pub(super) struct Region<'a> {
     pub request: &'a Request,
     pub region_signature: SigRef,
     call_signature: SigRef,
+    pub handler_signature: SigRef,
     pub joins: Vec<control::Join>,
     sites: Vec<Site>,
     /// Whether the interpreter may have reported a part of the current block.
@@ -185,7 +190,9 @@ impl Emitter<'_, '_, Region<'_>> {
     }
 
     pub(super) fn describe(&mut self, job: Job) -> SiteId {
-        self.unit.sites.push(Site { job, resume: self.resume, pending: self.state.pending });
+        let mut pending = self.state.pending;
+        pending.references[Kind::Fetch as usize] -= self.state.fetched_ahead;
+        self.unit.sites.push(Site { job, resume: self.resume, pending });
         SiteId::new(self.unit.request.region, self.unit.sites.len() - 1)
     }
 

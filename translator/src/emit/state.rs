@@ -164,6 +164,8 @@ pub(super) struct State {
     /// The values that have served as addresses on every path to here.
     pub checked: Vec<Checked>,
     pub pending: Pending,
+    /// Of the pending fetches, those that the interpreter would make again from the point of resumption.
+    pub fetched_ahead: i16,
     /// The site whose state memory holds, if nothing has been stored or charged since.
     pub restart: Option<SiteId>,
     /// The floating-point results since then that must still be found finite.

@@ -2,6 +2,7 @@
 
 mod arena;
 mod faults;
+mod handlers;
 mod stubs;
 
 use std::io;
@@ -9,6 +10,7 @@ use std::io;
 pub(crate) use arena::Arena;
 use cranelift_codegen::isa::OwnedTargetIsa;
 use cranelift_codegen::settings::{self, Configurable};
+pub(crate) use handlers::{Handler, Handlers, branch_on_state, handler_signature};
 use resparc_runtime::Guest;
 pub(crate) use stubs::{Stubs, call_signature, region_signature, signature};
 

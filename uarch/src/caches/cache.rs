@@ -1,5 +1,6 @@
 //! One set-associative cache: tags, and the time at which each line arrives.
 
+use crate::Dice;
 use crate::cycle::Cycle;
 use crate::machine::Policy;
 
@@ -79,8 +80,7 @@ pub(super) struct Cache {
     set_mask: u64,
     line_shift: u32,
     policy: Policy,
-    /// The state of the generator that picks random victims.
-    dice: u64,
+    dice: Dice,
     pub counters: CacheCounters,
 }
 
@@ -96,7 +96,7 @@ impl Cache {
             set_mask: u64::from(sets - 1),
             line_shift: line.ilog2(),
             policy,
-            dice: 0,
+            dice: Dice::default(),
             counters: CacheCounters::default(),
         }
     }
@@ -147,7 +147,7 @@ impl Cache {
     pub fn fill(&mut self, Lookup { first, tag, .. }: Lookup, arrival: Cycle, is_marked: bool) -> Line {
         let last = self.ways - 1;
         let draws = self.policy == Policy::Random && self.lines[first + last].tag != Line::INVALID;
-        let way = if draws { self.random_way() } else { last };
+        let way = if draws { self.dice.roll(self.ways) } else { last };
         self.push(first, Line { tag: tag | u64::from(is_marked), arrival }, way)
     }
 
@@ -163,12 +163,6 @@ impl Cache {
             }
             set => set[..=way].iter_mut().fold(line, |line, way| std::mem::replace(way, line)),
         }
-    }
-
-    /// Knuth's linear congruential generator. It is spelled out because results must not move with a library's version.
-    fn random_way(&mut self) -> usize {
-        self.dice = self.dice.wrapping_mul(6_364_136_223_846_793_005).wrapping_add(1_442_695_040_888_963_407);
-        (((self.dice >> 32) * self.ways as u64) >> 32) as usize
     }
 
     #[inline(always)]

@@ -1,0 +1,70 @@
+//! A snapshot of what lies where in a process, for naming addresses while the process runs on.
+
+use std::ops::Range;
+use std::rc::Rc;
+
+use rangemap::RangeMap;
+
+use super::address_space::{AddressSpace, Source};
+use crate::Address;
+use crate::loader::Symbols;
+
+/// The names of a process's functions, variables and areas of memory, as they were when it was made.
+pub struct Atlas {
+    sources: RangeMap<Address, Source>,
+    /// One for each source.
+    parts: Vec<Part>,
+    heap: Range<Address>,
+    stack: Range<Address>,
+}
+
+/// Pages of a file.
+struct Part {
+    pages: Range<Address>,
+    origin: Address,
+    symbols: Rc<Symbols>,
+    /// How far the file's variables lie from where they were linked, if this part starts a loaded program or library.
+    bias: Option<u64>,
+    /// The file's name, in brackets.
+    label: String,
+}
+
+impl Atlas {
+    pub(super) fn new(space: &AddressSpace) -> Self {
+        let part = |(pages, Source { path, origin }): (&Range<Address>, &Source)| {
+            let symbols = space.symbols_of(path);
+            let bias = symbols.bias(pages.start - *origin..pages.end - *origin, *origin);
+            let label = format!("[{}]", path.file_name().unwrap_or_default().display());
+            Part { pages: pages.clone(), origin: *origin, symbols, bias, label }
+        };
+        let (sources, heap, stack) = (space.sources.clone(), space.heap.clone(), space.stack.clone());
+        Self { parts: sources.iter().map(part).collect(), sources, heap, stack }
+    }
+
+    pub(super) fn describes(&self, space: &AddressSpace) -> bool {
+        (&self.heap, &self.stack, &self.sources) == (&space.heap, &space.stack, &space.sources)
+    }
+
+    /// The demangled name of the function at `address`.
+    pub fn function_at(&self, address: Address) -> Option<String> {
+        self.part_at(address).and_then(|part| part.symbols.function_at(address - part.origin))
+    }
+
+    /// The demangled name of the variable at `address`, or else that of its area, in brackets.
+    pub fn data_at(&self, address: Address) -> &str {
+        // A variable that starts as zero can lie beyond the pages of its file.
+        let mut loaded = self.parts.iter().filter_map(|part| Some((&part.symbols, part.bias?)));
+        match address {
+            _ if self.stack.contains(&address) => "[stack]",
+            _ if self.heap.contains(&address) => "[heap]",
+            _ => loaded
+                .find_map(|(symbols, bias)| symbols.variable_at(address.0.wrapping_sub(bias)))
+                .unwrap_or_else(|| self.part_at(address).map_or("[anonymous]", |part| &part.label)),
+        }
+    }
+
+    fn part_at(&self, address: Address) -> Option<&Part> {
+        let following = self.parts.partition_point(|part| part.pages.start <= address);
+        self.parts[..following].last().filter(|part| part.pages.contains(&address))
+    }
+}

@@ -1,0 +1,101 @@
+//! One cache by itself, with any policy, and with its dirty lines.
+
+use resparc_uarch::Dice;
+
+use super::inquest::Inquest;
+use super::sets::{DIRTY, Sets, VALID};
+use super::{Cache, Policy};
+use crate::active::{Reference, States};
+
+pub(super) struct Level {
+    /// Under LRU a set is in order of use, and under FIFO of arrival, newest first. Random victims are replaced in place.
+    sets: Sets,
+    policy: Policy,
+    dice: Dice,
+    pub writes_through: bool,
+    /// What a store adds to a line's word: nothing, unless write-backs matter.
+    dirt: u64,
+    pub misses: u64,
+    pub writebacks: u64,
+    pub inquest: Option<Box<Inquest>>,
+}
+
+/// What an access has done.
+#[derive(Clone, Copy)]
+pub(super) struct Effect {
+    pub missed: bool,
+    /// The address of the dirty line that it evicted.
+    pub written_back: Option<u64>,
+    /// Whether the line is there now, so that a load from it would change nothing.
+    pub is_present: bool,
+    /// Whether neither would a store.
+    pub is_writable: bool,
+}
+
+impl Level {
+    pub fn new(cache: &Cache, sets: Sets, counts_writebacks: bool, seed: u64, inquest: Option<Inquest>) -> Self {
+        Self {
+            sets,
+            policy: cache.policy,
+            dice: Dice(seed),
+            writes_through: cache.writes_through,
+            dirt: if counts_writebacks { DIRTY } else { 0 },
+            misses: 0,
+            writebacks: 0,
+            inquest: inquest.map(Box::new),
+        }
+    }
+
+    /// Reads or writes the line at `address`, on behalf of `cause`.
+    #[inline(always)]
+    pub fn access(&mut self, address: u64, is_store: bool, cause: &Reference, states: &mut States) -> Effect {
+        let (allocates, dirt) = (!(is_store && self.writes_through), if is_store { self.dirt } else { 0 });
+        let (set, word) = self.sets.find(address);
+        let found = set.iter().position(|&way| way & !DIRTY == word);
+        // The line as it is now, the one that has left the cache, and the one whose references need the handler again.
+        let (line, victim, disturbed) = match (found, self.policy) {
+            (Some(way @ 1..), Policy::Lru) => {
+                let (line, top) = (set[way] | dirt, set[0]);
+                push(&mut set[..=way], line);
+                (line, 0, top)
+            }
+            (Some(way), _) => {
+                set[way] |= dirt;
+                (set[way], 0, 0)
+            }
+            (None, _) if !allocates => (0, 0, 0),
+            (None, Policy::Random) => {
+                let way = set.iter().position(|&way| way == 0).unwrap_or_else(|| self.dice.roll(set.len()));
+                let victim = std::mem::replace(&mut set[way], word | dirt);
+                (word | dirt, victim, victim)
+            }
+            (None, policy) => {
+                let (top, victim) = (set[0], push(set, word | dirt));
+                (word | dirt, victim, if policy == Policy::Lru { top } else { victim })
+            }
+        };
+        if disturbed != 0 {
+            self.sets.disturb(disturbed, states);
+        }
+        // A store that allocates nothing can miss again, in its next block of the same line.
+        let is_repeated = !allocates && cause.block > cause.address && !address.is_multiple_of(self.sets.line());
+        let missed = found.is_none() && !is_repeated;
+        self.misses += u64::from(missed);
+        self.writebacks += u64::from(victim & DIRTY != 0);
+        if let Some(inquest) = &mut self.inquest {
+            inquest.witness(word, allocates, missed, cause);
+        }
+        Effect {
+            missed,
+            written_back: (victim & DIRTY != 0).then_some(victim & !(VALID | DIRTY)),
+            is_present: line != 0,
+            is_writable: line != 0 && line & DIRTY == self.dirt,
+        }
+    }
+}
+
+/// Puts `word` first, and returns the last, which that pushes out.
+#[inline(always)]
+fn push(ways: &mut [u64], word: u64) -> u64 {
+    ways.iter_mut().fold(word, |word, way| std::mem::replace(way, word))
+}

@@ -1,0 +1,58 @@
+//! The lines of a cache, and the bits of a block's state that stand for them.
+
+use super::Cache;
+use crate::active::States;
+
+/// In a line's word, beside its address. A word of 0 is an empty way.
+pub(super) const VALID: u64 = 1;
+pub(super) const DIRTY: u64 = 2;
+
+pub(super) struct Sets {
+    words: Box<[u64]>,
+    ways: usize,
+    set_mask: u64,
+    line_shift: u32,
+    /// The bits that a block loses when a reference to its line would no longer leave this cache as it is.
+    bits: u8,
+    /// Whether a line is one block.
+    is_block: bool,
+}
+
+impl Sets {
+    pub fn new(cache: &Cache, bits: u8, block_size: u64) -> Self {
+        Self {
+            words: vec![0; cache.lines() as usize].into(),
+            ways: cache.ways as usize,
+            set_mask: cache.sets - 1,
+            line_shift: cache.line.ilog2(),
+            bits,
+            is_block: cache.line == block_size,
+        }
+    }
+
+    #[inline(always)]
+    pub fn line(&self) -> u64 {
+        1 << self.line_shift
+    }
+
+    /// The set of `address`, and the word of its line when that is clean.
+    #[inline(always)]
+    pub fn find(&mut self, address: u64) -> (&mut [u64], u64) {
+        let number = address >> self.line_shift;
+        (
+            &mut self.words[(number & self.set_mask) as usize * self.ways..][..self.ways],
+            number << self.line_shift | VALID,
+        )
+    }
+
+    /// Has references to the line in `word` call the handler again.
+    #[inline(always)]
+    pub fn disturb(&self, word: u64, states: &mut States) {
+        let (address, kept) = (word & !(VALID | DIRTY), !self.bits);
+        if self.is_block {
+            states.update(address, |state| state & kept);
+        } else if self.bits != 0 {
+            states.update_range(address, self.line(), |state| state & kept);
+        }
+    }
+}

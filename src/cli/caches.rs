@@ -1,0 +1,108 @@
+//! The options of `resparc cache`.
+
+use std::path::PathBuf;
+
+use clap::{Args, ValueEnum};
+use resparc::cache::{Cache, Role, Study};
+use resparc::quantity::parse_count;
+use resparc::{Error, Machine, active, machine_file};
+
+use super::failure::Failure;
+
+const TLB: &str = "ENTRIES:WAYS:PAGE";
+
+#[derive(Debug, Args)]
+#[command(next_help_heading = "Caches")]
+pub struct Caches {
+    /// A data cache, as SIZE:WAYS:LINE[:lru|fifo|random][:through]; lists and ranges make a grid, as 8k..64k:1,2,4:32
+    #[arg(long, value_name = "SPEC")]
+    cache: Vec<String>,
+    /// An instruction cache
+    #[arg(long, value_name = "SPEC")]
+    icache: Vec<String>,
+    /// A second level, behind the first data cache and the first instruction cache
+    #[arg(long, value_name = "SPEC")]
+    l2: Vec<String>,
+    /// A TLB for data, such as 64:full:8KiB
+    #[arg(long, value_name = TLB)]
+    tlb: Vec<String>,
+    /// A TLB for instructions
+    #[arg(long, value_name = TLB)]
+    itlb: Vec<String>,
+    /// Take the caches of this machine, after any named above [default: fastsim, if none is named]
+    #[arg(long, value_name = "NAME|FILE")]
+    machine: Option<PathBuf>,
+    /// Change a setting of that machine, such as l1d.size=32KiB
+    #[arg(long = "set", value_name = "KEY=VALUE")]
+    settings: Vec<String>,
+    /// Count the write-backs of every data cache
+    #[arg(long)]
+    writebacks: bool,
+    /// Split misses into compulsory, capacity and conflict
+    #[arg(long)]
+    causes: bool,
+    /// Tell where the misses are; separate several by commas
+    #[arg(long, value_enum, value_name = "WHAT", value_delimiter = ',')]
+    by: Vec<Blame>,
+    /// The seed of random replacement
+    #[arg(long, value_name = "N", value_parser = parse_count, default_value = "0")]
+    seed: u64,
+    /// Where translated code looks up a block's state; it changes no result
+    #[arg(long, value_enum, default_value_t = Lookup::Inline)]
+    lookup: Lookup,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, ValueEnum)]
+enum Blame {
+    Function,
+    Instruction,
+    Data,
+}
+
+#[derive(Clone, Copy, Debug, ValueEnum)]
+enum Lookup {
+    /// After each reference
+    Inline,
+    /// In a small shared routine
+    Indirect,
+    /// After a full call on every reference
+    Call,
+}
+
+impl Caches {
+    pub fn machine(&self) -> Result<Machine, Failure> {
+        Ok(machine_file::load(self.machine.as_deref().unwrap_or(machine_file::DEFAULT.as_ref()), &self.settings)?)
+    }
+
+    pub fn study(&self, machine: &Machine) -> Result<Study, Failure> {
+        let options = [
+            ("--cache", Role::Data, &self.cache),
+            ("--icache", Role::Instruction, &self.icache),
+            ("--l2", Role::Second, &self.l2),
+            ("--tlb", Role::DataTlb, &self.tlb),
+            ("--itlb", Role::InstructionTlb, &self.itlb),
+        ];
+        let mut study = Study::default();
+        for (option, role, specs) in options {
+            for spec in specs {
+                let refuse = |error| Failure::Usage(format!("{option} {spec:?}: {error}"));
+                study.caches.extend(Cache::parse(role, spec).map_err(refuse)?);
+            }
+        }
+        if study.caches.is_empty() || self.machine.is_some() || !self.settings.is_empty() {
+            study.caches.extend(Cache::of_machine(machine).map_err(Error::from)?);
+        }
+        [study.by_function, study.by_instruction, study.by_data] =
+            [Blame::Function, Blame::Instruction, Blame::Data].map(|blame| self.by.contains(&blame));
+        (study.writebacks, study.causes, study.seed) = (self.writebacks, self.causes, self.seed);
+        Ok(study)
+    }
+
+    pub fn lookup(&self) -> active::Lookup {
+        match self.lookup {
+            Lookup::Inline => active::Lookup::Inline,
+            Lookup::Indirect => active::Lookup::Indirect,
+            Lookup::Call => active::Lookup::Call,
+        }
+    }
+}

@@ -1,0 +1,106 @@
+//! The state table changes no count: a study equals the plain model, with either engine and any placement of lookups.
+//!
+//! `RESPARC_SEEDS=N` runs N cases.
+
+use proptest::collection::vec;
+use proptest::prelude::*;
+use proptest::sample::select;
+use proptest::test_runner::{RngSeed, TestRunner};
+use resparc::cache::{Cache, Role, Study};
+use resparc::{Machine, Options};
+use resparc_generator::Isa;
+
+use crate::Stretch;
+use crate::plain::{self, Counts};
+use crate::support::{self, Source};
+
+/// Caches that are small enough for a random program to fill.
+fn caches(role: Role, lines: &'static [u64], count: std::ops::Range<usize>) -> impl Strategy<Value = Vec<Cache>> {
+    let policy = select(&["lru", "lru", "lru", "fifo", "random"][..]);
+    let cache = (0..5u32, select(&[1, 1, 2, 2, 3, 4, 8][..]), select(lines), policy, prop::bool::weighted(0.2));
+    let cache = cache.prop_map(move |(sets, ways, line, policy, writes_through): (_, u64, _, _, _)| {
+        let size = (ways << sets) * if matches!(role, Role::DataTlb | Role::InstructionTlb) { 1 } else { line };
+        let through = if writes_through && role == Role::Data { ":through" } else { "" };
+        Cache::parse(role, &format!("{size}:{ways}:{line}:{policy}{through}")).unwrap().remove(0)
+    });
+    vec(cache, count)
+}
+
+fn studies() -> impl Strategy<Value = Study> {
+    const LINES: &[u64] = &[4, 8, 16, 16, 16, 32, 32, 64];
+    let caches = (
+        prop_oneof![caches(Role::Data, LINES, 1..8), caches(Role::Data, &[16], 1..12)],
+        caches(Role::Instruction, LINES, 0..3),
+        caches(Role::Second, &[64, 128], 0..3),
+        prop_oneof![3 => Just(Vec::new()), 1 => caches(Role::DataTlb, &[256, 8192], 1..2)],
+        prop_oneof![3 => Just(Vec::new()), 1 => caches(Role::InstructionTlb, &[256, 8192], 1..2)],
+    );
+    let wishes = [0.3, 0.15, 0.2].map(prop::bool::weighted);
+    (caches, wishes, any::<u64>()).prop_map(|((a, b, c, d, e), wishes, seed)| {
+        let mut study = Study::new([a, b, c, d, e].concat());
+        ([study.writebacks, study.causes, study.by_instruction], study.seed) = (wishes, seed);
+        study
+    })
+}
+
+/// Returns how many instructions ran in translated code.
+#[track_caller]
+fn compare(stretch: &Stretch, options: &Options, study: &Study, expected: &[Counts]) -> u64 {
+    let statistics = stretch.simulation().cache(options, study, &mut ()).unwrap().statistics;
+    assert_eq!(statistics.caches().len(), expected.len());
+    for (found, expected) in statistics.caches().iter().zip(expected) {
+        let is_counted = found.cache.role() == Role::Second
+            || (study.writebacks && found.cache.role() == Role::Data && !found.cache.writes_through());
+        assert!(found.writebacks.is_some() || !is_counted);
+        assert_eq!((found.causes.is_some(), found.by_instruction.is_some()), (study.causes, study.by_instruction));
+        let by_instruction = found.by_instruction.as_ref().map_or(expected.by_instruction.clone(), |culprits| {
+            culprits.iter().map(|culprit| (culprit.address.unwrap(), culprit.misses)).collect()
+        });
+        let counts = Counts {
+            accesses: found.accesses,
+            misses: found.misses,
+            writebacks: found.writebacks.unwrap_or(expected.writebacks),
+            causes: found.causes.map_or([0; 3], |causes| [causes.compulsory, causes.capacity, causes.conflict]),
+            by_instruction,
+        };
+        assert_eq!(&counts, expected, "{} {} with {options:?}", found.cache.role().name(), found.cache);
+    }
+    statistics.count("host.translator.instructions").unwrap()
+}
+
+#[test]
+fn random_studies_of_random_programs_equal_the_plain_model() {
+    let cases = std::env::var("RESPARC_SEEDS").map_or(80, |cases| cases.parse().unwrap());
+    let (rng_seed, failure_persistence) = (RngSeed::Fixed(1), None);
+    let config = ProptestConfig { cases, max_shrink_time: 30_000, rng_seed, failure_persistence, ..Default::default() };
+    let inputs = (select(&Isa::ALL[..]), any::<u64>(), studies(), select(&[1, 1, 1, 2, 3][..]));
+    let outcome = TestRunner::new(config).run(&inputs, |(isa, seed, study, way)| {
+        let stretch = Stretch::random(isa, seed);
+        let (expected, ways) = (plain::simulate(&study, &plain::references(&stretch)), stretch.ways(1));
+        compare(&stretch, &ways[0], &study, &expected);
+        prop_assert!(compare(&stretch, &ways[way], &study, &expected) > 0);
+        Ok(())
+    });
+    outcome.unwrap();
+}
+
+#[test]
+fn studies_of_a_real_program_equal_the_plain_model() {
+    let parse = |caches: &[(Role, &str)]| {
+        Study::new(caches.iter().flat_map(|&(role, spec)| Cache::parse(role, spec).unwrap()).collect())
+    };
+    let studies = [
+        Study::new(Cache::of_machine(&Machine::default()).unwrap()),
+        parse(&[(Role::Data, "1k..8k:1,2,4:32,64"), (Role::Instruction, "1k,4k:1,2:32")]),
+        parse(&[(Role::Data, "2k:4:32:random"), (Role::Instruction, "2k:2:64:fifo"), (Role::Second, "8k:4:64,128")]),
+    ];
+    for isa in support::Isa::BOTH {
+        let stretch = Stretch::of(&Source::file("workload.cc"), isa, 400_000);
+        let (references, [interpreted, translated, ..]) = (plain::references(&stretch), stretch.ways(10));
+        for study in &studies {
+            let expected = plain::simulate(study, &references);
+            compare(&stretch, &interpreted, study, &expected);
+            assert!(compare(&stretch, &translated, study, &expected) > stretch.instructions / 2);
+        }
+    }
+}

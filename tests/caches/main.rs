@@ -1,0 +1,83 @@
+//! Active Memory, and the cache simulation that is built on it.
+
+mod active_memory;
+mod command;
+mod equivalence;
+mod plain;
+#[path = "../support/mod.rs"]
+mod support;
+
+use std::fs;
+
+use resparc::active::Lookup;
+use resparc::{Engine, Launch, Options, Program, Simulation, Tiering};
+use resparc_generator::{Isa, Recipe};
+use resparc_runtime::interpreter::Interpreter;
+use resparc_runtime::linux::Process;
+use resparc_runtime::{Guest, Horizon, Trap};
+use support::Source;
+
+/// The start of a program, which can be run again and again in this process.
+#[derive(Clone)]
+struct Stretch {
+    elf: Vec<u8>,
+    instructions: u64,
+}
+
+/// Interprets, and notes the first system call in place of making it.
+struct UntilCall(bool);
+
+impl resparc_runtime::Engine for UntilCall {
+    fn run(&mut self, guest: &mut Guest, horizon: Horizon) -> Result<(), Trap> {
+        let outcome = Interpreter { observer: () }.run(guest, horizon);
+        self.0 = matches!(outcome, Err(Trap::Software(0x10 | 0x6d)));
+        if self.0 { Ok(()) } else { outcome }
+    }
+
+    fn yields(&self) -> bool {
+        true
+    }
+}
+
+impl Stretch {
+    /// A random program, up to the call that would print its state.
+    fn random(isa: Isa, seed: u64) -> Self {
+        let mut stretch = Self { elf: Recipe { rounds: 8, ..Recipe::new(isa) }.from_seed(seed).elf(), instructions: 0 };
+        let (mut process, mut engine) = (stretch.process(), UntilCall(false));
+        while !engine.0 {
+            assert_eq!(process.run(&mut engine, Horizon::NEVER), None);
+        }
+        stretch.instructions = process.guest().instructions - 1;
+        stretch
+    }
+
+    fn of(source: &Source, isa: support::Isa, instructions: u64) -> Self {
+        Self { elf: fs::read(source.build(isa)).unwrap(), instructions }
+    }
+
+    fn simulation(&self) -> Simulation {
+        let program = Program::from_bytes("/guest", self.elf.clone()).unwrap();
+        Simulation::new(program, Launch { repeatable: true, ..Launch::default() })
+    }
+
+    fn process(&self) -> Process {
+        let Simulation { program, launch, .. } = self.simulation();
+        Process::new(program, launch).unwrap()
+    }
+
+    /// The interpreter, and then translated code with each placement of its lookups.
+    fn ways(&self, threshold: u16) -> [Options; 4] {
+        let translator = Engine::Translator(Tiering { threshold, in_background: false, ..Tiering::default() });
+        let ways = [
+            (Engine::Interpreter, Lookup::Inline),
+            (translator, Lookup::Inline),
+            (translator, Lookup::Indirect),
+            (translator, Lookup::Call),
+        ];
+        ways.map(|(engine, lookup)| {
+            let mut options = Options::default();
+            (options.engine, options.lookup, options.max_instructions) = (engine, lookup, Some(self.instructions));
+            options
+        })
+    }
+}

@@ -1,0 +1,179 @@
+//! A cache model that looks at every reference and knows no shortcut. It shares no code with the product's.
+
+use std::collections::{BTreeMap, HashSet};
+
+use resparc::Policy;
+use resparc::cache::{Cache, Role, Study};
+use resparc_runtime::interpreter::Interpreter;
+use resparc_runtime::memory::Access;
+use resparc_runtime::{Address, Burst, Horizon, Observer};
+
+use crate::Stretch;
+
+#[derive(Clone, Copy)]
+pub struct Reference {
+    pub access: Access,
+    pub address: u64,
+    pub size: u64,
+    pub pc: u64,
+}
+
+/// What a cache has counted.
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
+pub struct Counts {
+    pub accesses: u64,
+    pub misses: u64,
+    pub writebacks: u64,
+    /// Compulsory, capacity and conflict.
+    pub causes: [u64; 3],
+    pub by_instruction: BTreeMap<u64, u64>,
+}
+
+#[derive(Default)]
+struct Recorder {
+    references: Vec<Reference>,
+    pc: u64,
+    /// Where the references of a block transfer start.
+    block: Option<usize>,
+}
+
+impl Observer for Recorder {
+    fn fetch(&mut self, _: Address, pc: Address) {
+        self.pc = pc.0;
+        self.access(Access::Execute, pc, 4);
+    }
+
+    fn access(&mut self, access: Access, address: Address, size: u64) {
+        self.references.push(Reference { access, address: address.0, size, pc: self.pc });
+        if let Some(start) = self.block.take_if(|start| self.references.len() == *start + 8) {
+            self.references[start..].sort_by_key(|reference| reference.address);
+        }
+    }
+
+    fn burst(&mut self, _: Address, _: Address, burst: Burst) {
+        self.block = matches!(burst, Burst::BlockLoad | Burst::BlockStore).then_some(self.references.len());
+    }
+}
+
+/// Every fetch, load and store.
+pub fn references(stretch: &Stretch) -> Vec<Reference> {
+    let mut interpreter = Interpreter { observer: Recorder::default() };
+    let horizon = Horizon { stop: stretch.instructions, ..Horizon::NEVER };
+    assert_eq!(stretch.process().run(&mut interpreter, horizon), None);
+    interpreter.observer.references
+}
+
+/// The counts of each cache in a study.
+pub fn simulate(study: &Study, references: &[Reference]) -> Vec<Counts> {
+    let mut models: Vec<_> = study.caches.iter().map(|cache| Model::new(cache, study)).collect();
+    let first = |role| study.caches.iter().position(|cache| cache.role() == role);
+    let leaders = [first(Role::Data), first(Role::Instruction)];
+    for &reference in references {
+        let mut passed_on = Vec::new();
+        for (index, model) in models.iter_mut().enumerate() {
+            let roles = match reference.access {
+                Access::Execute => [Role::Instruction, Role::InstructionTlb],
+                _ => [Role::Data, Role::DataTlb],
+            };
+            if roles.contains(&model.cache.role()) {
+                let traffic = model.serve(reference);
+                passed_on.extend(traffic.into_iter().filter(|_| leaders.contains(&Some(index))));
+            }
+        }
+        for model in models.iter_mut().filter(|model| model.cache.role() == Role::Second) {
+            passed_on.iter().for_each(|&reference| drop(model.serve(reference)));
+        }
+    }
+    models.into_iter().map(|model| model.counts).collect()
+}
+
+struct Line {
+    number: u64,
+    is_dirty: bool,
+    arrived: u64,
+    used: u64,
+}
+
+struct Model {
+    cache: Cache,
+    sets: Vec<Vec<Line>>,
+    clock: u64,
+    dice: u64,
+    /// If it tells causes, all lines that were ever allocated, and the order of their use with the latest last.
+    history: Option<(HashSet<u64>, Vec<u64>)>,
+    counts: Counts,
+}
+
+impl Model {
+    fn new(cache: &Cache, study: &Study) -> Self {
+        let sets = (0..cache.size() / cache.line() / cache.ways()).map(|_| Vec::new()).collect();
+        let history = study.causes.then(Default::default);
+        Self { cache: cache.clone(), sets, clock: 0, dice: study.seed, history, counts: Counts::default() }
+    }
+
+    /// Returns what it asks of the next level.
+    fn serve(&mut self, reference: Reference) -> Vec<Reference> {
+        let (line, is_store) = (self.cache.line(), reference.access == Access::Write);
+        let allocates = !(is_store && self.cache.writes_through());
+        let whole = |access, number| Reference { access, address: number * line, size: line, ..reference };
+        let mut traffic = Vec::from_iter((!allocates).then_some(reference));
+        self.counts.accesses += 1;
+        // Only a load that cannot fault gets beyond the address space.
+        let bytes =
+            (reference.address..reference.address.saturating_add(reference.size)).take_while(|&at| at < 1 << 40);
+        for number in bytes.clone().next().zip(bytes.last()).into_iter().flat_map(|(a, b)| a / line..=b / line) {
+            self.clock += 1;
+            let (cause, index) = (self.judge(number, allocates), number as usize % self.sets.len());
+            let is_dirty = is_store && allocates;
+            if let Some(found) = self.sets[index].iter_mut().find(|line| line.number == number) {
+                (found.used, found.is_dirty) = (self.clock, found.is_dirty || is_dirty);
+                continue;
+            }
+            self.counts.misses += 1;
+            cause.into_iter().for_each(|cause| self.counts.causes[cause] += 1);
+            *self.counts.by_instruction.entry(reference.pc).or_default() += 1;
+            if allocates {
+                traffic.push(whole(Access::Read, number));
+                let victim = self.fill(index, Line { number, is_dirty, arrived: self.clock, used: self.clock });
+                if let Some(victim) = victim.filter(|victim| victim.is_dirty) {
+                    self.counts.writebacks += 1;
+                    traffic.push(whole(Access::Write, victim.number));
+                }
+            }
+        }
+        traffic
+    }
+
+    fn fill(&mut self, index: usize, line: Line) -> Option<Line> {
+        let (set, ways) = (&mut self.sets[index], self.cache.ways() as usize);
+        if set.len() < ways {
+            set.push(line);
+            return None;
+        }
+        let way = match self.cache.policy() {
+            Policy::Lru => (0..ways).min_by_key(|&way| set[way].used)?,
+            Policy::Fifo => (0..ways).min_by_key(|&way| set[way].arrived)?,
+            // The generator of docs/caches.md.
+            _ => {
+                self.dice = self.dice.wrapping_mul(6364136223846793005).wrapping_add(1442695040888963407);
+                (self.dice >> 32) as usize * ways / (1 << 32)
+            }
+        };
+        Some(std::mem::replace(&mut set[way], line))
+    }
+
+    /// The cause that a miss of this line would have.
+    fn judge(&mut self, number: u64, allocates: bool) -> Option<usize> {
+        let (seen, recent) = self.history.as_mut()?;
+        let (is_new, position) = (!seen.contains(&number), recent.iter().rposition(|&other| other == number));
+        position.into_iter().for_each(|position| _ = recent.remove(position));
+        if allocates || position.is_some() {
+            seen.insert(number);
+            recent.push(number);
+        }
+        if recent.len() as u64 > self.cache.size() / self.cache.line() {
+            recent.remove(0);
+        }
+        Some(if is_new { 0 } else { 1 + usize::from(position.is_some()) })
+    }
+}

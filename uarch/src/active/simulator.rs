@@ -1,0 +1,100 @@
+//! What the writer of a memory-system simulator sees.
+
+use std::rc::Rc;
+
+use super::States;
+
+/// A simulator of a memory system.
+///
+/// Memory is divided into aligned blocks, each with a byte of state that starts as 0. A reference calls
+/// [`handle`](Self::handle) only if the simulator [`needs`](Self::needs) that for its kind and its block's state. Any
+/// other reference costs a few host instructions.
+pub trait Simulator {
+    /// The bytes in a block: a power of two, up to 1 GiB. It is asked once.
+    fn block_size(&self) -> u64;
+
+    /// Whether a reference of this kind to a block in this state calls the handler. It is asked once for each pair.
+    ///
+    /// A lookup is fastest if the answer has the form `state & BITS == 0`. A kind that no state needs is not looked up.
+    fn needs(&self, state: u8, kind: Kind) -> bool;
+
+    /// Deals with a reference. One that touches several blocks comes once for each that needs it, lowest first.
+    fn handle(&mut self, reference: Reference, states: &mut States);
+
+    /// Is called before the program starts.
+    fn start(&mut self, _states: &mut States) {}
+
+    /// Is called once the run has ended, however it did. A process that the program has forked does not call it.
+    fn exit(&mut self, _references: References, _states: &States) {}
+
+    /// The measured instructions from one [`tick`](Self::tick) to the next, if it wants any. It is asked once.
+    fn period(&self) -> Option<u64> {
+        None
+    }
+
+    /// Is called before the first instruction of each period, with the number measured so far. A period is drawn out to
+    /// the end of a basic block, which is at most 31 instructions later.
+    fn tick(&mut self, _instructions: u64, _states: &mut States) {}
+
+    /// Whether to call [`symbols`](Self::symbols), for which the program's files must be read.
+    fn wants_symbols(&self) -> bool {
+        false
+    }
+
+    /// Gets the names that hold from now on: before the first reference, and whenever the program's layout has changed.
+    fn symbols(&mut self, _symbols: Rc<dyn Symbols>) {}
+}
+
+/// A kind of reference.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub enum Kind {
+    /// A read of data.
+    Load,
+    /// A write of data.
+    Store,
+    /// The fetch of an instruction that starts either a basic block or a block of memory.
+    Fetch,
+}
+
+impl Kind {
+    /// All three.
+    pub const ALL: [Self; 3] = [Self::Load, Self::Store, Self::Fetch];
+}
+
+/// A reference that needs the handler.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[non_exhaustive]
+pub struct Reference {
+    /// Its kind.
+    pub kind: Kind,
+    /// Its first byte.
+    pub address: u64,
+    /// Its length in bytes.
+    pub size: u64,
+    /// The instruction that makes it.
+    pub pc: u64,
+    /// The first byte of the block that this call is for. It is above `address` if the reference started in another.
+    pub block: u64,
+}
+
+/// All that was measured, whether or not it needed the handler.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct References {
+    /// Instructions retired.
+    pub instructions: u64,
+    /// Loads.
+    pub loads: u64,
+    /// Stores.
+    pub stores: u64,
+}
+
+/// The names of what lies in a program's memory.
+pub trait Symbols {
+    /// The demangled name of the function that holds `address`.
+    fn function_at(&self, address: u64) -> Option<String>;
+
+    /// The demangled name of the variable that holds `address`. Where there is none, the name of the area in brackets:
+    /// `[stack]`, `[heap]`, `[anonymous]` for other memory that the program has mapped, or a file's, as `[libc.so.6]`.
+    fn data_at(&self, address: u64) -> &str;
+}

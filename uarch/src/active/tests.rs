@@ -1,0 +1,66 @@
+use super::*;
+
+/// Notes the first load of each block.
+struct FirstLoads(u64, Vec<u64>);
+
+impl Simulator for FirstLoads {
+    fn block_size(&self) -> u64 {
+        self.0
+    }
+
+    fn needs(&self, state: u8, kind: Kind) -> bool {
+        state == 0 && kind == Kind::Load
+    }
+
+    fn handle(&mut self, reference: Reference, states: &mut States) {
+        self.1.push(reference.block);
+        states.set(reference.block, 1);
+    }
+}
+
+fn blocks_handled(block_size: u64, references: &[(Kind, u64, u64)]) -> Vec<u64> {
+    let mut simulator = FirstLoads(block_size, Vec::new());
+    let mut memory = ActiveMemory::new(&mut simulator, 4096).unwrap();
+    references.iter().for_each(|&(kind, address, size)| memory.refer(kind, address, size, 0));
+    simulator.1
+}
+
+#[test]
+fn only_the_pairs_that_are_needed_call_the_handler() {
+    assert_eq!(blocks_handled(32, &[(Kind::Store, 0, 4), (Kind::Load, 40, 4), (Kind::Load, 63, 1)]), [32]);
+}
+
+#[test]
+fn a_reference_comes_once_for_each_block_that_needs_it() {
+    assert_eq!(blocks_handled(4, &[(Kind::Load, 24, 1), (Kind::Load, 20, 16)]), [24, 20, 28, 32]);
+}
+
+#[test]
+fn nothing_lies_outside_the_address_space() {
+    assert_eq!(blocks_handled(8, &[(Kind::Load, 4092, 8), (Kind::Load, u64::MAX - 3, 8)]), [4088]);
+    let mut states = States::new(4096, 8).unwrap();
+    states.set(4096, 1);
+    states.update_range(u64::MAX, 9, |_| 2);
+    states.update_range(4081, u64::MAX, |_| 3);
+    states.update_range(0, 0, |_| 4);
+    assert_eq!([0, 4079, 4080, 4095, 4096].map(|address| states.get(address)), [0, 0, 3, 3, 0]);
+}
+
+#[test]
+fn a_block_size_must_be_a_power_of_two() {
+    for size in [0, 24, 2 << 30] {
+        let error = ActiveMemory::new(&mut FirstLoads(size, Vec::new()), 4096).err().unwrap();
+        assert!(error.to_string().contains(&format!("{size} bytes")));
+    }
+}
+
+#[test]
+fn each_list_of_states_gets_the_cheapest_test() {
+    let test_for = |needs: fn(u8) -> bool| test(&std::array::from_fn(|state| needs(state as u8)));
+    assert_eq!(test_for(|_| false), Test::Never);
+    assert_eq!(test_for(|_| true), Test::Always);
+    assert_eq!(test_for(|state| state == 0), Test::Lacks(0xff));
+    assert_eq!(test_for(|state| state & 6 == 0), Test::Lacks(6));
+    assert!(matches!(test_for(|state| state != 2), Test::Listed(_)));
+    assert!(matches!(test_for(|state| state < 3), Test::Listed(_)));
+}
