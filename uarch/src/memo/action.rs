@@ -7,6 +7,8 @@
 use std::ops::{Index, IndexMut};
 
 use rustc_hash::FxHashMap;
+use rustix::mm::{Advice, madvise};
+use rustix::param::page_size;
 
 use crate::Event;
 use crate::chain::Cell;
@@ -14,6 +16,8 @@ use crate::port::{Advance, Answer, PackedAnswer, Path, Question};
 
 /// The most headers in a list. A jump through a register, or a load that waits for the bus, can have hundreds.
 const LIST_LENGTH: usize = 4;
+/// The bytes from which an arena asks for large pages.
+const LARGE: usize = 4 << 20;
 
 /// The position of an action in the arena.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
@@ -136,8 +140,23 @@ impl Arena {
     }
 
     pub fn push(&mut self, action: Action) -> Link {
+        if self.actions.len() == self.actions.capacity() {
+            self.grow();
+        }
         self.actions.push(action);
         self.end().previous()
+    }
+
+    /// Replay jumps all over a large arena, and large pages spare the host's TLB. Where it has none, small ones do.
+    #[cold]
+    fn grow(&mut self) {
+        self.actions.reserve(1);
+        let (start, size) = (self.actions.as_mut_ptr(), self.actions.capacity() * size_of::<Action>());
+        if size >= LARGE {
+            let before = start.addr() % page_size();
+            // SAFETY: this advice changes no contents.
+            _ = unsafe { madvise(start.wrapping_byte_sub(before).cast(), before + size, Advice::LinuxHugepage) };
+        }
     }
 
     /// Starts a run, as an alternative to the question or the first header at `first`. A new configuration has no header
