@@ -7,6 +7,9 @@ Tables:
   limits    the gain from memoization under each memo limit, over the first 50 million instructions
   paper     the last three, which are the FastSim paper's Table 2, its Tables 4 and 5, and its Figure 7
   machines  the gain from memoization on each preset, over the first 50 million instructions
+  cache     `resparc cache` beside `resparc run`, with each placement of the lookup
+  levels    three caches, beside Cachegrind on the native build
+  grid      16 caches in one pass, beside a pass for each
   interp    the interpreter with and without its two shortcuts, over the first 100 million instructions
   start     a hello-world, static and dynamic, beside QEMU
 """
@@ -14,6 +17,7 @@ Tables:
 import argparse
 import json
 import os
+import shutil
 import statistics
 import subprocess
 import sys
@@ -147,6 +151,38 @@ def machines(workload: Workload) -> Row:
     return {preset: workload.gain("--machine", preset) for preset in PRESETS}
 
 
+def caching(workload: Workload) -> Row:
+    plain, _ = workload.simulate("run")
+    row = {"run s": plain.seconds}
+    expected = workload.simulate("cache", "--cache", "32KiB:1:32", "--lookup", "inline")[1]["target"]
+    row["miss %"] = 100 * expected["caches"][0]["misses"] / expected["caches"][0]["accesses"]
+    for lookup in ["inline", "indirect", "call"]:
+        result, stats = workload.simulate("cache", "--cache", "32KiB:1:32", "--lookup", lookup)
+        workload.require(result.output == plain.output, "the output differs from that of `run`")
+        workload.require(stats["target"] == expected, "the placement of the lookup changed the statistics")
+        row[lookup] = result.seconds / plain.seconds
+    return row | {"fastsim": workload.simulate("cache")[0].seconds / plain.seconds}
+
+
+def levels(workload: Workload) -> Row:
+    tool = ["--tool=cachegrind", "--cache-sim=yes", f"--cachegrind-out-file={os.devnull}"]
+    shapes = ["--I1=32768,8,64", "--D1=32768,8,64", "--LL=1048576,8,64"]
+    peer = workload.run("native", shutil.which("valgrind") or "valgrind", *tool, *shapes)
+    ours, _ = workload.simulate("cache", "--icache", "32KiB:8:64", "--cache", "32KiB:8:64", "--l2", "1MiB:8:64")
+    workload.require(ours.output == peer.output, "the output differs from the native build's")
+    return {"Cachegrind s": peer.seconds, "resparc s": ours.seconds, "speed-up": peer.seconds / ours.seconds}
+
+
+def grid(workload: Workload) -> Row:
+    together, stats = workload.simulate("cache", "--cache", "8KiB..64KiB:1..8:64")
+    apart = 0.0
+    for cache in stats["target"]["caches"]:
+        result, alone = workload.simulate("cache", "--cache", cache["spec"])
+        workload.require(alone["target"]["caches"] == [cache], f"{cache['spec']} counts differently by itself")
+        apart += result.seconds
+    return {"16 passes s": apart, "one pass s": together.seconds, "of 16 passes": together.seconds / apart}
+
+
 def interpretation(workload: Workload) -> Row:
     def run(mode: str) -> Result:
         return workload.run(workload.isa, RESPARC.parent / "examples/interpreter", mode)
@@ -176,6 +212,9 @@ TABLES: dict[str, list[Callable[[Workload], Row]]] = {
     "limits": [limits],
     "paper": [timing, action_cache, limits],
     "machines": [machines],
+    "cache": [caching],
+    "levels": [levels],
+    "grid": [grid],
     "interp": [interpretation],
     "start": [start_up],
 }

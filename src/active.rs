@@ -37,7 +37,7 @@ use resparc_runtime::{Address, Width};
 pub use resparc_translator::Lookup;
 use resparc_translator::{Instrument, Watcher};
 use resparc_uarch::active::ActiveMemory;
-pub use resparc_uarch::active::{ActiveError, Kind, Reference, References, Simulator, States, Symbols};
+pub use resparc_uarch::active::{ActiveError, Filter, Kind, Reference, References, Simulator, States, Symbols};
 
 use crate::engine::AnyEngine;
 use crate::run::Meter;
@@ -58,10 +58,11 @@ impl Simulation {
         let mut run = self.start()?;
         let ending = run.measure(&mut engine, options, monitor)?;
         let Watcher { memory, lookups, .. } = engine.instrument();
-        let ([loads, stores, _], calls) = (lookups.counts, memory.calls);
+        let [loads, stores, _] = lookups.counts;
         if !run.process.is_child() {
             memory.exit(run.measured, loads, stores);
         }
+        let calls = memory.calls();
         let mut outcome = run.outcome(ending, &engine, options, None);
         outcome.statistics.watched = Some(Watched { loads, stores, calls, caches: Vec::new() });
         Ok(outcome)
@@ -72,7 +73,7 @@ impl<S: Simulator> Meter for Watcher<'_, S> {
     fn attend(&mut self, process: &Process, measured: u64) -> u64 {
         if self.follows_mappings() && self.atlas.as_ref().is_none_or(|atlas| !process.is_described_by(atlas)) {
             let atlas = self.atlas.insert(Rc::new(process.atlas()));
-            self.memory.simulator.symbols(Rc::new(Names(atlas.clone())));
+            self.memory.rename(Rc::new(Names(atlas.clone())));
         }
         self.memory.tick(measured)
     }

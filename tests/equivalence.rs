@@ -58,6 +58,17 @@ fn a_real_program_is_timed_alike_in_every_way() {
 }
 
 #[test]
+fn scouts_undo_their_stores_and_windows_and_stop_at_faults() {
+    for isa in Isa::BOTH {
+        let program = Source::file("wrong_paths.c").build(isa);
+        let [.., eager] = compare(&program, &[]);
+        assert!(count(&eager, "/host/translator/scouts") >= 4);
+        let timed = run(resparc(["time", "--translate-after", "3"]).arg(&program));
+        assert_eq!(timed.stdout, run(qemu(isa).arg(&program)).expect_success().stdout);
+    }
+}
+
+#[test]
 fn every_preset_and_predictor_is_timed_alike() {
     let program = Source::file("workload.cc").build(Isa::V9);
     let machines =

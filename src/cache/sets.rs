@@ -49,10 +49,10 @@ impl Sets {
     #[inline(always)]
     pub fn disturb(&self, word: u64, states: &mut States) {
         let (address, kept) = (word & !(VALID | DIRTY), !self.bits);
-        if self.is_block {
-            states.update(address, |state| state & kept);
-        } else if self.bits != 0 {
-            states.update_range(address, self.line(), |state| state & kept);
+        match (self.bits, self.is_block) {
+            (0, _) => {}
+            (_, true) => states.update(address, |state| state & kept),
+            (_, false) => states.update_range(address, self.line(), |state| state & kept),
         }
     }
 }

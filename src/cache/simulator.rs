@@ -3,6 +3,9 @@
 //! A block's state has a bit for each kind of reference. It is set only while such a reference would change no cache:
 //! under LRU, while the line is the most recently used of its set, and under the other policies while it is there. Where
 //! dirty lines matter, a store must also find its line dirty.
+//!
+//! If all the first-level caches are LRU caches with one line that allocate on a store, a filter with the fewest of
+//! their sets passes on the same references, and the states are not used.
 
 use std::rc::Rc;
 
@@ -10,8 +13,8 @@ use super::inquest::Inquest;
 use super::level::Level;
 use super::sets::Sets;
 use super::stack::Stack;
-use super::{Cache, CacheStatistics, Policy, Role, Study};
-use crate::active::{Kind, Reference, References, Simulator, States, Symbols};
+use super::{Cache, CacheStatistics, Role, Study};
+use crate::active::{Filter, Kind, Reference, References, Simulator, States, Symbols};
 
 const LOAD: u8 = 1 << Kind::Load as u8;
 const STORE: u8 = 1 << Kind::Store as u8;
@@ -23,6 +26,7 @@ const MAX_BLOCKS: u64 = 256;
 pub(super) struct Caches<'a> {
     study: &'a Study,
     block_size: u64,
+    filter: Option<Filter>,
     /// For data, and for instructions.
     sides: [Side; 2],
     second: Vec<Level>,
@@ -36,11 +40,11 @@ pub(super) struct Caches<'a> {
 /// The first-level caches and TLBs that see the same references.
 #[derive(Default)]
 struct Side {
-    /// The bits of its kinds of reference, or 0 if every one calls the handler.
+    /// The bits of its kinds of reference, or 0 if it keeps no states.
     bits: u8,
     /// Its shortest line, or 0 if it has no cache. All the blocks in one have the same bits.
     line: u64,
-    /// Its one stack, if it has nothing else and its line is a block. That is common enough for a short cut.
+    /// Its one stack, if it has nothing else and keeps no states. That is common enough for a short cut.
     lone: Option<Stack>,
     /// By line, and then by sets.
     stacks: Vec<Stack>,
@@ -61,9 +65,20 @@ impl<'a> Caches<'a> {
     pub fn new(study: &'a Study) -> Self {
         let first_level = || study.caches.iter().filter(|cache| cache.role != Role::Second);
         let block_size = first_level().map(|cache| cache.line).min().expect("a study has a first level");
+        let frames = |fetches| {
+            first_level()
+                .filter(|cache| cache.role.serves_fetches() == fetches)
+                .map(|cache| cache.sets)
+                .min()
+                .unwrap_or(0)
+        };
+        let first_stores = (0..study.caches.len())
+            .any(|index| study.caches[index].role == Role::Data && study.counts_writebacks(index));
+        let filters = !study.causes && first_level().all(|cache| cache.is_plain() && cache.line == block_size);
         let mut this = Self {
             study,
             block_size,
+            filter: filters.then(|| Filter { data_frames: frames(false), fetch_frames: frames(true), first_stores }),
             sides: Default::default(),
             second: Vec::new(),
             passed_on: 0,
@@ -115,14 +130,14 @@ impl<'a> Caches<'a> {
         caches.retain(|(_, cache)| cache.role != Role::Second && cache.role.serves_fetches() == fetches);
         let behind = study.second_level().filter(|_| !fetches && study.stores_reach_second_level());
         let longest = caches.iter().map(|&(_, cache)| cache).chain(behind).map(|cache| cache.line).max();
-        let keeps_states = !study.causes && longest.is_some_and(|line| line / self.block_size <= MAX_BLOCKS);
+        let keeps_states =
+            !study.causes && self.filter.is_none() && longest.is_some_and(|line| line / self.block_size <= MAX_BLOCKS);
         let mut side = Side { bits: if keeps_states { bits } else { 0 }, ..Side::default() };
         side.line = caches.iter().map(|(_, cache)| cache.line).min().unwrap_or(0);
 
         let stacks = |&(index, cache): &(usize, &Cache)| {
-            let is_plain = (cache.policy == Policy::Lru || cache.ways == 1) && !cache.writes_through;
             let is_watched = study.causes || study.blames() || study.counts_writebacks(index);
-            is_plain && !is_watched && study.leader(role) != Some(index)
+            cache.is_plain() && !is_watched && study.leader(role) != Some(index)
         };
         let (mut stacked, alone): (Vec<_>, Vec<_>) = caches.into_iter().partition(stacks);
         stacked.sort_by_key(|(_, cache)| (cache.line, cache.sets, cache.ways));
@@ -138,7 +153,7 @@ impl<'a> Caches<'a> {
             self.places[index] = Place::Level(side.levels.len());
             side.levels.push(self.level(index, cache, side.bits));
         }
-        if side.stacks.len() == 1 && side.levels.is_empty() && side.line == self.block_size {
+        if side.stacks.len() == 1 && side.levels.is_empty() && side.bits == 0 {
             side.lone = side.stacks.pop();
         }
         self.sides[usize::from(fetches)] = side;
@@ -164,9 +179,7 @@ impl<'a> Caches<'a> {
             };
         }
         bits &= self.serve_levels(Kind::ALL[KIND], reference, states);
-        if line == self.block_size {
-            states.update(reference.block, |state| state | bits);
-        } else if bits != 0 {
+        if bits != 0 {
             states.update_range(reference.block & !(line - 1), line, |state| state | bits);
         }
     }
@@ -209,18 +222,15 @@ impl Simulator for Caches<'_> {
         side.line != 0 && state & side.bits & 1 << kind as u8 == 0
     }
 
+    fn filter(&self) -> Option<Filter> {
+        self.filter
+    }
+
     #[inline(always)]
     fn handle(&mut self, reference: Reference, states: &mut States) {
         let side = &mut self.sides[usize::from(reference.kind == Kind::Fetch)];
         match (&mut side.lone, reference.kind) {
-            (Some(stack), _) => {
-                let bits = side.bits;
-                stack
-                    .touch(reference.block)
-                    .into_iter()
-                    .for_each(|displaced| states.update(displaced, |state| state & !bits));
-                states.update(reference.block, |state| state | bits);
-            }
+            (Some(stack), _) => _ = stack.touch(reference.block),
             (None, Kind::Load) => self.serve::<{ Kind::Load as usize }>(&reference, states),
             (None, Kind::Store) => self.serve::<{ Kind::Store as usize }>(&reference, states),
             (None, Kind::Fetch) => self.serve::<{ Kind::Fetch as usize }>(&reference, states),

@@ -109,6 +109,11 @@ impl Cache {
         self.writes_through
     }
 
+    /// Whether each reference makes its line the most recently used.
+    pub(super) fn is_plain(&self) -> bool {
+        (self.policy == Policy::Lru || self.ways == 1) && !self.writes_through
+    }
+
     pub(super) fn lines(&self) -> u64 {
         self.sets * self.ways
     }

@@ -7,14 +7,15 @@ mod miss_counter;
 #[path = "../../examples/working_set.rs"]
 mod working_set;
 
-use resparc::active::{Kind, Reference, References, Simulator, States};
+use resparc::active::{Filter, Kind, Reference, References, Simulator, States};
 use resparc::cache::{Cache, Role, Study};
 use resparc::{Error, Options};
 
 use crate::support::{Isa, Source};
 use crate::{Stretch, plain};
 
-/// Stirs the states at each call, so that one call too many or too few changes all that follow.
+/// Stirs the states at each call, so that one call too many or too few changes all that follow. If it needs nothing, it has
+/// a filter, which is small enough to do the same.
 struct Stirrer {
     block_size: u64,
     needs: fn(u8, Kind) -> bool,
@@ -24,8 +25,9 @@ struct Stirrer {
     exits: Vec<References>,
 }
 
-const NEEDS: [fn(u8, Kind) -> bool; 4] = [
+const NEEDS: [fn(u8, Kind) -> bool; 5] = [
     |state, kind| state & 1 << kind as u8 == 0,
+    |_, _| false,
     |state, kind| state % 3 == kind as u8,
     |state, kind| kind == Kind::Store || (kind == Kind::Load && state < 200),
     |state, kind| kind == Kind::Fetch && state & 0x11 == 0,
@@ -46,8 +48,13 @@ impl Simulator for Stirrer {
         (self.needs)(state, kind)
     }
 
+    fn filter(&self) -> Option<Filter> {
+        let needs_any = Kind::ALL.into_iter().any(|kind| self.needs(0, kind));
+        (!needs_any).then_some(Filter { data_frames: 1, fetch_frames: 2, first_stores: true })
+    }
+
     fn handle(&mut self, reference: Reference, states: &mut States) {
-        assert!(self.needs(states.get(reference.block), reference.kind));
+        assert!(self.needs(states.get(reference.block), reference.kind) || self.filter().is_some());
         self.calls.push(reference);
         let count = self.calls.len();
         states.set(reference.block, (count * 37) as u8);
@@ -91,9 +98,9 @@ fn assert_same_calls(stretch: &Stretch, threshold: u16, block_size: u64, needs: 
 
 #[test]
 fn both_engines_make_the_same_calls_for_random_programs() {
-    for seed in 0..std::env::var("RESPARC_SEEDS").map_or(20, |cases| cases.parse().unwrap()) {
+    for seed in 0..std::env::var("RESPARC_SEEDS").map_or(25, |cases| cases.parse().unwrap()) {
         let stretch = Stretch::random(resparc_generator::Isa::ALL[seed % 3], seed as u64);
-        assert_same_calls(&stretch, seed as u16 % 2, [32, 8, 1, 4, 256][seed % 5], NEEDS[seed % 4]);
+        assert_same_calls(&stretch, seed as u16 % 2, [32, 8, 1, 4, 256][seed % 5], NEEDS[seed / 5 % 5]);
     }
 }
 
@@ -114,7 +121,7 @@ fn a_restart_repeats_no_call() {
              .data; .align 64; data: .xword 0, 0x7fe0000000000000; .skip 128"
         );
         let stretch = Stretch::of(&Source::new("restart.S", &text), Isa::V9, u64::MAX);
-        [8, 32]
+        [8, 32, 32]
             .into_iter()
             .zip(NEEDS)
             .for_each(|(block_size, needs)| assert_same_calls(&stretch, 5, block_size, needs));

@@ -2,6 +2,8 @@
 //!
 //! `RESPARC_SEEDS=N` runs N cases.
 
+use std::ops::Range;
+
 use proptest::collection::vec;
 use proptest::prelude::*;
 use proptest::sample::select;
@@ -14,30 +16,38 @@ use crate::Stretch;
 use crate::plain::{self, Counts};
 use crate::support::{self, Source};
 
+const ANY: &[&str] = &["lru", "lru", "lru", "fifo", "random"];
+const DATA: &[&str] = &["lru", "lru", "lru", "lru", "fifo", "random", "lru:through", "fifo:through", "random:through"];
+const LINES: &[u64] = &[4, 8, 16, 16, 16, 32, 32, 64];
+
 /// Caches that are small enough for a random program to fill.
-fn caches(role: Role, lines: &'static [u64], count: std::ops::Range<usize>) -> impl Strategy<Value = Vec<Cache>> {
-    let policy = select(&["lru", "lru", "lru", "fifo", "random"][..]);
-    let cache = (0..5u32, select(&[1, 1, 2, 2, 3, 4, 8][..]), select(lines), policy, prop::bool::weighted(0.2));
-    let cache = cache.prop_map(move |(sets, ways, line, policy, writes_through): (_, u64, _, _, _)| {
+fn caches(role: Role, lines: Vec<u64>, policies: &'static [&str], count: Range<usize>) -> BoxedStrategy<Vec<Cache>> {
+    let cache = (0..5u32, select(&[1, 1, 2, 2, 3, 4, 8][..]), select(lines), select(policies));
+    let cache = cache.prop_map(move |(sets, ways, line, policy): (_, u64, _, _)| {
         let size = (ways << sets) * if matches!(role, Role::DataTlb | Role::InstructionTlb) { 1 } else { line };
-        let through = if writes_through && role == Role::Data { ":through" } else { "" };
-        Cache::parse(role, &format!("{size}:{ways}:{line}:{policy}{through}")).unwrap().remove(0)
+        Cache::parse(role, &format!("{size}:{ways}:{line}:{policy}")).unwrap().remove(0)
     });
-    vec(cache, count)
+    vec(cache, count).boxed()
 }
 
 fn studies() -> impl Strategy<Value = Study> {
-    const LINES: &[u64] = &[4, 8, 16, 16, 16, 32, 32, 64];
-    let caches = (
-        prop_oneof![caches(Role::Data, LINES, 1..8), caches(Role::Data, &[16], 1..12)],
-        caches(Role::Instruction, LINES, 0..3),
-        caches(Role::Second, &[64, 128], 0..3),
-        prop_oneof![3 => Just(Vec::new()), 1 => caches(Role::DataTlb, &[256, 8192], 1..2)],
-        prop_oneof![3 => Just(Vec::new()), 1 => caches(Role::InstructionTlb, &[256, 8192], 1..2)],
-    );
+    let second = || caches(Role::Second, vec![64, 128], ANY, 0..3);
+    let tlb = |role| prop_oneof![3 => Just(Vec::new()), 1 => caches(role, vec![256, 8192], ANY, 1..2)].boxed();
+    let (data, code) =
+        (caches(Role::Data, LINES.into(), DATA, 1..8), caches(Role::Instruction, LINES.into(), ANY, 0..3));
+    let mixed = vec![data, code, second(), tlb(Role::DataTlb), tlb(Role::InstructionTlb)];
+    // These get a filter.
+    let alike = select(LINES).prop_flat_map(move |line| {
+        vec![
+            caches(Role::Data, vec![line], &["lru"], 1..12),
+            caches(Role::Instruction, vec![line], &["lru"], 0..3),
+            second(),
+        ]
+    });
+    let caches = prop_oneof![2 => mixed, 1 => alike];
     let wishes = [0.3, 0.15, 0.2].map(prop::bool::weighted);
-    (caches, wishes, any::<u64>()).prop_map(|((a, b, c, d, e), wishes, seed)| {
-        let mut study = Study::new([a, b, c, d, e].concat());
+    (caches, wishes, any::<u64>()).prop_map(|(caches, wishes, seed)| {
+        let mut study = Study::new(caches.concat());
         ([study.writebacks, study.causes, study.by_instruction], study.seed) = (wishes, seed);
         study
     })
@@ -70,7 +80,7 @@ fn compare(stretch: &Stretch, options: &Options, study: &Study, expected: &[Coun
 
 #[test]
 fn random_studies_of_random_programs_equal_the_plain_model() {
-    let cases = std::env::var("RESPARC_SEEDS").map_or(80, |cases| cases.parse().unwrap());
+    let cases = std::env::var("RESPARC_SEEDS").map_or(150, |cases| cases.parse().unwrap());
     let (rng_seed, failure_persistence) = (RngSeed::Fixed(1), None);
     let config = ProptestConfig { cases, max_shrink_time: 30_000, rng_seed, failure_persistence, ..Default::default() };
     let inputs = (select(&Isa::ALL[..]), any::<u64>(), studies(), select(&[1, 1, 1, 2, 3][..]));
@@ -91,6 +101,7 @@ fn studies_of_a_real_program_equal_the_plain_model() {
     };
     let studies = [
         Study::new(Cache::of_machine(&Machine::default()).unwrap()),
+        parse(&[(Role::Data, "1k..8k:1,2,4:32"), (Role::Instruction, "2k:2:32"), (Role::Second, "8k:4:64")]),
         parse(&[(Role::Data, "1k..8k:1,2,4:32,64"), (Role::Instruction, "1k,4k:1,2:32")]),
         parse(&[(Role::Data, "2k:4:32:random"), (Role::Instruction, "2k:2:64:fifo"), (Role::Second, "8k:4:64,128")]),
     ];

@@ -8,8 +8,8 @@ use std::rc::Rc;
 
 use resparc_runtime::linux::Atlas;
 use resparc_runtime::memory::Access;
-use resparc_runtime::{Address, Burst, Observer};
-use resparc_uarch::active::{ActiveMemory, Kind, Simulator, Table, Test};
+use resparc_runtime::{Address, Burst, Guest, Observer};
+use resparc_uarch::active::{ActiveMemory, Description, Kind, MAX_QUEUED, Simulator, Table, Test};
 
 use crate::probes::Instrument;
 use crate::site::Pending;
@@ -48,8 +48,8 @@ pub struct Lookups {
     pub counts: [u64; 3],
     /// The instruction that the interpreter is executing.
     pub(crate) pc: Address,
-    /// Of the references since translated code was entered, the number of the last that called out.
-    handled: u64,
+    /// Of the references since translated code was entered, the number of the last that called out, in a [`Tally`].
+    pub(crate) handled: Box<i64>,
     /// How many lookups the interpreter must pass over.
     repeats: u64,
 }
@@ -57,28 +57,21 @@ pub struct Lookups {
 /// The word in the pinned register of a region with lookups: the budget of instructions on top, and below it the counts
 /// of fetches, of stores, and of all references. So one addition charges them all.
 #[derive(Clone, Copy)]
-#[repr(transparent)]
-pub struct Tally(pub(crate) i64);
-
-/// What translated code says about a reference besides its address: the PC on top, and below it the size and the count of
-/// references that are pending.
-#[derive(Clone, Copy)]
-#[repr(transparent)]
-pub struct Description(pub(crate) u64);
+pub(crate) struct Tally(pub i64);
 
 impl Tally {
     /// The most instructions that fit, if each makes a fetch and the eight accesses of a block transfer.
-    pub(crate) const MAX_ALLOWANCE: u64 = (1 << 14) - 1;
+    pub const MAX_ALLOWANCE: u64 = (1 << 14) - 1;
     const STORES: u32 = 18;
     const FETCHES: u32 = Self::STORES + 17;
     const BUDGET: u32 = Self::FETCHES + 14;
 
-    pub(crate) fn new(budget: i64) -> Self {
+    pub fn new(budget: i64) -> Self {
         Self(budget << Self::BUDGET)
     }
 
     /// What charges `pending`.
-    pub(crate) fn price(pending: Pending) -> i64 {
+    pub fn price(pending: Pending) -> i64 {
         let [loads, stores, fetches] = pending.references.map(i64::from);
         let counts = loads + stores + fetches + (stores << Self::STORES) + (fetches << Self::FETCHES);
         counts - (i64::from(pending.instructions) << Self::BUDGET)
@@ -89,11 +82,7 @@ impl Tally {
     }
 }
 
-impl Description {
-    pub(crate) fn new(size: u64, pc: Address, pending: Pending) -> Self {
-        Self(pc.0 << 24 | size << 16 | u64::from(pending.references.iter().sum::<i16>() as u16))
-    }
-}
+const _: () = assert!(9 * Tally::MAX_ALLOWANCE <= MAX_QUEUED as u64);
 
 impl Lookups {
     /// Whether translated code must wait, because the interpreter has yet to reach the last call that it made.
@@ -110,7 +99,7 @@ impl Lookups {
         for (count, more) in self.counts.iter_mut().zip([all - stores - fetches, stores, fetches]) {
             *count += more;
         }
-        self.repeats = Tally(std::mem::take(&mut self.handled) as i64).field(0, Tally::STORES).saturating_sub(all);
+        self.repeats = Tally(std::mem::take(&mut *self.handled)).field(0, Tally::STORES).saturating_sub(all);
         tally.0 >> Tally::BUDGET
     }
 }
@@ -123,9 +112,9 @@ pub(crate) fn is_fetch_looked_up(table: &Table, start: Address, pc: Address) -> 
 
 impl<'a, S: Simulator> Watcher<'a, S> {
     /// An instrument that has seen nothing yet.
-    pub fn new(memory: ActiveMemory<'a, S>, placement: Lookup) -> Self {
+    pub fn new(mut memory: ActiveMemory<'a, S>, placement: Lookup) -> Self {
         let table = memory.table();
-        let lookups = Lookups { table, placement, counts: [0; 3], pc: Address(0), handled: 0, repeats: 0 };
+        let lookups = Lookups { table, placement, counts: [0; 3], pc: Address(0), handled: Box::new(0), repeats: 0 };
         Self { memory, lookups, atlas: None, burst: 0 }
     }
 
@@ -172,13 +161,18 @@ impl<S: Simulator> Instrument for Watcher<'_, S> {
     }
 
     #[inline(always)]
-    fn handle(&mut self, kind: Kind, is_looked_up: bool, address: u64, Description(word): Description, tally: Tally) {
-        self.lookups.handled = tally.0.wrapping_add((word as i16).into()) as u64;
-        let (size, pc) = (word >> 16 & 0xff, word >> 24);
-        if is_looked_up { self.memory.act(kind, address, size, pc) } else { self.memory.refer(kind, address, size, pc) }
+    fn handle(&mut self, kind: Kind, is_looked_up: bool, address: u64, description: Description) {
+        match is_looked_up {
+            true => self.memory.act(kind, address, description),
+            false => self.memory.refer(kind, address, description.size(), description.pc()),
+        }
+    }
+
+    fn make_room(&mut self, _: &mut Guest) {
+        self.memory.flush();
     }
 
     fn follows_mappings(&self) -> bool {
-        self.memory.simulator.wants_symbols()
+        self.memory.wants_symbols()
     }
 }

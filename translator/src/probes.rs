@@ -2,10 +2,10 @@
 
 use resparc_runtime::code::{Block, Ending};
 use resparc_runtime::{Guest, Observer};
-use resparc_uarch::active::Kind;
+use resparc_uarch::active::{Description, Kind};
 use resparc_uarch::{Bimodal, Event, Flow, Queues};
 
-use crate::lookups::{Description, Lookups, Tally};
+use crate::lookups::Lookups;
 
 /// An observer whose common cases translated code can do by itself.
 ///
@@ -18,7 +18,8 @@ pub trait Instrument: Observer {
         None
     }
 
-    /// Leaves room for [`Queues::RUN_AHEAD`] instructions in the queues, as [`Observer::block`] must also do.
+    /// Leaves room for [`Queues::RUN_AHEAD`] instructions in the queues, as [`Observer::block`] must also do. With
+    /// lookups, it empties their queue.
     fn make_room(&mut self, _guest: &mut Guest) {}
 
     /// The account of lookups, if translated code is to make those of Active Memory.
@@ -28,7 +29,7 @@ pub trait Instrument: Observer {
     }
 
     /// Deals with a reference for which translated code has called out.
-    fn handle(&mut self, _: Kind, _is_looked_up: bool, _address: u64, _: Description, _: Tally) {}
+    fn handle(&mut self, _: Kind, _is_looked_up: bool, _address: u64, _: Description) {}
 
     /// Whether its owner must look at the process after each trap, which may have changed what is mapped.
     fn follows_mappings(&self) -> bool {

@@ -2,10 +2,9 @@
 
 use resparc_runtime::isa::Float;
 use resparc_runtime::{Guest, interpreter};
-use resparc_uarch::active::Kind;
+use resparc_uarch::active::{Description, Kind};
 
 use crate::host::Handler;
-use crate::lookups::{Description, Tally};
 use crate::probes::Instrument;
 use crate::regions::Regions;
 use crate::scratch::{self, Word};
@@ -63,11 +62,10 @@ impl<I: Instrument> Services<'_, I> {
         address: u64,
         description: Description,
         context: *mut (),
-        tally: Tally,
     ) {
         // SAFETY: the caller vouches for it.
         let services = unsafe { &mut *context.cast::<Self>() };
-        services.instrument.handle(Kind::ALL[KIND], IS_LOOKED_UP, address, description, tally);
+        services.instrument.handle(Kind::ALL[KIND], IS_LOOKED_UP, address, description);
     }
 
     #[inline]

@@ -1,12 +1,11 @@
 //! The lookups of Active Memory: a test of a block's state, and a call out of the way if the simulator needs one.
 
-use cranelift_codegen::ir::types::I64;
 use cranelift_codegen::ir::{InstBuilder, Value};
-use resparc_uarch::active::{Kind, Test};
+use resparc_uarch::active::{Description, Kind, Test};
 
 use super::{Emitter, Region};
-use crate::host::{Code, branch_on_state};
-use crate::lookups::{Description, Lookup, is_fetch_looked_up};
+use crate::host::{Code, branch_on_state, state_of};
+use crate::lookups::{Lookup, is_fetch_looked_up};
 
 impl Emitter<'_, '_, Region<'_>> {
     /// Looks up the current instruction, if it is the first in its block of code or of memory.
@@ -32,8 +31,9 @@ impl Emitter<'_, '_, Region<'_>> {
         let call = |this: &mut Self, routine: Code| {
             // A result that must be computed again could have led elsewhere.
             this.check_results();
-            let description = Description::new(size, this.position.pc(), this.state.pending);
-            let (address, description) = (address(this), this.constant(description.0));
+            let pending = this.state.pending.references.iter().sum::<i16>() as u16;
+            let description = Description::new(kind, size, this.position.pc().0).0 | u64::from(pending);
+            let (address, description) = (address(this), this.constant(description));
             let routine = this.constant(routine.0 as u64);
             this.b.ins().call_indirect(this.unit.handler_signature, routine, &[address, description]);
         };
@@ -45,9 +45,9 @@ impl Emitter<'_, '_, Region<'_>> {
             (_, Lookup::Indirect) => call(self, routines.look_up),
             (_, Lookup::Inline) => {
                 let state = if base.is_some() {
-                    let (address, states) = (address(self), self.b.ins().iconst(I64, table.states as i64));
+                    let address = address(self);
                     let number = self.b.ins().ushr_imm_u(address, i64::from(table.block_shift));
-                    self.b.ins().iadd(states, number)
+                    state_of(self.b, &table, number)
                 } else {
                     self.constant(table.states as u64 + (offset as u64 >> table.block_shift))
                 };

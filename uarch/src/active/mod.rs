@@ -2,15 +2,21 @@
 //!
 //! This is the plain definition. Translated code makes the same [`Test`] in place, and calls out only where it holds.
 
+mod filter;
 mod simulator;
 mod states;
+mod table;
 #[cfg(test)]
 mod tests;
 
 use std::io;
+use std::rc::Rc;
 
+use filter::Frames;
+pub use filter::{Admission, Filter, MAX_QUEUED};
 pub use simulator::{Kind, Reference, References, Simulator, Symbols};
 pub use states::States;
+pub use table::{Description, Table, Test};
 
 /// The largest block.
 const MAX_BLOCK_SIZE: u64 = 1 << 30;
@@ -22,6 +28,9 @@ pub enum ActiveError {
     /// It asks for impossible blocks.
     #[error("the simulator's blocks have {0} bytes, which must be a power of two up to 1GiB")]
     BlockSize(u64),
+    /// It asks for an impossible filter.
+    #[error("the simulator's filter has {0} frames, which must be 0 or a power of two up to 2^26")]
+    Frames(u64),
     /// The host refuses the addresses for its states.
     #[error("cannot reserve addresses for the table of block states: {0}; raise `ulimit -v`")]
     Table(#[from] io::Error),
@@ -30,39 +39,16 @@ pub enum ActiveError {
 /// A simulator and the states of its blocks.
 #[derive(Debug)]
 pub struct ActiveMemory<'a, S> {
-    /// The simulator.
-    pub simulator: &'a mut S,
+    simulator: &'a mut S,
+    /// The states that the simulator sees.
     states: States,
+    /// If it has a filter, that and its own states, which then decide on calls.
+    filter: Option<(Frames, States)>,
     /// For each kind of reference and each state, whether the handler is needed.
     needs: Box<[[bool; 256]; 3]>,
     /// The simulator's period, and the instruction at which the next starts.
     ticks: Option<(u64, u64)>,
-    /// How often the handler has been called.
-    pub calls: u64,
-}
-
-/// What compiled code must know to look up a block. Its addresses are the host's.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub struct Table {
-    /// The address of the first block's state.
-    pub states: usize,
-    /// An address, shifted right by this, is the number of its block.
-    pub block_shift: u32,
-    /// For each [`Kind`].
-    pub tests: [Test; 3],
-}
-
-/// The states in which one kind of reference needs the handler.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Test {
-    /// None.
-    Never,
-    /// All.
-    Always,
-    /// Those that have none of these bits.
-    Lacks(u8),
-    /// Those whose byte is not zero, in the list at this address.
-    Listed(usize),
+    calls: u64,
 }
 
 impl<'a, S: Simulator> ActiveMemory<'a, S> {
@@ -72,19 +58,29 @@ impl<'a, S: Simulator> ActiveMemory<'a, S> {
         if !block_size.is_power_of_two() || block_size > MAX_BLOCK_SIZE {
             return Err(ActiveError::BlockSize(block_size));
         }
+        // The first table gets the better address.
+        let filter = match simulator.filter() {
+            Some(filter) => Some((Frames::new(filter)?, States::new(size, block_size)?)),
+            None => None,
+        };
         let mut states = States::new(size, block_size)?;
-        let needs = Box::new(Kind::ALL.map(|kind| std::array::from_fn(|state| simulator.needs(state as u8, kind))));
+        let needs = |state, kind| match &filter {
+            Some((frames, _)) => frames.needs(state, kind),
+            None => simulator.needs(state, kind),
+        };
+        let needs = Box::new(Kind::ALL.map(|kind| std::array::from_fn(|state| needs(state as u8, kind))));
         simulator.start(&mut states);
         let ticks = simulator.period().map(|period| (period.max(1), 0));
-        Ok(Self { simulator, states, needs, ticks, calls: 0 })
+        Ok(Self { simulator, states, filter, needs, ticks, calls: 0 })
     }
 
     /// It holds for as long as this does.
-    pub fn table(&self) -> Table {
+    pub fn table(&mut self) -> Table {
         Table {
-            states: self.states.address(),
+            states: self.deciding().address(),
             block_shift: self.states.shift(),
-            tests: self.needs.each_ref().map(test),
+            tests: self.needs.each_ref().map(Test::new),
+            admissions: self.filter.as_mut().map(|(frames, _)| Kind::ALL.map(|kind| frames.admission(kind))),
         }
     }
 
@@ -92,30 +88,44 @@ impl<'a, S: Simulator> ActiveMemory<'a, S> {
     #[inline(always)]
     pub fn refer(&mut self, kind: Kind, address: u64, size: u64, pc: u64) {
         let is_in_one_block = (address ^ address.wrapping_add(size - 1)) >> self.states.shift() == 0;
-        if !is_in_one_block || self.needs[kind as usize][usize::from(self.states.get(address))] {
+        if !is_in_one_block || self.needs[kind as usize][usize::from(self.deciding().get(address))] {
             self.refer_to_each(kind, address, size, pc);
         }
     }
 
+    /// Calls the handler for a reference that lies in one block and has passed its [`Test`]. There must be no filter.
+    #[inline(always)]
+    pub fn act(&mut self, kind: Kind, address: u64, description: Description) {
+        self.calls += 1;
+        self.simulator.handle(description.at(kind, address, &self.states), &mut self.states);
+    }
+
+    /// Calls the handler for the references that compiled code has queued.
     #[inline(never)]
-    fn refer_to_each(&mut self, kind: Kind, address: u64, size: u64, pc: u64) {
-        let mut block = self.states.block_of(address);
-        while let Some(state) = self.states.find(block).filter(|_| block < address + size) {
-            if self.needs[kind as usize][usize::from(state)] {
-                self.call(Reference { kind, address, size, pc, block });
-            }
-            block += self.states.block_size();
+    pub fn flush(&mut self) {
+        let Self { simulator, states, filter: Some((frames, _)), calls, .. } = self else { return };
+        let queued = frames.take_queued();
+        *calls += queued.len() as u64;
+        for &[address, word] in queued {
+            let description = Description(word);
+            simulator.handle(description.at(description.kind(), address, states), states);
         }
     }
 
-    /// Calls the handler for a reference that lies in one block, and that has passed its [`Test`].
-    #[inline(always)]
-    pub fn act(&mut self, kind: Kind, address: u64, size: u64, pc: u64) {
-        self.call(Reference { kind, address, size, pc, block: self.states.block_of(address) });
+    /// Whether the simulator wants [symbols](Self::rename).
+    pub fn wants_symbols(&self) -> bool {
+        self.simulator.wants_symbols()
+    }
+
+    /// Gives it the symbols that hold from now on.
+    pub fn rename(&mut self, symbols: Rc<dyn Symbols>) {
+        self.flush();
+        self.simulator.symbols(symbols);
     }
 
     /// Starts a period if one is due after so many `instructions`. Returns how many more there are until the next.
     pub fn tick(&mut self, instructions: u64) -> u64 {
+        self.flush();
         let Some((period, next)) = &mut self.ticks else { return u64::MAX };
         if instructions >= *next {
             self.simulator.tick(instructions, &mut self.states);
@@ -126,24 +136,31 @@ impl<'a, S: Simulator> ActiveMemory<'a, S> {
 
     /// Tells the simulator that the run is over.
     pub fn exit(&mut self, instructions: u64, loads: u64, stores: u64) {
+        self.flush();
         self.simulator.exit(References { instructions, loads, stores }, &self.states);
     }
 
-    #[inline(always)]
-    fn call(&mut self, reference: Reference) {
-        self.calls += 1;
-        self.simulator.handle(reference, &mut self.states);
+    /// How often the handler has been called.
+    pub fn calls(&self) -> u64 {
+        self.calls
     }
-}
 
-/// The cheapest test for the states that `needs` lists.
-fn test(needs: &[bool; 256]) -> Test {
-    let states = || (0..=u8::MAX).zip(needs);
-    let bits = !states().filter(|&(_, &is_needed)| is_needed).fold(0, |bits, (state, _)| bits | state);
-    match (needs.contains(&true), needs.contains(&false)) {
-        (false, _) => Test::Never,
-        (_, false) => Test::Always,
-        _ if states().all(|(state, &is_needed)| is_needed == (state & bits == 0)) => Test::Lacks(bits),
-        _ => Test::Listed(needs.as_ptr().expose_provenance()),
+    #[inline(always)]
+    fn deciding(&self) -> &States {
+        self.filter.as_ref().map_or(&self.states, |(_, states)| states)
+    }
+
+    #[inline(never)]
+    fn refer_to_each(&mut self, kind: Kind, address: u64, size: u64, pc: u64) {
+        self.flush();
+        let mut block = self.states.block_of(address);
+        while let Some(state) = self.deciding().find(block).filter(|_| block < address + size) {
+            if self.needs[kind as usize][usize::from(state)] {
+                self.filter.iter_mut().for_each(|(frames, states)| frames.admit(kind, block, states));
+                self.calls += 1;
+                self.simulator.handle(Reference { kind, address, size, pc, block }, &mut self.states);
+            }
+            block += self.states.block_size();
+        }
     }
 }

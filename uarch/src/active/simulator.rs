@@ -2,7 +2,7 @@
 
 use std::rc::Rc;
 
-use super::States;
+use super::{Filter, States};
 
 /// A simulator of a memory system.
 ///
@@ -20,6 +20,13 @@ pub trait Simulator {
 
     /// Deals with a reference. One that touches several blocks comes once for each that needs it, lowest first.
     fn handle(&mut self, reference: Reference, states: &mut States);
+
+    /// A filter that decides which references call the handler, in place of [`needs`](Self::needs). It is asked once.
+    ///
+    /// The calls then come later than their references, in the same order, and each costs a fraction of what it did.
+    fn filter(&self) -> Option<Filter> {
+        None
+    }
 
     /// Is called before the program starts.
     fn start(&mut self, _states: &mut States) {}

@@ -1,7 +1,7 @@
 use super::*;
 
 /// Notes the first load of each block.
-struct FirstLoads(u64, Vec<u64>);
+struct FirstLoads(u64, Vec<u64>, Option<Filter>);
 
 impl Simulator for FirstLoads {
     fn block_size(&self) -> u64 {
@@ -12,6 +12,10 @@ impl Simulator for FirstLoads {
         state == 0 && kind == Kind::Load
     }
 
+    fn filter(&self) -> Option<Filter> {
+        self.2
+    }
+
     fn handle(&mut self, reference: Reference, states: &mut States) {
         self.1.push(reference.block);
         states.set(reference.block, 1);
@@ -19,7 +23,10 @@ impl Simulator for FirstLoads {
 }
 
 fn blocks_handled(block_size: u64, references: &[(Kind, u64, u64)]) -> Vec<u64> {
-    let mut simulator = FirstLoads(block_size, Vec::new());
+    blocks_handled_by(FirstLoads(block_size, Vec::new(), None), references)
+}
+
+fn blocks_handled_by(mut simulator: FirstLoads, references: &[(Kind, u64, u64)]) -> Vec<u64> {
     let mut memory = ActiveMemory::new(&mut simulator, 4096).unwrap();
     references.iter().for_each(|&(kind, address, size)| memory.refer(kind, address, size, 0));
     simulator.1
@@ -36,6 +43,19 @@ fn a_reference_comes_once_for_each_block_that_needs_it() {
 }
 
 #[test]
+fn a_filter_passes_on_what_misses_in_its_frames() {
+    use Kind::*;
+    let filtering = |data_frames, first_stores| {
+        FirstLoads(8, Vec::new(), Some(Filter { data_frames, fetch_frames: 0, first_stores }))
+    };
+    let references = [(Load, 8), (Load, 16), (Store, 8), (Store, 8), (Fetch, 32), (Store, 24), (Load, 16), (Load, 8)];
+    let references = references.map(|(kind, address)| (kind, address, 4));
+    assert_eq!(blocks_handled_by(filtering(2, false), &references), [8, 16, 24, 8]);
+    assert_eq!(blocks_handled_by(filtering(2, true), &references), [8, 16, 8, 24, 8]);
+    assert!(matches!(ActiveMemory::new(&mut filtering(3, true), 4096), Err(ActiveError::Frames(3))));
+}
+
+#[test]
 fn nothing_lies_outside_the_address_space() {
     assert_eq!(blocks_handled(8, &[(Kind::Load, 4092, 8), (Kind::Load, u64::MAX - 3, 8)]), [4088]);
     let mut states = States::new(4096, 8).unwrap();
@@ -49,14 +69,14 @@ fn nothing_lies_outside_the_address_space() {
 #[test]
 fn a_block_size_must_be_a_power_of_two() {
     for size in [0, 24, 2 << 30] {
-        let error = ActiveMemory::new(&mut FirstLoads(size, Vec::new()), 4096).err().unwrap();
+        let error = ActiveMemory::new(&mut FirstLoads(size, Vec::new(), None), 4096).err().unwrap();
         assert!(error.to_string().contains(&format!("{size} bytes")));
     }
 }
 
 #[test]
 fn each_list_of_states_gets_the_cheapest_test() {
-    let test_for = |needs: fn(u8) -> bool| test(&std::array::from_fn(|state| needs(state as u8)));
+    let test_for = |needs: fn(u8) -> bool| Test::new(&std::array::from_fn(|state| needs(state as u8)));
     assert_eq!(test_for(|_| false), Test::Never);
     assert_eq!(test_for(|_| true), Test::Always);
     assert_eq!(test_for(|state| state == 0), Test::Lacks(0xff));

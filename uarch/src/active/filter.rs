@@ -1,0 +1,100 @@
+//! A built-in handler that strips references, after Puzak: it keeps a direct-mapped cache in the block states, and passes
+//! on what misses there.
+//!
+//! Since no state then depends on the simulator, compiled code can do this itself and queue the references. That spares
+//! it a call to Rust, for which it must save every register.
+
+use super::{ActiveError, Kind, States};
+
+/// The most references that compiled code may queue between two flushes.
+pub const MAX_QUEUED: usize = 1 << 18;
+const MAX_FRAMES: u64 = 1 << 26;
+
+/// Two direct-mapped caches of blocks, whose hits a [`Simulator`](super::Simulator) does not need.
+///
+/// A hit in one is a hit on the most recently used line of any cache with that line and at least as many sets.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Filter {
+    /// The blocks in the one for loads and stores: a power of two up to 2^26, or 0 if none of those is needed.
+    pub data_frames: u64,
+    /// Likewise for fetches.
+    pub fetch_frames: u64,
+    /// Whether the first store to a block that a load has brought in is needed too.
+    pub first_stores: bool,
+}
+
+/// What compiled code must know to do as [`Frames::admit`] does for one kind of reference, and to queue it.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Admission {
+    /// The host address of the frames. Each holds the number of a block, in 64 bits.
+    pub frames: usize,
+    /// The bits of that number that pick its frame.
+    pub frame_mask: u64,
+    /// The bits that the state of the block in that frame loses.
+    pub loses: u8,
+    /// Those that the new block's then gains.
+    pub gains: u8,
+    /// The host address of the queue. An entry is an address and then a [`Description`](super::Description).
+    pub queue: usize,
+    /// That of the number of entries, in 64 bits.
+    pub queued: usize,
+}
+
+#[derive(Debug)]
+pub(super) struct Frames {
+    filter: Filter,
+    /// For data, and for fetches.
+    frames: [Box<[u64]>; 2],
+    queue: Box<[[u64; 2]]>,
+    queued: Box<usize>,
+}
+
+impl Frames {
+    pub fn new(filter: Filter) -> Result<Self, ActiveError> {
+        let counts = [filter.data_frames, filter.fetch_frames];
+        if let Some(count) = counts.into_iter().find(|count| count.count_ones() > 1 || *count > MAX_FRAMES) {
+            return Err(ActiveError::Frames(count));
+        }
+        let frames = counts.map(|count| vec![0; count as usize].into());
+        Ok(Self { filter, frames, queue: vec![[0; 2]; MAX_QUEUED].into(), queued: Box::new(0) })
+    }
+
+    /// A state has a bit for each kind of reference that hits.
+    pub fn needs(&self, state: u8, kind: Kind) -> bool {
+        !self.frames[side(kind)].is_empty() && state & bit(kind) == 0
+    }
+
+    /// Puts a block in its frame. An empty frame counts as holding block 0, which may so miss more often than it must.
+    pub fn admit(&mut self, kind: Kind, block: u64, states: &mut States) {
+        let (Admission { frame_mask, loses, gains, .. }, number) = (self.admission(kind), block >> states.shift());
+        let victim = std::mem::replace(&mut self.frames[side(kind)][(number & frame_mask) as usize], number);
+        states.update(victim << states.shift(), |state| state & !loses);
+        states.update(block, |state| state | gains);
+    }
+
+    pub fn admission(&mut self, kind: Kind) -> Admission {
+        let frames = &mut self.frames[side(kind)];
+        let loses = if kind == Kind::Fetch { bit(kind) } else { bit(Kind::Load) | bit(Kind::Store) };
+        Admission {
+            frames: frames.as_mut_ptr().expose_provenance(),
+            frame_mask: (frames.len() as u64).saturating_sub(1),
+            loses,
+            gains: if kind == Kind::Load && self.filter.first_stores { bit(kind) } else { loses },
+            queue: self.queue.as_mut_ptr().expose_provenance(),
+            queued: (&raw mut *self.queued).expose_provenance(),
+        }
+    }
+
+    /// Empties the queue, and returns what it held.
+    pub fn take_queued(&mut self) -> &[[u64; 2]] {
+        &self.queue[..std::mem::take(&mut *self.queued)]
+    }
+}
+
+fn side(kind: Kind) -> usize {
+    usize::from(kind == Kind::Fetch)
+}
+
+fn bit(kind: Kind) -> u8 {
+    1 << kind as u8
+}
