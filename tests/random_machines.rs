@@ -9,7 +9,7 @@ use std::cell::Cell;
 
 use proptest::prelude::*;
 use proptest::test_runner::{RngSeed, TestRunner};
-use resparc::{Machine, machine_file};
+use resparc::{Machine, PredictorKind, machine_file};
 use resparc_generator::{Isa, Recipe};
 use resparc_uarch::machine::{Setting, Value, Values};
 use support::{Scratch, count, measure};
@@ -18,7 +18,7 @@ const DETAILED: &[&str] = &["--engine", "interp", "--no-memo"];
 const REPLAY: &[&str] = &["--engine", "interp"];
 const COMPILED: &[&str] = &["--translate-after", "2"];
 /// Flushes, and switches between all three.
-const CRAMPED: &[&str] = &["--translate-after", "0", "--memo-limit", "200KiB"];
+const CRAMPED: &[&str] = &["--translate-after", "0", "--memo-limit", "96KiB"];
 const FORGETFUL: &[&str] = &["--translate-after", "20", "--memo-limit", "0"];
 const TRANSLATED: &[&str] = &["--translate-after", "0", "--no-memo"];
 
@@ -45,18 +45,25 @@ fn value(setting: &Setting) -> BoxedStrategy<Option<Value>> {
 
 fn machines() -> impl Strategy<Value = Machine> {
     let base = prop::sample::select(&["fastsim", "fastsim", "ultra", "wide"][..]);
-    (base, Setting::all().map(value).collect::<Vec<_>>()).prop_map(|(base, values)| {
-        let mut machine = machine_file::load(base.as_ref(), &[]).unwrap();
-        for (setting, value) in Setting::all().zip(values) {
-            match value {
-                Some(Value::Number(number)) => machine.set(setting.key, number.into()).unwrap(),
-                Some(Value::Name(name)) => machine.choose(setting.key, name).unwrap(),
-                None => {}
+    (base, Setting::all().map(value).collect::<Vec<_>>(), prop::bool::weighted(0.3)).prop_map(
+        |(base, values, scouts)| {
+            let mut machine = machine_file::load(base.as_ref(), &[]).unwrap();
+            for (setting, value) in Setting::all().zip(values) {
+                match value {
+                    Some(Value::Number(number)) => machine.set(setting.key, number.into()).unwrap(),
+                    Some(Value::Name(name)) => machine.choose(setting.key, name).unwrap(),
+                    None => {}
+                }
             }
-        }
-        fit_together(&mut machine);
-        machine
-    })
+            // Scouts need a predictor that chance alone would seldom draw.
+            if scouts {
+                let predictor = &mut machine.predictor;
+                (predictor.kind, predictor.target_buffer, predictor.return_stack) = (PredictorKind::TwoBit, 0, 0);
+            }
+            fit_together(&mut machine);
+            machine
+        },
+    )
 }
 
 fn fit_together(Machine { l1i, l1d, l2, tage, .. }: &mut Machine) {

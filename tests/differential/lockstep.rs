@@ -67,11 +67,13 @@ fn load(program: &Program, setup: Setup) -> Guest {
     let width = if program.isa == Isa::V9 { Width::Bits64 } else { Width::Bits32 };
     let mut memory = Memory::new(width).unwrap();
     let data = Protection::READ | Protection::WRITE;
-    for (segment, protection) in [(&program.text, Protection::all()), (&program.data, data)] {
+    let text = if program.is_text_writable { Protection::all() } else { Protection::READ | Protection::EXECUTE };
+    for (segment, protection) in [(&program.text, text), (&program.data, data)] {
         let (start, size) = (Address(segment.address.into()), segment.bytes.len() as u64);
         let pages = start..start + size.next_multiple_of(PAGE_SIZE);
-        memory.map(pages, protection, Backing::Anonymous { shared: false }).unwrap();
+        memory.map(pages.clone(), data, Backing::Anonymous { shared: false }).unwrap();
         memory.bytes_mut(start, size).unwrap().copy_from_slice(&segment.bytes);
+        memory.protect(pages, protection).unwrap();
     }
     Guest::new(Cpu::new(width, setup.windows, Address(program.text.address.into())), memory)
 }

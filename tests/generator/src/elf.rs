@@ -1,17 +1,18 @@
 //! Writes the smallest static executable: a header and two segments.
 
 use crate::layout::TEXT;
-use crate::{Isa, Segment};
+use crate::{Isa, Program, Segment};
 
 /// A multiple of every page size, so that file offsets and addresses agree within a page.
 const ALIGNMENT: usize = 0x2000;
 const EXECUTABLE: u64 = 2;
 const LOAD: u64 = 1;
+const READ_EXECUTE: u64 = 5;
 const READ_WRITE: u64 = 6;
 const READ_WRITE_EXECUTE: u64 = 7;
 
-pub fn write(isa: Isa, text: &Segment, data: &Segment) -> Vec<u8> {
-    let segments = [(text, READ_WRITE_EXECUTE), (data, READ_WRITE)];
+pub fn write(&Program { isa, ref text, is_text_writable, ref data, .. }: &Program) -> Vec<u8> {
+    let segments = [(text, if is_text_writable { READ_WRITE_EXECUTE } else { READ_EXECUTE }), (data, READ_WRITE)];
     let mut file = header(isa, segments.len());
     let mut contents = Vec::new();
     for (Segment { address, bytes }, flags) in segments {

@@ -78,8 +78,10 @@ impl Recipe {
 pub struct Program {
     /// Its instruction set.
     pub isa: Isa,
-    /// The code, which starts at its first word. It must be writable, because some programs patch it.
+    /// The code, which starts at its first word.
     pub text: Segment,
+    /// Whether the code must be mapped so. Engines take other paths for code that cannot change.
+    pub is_text_writable: bool,
     /// The data and the stack.
     pub data: Segment,
     /// For each slot of the log, the address of the instruction that writes it.
@@ -108,12 +110,12 @@ impl Program {
 
     fn new(isa: Isa, text: &[u32], data: Vec<u8>, loggers: Vec<u32>) -> Self {
         let text = Segment { address: layout::TEXT, bytes: text.iter().flat_map(|word| word.to_be_bytes()).collect() };
-        Self { isa, text, data: Segment { address: layout::DATA, bytes: data }, loggers }
+        Self { isa, text, is_text_writable: false, data: Segment { address: layout::DATA, bytes: data }, loggers }
     }
 
     /// The statically linked executable.
     pub fn elf(&self) -> Vec<u8> {
-        elf::write(self.isa, &self.text, &self.data)
+        elf::write(self)
     }
 
     /// Looks up a doubleword of `output` by a name such as `%o0`, `%f2`, `%fsr` or `scratch+0x8`.

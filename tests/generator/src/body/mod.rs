@@ -139,7 +139,8 @@ impl<'a> Builder<'a> {
         self.emit_all(frame::exit(self.isa));
         let floats = Floats { rarity: self.dice.pick(&[1, 2, 8, 32]), full_fractions: self.allows(Quirk::Tininess) };
         let data = values::data(&mut self.dice, floats);
-        Program::new(self.isa, &self.text, data, self.loggers)
+        let is_text_writable = self.patches_itself || self.dice.one_in(8);
+        Program { is_text_writable, ..Program::new(self.isa, &self.text, data, self.loggers) }
     }
 
     fn seed_registers(&mut self) {
