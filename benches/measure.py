@@ -10,6 +10,7 @@ Tables:
   cache     `resparc cache` beside `resparc run`, with each placement of the lookup
   levels    three caches, beside Cachegrind on the native build
   grid      16 caches in one pass, beside a pass for each
+  profile   `resparc profile` beside `resparc run`, and with `--timing` beside `resparc time`
   interp    the interpreter with and without its two shortcuts, over the first 100 million instructions
   start     a hello-world, static and dynamic, beside QEMU
 """
@@ -183,6 +184,18 @@ def grid(workload: Workload) -> Row:
     return {"16 passes s": apart, "one pass s": together.seconds, "of 16 passes": together.seconds / apart}
 
 
+def profiling(workload: Workload) -> Row:
+    row = {}
+    for command, options in [("run", []), ("time", ["--timing"])]:
+        plain, totals = workload.simulate(command)
+        profiled, stats = workload.simulate("profile", *options)
+        workload.require(profiled.output == plain.output, f"the output differs from that of `{command}`")
+        row |= {f"{command} s": plain.seconds, f"of {command}": profiled.seconds / plain.seconds}
+    cycles = sum(block["cycles"] for block in stats["target"]["blocks"])
+    workload.require(cycles == totals["target"]["cycles"], "the blocks do not sum to the cycles of `time`")
+    return row
+
+
 def interpretation(workload: Workload) -> Row:
     def run(mode: str) -> Result:
         return workload.run(workload.isa, RESPARC.parent / "examples/interpreter", mode)
@@ -215,6 +228,7 @@ TABLES: dict[str, list[Callable[[Workload], Row]]] = {
     "cache": [caching],
     "levels": [levels],
     "grid": [grid],
+    "profile": [profiling],
     "interp": [interpretation],
     "start": [start_up],
 }

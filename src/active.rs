@@ -63,7 +63,7 @@ impl Simulation {
             memory.exit(run.measured, loads, stores);
         }
         let calls = memory.calls();
-        let mut outcome = run.outcome(ending, &engine, options, None);
+        let mut outcome = run.outcome(ending, &engine, options);
         outcome.statistics.watched = Some(Watched { loads, stores, calls, caches: Vec::new() });
         Ok(outcome)
     }

@@ -1,7 +1,7 @@
 //! The choice between the two engines.
 
 use resparc_runtime::interpreter::{self, Interpreter};
-use resparc_runtime::{Address, Engine as _, Guest, Horizon, Trap};
+use resparc_runtime::{Address, Engine as _, Guest, Horizon, Resumption, Trap};
 use resparc_translator::{HostError, Instrument, Tiering, Translator};
 
 /// How instructions are executed. It changes the speed of a run, and nothing else.
@@ -37,6 +37,13 @@ impl<I: Instrument> AnyEngine<I> {
         match self {
             Self::Translator(translator) => &mut translator.instrument,
             Self::Interpreter(interpreter) => &mut interpreter.observer,
+        }
+    }
+
+    pub fn into_instrument(self) -> I {
+        match self {
+            Self::Translator(translator) => translator.instrument,
+            Self::Interpreter(interpreter) => interpreter.observer,
         }
     }
 
@@ -77,6 +84,10 @@ impl<I: Instrument> resparc_runtime::Engine for AnyEngine<I> {
             Self::Translator(translator) => translator.run(guest, horizon),
             Self::Interpreter(interpreter) => interpreter.run(guest, horizon),
         }
+    }
+
+    fn resume(&mut self, guest: &Guest, resumption: Resumption) {
+        self.instrument().resume(guest, resumption);
     }
 
     fn reset(&mut self, guest: &mut Guest) {

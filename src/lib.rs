@@ -19,11 +19,15 @@ mod demo;
 mod engine;
 mod gdb;
 pub mod machine_file;
+pub mod profile;
 pub mod quantity;
 mod region;
+pub mod report;
 mod run;
 mod simulation;
 mod statistics;
+mod table;
+mod text_file;
 mod timing;
 
 pub use demo::demo;

@@ -1,14 +1,14 @@
 //! Machine descriptions as text: presets, TOML files, and `KEY=VALUE` assignments.
 
 use std::fmt::Write;
-use std::io::{self, Read};
+use std::io;
 use std::path::{Path, PathBuf};
 
 use resparc_uarch::machine::{SECTIONS, Setting, Value, Values, nearest};
 use toml::de::{DeTable, DeValue};
 
 use crate::quantity::{self, QuantityError};
-use crate::{Machine, SettingError};
+use crate::{Machine, SettingError, text_file};
 
 /// The name of the default machine.
 pub const DEFAULT: &str = "fastsim";
@@ -219,28 +219,12 @@ fn flatten(text: &str, prefix: &str, table: &DeTable<'_>, entries: &mut Vec<Entr
 }
 
 fn read_file(path: &Path) -> Result<String, MachineError> {
-    read_text(path).map_err(|cause| match path.to_str().filter(|name| !name.contains(['/', '.'])) {
-        Some(name) if cause.kind() == io::ErrorKind::NotFound => {
-            MachineError::Unknown { name: name.to_owned(), nearest: nearest_preset(name) }
+    text_file::read(path, MAX_FILE_SIZE).map_err(|cause| {
+        match path.to_str().filter(|name| !name.contains(['/', '.'])) {
+            Some(name) if cause.kind() == io::ErrorKind::NotFound => {
+                MachineError::Unknown { name: name.to_owned(), nearest: nearest_preset(name) }
+            }
+            _ => MachineError::Unreadable { path: path.to_owned(), cause },
         }
-        _ => MachineError::Unreadable { path: path.to_owned(), cause },
     })
-}
-
-/// Reads UTF-8, or UTF-16 with a byte-order mark.
-fn read_text(path: &Path) -> io::Result<String> {
-    let mut bytes = Vec::new();
-    if std::fs::File::open(path)?.take(MAX_FILE_SIZE + 1).read_to_end(&mut bytes)? as u64 > MAX_FILE_SIZE {
-        return Err(io::Error::other("it is larger than 1 MiB"));
-    }
-    let utf16 = |bytes: &[u8], unit: fn([u8; 2]) -> u16| {
-        let (pairs, []) = bytes.as_chunks() else { return None };
-        char::decode_utf16(pairs.iter().copied().map(unit)).collect::<Result<_, _>>().ok()
-    };
-    let text = match bytes.as_slice() {
-        [0xff, 0xfe, rest @ ..] => utf16(rest, u16::from_le_bytes),
-        [0xfe, 0xff, rest @ ..] => utf16(rest, u16::from_be_bytes),
-        [0xef, 0xbb, 0xbf, rest @ ..] | rest => str::from_utf8(rest).ok().map(str::to_owned),
-    };
-    text.filter(|text| !text.contains('\0')).ok_or_else(|| io::Error::other("it is not text; save it as UTF-8"))
 }

@@ -11,7 +11,6 @@ use resparc_translator::{Instrument, Placement, Translator};
 
 use crate::engine::AnyEngine;
 use crate::region::Tracker;
-use crate::statistics::Timed;
 use crate::{Ending, Error, Launch, LoadError, Monitor, Options, Outcome, Program, Statistics};
 
 /// The instructions between two calls of a [`Monitor`].
@@ -123,21 +122,16 @@ impl Run {
         }
     }
 
-    pub fn outcome<I: Instrument>(
-        &self,
-        ending: Ending,
-        engine: &AnyEngine<I>,
-        options: &Options,
-        timed: Option<Timed>,
-    ) -> Outcome {
+    pub fn outcome<I: Instrument>(&self, ending: Ending, engine: &AnyEngine<I>, options: &Options) -> Outcome {
         let statistics = Statistics {
             is_partial: ending == Ending::Interrupted,
             instructions: self.measured,
             region_entries: self.tracker.is_some().then_some(self.starts),
             elapsed: self.started.elapsed(),
             translator: engine.translator().map(Translator::counters).unwrap_or_default(),
-            timed,
+            timed: None,
             watched: None,
+            profile: None,
         };
         let placements = engine.translator().into_iter().flat_map(Translator::placements);
         Outcome {

@@ -9,7 +9,6 @@ use crate::active::{ActiveError, Lookup};
 use crate::cache::CacheError;
 use crate::engine::{AnyEngine, Engine};
 use crate::run::Run;
-use crate::statistics::Timed;
 use crate::timing::Timer;
 use crate::{
     Crash, HostError, Launch, LoadError, Machine, Pipeview, Predictor, Program, Region, SettingError, Statistics, gdb,
@@ -126,6 +125,9 @@ pub enum Error {
         /// The most similar one, if the program has any.
         nearest: Option<String>,
     },
+    /// The basic-block vectors of a profile could not be written.
+    #[error("cannot write the basic-block vectors: {0}")]
+    Vectors(io::Error),
     /// The debugger could not connect, or did not follow gdb's remote protocol.
     #[error("cannot serve the debugger: {0}")]
     Debugger(io::Error),
@@ -161,27 +163,18 @@ impl Simulation {
         let mut engine = AnyEngine::new(options.engine, ())?;
         let mut run = self.start()?;
         let ending = run.measure(&mut engine, options, monitor)?;
-        Ok(run.outcome(ending, &engine, options, None))
+        Ok(run.outcome(ending, &engine, options))
     }
 
     /// Runs the program on the timing model, with as many register windows as the machine has. A repeatable [`Launch`]
     /// makes the result the same each time.
     pub fn time(mut self, options: &Options, timing: &Timing, monitor: &mut dyn Monitor) -> Result<Outcome, Error> {
-        let has_custom_predictor = self.predictor.is_some();
-        let mut timer = Timer::new(timing, self.predictor.take())?;
-        if let Engine::Translator(tiering) = options.engine {
-            timer.compile_with(tiering)?;
-        }
-        let mut engine = AnyEngine::new(options.engine, timer)?;
-        self.launch.windows = timing.machine.core.windows as usize;
+        let mut engine = AnyEngine::new(options.engine, self.timer(options, timing)?)?;
         let mut run = self.start()?;
         let ending = run.measure(&mut engine, options, monitor)?;
-        let (totals, memo) = engine.instrument().finish(run.process.guest());
-        debug_assert_eq!(totals.pipeline.instructions, run.measured);
-        let (intervals, pipeview) = engine.instrument().take_details(&run.process, totals);
-        let (machine, scouts) = (timing.machine.clone(), engine.instrument().scouts());
-        let timed = Timed { machine, has_custom_predictor, totals, intervals, memo, scouts };
-        Ok(Outcome { pipeview, ..run.outcome(ending, &engine, options, Some(timed)) })
+        let mut outcome = run.outcome(ending, &engine, options);
+        engine.instrument().conclude(&run, &mut outcome);
+        Ok(outcome)
     }
 
     /// Waits for gdb to connect to `listener`, and interprets the program under its control. If gdb detaches, the chosen
@@ -195,7 +188,17 @@ impl Simulation {
             None => run.finish(&mut engine),
         };
         run.measured = run.instructions();
-        Ok(run.outcome(ending, &engine, options, None))
+        Ok(run.outcome(ending, &engine, options))
+    }
+
+    /// Also gives the guest the machine's register windows.
+    pub(crate) fn timer(&mut self, options: &Options, timing: &Timing) -> Result<Timer, Error> {
+        let mut timer = Timer::new(timing, self.predictor.take())?;
+        if let Engine::Translator(tiering) = options.engine {
+            timer.compile_with(tiering)?;
+        }
+        self.launch.windows = timing.machine.core.windows as usize;
+        Ok(timer)
     }
 
     pub(crate) fn start(self) -> Result<Run, LoadError> {

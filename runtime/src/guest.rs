@@ -2,7 +2,7 @@
 
 use crate::Trap;
 use crate::code::Code;
-use crate::cpu::Cpu;
+use crate::cpu::{Cpu, Spot};
 use crate::memory::Memory;
 
 /// All that an instruction can read or change.
@@ -46,10 +46,22 @@ impl Horizon {
     }
 }
 
+/// What the kernel may have done to the flow of control since an engine last ran.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Resumption {
+    /// The thread that is about to run.
+    pub thread: i32,
+    /// Where it stood, if it has just been sent to a signal handler.
+    pub interrupted: Option<Spot>,
+}
+
 /// A way to execute instructions.
 pub trait Engine {
     /// Runs until a trap, or else to the horizon. Between calls the caller may change anything in `guest`.
     fn run(&mut self, guest: &mut Guest, horizon: Horizon) -> Result<(), Trap>;
+
+    /// Is called by the kernel before each [`Self::run`].
+    fn resume(&mut self, _guest: &Guest, _: Resumption) {}
 
     /// Forgets all that belongs to the guest's address space, which is about to be replaced.
     fn reset(&mut self, _guest: &mut Guest) {}

@@ -18,7 +18,7 @@ mod trap;
 pub mod vis;
 
 pub use address::{Address, Width};
-pub use guest::{Engine, Guest, Horizon};
+pub use guest::{Engine, Guest, Horizon, Resumption};
 pub use observer::{Burst, Observer};
 pub use speculation::Speculation;
 pub use trap::Trap;

@@ -6,11 +6,12 @@ use std::num::NonZeroU64;
 use std::path::PathBuf;
 
 use clap::builder::NonEmptyStringValueParser;
-use clap::{Args, CommandFactory, Parser, Subcommand, ValueEnum};
+use clap::{ArgGroup, Args, CommandFactory, Parser, Subcommand, ValueEnum};
 use resparc::machine_file;
 use resparc::quantity::{parse_count, parse_size};
 
 use super::caches::Caches;
+use super::profile::Views;
 
 /// A view of the pipeline is held in memory until the run ends.
 const MAX_VIEW_LENGTH: u64 = 1_000_000;
@@ -22,6 +23,8 @@ Examples:
   resparc time --set l1d.size=32KiB --stats run.json ./a.out input.txt
   resparc time --function main --pipeview main.log ./a.out
   resparc cache --cache 8KiB..64KiB:1,2,4:32 ./a.out
+  resparc profile --timing --annotate main --html run.html ./a.out
+  resparc report before.json after.json -o both.html
   resparc machine > mine.toml
 
 Options stand before PROGRAM. With no command, `resparc PROGRAM` means `resparc run PROGRAM`.";
@@ -41,7 +44,7 @@ pub enum Command {
         #[command(flatten)]
         simulator: Simulator,
         #[command(flatten)]
-        span: Span,
+        measurement: Measurement,
         #[command(flatten)]
         model: Model,
     },
@@ -60,7 +63,7 @@ pub enum Command {
         #[command(flatten)]
         simulator: Simulator,
         #[command(flatten)]
-        span: Span,
+        measurement: Measurement,
         #[command(flatten)]
         model: Model,
         #[command(flatten)]
@@ -71,11 +74,34 @@ pub enum Command {
         #[command(flatten)]
         simulator: Simulator,
         #[command(flatten)]
-        span: Span,
+        measurement: Measurement,
         #[command(flatten)]
         caches: Caches,
         #[command(flatten)]
         guest: Guest,
+    },
+    /// Find a program's hot functions, loops and blocks
+    #[command(mut_group("Model", |group| group.requires("timing")))]
+    Profile {
+        #[command(flatten)]
+        simulator: Simulator,
+        #[command(flatten)]
+        measurement: Measurement,
+        #[command(flatten)]
+        views: Views,
+        #[command(flatten)]
+        model: Model,
+        #[command(flatten)]
+        guest: Guest,
+    },
+    /// Show or compare statistics files, in one self-contained web page
+    Report {
+        /// Files that --stats has written; the others are compared with the first
+        #[arg(value_name = "STATS", required = true)]
+        statistics: Vec<PathBuf>,
+        /// Write the page to FILE
+        #[arg(short, long, value_name = "FILE")]
+        output: PathBuf,
     },
     /// Print every setting of a machine, as commented TOML
     Machine {
@@ -113,7 +139,11 @@ pub enum Engine {
 }
 
 #[derive(Debug, Default, Args)]
-pub struct Span {
+#[command(group = ArgGroup::new("record").args(["stats", "html"]).multiple(true))]
+pub struct Measurement {
+    /// Write the statistics to FILE, as a self-contained web page
+    #[arg(long, value_name = "FILE")]
+    pub html: Option<PathBuf>,
     /// Run N instructions unmeasured first; N may be written 200M or 1e9
     #[arg(long, value_name = "N", value_parser = parse_count, default_value = "0", hide_default_value = true)]
     pub skip: u64,
@@ -143,8 +173,8 @@ pub struct Model {
     /// Flush the action cache when it reaches SIZE
     #[arg(long, value_name = "SIZE", value_parser = parse_size, default_value = "1GiB")]
     pub memo_limit: u64,
-    /// Add the statistics of each N instructions to the file of --stats
-    #[arg(long, value_name = "N", value_parser = parse_positive, requires = "stats")]
+    /// Add the statistics of each N instructions to the files of --stats and --html
+    #[arg(long, value_name = "N", value_parser = parse_positive, requires = "record")]
     pub interval: Option<NonZeroU64>,
     /// Write what the pipeline does to FILE, as a log for the Konata viewer
     #[arg(long, value_name = "FILE")]
@@ -201,7 +231,7 @@ impl Arguments {
     }
 }
 
-fn parse_positive(text: &str) -> Result<NonZeroU64, Box<dyn Error + Send + Sync>> {
+pub fn parse_positive(text: &str) -> Result<NonZeroU64, Box<dyn Error + Send + Sync>> {
     Ok(NonZeroU64::new(parse_count(text)?).ok_or("it must be at least 1")?)
 }
 

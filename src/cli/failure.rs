@@ -5,6 +5,8 @@ use std::path::PathBuf;
 
 use resparc::Error;
 use resparc::machine_file::MachineError;
+use resparc::profile::AnnotationError;
+use resparc::report::ReportError;
 
 #[derive(Debug, thiserror::Error)]
 pub enum Failure {
@@ -14,6 +16,10 @@ pub enum Failure {
     Machine(#[from] MachineError),
     #[error(transparent)]
     Simulation(#[from] Error),
+    #[error(transparent)]
+    Annotation(#[from] AnnotationError),
+    #[error(transparent)]
+    Report(#[from] ReportError),
     #[error("cannot write {path:?}: {cause}")]
     Output { path: PathBuf, cause: io::Error },
     #[error("cannot listen for gdb on port {port}: {cause}; choose another, or let -g 0 pick one")]

@@ -1,5 +1,6 @@
 //! An output file that is whole or not there at all, and whose path is checked before any work starts.
 
+use std::collections::HashSet;
 use std::fs::{self, File, Permissions};
 use std::io::{self, BufWriter, Write};
 use std::os::unix::fs::PermissionsExt;
@@ -22,6 +23,22 @@ enum Place {
     Stream(File),
 }
 
+/// The files that one command will write.
+#[derive(Default)]
+pub struct Outputs(HashSet<PathBuf>);
+
+impl Outputs {
+    /// Prepares an output if the user has named it, and fails if it would replace an earlier one.
+    pub fn prepare(&mut self, name: Option<&Path>) -> Result<Option<Output>, Failure> {
+        match name.map(|name| Output::prepare(name.into())).transpose()? {
+            Some(Output { name, place: Place::File(path) }) if !self.0.insert(path.clone()) => {
+                Err(Failure::Usage(format!("{name:?} is named for two outputs; give each a file of its own")))
+            }
+            output => Ok(output),
+        }
+    }
+}
+
 impl Output {
     /// Makes sure that `name` can be written, and leaves what is there as it is.
     pub fn prepare(name: PathBuf) -> Result<Self, Failure> {
@@ -41,14 +58,9 @@ impl Output {
         self.place.write(fill).map_err(|cause| Failure::Output { path: self.name, cause })
     }
 
-    /// Fails if writing one would replace the other.
-    pub fn check_apart_from(&self, other: &Self) -> Result<(), Failure> {
-        match (&self.place, &other.place) {
-            (Place::File(ours), Place::File(theirs)) if ours == theirs => {
-                Err(Failure::Usage(format!("{:?} is named for two outputs; give each a file of its own", self.name)))
-            }
-            _ => Ok(()),
-        }
+    /// Whether writing it would replace the file at `path`.
+    pub fn replaces(&self, path: &Path) -> bool {
+        matches!(&self.place, Place::File(ours) if fs::canonicalize(path).is_ok_and(|theirs| theirs == *ours))
     }
 
     fn new(place: io::Result<Place>, name: PathBuf) -> Result<Self, Failure> {

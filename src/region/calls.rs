@@ -4,11 +4,10 @@
 //! stack pointer that it came with, which holds through recursion and through tail calls both to and from the function.
 
 use resparc_runtime::Address;
-use resparc_runtime::cpu::Register;
+use resparc_runtime::cpu::{Register, Spot};
 use resparc_runtime::linux::Process;
 use resparc_uarch::machine::nearest;
 
-use super::position;
 use crate::Error;
 
 /// The functions that can leave a frame without returning from it.
@@ -97,7 +96,7 @@ impl Calls {
             self.search(process);
         }
         let (cpu, thread) = (&process.guest().cpu, process.current_thread());
-        let (pc, stack) = position(process.guest());
+        let Spot { pc, stack } = cpu.spot();
         let has_returned = |call: &Call| (call.thread, call.stack) == (thread, stack) && call.returns.contains(&pc);
         let is_alive = |call: &Call| process.threads().any(|other| other == call.thread);
 

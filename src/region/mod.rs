@@ -6,9 +6,9 @@
 mod calls;
 
 use calls::Calls;
-use resparc_runtime::cpu::Register;
+use resparc_runtime::cpu::Spot;
 use resparc_runtime::linux::{Exit, Process};
-use resparc_runtime::{Address, Engine, Guest, Horizon, Trap};
+use resparc_runtime::{Address, Engine, Guest, Horizon, Resumption, Trap};
 use resparc_translator::Instrument;
 
 use crate::Error;
@@ -87,7 +87,7 @@ impl Tracker {
         engine: &mut AnyEngine<I>,
         mut horizon: Horizon,
     ) -> (Option<Exit>, u64) {
-        let (first, seen) = (process.guest().instructions, position(process.guest()));
+        let (first, seen) = (process.guest().instructions, process.guest().cpu.spot());
         let (breakpoints, markers) = match &self.state {
             State::Function(calls) => {
                 if calls.needs_each_block() {
@@ -121,8 +121,8 @@ struct Stopping<'a, I> {
     engine: &'a mut AnyEngine<I>,
     breakpoints: &'a [Address],
     markers: &'static [u32],
-    /// The position at which the tracker last saw the guest. The kernel may have moved it since.
-    seen: (Address, Address),
+    /// Where the tracker last saw the guest. The kernel may have moved it since.
+    seen: Spot,
     report: Report,
 }
 
@@ -138,13 +138,17 @@ impl<I: Instrument> Engine for Stopping<'_, I> {
     fn run(&mut self, guest: &mut Guest, horizon: Horizon) -> Result<(), Trap> {
         guest.code.reserved_words = self.markers;
         let changes = guest.code.changes();
-        let stepped = if position(guest) == self.seen { self.engine.step(guest, horizon.stop) } else { Ok(()) };
+        let stepped = if guest.cpu.spot() == self.seen { self.engine.step(guest, horizon.stop) } else { Ok(()) };
         let outcome = stepped.and_then(|()| self.engine.run_to(self.breakpoints, guest, horizon));
         self.report.code_has_changed |= guest.code.changes() != changes;
         if outcome == Err(Trap::Illegal) {
             self.report.marker = guest.memory.fetch(guest.cpu.pc).ok().filter(|word| self.markers.contains(word));
         }
         if self.report.marker.is_some() { Ok(()) } else { outcome }
+    }
+
+    fn resume(&mut self, guest: &Guest, resumption: Resumption) {
+        self.engine.resume(guest, resumption);
     }
 
     fn reset(&mut self, guest: &mut Guest) {
@@ -155,9 +159,4 @@ impl<I: Instrument> Engine for Stopping<'_, I> {
     fn yields(&self) -> bool {
         true
     }
-}
-
-/// The program counter and the stack pointer, which tell one thread and one frame from another.
-fn position(guest: &Guest) -> (Address, Address) {
-    (guest.cpu.pc, guest.cpu.width.address(guest.cpu.registers[Register::STACK]))
 }

@@ -8,6 +8,7 @@ use serde_json::{Map, Value, json};
 
 use crate::cache::{Cache, CacheStatistics, Culprit, format_line, policy_name};
 use crate::quantity::format_size;
+use crate::table::Table;
 
 /// The culprits of each kind that the summary shows.
 const WORST: usize = 10;
@@ -93,21 +94,19 @@ pub(super) fn summarize(f: &mut fmt::Formatter<'_>, caches: &[CacheStatistics]) 
 }
 
 fn list(f: &mut fmt::Formatter<'_>, caches: &[CacheStatistics]) -> fmt::Result {
-    let mut rows: Vec<_> =
-        ["cache".into()].into_iter().chain(caches.iter().map(title)).map(|name| vec![name]).collect();
-    let mut add = |title: &str, cell: &dyn Fn(&CacheStatistics) -> Option<String>| {
-        if caches.iter().any(|statistics| cell(statistics).is_some()) {
-            let cells = caches.iter().map(|statistics| cell(statistics).unwrap_or_default());
-            rows.iter_mut().zip([title.into()].into_iter().chain(cells)).for_each(|(row, cell)| row.push(cell));
-        }
-    };
+    let mut columns = vec![("cache", caches.iter().map(|statistics| Some(title(statistics))).collect::<Vec<_>>())];
     for (field, title) in FIELDS.iter().filter_map(|field| Some((field, field.column?))) {
-        add(title, &|statistics| Some(HumanCount((field.read)(statistics)?.as_u64()?).to_string()));
+        let count = |statistics| Some(HumanCount((field.read)(statistics)?.as_u64()?).to_string());
+        columns.push((title, caches.iter().map(count).collect()));
         if field.key == "misses" {
-            add("miss ratio", &|statistics| share(statistics.misses, statistics.accesses));
+            columns.push(("miss ratio", caches.iter().map(|each| share(each.misses, each.accesses)).collect()));
         }
     }
-    table(f, &rows)
+    columns.retain(|(_, cells)| cells.iter().any(Option::is_some));
+    let mut table = Table::labelled_first(columns.iter().map(|&(title, _)| title));
+    (0..caches.len())
+        .for_each(|row| table.row(columns.iter().map(|(_, cells)| cells[row].clone().unwrap_or_default())));
+    write!(f, "\n{table}")
 }
 
 /// Miss ratios by size and ways, for caches that differ in both and in nothing else.
@@ -125,13 +124,13 @@ fn grid(f: &mut fmt::Formatter<'_>, family: &[&CacheStatistics]) -> fmt::Result 
     let (role, line, policy) = (first.role(), format_line(first.line()), policy_name(first.policy()));
     let corner = format!("{} *:*:{line}:{policy}{}", role.name(), if first.writes_through() { ":through" } else { "" });
     let titles = columns.iter().map(|&ways| if ways == u64::MAX { "full".into() } else { format!("{ways}-way") });
-    let mut rows = vec![[corner].into_iter().chain(titles).collect()];
+    let mut table = Table::labelled_first([corner].into_iter().chain(titles));
     for &size in &sizes {
         let ratio = |&ways| cells.get(&(size, ways)).and_then(|cell| share(cell.misses, cell.accesses));
         let name = if role.is_tlb() { format!("{} entries", size / first.line()) } else { format_size(size) };
-        rows.push([name].into_iter().chain(columns.iter().map(|ways| ratio(ways).unwrap_or_default())).collect());
+        table.row([name].into_iter().chain(columns.iter().map(|ways| ratio(ways).unwrap_or_default())));
     }
-    table(f, &rows)
+    write!(f, "\n{table}")
 }
 
 fn blame(f: &mut fmt::Formatter<'_>, statistics: &CacheStatistics) -> fmt::Result {
@@ -154,17 +153,6 @@ fn title(statistics: &CacheStatistics) -> String {
 
 fn share(part: u64, whole: u64) -> Option<String> {
     (whole > 0).then(|| format!("{:.3}%", 100.0 * part as f64 / whole as f64))
-}
-
-/// The first column is flush left, and the others flush right.
-fn table(f: &mut fmt::Formatter<'_>, rows: &[Vec<String>]) -> fmt::Result {
-    let width = |column: usize| rows.iter().map(|row| row[column].len()).max().unwrap_or(0);
-    let widths: Vec<_> = (0..rows[0].len()).map(width).collect();
-    writeln!(f)?;
-    rows.iter().try_for_each(|row| {
-        let cells: String = row.iter().zip(&widths).skip(1).map(|(cell, &width)| format!("  {cell:>width$}")).collect();
-        writeln!(f, "{:<2$}{}", row[0], cells.trim_end(), widths[0])
-    })
 }
 
 #[cfg(test)]

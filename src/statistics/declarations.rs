@@ -5,27 +5,26 @@ use resparc_uarch::{Cause, MemoCounters, Totals};
 use super::{Number, Scope};
 
 /// The declaration of one statistic.
-pub(super) struct Statistic {
+pub(crate) struct Statistic {
     /// Its path in the JSON.
     pub key: &'static str,
     #[cfg_attr(not(test), expect(dead_code, reason = "a test keeps the reference page in step with it"))]
     pub unit: &'static str,
-    #[cfg_attr(not(test), expect(dead_code, reason = "likewise"))]
     pub meaning: &'static str,
-    pub read: fn(Scope<'_>) -> Option<Number>,
+    pub(super) read: fn(Scope<'_>) -> Option<Number>,
     pub row: Option<Row>,
 }
 
 /// How a statistic appears in the summary.
 #[derive(Clone, Copy)]
-pub(super) struct Row {
+pub(crate) struct Row {
     pub label: &'static str,
     pub remark: Remark,
 }
 
 /// A figure beside a statistic, with the key of the other one that it comes from and the words that follow it.
 #[derive(Clone, Copy)]
-pub(super) enum Remark {
+pub(crate) enum Remark {
     None,
     /// This one as a share of the other.
     Share(&'static str, &'static str),
@@ -35,9 +34,26 @@ pub(super) enum Remark {
     Rate(&'static str, f64, &'static str),
 }
 
+impl Remark {
+    /// Whether a statistic with this value has a row.
+    pub fn shows(self, value: f64) -> bool {
+        value > 0.0 || !matches!(self, Self::ShareIfAny(..))
+    }
+
+    /// The figure beside `value`, its sign and its words, unless it would divide by zero. `get` reads a statistic.
+    pub fn on(self, value: f64, get: impl Fn(&str) -> Option<f64>) -> Option<(f64, &'static str, &'static str)> {
+        let remark = match self {
+            Self::None => return None,
+            Self::Share(key, words) | Self::ShareIfAny(key, words) => (100.0 * value / get(key)?, "%", words),
+            Self::Rate(key, scale, words) => (get(key)? / value / scale, "", words),
+        };
+        remark.0.is_finite().then_some(remark)
+    }
+}
+
 macro_rules! statistics {
     ($(#[doc = $meaning:literal] $key:literal in $unit:literal = $read:expr $(, $label:literal: $remark:expr)?;)*) => {
-        pub(super) const ALL: &[Statistic] = &[$(Statistic {
+        pub(crate) const ALL: &[Statistic] = &[$(Statistic {
             key: $key,
             unit: $unit,
             meaning: $meaning.trim_ascii(),

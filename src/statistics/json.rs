@@ -8,9 +8,10 @@ use serde_json::{Value, json};
 
 use super::declarations::ALL;
 use super::{Number, Scope, Statistics, Timed, caches};
+use crate::profile;
 
 /// The version of the JSON's layout.
-const FORMAT: u32 = 1;
+pub(crate) const FORMAT: u32 = 1;
 const TARGET: &str = "target";
 
 impl Statistics {
@@ -28,7 +29,7 @@ impl Statistics {
 
 struct File<'a>(&'a Statistics);
 
-/// The `target` part, with the caches and the intervals of the run added.
+/// The `target` part, with the caches, the profile and the intervals of the run added.
 struct Target<'a>(&'a Value, &'a Statistics);
 
 struct Intervals<'a>(&'a Statistics);
@@ -57,6 +58,9 @@ impl Serialize for Target<'_> {
         self.0.as_object().into_iter().flatten().try_for_each(|(key, value)| map.serialize_entry(key, value))?;
         if !self.1.caches().is_empty() {
             map.serialize_entry("caches", &self.1.caches().iter().map(caches::to_json).collect::<Vec<_>>())?;
+        }
+        for (key, value) in self.1.profile().into_iter().flat_map(profile::to_json) {
+            map.serialize_entry(&key, &value)?;
         }
         if self.1.interval_ends().is_some() {
             map.serialize_entry("intervals", &Intervals(self.1))?;

@@ -1,17 +1,19 @@
 //! What a run measured, as JSON and as a summary for people.
 
 mod caches;
-mod declarations;
+pub(crate) mod declarations;
 mod json;
 
 use std::fmt;
 use std::time::Duration;
 
-use declarations::{ALL, Remark, Row};
+use declarations::{ALL, Row};
+pub(crate) use json::FORMAT;
 use resparc_translator::TranslatorCounters;
 use resparc_uarch::{Machine, MemoCounters, Totals};
 
 use crate::cache::CacheStatistics;
+use crate::profile::Profile;
 
 /// What a run measured. It displays as a summary.
 #[derive(Clone, Debug)]
@@ -24,6 +26,7 @@ pub struct Statistics {
     pub(crate) translator: TranslatorCounters,
     pub(crate) timed: Option<Timed>,
     pub(crate) watched: Option<Watched>,
+    pub(crate) profile: Option<Profile>,
 }
 
 /// What only a run on Active Memory has.
@@ -87,24 +90,13 @@ impl Statistics {
         self.watched.as_ref().map_or(&[], |watched| &watched.caches)
     }
 
+    /// The profile of a run that [made one](crate::Simulation::profile).
+    pub fn profile(&self) -> Option<&Profile> {
+        self.profile.as_ref()
+    }
+
     fn interval_ends(&self) -> Option<&[Totals]> {
         self.timed.as_ref()?.intervals.as_deref()
-    }
-
-    fn get(&self, key: &str) -> Option<Number> {
-        Scope::Run(self).get(key)
-    }
-
-    /// The figure and the words of a remark on `value`, unless it would divide by zero.
-    fn remark(&self, remark: Remark, value: Number) -> Option<String> {
-        let (figure, sign, words) = match remark {
-            Remark::None => return None,
-            Remark::Share(key, words) | Remark::ShareIfAny(key, words) => {
-                (100.0 * value.real() / self.get(key)?.real(), "%", words)
-            }
-            Remark::Rate(key, scale, words) => (self.get(key)?.real() / value.real() / scale, " ", words),
-        };
-        figure.is_finite().then(|| format!("{figure:>9.2}{sign} {words}"))
     }
 }
 
@@ -150,9 +142,11 @@ impl fmt::Display for Statistics {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         for statistic in ALL {
             if let (Some(Row { label, remark }), Some(value)) = (statistic.row, (statistic.read)(Scope::Run(self)))
-                && (value.real() > 0.0 || !matches!(remark, Remark::ShareIfAny(..)))
+                && remark.shows(value.real())
             {
-                writeln!(f, "{label:<24}{:>17}{}", value.to_string(), self.remark(remark, value).unwrap_or_default())?;
+                let remark = remark.on(value.real(), |key| Scope::Run(self).get(key).map(Number::real));
+                let remark = remark.map(|(figure, sign, words)| format!("{figure:>9.2}{sign:1} {words}"));
+                writeln!(f, "{label:<24}{:>17}{}", value.to_string(), remark.unwrap_or_default())?;
             }
         }
         caches::summarize(f, self.caches())

@@ -2,13 +2,14 @@
 
 use resparc_runtime::code::MAX_BLOCK_LENGTH;
 use resparc_runtime::linux::Process;
-use resparc_uarch::Totals;
+use resparc_translator::Scouts;
 
 use super::Timer;
 use super::intervals::Intervals;
 use super::pipeview::Log;
-use crate::Timing;
-use crate::run::Meter;
+use crate::run::{Meter, Run};
+use crate::statistics::Timed;
+use crate::{Outcome, Timing};
 
 /// How far the guest can run past a pause.
 const OVERSHOOT: u64 = MAX_BLOCK_LENGTH as u64;
@@ -34,11 +35,20 @@ impl Details {
 }
 
 impl Timer {
-    /// The counts at the end of each interval, and the view of the pipeline, for a run that has ended with `totals`.
-    pub fn take_details(&mut self, process: &Process, totals: Totals) -> (Option<Vec<Totals>>, Option<String>) {
-        self.read_notes(process);
-        let Details { intervals, log } = &mut self.details;
-        (intervals.take().map(|intervals| intervals.finish(totals)), log.take().map(Log::finish))
+    /// Lets the pipeline drain, and adds the counts and the view of the pipeline to the outcome of the run.
+    pub fn conclude(&mut self, run: &Run, outcome: &mut Outcome) {
+        self.suspend(&run.process);
+        let totals = self.model.totals();
+        debug_assert_eq!(totals.pipeline.instructions, run.measured);
+        outcome.pipeview = self.details.log.take().map(Log::finish);
+        outcome.statistics.timed = Some(Timed {
+            machine: self.machine.clone(),
+            has_custom_predictor: self.predictors.is_custom(),
+            totals,
+            intervals: self.details.intervals.take().map(|intervals| intervals.finish(totals)),
+            memo: self.model.memo_counters(),
+            scouts: self.scouts.as_ref().map_or(0, Scouts::count),
+        });
     }
 
     fn read_notes(&mut self, process: &Process) {

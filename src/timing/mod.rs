@@ -21,12 +21,13 @@ use resparc_runtime::code::Block;
 use resparc_runtime::memory::Access;
 use resparc_runtime::{Address, Burst, Guest, Observer, Speculation};
 use resparc_translator::{ChainCompiler, HostError, Instrument, Probes, Reports, Scouts, Tiering};
-use resparc_uarch::{MemoCounters, Model, Predictor, Queues, Totals};
+use resparc_uarch::{Ledger, Machine, Model, Predictor, Queues};
 
 use crate::{SettingError, Timing};
 
 /// The observer that times a guest.
 pub(crate) struct Timer {
+    machine: Machine,
     model: Model,
     recorder: Recorder,
     predictors: Predictors,
@@ -43,6 +44,7 @@ impl Timer {
     /// A `custom` predictor takes the place of the machine's.
     pub fn new(timing: &Timing, custom: Option<Box<dyn Predictor>>) -> Result<Self, SettingError> {
         Ok(Self {
+            machine: timing.machine.clone(),
             model: Model::new(&timing.machine, timing.memo_limit)?,
             recorder: Recorder::new(),
             predictors: Predictors::new(&timing.machine, custom),
@@ -61,16 +63,15 @@ impl Timer {
         Ok(())
     }
 
-    /// Lets the pipeline drain, and returns the counts.
-    pub fn finish(&mut self, guest: &Guest) -> (Totals, MemoCounters) {
-        self.recorder.queues.push_end();
-        self.catch_up(guest);
-        (self.model.totals(), self.model.memo_counters())
+    /// Has instructions charged for what they cost.
+    pub fn start_billing(&mut self) {
+        self.model.start_billing();
     }
 
-    /// How many scouts were compiled.
-    pub fn scouts(&self) -> u64 {
-        self.scouts.as_ref().map_or(0, Scouts::count)
+    /// Takes out the charges for all that is queued.
+    pub fn take_ledger(&mut self, guest: &Guest) -> Ledger {
+        self.catch_up(guest);
+        self.model.take_ledger()
     }
 
     /// Returns how many mispredicts are then unresolved.

@@ -57,6 +57,10 @@ impl Predictors {
         }
     }
 
+    pub fn is_custom(&self) -> bool {
+        matches!(self.directions, Directions::Custom(_))
+    }
+
     /// Whether they must see the transfers that are not conditional.
     #[inline]
     pub fn need_jumps(&self) -> bool {

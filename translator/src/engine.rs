@@ -14,8 +14,10 @@ use crate::lookups::Tally;
 use crate::plan::{MAX_REGION_LENGTH, Plan};
 use crate::probes::Instrument;
 use crate::regions::{Placement, Regions, Status};
+use crate::scratch::Word;
 use crate::services::Services;
 use crate::site::{Job, Pending, Resume, Site};
+use crate::taps::{self, Crossing, Log};
 use crate::worker::Worker;
 
 /// When code is translated. It changes the speed of a run, and nothing else.
@@ -55,6 +57,7 @@ pub struct Translator<I = ()> {
     tiering: Tiering,
     host: Host,
     handlers: Option<Handlers>,
+    log: Option<Log>,
     links: Links,
     regions: Regions,
     worker: Option<Worker<Request, Compiled>>,
@@ -104,6 +107,7 @@ impl<I: Instrument> Translator<I> {
         let mut host = Host::new(tiering.capacity)?;
         Ok(Self {
             handlers: instrument.lookups().map(|lookups| host.install_handlers(lookups, Services::<I>::HANDLERS)),
+            log: instrument.tapper().map(|_| Log::new()),
             instrument,
             tiering,
             links: Links::new(host.stubs.leave),
@@ -170,6 +174,7 @@ impl<I: Instrument> Translator<I> {
         let request = Request {
             region: self.regions.announce(&plan),
             cells: plan.departures().map(|label| (label.pc, self.links.cell(label.pc))).collect(),
+            taps: self.instrument.tapper().map(|tapper| taps::place(&plan, guest, tapper)).unwrap_or_default(),
             plan,
             target: self.target_for(guest),
         };
@@ -242,6 +247,10 @@ impl<I: Instrument> Translator<I> {
         if self.instrument.probes().is_some() {
             allowance = allowance.min(Queues::RUN_AHEAD as u64);
         }
+        if let Some(log) = &mut self.log {
+            allowance = allowance.min(Log::MAX_ALLOWANCE);
+            *Word::LogTail.of(guest) = log.open();
+        }
         let is_tallied = self.instrument.lookups().is_some();
         allowance = allowance.min(if is_tallied { Tally::MAX_ALLOWANCE } else { i64::MAX as u64 });
         let budget = (allowance - MAX_REGION_LENGTH as u64) as i64;
@@ -254,7 +263,9 @@ impl<I: Instrument> Translator<I> {
         let (stopped, pinned) = unsafe { self.host.enter(code, guest, pinned, Services::<I>::serve, context) };
 
         let site = match stopped {
-            Stop::Untranslated => Site { job: Job::Yield, resume: Resume::Stored, pending: Pending::default() },
+            Stop::Untranslated => {
+                Site { job: Job::Yield, resume: Resume::Stored, pending: Pending::default(), path: None }
+            }
             Stop::Site(site) => self.regions[site],
             Stop::Fault(fault) => self.regions[self.regions.site_of(fault)],
         };
@@ -263,6 +274,13 @@ impl<I: Instrument> Translator<I> {
             Some(lookups) => lookups.settle(Tally(pinned), site.pending),
             None => pinned - i64::from(site.pending.instructions),
         };
+        if let (Some(log), Some(tapper)) = (&mut self.log, self.instrument.tapper()) {
+            let pending = i64::from(site.pending.crossings) * size_of::<Crossing>() as i64;
+            // SAFETY: a site counts the crossings that were written and not yet added to the tail.
+            let crossings = unsafe { log.close(Word::LogTail.of(guest).wrapping_add_signed(pending)) };
+            tapper.follow(guest, crossings, budget as i32, left as i32);
+            site.path.into_iter().for_each(|path| path.visit());
+        }
         let retired = (budget - left) as u64;
         guest.instructions += retired;
         self.counters.instructions += retired;

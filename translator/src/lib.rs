@@ -23,6 +23,7 @@ mod scouts;
 mod scratch;
 mod services;
 mod site;
+mod taps;
 mod worker;
 mod workshop;
 
@@ -33,3 +34,4 @@ pub use probes::{Branches, Instrument, Probes, Reports, event};
 pub use regions::Placement;
 pub use replay::ChainCompiler;
 pub use scouts::{Fork, Route, Scout, Scouts};
+pub use taps::{Crossing, Path, Tap, Tapper};

@@ -1,22 +1,38 @@
 //! The instrumentation that translated code carries inline.
 
 use resparc_runtime::code::{Block, Ending};
-use resparc_runtime::{Guest, Observer};
+use resparc_runtime::{Guest, Observer, Resumption};
 use resparc_uarch::active::{Description, Kind};
 use resparc_uarch::{Bimodal, Event, Flow, Queues};
 
 use crate::lookups::Lookups;
+use crate::taps::Tapper;
 
 /// An observer whose common cases translated code can do by itself.
 ///
 /// Without probes, translated code reports only what it hands to the interpreter. With them, it queues each access and
-/// each block. It leaves a block to [`Observer::block`] if the probes ask for that, or if one of its instructions may
+/// each block. It leaves a block to [`Self::report`] if the probes ask for that, or if one of its instructions may
 /// have reported a burst.
 pub trait Instrument: Observer {
     /// The probes, which must be the same each time.
     fn probes(&mut self) -> Option<Probes<'_>> {
         None
     }
+
+    /// Like [`Observer::block`], for a block that has passed any tap but is not queued.
+    #[inline(always)]
+    fn report(&mut self, guest: &mut Guest, block: Block) {
+        self.block(guest, block);
+    }
+
+    /// What places the taps, if translated code is to make a profile. It cannot also make lookups.
+    #[inline(always)]
+    fn tapper(&mut self) -> Option<&mut dyn Tapper> {
+        None
+    }
+
+    /// See [`Engine::resume`](resparc_runtime::Engine::resume).
+    fn resume(&mut self, _guest: &Guest, _: Resumption) {}
 
     /// Leaves room for [`Queues::RUN_AHEAD`] instructions in the queues, as [`Observer::block`] must also do. With
     /// lookups, it empties their queue.
@@ -53,7 +69,7 @@ pub struct Probes<'a> {
     pub reports: Reports,
 }
 
-/// The blocks that translated code leaves to [`Observer::block`].
+/// The blocks that translated code leaves to [`Instrument::report`].
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Reports {
     /// Of those that end with a conditional branch.

@@ -20,6 +20,8 @@ pub(crate) enum Word {
     EventTail,
     /// Where the next access goes, less what is pending.
     AccessTail,
+    /// Where the next crossing goes, less what is pending.
+    LogTail,
     /// The site of the latest floating-point operation, if `%fsr` does not have its exceptions yet; or 0.
     Deferred,
     /// Its first operand.

@@ -37,7 +37,7 @@ impl<I: Instrument> Services<'_, I> {
             }
             Job::Report(block) => {
                 *Word::Split.of(guest) = 0;
-                services.instrument.block(guest, block);
+                services.instrument.report(guest, block);
                 // The code after the call assumes that it has queued the block itself.
                 pending.events += 1;
                 (guest.code.has_forgotten() || services.instrument.wants_pause()).into()

@@ -7,6 +7,8 @@ use resparc_runtime::Address;
 use resparc_runtime::code::Block;
 use resparc_runtime::isa::{Float, Instruction};
 
+use crate::taps::Path;
+
 /// The number of a region.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) struct RegionId(pub u32);
@@ -42,6 +44,7 @@ pub(crate) struct Pending {
     pub instructions: i16,
     pub events: i16,
     pub accesses: i16,
+    pub crossings: i16,
     /// Those of Active Memory, by their kind.
     pub references: [i16; 3],
 }
@@ -52,6 +55,7 @@ impl Pending {
             instructions: self.instructions - other.instructions,
             events: self.events - other.events,
             accesses: self.accesses - other.accesses,
+            crossings: self.crossings - other.crossings,
             references: std::array::from_fn(|kind| self.references[kind] - other.references[kind]),
         }
     }
@@ -105,4 +109,6 @@ pub(crate) struct Site {
     pub job: Job,
     pub resume: Resume,
     pub pending: Pending,
+    /// The blocks that a profile has yet to count.
+    pub path: Option<Path>,
 }

@@ -32,6 +32,9 @@ pub enum Answer {
     Retry(u32),
     /// The load reads what the store this many accesses before it writes.
     After(u32),
+    /// For a profile, a delay of `cycles` that tells in which levels it has missed. That of a store is 0.
+    #[expect(missing_docs, reason = "the fields are described with their variant")]
+    Miss { cycles: u32, in_first: bool, in_second: bool },
 }
 
 impl Answer {
@@ -51,16 +54,25 @@ impl From<Answer> for PackedAnswer {
     fn from(answer: Answer) -> Self {
         Self(match answer {
             Answer::Hit => 0,
-            Answer::Delay(cycles) => cycles << 2 | 1,
-            Answer::Retry(cycles) => cycles << 2 | 2,
-            Answer::After(distance) => distance << 2 | 3,
+            Answer::Delay(cycles) => cycles << 3 | 1,
+            Answer::Retry(cycles) => cycles << 3 | 2,
+            Answer::After(distance) => distance << 3 | 3,
+            Answer::Miss { cycles, in_first, in_second } => {
+                cycles << 3 | 4 | u32::from(in_first) << 1 | u32::from(in_second)
+            }
         })
     }
 }
 
 impl From<PackedAnswer> for Answer {
     fn from(PackedAnswer(word): PackedAnswer) -> Self {
-        [Self::Hit, Self::Delay(word >> 2), Self::Retry(word >> 2), Self::After(word >> 2)][word as usize & 3]
+        match (word & 7, word >> 3) {
+            (0, _) => Self::Hit,
+            (1, cycles) => Self::Delay(cycles),
+            (2, cycles) => Self::Retry(cycles),
+            (3, distance) => Self::After(distance),
+            (levels, cycles) => Self::Miss { cycles, in_first: levels & 2 != 0, in_second: levels & 1 != 0 },
+        }
     }
 }
 

@@ -29,7 +29,7 @@ pub(super) fn measure(room: usize, volatile: bool, at: impl Fn(usize) -> Option<
 }
 
 /// Consecutive instructions that were executed: a whole block, or the part before a trap or a stop.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub struct Block {
     /// The address of the first.
     pub start: Address,
@@ -40,7 +40,7 @@ pub struct Block {
 }
 
 /// How control leaves a block.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub enum Ending {
     /// To the next instruction, or over an annulled one.
     Next,

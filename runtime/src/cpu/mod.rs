@@ -43,7 +43,22 @@ pub struct Cpu {
     pub registers: Registers,
 }
 
+/// The program counter and the stack pointer, which tell one thread and one frame from another.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Spot {
+    /// The next instruction.
+    pub pc: Address,
+    /// `%sp`, with its bias.
+    pub stack: Address,
+}
+
 impl Cpu {
+    /// Where it stands.
+    #[inline]
+    pub fn spot(&self) -> Spot {
+        Spot { pc: self.pc, stack: self.width.address(self.registers[Register::STACK]) }
+    }
+
     /// A processor with `windows` register windows, about to execute `entry`.
     pub fn new(width: Width, windows: usize, entry: Address) -> Self {
         Self {

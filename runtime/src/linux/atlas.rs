@@ -1,13 +1,15 @@
 //! A snapshot of what lies where in a process, for naming addresses while the process runs on.
 
 use std::ops::Range;
+use std::path::Path;
 use std::rc::Rc;
+use std::sync::Arc;
 
 use rangemap::RangeMap;
 
 use super::address_space::{AddressSpace, Source};
 use crate::Address;
-use crate::loader::Symbols;
+use crate::loader::{Names, Symbols};
 
 /// The names of a process's functions, variables and areas of memory, as they were when it was made.
 pub struct Atlas {
@@ -18,9 +20,23 @@ pub struct Atlas {
     stack: Range<Address>,
 }
 
+/// A function, or a stretch of code that no symbol covers.
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+pub struct Routine {
+    /// Where it lies.
+    pub addresses: Range<Address>,
+    /// Its symbols.
+    pub names: Names,
+    /// The file that it was mapped from.
+    pub file: Option<Arc<Path>>,
+    /// How far it lies from where it was linked.
+    pub bias: u64,
+}
+
 /// Pages of a file.
 struct Part {
     pages: Range<Address>,
+    path: Arc<Path>,
     origin: Address,
     symbols: Rc<Symbols>,
     /// How far the file's variables lie from where they were linked, if this part starts a loaded program or library.
@@ -35,14 +51,32 @@ impl Atlas {
             let symbols = space.symbols_of(path);
             let bias = symbols.bias(pages.start - *origin..pages.end - *origin, *origin);
             let label = format!("[{}]", path.file_name().unwrap_or_default().display());
-            Part { pages: pages.clone(), origin: *origin, symbols, bias, label }
+            Part { pages: pages.clone(), path: path.clone(), origin: *origin, symbols, bias, label }
         };
         let (sources, heap, stack) = (space.sources.clone(), space.heap.clone(), space.stack.clone());
         Self { parts: sources.iter().map(part).collect(), sources, heap, stack }
     }
 
     pub(super) fn describes(&self, space: &AddressSpace) -> bool {
-        (&self.heap, &self.stack, &self.sources) == (&space.heap, &space.stack, &space.sources)
+        (&self.heap, &self.stack) == (&space.heap, &space.stack) && self.has_files_of(space)
+    }
+
+    pub(super) fn has_files_of(&self, space: &AddressSpace) -> bool {
+        self.sources == space.sources
+    }
+
+    /// The routine at `address`. Every address has one, which is the same for all of its addresses.
+    pub fn routine_at(&self, address: Address) -> Routine {
+        let Some(Part { pages, path, origin, symbols, .. }) = self.part_at(address) else {
+            let (before, after) = self.parts.split_at(self.parts.partition_point(|part| part.pages.start <= address));
+            let start = before.last().map_or(Address(0), |part| part.pages.end);
+            let addresses = start..after.first().map_or(Address(u64::MAX), |part| part.pages.start);
+            return Routine { addresses, names: Names::default(), file: None, bias: 0 };
+        };
+        let (offsets, names) = symbols.extent_at(address - *origin);
+        let (start, end) = (offsets.start.max(pages.start - *origin), offsets.end.min(pages.end - *origin));
+        let bias = symbols.linked(start).map_or(0, |linked| (*origin + start).0.wrapping_sub(linked));
+        Routine { addresses: *origin + start..*origin + end, names, file: Some(path.clone()), bias }
     }
 
     /// The demangled name of the function at `address`.

@@ -32,7 +32,7 @@ mod threads;
 mod traps;
 mod vfork;
 
-pub use atlas::Atlas;
+pub use atlas::{Atlas, Routine};
 pub use exit::{Crash, Exit};
 pub use launch::Launch;
 pub use process::Process;

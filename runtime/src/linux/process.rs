@@ -68,6 +68,11 @@ impl Process {
         atlas.describes(&self.0.space)
     }
 
+    /// Likewise for its routines alone.
+    pub fn has_routines_of(&self, atlas: &Atlas) -> bool {
+        atlas.has_files_of(&self.0.space)
+    }
+
     /// How often the current program has mapped a file. New functions appear only when this changes.
     pub fn file_mappings(&self) -> u64 {
         self.0.space.file_mappings

@@ -12,7 +12,7 @@ use super::debugging::Debugger;
 use super::kernel::Kernel;
 use super::signals::host::{self, Interrupted};
 use super::threads::{Thread, Wait};
-use crate::{Engine, Horizon};
+use crate::{Engine, Horizon, Resumption};
 
 /// The instructions in a thread's turn.
 const TURN: u64 = 100_000;
@@ -36,11 +36,14 @@ impl Kernel {
             if turn_is_over || thread.blocked.is_some() || self.is_held(thread.id) {
                 self.schedule((horizon.pause != u64::MAX).then_some(PATIENCE)).ok()?;
             }
+            let spot = self.guest.cpu.spot();
             self.deliver_signals();
             if self.exit.is_some() || self.awaits_debugger() {
                 continue;
             }
             let horizon = Horizon { pause: horizon.pause.min(self.next_pause()), ..horizon };
+            let interrupted = (self.guest.cpu.spot() != spot).then_some(spot);
+            engine.resume(&self.guest, Resumption { thread: self.threads.current().id, interrupted });
             if let Err(trap) = engine.run(&mut self.guest, horizon) {
                 self.handle_trap(trap);
             }

@@ -4,6 +4,7 @@
 
 mod elf;
 mod error;
+mod names;
 mod symbols;
 
 use std::fs::{self, File};
@@ -15,6 +16,7 @@ use std::{fmt, iter};
 pub(crate) use elf::Headers;
 pub(crate) use error::Cause;
 pub use error::LoadError;
+pub use names::Names;
 pub use symbols::Function;
 pub(crate) use symbols::Symbols;
 

@@ -8,11 +8,11 @@ use std::collections::HashMap;
 use std::ops::Range;
 use std::path::Path;
 
-use cpp_demangle::DemangleOptions;
 use goblin::elf::program_header::PT_LOAD;
 use goblin::elf::sym::{STB_LOCAL, STT_FUNC, STT_GNU_IFUNC, STT_NOTYPE, STT_OBJECT};
 use goblin::elf::{Elf, Sym};
 
+use super::names::{Names, STUBS, answers_to, demangle, short_name};
 use crate::Address;
 
 /// A function in memory.
@@ -33,8 +33,8 @@ pub(crate) struct Symbols {
     found: RefCell<HashMap<String, Vec<usize>>>,
     /// In ascending order, with one name for each start.
     variables: Vec<Variable>,
-    /// Where the first segment lies in the file, and the address that it was linked at.
-    first_segment: Option<(u64, u64)>,
+    /// Where each segment lies in the file, and the address that it was linked at.
+    segments: Vec<(Range<u64>, u64)>,
 }
 
 struct Variable {
@@ -70,43 +70,68 @@ impl Symbols {
                 Some(Variable { addresses, name: names.get_at(symbol.st_name)?.to_owned(), demangled: OnceCell::new() })
             }));
         }
+        let tables = elf.section_headers.iter().filter(|section| {
+            section.is_executable() && matches!(elf.shdr_strtab.get_at(section.sh_name), Some(".plt" | ".iplt"))
+        });
+        functions.extend(tables.filter(|table| table.sh_size > 0).map(|table| {
+            let offsets = table.sh_offset..table.sh_offset.saturating_add(table.sh_size);
+            Symbol { offsets, name: STUBS.into(), is_resolver: false }
+        }));
         // Of several names for one function, the shortest is the one that people know: `malloc`, not `__libc_malloc`.
         functions
             .sort_by(|a, b| (a.offsets.start, a.name.len(), &a.name).cmp(&(b.offsets.start, b.name.len(), &b.name)));
         functions.dedup_by(|a, b| (a.offsets.start, &a.name) == (b.offsets.start, &b.name));
         variables.sort_by_cached_key(|variable| (variable.addresses.start, variable.name.len(), variable.name.clone()));
         variables.dedup_by_key(|variable| variable.addresses.start);
-        let first = elf.program_headers.iter().find(|entry| entry.p_type == PT_LOAD);
-        let first_segment = first.map(|entry| (entry.p_offset, entry.p_vaddr));
-        Self { functions, found: RefCell::default(), variables, first_segment }
+        let segments = elf.program_headers.iter().filter(|entry| entry.p_type == PT_LOAD);
+        let segments =
+            segments.map(|entry| (entry.p_offset..entry.p_offset.saturating_add(entry.p_filesz), entry.p_vaddr));
+        Self { functions, found: RefCell::default(), variables, segments: segments.collect() }
     }
 
     /// How far the file lies from where it was linked, if its bytes at `offsets` are mapped with its first byte at
     /// `origin`, and if those start its first segment.
     pub fn bias(&self, offsets: Range<u64>, origin: Address) -> Option<u64> {
-        let (offset, address) = self.first_segment.filter(|(offset, _)| offsets.contains(offset))?;
-        Some((origin + offset).0.wrapping_sub(address))
+        let (first, address) = self.segments.first().filter(|(first, _)| offsets.contains(&first.start))?;
+        Some((origin + first.start).0.wrapping_sub(*address))
+    }
+
+    /// The address that the byte at `offset` was linked at.
+    pub fn linked(&self, offset: u64) -> Option<u64> {
+        let (offsets, address) = self.segments.iter().find(|(offsets, _)| offsets.contains(&offset))?;
+        Some(address.wrapping_add(offset - offsets.start))
     }
 
     /// The demangled name of the variable that was linked at `address`.
     pub fn variable_at(&self, address: u64) -> Option<&str> {
         let following = self.variables.partition_point(|variable| variable.addresses.start <= address);
         let variable = self.variables[..following].last().filter(|variable| variable.addresses.contains(&address))?;
-        Some(variable.demangled.get_or_init(|| demangle(&variable.name, &DemangleOptions::new())))
+        Some(variable.demangled.get_or_init(|| demangle(&variable.name)))
     }
 
     /// The demangled name of the function that holds the byte at `offset`.
     pub fn function_at(&self, offset: u64) -> Option<String> {
-        let following = self.functions.partition_point(|symbol| symbol.offsets.start <= offset);
-        let start = self.functions[..following].last()?.offsets.start;
-        let symbol = &self.functions[self.functions.partition_point(|symbol| symbol.offsets.start < start)];
-        symbol.offsets.contains(&offset).then(|| demangle(&symbol.name, &DemangleOptions::new()))
+        self.extent_at(offset).1.demangled()
+    }
+
+    /// The function that holds the byte at `offset`, up to the start of the next; or else the gap between two.
+    pub fn extent_at(&self, offset: u64) -> (Range<u64>, Names) {
+        let (before, after) =
+            self.functions.split_at(self.functions.partition_point(|next| next.offsets.start <= offset));
+        let end = after.first().map_or(u64::MAX, |next| next.offsets.start);
+        let aliases = before.chunk_by(|a, b| a.offsets.start == b.offsets.start).next_back().unwrap_or_default();
+        match aliases.first().map(|best| &best.offsets) {
+            Some(offsets) if offsets.contains(&offset) => {
+                (offsets.start..offsets.end.min(end), Names(aliases.iter().map(|alias| alias.name.clone()).collect()))
+            }
+            previous => (previous.map_or(0, |offsets| offsets.end)..end, Names::default()),
+        }
     }
 
     /// The functions of this name, if the file's first byte lies at `origin`.
     pub fn functions_named(&self, name: &str, origin: Address) -> Vec<Function> {
         let (functions, mut found) = (&self.functions, self.found.borrow_mut());
-        let search = || (0..functions.len()).filter(|&index| functions[index].answers_to(name)).collect();
+        let search = || (0..functions.len()).filter(|&index| answers_to(&functions[index].name, name)).collect();
         let symbols = found.entry(name.to_owned()).or_insert_with(search).iter().map(|&index| &functions[index]);
         symbols
             .map(|symbol| Function { entry: origin + symbol.offsets.start, is_resolver: symbol.is_resolver })
@@ -117,26 +142,6 @@ impl Symbols {
     pub fn names(&self) -> Vec<String> {
         self.functions.iter().map(|symbol| short_name(&symbol.name)).collect()
     }
-}
-
-impl Symbol {
-    fn answers_to(&self, name: &str) -> bool {
-        // The cold part of a function is jumped to from within, and never called.
-        let is_entry = !self.name.contains(".cold");
-        let original = original(&self.name);
-        let spelled = || [short_name(original), demangle(original, &DemangleOptions::new())].contains(&name.to_owned());
-        self.name == name || (is_entry && (original == name || (self.name.starts_with('_') && spelled())))
-    }
-}
-
-/// Removes what GCC appends to the name of a clone, such as `.constprop.0`. Rust's names have dots of their own.
-fn original(name: &str) -> &str {
-    let is_rust = rustc_demangle::try_demangle(name).is_ok() && name.contains("..");
-    name.split_once('.').filter(|(stem, _)| !stem.is_empty() && !is_rust).map_or(name, |(stem, _)| stem)
-}
-
-fn short_name(name: &str) -> String {
-    demangle(original(name), &DemangleOptions::new().no_params().no_return_type())
 }
 
 /// Where in the file a function lies. One with no size, as in assembly, may reach to the end of its segment.
@@ -151,13 +156,4 @@ fn code_offsets(elf: &Elf, symbol: &Sym) -> Option<Range<u64>> {
         let size = if symbol.st_size == 0 { entry.p_filesz - within } else { symbol.st_size };
         Some(start..start.saturating_add(size))
     })
-}
-
-fn demangle(name: &str, options: &DemangleOptions) -> String {
-    if let Ok(rust) = rustc_demangle::try_demangle(name) {
-        return format!("{rust:#}");
-    }
-    // Without its prefix, a C name such as `f` would be taken for a type.
-    let cpp = name.starts_with("_Z").then(|| cpp_demangle::Symbol::new(name).ok()?.demangle_with_options(options).ok());
-    cpp.flatten().unwrap_or_else(|| name.to_owned())
 }

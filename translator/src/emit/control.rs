@@ -6,9 +6,9 @@ use cranelift_codegen::ir::condcodes::IntCC;
 use cranelift_codegen::ir::types::I64;
 use cranelift_codegen::ir::{self, InstBuilder, Value};
 use cranelift_frontend::FunctionBuilder;
-use resparc_runtime::code::Block;
 use resparc_runtime::cpu::Register;
 use resparc_runtime::isa::Instruction;
+use resparc_uarch::{Access, Event};
 
 use super::state::{Place, Places, State, TRUSTED};
 use super::{Emitter, Region, loops};
@@ -16,6 +16,7 @@ use crate::links::{CACHE_ENTRIES, Jump};
 use crate::lookups::Tally;
 use crate::plan::{Exits, Label, Node, Plan};
 use crate::site::{Job, Pending, Position, Resume};
+use crate::taps::Crossing;
 
 /// The start of a node, where the edges to it meet.
 pub(super) struct Join {
@@ -154,8 +155,16 @@ impl Emitter<'_, '_, Region<'_>> {
 
     fn finish(&mut self, node: &Node, taken: bool, next: Next) {
         self.state.pending.instructions += node.entries.len() as i16;
-        self.report(Block::new(node.label.pc, &node.entries, node.label.target.is_some(), taken), next);
-        self.go(next);
+        let conclude = |this: &mut Self| {
+            this.report(node.block(taken), next);
+            this.go(next);
+        };
+        let request = self.unit.request;
+        let taps = request.plan.find(node.label).and_then(|index| request.taps.get(index));
+        match taps.and_then(|taps| taps[usize::from(taken)].as_ref()) {
+            Some(tap) => self.pass(tap, next, conclude),
+            None => conclude(self),
+        }
     }
 
     fn go(&mut self, next: Next) {
@@ -229,6 +238,7 @@ impl Emitter<'_, '_, Region<'_>> {
     /// Brings the budget and the queues' tails to where just `rest` is pending.
     fn charge(&mut self, rest: Pending) {
         self.commit();
+        self.count_path();
         let due = std::mem::replace(&mut self.state.pending, rest).less(rest);
         let is_tallied = self.unit.request.target.lookups.is_some();
         let price = if is_tallied { Tally::price(due) } else { -i64::from(due.instructions) };
@@ -238,10 +248,15 @@ impl Emitter<'_, '_, Region<'_>> {
             let budget = if is_tallied { self.b.ins().iadd(price, budget) } else { self.b.ins().iadd(budget, price) };
             self.b.ins().set_pinned_reg(budget);
         }
-        for (tail, count) in [(Place::EVENT_TAIL, due.events), (Place::ACCESS_TAIL, due.accesses)] {
+        let tails = [
+            (Place::EVENT_TAIL, due.events, size_of::<Event>()),
+            (Place::ACCESS_TAIL, due.accesses, size_of::<Access>()),
+            (Place::LOG_TAIL, due.crossings, size_of::<Crossing>()),
+        ];
+        for (tail, count, size) in tails {
             if count != 0 {
                 let old = self.get(tail);
-                let new = self.b.ins().iadd_imm_s(old, 8 * i64::from(count));
+                let new = self.b.ins().iadd_imm_s(old, size as i64 * i64::from(count));
                 self.set(tail, new);
             }
         }

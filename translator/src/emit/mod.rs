@@ -15,6 +15,7 @@ mod memory;
 mod region;
 mod scout;
 mod state;
+mod taps;
 mod transfers;
 mod vis;
 mod windows;

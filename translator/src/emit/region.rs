@@ -18,6 +18,7 @@ use crate::plan::Plan;
 use crate::probes::Reports;
 use crate::scratch::Word;
 use crate::site::{Job, RegionId, Site, SiteId};
+use crate::taps::Tap;
 
 /// The code of every trap. Its site says what to do.
 pub(super) const STOP: TrapCode = TrapCode::unwrap_user(1);
@@ -41,6 +42,8 @@ pub(crate) struct Request {
     pub plan: Plan,
     /// The cell of each target outside the region.
     pub cells: FxHashMap<Address, usize>,
+    /// Those of each node, if the code is to make a profile.
+    pub taps: Vec<[Option<Tap>; 2]>,
     pub target: Target,
 }
 
@@ -192,7 +195,7 @@ impl Emitter<'_, '_, Region<'_>> {
     pub(super) fn describe(&mut self, job: Job) -> SiteId {
         let mut pending = self.state.pending;
         pending.references[Kind::Fetch as usize] -= self.state.fetched_ahead;
-        self.unit.sites.push(Site { job, resume: self.resume, pending });
+        self.unit.sites.push(Site { job, resume: self.resume, pending, path: self.state.path });
         SiteId::new(self.unit.request.region, self.unit.sites.len() - 1)
     }
 

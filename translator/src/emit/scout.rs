@@ -290,7 +290,7 @@ impl Emitter<'_, '_, Scout<'_>> {
 
     /// Queues a block as fetch sees it: `taken` is the way that it goes.
     fn queue_block(&mut self, node: &Node, taken: bool, mispredicted: Option<Value>) {
-        let block = Block::new(node.label.pc, &node.entries, node.label.target.is_some(), taken);
+        let block = node.block(taken);
         self.queue(probes::event(block, false, false), mispredicted);
     }
 

@@ -18,6 +18,7 @@ use super::memory::Checked;
 use super::{Emitter, Unit};
 use crate::scratch::Word;
 use crate::site::{Pending, SiteId};
+use crate::taps::Path;
 
 pub(super) const TRUSTED: MemFlagsData = MemFlagsData::trusted();
 
@@ -38,7 +39,8 @@ impl Place {
     pub const DEFERRED: Self = Self(108);
     pub const ASI: Self = Self(115);
     pub const GSR: Self = Self(116);
-    pub const COUNT: usize = 117;
+    pub const LOG_TAIL: Self = Self(117);
+    pub const COUNT: usize = 118;
 
     pub fn integer(register: Register) -> Self {
         Self(register.number())
@@ -98,7 +100,8 @@ impl Place {
             113 => scratch(I64, Word::WroteLower),
             114 => scratch(I64, Word::WroteUpper),
             115 => (I8, cpu(layout::ASI)),
-            _ => (I64, cpu(layout::GSR)),
+            116 => (I64, cpu(layout::GSR)),
+            _ => scratch(I64, Word::LogTail),
         }
     }
 }
@@ -164,6 +167,8 @@ pub(super) struct State {
     /// The values that have served as addresses on every path to here.
     pub checked: Vec<Checked>,
     pub pending: Pending,
+    /// The pending blocks, if they are to be counted.
+    pub path: Option<Path>,
     /// Of the pending fetches, those that the interpreter would make again from the point of resumption.
     pub fetched_ahead: i16,
     /// The site whose state memory holds, if nothing has been stored or charged since.

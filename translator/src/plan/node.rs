@@ -1,6 +1,6 @@
 //! One block of a region, and where control can go from it.
 
-use resparc_runtime::code::Entry;
+use resparc_runtime::code::{Block, Entry};
 use resparc_runtime::cpu::Register;
 use resparc_runtime::isa::{Instruction, Operands, Test};
 use resparc_runtime::{Address, Guest};
@@ -110,6 +110,11 @@ impl Node {
 
     pub fn end(&self) -> Address {
         self.label.pc + 4 * self.entries.len() as u64
+    }
+
+    /// Its execution, if any conditional branch in it is `taken` or not.
+    pub fn block(&self, taken: bool) -> Block {
+        Block::new(self.label.pc, &self.entries, self.label.target.is_some(), taken)
     }
 
     /// Where its call goes, if it ends with one.

@@ -252,7 +252,7 @@ impl Emitter<'_, '_> {
     fn slow_block(&mut self, targets: &Targets) -> Block {
         match targets.known[0].0.into() {
             Answer::Hit | Answer::After(_) => self.cold_block(),
-            Answer::Delay(_) | Answer::Retry(_) => self.block(),
+            Answer::Delay(_) | Answer::Retry(_) | Answer::Miss { .. } => self.block(),
         }
     }
 

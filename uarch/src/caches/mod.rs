@@ -39,6 +39,8 @@ pub(crate) struct Hierarchy {
     memory_latency: u32,
     /// The cycles for which a second-level line occupies the bus.
     transfer: u32,
+    /// Whether to answer with [`Answer::Miss`], which gives the action cache more to tell apart.
+    pub tells_misses: bool,
 }
 
 /// The guards for each kind of question. One that passes them all is a hit, and changes nothing but counts.
@@ -94,6 +96,7 @@ impl Hierarchy {
             l2_latency: l2.latency,
             memory_latency: memory.latency,
             transfer: l2.line.div_ceil(memory.bus_width),
+            tells_misses: false,
         }
     }
 
@@ -158,9 +161,10 @@ impl Hierarchy {
             line.mark_if(line.arrival <= now);
             return Answer::delay(line.arrival.max(translated).since(now));
         }
-        let arrival = self.access_l2(self.l2.look_up(address), translated, false);
+        let second = self.l2.look_up(address);
+        let arrival = self.access_l2(second, translated, false);
         self.l1i.fill(lookup, arrival, false);
-        Answer::delay(arrival.since(now))
+        self.answer(arrival.since(now), lookup, second)
     }
 
     /// A load that misses in the TLB is delayed, not turned away: two such loads could evict each other's page for ever.
@@ -176,11 +180,12 @@ impl Hierarchy {
         if let Some(line) = self.l1d.access(lookup) {
             return Answer::delay(line.arrival.max(translated).since(now));
         }
-        let arrival = self.access_l2(self.l2.look_up(address), translated, false);
+        let second = self.l2.look_up(address);
+        let arrival = self.access_l2(second, translated, false);
         self.l1d_mshrs.book(arrival);
         self.l1d.fill(lookup, arrival, false);
         self.prefetcher.observe(address).for_each(|ahead| self.prefetch(ahead, translated));
-        Answer::delay(arrival.since(now))
+        self.answer(arrival.since(now), lookup, second)
     }
 
     /// The first level writes through and does not allocate. The second writes back and does.
@@ -195,9 +200,20 @@ impl Hierarchy {
         {
             return Answer::Retry(wait);
         }
-        self.l1d.access(self.l1d.look_up(address));
+        let first = self.l1d.look_up(address);
+        self.l1d.access(first);
         self.access_l2(lookup, now, true);
-        Answer::Hit
+        self.answer(0, first, lookup)
+    }
+
+    /// For an access that has made these lookups in the two levels.
+    #[inline(always)]
+    fn answer(&self, cycles: u32, first: Lookup, second: Lookup) -> Answer {
+        let (in_first, in_second) = (!first.is_hit(), !second.is_hit());
+        match self.tells_misses && (in_first || in_second) {
+            true => Answer::Miss { cycles, in_first, in_second },
+            false => Answer::delay(cycles),
+        }
     }
 
     /// Returns the cycle at which the second level can deliver the line.

@@ -2,26 +2,34 @@
 
 use super::action::{Action, Arena, Link};
 use crate::Counters;
+use crate::ledger::{Charge, Ledger};
 
 #[derive(Debug, Default)]
 pub(super) struct Tallies {
     /// In the order of the arena.
     steps: Vec<Step>,
+    /// Those of all steps, one after another.
+    charges: Vec<Charge>,
     /// The end of each step that has visits in the arena.
     visited: Vec<Link>,
     /// The counts of all visits that were multiplied out.
     pub total: Counters,
+    /// Their charges.
+    pub ledger: Ledger,
 }
 
 #[derive(Debug)]
 struct Step {
     end: Link,
     counters: Counters<u32>,
+    /// Where its charges start.
+    charges: u32,
 }
 
 impl Tallies {
-    pub fn push(&mut self, end: Link, counters: Counters<u32>) {
-        self.steps.push(Step { end, counters });
+    pub fn push(&mut self, end: Link, counters: Counters<u32>, charges: &[Charge]) {
+        self.steps.push(Step { end, counters, charges: self.charges.len() as u32 });
+        self.charges.extend(charges);
     }
 
     /// Learns that a step with no visits in the arena is about to get one.
@@ -30,7 +38,10 @@ impl Tallies {
     }
 
     pub fn add(&mut self, end: Link, visits: u64) {
-        self.total.add(&self.steps[self.steps.partition_point(|step| step.end < end)].counters, visits);
+        let index = self.steps.partition_point(|step| step.end < end);
+        let start = |index| self.steps.get(index).map_or(self.charges.len(), |step: &Step| step.charges as usize);
+        self.total.add(&self.steps[index].counters, visits);
+        self.ledger.post(&self.charges[start(index)..start(index + 1)], visits);
     }
 
     /// Moves all visits from the arena to the total.
@@ -45,10 +56,11 @@ impl Tallies {
     /// Forgets the steps, which must be settled.
     pub fn clear(&mut self) {
         self.steps.clear();
+        self.charges.clear();
     }
 
     /// The memory in use, if every step were visited.
     pub fn size(&self) -> usize {
-        self.steps.len() * (size_of::<Step>() + size_of::<Link>())
+        self.steps.len() * (size_of::<Step>() + size_of::<Link>()) + size_of_val(self.charges.as_slice())
     }
 }

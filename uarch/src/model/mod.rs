@@ -14,7 +14,7 @@ use crate::machine::SettingError;
 use crate::memo::Memo;
 use crate::pipeline::Pipeline;
 use crate::port::{Path, World};
-use crate::{CacheCounters, Counters, Event, Machine, MemoCounters, Program, Queues};
+use crate::{CacheCounters, Counters, Event, Ledger, Machine, MemoCounters, Program, Queues};
 
 /// A pipeline and its caches.
 #[derive(Debug)]
@@ -68,6 +68,19 @@ impl Model {
         if let Some(memo) = &mut self.memo {
             memo.compile_with(compiler, self.caches.guards(), period);
         }
+    }
+
+    /// Has instructions charged for the cycles, mispredicts and misses. Call it before anything is consumed.
+    pub fn start_billing(&mut self) {
+        self.pipeline.start_billing();
+        self.caches.tells_misses = true;
+    }
+
+    /// Takes out the charges so far.
+    pub fn take_ledger(&mut self) -> Ledger {
+        let mut ledger = self.pipeline.take_ledger();
+        self.memo.iter_mut().for_each(|memo| ledger.absorb(memo.take_ledger()));
+        ledger
     }
 
     /// Fetches all that is queued, empties the queues, and returns how many mispredicts are then unresolved.

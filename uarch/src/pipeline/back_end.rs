@@ -4,7 +4,7 @@ use super::front_end::Fetch;
 use super::in_flight::{Queue, Sequence, Stage};
 use super::{Change, Pipeline};
 use crate::port::{Answer, Port, Question};
-use crate::{Cause, Class};
+use crate::{Cause, Class, Item};
 
 impl Pipeline {
     /// Acts on the branches, jumps and traps that have completed. Returns whether it squashed a wrong path.
@@ -38,28 +38,34 @@ impl Pipeline {
         let (fork, _) = in_flight.forks[depth];
         let squashed = (fork + 1..in_flight.tail).filter(|&sequence| in_flight[sequence].operation.is_instruction);
         counters.wrong_path_instructions += squashed.count() as u32;
+        let forker = in_flight[fork].index;
         in_flight[fork].forks = false;
         in_flight.truncate(fork + 1, self.now);
         counters.mispredicts += u32::from(depth == 0);
+        self.charge(forker, Item::Mispredict, u32::from(depth == 0));
         (self.step.recovered, self.step.busy) = (true, true);
     }
 
     /// Retires complete operations in order. A store writes to the caches as it does.
     #[inline]
     pub(super) fn retire(&mut self, port: &mut impl Port) {
+        self.charge_cycles(1);
         let (first, mut stores) = (self.in_flight.head, 0);
         let end = self.in_flight.decoded.min(first + u64::from(self.machine.core.retire_width));
         for sequence in first..end {
             let entry = &self.in_flight[sequence];
-            let (operation, slot) = (entry.operation, self.relative(entry.slot));
+            let (operation, index, slot) = (entry.operation, entry.index, self.relative(entry.slot));
             stores += u32::from(operation.class == Class::Store);
             if !entry.is_complete(self.now) || stores > self.machine.units.address {
                 break;
             }
             self.step.busy = true;
-            if operation.class == Class::Store
-                && let Answer::Retry(cycles) = port.ask(Question::Store { cycle: self.cycle(), slot })
-            {
+            let answer = match operation.class {
+                Class::Store => port.ask(Question::Store { cycle: self.cycle(), slot }),
+                _ => Answer::Hit,
+            };
+            self.charge_misses(index, answer, Item::DataMiss);
+            if let Answer::Retry(cycles) = answer {
                 let entry = &mut self.in_flight[sequence];
                 (entry.time, entry.missed) = (self.now + cycles, true);
                 port.witness(self, Change::HeldUp);
@@ -68,6 +74,7 @@ impl Pipeline {
             self.step.counters.instructions += u32::from(operation.is_instruction);
             self.step.counters.branches += u32::from(operation.class == Class::Branch);
             self.in_flight.retire();
+            self.name_heir(index);
             port.witness(self, Change::Retired);
         }
         let cause = if self.in_flight.head > first { Cause::Retiring } else { self.stall() };
@@ -122,10 +129,11 @@ impl Pipeline {
             Class::Load | Class::FloatLoad => port.ask(self.load_question(sequence)),
             _ => Answer::Hit,
         };
+        self.charge_misses(self.in_flight[sequence].index, answer, Item::DataMiss);
         let entry = &mut self.in_flight[sequence];
         (entry.stage, entry.time, entry.missed) = match answer {
             Answer::Hit => (Stage::Issued, now + latency, false),
-            Answer::Delay(cycles) => (Stage::Issued, now + latency + cycles, true),
+            Answer::Delay(cycles) | Answer::Miss { cycles, .. } => (Stage::Issued, now + latency + cycles, true),
             Answer::Retry(cycles) => (Stage::Queued, now + cycles, true),
             Answer::After(distance) => (Stage::Blocked(distance as u16), now, false),
         };

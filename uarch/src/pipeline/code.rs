@@ -9,6 +9,8 @@ use crate::{Event, Operation, Program};
 #[derive(Debug, Default)]
 pub(super) struct Code {
     operations: Vec<Operation>,
+    /// That of each operation's instruction.
+    addresses: Vec<u64>,
     events: FxHashMap<Event, Range<u32>>,
 }
 
@@ -20,14 +22,21 @@ impl Code {
             if event != Event::END {
                 program.describe(event, &mut self.operations);
             }
+            let new = &self.operations[start as usize..];
+            self.addresses.extend(new.iter().map(|operation| event.address() + u64::from(operation.offset)));
             start..self.operations.len() as u32
         };
         self.events.entry(event.code()).or_insert_with(describe).clone()
     }
 
-    /// Numbers an operation that belongs to no known event.
-    pub fn push(&mut self, operation: Operation) -> u32 {
-        self.operations.push(operation);
+    pub fn address(&self, index: u32) -> u64 {
+        self.addresses[index as usize]
+    }
+
+    /// Numbers an operation of the `old` code, as one that belongs to no known event.
+    pub fn inherit(&mut self, old: &Self, index: u32) -> u32 {
+        self.operations.push(old[index]);
+        self.addresses.push(old.address(index));
         self.operations.len() as u32 - 1
     }
 }

@@ -6,7 +6,7 @@ use super::in_flight::{Entry, Queue, Stage};
 use super::{Change, Pipeline};
 use crate::cycle::Cycle;
 use crate::port::{Answer, Port, Question};
-use crate::{Cause, Class, Event, Flow};
+use crate::{Cause, Class, Event, Flow, Item};
 
 /// The physical registers of each kind that hold committed values.
 const COMMITTED: u32 = 32;
@@ -40,6 +40,11 @@ impl Feed {
     pub fn new(event: Event, operations: Range<u32>) -> Self {
         Self { event, operations, is_end: event == Event::END }
     }
+
+    /// The number of the next operation.
+    pub fn next(&self) -> Option<u32> {
+        self.operations.clone().next()
+    }
 }
 
 impl Pipeline {
@@ -65,7 +70,7 @@ impl Pipeline {
                 break;
             }
             self.step.busy = true;
-            if !self.read_line(feed.event, entry.operation.offset, port) {
+            if !self.read_line(feed.event, entry.index, port) {
                 break;
             }
             feed.operations.start += 1;
@@ -82,9 +87,10 @@ impl Pipeline {
         true
     }
 
-    /// Tells whether the instruction at `offset` can be fetched now. One cycle reads from one line.
+    /// Tells whether the operation with this number can be fetched now. One cycle reads from one line.
     #[inline]
-    fn read_line(&mut self, event: Event, offset: u8, port: &mut impl Port) -> bool {
+    fn read_line(&mut self, event: Event, operation: u32, port: &mut impl Port) -> bool {
+        let offset = self.code[operation].offset;
         let line = ((event.address() + u64::from(offset)) >> self.machine.l1i.line.trailing_zeros()) + 1;
         if line == self.fetch.line {
             return true;
@@ -93,7 +99,9 @@ impl Pipeline {
             return false;
         }
         self.fetch.line = line;
-        let Answer::Delay(cycles) = port.ask(Question::Fetch { cycle: self.cycle(), offset }) else {
+        let answer = port.ask(Question::Fetch { cycle: self.cycle(), offset });
+        self.charge_misses(operation, answer, Item::InstructionMiss);
+        let (Answer::Delay(cycles) | Answer::Miss { cycles, .. }) = answer else {
             return true;
         };
         self.fetch.resumes = self.now + cycles;

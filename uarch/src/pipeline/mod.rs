@@ -7,6 +7,7 @@
 //! A cycle runs the stages from the back to the front: resolve, retire, issue, decode, fetch.
 
 mod back_end;
+mod billing;
 mod code;
 mod configuration;
 mod front_end;
@@ -14,6 +15,7 @@ mod in_flight;
 mod units;
 mod witness;
 
+use billing::Bill;
 use code::Code;
 use front_end::{Feed, Fetch};
 use in_flight::{InFlight, Stage};
@@ -35,6 +37,7 @@ pub(crate) struct Pipeline {
     /// The pipeline's own clock. Only differences between its values mean anything.
     now: Cycle,
     step: Step,
+    bill: Option<Bill>,
     /// Only tests turn this off, to see that it changes nothing.
     pub skips_idle_cycles: bool,
 }
@@ -62,6 +65,7 @@ impl Pipeline {
             units: Units::new(machine),
             now: Cycle::default(),
             step: Step::default(),
+            bill: None,
             skips_idle_cycles: true,
         }
     }
@@ -70,7 +74,9 @@ impl Pipeline {
     pub fn step(&mut self, event: Event, program: &dyn Program, port: &mut impl Port) -> (Advance, Counters<u32>) {
         self.step = Step { start: self.now, base: self.in_flight.next_slot, busy: true, ..Step::default() };
         let mut feed = Feed::new(event, self.code.operations(event, program));
+        self.bill.iter_mut().for_each(Bill::open);
         while self.fetch(&mut feed, port) {
+            feed.next().into_iter().for_each(|operation| self.name_heir(operation));
             self.tick();
             if self.resolve() {
                 feed = Feed::SQUASHED;
@@ -82,6 +88,7 @@ impl Pipeline {
             self.decode();
             port.witness(self, Change::Decoded(first));
         }
+        self.bill.iter_mut().for_each(Bill::close);
         let advance = Advance {
             cycles: self.now.since(self.step.start),
             accesses: self.relative(self.in_flight.next_slot),
@@ -92,8 +99,8 @@ impl Pipeline {
 
     /// Forgets what every event stands for. Configurations that were saved before mean nothing afterwards.
     pub fn forget_code(&mut self) {
-        self.code = Code::default();
-        self.in_flight.entries_mut(|entry| entry.index = self.code.push(entry.operation));
+        let old = std::mem::take(&mut self.code);
+        self.in_flight.entries_mut(|entry| entry.index = self.code.inherit(&old, entry.index));
     }
 
     /// Starts the next cycle. After a cycle in which nothing happened, that is the next in which anything can.
@@ -104,6 +111,7 @@ impl Pipeline {
             let times = times.chain(self.units.releases()).chain([self.fetch.resumes]);
             let event = times.filter(|&time| time >= next).min().expect("an idle pipeline waits for something");
             self.step.counters.cycles_by_cause[self.stall() as usize] += event.since(next);
+            self.charge_cycles(event.since(next));
             self.now = event;
         } else {
             self.now = next;

@@ -1,0 +1,39 @@
+//! Ending this process the way that the guest ended.
+
+use std::process::ExitCode;
+
+use resparc::Ending;
+
+use super::say;
+
+pub fn end_as(ending: &Ending) -> ExitCode {
+    match ending {
+        Ending::Exited(status) => ExitCode::from(*status),
+        Ending::Killed(crash, function) => {
+            let signal = crash.signal.host_number();
+            // These are requests to stop, not crashes.
+            if ![libc::SIGHUP, libc::SIGINT, libc::SIGKILL, libc::SIGPIPE, libc::SIGTERM].contains(&signal) {
+                let place = function.as_ref().map(|name| format!(" in {}", name.escape_debug())).unwrap_or_default();
+                say(format_args!("the program was killed by {crash}{place}"));
+            }
+            die_by(signal)
+        }
+        Ending::Interrupted => die_by(libc::SIGINT),
+        _ => ExitCode::SUCCESS,
+    }
+}
+
+fn die_by(signal: i32) -> ExitCode {
+    // SAFETY: each call gets valid arguments, and nothing runs afterwards that depends on a handler or a mask.
+    unsafe {
+        // A core file would be the simulator's, and tell nothing about the guest.
+        libc::prctl(libc::PR_SET_DUMPABLE, 0);
+        let mut set = std::mem::zeroed();
+        libc::sigemptyset(&mut set);
+        libc::sigaddset(&mut set, signal);
+        libc::signal(signal, libc::SIG_DFL);
+        libc::pthread_sigmask(libc::SIG_UNBLOCK, &set, std::ptr::null_mut());
+        libc::raise(signal);
+    }
+    ExitCode::from(128 + signal as u8)
+}

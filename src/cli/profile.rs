@@ -1,0 +1,90 @@
+//! The options of `resparc profile`, and what it prints and writes beside the statistics.
+
+use std::fs::File;
+use std::io::{self, Seek, Write};
+use std::num::NonZeroU64;
+use std::path::PathBuf;
+
+use clap::Args;
+use resparc::Error;
+use resparc::profile::{Profile, Profiling};
+
+use super::arguments::parse_positive;
+use super::failure::Failure;
+use super::output::{Output, Outputs};
+use super::say;
+
+#[derive(Debug, Args)]
+#[command(next_help_heading = "Profile")]
+pub struct Views {
+    /// Time the program too, and charge each instruction its cycles, mispredicts and misses
+    #[arg(long)]
+    pub timing: bool,
+    /// List this many functions, loops and blocks
+    #[arg(long, value_name = "N", default_value_t = 10)]
+    top: usize,
+    /// Print a function's instructions and source lines with their counts; give its name, or an address in it
+    #[arg(long, value_name = "FUNCTION")]
+    annotate: Vec<String>,
+    /// Write the profile to FILE, for KCachegrind and callgrind_annotate
+    #[arg(long, value_name = "FILE")]
+    callgrind: Option<PathBuf>,
+    /// Write folded stacks to FILE, for a flame graph
+    #[arg(long, value_name = "FILE")]
+    folded: Option<PathBuf>,
+    /// Write basic-block vectors to FILE, for SimPoint
+    #[arg(long, value_name = "FILE")]
+    bbv: Option<PathBuf>,
+    /// The instructions in each vector
+    #[arg(long, value_name = "N", value_parser = parse_positive, default_value = "100M", requires = "bbv")]
+    bbv_interval: NonZeroU64,
+}
+
+/// The views, with their paths checked.
+pub struct Files<'a> {
+    views: &'a Views,
+    callgrind: Option<Output>,
+    folded: Option<Output>,
+    /// The vectors have no bound, so they gather in a file that has no name, and so is gone however the run ends.
+    vectors: Option<(Output, File)>,
+}
+
+impl Views {
+    pub fn prepare(&self, outputs: &mut Outputs) -> Result<Files<'_>, Failure> {
+        let spool = |output| tempfile::tempfile().map(|spool| (output, spool)).map_err(Error::Vectors);
+        Ok(Files {
+            views: self,
+            callgrind: outputs.prepare(self.callgrind.as_deref())?,
+            folded: outputs.prepare(self.folded.as_deref())?,
+            vectors: outputs.prepare(self.bbv.as_deref())?.map(spool).transpose()?,
+        })
+    }
+}
+
+impl Files<'_> {
+    pub fn profiling(&mut self) -> Profiling<'_> {
+        let mut profiling = Profiling::default();
+        profiling.vectors = self.vectors.as_mut().map(|(_, spool)| (self.views.bbv_interval, spool as &mut dyn Write));
+        profiling
+    }
+
+    /// Does all that it can, and then reports the first failure.
+    pub fn show(self, profile: &Profile) -> Result<(), Failure> {
+        _ = write!(io::stderr(), "{}", profile.summary(self.views.top));
+        if profile.is_truncated() {
+            say("the program has too many chains of calls: some stacks lack their outer callers");
+        }
+        let unspool = |(file, mut spool): (Output, File)| {
+            file.write_with(|file| spool.rewind().and_then(|()| io::copy(&mut spool, file)).map(drop))
+        };
+        let mut results = vec![
+            self.callgrind.map_or(Ok(()), |file| file.write_with(|file| profile.write_callgrind(file))),
+            self.folded.map_or(Ok(()), |file| file.write_with(|file| profile.write_folded(file))),
+            self.vectors.map_or(Ok(()), unspool),
+        ];
+        for name in &self.views.annotate {
+            results.push(profile.annotate(name).map(|text| _ = write!(io::stderr(), "{text}")).map_err(Failure::from));
+        }
+        results.into_iter().collect()
+    }
+}

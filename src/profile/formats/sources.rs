@@ -1,0 +1,67 @@
+//! Source lines, from the DWARF of each file and from the sources that it names. What cannot be read is left out.
+
+use std::collections::HashMap;
+use std::fmt;
+use std::fs::{self, File};
+use std::io::Read;
+use std::path::Path;
+use std::sync::Arc;
+
+use addr2line::Loader;
+use resparc_runtime::Address;
+
+use crate::profile::model::{Function, printable};
+
+/// How much of a source file is read, and how many characters of a line.
+const MAX_FILE: u64 = 64 << 20;
+const MAX_LINE: usize = 200;
+
+#[derive(Default)]
+pub(super) struct Sources {
+    objects: HashMap<Arc<Path>, Option<Loader>>,
+    texts: HashMap<String, Vec<String>>,
+}
+
+/// It displays without its folder.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub(super) struct Location {
+    pub file: String,
+    pub line: u32,
+}
+
+impl Sources {
+    /// Where an instruction of `function` comes from.
+    pub fn locate(&mut self, function: &Function, address: Address) -> Option<Location> {
+        let path = function.routine.file.as_ref()?;
+        let open = || is_regular(path).then(|| Loader::new(path).ok())?;
+        let loader = self.objects.entry(path.clone()).or_insert_with(open).as_ref()?;
+        let location = loader.find_location((address - function.routine.bias).0).ok()??;
+        Some(Location { file: location.file?.to_owned(), line: location.line? })
+    }
+
+    /// The line without its indentation.
+    pub fn text(&mut self, Location { file, line }: &Location) -> Option<String> {
+        if !self.texts.contains_key(file) {
+            self.texts.insert(file.clone(), read_lines(Path::new(file)).unwrap_or_default());
+        }
+        let text = self.texts[file].get((*line as usize).checked_sub(1)?)?.trim().replace('\t', " ");
+        Some(text.chars().take(MAX_LINE).collect())
+    }
+}
+
+impl fmt::Display for Location {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "{}:{}", printable(self.file.rsplit('/').next().unwrap_or_default()), self.line)
+    }
+}
+
+/// Opening a pipe could wait for ever.
+fn is_regular(path: &Path) -> bool {
+    fs::metadata(path).is_ok_and(|metadata| metadata.is_file() && metadata.len() > 0)
+}
+
+fn read_lines(path: &Path) -> Option<Vec<String>> {
+    let mut bytes = Vec::new();
+    is_regular(path).then(|| File::open(path).ok())??.take(MAX_FILE).read_to_end(&mut bytes).ok()?;
+    Some(String::from_utf8_lossy(&bytes).trim_start_matches('\u{feff}').lines().map(str::to_owned).collect())
+}

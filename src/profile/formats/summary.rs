@@ -1,0 +1,81 @@
+//! The summary: the instruction mix, and the hottest functions, loops and blocks.
+
+use std::cmp::Reverse;
+
+use indicatif::HumanCount;
+
+use super::sources::Sources;
+use crate::profile::model::{Block, Cost, Metric, Profile};
+use crate::table::Table;
+
+impl Profile {
+    /// Tables of the instruction mix, and of the `count` hottest functions, loops and basic blocks.
+    pub fn summary(&self, count: usize) -> String {
+        let mut sources = Sources::default();
+        let mut place = |block: &Block| {
+            let function = &self.functions[block.function];
+            let location = sources.locate(function, block.address()).map(|location| format!(" ({location})"));
+            format!("{} {}{}", block.address(), function.label(), location.unwrap_or_default())
+        };
+
+        let mut mix = Table::labelled_last(["share", "instructions", "instruction mix"]);
+        let mut kinds = self.mix.clone();
+        kinds.sort_by_key(|&(_, instructions)| Reverse(instructions));
+        for (key, instructions) in kinds.into_iter().filter(|&(_, instructions)| instructions > 0) {
+            mix.row([self.share_of(Metric::Instructions, instructions), number(instructions), key.replace('_', ", ")]);
+        }
+
+        let mut functions = self.table(["with callees", "calls", "hottest functions"]);
+        for function in self.rank(&self.functions, |function| function.own).into_iter().take(count) {
+            let function = &self.functions[function];
+            let inclusive = self.share_of(self.weight, function.inclusive[self.weight]);
+            functions.row(self.cells(function.own).chain([inclusive, number(function.calls), function.label()]));
+        }
+
+        let mut loops = self.table(["iterations", "depth", "hottest loops"]);
+        for found in self.rank(&self.loops, |found| found.cost).into_iter().take(count) {
+            let (found, header) = (&self.loops[found], &self.blocks[self.loops[found].header]);
+            loops.row(self.cells(found.cost).chain([
+                number(header.executions),
+                found.depth.to_string(),
+                place(header),
+            ]));
+        }
+
+        let mut blocks = self.table(["executions", "length", "hottest blocks"]);
+        for block in self.rank(&self.blocks, |block| block.cost).into_iter().take(count) {
+            let block = &self.blocks[block];
+            blocks.row(self.cells(block.cost).chain([
+                number(block.executions),
+                block.code.len().to_string(),
+                place(block),
+            ]));
+        }
+        [mix, functions, loops, blocks]
+            .iter()
+            .filter(|table| table.has_rows())
+            .map(|table| format!("\n{table}"))
+            .collect()
+    }
+
+    /// A table with the columns of [`Self::cells`], and then these.
+    pub(super) fn table<const N: usize>(&self, titles: [&str; N]) -> Table {
+        Table::labelled_last(
+            ["share"].into_iter().chain(self.metrics.iter().map(|metric| metric.title())).chain(titles),
+        )
+    }
+
+    /// Its share of the whole, and its count of each metric.
+    pub(super) fn cells(&self, cost: Cost) -> impl Iterator<Item = String> {
+        let share = self.share_of(self.weight, cost[self.weight]);
+        [share].into_iter().chain(self.metrics.iter().map(move |&metric| number(cost[metric])))
+    }
+
+    fn share_of(&self, metric: Metric, count: u64) -> String {
+        format!("{:.2}%", 100.0 * count as f64 / self.total[metric].max(1) as f64)
+    }
+}
+
+pub(super) fn number(count: u64) -> String {
+    HumanCount(count).to_string()
+}

@@ -1,0 +1,225 @@
+//! A finished profile. Nothing in it depends on the engine, not even an order.
+
+use std::iter::Sum;
+use std::ops::{AddAssign, Index, IndexMut, Range};
+
+use resparc_runtime::Address;
+use resparc_runtime::linux::Routine;
+
+/// Where a program has spent its instructions, and its cycles if it was timed.
+#[derive(Clone, Debug)]
+pub struct Profile {
+    /// Those that were measured.
+    pub(super) metrics: &'static [Metric],
+    /// What makes code hot.
+    pub(super) weight: Metric,
+    pub(super) total: Cost,
+    /// By address.
+    pub(super) functions: Vec<Function>,
+    /// By function, and then by address.
+    pub(super) blocks: Vec<Block>,
+    pub(super) loops: Vec<Loop>,
+    /// The instructions of each kind.
+    pub(super) mix: Vec<(&'static str, u64)>,
+    /// Each follows its parent.
+    pub(super) stacks: Vec<Stack>,
+    /// By caller, and then by site.
+    pub(super) arcs: Vec<Arc>,
+    pub(super) is_truncated: bool,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Metric {
+    Instructions,
+    Cycles,
+    Mispredicts,
+    InstructionMisses,
+    DataMisses,
+    SecondLevelMisses,
+}
+
+/// A count for each [`Metric`].
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub(super) struct Cost([u64; Metric::ALL.len()]);
+
+/// Where there are no symbols, a function reaches from one target of calls to the next.
+#[derive(Clone, Debug)]
+pub(super) struct Function {
+    pub routine: Routine,
+    /// Demangled.
+    pub name: Option<String>,
+    pub entry: Address,
+    pub blocks: Range<usize>,
+    pub calls: u64,
+    pub own: Cost,
+    /// With all that it calls.
+    pub inclusive: Cost,
+}
+
+/// Consecutive instructions that ran equally often, with no transfer before their end.
+#[derive(Clone, Debug)]
+pub(super) struct Block {
+    pub function: usize,
+    pub executions: u64,
+    pub cost: Cost,
+    pub code: Vec<Line>,
+}
+
+/// One instruction.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Line {
+    pub address: Address,
+    /// Of several that this address has held, the one that ran most. One that never ran may be unknown.
+    pub word: Option<u32>,
+    pub cost: Cost,
+}
+
+#[derive(Clone, Debug)]
+pub(super) struct Loop {
+    /// The block at which it is mostly entered.
+    pub header: usize,
+    /// 1 for an outermost loop.
+    pub depth: usize,
+    pub blocks: usize,
+    /// With its inner loops, and without what it calls.
+    pub cost: Cost,
+}
+
+/// A function, in one chain of callers.
+#[derive(Clone, Debug)]
+pub(super) struct Stack {
+    pub parent: Option<usize>,
+    pub function: usize,
+    pub own: Cost,
+    pub inclusive: Cost,
+}
+
+/// The calls of one function from one place.
+#[derive(Clone, Debug)]
+pub(super) struct Arc {
+    pub caller: usize,
+    pub site: Address,
+    pub callee: usize,
+    pub calls: u64,
+    /// What they cost, unless the callee was on the stack already.
+    pub cost: Cost,
+}
+
+impl Profile {
+    /// Whether the program had too many chains of calls, so that some stacks start afresh at the function that was called.
+    pub fn is_truncated(&self) -> bool {
+        self.is_truncated
+    }
+
+    /// The positions of `items`, hottest first.
+    pub(super) fn rank<T>(&self, items: &[T], cost: impl Fn(&T) -> Cost) -> Vec<usize> {
+        let mut order: Vec<_> = (0..items.len()).collect();
+        order.sort_by_cached_key(|&index| std::cmp::Reverse(cost(&items[index])[self.weight]));
+        order
+    }
+}
+
+impl Metric {
+    pub const ALL: [Self; 6] = [
+        Self::Instructions,
+        Self::Cycles,
+        Self::Mispredicts,
+        Self::InstructionMisses,
+        Self::DataMisses,
+        Self::SecondLevelMisses,
+    ];
+
+    /// Those that a run has, and the one among them that makes code hot.
+    pub fn measured(is_timed: bool) -> (&'static [Self], Self) {
+        if is_timed { (&Self::ALL, Self::Cycles) } else { (&[Self::Instructions], Self::Instructions) }
+    }
+
+    /// Its key in the statistics.
+    pub fn key(self) -> &'static str {
+        self.names()[0]
+    }
+
+    /// The title of its column.
+    pub fn title(self) -> &'static str {
+        self.names()[1]
+    }
+
+    /// Its event in Callgrind's format.
+    pub fn event(self) -> &'static str {
+        self.names()[2]
+    }
+
+    fn names(self) -> [&'static str; 3] {
+        match self {
+            Self::Instructions => ["instructions", "instructions", "Ir"],
+            Self::Cycles => ["cycles", "cycles", "Cycles"],
+            Self::Mispredicts => ["mispredicts", "mispredicts", "Bcm"],
+            Self::InstructionMisses => ["l1i_misses", "L1I misses", "I1mr"],
+            Self::DataMisses => ["l1d_misses", "L1D misses", "D1m"],
+            Self::SecondLevelMisses => ["l2_misses", "L2 misses", "LLm"],
+        }
+    }
+}
+
+impl Function {
+    /// The name of its file, without the folder.
+    pub fn object(&self) -> Option<String> {
+        Some(self.routine.file.as_ref()?.file_name()?.display().to_string())
+    }
+
+    /// What people call it, on one line and with no character that a terminal would act on.
+    pub fn label(&self) -> String {
+        printable(&match (&self.name, self.object()) {
+            (Some(name), _) => name.clone(),
+            (None, Some(object)) => format!("{} in {object}", self.entry),
+            (None, None) => self.entry.to_string(),
+        })
+    }
+}
+
+impl Block {
+    pub fn address(&self) -> Address {
+        self.code[0].address
+    }
+}
+
+/// Replaces control characters by their escapes.
+pub(super) fn printable(text: &str) -> String {
+    text.chars().fold(String::new(), |mut safe, character| {
+        if character.is_control() {
+            safe.extend(character.escape_default())
+        } else {
+            safe.push(character)
+        }
+        safe
+    })
+}
+
+impl Index<Metric> for Cost {
+    type Output = u64;
+
+    fn index(&self, metric: Metric) -> &u64 {
+        &self.0[metric as usize]
+    }
+}
+
+impl IndexMut<Metric> for Cost {
+    fn index_mut(&mut self, metric: Metric) -> &mut u64 {
+        &mut self.0[metric as usize]
+    }
+}
+
+impl AddAssign for Cost {
+    fn add_assign(&mut self, other: Self) {
+        self.0.iter_mut().zip(other.0).for_each(|(total, count)| *total += count);
+    }
+}
+
+impl Sum for Cost {
+    fn sum<I: Iterator<Item = Self>>(costs: I) -> Self {
+        costs.fold(Self::default(), |mut total, cost| {
+            total += cost;
+            total
+        })
+    }
+}

@@ -1,0 +1,188 @@
+//! The instrument that records a profile, around another that may time the program.
+
+mod contexts;
+mod counts;
+mod routines;
+mod stacks;
+mod vectors;
+
+use std::io::{self, Write};
+use std::num::NonZeroU64;
+
+pub(super) use contexts::{Contexts, NodeId};
+use counts::Counts;
+pub(super) use counts::{Exit, Turn};
+use resparc_runtime::code::{Block, Ending};
+use resparc_runtime::cpu::Spot;
+use resparc_runtime::linux::Process;
+use resparc_runtime::memory::Access;
+use resparc_runtime::{Address, Burst, Guest, Observer, Resumption};
+use resparc_translator::{Crossing, Instrument, Path, Probes, Tap, Tapper};
+use resparc_uarch::{Account, Ledger};
+pub(super) use routines::{RoutineId, Routines};
+use rustc_hash::FxHashMap;
+use stacks::Stacks;
+use vectors::Vectors;
+
+use crate::run::Meter;
+use crate::timing::Timer;
+
+/// A meter that may charge instructions.
+pub(super) trait Biller: Meter {
+    /// Takes out the charges for all that it has been told of.
+    fn take_ledger(&mut self, _guest: &Guest) -> Ledger {
+        Ledger::default()
+    }
+}
+
+impl Biller for () {}
+
+impl Biller for Timer {
+    fn take_ledger(&mut self, guest: &Guest) -> Ledger {
+        Timer::take_ledger(self, guest)
+    }
+}
+
+pub(super) struct Profiler<'a, B> {
+    pub biller: B,
+    routines: Routines,
+    counts: Counts,
+    stacks: Stacks,
+    accounts: Accounts,
+    vectors: Option<Vectors<'a>>,
+}
+
+/// What each instruction was charged, with its word if that could still be read.
+type Accounts = FxHashMap<(RoutineId, Address), (Account, Option<u32>)>;
+
+/// All that was recorded. Routines and exits are numbered as an engine has met them, which is not repeatable.
+pub(super) struct Recording {
+    pub routines: Routines,
+    /// Each with its executions.
+    pub exits: Vec<(Exit, u64)>,
+    pub contexts: Contexts,
+    pub accounts: Accounts,
+}
+
+impl<'a, B: Biller> Profiler<'a, B> {
+    pub fn new(biller: B, process: &Process, vectors: Option<(NonZeroU64, &'a mut dyn Write)>) -> Self {
+        Self {
+            biller,
+            routines: Routines::new(process),
+            counts: Counts::default(),
+            stacks: Stacks::new(),
+            accounts: Accounts::default(),
+            vectors: vectors.map(|(length, writer)| Vectors::new(length, writer)),
+        }
+    }
+
+    /// Fails if a vector could not be written.
+    pub fn finish(mut self, process: &Process) -> io::Result<Recording> {
+        self.settle_accounts(process.guest());
+        self.vectors.map(|vectors| vectors.finish(&mut self.counts)).transpose()?;
+        let exits = self.counts.finish();
+        Ok(Recording { routines: self.routines, exits, contexts: self.stacks.contexts, accounts: self.accounts })
+    }
+
+    /// The ledger knows addresses only, so this must be done before they come to mean other routines.
+    fn settle_accounts(&mut self, guest: &Guest) {
+        for (address, account) in self.biller.take_ledger(guest).accounts() {
+            let address = Address(address);
+            let new = || (Account::default(), guest.memory.fetch(address).ok());
+            let (total, _) = self.accounts.entry((self.routines.at(address), address)).or_insert_with(new);
+            total.iter_mut().zip(account).for_each(|(total, count)| *total += count);
+        }
+    }
+}
+
+impl<B: Biller> Observer for Profiler<'_, B> {
+    #[inline(always)]
+    fn access(&mut self, access: Access, address: Address, size: u64) {
+        self.biller.access(access, address, size);
+    }
+
+    fn burst(&mut self, start: Address, pc: Address, burst: Burst) {
+        self.biller.burst(start, pc, burst);
+    }
+
+    fn block(&mut self, guest: &mut Guest, block: Block) {
+        if block.length > 0 {
+            let next = (block.ending != Ending::Indirect).then_some(guest.cpu.pc);
+            let token = self.counts.exit(guest, &mut self.routines, block, next);
+            self.stacks.spend(block.length.into());
+            if self.counts.execute(token, guest.cpu.pc) {
+                self.stacks.cross(token, guest.cpu.spot(), &self.counts, &mut self.routines);
+            }
+        }
+        self.biller.block(guest, block);
+    }
+
+    fn code_will_change(&mut self, guest: &mut Guest) {
+        self.biller.code_will_change(guest);
+    }
+}
+
+impl<B: Biller> Instrument for Profiler<'_, B> {
+    #[inline(always)]
+    fn probes(&mut self) -> Option<Probes<'_>> {
+        self.biller.probes()
+    }
+
+    #[inline(always)]
+    fn report(&mut self, guest: &mut Guest, block: Block) {
+        self.biller.block(guest, block);
+    }
+
+    #[inline(always)]
+    fn tapper(&mut self) -> Option<&mut dyn Tapper> {
+        Some(self)
+    }
+
+    fn resume(&mut self, guest: &Guest, resumption: Resumption) {
+        self.stacks.resume(&guest.cpu, resumption, &mut self.routines);
+    }
+
+    #[inline(always)]
+    fn make_room(&mut self, guest: &mut Guest) {
+        self.biller.make_room(guest);
+    }
+
+    fn follows_mappings(&self) -> bool {
+        true
+    }
+}
+
+impl<B: Biller> Tapper for Profiler<'_, B> {
+    fn tap(&mut self, guest: &Guest, before: Option<Path>, block: Block, next: Option<Address>) -> Tap {
+        let token = self.counts.exit(guest, &mut self.routines, block, next);
+        self.counts.tap(before, token)
+    }
+
+    fn follow(&mut self, guest: &Guest, crossings: &[Crossing], mut left: i32, end: i32) {
+        for &Crossing { token, budget, target, stack } in crossings {
+            self.stacks.spend((std::mem::replace(&mut left, budget) - budget) as u64);
+            let spot = Spot { pc: target, stack: guest.cpu.width.address(stack) };
+            self.stacks.cross(counts::Token(token), spot, &self.counts, &mut self.routines);
+        }
+        self.stacks.spend((left - end) as u64);
+    }
+}
+
+impl<B: Biller> Meter for Profiler<'_, B> {
+    fn attend(&mut self, process: &Process, measured: u64) -> u64 {
+        if !self.routines.are_those_of(process) {
+            self.settle_accounts(process.guest());
+            self.routines.renew(process);
+            self.counts.forget_routines();
+            self.stacks.forget_routines();
+        }
+        self.stacks.forget_ended_threads(process);
+        let free = self.vectors.as_mut().map_or(u64::MAX, |vectors| vectors.attend(&mut self.counts, measured));
+        free.min(self.biller.attend(process, measured))
+    }
+
+    fn suspend(&mut self, process: &Process) {
+        self.biller.suspend(process);
+        self.stacks.abandon();
+    }
+}

@@ -1,0 +1,183 @@
+//! The charts: the CPI stack, IPC over time, and miss-ratio curves. Positions are in percent of the drawing area.
+
+use indexmap::IndexMap;
+use serde::Serialize;
+
+use super::Run;
+use super::figures::qualified;
+use super::stored::Cache;
+use super::table::percent;
+use crate::quantity::format_size;
+use crate::statistics::declarations::ALL;
+
+/// Beyond this many, neighbouring intervals are drawn as one.
+const MAX_POINTS: usize = 500;
+const MAX_TICKS: usize = 8;
+
+/// A bar for each run, in segments.
+#[derive(Serialize)]
+pub(super) struct Bars {
+    legend: Vec<&'static str>,
+    bars: Vec<Bar>,
+}
+
+#[derive(Serialize)]
+struct Bar {
+    name: String,
+    total: String,
+    segments: Vec<Mark>,
+}
+
+#[derive(Serialize)]
+pub(super) struct Plot {
+    x_title: String,
+    y_title: &'static str,
+    x_ticks: Vec<Mark>,
+    y_ticks: Vec<Mark>,
+    /// Whether each point has a dot.
+    is_dotted: bool,
+    curves: Vec<Curve>,
+}
+
+#[derive(Serialize)]
+struct Curve {
+    name: String,
+    points: Vec<Point>,
+}
+
+#[derive(Serialize)]
+struct Point {
+    x: f64,
+    y: f64,
+    text: String,
+}
+
+/// A position or a length, with its text.
+#[derive(Serialize)]
+struct Mark {
+    at: f64,
+    text: String,
+}
+
+pub(super) fn cpi_stack(runs: &[Run]) -> Option<Bars> {
+    let causes = ALL.iter().filter(|statistic| statistic.key.starts_with("target.cpi_stack."));
+    let causes: Vec<_> = causes.filter_map(|statistic| Some((statistic.key, statistic.row?.label.trim()))).collect();
+    let per_instruction = |run: &Run, key| {
+        Some(run.stored.get(key)? / run.stored.get("target.instructions")?).filter(|cycles| cycles.is_finite())
+    };
+    let longest = runs.iter().filter_map(|run| per_instruction(run, "target.cycles")).reduce(f64::max)?;
+    let bar = |run: &Run| {
+        let segment = |&(key, label): &(&'static str, &str)| {
+            let cycles = per_instruction(run, key).unwrap_or(0.0);
+            Mark { at: place(cycles, longest), text: format!("{label}: {cycles:.3}") }
+        };
+        let total = format!("{:.3}", per_instruction(run, "target.cycles")?);
+        Some(Bar { name: run.name.clone(), total, segments: causes.iter().map(segment).collect() })
+    };
+    Some(Bars { legend: causes.iter().map(|&(_, label)| label).collect(), bars: runs.iter().filter_map(bar).collect() })
+}
+
+pub(super) fn ipc_over_time(runs: &[Run]) -> Option<Plot> {
+    let curve = |run: &Run| {
+        let (intervals, mut end) = (&run.stored.target.intervals, 0.0);
+        let groups = intervals.chunks(intervals.len().div_ceil(MAX_POINTS).max(1));
+        let steps = groups.flat_map(|group| {
+            let (instructions, cycles) =
+                group.iter().fold((0.0, 0.0), |sum, each| (sum.0 + each.instructions, sum.1 + each.cycles));
+            let start = end;
+            end += instructions;
+            [start, end].map(|x| Point { x, y: instructions / cycles, text: String::new() })
+        });
+        Curve { name: run.name.clone(), points: steps.filter(|point| point.y.is_finite()).collect() }
+    };
+    let mut curves: Vec<_> = runs.iter().map(curve).collect();
+    let x_ticks = scale(&mut curves, |point| &mut point.x, abbreviate)?;
+    let y_ticks = scale(&mut curves, |point| &mut point.y, abbreviate)?;
+    Some(Plot {
+        x_title: "instructions".into(),
+        y_title: "instructions per cycle",
+        x_ticks,
+        y_ticks,
+        is_dotted: false,
+        curves,
+    })
+}
+
+/// A plot for each role that has caches of several sizes, with a curve for those that differ in nothing else.
+pub(super) fn miss_ratios(runs: &[Run]) -> Vec<Plot> {
+    let mut roles = IndexMap::<_, IndexMap<_, Vec<_>>>::new();
+    for run in runs {
+        for cache in run.stored.target.caches.iter().filter(|cache| cache.size >= 1.0) {
+            let Some(y) = percent(cache.misses, cache.accesses) else { continue };
+            let point = Point { x: cache.size.log2(), y, text: format!("{}: {y:.3}%", cache.spec) };
+            roles.entry(&cache.role).or_default().entry(qualified(runs, run, &family(cache))).or_default().push(point);
+        }
+    }
+    let plot = |(role, families): (_, IndexMap<_, _>)| {
+        let mut curves: Vec<_> = families.into_iter().map(|(name, points)| Curve { name, points }).collect();
+        curves.iter_mut().for_each(|curve| curve.points.sort_by(|a, b| a.x.total_cmp(&b.x)));
+        let x_ticks = scale_sizes(&mut curves)?;
+        let y_ticks = scale(&mut curves, |point| &mut point.y, |ratio| abbreviate(ratio) + "%")?;
+        Some(Plot {
+            x_title: format!("size of {role}"),
+            y_title: "miss ratio",
+            x_ticks,
+            y_ticks,
+            is_dotted: true,
+            curves,
+        })
+    };
+    roles.into_iter().filter_map(plot).collect()
+}
+
+fn family(Cache { size, ways, line, policy, writes_through, .. }: &Cache) -> String {
+    let ways = if *ways > 1.0 && ways * line == *size { "fully associative".into() } else { format!("{ways}-way") };
+    format!("{ways}, {}, {policy}{}", format_size(*line as u64), if *writes_through { ", write-through" } else { "" })
+}
+
+/// Fits one coordinate to an axis from 0 with round ticks, and returns those. Curves without points are dropped.
+fn scale(
+    curves: &mut Vec<Curve>,
+    coordinate: fn(&mut Point) -> &mut f64,
+    label: fn(f64) -> String,
+) -> Option<Vec<Mark>> {
+    curves.retain(|curve| !curve.points.is_empty());
+    let mut values: Vec<_> = curves.iter_mut().flat_map(|curve| &mut curve.points).map(coordinate).collect();
+    let most = values.iter().map(|value| **value).reduce(f64::max)?;
+    let least_step = if most > 0.0 { most } else { 1.0 } / MAX_TICKS as f64;
+    let decade = 10f64.powf(least_step.log10().floor());
+    let step = [1.0, 2.0, 5.0, 10.0].map(|digit| digit * decade).into_iter().find(|&step| step >= least_step)?;
+    let steps = (most / step).ceil().clamp(1.0, MAX_TICKS as f64);
+    values.iter_mut().for_each(|value| **value = place(**value, steps * step));
+    Some(
+        (0..=steps as u32)
+            .map(f64::from)
+            .map(|tick| Mark { at: place(tick, steps), text: label(tick * step) })
+            .collect(),
+    )
+}
+
+/// Likewise for `x` as the logarithm of a size, unless all sizes are alike.
+fn scale_sizes(curves: &mut [Curve]) -> Option<Vec<Mark>> {
+    let mut values: Vec<_> = curves.iter_mut().flat_map(|curve| &mut curve.points).map(|point| &mut point.x).collect();
+    let (least, most) = values.iter().fold((f64::MAX, 0f64), |(least, most), x| (least.min(**x), most.max(**x)));
+    if least >= most {
+        return None;
+    }
+    let (first, span) = (least.floor(), most.ceil() - least.floor());
+    values.iter_mut().for_each(|x| **x = place(**x - first, span));
+    let ticks = (0..=span as u32).step_by((span as usize).div_ceil(MAX_TICKS)).map(f64::from);
+    Some(ticks.map(|tick| Mark { at: place(tick, span), text: format_size((first + tick).exp2() as u64) }).collect())
+}
+
+/// A position in percent, with no more digits than a screen can show.
+pub(super) fn place(part: f64, whole: f64) -> f64 {
+    (percent(part, whole).unwrap_or(0.0).clamp(0.0, 100.0) * 1e4).round() / 1e4
+}
+
+/// A round number, such as `0.25` or `1.5M`.
+fn abbreviate(number: f64) -> String {
+    let units = [(1e12, "T"), (1e9, "G"), (1e6, "M"), (1e3, "k")];
+    let (unit, suffix) = units.into_iter().find(|&(unit, _)| number >= unit).unwrap_or((1.0, ""));
+    format!("{}{suffix}", (number / unit * 1e9).round() / 1e9)
+}

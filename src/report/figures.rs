@@ -1,0 +1,124 @@
+//! The totals and the settings of the runs, side by side.
+
+use indexmap::IndexSet;
+use resparc_uarch::machine::{Setting, Values};
+use serde::Serialize;
+use serde_json::Value;
+
+use super::Run;
+use super::stored::Cache;
+use super::table::{Cell, Row, Table, percent};
+use crate::quantity::format_size;
+use crate::statistics::declarations::{ALL, Statistic};
+
+/// Each is a title, a statistic, and whether its remark is shown in place of its count.
+const HEADLINES: [(&str, &str, bool); 6] = [
+    ("instructions", "target.instructions", false),
+    ("cycles", "target.cycles", false),
+    ("instructions per cycle", "target.cycles", true),
+    ("branches mispredicted", "target.branches.mispredicted", true),
+    ("L1 data misses", "target.l1d.misses", true),
+    ("L2 misses", "target.l2.misses", true),
+];
+
+#[derive(Serialize)]
+pub(super) struct Headline {
+    title: &'static str,
+    /// For each run, if it has this figure.
+    figures: Vec<Option<String>>,
+}
+
+pub(super) fn headlines(runs: &[Run]) -> Vec<Headline> {
+    let headline = |(title, key, is_remark): (_, &str, bool)| {
+        let remark = ALL.iter().find(|statistic| statistic.key == key)?.row?.remark;
+        let figure = |Run { stored, .. }: &Run| match stored.get(key)? {
+            value if is_remark => {
+                remark.on(value, |key| stored.get(key)).map(|(figure, sign, _)| format!("{figure:.2}{sign}"))
+            }
+            value => Some(Cell::number(value).text),
+        };
+        let figures: Vec<_> = runs.iter().map(figure).collect();
+        figures.iter().any(Option::is_some).then_some(Headline { title, figures })
+    };
+    HEADLINES.into_iter().filter_map(headline).collect()
+}
+
+/// The rows of the summary. Each run but the first also has its change from that.
+pub(super) fn all(runs: &[Run]) -> Table {
+    let row = |Statistic { key, meaning, row, .. }: &Statistic| {
+        let (row, base) = ((*row)?, runs.first()?.stored.get(key));
+        runs.iter().find(|run| run.stored.get(key).is_some_and(|value| row.remark.shows(value)))?;
+        let cells = runs.iter().enumerate().flat_map(|(index, Run { stored, .. })| {
+            let figure = stored.get(key).map(|value| {
+                let remark = row.remark.on(value, |key| stored.get(key));
+                Cell {
+                    note: remark.map(|(figure, sign, words)| format!("{figure:.2}{sign} {words}")),
+                    ..Cell::number(value)
+                }
+            });
+            let change = stored.get(key).zip(base).map(|(value, base)| Cell::change(value, base));
+            [figure, change].into_iter().take(if index == 0 { 1 } else { 2 }).map(Option::unwrap_or_default)
+        });
+        Some(Row { hint: Some(meaning.replace('`', "")), ..Row::new(row.label, cells) })
+    };
+    Table::new(["statistic"].into_iter().chain(titles_with_changes(runs)), ALL.iter().filter_map(row))
+}
+
+/// The title of each run's column, and after all but the first, that of its change.
+pub(super) fn titles_with_changes<'a>(runs: impl IntoIterator<Item = &'a Run>) -> impl Iterator<Item = &'a str> {
+    runs.into_iter().enumerate().flat_map(|(index, run)| [&run.name, "change"].into_iter().take(1 + index.min(1)))
+}
+
+/// The settings in which the timed runs differ, and those that they share.
+pub(super) fn settings(runs: &[Run]) -> (Table, Table) {
+    let machines = runs.iter().map(|run| (run.name.as_str(), run.stored.settings()));
+    let (names, machines): (Vec<_>, Vec<_>) = machines.filter(|(_, settings)| !settings.is_empty()).unzip();
+    let (mut different, mut common) =
+        (Table::new(["setting"].into_iter().chain(names), []), Table::new(["setting", "value"], []));
+    for key in machines.iter().flat_map(|machine| machine.keys()).collect::<IndexSet<_>>() {
+        let setting = Setting::all().find(|setting| setting.key == key);
+        let cell = |value: &Value| match (value.as_f64(), setting.map(|setting| setting.values)) {
+            (Some(bytes), Some(Values::Bytes(..))) => Cell::text(format_size(bytes as u64)),
+            (Some(number), _) => Cell::number(number),
+            (None, _) => Cell::text(value.as_str().map_or_else(|| value.to_string(), str::to_owned)),
+        };
+        let cells = machines.iter().map(|machine| machine.get(key).copied().map(cell).unwrap_or_default());
+        let mut row = Row { hint: setting.map(|setting| setting.meaning.into()), ..Row::new(key, cells) };
+        if row.cells.iter().all(|cell| cell.text == row.cells[0].text) {
+            row.cells.truncate(1);
+            common.rows.push(row);
+        } else {
+            different.rows.push(row);
+        }
+    }
+    (different, common)
+}
+
+/// A row for each cache of each study.
+pub(super) fn caches(runs: &[Run]) -> Table {
+    type Column = (&'static str, fn(&Cache) -> Option<Cell>);
+    let columns: [Column; 7] = [
+        ("accesses", |cache| Some(Cell::number(cache.accesses))),
+        ("misses", |cache| Some(Cell::number(cache.misses))),
+        ("miss ratio", |cache| {
+            percent(cache.misses, cache.accesses)
+                .map(|ratio| Cell { order: Some(ratio), ..Cell::text(format!("{ratio:.3}%")) })
+        }),
+        ("write-backs", |cache| cache.writebacks.map(Cell::number)),
+        ("compulsory", |cache| cache.compulsory.map(Cell::number)),
+        ("capacity", |cache| cache.capacity.map(Cell::number)),
+        ("conflict", |cache| cache.conflict.map(Cell::number)),
+    ];
+    let caches = || runs.iter().flat_map(|run| run.stored.target.caches.iter().map(move |cache| (run, cache)));
+    let columns: Vec<_> = columns.iter().filter(|(_, read)| caches().any(|(_, cache)| read(cache).is_some())).collect();
+    let row = |(run, cache): (&Run, &Cache)| {
+        let cells = columns.iter().map(|(_, read)| read(cache).unwrap_or_default());
+        Row::new(qualified(runs, run, &format!("{} {}", cache.role, cache.spec)), cells)
+    };
+    Table::new(["cache"].into_iter().chain(columns.iter().map(|(title, _)| *title)), caches().map(row))
+}
+
+/// A label for something of `run`, which names that too if there are others.
+pub(super) fn qualified(runs: &[Run], run: &Run, label: &str) -> String {
+    if runs.len() > 1 { format!("{}: {label}", run.name) } else { label.to_owned() }
+}

@@ -1,0 +1,145 @@
+//! The profile of a run: its hottest functions, loops and blocks, with their code.
+
+use indexmap::IndexMap;
+use serde::Serialize;
+
+use super::Run;
+use super::figures::titles_with_changes;
+use super::flames::{self, Flames};
+use super::stored::{Block, Counts, Function, Line, Loop, Position, Source, Target};
+use super::table::{Cell, Row, Table};
+use crate::profile::Metric;
+
+/// The rows of each table.
+const HOTTEST: usize = 100;
+
+#[derive(Serialize)]
+pub(super) struct Section<'a> {
+    name: &'a str,
+    /// What the shares are of.
+    weight: &'static str,
+    flames: Flames,
+    mix: Table,
+    functions: Table,
+    loops: Table,
+    blocks: Table,
+}
+
+struct Tables<'a> {
+    target: &'a Target,
+    metrics: &'static [Metric],
+    weight: Metric,
+    total: f64,
+}
+
+pub(super) fn section(Run { name, stored }: &Run) -> Option<Section<'_>> {
+    let target = Some(&stored.target).filter(|target| !target.functions.is_empty())?;
+    let (metrics, weight) = Metric::measured(stored.is_timed());
+    let (instructions, total) = (stored.get("target.instructions")?, stored.get(&format!("target.{}", weight.key()))?);
+    let tables = Tables { target, metrics, weight, total };
+    let mut kinds: Vec<_> = target
+        .mix
+        .iter()
+        .filter_map(|(kind, count)| Some((kind, count.as_f64().filter(|&count| count > 0.0)?)))
+        .collect();
+    kinds.sort_by(|a, b| b.1.total_cmp(&a.1));
+    let kind = |(kind, count): (&String, f64)| {
+        Row::new(kind.replace('_', ", "), [Cell::share(count, instructions), Cell::number(count)])
+    };
+    Some(Section {
+        name,
+        weight: weight.title(),
+        flames: flames::lay_out(target, weight, total),
+        mix: Table::new(["kind", "share", "instructions"], kinds.into_iter().map(kind)),
+        functions: tables.of(
+            "function",
+            &["with callees", "calls"],
+            target.functions.iter().enumerate().map(|(index, each)| tables.function(index, each)),
+        ),
+        loops: tables.of("loop", &["iterations", "depth"], target.loops.iter().map(|each| tables.r#loop(each))),
+        blocks: tables.of("block", &["executions"], target.blocks.iter().map(|each| tables.block(each))),
+    })
+}
+
+/// The own cost of each function in each profiled run, if there are several. Those that differ most come first.
+pub(super) fn changes(runs: &[Run]) -> Table {
+    let runs: Vec<_> = runs.iter().filter(|run| !run.stored.target.functions.is_empty()).collect();
+    if runs.len() < 2 {
+        return Table::default();
+    }
+    let (_, weight) = Metric::measured(runs.iter().all(|run| run.stored.is_timed()));
+    let mut costs = IndexMap::new();
+    for (index, run) in runs.iter().enumerate() {
+        for function in &run.stored.target.functions {
+            costs.entry(function.label()).or_insert_with(|| vec![0.0; runs.len()])[index] += function.own.of(weight);
+        }
+    }
+    let spread = |costs: &[f64]| costs.iter().map(|cost| (cost - costs[0]).abs()).fold(0.0, f64::max);
+    costs.sort_by(|_, a, _, b| spread(b).total_cmp(&spread(a)));
+    let row = |(name, costs): (String, Vec<f64>)| {
+        let others = costs[1..].iter().flat_map(|&cost| [Cell::number(cost), Cell::change(cost, costs[0])]);
+        Row::new(name, [Cell::number(costs[0])].into_iter().chain(others))
+    };
+    let corner = format!("{} by function", weight.title());
+    Table::new([corner.as_str()].into_iter().chain(titles_with_changes(runs)), costs.into_iter().take(HOTTEST).map(row))
+}
+
+impl Tables<'_> {
+    fn of(&self, noun: &str, more: &[&str], rows: impl Iterator<Item = Row>) -> Table {
+        Table::new(self.titles(noun).chain(more.iter().copied()), rows.take(HOTTEST))
+    }
+
+    fn function(&self, index: usize, function: &Function) -> Row {
+        let more = [Cell::share(function.inclusive.of(self.weight), self.total), Cell::number(function.calls)];
+        let mut blocks: Vec<_> = self.target.blocks.iter().filter(|block| block.function_index.0 == index).collect();
+        blocks.sort_by_key(|block| (block.address.len(), &block.address));
+        let row = Row::new(function.label(), self.cells(&function.own).chain(more));
+        Row { hint: function.object.clone(), inner: self.listing(&blocks), ..row }
+    }
+
+    fn r#loop(&self, Loop { address, function_index, iterations, depth, counts }: &Loop) -> Row {
+        Row::new(
+            self.place(address, *function_index),
+            self.cells(counts).chain([*iterations, *depth].map(Cell::number)),
+        )
+    }
+
+    fn block(&self, block: &Block) -> Row {
+        let cells = self.cells(&block.counts).chain([Cell::number(block.executions)]);
+        Row { inner: self.listing(&[block]), ..Row::new(self.place(&block.address, block.function_index), cells) }
+    }
+
+    /// The instructions of those blocks that have them, between their source lines.
+    fn listing(&self, blocks: &[&Block]) -> Option<Table> {
+        let (mut rows, mut expected, mut shown) = (Vec::new(), None, None);
+        for Line { address, text, source, counts } in blocks.iter().flat_map(|block| &block.code) {
+            let number = u64::from_str_radix(address.trim_start_matches("0x"), 16).ok();
+            if !rows.is_empty() && number != expected {
+                rows.push(Row::new("⋯", []));
+            }
+            expected = number.and_then(|number| number.checked_add(4));
+            if let Some(new @ Source { file, line, text }) = source.as_ref().filter(|&new| shown != Some(new)) {
+                let label =
+                    format!("{}:{line}  {}", file.rsplit('/').next().unwrap_or(file), text.as_deref().unwrap_or(""));
+                rows.push(Row { hint: Some(file.clone()), ..Row::new(label, []) });
+                shown = Some(new);
+            }
+            let cells = self.cells(counts).map(|cell| if cell.order == Some(0.0) { Cell::default() } else { cell });
+            rows.push(Row::new(format!("  {address}  {text}"), cells));
+        }
+        (!rows.is_empty()).then(|| Table::new(self.titles("code"), rows))
+    }
+
+    fn titles<'a>(&self, noun: &'a str) -> impl Iterator<Item = &'a str> {
+        [noun, "share"].into_iter().chain(self.metrics.iter().map(|metric| metric.title()))
+    }
+
+    fn cells(&self, counts: &Counts) -> impl Iterator<Item = Cell> {
+        let numbers = self.metrics.iter().map(|&metric| Cell::number(counts.of(metric)));
+        [Cell::share(counts.of(self.weight), self.total)].into_iter().chain(numbers)
+    }
+
+    fn place(&self, address: &str, Position(function): Position) -> String {
+        format!("{address} {}", self.target.functions[function].label())
+    }
+}

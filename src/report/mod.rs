@@ -1,0 +1,125 @@
+//! One self-contained web page that shows runs, or compares them.
+//!
+//! A page is made from statistics files alone, so one of a stored run equals that of a fresh one. The modules here lay out
+//! each part as plain text and numbers. Only the template makes markup, and it escapes all that it is given.
+//!
+//! ```
+//! use resparc::report::Report;
+//! use resparc::{Launch, Options, Simulation, Timing};
+//!
+//! let simulation = Simulation::new(resparc::demo(), Launch::default());
+//! let outcome = simulation.time(&Options::default(), &Timing::default(), &mut ())?;
+//! let mut report = Report::default();
+//! report.add("demo", &outcome.statistics);
+//! assert!(report.to_html().contains("CPI stack"));
+//! # Ok::<(), Box<dyn std::error::Error>>(())
+//! ```
+
+mod charts;
+mod figures;
+mod flames;
+mod hot_code;
+mod stored;
+mod table;
+
+use std::io;
+use std::path::{Path, PathBuf};
+
+use minijinja::value::Serde;
+use serde::Serialize;
+use stored::Stored;
+
+use crate::{Statistics, text_file};
+
+/// Twice the size of a file with the most intervals.
+const MAX_FILE_SIZE: u64 = 1 << 30;
+
+/// The runs that a page shows. Later ones are compared with the first.
+#[derive(Debug, Default)]
+pub struct Report {
+    runs: Vec<Run>,
+}
+
+/// Why a statistics file cannot be shown.
+#[derive(Debug, thiserror::Error)]
+#[allow(missing_docs, reason = "the messages explain each variant")]
+#[non_exhaustive]
+pub enum ReportError {
+    #[error("cannot read {path:?}: {cause}")]
+    Unreadable { path: PathBuf, cause: io::Error },
+    #[error("{path:?} is not a statistics file as --stats writes them: {cause}")]
+    Malformed { path: PathBuf, cause: String },
+    #[error("{path:?} has format {format}, which only a newer resparc can read")]
+    Newer { path: PathBuf, format: u64 },
+}
+
+#[derive(Debug)]
+struct Run {
+    name: String,
+    stored: Stored,
+}
+
+/// All that the template is given.
+#[derive(Serialize)]
+struct Page<'a> {
+    version: &'static str,
+    names: Vec<&'a str>,
+    partial: Vec<&'a str>,
+    headlines: Vec<figures::Headline>,
+    figures: table::Table,
+    differences: table::Table,
+    common_settings: table::Table,
+    caches: table::Table,
+    cpi: Option<charts::Bars>,
+    ipc: Option<charts::Plot>,
+    miss_ratios: Vec<charts::Plot>,
+    changes: table::Table,
+    profiles: Vec<hot_code::Section<'a>>,
+}
+
+impl Report {
+    /// Adds a run, which the page will call `name`.
+    pub fn add(&mut self, name: &str, statistics: &Statistics) {
+        let stored = serde_json::from_str(&statistics.to_json()).expect("it reads what it has written");
+        self.runs.push(Run { name: name.to_owned(), stored });
+    }
+
+    /// Adds the run in a statistics file.
+    pub fn add_file(&mut self, name: &str, path: &Path) -> Result<(), ReportError> {
+        let unreadable = |cause| ReportError::Unreadable { path: path.to_owned(), cause };
+        let stored = Stored::parse(&text_file::read(path, MAX_FILE_SIZE).map_err(unreadable)?, path)?;
+        self.runs.push(Run { name: name.to_owned(), stored });
+        Ok(())
+    }
+
+    /// The text of the page.
+    pub fn to_html(&self) -> String {
+        let runs = self.runs.as_slice();
+        let (differences, common_settings) = figures::settings(runs);
+        let page = Page {
+            version: env!("CARGO_PKG_VERSION"),
+            names: runs.iter().map(|run| run.name.as_str()).collect(),
+            partial: runs.iter().filter(|run| run.stored.partial).map(|run| run.name.as_str()).collect(),
+            headlines: figures::headlines(runs),
+            figures: figures::all(runs),
+            differences,
+            common_settings,
+            caches: figures::caches(runs),
+            cpi: charts::cpi_stack(runs),
+            ipc: charts::ipc_over_time(runs),
+            miss_ratios: charts::miss_ratios(runs),
+            changes: hot_code::changes(runs),
+            profiles: runs.iter().filter_map(hot_code::section).collect(),
+        };
+        render(&page).expect("the template is sound, and asks only for what a page has")
+    }
+}
+
+fn render(page: &Page<'_>) -> Result<String, minijinja::Error> {
+    let mut templates = minijinja::Environment::new();
+    templates.add_template("page.html", include_str!("templates/page.html"))?;
+    templates.add_template("parts.html", include_str!("templates/parts.html"))?;
+    templates.add_global("style", include_str!("templates/page.css"));
+    templates.add_global("script", include_str!("templates/page.js"));
+    templates.get_template("page.html")?.render(Serde(page))
+}
