@@ -74,7 +74,7 @@ pub(crate) struct Log(Vec<Crossing>);
 
 impl Log {
     /// The most instructions in an entry. Each may make a crossing.
-    pub const MAX_ALLOWANCE: u64 = 1 << 17;
+    pub const MAX_ALLOWANCE: u64 = 1 << 15;
 
     pub fn new() -> Self {
         Self(Vec::with_capacity(Self::MAX_ALLOWANCE as usize))

@@ -64,8 +64,8 @@ pub(super) struct Counts {
 
 impl Token {
     #[inline(always)]
-    pub fn turn(self) -> Turn {
-        [Turn::Stay, Turn::Call, Turn::Return, Turn::Jump][self.0 as usize & 3]
+    pub fn is(self, turn: Turn) -> bool {
+        self.0 & 3 == turn as u32
     }
 
     fn exit(self) -> usize {

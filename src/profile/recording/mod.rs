@@ -2,6 +2,7 @@
 
 mod contexts;
 mod counts;
+mod frames;
 mod routines;
 mod stacks;
 mod vectors;
@@ -81,7 +82,7 @@ impl<'a, B: Biller> Profiler<'a, B> {
         self.settle_accounts(process.guest());
         self.vectors.map(|vectors| vectors.finish(&mut self.counts)).transpose()?;
         let exits = self.counts.finish();
-        Ok(Recording { routines: self.routines, exits, contexts: self.stacks.contexts, accounts: self.accounts })
+        Ok(Recording { routines: self.routines, exits, contexts: self.stacks.finish(), accounts: self.accounts })
     }
 
     /// The ledger knows addresses only, so this must be done before they come to mean other routines.
@@ -159,10 +160,13 @@ impl<B: Biller> Tapper for Profiler<'_, B> {
     }
 
     fn follow(&mut self, guest: &Guest, crossings: &[Crossing], mut left: i32, end: i32) {
-        for &Crossing { token, budget, target, stack } in crossings {
-            self.stacks.spend((std::mem::replace(&mut left, budget) - budget) as u64);
-            let spot = Spot { pc: target, stack: guest.cpu.width.address(stack) };
-            self.stacks.cross(counts::Token(token), spot, &self.counts, &mut self.routines);
+        let width = guest.cpu.width;
+        let mut exits = crossings.iter().map(|&Crossing { token, budget, target, stack }| {
+            let instructions = (std::mem::replace(&mut left, budget) - budget) as u64;
+            (instructions, counts::Token(token), Spot { pc: target, stack: width.address(stack) })
+        });
+        while let Some((token, spot)) = self.stacks.cross_known(&mut exits) {
+            self.stacks.cross(token, spot, &self.counts, &mut self.routines);
         }
         self.stacks.spend((left - end) as u64);
     }

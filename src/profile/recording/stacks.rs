@@ -9,14 +9,13 @@ use resparc_runtime::{Address, Resumption};
 use rustc_hash::FxHashMap;
 
 use super::counts::{Counts, Token};
+use super::frames::{Frame, Frames, Kind};
 use super::{Contexts, Exit, NodeId, Routines, Turn};
 
 const SHORTCUTS: usize = 1 << 13;
-/// The depth at which the older half of a thread's calls is forgotten. Only calls that never return get so deep.
-const MAX_DEPTH: usize = 1 << 20;
 
 pub(super) struct Stacks {
-    pub contexts: Contexts,
+    contexts: Contexts,
     thread: i32,
     running: Stack,
     waiting: FxHashMap<i32, Stack>,
@@ -26,42 +25,27 @@ pub(super) struct Stacks {
 
 struct Stack {
     node: NodeId,
-    frames: Vec<Frame>,
-}
-
-#[derive(Clone, Copy)]
-struct Frame {
-    /// Where the thread goes on when this ends. It may also be an instruction further: past the word that follows the call
-    /// of a 32-bit function that returns a structure, or past one that a handler skips.
-    sequel: Spot,
-    caller: NodeId,
-    kind: Kind,
-}
-
-#[derive(Clone, Copy, PartialEq, Eq)]
-enum Kind {
-    Call,
-    /// A signal has interrupted the caller.
-    Interruption,
-    /// Its handler runs, and will return to code that ends the interruption.
-    Handler,
+    frames: Frames,
 }
 
 #[derive(Clone, Copy)]
 struct Shortcut {
-    /// The node and the token. No crossing has 0.
-    key: u64,
+    /// No crossing has 0.
+    token: Token,
+    from: NodeId,
     target: Address,
     site: Address,
     to: NodeId,
     /// Past the last edge if it is no call.
     edge: u32,
+    /// The calls that the edge has yet to be told of.
+    calls: u64,
 }
 
 impl Stacks {
     pub fn new() -> Self {
         let shortcuts = vec![Shortcut::NONE; SHORTCUTS].try_into().unwrap_or_else(|_| unreachable!());
-        Self { contexts: Contexts::new(), thread: 0, running: Stack::NEW, waiting: FxHashMap::default(), shortcuts }
+        Self { contexts: Contexts::new(), thread: 0, running: Stack::new(), waiting: FxHashMap::default(), shortcuts }
     }
 
     #[inline(always)]
@@ -70,33 +54,62 @@ impl Stacks {
     }
 
     /// Follows an exit that has led to `spot`.
-    #[inline(always)]
+    #[inline(never)]
     pub fn cross(&mut self, token: Token, spot: Spot, counts: &Counts, routines: &mut Routines) {
-        if token.turn() == Turn::Return {
-            return match self.running.frames.pop_if(|frame| frame.ends_at(spot) && frame.kind == Kind::Call) {
-                Some(frame) => self.running.node = frame.caller,
-                None => self.unwind(spot, routines),
+        let Stack { node: caller, ref mut frames } = self.running;
+        if token.is(Turn::Return) {
+            let Some(frame) = frames.last().filter(|frame| frame.returns_to(spot)) else {
+                return self.unwind(spot, routines);
             };
+            self.running.node = frame.caller;
+            frames.depth -= 1;
+            return;
         }
-        let (caller, key) = (self.running.node, u64::from(self.running.node.0) << 32 | u64::from(token.0));
-        let place = ((key ^ spot.pc.0 << 14).wrapping_mul(0x9e37_79b9_7f4a_7c15) >> (64 - SHORTCUTS.ilog2())) as usize;
-        if (self.shortcuts[place].key, self.shortcuts[place].target) != (key, spot.pc) {
-            self.shortcuts[place] = Shortcut { key, ..self.find_way(token, spot.pc, counts, routines) };
+        let place = Shortcut::place(caller, token, spot.pc);
+        if !self.shortcuts[place].is_for(caller, token, spot.pc) {
+            let shortcut = self.find_way(token, spot.pc, counts, routines);
+            self.replace_shortcut(place, shortcut);
         }
-        let Shortcut { site, to, edge, .. } = self.shortcuts[place];
-        if let Some((_, edge)) = self.contexts.edges.get_index_mut(edge as usize) {
-            edge.calls += 1;
+        let shortcut = &mut self.shortcuts[place];
+        shortcut.calls += 1;
+        self.running.node = shortcut.to;
+        if token.is(Turn::Call) {
+            self.running.frames.push(shortcut.frame(caller, spot));
         }
-        self.running.node = to;
-        if token.turn() == Turn::Call {
-            self.running.push(Frame { sequel: Spot { pc: site + 8, ..spot }, caller, kind: Kind::Call });
-        }
+    }
+
+    /// Does [`Self::spend`] and [`Self::cross`] for each of `exits`, and returns the first for which it can only spend.
+    /// It calls nothing, so its state stays in registers.
+    #[inline(always)]
+    pub fn cross_known(&mut self, mut exits: impl Iterator<Item = (u64, Token, Spot)>) -> Option<(Token, Spot)> {
+        let (mut node, mut depth) = (self.running.node, self.running.frames.depth);
+        let (nodes, frames, shortcuts) =
+            (&mut self.contexts.nodes[..], &mut self.running.frames.all[..], &mut *self.shortcuts);
+        let unknown = loop {
+            let Some((instructions, token, spot)) = exits.next() else { break None };
+            nodes[node.0 as usize].instructions += instructions;
+            if token.is(Turn::Return) {
+                let latest = frames.get(depth.wrapping_sub(1)).filter(|frame| frame.returns_to(spot));
+                let Some(latest) = latest else { break Some((token, spot)) };
+                (node, depth) = (latest.caller, depth - 1);
+                continue;
+            }
+            let shortcut = &mut shortcuts[Shortcut::place(node, token, spot.pc)];
+            let Some(room) = frames.get_mut(depth).filter(|_| shortcut.is_for(node, token, spot.pc)) else {
+                break Some((token, spot));
+            };
+            *room = shortcut.frame(node, spot);
+            shortcut.calls += 1;
+            (node, depth) = (shortcut.to, depth + usize::from(token.is(Turn::Call)));
+        };
+        (self.running.node, self.running.frames.depth) = (node, depth);
+        unknown
     }
 
     /// Follows what the kernel has done. After a mere pause that is nothing.
     pub fn resume(&mut self, cpu: &Cpu, Resumption { thread, interrupted }: Resumption, routines: &mut Routines) {
         if thread != self.thread {
-            let next = self.waiting.remove(&thread).unwrap_or(Stack::NEW);
+            let next = self.waiting.remove(&thread).unwrap_or(Stack::new());
             self.waiting
                 .insert(std::mem::replace(&mut self.thread, thread), std::mem::replace(&mut self.running, next));
         }
@@ -114,12 +127,17 @@ impl Stacks {
 
     /// Forgets every call, since the program is about to run unseen.
     pub fn abandon(&mut self) {
-        self.running = Stack::NEW;
+        self.running = Stack::new();
         self.waiting.clear();
     }
 
     pub fn forget_routines(&mut self) {
-        self.shortcuts.fill(Shortcut::NONE);
+        (0..SHORTCUTS).for_each(|place| self.replace_shortcut(place, Shortcut::NONE));
+    }
+
+    pub fn finish(mut self) -> Contexts {
+        self.forget_routines();
+        self.contexts
     }
 
     pub fn forget_ended_threads(&mut self, process: &Process) {
@@ -133,7 +151,20 @@ impl Stacks {
         let &Exit { turn, links, site, .. } = counts.describe(token);
         let turn = if links { Turn::Call } else { turn };
         let (to, edge) = self.contexts.enter(turn, (self.running.node, site), target, routines);
-        Shortcut { key: 0, target, site, to, edge: edge.map_or(u32::MAX, |edge| edge as u32) }
+        Shortcut {
+            token,
+            from: self.running.node,
+            target,
+            site,
+            to,
+            edge: edge.map_or(u32::MAX, |edge| edge as u32),
+            calls: 0,
+        }
+    }
+
+    fn replace_shortcut(&mut self, place: usize, new: Shortcut) {
+        let Shortcut { edge, calls, .. } = std::mem::replace(&mut self.shortcuts[place], new);
+        self.contexts.edges.get_index_mut(edge as usize).into_iter().for_each(|(_, edge)| edge.calls += calls);
     }
 
     #[cold]
@@ -150,38 +181,52 @@ impl Stacks {
         // The 64-bit `longjmp` comes back into `setjmp`, a leaf that has the stack pointer of its caller.
         let leaf_site = sequel.filter(|sequel| sequel.stack == spot.stack).map(|sequel| sequel.pc - 8);
         *node = self.contexts.land(caller, spot.pc, leaf_site, routines);
-        frames.truncate(kept);
+        frames.depth = kept;
     }
 
     /// A handler counts as called from the first instruction of the function that was interrupted.
     fn enter_handler(&mut self, cpu: &Cpu, interrupted: Spot, routines: &mut Routines) {
         let (caller, link) = (self.running.node, cpu.width.address(cpu.registers[Register::LINK].wrapping_add(8)));
-        self.running.push(Frame { sequel: interrupted, caller, kind: Kind::Interruption });
-        self.running.push(Frame { sequel: Spot { pc: link, ..cpu.spot() }, caller, kind: Kind::Handler });
+        self.running.frames.push(Frame { sequel: interrupted, caller, kind: Kind::Interruption });
+        self.running.frames.push(Frame { sequel: Spot { pc: link, ..cpu.spot() }, caller, kind: Kind::Handler });
         let site = self.contexts[caller].origin.map_or(interrupted.pc, |origin| origin.callee.entry);
         self.running.node = self.contexts.call((caller, site), cpu.pc, routines);
     }
 }
 
 impl Stack {
-    const NEW: Self = Self { node: NodeId::ROOT, frames: Vec::new() };
-
-    #[inline(always)]
-    fn push(&mut self, frame: Frame) {
-        if self.frames.len() == MAX_DEPTH {
-            self.frames.drain(..MAX_DEPTH / 2);
-        }
-        self.frames.push(frame);
-    }
-}
-
-impl Frame {
-    #[inline(always)]
-    fn ends_at(&self, spot: Spot) -> bool {
-        spot.stack == self.sequel.stack && spot.pc - self.sequel.pc <= 4
+    fn new() -> Self {
+        Self { node: NodeId::ROOT, frames: Frames::default() }
     }
 }
 
 impl Shortcut {
-    const NONE: Self = Self { key: 0, target: Address(0), site: Address(0), to: NodeId::ROOT, edge: 0 };
+    const NONE: Self = Self {
+        token: Token(0),
+        from: NodeId::ROOT,
+        target: Address(0),
+        site: Address(0),
+        to: NodeId::ROOT,
+        edge: 0,
+        calls: 0,
+    };
+
+    /// The node is known last, so it stays out of the multiplication.
+    #[inline(always)]
+    fn place(from: NodeId, token: Token, target: Address) -> usize {
+        let hash =
+            (u64::from(token.0) ^ target.0 << 14).wrapping_mul(0x9e37_79b9_7f4a_7c15) >> (64 - SHORTCUTS.ilog2());
+        (hash as usize + from.0 as usize) % SHORTCUTS
+    }
+
+    #[inline(always)]
+    fn is_for(&self, from: NodeId, token: Token, target: Address) -> bool {
+        self.token == token && self.from == from && self.target == target
+    }
+
+    /// That of a call through it.
+    #[inline(always)]
+    fn frame(&self, caller: NodeId, spot: Spot) -> Frame {
+        Frame { sequel: Spot { pc: self.site + 8, ..spot }, caller, kind: Kind::Call }
+    }
 }
