@@ -25,7 +25,7 @@ use crate::worker::Worker;
 pub struct Tiering {
     /// How often a block is interpreted before a region is made for it.
     pub threshold: u16,
-    /// Whether to compile on a second thread, and interpret meanwhile.
+    /// Whether to compile on a second thread, and interpret meanwhile. A profile then follows calls on a third.
     pub in_background: bool,
     /// The bytes of host code at which all regions are dropped.
     pub capacity: usize,
@@ -57,7 +57,6 @@ pub struct Translator<I = ()> {
     tiering: Tiering,
     host: Host,
     handlers: Option<Handlers>,
-    log: Option<Log>,
     links: Links,
     regions: Regions,
     worker: Option<Worker<Request, Compiled>>,
@@ -107,7 +106,6 @@ impl<I: Instrument> Translator<I> {
         let mut host = Host::new(tiering.capacity)?;
         Ok(Self {
             handlers: instrument.lookups().map(|lookups| host.install_handlers(lookups, Services::<I>::HANDLERS)),
-            log: instrument.tapper().map(|_| Log::new()),
             instrument,
             tiering,
             links: Links::new(host.stubs.leave),
@@ -179,7 +177,8 @@ impl<I: Instrument> Translator<I> {
             target: self.target_for(guest),
         };
         if self.tiering.in_background && self.worker.is_none() {
-            self.worker = Worker::spawn("translator", self.host.isa.clone(), Compiler::region);
+            let mut compiler = Compiler::new(self.host.isa.clone());
+            self.worker = Worker::spawn("translator", move |request| compiler.region(request));
         }
         match &self.worker {
             Some(worker) => worker.submit(request),
@@ -247,9 +246,10 @@ impl<I: Instrument> Translator<I> {
         if self.instrument.probes().is_some() {
             allowance = allowance.min(Queues::RUN_AHEAD as u64);
         }
-        if let Some(log) = &mut self.log {
+        let mut log = self.instrument.tapper().map(|tapper| Log::new(tapper.lend_log()));
+        if let Some(log) = &mut log {
             allowance = allowance.min(Log::MAX_ALLOWANCE);
-            *Word::LogTail.of(guest) = log.open();
+            *Word::LogTail.of(guest) = log.tail();
         }
         let is_tallied = self.instrument.lookups().is_some();
         allowance = allowance.min(if is_tallied { Tally::MAX_ALLOWANCE } else { i64::MAX as u64 });
@@ -274,11 +274,11 @@ impl<I: Instrument> Translator<I> {
             Some(lookups) => lookups.settle(Tally(pinned), site.pending),
             None => pinned - i64::from(site.pending.instructions),
         };
-        if let (Some(log), Some(tapper)) = (&mut self.log, self.instrument.tapper()) {
+        if let (Some(log), Some(tapper)) = (log, self.instrument.tapper()) {
             let pending = i64::from(site.pending.crossings) * size_of::<Crossing>() as i64;
             // SAFETY: a site counts the crossings that were written and not yet added to the tail.
             let crossings = unsafe { log.close(Word::LogTail.of(guest).wrapping_add_signed(pending)) };
-            tapper.follow(guest, crossings, budget as i32, left as i32);
+            tapper.return_log(crossings, budget as i32, left as i32);
             site.path.into_iter().for_each(|path| path.visit());
         }
         let retired = (budget - left) as u64;

@@ -17,8 +17,11 @@ pub trait Tapper {
     /// The tap at the end of `block`, which follows the blocks of `before`. Unless it is indirect, it leads to `next`.
     fn tap(&mut self, guest: &Guest, before: Option<Path>, block: Block, next: Option<Address>) -> Tap;
 
-    /// Translated code has made these crossings while its budget of instructions ran down from `start` to `end`.
-    fn follow(&mut self, guest: &Guest, crossings: &[Crossing], start: i32, end: i32);
+    /// Gives up its log, for translated code to add to.
+    fn lend_log(&mut self) -> Vec<Crossing>;
+
+    /// Takes it back. Meanwhile the budget of instructions has run down from `start` to `end`.
+    fn return_log(&mut self, log: Vec<Crossing>, start: i32, end: i32);
 }
 
 /// The counter of a run of blocks, as the host address of 64 bits that last as long as the [`Tapper`].
@@ -69,30 +72,30 @@ pub struct Crossing {
     pub stack: u64,
 }
 
-/// The crossings of one entry to translated code.
+/// A log, with room for one entry to translated code.
 pub(crate) struct Log(Vec<Crossing>);
 
 impl Log {
     /// The most instructions in an entry. Each may make a crossing.
-    pub const MAX_ALLOWANCE: u64 = 1 << 15;
+    pub const MAX_ALLOWANCE: u64 = 1 << 16;
 
-    pub fn new() -> Self {
-        Self(Vec::with_capacity(Self::MAX_ALLOWANCE as usize))
+    pub fn new(mut crossings: Vec<Crossing>) -> Self {
+        crossings.reserve(Self::MAX_ALLOWANCE as usize);
+        Self(crossings)
     }
 
-    /// Empties it, and returns the host address of its first place.
-    pub fn open(&mut self) -> u64 {
-        self.0.clear();
-        self.0.as_mut_ptr().expose_provenance() as u64
+    /// The host address of its first free place.
+    pub fn tail(&mut self) -> u64 {
+        self.0.as_mut_ptr().wrapping_add(self.0.len()).expose_provenance() as u64
     }
 
     /// # Safety
     ///
     /// Translated code must have filled it up to the host address `tail`.
-    pub unsafe fn close(&mut self, tail: u64) -> &[Crossing] {
+    pub unsafe fn close(mut self, tail: u64) -> Vec<Crossing> {
         // SAFETY: the caller vouches for the contents, and the allowance for the room.
         unsafe { self.0.set_len((tail as usize - self.0.as_ptr().addr()) / size_of::<Crossing>()) };
-        &self.0
+        self.0
     }
 }
 

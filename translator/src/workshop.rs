@@ -47,7 +47,8 @@ impl<Order: Send + 'static, Key: Send + 'static> Workshop<Order, Key> {
 
     pub fn submit(&mut self, order: Order) {
         if self.in_background && self.worker.is_none() {
-            self.worker = Worker::spawn(self.name, self.isa.clone(), self.recipe);
+            let (mut compiler, recipe) = (Compiler::new(self.isa.clone()), self.recipe);
+            self.worker = Worker::spawn(self.name, move |order| recipe(&mut compiler, order));
         }
         match &self.worker {
             Some(worker) => worker.submit(order),

@@ -9,7 +9,6 @@ use std::io;
 use std::ops::Range;
 use std::os::fd::AsFd;
 use std::path::Path;
-use std::rc::Rc;
 use std::sync::Arc;
 
 use rangemap::RangeMap;
@@ -73,7 +72,7 @@ pub struct AddressSpace {
     pub shared_files: RangeMap<Address, SharedFile>,
     /// How often the guest has mapped a file.
     pub file_mappings: u64,
-    symbols: RefCell<HashMap<Arc<Path>, Rc<Symbols>>>,
+    symbols: RefCell<HashMap<Arc<Path>, Arc<Symbols>>>,
 }
 
 impl AddressSpace {
@@ -170,7 +169,7 @@ impl AddressSpace {
     }
 
     /// A file's symbols are read when they are first needed.
-    pub fn symbols_of(&self, path: &Arc<Path>) -> Rc<Symbols> {
+    pub fn symbols_of(&self, path: &Arc<Path>) -> Arc<Symbols> {
         let read = || if *path == self.executable { self.program.symbols() } else { Symbols::open(path) };
         self.symbols.borrow_mut().entry(path.clone()).or_insert_with(|| read().into()).clone()
     }

@@ -2,7 +2,6 @@
 
 use std::ops::Range;
 use std::path::Path;
-use std::rc::Rc;
 use std::sync::Arc;
 
 use rangemap::RangeMap;
@@ -38,7 +37,7 @@ struct Part {
     pages: Range<Address>,
     path: Arc<Path>,
     origin: Address,
-    symbols: Rc<Symbols>,
+    symbols: Arc<Symbols>,
     /// How far the file's variables lie from where they were linked, if this part starts a loaded program or library.
     bias: Option<u64>,
     /// The file's name, in brackets.

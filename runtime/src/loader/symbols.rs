@@ -3,10 +3,10 @@
 //! Functions are found by offset in the file, which is the same wherever the file is loaded. A variable need not lie in
 //! the file, so it is found by the address that it was linked at.
 
-use std::cell::{OnceCell, RefCell};
 use std::collections::HashMap;
 use std::ops::Range;
 use std::path::Path;
+use std::sync::{Mutex, OnceLock, PoisonError};
 
 use goblin::elf::program_header::PT_LOAD;
 use goblin::elf::sym::{STB_LOCAL, STT_FUNC, STT_GNU_IFUNC, STT_NOTYPE, STT_OBJECT};
@@ -30,7 +30,7 @@ pub(crate) struct Symbols {
     /// In ascending order of their starts. Of several for one start, the first has the best name.
     functions: Vec<Symbol>,
     /// The positions in `functions` of each name that has been looked up.
-    found: RefCell<HashMap<String, Vec<usize>>>,
+    found: Mutex<HashMap<String, Vec<usize>>>,
     /// In ascending order, with one name for each start.
     variables: Vec<Variable>,
     /// Where each segment lies in the file, and the address that it was linked at.
@@ -40,7 +40,7 @@ pub(crate) struct Symbols {
 struct Variable {
     addresses: Range<u64>,
     name: String,
-    demangled: OnceCell<String>,
+    demangled: OnceLock<String>,
 }
 
 struct Symbol {
@@ -67,7 +67,7 @@ impl Symbols {
                 |symbol: &Sym| symbol.st_type() == STT_OBJECT && symbol.st_shndx != 0 && symbol.st_size > 0;
             variables.extend(symbols.iter().filter(is_variable).filter_map(|symbol| {
                 let addresses = symbol.st_value..symbol.st_value.checked_add(symbol.st_size)?;
-                Some(Variable { addresses, name: names.get_at(symbol.st_name)?.to_owned(), demangled: OnceCell::new() })
+                Some(Variable { addresses, name: names.get_at(symbol.st_name)?.to_owned(), demangled: OnceLock::new() })
             }));
         }
         let tables = elf.section_headers.iter().filter(|section| {
@@ -86,7 +86,7 @@ impl Symbols {
         let segments = elf.program_headers.iter().filter(|entry| entry.p_type == PT_LOAD);
         let segments =
             segments.map(|entry| (entry.p_offset..entry.p_offset.saturating_add(entry.p_filesz), entry.p_vaddr));
-        Self { functions, found: RefCell::default(), variables, segments: segments.collect() }
+        Self { functions, found: Mutex::default(), variables, segments: segments.collect() }
     }
 
     /// How far the file lies from where it was linked, if its bytes at `offsets` are mapped with its first byte at
@@ -130,7 +130,7 @@ impl Symbols {
 
     /// The functions of this name, if the file's first byte lies at `origin`.
     pub fn functions_named(&self, name: &str, origin: Address) -> Vec<Function> {
-        let (functions, mut found) = (&self.functions, self.found.borrow_mut());
+        let (functions, mut found) = (&self.functions, self.found.lock().unwrap_or_else(PoisonError::into_inner));
         let search = || (0..functions.len()).filter(|&index| answers_to(&functions[index].name, name)).collect();
         let symbols = found.entry(name.to_owned()).or_insert_with(search).iter().map(|&index| &functions[index]);
         symbols

@@ -7,7 +7,7 @@ use std::ops::{Index, IndexMut};
 
 use indexmap::IndexMap;
 use resparc_runtime::Address;
-use rustc_hash::FxBuildHasher;
+use rustc_hash::{FxBuildHasher, FxHashMap};
 
 use super::{RoutineId, Routines, Turn};
 
@@ -114,6 +114,17 @@ impl Contexts {
         let routine = &routines[callee.routine];
         self.edges[edge].calls += u64::from(pc == routine.addresses.start && !routine.names.is_empty());
         node
+    }
+
+    pub(super) fn renumber(mut self, mut new: impl FnMut(RoutineId) -> RoutineId) -> Self {
+        let mut known = FxHashMap::default();
+        let mut renumber = |Link { from, site, callee: Callee { routine, entry } }| Link {
+            from,
+            site,
+            callee: Callee { routine: *known.entry(routine).or_insert_with(|| new(routine)), entry },
+        };
+        self.nodes.iter_mut().for_each(|node| node.origin = node.origin.map(&mut renumber));
+        Self { edges: self.edges.into_iter().map(|(link, edge)| (renumber(link), edge)).collect(), ..self }
     }
 
     /// The node and its ancestors but the root, each with its origin.

@@ -27,12 +27,18 @@ pub(in crate::profile) struct Exit {
     /// The word and the routine of each instruction.
     pub code: Box<[(u32, RoutineId)]>,
     pub turn: Turn,
-    /// Whether it leaves its address in a register. A 32-bit stub calls the resolver so, with no return to follow.
-    pub(super) links: bool,
-    /// The address of its transfer.
-    pub(super) site: Address,
+    way: Way,
     /// The targets for which an indirect [`Turn::Jump`] stays in its routine.
     home: Range<Address>,
+}
+
+/// How an exit enters another function.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub(super) struct Way {
+    /// The address of its transfer.
+    pub site: Address,
+    /// A jump that leaves its address in a register counts as a call here. A 32-bit stub enters the resolver so.
+    pub turn: Turn,
 }
 
 /// What an exit does to the chain of calls.
@@ -68,7 +74,7 @@ impl Token {
         self.0 & 3 == turn as u32
     }
 
-    fn exit(self) -> usize {
+    pub fn exit(self) -> usize {
         self.0 as usize >> 2
     }
 }
@@ -115,7 +121,12 @@ impl Counts {
         Tap { path, token: (exit.turn != Turn::Stay).then_some(token.0), home: exit.home.clone() }
     }
 
-    pub fn describe(&self, token: Token) -> &Exit {
+    /// The way of each exit, from this one on.
+    pub fn ways(&self, first: usize) -> impl Iterator<Item = Way> {
+        self.exits[first..].keys().map(|exit| exit.way)
+    }
+
+    fn describe(&self, token: Token) -> &Exit {
         self.exits.get_index(token.exit()).expect("a token names an exit").0
     }
 
@@ -168,6 +179,6 @@ impl Exit {
         };
         let home = if turn == Turn::Jump && block.ending == Ending::Indirect { own } else { Range::default() };
         let links = has_slot && matches!(instruction(site), Instruction::JumpLink { rd, .. } if rd != Register::ZERO);
-        Self { block, next, code, turn, links, site, home }
+        Self { block, next, code, turn, way: Way { site, turn: if links { Turn::Call } else { turn } }, home }
     }
 }

@@ -3,6 +3,7 @@
 mod contexts;
 mod counts;
 mod frames;
+mod journal;
 mod routines;
 mod stacks;
 mod vectors;
@@ -13,8 +14,9 @@ use std::num::NonZeroU64;
 pub(super) use contexts::{Contexts, NodeId};
 use counts::Counts;
 pub(super) use counts::{Exit, Turn};
+use journal::{Event, Journal};
 use resparc_runtime::code::{Block, Ending};
-use resparc_runtime::cpu::Spot;
+use resparc_runtime::cpu::Register;
 use resparc_runtime::linux::Process;
 use resparc_runtime::memory::Access;
 use resparc_runtime::{Address, Burst, Guest, Observer, Resumption};
@@ -22,7 +24,6 @@ use resparc_translator::{Crossing, Instrument, Path, Probes, Tap, Tapper};
 use resparc_uarch::{Account, Ledger};
 pub(super) use routines::{RoutineId, Routines};
 use rustc_hash::FxHashMap;
-use stacks::Stacks;
 use vectors::Vectors;
 
 use crate::run::Meter;
@@ -48,7 +49,9 @@ pub(super) struct Profiler<'a, B> {
     pub biller: B,
     routines: Routines,
     counts: Counts,
-    stacks: Stacks,
+    journal: Journal,
+    /// Those that the journal knows to be alive.
+    threads: Vec<i32>,
     accounts: Accounts,
     vectors: Option<Vectors<'a>>,
 }
@@ -66,12 +69,18 @@ pub(super) struct Recording {
 }
 
 impl<'a, B: Biller> Profiler<'a, B> {
-    pub fn new(biller: B, process: &Process, vectors: Option<(NonZeroU64, &'a mut dyn Write)>) -> Self {
+    pub fn new(
+        biller: B,
+        process: &Process,
+        may_spawn: bool,
+        vectors: Option<(NonZeroU64, &'a mut dyn Write)>,
+    ) -> Self {
         Self {
             biller,
-            routines: Routines::new(process),
+            routines: Routines::new(process.atlas()),
             counts: Counts::default(),
-            stacks: Stacks::new(),
+            journal: Journal::new(process, may_spawn),
+            threads: Vec::new(),
             accounts: Accounts::default(),
             vectors: vectors.map(|(length, writer)| Vectors::new(length, writer)),
         }
@@ -81,8 +90,8 @@ impl<'a, B: Biller> Profiler<'a, B> {
     pub fn finish(mut self, process: &Process) -> io::Result<Recording> {
         self.settle_accounts(process.guest());
         self.vectors.map(|vectors| vectors.finish(&mut self.counts)).transpose()?;
-        let exits = self.counts.finish();
-        Ok(Recording { routines: self.routines, exits, contexts: self.stacks.finish(), accounts: self.accounts })
+        let contexts = self.journal.finish(&self.counts, &mut self.routines);
+        Ok(Recording { routines: self.routines, exits: self.counts.finish(), contexts, accounts: self.accounts })
     }
 
     /// The ledger knows addresses only, so this must be done before they come to mean other routines.
@@ -110,9 +119,9 @@ impl<B: Biller> Observer for Profiler<'_, B> {
         if block.length > 0 {
             let next = (block.ending != Ending::Indirect).then_some(guest.cpu.pc);
             let token = self.counts.exit(guest, &mut self.routines, block, next);
-            self.stacks.spend(block.length.into());
+            self.journal.spend(block.length);
             if self.counts.execute(token, guest.cpu.pc) {
-                self.stacks.cross(token, guest.cpu.spot(), &self.counts, &mut self.routines);
+                self.journal.cross(token, guest.cpu.spot(), &self.counts);
             }
         }
         self.biller.block(guest, block);
@@ -140,7 +149,8 @@ impl<B: Biller> Instrument for Profiler<'_, B> {
     }
 
     fn resume(&mut self, guest: &Guest, resumption: Resumption) {
-        self.stacks.resume(&guest.cpu, resumption, &mut self.routines);
+        let link = guest.cpu.width.address(guest.cpu.registers[Register::LINK].wrapping_add(8));
+        self.journal.note(Some(Event::Resume(resumption, guest.cpu.spot(), link)), &self.counts);
     }
 
     #[inline(always)]
@@ -159,16 +169,12 @@ impl<B: Biller> Tapper for Profiler<'_, B> {
         self.counts.tap(before, token)
     }
 
-    fn follow(&mut self, guest: &Guest, crossings: &[Crossing], mut left: i32, end: i32) {
-        let width = guest.cpu.width;
-        let mut exits = crossings.iter().map(|&Crossing { token, budget, target, stack }| {
-            let instructions = (std::mem::replace(&mut left, budget) - budget) as u64;
-            (instructions, counts::Token(token), Spot { pc: target, stack: width.address(stack) })
-        });
-        while let Some((token, spot)) = self.stacks.cross_known(&mut exits) {
-            self.stacks.cross(token, spot, &self.counts, &mut self.routines);
-        }
-        self.stacks.spend((left - end) as u64);
+    fn lend_log(&mut self) -> Vec<Crossing> {
+        self.journal.lend_log()
+    }
+
+    fn return_log(&mut self, log: Vec<Crossing>, start: i32, end: i32) {
+        self.journal.return_log(log, start, end, &self.counts);
     }
 }
 
@@ -176,17 +182,20 @@ impl<B: Biller> Meter for Profiler<'_, B> {
     fn attend(&mut self, process: &Process, measured: u64) -> u64 {
         if !self.routines.are_those_of(process) {
             self.settle_accounts(process.guest());
-            self.routines.renew(process);
+            self.routines.renew(process.atlas());
             self.counts.forget_routines();
-            self.stacks.forget_routines();
+            self.journal.note(Some(Event::Remap(process.atlas().into(), process.guest().cpu.width)), &self.counts);
         }
-        self.stacks.forget_ended_threads(process);
+        if !process.threads().eq(self.threads.iter().copied()) {
+            self.threads = process.threads().collect();
+            self.journal.note(Some(Event::Threads(process.threads().collect())), &self.counts);
+        }
         let free = self.vectors.as_mut().map_or(u64::MAX, |vectors| vectors.attend(&mut self.counts, measured));
         free.min(self.biller.attend(process, measured))
     }
 
     fn suspend(&mut self, process: &Process) {
         self.biller.suspend(process);
-        self.stacks.abandon();
+        self.journal.note(Some(Event::Abandon), &self.counts);
     }
 }

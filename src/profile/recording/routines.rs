@@ -18,16 +18,16 @@ pub(in crate::profile) struct Routines {
 }
 
 impl Routines {
-    pub(super) fn new(process: &Process) -> Self {
-        Self { atlas: process.atlas(), all: IndexSet::new(), mapped: BTreeMap::new() }
+    pub(super) fn new(atlas: Atlas) -> Self {
+        Self { atlas, all: IndexSet::new(), mapped: BTreeMap::new() }
     }
 
     pub(super) fn are_those_of(&self, process: &Process) -> bool {
         process.has_routines_of(&self.atlas)
     }
 
-    pub(super) fn renew(&mut self, process: &Process) {
-        self.atlas = process.atlas();
+    pub(super) fn renew(&mut self, atlas: Atlas) {
+        self.atlas = atlas;
         self.mapped.clear();
     }
 
@@ -37,9 +37,13 @@ impl Routines {
         }
         let routine = self.atlas.routine_at(address);
         let addresses = routine.addresses.clone();
-        let id = RoutineId(self.all.insert_full(routine).0 as u32);
+        let id = self.number(routine);
         self.mapped.insert(addresses.start, (addresses.end, id));
         id
+    }
+
+    pub(super) fn number(&mut self, routine: Routine) -> RoutineId {
+        RoutineId(self.all.insert_full(routine).0 as u32)
     }
 }
 

@@ -3,18 +3,22 @@
 //! A return usually ends the latest call. One that does not, such as that of `longjmp` or of an exception, ends every
 //! call that was made with the stack pointer at or below its own.
 
-use resparc_runtime::cpu::{Cpu, Register, Spot};
-use resparc_runtime::linux::Process;
+use resparc_runtime::cpu::Spot;
+use resparc_runtime::linux::Atlas;
 use resparc_runtime::{Address, Resumption};
-use rustc_hash::FxHashMap;
+use rustc_hash::{FxHashMap, FxHashSet};
 
-use super::counts::{Counts, Token};
+use super::counts::{Token, Way};
 use super::frames::{Frame, Frames, Kind};
-use super::{Contexts, Exit, NodeId, Routines, Turn};
+use super::{Contexts, NodeId, Routines, Turn};
 
 const SHORTCUTS: usize = 1 << 13;
 
 pub(super) struct Stacks {
+    /// That of each exit.
+    pub ways: Vec<Way>,
+    /// Its own, so that it can run on another thread.
+    routines: Routines,
     contexts: Contexts,
     thread: i32,
     running: Stack,
@@ -43,9 +47,17 @@ struct Shortcut {
 }
 
 impl Stacks {
-    pub fn new() -> Self {
+    pub fn new(atlas: Atlas) -> Self {
         let shortcuts = vec![Shortcut::NONE; SHORTCUTS].try_into().unwrap_or_else(|_| unreachable!());
-        Self { contexts: Contexts::new(), thread: 0, running: Stack::new(), waiting: FxHashMap::default(), shortcuts }
+        Self {
+            ways: Vec::new(),
+            routines: Routines::new(atlas),
+            contexts: Contexts::new(),
+            thread: 0,
+            running: Stack::new(),
+            waiting: FxHashMap::default(),
+            shortcuts,
+        }
     }
 
     #[inline(always)]
@@ -55,11 +67,11 @@ impl Stacks {
 
     /// Follows an exit that has led to `spot`.
     #[inline(never)]
-    pub fn cross(&mut self, token: Token, spot: Spot, counts: &Counts, routines: &mut Routines) {
+    pub fn cross(&mut self, token: Token, spot: Spot) {
         let Stack { node: caller, ref mut frames } = self.running;
         if token.is(Turn::Return) {
             let Some(frame) = frames.last().filter(|frame| frame.returns_to(spot)) else {
-                return self.unwind(spot, routines);
+                return self.unwind(spot);
             };
             self.running.node = frame.caller;
             frames.depth -= 1;
@@ -67,7 +79,7 @@ impl Stacks {
         }
         let place = Shortcut::place(caller, token, spot.pc);
         if !self.shortcuts[place].is_for(caller, token, spot.pc) {
-            let shortcut = self.find_way(token, spot.pc, counts, routines);
+            let shortcut = self.find_way(token, spot.pc);
             self.replace_shortcut(place, shortcut);
         }
         let shortcut = &mut self.shortcuts[place];
@@ -107,21 +119,22 @@ impl Stacks {
     }
 
     /// Follows what the kernel has done. After a mere pause that is nothing.
-    pub fn resume(&mut self, cpu: &Cpu, Resumption { thread, interrupted }: Resumption, routines: &mut Routines) {
+    /// `link` is where a function that starts at `now` would return to.
+    pub fn resume(&mut self, Resumption { thread, interrupted }: Resumption, now: Spot, link: Address) {
         if thread != self.thread {
             let next = self.waiting.remove(&thread).unwrap_or(Stack::new());
             self.waiting
                 .insert(std::mem::replace(&mut self.thread, thread), std::mem::replace(&mut self.running, next));
         }
-        let spot = interrupted.unwrap_or(cpu.spot());
+        let spot = interrupted.unwrap_or(now);
         let routine = self.contexts[self.running.node].origin.map(|origin| origin.callee.routine);
-        if routine != Some(routines.at(spot.pc))
+        if routine != Some(self.routines.at(spot.pc))
             || self.running.frames.last().is_some_and(|frame| frame.kind == Kind::Interruption && frame.ends_at(spot))
         {
-            self.unwind(spot, routines);
+            self.unwind(spot);
         }
         if interrupted.is_some() {
-            self.enter_handler(cpu, spot, routines);
+            self.enter_handler(spot, now, link);
         }
     }
 
@@ -131,26 +144,29 @@ impl Stacks {
         self.waiting.clear();
     }
 
-    pub fn forget_routines(&mut self) {
+    pub fn renew_routines(&mut self, atlas: Atlas) {
+        self.routines.renew(atlas);
+        self.forget_shortcuts();
+    }
+
+    pub fn keep_threads(&mut self, threads: &FxHashSet<i32>) {
+        self.waiting.retain(|thread, _| threads.contains(thread));
+    }
+
+    /// Takes out the contexts, with their routines numbered as in `routines`.
+    pub fn finish(&mut self, routines: &mut Routines) -> Contexts {
+        self.forget_shortcuts();
+        std::mem::replace(&mut self.contexts, Contexts::new()).renumber(|id| routines.number(self.routines[id].clone()))
+    }
+
+    fn forget_shortcuts(&mut self) {
         (0..SHORTCUTS).for_each(|place| self.replace_shortcut(place, Shortcut::NONE));
     }
 
-    pub fn finish(mut self) -> Contexts {
-        self.forget_routines();
-        self.contexts
-    }
-
-    pub fn forget_ended_threads(&mut self, process: &Process) {
-        if self.waiting.len() > 2 * process.threads().count() {
-            self.waiting.retain(|&waiting, _| process.threads().any(|thread| thread == waiting));
-        }
-    }
-
     #[cold]
-    fn find_way(&mut self, token: Token, target: Address, counts: &Counts, routines: &mut Routines) -> Shortcut {
-        let &Exit { turn, links, site, .. } = counts.describe(token);
-        let turn = if links { Turn::Call } else { turn };
-        let (to, edge) = self.contexts.enter(turn, (self.running.node, site), target, routines);
+    fn find_way(&mut self, token: Token, target: Address) -> Shortcut {
+        let Way { site, turn } = self.ways[token.exit()];
+        let (to, edge) = self.contexts.enter(turn, (self.running.node, site), target, &mut self.routines);
         Shortcut {
             token,
             from: self.running.node,
@@ -168,7 +184,7 @@ impl Stacks {
     }
 
     #[cold]
-    fn unwind(&mut self, spot: Spot, routines: &mut Routines) {
+    fn unwind(&mut self, spot: Spot) {
         let Stack { node, frames } = &mut self.running;
         // A handler's own stack may lie anywhere, so the latest frame is tried first, and the search starts at the oldest.
         let kept = if frames.last().is_some_and(|frame| frame.ends_at(spot)) {
@@ -180,17 +196,17 @@ impl Stacks {
         let (caller, sequel) = frames.get(kept).map_or((*node, None), |frame| (frame.caller, Some(frame.sequel)));
         // The 64-bit `longjmp` comes back into `setjmp`, a leaf that has the stack pointer of its caller.
         let leaf_site = sequel.filter(|sequel| sequel.stack == spot.stack).map(|sequel| sequel.pc - 8);
-        *node = self.contexts.land(caller, spot.pc, leaf_site, routines);
+        *node = self.contexts.land(caller, spot.pc, leaf_site, &mut self.routines);
         frames.depth = kept;
     }
 
     /// A handler counts as called from the first instruction of the function that was interrupted.
-    fn enter_handler(&mut self, cpu: &Cpu, interrupted: Spot, routines: &mut Routines) {
-        let (caller, link) = (self.running.node, cpu.width.address(cpu.registers[Register::LINK].wrapping_add(8)));
+    fn enter_handler(&mut self, interrupted: Spot, handler: Spot, link: Address) {
+        let caller = self.running.node;
         self.running.frames.push(Frame { sequel: interrupted, caller, kind: Kind::Interruption });
-        self.running.frames.push(Frame { sequel: Spot { pc: link, ..cpu.spot() }, caller, kind: Kind::Handler });
+        self.running.frames.push(Frame { sequel: Spot { pc: link, ..handler }, caller, kind: Kind::Handler });
         let site = self.contexts[caller].origin.map_or(interrupted.pc, |origin| origin.callee.entry);
-        self.running.node = self.contexts.call((caller, site), cpu.pc, routines);
+        self.running.node = self.contexts.call((caller, site), handler.pc, &mut self.routines);
     }
 }
 
