@@ -30,7 +30,7 @@
 //! # Ok::<(), resparc::Error>(())
 //! ```
 
-use std::rc::Rc;
+use std::sync::Arc;
 
 use resparc_runtime::linux::{Atlas, Process};
 use resparc_runtime::{Address, Width};
@@ -72,14 +72,14 @@ impl Simulation {
 impl<S: Simulator> Meter for Watcher<'_, S> {
     fn attend(&mut self, process: &Process, measured: u64) -> u64 {
         if self.follows_mappings() && self.atlas.as_ref().is_none_or(|atlas| !process.is_described_by(atlas)) {
-            let atlas = self.atlas.insert(Rc::new(process.atlas()));
-            self.memory.rename(Rc::new(Names(atlas.clone())));
+            let atlas = self.atlas.insert(Arc::new(process.atlas()));
+            self.memory.rename(Arc::new(Names(atlas.clone())));
         }
         self.memory.tick(measured)
     }
 }
 
-struct Names(Rc<Atlas>);
+struct Names(Arc<Atlas>);
 
 impl Symbols for Names {
     fn function_at(&self, address: u64) -> Option<String> {

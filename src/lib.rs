@@ -15,6 +15,7 @@
 
 pub mod active;
 pub mod cache;
+mod conveyor;
 mod demo;
 mod engine;
 mod gdb;

@@ -1,17 +1,18 @@
 //! Why a cache misses, and where: Hill's three causes, and the instructions and variables to blame.
 
 use std::collections::BTreeMap;
-use std::rc::Rc;
+use std::sync::Arc;
 
 use lru::LruCache;
 use rustc_hash::{FxBuildHasher, FxHashMap, FxHashSet};
 
+use super::request::Request;
 use super::{Cache, CacheStatistics, Causes, Culprit, Study};
-use crate::active::{Kind, Reference, Symbols};
+use crate::active::{Kind, Symbols};
 
 pub(super) struct Inquest {
     shadows: Option<Shadows>,
-    symbols: Option<Rc<dyn Symbols>>,
+    symbols: Option<Arc<dyn Symbols>>,
     /// The misses of each instruction under the current symbols.
     recent: Option<FxHashMap<u64, u64>>,
     /// Those under earlier ones, by instruction and function.
@@ -49,7 +50,7 @@ impl Inquest {
 
     /// Learns of an access to `line`. To tell causes it must learn of each one, hit or miss.
     #[inline(never)]
-    pub fn witness(&mut self, line: u64, allocates: bool, missed: bool, cause: &Reference) {
+    pub fn witness(&mut self, line: u64, allocates: bool, missed: bool, cause: &Request) {
         if let Some(shadows) = &mut self.shadows {
             shadows.access(line, allocates, missed);
         }
@@ -67,7 +68,7 @@ impl Inquest {
     }
 
     /// Names the recent misses, and goes on with other symbols.
-    pub fn rename(&mut self, symbols: Option<Rc<dyn Symbols>>) {
+    pub fn rename(&mut self, symbols: Option<Arc<dyn Symbols>>) {
         let Some(old) = std::mem::replace(&mut self.symbols, symbols) else { return };
         for (pc, misses) in self.recent.iter_mut().flat_map(FxHashMap::drain) {
             *self.instructions.entry((pc, old.function_at(pc))).or_default() += misses;

@@ -2,14 +2,17 @@
 
 use resparc_uarch::Dice;
 
+use super::index::Index;
 use super::inquest::Inquest;
+use super::request::{Marks, Request};
 use super::sets::{DIRTY, Sets, VALID};
 use super::{Cache, Policy};
-use crate::active::{Reference, States};
 
 pub(super) struct Level {
     /// Under LRU a set is in order of use, and under FIFO of arrival, newest first. Random victims are replaced in place.
     sets: Sets,
+    /// It holds the lines in their place, if there is one.
+    index: Option<Box<Index>>,
     policy: Policy,
     dice: Dice,
     pub writes_through: bool,
@@ -20,7 +23,18 @@ pub(super) struct Level {
     pub inquest: Option<Box<Inquest>>,
 }
 
-/// What an access has done.
+/// What an access has done to its set, in words of lines. 0 is none.
+#[derive(Default)]
+pub(super) struct Change {
+    pub was_there: bool,
+    /// Its own, as it is now.
+    pub line: u64,
+    pub victim: u64,
+    /// The one whose references need the handler again.
+    pub disturbed: u64,
+}
+
+/// What an access means to the others.
 #[derive(Clone, Copy)]
 pub(super) struct Effect {
     pub missed: bool,
@@ -36,6 +50,7 @@ impl Level {
     pub fn new(cache: &Cache, sets: Sets, counts_writebacks: bool, seed: u64, inquest: Option<Inquest>) -> Self {
         Self {
             sets,
+            index: Index::suits(cache).then(|| Index::new(cache).into()),
             policy: cache.policy,
             dice: Dice(seed),
             writes_through: cache.writes_through,
@@ -48,11 +63,36 @@ impl Level {
 
     /// Reads or writes the line at `address`, on behalf of `cause`.
     #[inline(always)]
-    pub fn access(&mut self, address: u64, is_store: bool, cause: &Reference, states: &mut States) -> Effect {
+    pub fn access(&mut self, address: u64, is_store: bool, cause: &Request, states: &mut impl Marks) -> Effect {
         let (allocates, dirt) = (!(is_store && self.writes_through), if is_store { self.dirt } else { 0 });
+        let (set, word) = self.sets.locate(address);
+        let Change { was_there, line, victim, disturbed } = match &mut self.index {
+            Some(index) => index.access(set, word, dirt, allocates, &mut self.dice),
+            None => self.search(address, dirt, allocates),
+        };
+        if disturbed != 0 {
+            self.sets.disturb(disturbed, states);
+        }
+        // A store that allocates nothing can miss again, in its next block of the same line.
+        let is_repeated = !allocates && cause.block > cause.address && !address.is_multiple_of(self.sets.line());
+        let missed = !was_there && !is_repeated;
+        self.misses += u64::from(missed);
+        self.writebacks += u64::from(victim & DIRTY != 0);
+        if let Some(inquest) = &mut self.inquest {
+            inquest.witness(word, allocates, missed, cause);
+        }
+        Effect {
+            missed,
+            written_back: (victim & DIRTY != 0).then_some(victim & !(VALID | DIRTY)),
+            is_present: line != 0,
+            is_writable: line != 0 && line & DIRTY == self.dirt,
+        }
+    }
+
+    #[inline(always)]
+    fn search(&mut self, address: u64, dirt: u64, allocates: bool) -> Change {
         let (set, word) = self.sets.find(address);
         let found = set.iter().position(|&way| way & !DIRTY == word);
-        // The line as it is now, the one that has left the cache, and the one whose references need the handler again.
         let (line, victim, disturbed) = match (found, self.policy) {
             (Some(way @ 1..), Policy::Lru) => {
                 let (line, top) = (set[way] | dirt, set[0]);
@@ -74,23 +114,7 @@ impl Level {
                 (word | dirt, victim, if policy == Policy::Lru { top } else { victim })
             }
         };
-        if disturbed != 0 {
-            self.sets.disturb(disturbed, states);
-        }
-        // A store that allocates nothing can miss again, in its next block of the same line.
-        let is_repeated = !allocates && cause.block > cause.address && !address.is_multiple_of(self.sets.line());
-        let missed = found.is_none() && !is_repeated;
-        self.misses += u64::from(missed);
-        self.writebacks += u64::from(victim & DIRTY != 0);
-        if let Some(inquest) = &mut self.inquest {
-            inquest.witness(word, allocates, missed, cause);
-        }
-        Effect {
-            missed,
-            written_back: (victim & DIRTY != 0).then_some(victim & !(VALID | DIRTY)),
-            is_present: line != 0,
-            is_writable: line != 0 && line & DIRTY == self.dirt,
-        }
+        Change { was_there: found.is_some(), line, victim, disturbed }
     }
 }
 

@@ -10,18 +10,23 @@
 //! # Ok::<(), Box<dyn std::error::Error>>(())
 //! ```
 
+mod index;
 mod inquest;
 mod level;
+mod relay;
+mod request;
 mod sets;
 mod simulator;
 mod spec;
 mod stack;
 
+use relay::Relay;
 use simulator::Caches;
 use spec::MAX_CACHES;
 pub use spec::{Cache, CacheError, Role};
 pub(crate) use spec::{format_line, policy_name};
 
+use crate::active::Simulator;
 use crate::{Error, Monitor, Options, Outcome, Policy, Simulation};
 
 /// The most lines in all the caches of a study. Each takes eight bytes of the host.
@@ -98,10 +103,24 @@ impl Simulation {
     /// Runs the program on the caches of `study`, for [`Statistics::caches`](crate::Statistics::caches).
     pub fn cache(self, options: &Options, study: &Study, monitor: &mut dyn Monitor) -> Result<Outcome, Error> {
         study.check()?;
-        let mut caches = Caches::new(study);
-        let mut outcome = self.watch(options, &mut caches, monitor)?;
-        if let Some(watched) = &mut outcome.statistics.watched {
-            watched.caches = caches.finish();
+        let caches = Caches::new(study);
+        if caches.suit_relay() {
+            self.study(options, Relay::new(caches, options.engine), monitor, Relay::finish)
+        } else {
+            self.study(options, caches, monitor, |mut caches| caches.finish())
+        }
+    }
+
+    fn study<S: Simulator>(
+        self,
+        options: &Options,
+        mut simulator: S,
+        monitor: &mut dyn Monitor,
+        finish: fn(S) -> Vec<CacheStatistics>,
+    ) -> Result<Outcome, Error> {
+        let mut outcome = self.watch(options, &mut simulator, monitor)?;
+        if let Some(watched) = outcome.statistics.watched.as_mut().filter(|_| !outcome.is_child) {
+            watched.caches = finish(simulator);
         }
         Ok(outcome)
     }

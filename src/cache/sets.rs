@@ -1,7 +1,7 @@
 //! The lines of a cache, and the bits of a block's state that stand for them.
 
 use super::Cache;
-use crate::active::States;
+use super::request::Marks;
 
 /// In a line's word, beside its address. A word of 0 is an empty way.
 pub(super) const VALID: u64 = 1;
@@ -35,19 +35,23 @@ impl Sets {
         1 << self.line_shift
     }
 
-    /// The set of `address`, and the word of its line when that is clean.
+    /// The number of the set of `address`, and the word of its line when that is clean.
+    #[inline(always)]
+    pub fn locate(&self, address: u64) -> (usize, u64) {
+        let number = address >> self.line_shift;
+        ((number & self.set_mask) as usize, number << self.line_shift | VALID)
+    }
+
+    /// Likewise, with the set itself.
     #[inline(always)]
     pub fn find(&mut self, address: u64) -> (&mut [u64], u64) {
-        let number = address >> self.line_shift;
-        (
-            &mut self.words[(number & self.set_mask) as usize * self.ways..][..self.ways],
-            number << self.line_shift | VALID,
-        )
+        let (set, word) = self.locate(address);
+        (&mut self.words[set * self.ways..][..self.ways], word)
     }
 
     /// Has references to the line in `word` call the handler again.
     #[inline(always)]
-    pub fn disturb(&self, word: u64, states: &mut States) {
+    pub fn disturb(&self, word: u64, states: &mut impl Marks) {
         let (address, kept) = (word & !(VALID | DIRTY), !self.bits);
         match (self.bits, self.is_block) {
             (0, _) => {}

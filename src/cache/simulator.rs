@@ -7,10 +7,12 @@
 //! If all the first-level caches are LRU caches with one line that allocate on a store, a filter with the fewest of
 //! their sets passes on the same references, and the states are not used.
 
-use std::rc::Rc;
+use std::sync::Arc;
 
+use super::index::Index;
 use super::inquest::Inquest;
 use super::level::Level;
+use super::request::{Marks, Request};
 use super::sets::Sets;
 use super::stack::Stack;
 use super::{Cache, CacheStatistics, Role, Study};
@@ -23,8 +25,8 @@ const FETCH: u8 = 1 << Kind::Fetch as u8;
 /// The most blocks in a line for which it pays to keep their states. Beyond that, each reference calls the handler.
 const MAX_BLOCKS: u64 = 256;
 
-pub(super) struct Caches<'a> {
-    study: &'a Study,
+pub(super) struct Caches {
+    study: Study,
     block_size: u64,
     filter: Option<Filter>,
     /// For data, and for instructions.
@@ -60,9 +62,9 @@ enum Place {
     Second(usize),
 }
 
-impl<'a> Caches<'a> {
+impl Caches {
     /// `study` must have been checked.
-    pub fn new(study: &'a Study) -> Self {
+    pub fn new(study: &Study) -> Self {
         let first_level = || study.caches.iter().filter(|cache| cache.role != Role::Second);
         let block_size = first_level().map(|cache| cache.line).min().expect("a study has a first level");
         let frames = |fetches| {
@@ -76,7 +78,7 @@ impl<'a> Caches<'a> {
             .any(|index| study.caches[index].role == Role::Data && study.counts_writebacks(index));
         let filters = !study.causes && first_level().all(|cache| cache.is_plain() && cache.line == block_size);
         let mut this = Self {
-            study,
+            study: study.clone(),
             block_size,
             filter: filters.then(|| Filter { data_frames: frames(false), fetch_frames: frames(true), first_stores }),
             sides: Default::default(),
@@ -85,8 +87,8 @@ impl<'a> Caches<'a> {
             places: vec![Place::Stack(0); study.caches.len()],
             references: References::default(),
         };
-        this.build_side(Role::Data, LOAD | STORE);
-        this.build_side(Role::Instruction, FETCH);
+        this.build_side(study, Role::Data, LOAD | STORE);
+        this.build_side(study, Role::Instruction, FETCH);
         let bits = if study.stores_reach_second_level() { this.sides[0].bits & STORE } else { 0 };
         for (index, cache) in study.caches.iter().enumerate().filter(|(_, cache)| cache.role == Role::Second) {
             this.places[index] = Place::Second(this.second.len());
@@ -95,9 +97,26 @@ impl<'a> Caches<'a> {
         this
     }
 
+    /// Whether a [relay](super::relay) can serve them, and would take more work off the guest's thread than it adds.
+    pub fn suit_relay(&self) -> bool {
+        let is_trivial = matches!(&self.study.caches[..], [only] if only.ways == 1);
+        self.filter.is_some() && !self.study.blames() && !is_trivial
+    }
+
+    #[inline(always)]
+    pub fn attend(&mut self, request: &Request, states: &mut impl Marks) {
+        let side = &mut self.sides[usize::from(request.kind == Kind::Fetch)];
+        match (&mut side.lone, request.kind) {
+            (Some(stack), _) => _ = stack.touch(request.block),
+            (None, Kind::Load) => self.serve::<{ Kind::Load as usize }>(request, states),
+            (None, Kind::Store) => self.serve::<{ Kind::Store as usize }>(request, states),
+            (None, Kind::Fetch) => self.serve::<{ Kind::Fetch as usize }>(request, states),
+        }
+    }
+
     /// The statistics of each cache, once the run has ended.
-    pub fn finish(mut self) -> Vec<CacheStatistics> {
-        let (study, References { instructions, loads, stores, .. }) = (self.study, self.references);
+    pub fn finish(&mut self) -> Vec<CacheStatistics> {
+        let (study, References { instructions, loads, stores, .. }) = (&self.study, self.references);
         let statistics = |(index, cache): (usize, &Cache)| {
             let accesses = match cache.role {
                 Role::Second => self.passed_on + if study.stores_reach_second_level() { stores } else { 0 },
@@ -124,8 +143,8 @@ impl<'a> Caches<'a> {
         study.caches.iter().enumerate().map(statistics).collect()
     }
 
-    fn build_side(&mut self, role: Role, bits: u8) {
-        let (study, fetches) = (self.study, role.serves_fetches());
+    fn build_side(&mut self, study: &Study, role: Role, bits: u8) {
+        let fetches = role.serves_fetches();
         let mut caches: Vec<_> = study.caches.iter().enumerate().collect();
         caches.retain(|(_, cache)| cache.role != Role::Second && cache.role.serves_fetches() == fetches);
         let behind = study.second_level().filter(|_| !fetches && study.stores_reach_second_level());
@@ -137,7 +156,7 @@ impl<'a> Caches<'a> {
 
         let stacks = |&(index, cache): &(usize, &Cache)| {
             let is_watched = study.causes || study.blames() || study.counts_writebacks(index);
-            cache.is_plain() && !is_watched && study.leader(role) != Some(index)
+            cache.is_plain() && !Index::suits(cache) && !is_watched && study.leader(role) != Some(index)
         };
         let (mut stacked, alone): (Vec<_>, Vec<_>) = caches.into_iter().partition(stacks);
         stacked.sort_by_key(|(_, cache)| (cache.line, cache.sets, cache.ways));
@@ -160,13 +179,13 @@ impl<'a> Caches<'a> {
     }
 
     fn level(&self, index: usize, cache: &Cache, bits: u8) -> Level {
-        let (study, sets) = (self.study, Sets::new(cache, bits, self.block_size));
+        let (study, sets) = (&self.study, Sets::new(cache, bits, self.block_size));
         Level::new(cache, sets, study.counts_writebacks(index), study.seed, Inquest::new(cache, study))
     }
 
     /// Each kind of reference gets a copy of its own, without the tests for the others.
     #[inline(never)]
-    fn serve<const KIND: usize>(&mut self, reference: &Reference, states: &mut States) {
+    fn serve<const KIND: usize>(&mut self, reference: &Request, states: &mut impl Marks) {
         let side = &mut self.sides[usize::from(Kind::ALL[KIND] == Kind::Fetch)];
         let (line, mut bits, mut index) = (side.line, side.bits, 0);
         while let Some(stack) = side.stacks.get_mut(index) {
@@ -186,7 +205,7 @@ impl<'a> Caches<'a> {
 
     /// Serves a reference in the caches that are not stacked. Returns the bits that they allow its block.
     #[inline(always)]
-    fn serve_levels(&mut self, kind: Kind, reference: &Reference, states: &mut States) -> u8 {
+    fn serve_levels(&mut self, kind: Kind, reference: &Request, states: &mut impl Marks) -> u8 {
         let (side, is_store) = (&mut self.sides[usize::from(kind == Kind::Fetch)], kind == Kind::Store);
         let mut allowed = LOAD | STORE | FETCH;
         for (index, level) in side.levels.iter_mut().enumerate() {
@@ -212,7 +231,7 @@ impl<'a> Caches<'a> {
     }
 }
 
-impl Simulator for Caches<'_> {
+impl Simulator for Caches {
     fn block_size(&self) -> u64 {
         self.block_size
     }
@@ -228,13 +247,7 @@ impl Simulator for Caches<'_> {
 
     #[inline(always)]
     fn handle(&mut self, reference: Reference, states: &mut States) {
-        let side = &mut self.sides[usize::from(reference.kind == Kind::Fetch)];
-        match (&mut side.lone, reference.kind) {
-            (Some(stack), _) => _ = stack.touch(reference.block),
-            (None, Kind::Load) => self.serve::<{ Kind::Load as usize }>(&reference, states),
-            (None, Kind::Store) => self.serve::<{ Kind::Store as usize }>(&reference, states),
-            (None, Kind::Fetch) => self.serve::<{ Kind::Fetch as usize }>(&reference, states),
-        }
+        self.attend(&reference.into(), states);
     }
 
     fn exit(&mut self, references: References, _: &States) {
@@ -245,7 +258,7 @@ impl Simulator for Caches<'_> {
         self.study.blames()
     }
 
-    fn symbols(&mut self, symbols: Rc<dyn Symbols>) {
+    fn symbols(&mut self, symbols: Arc<dyn Symbols>) {
         let levels = self.sides.iter_mut().flat_map(|side| &mut side.levels).chain(&mut self.second);
         levels.filter_map(|level| level.inquest.as_mut()).for_each(|inquest| inquest.rename(Some(symbols.clone())));
     }

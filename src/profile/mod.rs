@@ -28,7 +28,7 @@ use recording::{Biller, Profiler};
 
 use crate::engine::AnyEngine;
 use crate::run::Run;
-use crate::{Engine, Error, Monitor, Options, Outcome, Simulation, Timing};
+use crate::{Error, Monitor, Options, Outcome, Simulation, Timing};
 
 /// What to add to the counts.
 #[derive(Default)]
@@ -66,9 +66,8 @@ impl Simulation {
         conclude: impl FnOnce(&mut B, &Run, &mut Outcome),
     ) -> Result<Outcome, Error> {
         let mut run = self.start()?;
-        let may_spawn = matches!(options.engine, Engine::Translator(tiering) if tiering.in_background);
         let mut engine =
-            AnyEngine::new(options.engine, Profiler::new(biller, &run.process, may_spawn, profiling.vectors))?;
+            AnyEngine::new(options.engine, Profiler::new(biller, &run.process, options.engine, profiling.vectors))?;
         let ending = run.measure(&mut engine, options, monitor)?;
         let mut outcome = run.outcome(ending, &engine, options);
         if !outcome.is_child {

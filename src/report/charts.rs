@@ -17,7 +17,7 @@ const MAX_TICKS: usize = 8;
 /// A bar for each run, in segments.
 #[derive(Serialize)]
 pub(super) struct Bars {
-    legend: Vec<&'static str>,
+    causes: Vec<&'static str>,
     bars: Vec<Bar>,
 }
 
@@ -67,14 +67,14 @@ pub(super) fn cpi_stack(runs: &[Run]) -> Option<Bars> {
     };
     let longest = runs.iter().filter_map(|run| per_instruction(run, "target.cycles")).reduce(f64::max)?;
     let bar = |run: &Run| {
-        let segment = |&(key, label): &(&'static str, &str)| {
+        let segment = |&(key, _): &(&'static str, &str)| {
             let cycles = per_instruction(run, key).unwrap_or(0.0);
-            Mark { at: place(cycles, longest), text: format!("{label}: {cycles:.3}") }
+            Mark { at: place(cycles, longest), text: format!("{cycles:.3}") }
         };
         let total = format!("{:.3}", per_instruction(run, "target.cycles")?);
         Some(Bar { name: run.name.clone(), total, segments: causes.iter().map(segment).collect() })
     };
-    Some(Bars { legend: causes.iter().map(|&(_, label)| label).collect(), bars: runs.iter().filter_map(bar).collect() })
+    Some(Bars { causes: causes.iter().map(|&(_, label)| label).collect(), bars: runs.iter().filter_map(bar).collect() })
 }
 
 pub(super) fn ipc_over_time(runs: &[Run]) -> Option<Plot> {

@@ -12,8 +12,10 @@ use crate::quantity::format_size;
 use crate::statistics::declarations::{ALL, Statistic};
 
 /// Each is a title, a statistic, and whether its remark is shown in place of its count.
-const HEADLINES: [(&str, &str, bool); 6] = [
+const HEADLINES: [(&str, &str, bool); 8] = [
     ("instructions", "target.instructions", false),
+    ("loads", "target.loads", false),
+    ("stores", "target.stores", false),
     ("cycles", "target.cycles", false),
     ("instructions per cycle", "target.cycles", true),
     ("branches mispredicted", "target.branches.mispredicted", true),

@@ -9,7 +9,7 @@ use proptest::prelude::*;
 use proptest::sample::select;
 use proptest::test_runner::{RngSeed, TestRunner};
 use resparc::cache::{Cache, Role, Study};
-use resparc::{Machine, Options};
+use resparc::{Engine, Machine, Options};
 use resparc_generator::Isa;
 
 use crate::Stretch;
@@ -22,7 +22,7 @@ const LINES: &[u64] = &[4, 8, 16, 16, 16, 32, 32, 64];
 
 /// Caches that are small enough for a random program to fill.
 fn caches(role: Role, lines: Vec<u64>, policies: &'static [&str], count: Range<usize>) -> BoxedStrategy<Vec<Cache>> {
-    let cache = (0..5u32, select(&[1, 1, 2, 2, 3, 4, 8][..]), select(lines), select(policies));
+    let cache = (0..5u32, select(&[1, 1, 2, 2, 3, 4, 8, 65][..]), select(lines), select(policies));
     let cache = cache.prop_map(move |(sets, ways, line, policy): (_, u64, _, _)| {
         let size = (ways << sets) * if matches!(role, Role::DataTlb | Role::InstructionTlb) { 1 } else { line };
         Cache::parse(role, &format!("{size}:{ways}:{line}:{policy}")).unwrap().remove(0)
@@ -104,13 +104,22 @@ fn studies_of_a_real_program_equal_the_plain_model() {
         parse(&[(Role::Data, "1k..8k:1,2,4:32"), (Role::Instruction, "2k:2:32"), (Role::Second, "8k:4:64")]),
         parse(&[(Role::Data, "1k..8k:1,2,4:32,64"), (Role::Instruction, "1k,4k:1,2:32")]),
         parse(&[(Role::Data, "2k:4:32:random"), (Role::Instruction, "2k:2:64:fifo"), (Role::Second, "8k:4:64,128")]),
+        parse(&[(Role::Data, "1k..8k:full:16"), (Role::Instruction, "2k:128:16"), (Role::Second, "8k:128:32:random")]),
+        parse(&[
+            (Role::Data, "2k:full:16:random"),
+            (Role::Data, "2k:full:16:lru:through"),
+            (Role::Second, "8k:128:32:fifo"),
+        ]),
     ];
     for isa in support::Isa::BOTH {
         let stretch = Stretch::of(&Source::file("workload.cc"), isa, 400_000);
         let (references, [interpreted, translated, ..]) = (plain::references(&stretch), stretch.ways(10));
+        let mut threaded = translated.clone();
+        threaded.engine = Engine::default();
         for study in &studies {
             let expected = plain::simulate(study, &references);
             compare(&stretch, &interpreted, study, &expected);
+            compare(&stretch, &threaded, study, &expected);
             assert!(compare(&stretch, &translated, study, &expected) > stretch.instructions / 2);
         }
     }

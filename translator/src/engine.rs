@@ -25,7 +25,7 @@ use crate::worker::Worker;
 pub struct Tiering {
     /// How often a block is interpreted before a region is made for it.
     pub threshold: u16,
-    /// Whether to compile on a second thread, and interpret meanwhile. A profile then follows calls on a third.
+    /// Whether to compile on a second thread, and interpret meanwhile. Profiles and cache studies then use a third.
     pub in_background: bool,
     /// The bytes of host code at which all regions are dropped.
     pub capacity: usize,

@@ -4,7 +4,7 @@
 //! twice. So references are numbered, each call notes its number, and the interpreter passes over the lookups up to the
 //! last one noted. Those after it called nothing and changed nothing, and are simply made again.
 
-use std::rc::Rc;
+use std::sync::Arc;
 
 use resparc_runtime::linux::Atlas;
 use resparc_runtime::memory::Access;
@@ -34,7 +34,7 @@ pub struct Watcher<'a, S> {
     /// The account of its lookups.
     pub lookups: Lookups,
     /// The names that the simulator was last given.
-    pub atlas: Option<Rc<Atlas>>,
+    pub atlas: Option<Arc<Atlas>>,
     /// How many accesses of a block transfer are still to come.
     burst: u8,
 }

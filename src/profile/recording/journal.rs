@@ -1,35 +1,30 @@
-//! All that moves the stacks, in its order. It is read a page at a time, on a second thread if there may be one.
+//! All that moves the stacks, in its order. It is read a page at a time.
 //!
 //! Instructions are told by a count that runs down, since translated code has its budget at hand.
 
 use std::mem;
-use std::sync::{Arc, Mutex};
 
 use resparc_runtime::cpu::Spot;
 use resparc_runtime::linux::{Atlas, Process};
 use resparc_runtime::{Address, Resumption, Width};
-use resparc_translator::{Crossing, Worker};
+use resparc_translator::Crossing;
 use rustc_hash::FxHashSet;
 
 use super::counts::{Counts, Token, Way};
 use super::stacks::Stacks;
 use super::{Contexts, Routines};
+use crate::Engine;
+use crate::conveyor::{Consumer, Conveyor};
 
 /// The crossings and notes at which a page is full.
 const PAGE_LENGTH: usize = 1 << 14;
-/// The pages that may be waiting to be read.
-const MAX_UNREAD: usize = 8;
 
 pub(super) struct Journal {
-    page: Page,
+    pages: Conveyor<Reader>,
     /// The count, as the reader will have it.
     count: i32,
     /// The ways that the reader has been given.
     ways: usize,
-    reader: Arc<Mutex<Reader>>,
-    may_spawn: bool,
-    worker: Option<Worker<Page, Page>>,
-    unread: usize,
 }
 
 pub(super) enum Event {
@@ -66,10 +61,9 @@ struct Reader {
 }
 
 impl Journal {
-    pub fn new(process: &Process, may_spawn: bool) -> Self {
+    pub fn new(process: &Process, engine: Engine) -> Self {
         let reader = Reader { stacks: Stacks::new(process.atlas()), count: 0, width: process.guest().cpu.width };
-        let reader = Arc::new(Mutex::new(reader));
-        Self { page: Page::default(), count: 0, ways: 0, reader, may_spawn, worker: None, unread: 0 }
+        Self { pages: Conveyor::new(reader, engine), count: 0, ways: 0 }
     }
 
     /// There must be a [note](Self::note) before these add up to 2^31.
@@ -80,74 +74,56 @@ impl Journal {
 
     #[inline]
     pub fn cross(&mut self, Token(token): Token, spot: Spot, counts: &Counts) {
-        self.page.crossings.push(Crossing { token, budget: self.count, target: spot.pc, stack: spot.stack.0 });
+        self.pages.batch.crossings.push(Crossing { token, budget: self.count, target: spot.pc, stack: spot.stack.0 });
         self.turn_if_full(counts);
     }
 
-    pub fn note(&mut self, event: Option<Event>, counts: &Counts) {
-        self.page.notes.push(Note {
-            position: self.page.crossings.len(),
-            from: mem::take(&mut self.count),
-            to: 0,
-            event,
-        });
+    pub fn note(&mut self, event: Event, counts: &Counts) {
+        self.mark(Some(event));
         self.turn_if_full(counts);
     }
 
     pub fn lend_log(&mut self) -> Vec<Crossing> {
-        self.page.notes.push(Note { position: self.page.crossings.len(), from: self.count, to: 0, event: None });
-        mem::take(&mut self.page.crossings)
+        self.mark(None);
+        mem::take(&mut self.pages.batch.crossings)
     }
 
     pub fn return_log(&mut self, log: Vec<Crossing>, start: i32, end: i32, counts: &Counts) {
-        self.page.notes.last_mut().expect("lending makes a note").to = start;
-        (self.page.crossings, self.count) = (log, end);
+        self.pages.batch.notes.last_mut().expect("lending makes a note").to = start;
+        (self.pages.batch.crossings, self.count) = (log, end);
         self.turn_if_full(counts);
     }
 
     /// The contexts, with their routines numbered as in `routines`.
     pub fn finish(mut self, counts: &Counts, routines: &mut Routines) -> Contexts {
-        self.may_spawn = false;
-        self.note(None, counts);
-        self.turn(counts);
-        self.worker.iter().for_each(|worker| (0..self.unread).for_each(|_| _ = worker.wait()));
-        self.reader.lock().expect("reading does not panic").stacks.finish(routines)
+        self.mark(None);
+        self.describe_new_exits(counts);
+        self.pages.drain().stacks.finish(routines)
+    }
+
+    fn mark(&mut self, event: Option<Event>) {
+        let Page { crossings, notes, .. } = &mut self.pages.batch;
+        notes.push(Note { position: crossings.len(), from: mem::take(&mut self.count), to: 0, event });
     }
 
     #[inline]
     fn turn_if_full(&mut self, counts: &Counts) {
-        if self.page.crossings.len() + self.page.notes.len() >= PAGE_LENGTH {
-            self.turn(counts);
+        if self.pages.batch.crossings.len() + self.pages.batch.notes.len() >= PAGE_LENGTH {
+            self.describe_new_exits(counts);
+            self.pages.send();
         }
     }
 
-    #[cold]
-    fn turn(&mut self, counts: &Counts) {
-        self.page.ways.extend(counts.ways(self.ways));
-        self.ways += self.page.ways.len();
-        let reader = self.reader.clone();
-        let read = move |page| reader.lock().expect("reading does not panic").read(page);
-        if mem::take(&mut self.may_spawn) {
-            self.worker = Worker::spawn("stacks", read.clone());
-        }
-        let page = mem::take(&mut self.page);
-        self.page = match &self.worker {
-            None => read(page),
-            // A forked child has no profile.
-            Some(worker) if worker.is_lost() => Page::default(),
-            Some(worker) => {
-                worker.submit(page);
-                let empty = if self.unread == MAX_UNREAD { Some(worker.wait()) } else { worker.finished() };
-                self.unread += usize::from(empty.is_none());
-                empty.unwrap_or_default()
-            }
-        };
+    fn describe_new_exits(&mut self, counts: &Counts) {
+        self.pages.batch.ways.extend(counts.ways(self.ways));
+        self.ways += self.pages.batch.ways.len();
     }
 }
 
-impl Reader {
-    /// Returns the page empty.
-    fn read(&mut self, mut page: Page) -> Page {
+impl Consumer for Reader {
+    type Batch = Page;
+
+    fn consume(&mut self, page: &mut Page) {
         self.stacks.ways.append(&mut page.ways);
         let mut start = 0;
         for Note { position, from, to, event } in page.notes.drain(..) {
@@ -166,9 +142,10 @@ impl Reader {
         }
         self.follow(&page.crossings[start..]);
         page.crossings.clear();
-        page
     }
+}
 
+impl Reader {
     fn follow(&mut self, crossings: &[Crossing]) {
         let (mut count, width) = (self.count, self.width);
         let mut exits = crossings.iter().map(|&Crossing { token, budget, target, stack }| {

@@ -26,6 +26,7 @@ pub(super) use routines::{RoutineId, Routines};
 use rustc_hash::FxHashMap;
 use vectors::Vectors;
 
+use crate::Engine;
 use crate::run::Meter;
 use crate::timing::Timer;
 
@@ -69,17 +70,12 @@ pub(super) struct Recording {
 }
 
 impl<'a, B: Biller> Profiler<'a, B> {
-    pub fn new(
-        biller: B,
-        process: &Process,
-        may_spawn: bool,
-        vectors: Option<(NonZeroU64, &'a mut dyn Write)>,
-    ) -> Self {
+    pub fn new(biller: B, process: &Process, engine: Engine, vectors: Option<(NonZeroU64, &'a mut dyn Write)>) -> Self {
         Self {
             biller,
             routines: Routines::new(process.atlas()),
             counts: Counts::default(),
-            journal: Journal::new(process, may_spawn),
+            journal: Journal::new(process, engine),
             threads: Vec::new(),
             accounts: Accounts::default(),
             vectors: vectors.map(|(length, writer)| Vectors::new(length, writer)),
@@ -150,7 +146,7 @@ impl<B: Biller> Instrument for Profiler<'_, B> {
 
     fn resume(&mut self, guest: &Guest, resumption: Resumption) {
         let link = guest.cpu.width.address(guest.cpu.registers[Register::LINK].wrapping_add(8));
-        self.journal.note(Some(Event::Resume(resumption, guest.cpu.spot(), link)), &self.counts);
+        self.journal.note(Event::Resume(resumption, guest.cpu.spot(), link), &self.counts);
     }
 
     #[inline(always)]
@@ -184,11 +180,11 @@ impl<B: Biller> Meter for Profiler<'_, B> {
             self.settle_accounts(process.guest());
             self.routines.renew(process.atlas());
             self.counts.forget_routines();
-            self.journal.note(Some(Event::Remap(process.atlas().into(), process.guest().cpu.width)), &self.counts);
+            self.journal.note(Event::Remap(process.atlas().into(), process.guest().cpu.width), &self.counts);
         }
         if !process.threads().eq(self.threads.iter().copied()) {
             self.threads = process.threads().collect();
-            self.journal.note(Some(Event::Threads(process.threads().collect())), &self.counts);
+            self.journal.note(Event::Threads(process.threads().collect()), &self.counts);
         }
         let free = self.vectors.as_mut().map_or(u64::MAX, |vectors| vectors.attend(&mut self.counts, measured));
         free.min(self.biller.attend(process, measured))
@@ -196,6 +192,6 @@ impl<B: Biller> Meter for Profiler<'_, B> {
 
     fn suspend(&mut self, process: &Process) {
         self.biller.suspend(process);
-        self.journal.note(Some(Event::Abandon), &self.counts);
+        self.journal.note(Event::Abandon, &self.counts);
     }
 }

@@ -10,7 +10,7 @@ mod table;
 mod tests;
 
 use std::io;
-use std::rc::Rc;
+use std::sync::Arc;
 
 use filter::Frames;
 pub use filter::{Admission, Filter, MAX_QUEUED};
@@ -118,7 +118,7 @@ impl<'a, S: Simulator> ActiveMemory<'a, S> {
     }
 
     /// Gives it the symbols that hold from now on.
-    pub fn rename(&mut self, symbols: Rc<dyn Symbols>) {
+    pub fn rename(&mut self, symbols: Arc<dyn Symbols>) {
         self.flush();
         self.simulator.symbols(symbols);
     }

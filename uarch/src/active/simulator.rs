@@ -1,6 +1,6 @@
 //! What the writer of a memory-system simulator sees.
 
-use std::rc::Rc;
+use std::sync::Arc;
 
 use super::{Filter, States};
 
@@ -49,7 +49,7 @@ pub trait Simulator {
     }
 
     /// Gets the names that hold from now on: before the first reference, and whenever the program's layout has changed.
-    fn symbols(&mut self, _symbols: Rc<dyn Symbols>) {}
+    fn symbols(&mut self, _symbols: Arc<dyn Symbols>) {}
 }
 
 /// A kind of reference.
@@ -97,7 +97,7 @@ pub struct References {
 }
 
 /// The names of what lies in a program's memory.
-pub trait Symbols {
+pub trait Symbols: Send + Sync {
     /// The demangled name of the function that holds `address`.
     fn function_at(&self, address: u64) -> Option<String>;
 

@@ -1,0 +1,79 @@
+//! Sets with too many ways to search. Each has a hash table, which grows as it fills.
+
+use indexmap::IndexMap;
+use lru::LruCache;
+use resparc_uarch::Dice;
+use rustc_hash::FxBuildHasher;
+
+use super::level::Change;
+use super::{Cache, Policy};
+
+/// About where a hash table becomes faster than a search that misses.
+const MAX_SEARCHED: u64 = 64;
+
+/// Each set maps the word of a clean line to its dirt.
+pub(super) struct Index {
+    ways: usize,
+    promotes: bool,
+    sets: Vec<Set>,
+}
+
+enum Set {
+    /// In order of use, or of arrival.
+    Ordered(LruCache<u64, u64, FxBuildHasher>),
+    /// By way.
+    Placed(IndexMap<u64, u64, FxBuildHasher>),
+}
+
+impl Index {
+    pub fn suits(cache: &Cache) -> bool {
+        cache.ways > MAX_SEARCHED
+    }
+
+    pub fn new(cache: &Cache) -> Self {
+        let set = |_| match cache.policy {
+            Policy::Random => Set::Placed(IndexMap::default()),
+            _ => Set::Ordered(LruCache::unbounded_with_hasher(FxBuildHasher)),
+        };
+        Self {
+            ways: cache.ways as usize,
+            promotes: cache.policy == Policy::Lru,
+            sets: (0..cache.sets).map(set).collect(),
+        }
+    }
+
+    /// Does to a set what a search of it would.
+    #[inline(never)]
+    pub fn access(&mut self, set: usize, word: u64, dirt: u64, allocates: bool, dice: &mut Dice) -> Change {
+        let whole = |(word, dirt): (u64, u64)| word | dirt;
+        let (set, ways) = (&mut self.sets[set], self.ways);
+        let (top, found) = match set {
+            Set::Ordered(lines) if self.promotes => (lines.peek_mru().map(|(&top, _)| top), lines.get_mut(&word)),
+            Set::Ordered(lines) => (None, lines.peek_mut(&word)),
+            Set::Placed(lines) => (None, lines.get_mut(&word)),
+        };
+        if let Some(old) = found {
+            *old |= dirt;
+            return Change {
+                was_there: true,
+                line: word | *old,
+                victim: 0,
+                disturbed: top.filter(|&top| top != word).unwrap_or(0),
+            };
+        }
+        let victim = match set {
+            _ if !allocates => return Change::default(),
+            Set::Ordered(lines) => {
+                let victim = (lines.len() == ways).then(|| lines.pop_lru()).flatten();
+                lines.put(word, dirt);
+                victim.map_or(0, whole)
+            }
+            Set::Placed(lines) => {
+                // The new line comes last, and so takes the victim's way.
+                lines.insert(word, dirt);
+                (lines.len() > ways).then(|| lines.swap_remove_index(dice.roll(ways))).flatten().map_or(0, whole)
+            }
+        };
+        Change { was_there: false, line: word | dirt, victim, disturbed: top.unwrap_or(victim) }
+    }
+}
