@@ -10,7 +10,8 @@ Tables:
   cache     `resparc cache` beside `resparc run`, with each placement of the lookup
   levels    three caches, beside Cachegrind on the native build
   grid      16 caches in one pass, beside a pass for each
-  profile   `resparc profile` beside `resparc run`, and with `--timing` beside `resparc time`
+  profile   `resparc profile` beside `resparc run`
+  charges   `resparc profile --timing` beside `resparc time`
   interp    the interpreter with and without its two shortcuts, over the first 100 million instructions
   start     a hello-world, static and dynamic, beside QEMU
 """
@@ -184,16 +185,13 @@ def grid(workload: Workload) -> Row:
     return {"16 passes s": apart, "one pass s": together.seconds, "of 16 passes": together.seconds / apart}
 
 
-def profiling(workload: Workload) -> Row:
-    row = {}
-    for command, options in [("run", []), ("time", ["--timing"])]:
-        plain, totals = workload.simulate(command)
-        profiled, stats = workload.simulate("profile", *options)
-        workload.require(profiled.output == plain.output, f"the output differs from that of `{command}`")
-        row |= {f"{command} s": plain.seconds, f"of {command}": profiled.seconds / plain.seconds}
-    cycles = sum(block["cycles"] for block in stats["target"]["blocks"])
-    workload.require(cycles == totals["target"]["cycles"], "the blocks do not sum to the cycles of `time`")
-    return row
+def profiling(workload: Workload, peer: str, metric: str, *options: str) -> Row:
+    plain, _ = workload.simulate(peer)
+    ours, stats = workload.simulate("profile", *options)
+    workload.require(ours.output == plain.output, f"the output differs from that of `{peer}`")
+    total = sum(block[metric] for block in stats["target"]["blocks"])
+    workload.require(total == stats["target"][metric], f"the blocks do not sum to the {metric}")
+    return {f"{peer} s": plain.seconds, "profile s": ours.seconds, f"of {peer}": ours.seconds / plain.seconds}
 
 
 def interpretation(workload: Workload) -> Row:
@@ -228,7 +226,8 @@ TABLES: dict[str, list[Callable[[Workload], Row]]] = {
     "cache": [caching],
     "levels": [levels],
     "grid": [grid],
-    "profile": [profiling],
+    "profile": [lambda workload: profiling(workload, "run", "instructions")],
+    "charges": [lambda workload: profiling(workload, "time", "cycles", "--timing")],
     "interp": [interpretation],
     "start": [start_up],
 }
