@@ -4,7 +4,7 @@ use std::fs;
 use std::path::PathBuf;
 use std::process::Command;
 
-use crate::support::{Isa, Scratch, Source, assert_refused, measure, resparc, run};
+use crate::support::{Isa, Scratch, Source, assert_refused, count, measure, resparc, run};
 use crate::{Profiled, assemble};
 
 /// Would be markup in a page, a separator in folded stacks, a number in Callgrind's format and a command to a terminal.
@@ -72,6 +72,17 @@ fn source_lines_are_found_and_names_stay_text() {
         (callgrind_annotate(&profile, &["--auto=yes"]), &profile.function(HOSTILE_NAME)["instructions"]);
     assert_eq!(annotated_count(&listing, &format!("spin.c:{name}")), *instructions);
     assert!(annotated_count(&listing, HOSTILE_LINE) > instructions.as_u64().unwrap() - 10);
+}
+
+#[test]
+fn the_walk_through_finds_the_misses_that_its_cure_removes() {
+    let source = Source::new("columns.c", include_str!("../../examples/columns.c"));
+    let [before, after] = [source.clone(), source.flags(&["-DFIXED"])].map(|source| {
+        let (_, statistics) = measure("profile", &["--timing", "--function", "sum_columns"], &source.build(Isa::V9));
+        count(&statistics, "/target/functions/0/l2_misses")
+    });
+    // Each element misses, and then each line of 16 elements does.
+    assert_eq!([before >> 16, after >> 16], [16, 1]);
 }
 
 #[test]
