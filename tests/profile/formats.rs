@@ -76,7 +76,8 @@ fn source_lines_are_found_and_names_stay_text() {
 
 #[test]
 fn the_walk_through_finds_the_misses_that_its_cure_removes() {
-    let source = Source::new("columns.c", include_str!("../../examples/columns.c"));
+    // As in the manual's build. With VIS, GCC would load two columns at once.
+    let source = Source::new("columns.c", include_str!("../../examples/columns.c")).flags(&["-mno-vis"]);
     let [before, after] = [source.clone(), source.flags(&["-DFIXED"])].map(|source| {
         let (_, statistics) = measure("profile", &["--timing", "--function", "sum_columns"], &source.build(Isa::V9));
         count(&statistics, "/target/functions/0/l2_misses")
