@@ -22,8 +22,8 @@ use std::num::NonZeroU64;
 
 pub use formats::AnnotationError;
 pub(crate) use formats::to_json;
-pub(crate) use model::Metric;
 pub use model::Profile;
+pub(crate) use model::{Metric, function_label};
 use recording::{Biller, Profiler};
 
 use crate::engine::AnyEngine;

@@ -1,5 +1,6 @@
 //! A finished profile. Nothing in it depends on the engine, not even an order.
 
+use std::fmt::Display;
 use std::iter::Sum;
 use std::ops::{AddAssign, Index, IndexMut, Range};
 
@@ -169,17 +170,22 @@ impl Function {
 
     /// What people call it, on one line and with no character that a terminal would act on.
     pub fn label(&self) -> String {
-        printable(&match (&self.name, self.object()) {
-            (Some(name), _) => name.clone(),
-            (None, Some(object)) => format!("{} in {object}", self.entry),
-            (None, None) => self.entry.to_string(),
-        })
+        printable(&function_label(self.name.as_deref(), self.entry, self.object().as_deref()))
     }
 }
 
 impl Block {
     pub fn address(&self) -> Address {
         self.code[0].address
+    }
+}
+
+/// The name of a function, or else its entry and its file.
+pub(crate) fn function_label(name: Option<&str>, entry: impl Display, object: Option<&str>) -> String {
+    match (name, object) {
+        (Some(name), _) => name.to_owned(),
+        (None, Some(object)) => format!("{entry} in {object}"),
+        (None, None) => entry.to_string(),
     }
 }
 

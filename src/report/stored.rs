@@ -9,7 +9,7 @@ use serde::Deserialize;
 use serde_json::{Map, Value};
 
 use super::ReportError;
-use crate::profile::Metric;
+use crate::profile::{Metric, function_label};
 use crate::statistics::FORMAT;
 
 #[derive(Debug, Deserialize)]
@@ -183,11 +183,7 @@ impl Stored {
 
 impl Function {
     pub fn label(&self) -> String {
-        match (&self.function, &self.object) {
-            (Some(name), _) => name.clone(),
-            (None, Some(object)) => format!("{} in {object}", self.address),
-            (None, None) => self.address.clone(),
-        }
+        function_label(self.function.as_deref(), &self.address, self.object.as_deref())
     }
 }
 

@@ -52,8 +52,7 @@ fn tally(recording: &Recording, directory: &Directory) -> FxHashMap<(usize, Addr
     let mut tallies = FxHashMap::<_, Tally>::default();
     let place = |routine, address| (directory.find(routine, address).expect("all code is listed"), address);
     for (exit, executions) in &recording.exits {
-        for (offset, &(word, routine)) in (0..).step_by(4).zip(&exit.code) {
-            let address = exit.block.start + offset;
+        for (address, word, routine) in exit.instructions() {
             let tally = tallies.entry(place(routine, address)).or_default();
             tally.cost[Metric::Instructions] += executions;
             tally.word = tally.word.max((*executions, Some(word)));

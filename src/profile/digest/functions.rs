@@ -13,9 +13,8 @@ pub(super) struct Directory(BTreeMap<(RoutineId, Address), usize>);
 
 impl Directory {
     pub fn new(Recording { routines, exits, contexts, accounts }: &Recording) -> Self {
-        let code = exits.iter().flat_map(|(exit, _)| {
-            (0..).step_by(4).zip(&exit.code).map(|(offset, &(_, routine))| (routine, exit.block.start + offset))
-        });
+        let code =
+            exits.iter().flat_map(|(exit, _)| exit.instructions()).map(|(address, _, routine)| (routine, address));
         let mut lowest = FxHashMap::default();
         for (routine, address) in code.chain(accounts.keys().copied()) {
             lowest.entry(routine).and_modify(|lowest: &mut Address| *lowest = address.min(*lowest)).or_insert(address);

@@ -43,8 +43,7 @@ pub(super) fn find(
             (Turn::Stay, next) => next,
             _ => None,
         };
-        for (offset, &(_, routine)) in (0..).step_by(4).zip(&exit.code) {
-            let address = exit.block.start + offset;
+        for (address, _, routine) in exit.instructions() {
             let function = directory.find(routine, address).expect("all code is listed");
             let from = block_at(function, address).expect("it has run");
             let is_last = address + 4 == exit.block.end();

@@ -40,7 +40,7 @@ const KEYS: [&str; Kind::Other as usize + 1] = [
 pub(super) fn count(exits: &[(Exit, u64)]) -> Vec<(&'static str, u64)> {
     let mut mix = KEYS.map(|key| (key, 0));
     for (exit, executions) in exits {
-        exit.code.iter().for_each(|&(word, _)| mix[kind(decode(word)) as usize].1 += executions);
+        exit.instructions().for_each(|(_, word, _)| mix[kind(decode(word)) as usize].1 += executions);
     }
     mix.into()
 }

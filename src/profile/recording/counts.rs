@@ -25,7 +25,7 @@ pub(in crate::profile) struct Exit {
     /// Where it leads, unless it is indirect. After a trap that is the instruction that trapped.
     pub next: Option<Address>,
     /// The word and the routine of each instruction.
-    pub code: Box<[(u32, RoutineId)]>,
+    code: Box<[(u32, RoutineId)]>,
     pub turn: Turn,
     way: Way,
     /// The targets for which an indirect [`Turn::Jump`] stays in its routine.
@@ -152,6 +152,11 @@ impl Counts {
 }
 
 impl Exit {
+    /// The address, the word and the routine of each instruction.
+    pub fn instructions(&self) -> impl Iterator<Item = (Address, u32, RoutineId)> {
+        (0..).step_by(4).zip(&self.code).map(|(offset, &(word, routine))| (self.block.start + offset, word, routine))
+    }
+
     #[cold]
     fn new(guest: &Guest, routines: &mut Routines, block: Block, next: Option<Address>) -> Self {
         // Code that can change may just have overwritten itself.

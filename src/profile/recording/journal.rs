@@ -3,9 +3,10 @@
 //! Instructions are told by a count that runs down, since translated code has its budget at hand.
 
 use std::mem;
+use std::sync::Arc;
 
 use resparc_runtime::cpu::Spot;
-use resparc_runtime::linux::{Atlas, Process};
+use resparc_runtime::linux::Atlas;
 use resparc_runtime::{Address, Resumption, Width};
 use resparc_translator::Crossing;
 use rustc_hash::FxHashSet;
@@ -33,7 +34,7 @@ pub(super) enum Event {
     /// The program is about to run unseen.
     Abandon,
     /// Addresses have come to mean other routines.
-    Remap(Box<Atlas>, Width),
+    Remap(Arc<Atlas>, Width),
     /// Only these threads are left.
     Threads(FxHashSet<i32>),
 }
@@ -61,8 +62,8 @@ struct Reader {
 }
 
 impl Journal {
-    pub fn new(process: &Process, engine: Engine) -> Self {
-        let reader = Reader { stacks: Stacks::new(process.atlas()), count: 0, width: process.guest().cpu.width };
+    pub fn new(atlas: Arc<Atlas>, width: Width, engine: Engine) -> Self {
+        let reader = Reader { stacks: Stacks::new(atlas), count: 0, width };
         Self { pages: Conveyor::new(reader, engine), count: 0, ways: 0 }
     }
 
@@ -136,7 +137,7 @@ impl Consumer for Reader {
                 Some(Event::Threads(threads)) => self.stacks.keep_threads(&threads),
                 Some(Event::Remap(atlas, width)) => {
                     self.width = width;
-                    self.stacks.renew_routines(*atlas);
+                    self.stacks.renew_routines(atlas);
                 }
             }
         }

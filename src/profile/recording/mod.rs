@@ -10,6 +10,7 @@ mod vectors;
 
 use std::io::{self, Write};
 use std::num::NonZeroU64;
+use std::sync::Arc;
 
 pub(super) use contexts::{Contexts, NodeId};
 use counts::Counts;
@@ -71,11 +72,12 @@ pub(super) struct Recording {
 
 impl<'a, B: Biller> Profiler<'a, B> {
     pub fn new(biller: B, process: &Process, engine: Engine, vectors: Option<(NonZeroU64, &'a mut dyn Write)>) -> Self {
+        let atlas = Arc::new(process.atlas());
         Self {
             biller,
-            routines: Routines::new(process.atlas()),
+            routines: Routines::new(atlas.clone()),
             counts: Counts::default(),
-            journal: Journal::new(process, engine),
+            journal: Journal::new(atlas, process.guest().cpu.width, engine),
             threads: Vec::new(),
             accounts: Accounts::default(),
             vectors: vectors.map(|(length, writer)| Vectors::new(length, writer)),
@@ -178,9 +180,10 @@ impl<B: Biller> Meter for Profiler<'_, B> {
     fn attend(&mut self, process: &Process, measured: u64) -> u64 {
         if !self.routines.are_those_of(process) {
             self.settle_accounts(process.guest());
-            self.routines.renew(process.atlas());
+            let atlas = Arc::new(process.atlas());
+            self.routines.renew(atlas.clone());
             self.counts.forget_routines();
-            self.journal.note(Event::Remap(process.atlas().into(), process.guest().cpu.width), &self.counts);
+            self.journal.note(Event::Remap(atlas, process.guest().cpu.width), &self.counts);
         }
         if !process.threads().eq(self.threads.iter().copied()) {
             self.threads = process.threads().collect();

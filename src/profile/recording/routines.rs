@@ -2,6 +2,7 @@
 
 use std::collections::BTreeMap;
 use std::ops::Index;
+use std::sync::Arc;
 
 use indexmap::IndexSet;
 use resparc_runtime::Address;
@@ -11,14 +12,14 @@ use resparc_runtime::linux::{Atlas, Process, Routine};
 pub(in crate::profile) struct RoutineId(u32);
 
 pub(in crate::profile) struct Routines {
-    atlas: Atlas,
+    atlas: Arc<Atlas>,
     all: IndexSet<Routine>,
     /// Of those in the atlas that have been met, the end and the number by the start.
     mapped: BTreeMap<Address, (Address, RoutineId)>,
 }
 
 impl Routines {
-    pub(super) fn new(atlas: Atlas) -> Self {
+    pub(super) fn new(atlas: Arc<Atlas>) -> Self {
         Self { atlas, all: IndexSet::new(), mapped: BTreeMap::new() }
     }
 
@@ -26,7 +27,7 @@ impl Routines {
         process.has_routines_of(&self.atlas)
     }
 
-    pub(super) fn renew(&mut self, atlas: Atlas) {
+    pub(super) fn renew(&mut self, atlas: Arc<Atlas>) {
         self.atlas = atlas;
         self.mapped.clear();
     }

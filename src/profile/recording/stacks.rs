@@ -3,6 +3,8 @@
 //! A return usually ends the latest call. One that does not, such as that of `longjmp` or of an exception, ends every
 //! call that was made with the stack pointer at or below its own.
 
+use std::sync::Arc;
+
 use resparc_runtime::cpu::Spot;
 use resparc_runtime::linux::Atlas;
 use resparc_runtime::{Address, Resumption};
@@ -47,7 +49,7 @@ struct Shortcut {
 }
 
 impl Stacks {
-    pub fn new(atlas: Atlas) -> Self {
+    pub fn new(atlas: Arc<Atlas>) -> Self {
         let shortcuts = vec![Shortcut::NONE; SHORTCUTS].try_into().unwrap_or_else(|_| unreachable!());
         Self {
             ways: Vec::new(),
@@ -65,18 +67,13 @@ impl Stacks {
         self.contexts[self.running.node].instructions += instructions;
     }
 
-    /// Follows an exit that has led to `spot`.
+    /// Follows an exit to `spot` that [`Self::cross_known`] has given up on.
     #[inline(never)]
     pub fn cross(&mut self, token: Token, spot: Spot) {
-        let Stack { node: caller, ref mut frames } = self.running;
         if token.is(Turn::Return) {
-            let Some(frame) = frames.last().filter(|frame| frame.returns_to(spot)) else {
-                return self.unwind(spot);
-            };
-            self.running.node = frame.caller;
-            frames.depth -= 1;
-            return;
+            return self.unwind(spot);
         }
+        let caller = self.running.node;
         let place = Shortcut::place(caller, token, spot.pc);
         if !self.shortcuts[place].is_for(caller, token, spot.pc) {
             let shortcut = self.find_way(token, spot.pc);
@@ -90,8 +87,8 @@ impl Stacks {
         }
     }
 
-    /// Does [`Self::spend`] and [`Self::cross`] for each of `exits`, and returns the first for which it can only spend.
-    /// It calls nothing, so its state stays in registers.
+    /// Spends the instructions of each of `exits`, and follows plain returns and known calls. Returns the first exit that
+    /// is neither. It calls nothing, so its state stays in registers.
     #[inline(always)]
     pub fn cross_known(&mut self, mut exits: impl Iterator<Item = (u64, Token, Spot)>) -> Option<(Token, Spot)> {
         let (mut node, mut depth) = (self.running.node, self.running.frames.depth);
@@ -144,7 +141,7 @@ impl Stacks {
         self.waiting.clear();
     }
 
-    pub fn renew_routines(&mut self, atlas: Atlas) {
+    pub fn renew_routines(&mut self, atlas: Arc<Atlas>) {
         self.routines.renew(atlas);
         self.forget_shortcuts();
     }
