@@ -89,9 +89,9 @@ class Workload:
                 self.simulations[command] = result, json.loads(stats.read_text())
         return self.simulations[command]
 
-    def gain(self, *options: str, limit: str = "1GiB") -> float:
-        """The time of the first 50 million instructions without memoization, divided by the time with it."""
-        command = ["time", "--max-instructions", "50M", *options]
+    def gain(self, *options: str, limit: str = "1GiB", length: str = "50M") -> float:
+        """The time of the first `length` instructions without memoization, divided by the time with it."""
+        command = ["time", "--max-instructions", length, *options]
         slow, slow_stats = self.simulate(*command, "--no-memo")
         fast, stats = self.simulate(*command, "--memo-limit", limit)
         self.require(stats["target"] == slow_stats["target"], "memoization changed the statistics")
@@ -127,7 +127,8 @@ def timing(workload: Workload) -> Row:
     row = beside_peers(workload, "time")
     slow = mips(*workload.simulate("time", "--max-instructions", "200M", "--no-memo"))
     gain = row["MIPS"] / slow
-    return row | {"no-memo MIPS": slow, "no-memo of QEMU": gain * row["of QEMU"], "gain": gain}
+    row |= {"no-memo MIPS": slow, "no-memo of QEMU": gain * row["of QEMU"], "gain": gain}
+    return row | {"gain, 200M": workload.gain(length="200M")}
 
 
 def action_cache(workload: Workload) -> Row:
