@@ -62,13 +62,17 @@ namespace shapes {
 template <class T> __attribute__((noipa)) T area(T side) { return side * side; }
 }
 
+#ifndef THREADED
+#define THREADED true
+#endif
+
 int main() {
     pthread_t thread;
     signal(SIGUSR1, handler);
-    pthread_create(&thread, nullptr, in_thread, nullptr);
+    if (THREADED) pthread_create(&thread, nullptr, in_thread, nullptr);
     for (int i = 0; i < ROUNDS; i++) {
         tail_calls(), long_jumps(), exceptions(), signals(), recurses(20), calls_back();
         shapes::area(i);
     }
-    return pthread_join(thread, nullptr);
+    return THREADED ? pthread_join(thread, nullptr) : 0;
 }

@@ -86,8 +86,9 @@ fn charges_sum_to_the_totals_of_time() {
 
 #[test]
 fn a_region_is_profiled_by_itself() {
-    let program = Source::file("calls.cc").build(Isa::V9);
-    compare_timed(&program, &["--function", "tail_calls"]);
+    compare_timed(&Source::file("calls.cc").build(Isa::V9), &["--function", "tail_calls"]);
+    // Another thread is measured too if its turn comes inside the region, which the length of the program's path decides.
+    let program = Source::file("calls.cc").flags(&["-DTHREADED=false"]).build(Isa::V9);
     let profile = Profiled::new(&["--function", "tail_calls"], &program);
     let mut stacks: Vec<_> = profile.stacks().map(|(stack, _)| stack.strip_prefix("tail_calls").unwrap()).collect();
     stacks.sort_unstable();
