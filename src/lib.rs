@@ -30,6 +30,7 @@ mod statistics;
 mod table;
 mod text_file;
 mod timing;
+pub mod trace;
 
 pub use demo::demo;
 pub use engine::Engine;

@@ -11,10 +11,10 @@ use resparc_translator::{Instrument, Placement, Translator};
 
 use crate::engine::AnyEngine;
 use crate::region::Tracker;
-use crate::{Ending, Error, Launch, LoadError, Monitor, Options, Outcome, Program, Statistics};
+use crate::{Ending, Error, Launch, LoadError, Monitor, Options, Outcome, Program};
 
 /// The instructions between two calls of a [`Monitor`].
-const SLICE: u64 = 1 << 20;
+pub(crate) const SLICE: u64 = 1 << 20;
 
 /// An instrument that measures.
 pub(crate) trait Meter: Instrument {
@@ -26,6 +26,11 @@ pub(crate) trait Meter: Instrument {
 
     /// The guest is about to go on without it.
     fn suspend(&mut self, _process: &Process) {}
+
+    /// Whether the run should end as if it were interrupted.
+    fn has_failed(&self) -> bool {
+        false
+    }
 }
 
 impl Meter for () {}
@@ -87,7 +92,7 @@ impl Run {
                 None if self.process.is_child() => return self.finish_child(engine, options),
                 // A guest that makes no progress is waiting, and may do so for ever.
                 None if self.instructions() >= next_progress || self.instructions() == now => {
-                    if monitor.progress(self.instructions()).is_break() {
+                    if engine.instrument().has_failed() || monitor.progress(self.instructions()).is_break() {
                         return Ok(Ending::Interrupted);
                     }
                     next_progress = self.instructions().saturating_add(SLICE);
@@ -123,24 +128,15 @@ impl Run {
     }
 
     pub fn outcome<I: Instrument>(&self, ending: Ending, engine: &AnyEngine<I>, options: &Options) -> Outcome {
-        let statistics = Statistics {
-            is_partial: ending == Ending::Interrupted,
-            instructions: self.measured,
-            region_entries: self.tracker.is_some().then_some(self.starts),
-            elapsed: self.started.elapsed(),
-            translator: engine.translator().map(Translator::counters).unwrap_or_default(),
-            timed: None,
-            watched: None,
-            profile: None,
-        };
+        let mut outcome = Outcome::new(ending, self.measured, self.started);
+        outcome.statistics.region_entries = self.tracker.is_some().then_some(self.starts);
+        outcome.statistics.translator = engine.translator().map(Translator::counters).unwrap_or_default();
         let placements = engine.translator().into_iter().flat_map(Translator::placements);
         Outcome {
-            ending,
-            statistics,
             perf_map: options.perf_map.then(|| placements.map(|placement| self.perf_line(placement)).collect()),
-            pipeview: None,
             has_forked: self.process.has_forked(),
             is_child: self.process.is_child(),
+            ..outcome
         }
     }
 

@@ -4,12 +4,14 @@ use std::io;
 use std::net::TcpListener;
 use std::num::NonZeroU64;
 use std::ops::ControlFlow;
+use std::time::Instant;
 
 use crate::active::{ActiveError, Lookup};
 use crate::cache::CacheError;
 use crate::engine::{AnyEngine, Engine};
 use crate::run::Run;
 use crate::timing::Timer;
+use crate::trace::{Problem, TraceError};
 use crate::{
     Crash, HostError, Launch, LoadError, Machine, Pipeview, Predictor, Program, Region, SettingError, Statistics, gdb,
 };
@@ -78,6 +80,8 @@ pub enum Ending {
     Limit,
     /// The [`Monitor`] ended it.
     Interrupted,
+    /// A [trace](crate::trace) has no more instructions.
+    EndOfTrace,
 }
 
 /// The result of a run.
@@ -96,6 +100,14 @@ pub struct Outcome {
     pub has_forked: bool,
     /// Whether this is one of those, in a host process of its own. It should exit as `ending` says, and do nothing else.
     pub is_child: bool,
+}
+
+impl Outcome {
+    /// With no counts but that of the `instructions` that were measured.
+    pub(crate) fn new(ending: Ending, instructions: u64, started: Instant) -> Self {
+        let statistics = Statistics::new(instructions, started.elapsed(), ending == Ending::Interrupted);
+        Self { ending, statistics, perf_map: None, pipeview: None, has_forked: false, is_child: false }
+    }
 }
 
 /// Why a run has no outcome.
@@ -128,6 +140,15 @@ pub enum Error {
     /// The basic-block vectors of a profile could not be written.
     #[error("cannot write the basic-block vectors: {0}")]
     Vectors(io::Error),
+    /// A trace could not be written.
+    #[error("cannot write the trace: {0}")]
+    Recording(Problem),
+    /// A trace cannot be read.
+    #[error(transparent)]
+    Trace(#[from] TraceError),
+    /// An exported trace could not be written.
+    #[error("cannot write the exported trace: {0}")]
+    Export(io::Error),
     /// The debugger could not connect, or did not follow gdb's remote protocol.
     #[error("cannot serve the debugger: {0}")]
     Debugger(io::Error),

@@ -53,6 +53,8 @@ pub struct Resumption {
     pub thread: i32,
     /// Where it stood, if it has just been sent to a signal handler.
     pub interrupted: Option<Spot>,
+    /// Whether its windows have been flushed, or are new, since it last ran.
+    pub has_flushed: bool,
 }
 
 /// A way to execute instructions.

@@ -1,6 +1,7 @@
 //! The hooks through which a tool watches execution.
 
 use crate::code::Block;
+use crate::cpu::SaveArea;
 use crate::memory::{Access, Memory};
 use crate::{Address, Guest, Trap};
 
@@ -32,6 +33,11 @@ pub trait Observer {
     /// The instruction at `pc`, in the block at `start`, is about to report a burst of accesses.
     #[inline(always)]
     fn burst(&mut self, _start: Address, _pc: Address, _burst: Burst) {}
+
+    /// A `save`, `restore`, `return` or `flushw` has made its spills or its fill. The area is the one that `%fp` named
+    /// before it.
+    #[inline(always)]
+    fn turn(&mut self, _frame: SaveArea) {}
 
     /// A block has ended, and `guest` is in the state after it. It is empty if its first instruction trapped. The hook
     /// may run the guest further, provided that it undoes all that it did.

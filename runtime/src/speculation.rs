@@ -3,7 +3,7 @@
 //! A checkpoint holds the registers in view. All else that a wrong path overwrites, memory and other windows, goes to a
 //! log of old values, which a rollback replays in reverse.
 
-use crate::code::Block;
+use crate::code::{Block, Listing};
 use crate::cpu::{ConditionCodes, Fpu, View};
 use crate::memory::{Access, Fault, Memory};
 use crate::{Address, Guest, Observer, Trap};

@@ -12,6 +12,7 @@ use resparc::quantity::{parse_count, parse_size};
 
 use super::caches::Caches;
 use super::profile::Views;
+use super::trace::Tracing;
 
 /// A view of the pipeline is held in memory until the run ends.
 const MAX_VIEW_LENGTH: u64 = 1_000_000;
@@ -24,6 +25,7 @@ Examples:
   resparc time --function main --pipeview main.log ./a.out
   resparc cache --cache 8KiB..64KiB:1,2,4:32 ./a.out
   resparc profile --timing --annotate main --html run.html ./a.out
+  resparc trace record -o run.trace ./a.out && resparc trace time --machine wide run.trace
   resparc report before.json after.json -o both.html
   resparc machine > mine.toml
 
@@ -94,6 +96,9 @@ pub enum Command {
         #[command(flatten)]
         guest: Guest,
     },
+    /// Record a run once, and time or export it without the program
+    #[command(subcommand)]
+    Trace(Tracing),
     /// Show or compare statistics files, in one self-contained web page
     Report {
         /// Files that --stats has written; the others are compared with the first
@@ -144,18 +149,24 @@ pub struct Measurement {
     /// Write the statistics to FILE, as a self-contained web page
     #[arg(long, value_name = "FILE")]
     pub html: Option<PathBuf>,
-    /// Run N instructions unmeasured first; N may be written 200M or 1e9
-    #[arg(long, value_name = "N", value_parser = parse_count, default_value = "0", hide_default_value = true)]
-    pub skip: u64,
-    /// Stop after exactly N measured instructions
-    #[arg(long, value_name = "N", value_parser = parse_count)]
-    pub max_instructions: Option<u64>,
+    #[command(flatten)]
+    pub stretch: Stretch,
     /// Measure only from each call of this function to its return
     #[arg(long, value_name = "NAME", value_parser = NonEmptyStringValueParser::new())]
     pub function: Option<String>,
     /// Measure only between RESPARC_START() and RESPARC_STOP() of resparc.h
     #[arg(long, conflicts_with = "function")]
     pub markers: bool,
+}
+
+#[derive(Debug, Default, Args)]
+pub struct Stretch {
+    /// Run N instructions unmeasured first; N may be written 200M or 1e9
+    #[arg(long, value_name = "N", value_parser = parse_count, default_value = "0", hide_default_value = true)]
+    pub skip: u64,
+    /// Stop after exactly N measured instructions
+    #[arg(long, value_name = "N", value_parser = parse_count)]
+    pub max_instructions: Option<u64>,
 }
 
 #[derive(Debug, Args)]
@@ -224,9 +235,11 @@ impl Arguments {
         if words.get(1).is_some_and(|first| !is_own(first)) {
             words.insert(1, "run".into());
         }
-        if let Some(command) = words.get(1).and_then(|name| grammar.find_subcommand(name)) {
-            respell_options(command, &mut words[2..]);
+        let (mut command, mut rest) = (&grammar, words.get_mut(1..).unwrap_or_default());
+        while let Some(inner) = rest.first().and_then(|name| command.find_subcommand(name)) {
+            (command, rest) = (inner, &mut rest[1..]);
         }
+        respell_options(command, rest);
         Self::try_parse_from(words)
     }
 }

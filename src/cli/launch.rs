@@ -4,13 +4,13 @@ use std::ffi::{OsStr, OsString};
 use std::os::unix::ffi::OsStrExt;
 use std::path::Path;
 
-use resparc::{Launch, Program};
+use resparc::{Launch, Program, Simulation};
 
 use super::arguments::Guest;
 use super::failure::Failure;
 
 /// Opens the program. A `repeatable` one starts from an empty environment, any other from ours.
-pub fn prepare(guest: Guest, repeatable: bool) -> Result<(Program, Launch), Failure> {
+pub fn prepare(guest: Guest, repeatable: bool) -> Result<Simulation, Failure> {
     let inherited = std::env::vars_os().filter(|_| !repeatable);
     let mut environment: Vec<_> = inherited.map(|(name, value)| [name, value].join(OsStr::new("="))).collect();
     for name in guest.unset.iter().flat_map(|names| names.as_bytes().split(|&byte| byte == b',')) {
@@ -40,7 +40,18 @@ pub fn prepare(guest: Guest, repeatable: bool) -> Result<(Program, Launch), Fail
         strace: guest.strace,
         ..defaults
     };
-    Ok((program, launch))
+    Ok(simulation(program, launch))
+}
+
+/// The built-in program.
+pub fn demo() -> Simulation {
+    simulation(resparc::demo(), Launch { repeatable: true, ..Launch::default() })
+}
+
+fn simulation(program: Program, launch: Launch) -> Simulation {
+    let mut simulation = Simulation::new(program, launch);
+    simulation.hands_over_descriptors = true;
+    simulation
 }
 
 fn name_of(entry: &[u8]) -> Option<&[u8]> {

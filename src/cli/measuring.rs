@@ -14,9 +14,7 @@ pub fn measure(
     timing: Option<&Timing>,
     run: impl FnOnce(&mut Progress) -> Result<Outcome, Error>,
 ) -> Result<Outcome, Failure> {
-    let limit = options.max_instructions.filter(|_| options.region.is_none());
-    let total = limit.map(|measured| measured.saturating_add(options.skip));
-    let mut progress = Progress::new(total).map_err(Failure::Interrupt)?;
+    let mut progress = Progress::new(options).map_err(Failure::Interrupt)?;
     let outcome = run(&mut progress)?;
     if outcome.is_child {
         std::mem::forget(progress);

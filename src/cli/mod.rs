@@ -11,18 +11,18 @@ mod output;
 mod profile;
 mod progress;
 mod report;
+mod trace;
 
 use std::fmt::Display;
 use std::io::{self, Write};
 use std::net::{Ipv4Addr, TcpListener};
 use std::process::ExitCode;
 
-use arguments::{Arguments, Command, Measurement, Model};
+use arguments::{Arguments, Command, Measurement};
 use clap::error::ErrorKind;
 use failure::Failure;
-use job::{Job, Timed, simulate};
-use resparc::machine_file::{self, MachineError};
-use resparc::{Launch, Pipeview, Timing};
+use job::{Job, simulate};
+use resparc::machine_file;
 
 pub fn main() -> ExitCode {
     let outcome = match Arguments::read(std::env::args_os().collect()) {
@@ -43,52 +43,36 @@ pub fn main() -> ExitCode {
 fn execute(command: Command) -> Result<ExitCode, Failure> {
     match command {
         Command::Demo { simulator, measurement, model } => {
-            let launch = Launch { repeatable: true, ..Launch::default() };
-            simulate((resparc::demo(), launch), &simulator, &measurement, Job::Time(&timed(model)?))
+            simulate(&simulator, &measurement, Job::Time(launch::demo(), &model.timed()?))
         }
         Command::Run { gdb, simulator, guest } => {
-            let guest = launch::prepare(guest, false)?;
-            simulate(
-                guest,
-                &simulator,
-                &Measurement::default(),
-                gdb.map(listen).transpose()?.map_or(Job::Run, Job::Debug),
-            )
+            let simulation = launch::prepare(guest, false)?;
+            let job = match gdb {
+                Some(port) => Job::Debug(simulation, listen(port)?),
+                None => Job::Run(simulation),
+            };
+            simulate(&simulator, &Measurement::default(), job)
         }
         Command::Time { simulator, measurement, model, guest } => {
-            let timed = timed(model)?;
-            simulate(launch::prepare(guest, true)?, &simulator, &measurement, Job::Time(&timed))
+            let timed = model.timed()?;
+            simulate(&simulator, &measurement, Job::Time(launch::prepare(guest, true)?, &timed))
         }
         Command::Cache { simulator, measurement, caches, guest } => {
             let machine = caches.machine()?;
-            let (study, (program, launch)) = (caches.study(&machine)?, launch::prepare(guest, true)?);
-            let launch = Launch { windows: machine.core.windows as usize, ..launch };
-            simulate((program, launch), &simulator, &measurement, Job::Cache(&study, caches.lookup()))
+            let (study, mut simulation) = (caches.study(&machine)?, launch::prepare(guest, true)?);
+            simulation.launch.windows = machine.core.windows as usize;
+            simulate(&simulator, &measurement, Job::Cache(simulation, &study, caches.lookup()))
         }
         Command::Profile { simulator, measurement, views, model, guest } => {
-            let timed = views.timing.then(|| timed(model)).transpose()?;
-            simulate(launch::prepare(guest, true)?, &simulator, &measurement, Job::Profile(&views, timed.as_ref()))
+            let timed = views.timing.then(|| model.timed()).transpose()?;
+            simulate(&simulator, &measurement, Job::Profile(launch::prepare(guest, true)?, &views, timed.as_ref()))
         }
+        Command::Trace(tracing) => tracing.execute(),
         Command::Report { statistics, output } => report::write_files(&statistics, output).map(|()| ExitCode::SUCCESS),
         Command::Machine { machine, settings } => {
             print(machine_file::to_toml(&machine_file::load(&machine, &settings)?))
         }
     }
-}
-
-fn timed(model: Model) -> Result<Timed, MachineError> {
-    let mut timing = Timing::default();
-    timing.machine = machine_file::load(&model.machine, &model.settings)?;
-    timing.memo_limit = (!model.no_memo).then_some(model.memo_limit);
-    timing.interval = model.interval;
-    timing.pipeview = model.pipeview.is_some().then(|| {
-        let usual = Pipeview::default();
-        Pipeview {
-            start: model.pipeview_start.unwrap_or(usual.start),
-            length: model.pipeview_length.unwrap_or(usual.length),
-        }
-    });
-    Ok(Timed { timing, pipeview: model.pipeview })
 }
 
 fn listen(port: u16) -> Result<TcpListener, Failure> {

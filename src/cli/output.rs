@@ -2,7 +2,7 @@
 
 use std::collections::HashSet;
 use std::fs::{self, File, Permissions};
-use std::io::{self, BufWriter, Write};
+use std::io::{self, BufWriter, Seek, Write};
 use std::os::unix::fs::PermissionsExt;
 use std::path::{self, Path, PathBuf};
 
@@ -23,29 +23,56 @@ enum Place {
     Stream(File),
 }
 
+/// An output that is too large for memory. It gathers in a file that has no name, and so is gone however the command ends.
+pub struct Spool {
+    pub file: File,
+    /// A stream is written directly.
+    output: Option<Output>,
+}
+
 /// The files that one command will write.
 #[derive(Default)]
-pub struct Outputs(HashSet<PathBuf>);
+pub struct Outputs {
+    paths: HashSet<PathBuf>,
+    inputs: Vec<PathBuf>,
+}
 
 impl Outputs {
-    /// Prepares an output if the user has named it, and fails if it would replace an earlier one.
-    pub fn prepare(&mut self, name: Option<&Path>) -> Result<Option<Output>, Failure> {
-        match name.map(|name| Output::prepare(name.into())).transpose()? {
-            Some(Output { name, place: Place::File(path) }) if !self.0.insert(path.clone()) => {
+    /// For a command that reads these files.
+    pub fn beside<'a>(inputs: impl IntoIterator<Item = &'a Path>) -> Self {
+        Self { inputs: inputs.into_iter().filter_map(|path| fs::canonicalize(path).ok()).collect(), ..Self::default() }
+    }
+
+    /// Makes sure that `name` can be written, and that it replaces neither an input nor an earlier output. It leaves what is
+    /// there as it is.
+    pub fn add(&mut self, name: &Path) -> Result<Output, Failure> {
+        match Output::new(Place::find(name), name.into())? {
+            Output { name, place: Place::File(path) } if self.inputs.contains(&path) => {
+                Err(Failure::Usage(format!("an output would replace {name:?}; give it a file of its own")))
+            }
+            Output { name, place: Place::File(path) } if !self.paths.insert(path.clone()) => {
                 Err(Failure::Usage(format!("{name:?} is named for two outputs; give each a file of its own")))
             }
             output => Ok(output),
         }
     }
+
+    /// Likewise, if the user has named it.
+    pub fn prepare(&mut self, name: Option<&Path>) -> Result<Option<Output>, Failure> {
+        name.map(|name| self.add(name)).transpose()
+    }
+}
+
+impl Spool {
+    /// Puts what was written in its place.
+    pub fn finish(mut self) -> Result<(), Failure> {
+        let copy = |out: &mut dyn Write| self.file.rewind().and_then(|()| io::copy(&mut self.file, out)).map(drop);
+        self.output.map_or(Ok(()), |output| output.write_with(copy))
+    }
 }
 
 impl Output {
-    /// Makes sure that `name` can be written, and leaves what is there as it is.
-    pub fn prepare(name: PathBuf) -> Result<Self, Failure> {
-        Self::new(Place::find(&name), name)
-    }
-
-    /// Likewise for an absolute path in a directory that others can write: a link there is replaced, not followed.
+    /// Prepares an absolute path in a directory that others can write: a link there is replaced, not followed.
     pub fn replacing(name: PathBuf) -> Result<Self, Failure> {
         Self::new(Place::file(name.clone()), name)
     }
@@ -58,9 +85,14 @@ impl Output {
         self.place.write(fill).map_err(|cause| Failure::Output { path: self.name, cause })
     }
 
-    /// Whether writing it would replace the file at `path`.
-    pub fn replaces(&self, path: &Path) -> bool {
-        matches!(&self.place, Place::File(ours) if fs::canonicalize(path).is_ok_and(|theirs| theirs == *ours))
+    pub fn spool(self) -> Result<Spool, Failure> {
+        match self.place {
+            Place::Stream(file) => Ok(Spool { file, output: None }),
+            Place::File(ref path) => match tempfile::tempfile_in(path.parent().unwrap_or(path)) {
+                Ok(file) => Ok(Spool { file, output: Some(self) }),
+                Err(cause) => Err(Failure::Output { path: self.name, cause }),
+            },
+        }
     }
 
     fn new(place: io::Result<Place>, name: PathBuf) -> Result<Self, Failure> {

@@ -1,17 +1,15 @@
 //! The options of `resparc profile`, and what it prints and writes beside the statistics.
 
-use std::fs::File;
-use std::io::{self, Seek, Write};
+use std::io::{self, Write};
 use std::num::NonZeroU64;
 use std::path::PathBuf;
 
 use clap::Args;
-use resparc::Error;
 use resparc::profile::{Profile, Profiling};
 
 use super::arguments::parse_positive;
 use super::failure::Failure;
-use super::output::{Output, Outputs};
+use super::output::{Output, Outputs, Spool};
 use super::say;
 
 #[derive(Debug, Args)]
@@ -45,18 +43,16 @@ pub struct Files<'a> {
     views: &'a Views,
     callgrind: Option<Output>,
     folded: Option<Output>,
-    /// The vectors have no bound, so they gather in a file that has no name, and so is gone however the run ends.
-    vectors: Option<(Output, File)>,
+    vectors: Option<Spool>,
 }
 
 impl Views {
     pub fn prepare(&self, outputs: &mut Outputs) -> Result<Files<'_>, Failure> {
-        let spool = |output| tempfile::tempfile().map(|spool| (output, spool)).map_err(Error::Vectors);
         Ok(Files {
             views: self,
             callgrind: outputs.prepare(self.callgrind.as_deref())?,
             folded: outputs.prepare(self.folded.as_deref())?,
-            vectors: outputs.prepare(self.bbv.as_deref())?.map(spool).transpose()?,
+            vectors: outputs.prepare(self.bbv.as_deref())?.map(Output::spool).transpose()?,
         })
     }
 }
@@ -64,7 +60,8 @@ impl Views {
 impl Files<'_> {
     pub fn profiling(&mut self) -> Profiling<'_> {
         let mut profiling = Profiling::default();
-        profiling.vectors = self.vectors.as_mut().map(|(_, spool)| (self.views.bbv_interval, spool as &mut dyn Write));
+        profiling.vectors =
+            self.vectors.as_mut().map(|spool| (self.views.bbv_interval, &mut spool.file as &mut dyn Write));
         profiling
     }
 
@@ -74,13 +71,10 @@ impl Files<'_> {
         if profile.is_truncated() {
             say("the program has too many chains of calls: some stacks lack their outer callers");
         }
-        let unspool = |(file, mut spool): (Output, File)| {
-            file.write_with(|file| spool.rewind().and_then(|()| io::copy(&mut spool, file)).map(drop))
-        };
         let mut results = vec![
             self.callgrind.map_or(Ok(()), |file| file.write_with(|file| profile.write_callgrind(file))),
             self.folded.map_or(Ok(()), |file| file.write_with(|file| profile.write_folded(file))),
-            self.vectors.map_or(Ok(()), unspool),
+            self.vectors.map_or(Ok(()), Spool::finish),
         ];
         for name in &self.views.annotate {
             results.push(profile.annotate(name).map(|text| _ = write!(io::stderr(), "{text}")).map_err(Failure::from));

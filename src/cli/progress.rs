@@ -7,7 +7,7 @@ use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::{Duration, Instant};
 
 use indicatif::{ProgressBar, ProgressStyle};
-use resparc::Monitor;
+use resparc::{Monitor, Options};
 
 /// A shorter run shows nothing.
 const QUIET_START: Duration = Duration::from_secs(1);
@@ -21,8 +21,9 @@ pub struct Progress {
 }
 
 impl Progress {
-    /// For a run of `total` instructions, if that is known.
-    pub fn new(total: Option<u64>) -> io::Result<Self> {
+    pub fn new(options: &Options) -> io::Result<Self> {
+        let limit = options.max_instructions.filter(|_| options.region.is_none());
+        let total = limit.map(|measured| measured.saturating_add(options.skip));
         let interrupted = Arc::new(AtomicBool::new(false));
         signal_hook::flag::register(libc::SIGINT, Arc::clone(&interrupted))?;
         Ok(Self { bar: None, total, started: Instant::now(), interrupted })

@@ -6,14 +6,11 @@ use resparc::Statistics;
 use resparc::report::Report;
 
 use super::failure::Failure;
-use super::output::Output;
+use super::output::{Output, Outputs};
 
 pub fn write_files(paths: &[PathBuf], page: PathBuf) -> Result<(), Failure> {
-    let (page, mut report) = (Output::prepare(page)?, Report::default());
+    let (page, mut report) = (Outputs::beside(paths.iter().map(PathBuf::as_path)).add(&page)?, Report::default());
     for path in paths {
-        if page.replaces(path) {
-            return Err(Failure::Usage(format!("the page would replace {path:?}; give it a file of its own")));
-        }
         let is_ambiguous = paths.iter().filter(|other| title(other) == title(path)).count() > 1;
         report.add_file(&if is_ambiguous { path.display().to_string() } else { title(path) }, path)?;
     }

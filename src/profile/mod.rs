@@ -50,14 +50,14 @@ impl Simulation {
         monitor: &mut dyn Monitor,
     ) -> Result<Outcome, Error> {
         let Some(timing) = profiling.timing else {
-            return self.record((), options, profiling, monitor, |_, _, _| {});
+            return self.profile_with((), options, profiling, monitor, |_, _, _| {});
         };
         let mut timer = self.timer(options, timing)?;
         timer.start_billing();
-        self.record(timer, options, profiling, monitor, |timer, run, outcome| timer.conclude(run, outcome))
+        self.profile_with(timer, options, profiling, monitor, |timer, run, outcome| timer.conclude(run, outcome))
     }
 
-    fn record<B: Biller>(
+    fn profile_with<B: Biller>(
         self,
         biller: B,
         options: &Options,

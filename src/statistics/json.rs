@@ -40,6 +40,9 @@ impl Serialize for File<'_> {
         if let Some(timed) = &self.0.timed {
             insert_machine(&mut root, timed);
         }
+        if let Some(wrong_paths) = &self.0.wrong_paths {
+            root["resurrection"] = json!(wrong_paths.resurrection);
+        }
         insert_statistics(&mut root, Scope::Run(self.0));
         let mut map = serializer.serialize_map(None)?;
         for (key, value) in root.as_object().into_iter().flatten() {

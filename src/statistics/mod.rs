@@ -14,6 +14,7 @@ use resparc_uarch::{Machine, MemoCounters, Totals};
 
 use crate::cache::CacheStatistics;
 use crate::profile::Profile;
+use crate::trace::WrongPathCounts;
 
 /// What a run measured. It displays as a summary.
 #[derive(Clone, Debug)]
@@ -27,6 +28,10 @@ pub struct Statistics {
     pub(crate) timed: Option<Timed>,
     pub(crate) watched: Option<Watched>,
     pub(crate) profile: Option<Profile>,
+    /// The size of the trace that it has recorded.
+    pub(crate) trace_bytes: Option<u64>,
+    /// What only the timing of a trace has.
+    pub(crate) wrong_paths: Option<WrongPathCounts>,
 }
 
 /// What only a run on Active Memory has.
@@ -93,6 +98,21 @@ impl Statistics {
     /// The profile of a run that [made one](crate::Simulation::profile).
     pub fn profile(&self) -> Option<&Profile> {
         self.profile.as_ref()
+    }
+
+    pub(crate) fn new(instructions: u64, elapsed: Duration, is_partial: bool) -> Self {
+        Self {
+            is_partial,
+            instructions,
+            region_entries: None,
+            elapsed,
+            translator: TranslatorCounters::default(),
+            timed: None,
+            watched: None,
+            profile: None,
+            trace_bytes: None,
+            wrong_paths: None,
+        }
     }
 
     fn interval_ends(&self) -> Option<&[Totals]> {

@@ -3,36 +3,35 @@
 //! The guest runs ahead of the model until it mispredicts or the queues fill. At a mispredict the model catches up, and
 //! then takes wrong-path blocks until the branch resolves.
 
+mod backend;
 mod intervals;
-mod meter;
 mod operations;
 mod pipeview;
 mod prediction;
 mod recorder;
 mod wrong_path;
 
+pub(crate) use backend::Backend;
 pub(crate) use intervals::MAX_INTERVALS;
-use meter::Details;
-use operations::Operations;
+pub(crate) use operations::{describe, stored};
 pub use pipeview::Pipeview;
-use prediction::Predictors;
-use recorder::Recorder;
+pub(crate) use prediction::{Guess, Sequel};
+pub(crate) use recorder::Recorder;
 use resparc_runtime::code::Block;
+use resparc_runtime::linux::Process;
 use resparc_runtime::memory::Access;
 use resparc_runtime::{Address, Burst, Guest, Observer, Speculation};
-use resparc_translator::{ChainCompiler, HostError, Instrument, Probes, Reports, Scouts, Tiering};
-use resparc_uarch::{Ledger, Machine, Model, Predictor, Queues};
+use resparc_translator::{HostError, Instrument, Probes, Reports, Scouts, Tiering};
+use resparc_uarch::{Ledger, Predictor};
 
-use crate::{SettingError, Timing};
+use crate::run::{Meter, Run};
+use crate::statistics::Timed;
+use crate::{Outcome, SettingError, Timing};
 
 /// The observer that times a guest.
 pub(crate) struct Timer {
-    machine: Machine,
-    model: Model,
-    recorder: Recorder,
-    predictors: Predictors,
+    backend: Backend,
     speculation: Speculation,
-    details: Details,
     scouts: Option<Scouts>,
     /// The `pc` and `npc` before each block of the wrong path that is being interpreted.
     trail: Vec<(Address, Address)>,
@@ -44,12 +43,8 @@ impl Timer {
     /// A `custom` predictor takes the place of the machine's.
     pub fn new(timing: &Timing, custom: Option<Box<dyn Predictor>>) -> Result<Self, SettingError> {
         Ok(Self {
-            machine: timing.machine.clone(),
-            model: Model::new(&timing.machine, timing.memo_limit)?,
-            recorder: Recorder::new(),
-            predictors: Predictors::new(&timing.machine, custom),
+            backend: Backend::new(timing, custom)?,
             speculation: Speculation::default(),
-            details: Details::new(timing),
             scouts: None,
             trail: Vec::new(),
             forks: Vec::new(),
@@ -58,41 +53,43 @@ impl Timer {
 
     /// Has hot replay chains and wrong paths compiled, as eagerly as `tiering` has guest code translated.
     pub fn compile_with(&mut self, tiering: Tiering) -> Result<(), HostError> {
-        self.model.compile_with(Box::new(ChainCompiler::new(tiering)?), tiering.threshold.into());
-        self.scouts = Scouts::new(tiering, self.predictors.branches())?;
+        self.backend.compile_with(tiering)?;
+        self.scouts = Scouts::new(tiering, self.backend.predictors.branches())?;
         Ok(())
     }
 
     /// Has instructions charged for what they cost.
     pub fn start_billing(&mut self) {
-        self.model.start_billing();
+        self.backend.model.start_billing();
     }
 
     /// Takes out the charges for all that is queued.
     pub fn take_ledger(&mut self, guest: &Guest) -> Ledger {
-        self.catch_up(guest);
-        self.model.take_ledger()
+        self.backend.catch_up(&guest.code);
+        self.backend.model.take_ledger()
     }
 
-    /// Returns how many mispredicts are then unresolved.
-    fn catch_up(&mut self, guest: &Guest) -> usize {
-        self.model.consume(&mut self.recorder.queues, &Operations(&guest.code))
+    /// Lets the pipeline drain, and adds the counts and the view of the pipeline to the outcome of the run.
+    pub fn conclude(&mut self, run: &Run, outcome: &mut Outcome) {
+        let (timed, pipeview) = self.backend.conclude(&run.process, run.measured);
+        outcome.statistics.timed = Some(Timed { scouts: self.scouts.as_ref().map_or(0, Scouts::count), ..timed });
+        outcome.pipeview = pipeview;
     }
 }
 
 impl Observer for Timer {
     #[inline(always)]
     fn access(&mut self, access: Access, address: Address, size: u64) {
-        self.recorder.queues.push_access(resparc_uarch::Access::new(address.0, size, access == Access::Write));
+        self.backend.recorder.queues.push_access(resparc_uarch::Access::new(address.0, size, access == Access::Write));
     }
 
     fn burst(&mut self, start: Address, pc: Address, burst: Burst) {
-        self.recorder.burst(start, pc, burst);
+        self.backend.recorder.burst(start, pc, burst);
     }
 
     #[inline]
     fn block(&mut self, guest: &mut Guest, block: Block) {
-        if self.recorder.block(block, self.predictors.resolve(guest, block)) {
+        if self.backend.recorder.block(block, self.backend.predictors.resolve(guest, block)) {
             self.speculate(guest, block);
         } else {
             self.make_room(guest);
@@ -100,8 +97,7 @@ impl Observer for Timer {
     }
 
     fn code_will_change(&mut self, guest: &mut Guest) {
-        self.catch_up(guest);
-        self.model.forget_code();
+        self.backend.forget_code(&guest.code);
         self.scouts.iter_mut().for_each(Scouts::clear);
     }
 }
@@ -109,14 +105,23 @@ impl Observer for Timer {
 impl Instrument for Timer {
     #[inline]
     fn probes(&mut self) -> Option<Probes<'_>> {
-        let reports = Reports { branches: self.predictors.branches(), jumps: self.predictors.need_jumps() };
-        Some(Probes { queues: &mut self.recorder.queues, reports })
+        let Backend { recorder, predictors, .. } = &mut self.backend;
+        let reports = Reports { branches: predictors.branches(), jumps: predictors.need_jumps(), everything: false };
+        Some(Probes { queues: &mut recorder.queues, reports })
     }
 
     #[inline]
     fn make_room(&mut self, guest: &mut Guest) {
-        if self.recorder.queues.room() < Queues::RUN_AHEAD {
-            self.catch_up(guest);
-        }
+        self.backend.make_room(&guest.code);
+    }
+}
+
+impl Meter for Timer {
+    fn attend(&mut self, process: &Process, measured: u64) -> u64 {
+        self.backend.attend(process, measured)
+    }
+
+    fn suspend(&mut self, process: &Process) {
+        self.backend.drain(process);
     }
 }

@@ -1,6 +1,6 @@
 //! SPARC instructions as operations of the timing model.
 
-use resparc_runtime::code::Code;
+use resparc_runtime::code::Listing;
 use resparc_runtime::cpu::{FloatRegister, Register, layout};
 use resparc_runtime::ieee::{Arithmetic, Format, Precision};
 use resparc_runtime::isa::{Alu, Float, Instruction, Operands, Space, State, Test, Transfer};
@@ -25,9 +25,9 @@ pub(super) fn variant(burst: Burst) -> u8 {
 }
 
 /// Describes events from the decoded code.
-pub(super) struct Operations<'a>(pub &'a Code);
+pub(super) struct Operations<'a, L>(pub &'a L);
 
-impl Program for Operations<'_> {
+impl<L: Listing> Program for Operations<'_, L> {
     fn describe(&self, event: Event, operations: &mut Vec<Operation>) {
         let at = |offset: u8| self.0.instruction(Address(event.address()) + offset.into());
         if let Some(&burst) = BURSTS.iter().find(|&&burst| variant(burst) == event.variant()) {
@@ -67,7 +67,8 @@ fn describe_burst(burst: Burst, instruction: Instruction) -> Vec<Operation> {
     }
 }
 
-fn describe(instruction: Instruction, offset: u8) -> Operation {
+/// The operation of an instruction that lies `offset` bytes from the start of its event.
+pub(crate) fn describe(instruction: Instruction, offset: u8) -> Operation {
     let new = |class| Operation::new(class, offset);
     match instruction {
         Instruction::SetHigh { rd: Register::ZERO, .. } | Instruction::Hint => new(Class::None),
@@ -106,6 +107,22 @@ fn describe(instruction: Instruction, offset: u8) -> Operation {
         }
         Instruction::Float { op, rd, rs1, rs2 } => float_operation(op, [rd, rs1, rs2], offset),
         Instruction::Vis { op, rd, rs1, rs2 } => vis_operation(op, [rd, rs1, rs2], offset),
+    }
+}
+
+/// The registers that an instruction writes to memory. They are not among its sources.
+pub(crate) fn stored(instruction: Instruction) -> Vec<Name> {
+    match instruction {
+        Instruction::Store { rd, .. } => integer(rd).into_iter().collect(),
+        Instruction::Transfer { op, .. } => match op {
+            Transfer::Store { rd, .. } | Transfer::Swap { rd } => integer(rd).into_iter().collect(),
+            Transfer::StorePair { rd } => [rd, rd.partner()].into_iter().filter_map(integer).collect(),
+            Transfer::CompareAndSwap { rd, expected, .. } => [rd, expected].into_iter().filter_map(integer).collect(),
+            Transfer::StoreFloat { precision, rd } => float(precision, rd).collect(),
+            Transfer::StoreFsr { .. } => vec![FCC[0]],
+            _ => Vec::new(),
+        },
+        _ => Vec::new(),
     }
 }
 

@@ -4,6 +4,7 @@ use std::collections::{BTreeSet, VecDeque};
 use std::fmt::{self, Write};
 
 use resparc_runtime::Address;
+use resparc_runtime::code::{Listing, Resurrected};
 use resparc_runtime::isa;
 use resparc_runtime::linux::Process;
 use resparc_uarch::{Class, Note, Progress};
@@ -30,6 +31,44 @@ pub struct Pipeview {
 impl Default for Pipeview {
     fn default() -> Self {
         Self { start: 0, length: 10_000 }
+    }
+}
+
+/// What is being timed.
+pub(crate) trait Subject {
+    fn code(&self) -> &impl Listing;
+
+    fn word_at(&self, pc: Address) -> Option<u32>;
+
+    fn function_at(&self, pc: Address) -> Option<String>;
+}
+
+impl Subject for Process {
+    fn code(&self) -> &impl Listing {
+        &self.guest().code
+    }
+
+    /// The notes are read a few instructions late, by when the code may have changed.
+    fn word_at(&self, pc: Address) -> Option<u32> {
+        self.guest().memory.fetch(pc).ok().filter(|&word| isa::decode(word) == self.code().instruction(pc))
+    }
+
+    fn function_at(&self, pc: Address) -> Option<String> {
+        Process::function_at(self, pc)
+    }
+}
+
+impl Subject for Resurrected {
+    fn code(&self) -> &impl Listing {
+        self
+    }
+
+    fn word_at(&self, pc: Address) -> Option<u32> {
+        self.word(pc).map(|word| word.bits)
+    }
+
+    fn function_at(&self, _: Address) -> Option<String> {
+        None
     }
 }
 
@@ -71,14 +110,14 @@ impl Log {
         (self.in_flight, self.fetched) = (vec![None; in_flight].into(), fetched);
     }
 
-    pub fn read(&mut self, &Note { cycle, position, progress, .. }: &Note, process: &Process) {
+    pub fn read(&mut self, &Note { cycle, position, progress, .. }: &Note, subject: &impl Subject) {
         if let Progress::Fetched { address, class, is_instruction, is_on_wrong_path } = progress {
             // A wrong path goes with the instruction before it.
             let number = self.fetched - u64::from(is_on_wrong_path);
             self.fetched += u64::from(is_instruction && !is_on_wrong_path);
             let row = (self.view.start..self.end()).contains(&number).then(|| {
                 self.go_to(cycle);
-                self.start_row(number, label(Address(address), (!is_instruction).then_some(class), process))
+                self.start_row(number, label(Address(address), (!is_instruction).then_some(class), subject))
             });
             return self.in_flight.push_back(row);
         }
@@ -168,11 +207,8 @@ impl Log {
 }
 
 /// The text of the instruction at `pc`, or of `further` work that it causes, and the name of its function.
-fn label(pc: Address, further: Option<Class>, process: &Process) -> (String, Option<String>) {
-    let guest = process.guest();
-    // The notes are read a few instructions late, by when the code may have changed.
-    let word = guest.memory.fetch(pc).ok().filter(|&word| isa::decode(word) == guest.code.instruction(pc));
-    let text = word.map_or("(code that has changed)".into(), |word| isa::disassemble(word, pc));
+fn label(pc: Address, further: Option<Class>, subject: &impl Subject) -> (String, Option<String>) {
+    let text = subject.word_at(pc).map_or("(code that has changed)".into(), |word| isa::disassemble(word, pc));
     let work = match further {
         None => "",
         Some(Class::Serial) => " [trap]",
@@ -180,5 +216,5 @@ fn label(pc: Address, further: Option<Class>, process: &Process) -> (String, Opt
         Some(Class::None) => " [return from trap]",
         Some(_) => " [load]",
     };
-    (format!("{:x}: {text}{work}", pc.0), process.function_at(pc))
+    (format!("{:x}: {text}{work}", pc.0), subject.function_at(pc))
 }

@@ -2,22 +2,42 @@
 //!
 //! The target buffer knows a transfer by the last instruction that is fetched before it, which is usually its delay slot.
 
-use resparc_runtime::Guest;
 use resparc_runtime::code::{Block, Ending, Linkage};
+use resparc_runtime::{Address, Guest};
 use resparc_translator::Branches;
 use resparc_uarch::{Directions, Machine, Predictor, Targets, Transfer};
 
-pub(super) struct Predictors {
+pub(crate) struct Predictors {
     directions: Directions,
     targets: Option<Targets>,
 }
 
 /// What fetch made of the end of a block.
 #[derive(Clone, Copy)]
-pub(super) struct Guess {
+pub(crate) struct Guess {
     pub mispredicted: bool,
     /// Whether, if it left the straight path, it knew where to go.
     pub knows_target: bool,
+}
+
+/// What follows a block. Only the prediction of targets asks.
+pub(crate) trait Sequel {
+    fn linkage(&self, block: Block) -> Linkage;
+
+    /// Where the block's transfer leads.
+    fn destination(&self) -> Address;
+}
+
+impl Sequel for Guest {
+    #[inline]
+    fn linkage(&self, block: Block) -> Linkage {
+        block.linkage(&self.code)
+    }
+
+    #[inline]
+    fn destination(&self) -> Address {
+        self.cpu.destination()
+    }
 }
 
 impl Predictors {
@@ -28,23 +48,34 @@ impl Predictors {
         }
     }
 
-    /// For a block on a wrong path, after which `guest` is.
+    /// For a block on a wrong path.
     #[inline(always)]
-    pub fn consult(&self, guest: &Guest, block: Block) -> Guess {
-        let knows = |targets: &Targets| targets.knows(key(block), transfer(guest, block, block.linkage(&guest.code)));
+    pub fn consult(&self, sequel: &impl Sequel, block: Block) -> Guess {
         Guess {
             mispredicted: block.branch().is_some_and(|(branch, taken)| self.directions.mispredicts(branch.0, taken)),
-            knows_target: self.targets.as_ref().is_some_and(knows),
+            knows_target: self.knows_target(sequel, block),
         }
     }
 
     /// Likewise on the correct path, where the predictors then learn from the block.
     #[inline(always)]
-    pub fn resolve(&mut self, guest: &Guest, block: Block) -> Guess {
+    pub fn resolve(&mut self, sequel: &impl Sequel, block: Block) -> Guess {
         Guess {
             mispredicted: block.branch().is_some_and(|(branch, taken)| self.directions.resolve(branch.0, taken)),
-            knows_target: self.targets.as_mut().is_some_and(|targets| resolve_target(targets, guest, block)),
+            knows_target: self.targets.as_mut().is_some_and(|targets| resolve_target(targets, sequel, block)),
         }
+    }
+
+    #[inline(always)]
+    pub fn predicts_taken(&self, branch: Address) -> bool {
+        !self.directions.mispredicts(branch.0, true)
+    }
+
+    /// As in a [`Guess`].
+    #[inline(always)]
+    pub fn knows_target(&self, sequel: &impl Sequel, block: Block) -> bool {
+        let knows = |targets: &Targets| targets.knows(key(block), transfer(sequel, block, sequel.linkage(block)));
+        self.targets.as_ref().is_some_and(knows)
     }
 
     /// What translated code can do for them at a conditional branch.
@@ -69,9 +100,9 @@ impl Predictors {
 }
 
 #[inline(never)]
-fn resolve_target(targets: &mut Targets, guest: &Guest, block: Block) -> bool {
-    let linkage = block.linkage(&guest.code);
-    let transfer = transfer(guest, block, linkage);
+fn resolve_target(targets: &mut Targets, sequel: &impl Sequel, block: Block) -> bool {
+    let linkage = sequel.linkage(block);
+    let transfer = transfer(sequel, block, linkage);
     let was_known = targets.knows(key(block), transfer);
     if matches!(block.ending, Ending::Jump | Ending::Indirect | Ending::Branch { taken: true, has_slot: true }) {
         targets.train(key(block), transfer);
@@ -87,8 +118,8 @@ fn key(block: Block) -> u64 {
 }
 
 /// The transfer that fetch makes at the end of `block`, if it makes one.
-fn transfer(guest: &Guest, block: Block, linkage: Linkage) -> Transfer {
-    let target = guest.cpu.destination();
+fn transfer(sequel: &impl Sequel, block: Block, linkage: Linkage) -> Transfer {
+    let target = sequel.destination();
     match (block.ending, linkage) {
         (_, Linkage::Return(offset)) => Transfer::Return((target - offset as u64).0),
         (Ending::Indirect, _) => Transfer::Indirect(target.0),

@@ -7,7 +7,7 @@ use resparc_uarch::{Event, Flow, Queues};
 use super::operations::variant;
 use super::prediction::Guess;
 
-pub(super) struct Recorder {
+pub(crate) struct Recorder {
     pub queues: Box<Queues>,
     /// How many instructions of the current block are queued already.
     queued: u8,

@@ -76,6 +76,8 @@ pub struct Reports {
     pub branches: Branches,
     /// Whether it leaves those that end with any other transfer.
     pub jumps: bool,
+    /// Whether it leaves all the others too, and has the interpreter turn every window.
+    pub everything: bool,
 }
 
 /// What translated code does at a conditional branch.
@@ -108,6 +110,7 @@ impl Reports {
     /// Whether `block` is reported whatever the predictor says.
     pub(crate) fn include(self, block: Block) -> bool {
         match block.ending {
+            _ if self.everything => true,
             Ending::Next => false,
             Ending::Jump | Ending::Indirect => self.jumps,
             Ending::Branch { .. } => self.branches == Branches::Reported,

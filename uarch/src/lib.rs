@@ -9,6 +9,7 @@
 
 pub mod active;
 mod caches;
+mod census;
 pub mod chain;
 mod counters;
 mod cycle;
@@ -24,6 +25,7 @@ mod prediction;
 mod queues;
 
 pub use caches::CacheCounters;
+pub use census::Census;
 pub use counters::{Cause, Counters};
 pub use dice::Dice;
 pub use ledger::{Account, Item, Ledger};

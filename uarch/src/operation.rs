@@ -91,6 +91,15 @@ impl Name {
             Self::Windowed(n) => Self::FIRST_WINDOWED + n % 32,
         }
     }
+
+    const fn from_code(code: u8) -> Self {
+        match code {
+            ..32 => Self::Integer(code),
+            32..64 => Self::Status(code - 32),
+            64..Self::FIRST_WINDOWED => Self::Float(code - 64),
+            _ => Self::Windowed(code - Self::FIRST_WINDOWED),
+        }
+    }
 }
 
 /// One slot's worth of work. Most instructions are one operation.
@@ -144,6 +153,21 @@ impl Operation {
     #[must_use]
     pub const fn auxiliary(self) -> Self {
         Self { is_instruction: false, ..self }
+    }
+
+    /// What it [reads](Self::reads).
+    pub fn sources(&self) -> impl Iterator<Item = Name> {
+        self.sources.as_slice().iter().map(|&code| Name::from_code(code))
+    }
+
+    /// What it [writes](Self::writes).
+    pub fn destinations(&self) -> impl Iterator<Item = Name> {
+        self.destinations.as_slice().iter().map(|&code| Name::from_code(code))
+    }
+
+    /// How far it [slides](Self::slides) the window.
+    pub const fn slide(&self) -> i8 {
+        self.slide
     }
 }
 

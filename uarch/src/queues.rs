@@ -103,8 +103,9 @@ impl Access {
         self.0
     }
 
+    /// That of its first byte.
     #[inline]
-    pub(crate) const fn address(self) -> u64 {
+    pub const fn address(self) -> u64 {
         self.0 >> Self::ADDRESS_SHIFT
     }
 
@@ -115,13 +116,15 @@ impl Access {
         self.is_store() & (last.wrapping_sub(load.address()) < load.size() + self.size() - 1)
     }
 
+    /// Whether it writes.
     #[inline]
-    pub(crate) const fn is_store(self) -> bool {
+    pub const fn is_store(self) -> bool {
         self.0 & 1 != 0
     }
 
+    /// Its bytes.
     #[inline]
-    const fn size(self) -> u64 {
+    pub const fn size(self) -> u64 {
         (self.0 as u8 >> 1) as u64
     }
 }
@@ -206,6 +209,13 @@ impl Queues {
             self.events.copy_within(count..self.event_count, 0);
             self.event_count -= count;
         }
+    }
+
+    /// Empties queues that no model consumes, and returns the accesses that they held.
+    #[inline]
+    pub fn take_accesses(&mut self) -> &[Access] {
+        self.event_count = 0;
+        &self.accesses[..std::mem::take(&mut self.access_count)]
     }
 
     /// Where the next event and the next access go, for translated code to append in place.

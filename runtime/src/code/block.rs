@@ -1,6 +1,7 @@
 //! Where blocks end, and how an executed block is reported.
 
-use super::Entry;
+use std::borrow::Borrow;
+
 use crate::Address;
 use crate::cpu::Cpu;
 use crate::isa::{Instruction, Test};
@@ -61,10 +62,10 @@ impl Block {
     /// Describes the execution of `entries`. `in_slot` says that the first was a delay slot whose transfer was taken,
     /// and `taken` is the outcome of the conditional branch among them, if there is one.
     #[inline]
-    pub fn new(start: Address, entries: &[Entry], in_slot: bool, taken: bool) -> Self {
+    pub fn new(start: Address, entries: &[impl Borrow<Instruction>], in_slot: bool, taken: bool) -> Self {
         let (transfer, has_slot) = match entries {
-            [.., transfer, _] if transfer.instruction.transfers_control() => (Some(transfer.instruction), true),
-            _ => (entries.last().map(|last| last.instruction), false),
+            [.., transfer, _] if transfer.borrow().transfers_control() => (Some(*transfer.borrow()), true),
+            _ => (entries.last().map(|last| *last.borrow()), false),
         };
         let ending = match transfer {
             Some(Instruction::Branch { test: Test::Always, .. } | Instruction::Call { .. }) => Ending::Jump,

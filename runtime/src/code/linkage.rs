@@ -1,6 +1,6 @@
 //! Calls and returns, as the conventions of SPARC tell them from other transfers.
 
-use super::{Block, Code, Ending};
+use super::{Block, Ending, Listing};
 use crate::Address;
 use crate::cpu::{Cpu, Register};
 use crate::isa::Instruction;
@@ -19,7 +19,7 @@ pub enum Linkage {
 impl Block {
     /// What its transfer does to the chain of calls.
     #[inline]
-    pub fn linkage(self, code: &Code) -> Linkage {
+    pub fn linkage(self, code: &impl Listing) -> Linkage {
         if !matches!(self.ending, Ending::Jump | Ending::Indirect) {
             return Linkage::None;
         }

@@ -8,12 +8,15 @@
 
 mod block;
 mod linkage;
+mod resurrected;
 mod tree;
 
+use std::borrow::Borrow;
 use std::ops::Range;
 
 pub use block::{Block, Ending, MAX_BLOCK_LENGTH};
 pub use linkage::Linkage;
+pub use resurrected::{NoRoom, Resurrected, Word};
 use tree::Tree;
 
 use crate::Address;
@@ -33,6 +36,12 @@ pub struct Entry {
     length: u8,
     /// How often an engine has counted an entry to that block.
     heat: u16,
+}
+
+/// Code that can be read by address.
+pub trait Listing {
+    /// The instruction at `pc`. It is illegal if it is not known.
+    fn instruction(&self, pc: Address) -> Instruction;
 }
 
 struct Page {
@@ -76,16 +85,6 @@ impl Code {
     #[inline]
     pub fn decoded(&self, pc: Address) -> &[Entry] {
         self.pages.get(pc.0 / PAGE_SIZE).map_or(&[], |page| page.block(index(pc)))
-    }
-
-    /// The instruction that was decoded at `pc`, as a part of any block.
-    #[inline]
-    pub fn instruction(&self, pc: Address) -> Instruction {
-        let entry = |page, index: usize| self.pages.get(page).map(|page: &Page| page.entries[index].instruction);
-        let own =
-            entry(pc.0 / PAGE_SIZE, index(pc)).filter(|instruction| !matches!(instruction, Instruction::Invalid(_)));
-        let as_delay_slot = || entry((pc - 4).0 / PAGE_SIZE, index(pc - 4) + 1);
-        own.or_else(as_delay_slot).unwrap_or(Page::UNDECODED)
     }
 
     /// The words of the volatile block at `pc`, which memory must still hold for it to be valid.
@@ -155,6 +154,25 @@ impl Code {
     #[inline]
     pub fn has_forgotten(&self) -> bool {
         !self.forgotten.is_empty()
+    }
+}
+
+impl Listing for Code {
+    /// The instruction that was decoded at `pc`, as a part of any block.
+    #[inline]
+    fn instruction(&self, pc: Address) -> Instruction {
+        let entry = |page, index: usize| self.pages.get(page).map(|page: &Page| page.entries[index].instruction);
+        let own =
+            entry(pc.0 / PAGE_SIZE, index(pc)).filter(|instruction| !matches!(instruction, Instruction::Invalid(_)));
+        let as_delay_slot = || entry((pc - 4).0 / PAGE_SIZE, index(pc - 4) + 1);
+        own.or_else(as_delay_slot).unwrap_or(Page::UNDECODED)
+    }
+}
+
+impl Borrow<Instruction> for Entry {
+    #[inline]
+    fn borrow(&self) -> &Instruction {
+        &self.instruction
     }
 }
 

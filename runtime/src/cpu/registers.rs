@@ -119,6 +119,7 @@ pub struct Registers {
     /// The distance from the oldest resident window to the newest when all windows are in use.
     span: usize,
     pub(super) file: [u64; FILE],
+    was_flushed: bool,
 }
 
 /// Which part of the file is in use. Register `r` of the window at position `w` is `file[w + r]`.
@@ -148,7 +149,7 @@ impl Registers {
     pub fn new(windows: usize) -> Self {
         assert!(Self::WINDOWS.contains(&windows));
         let position = Position { current: TOP, ..Position::default() };
-        let mut registers = Self { position, span: (windows - 2) * STEP, file: [0; FILE] };
+        let mut registers = Self { position, span: (windows - 2) * STEP, file: [0; FILE], was_flushed: true };
         registers.set_oldest(TOP);
         registers
     }
@@ -162,6 +163,7 @@ impl Registers {
 
     /// Writes every window but the current one to the stack, as `flushw` does.
     pub fn flush(&mut self, memory: &mut Memory) -> Result<(), Trap> {
+        self.was_flushed = true;
         while self.can_restore() {
             self.spill(memory)?;
         }
@@ -175,7 +177,19 @@ impl Registers {
 
     /// Reloads the current window's `%l` and `%i` registers from its save area, and forgets all older windows.
     pub fn load_current(&mut self, memory: &Memory) -> Result<(), Trap> {
+        self.was_flushed = true;
         self.load(self.position.current, memory)
+    }
+
+    /// The save area of each resident window but the current one, the oldest first.
+    pub fn resident_areas(&self, width: Width) -> impl Iterator<Item = SaveArea> {
+        let Position { current, oldest, .. } = self.position;
+        (current + STEP..oldest + STEP).step_by(STEP).rev().map(move |window| self.save_area(window, width))
+    }
+
+    /// Whether they are new, or the kernel has emptied them, since the last call.
+    pub(crate) fn take_flush(&mut self) -> bool {
+        std::mem::take(&mut self.was_flushed)
     }
 
     #[inline]

@@ -1,7 +1,7 @@
 //! `save`, `restore` and `flushw`, with the spills and fills that the kernel's trap handlers would make.
 
 use super::Core;
-use crate::cpu::SaveArea;
+use crate::cpu::{Register, SaveArea};
 use crate::memory::Access;
 use crate::{Address, Burst, Observer, Trap};
 
@@ -11,6 +11,7 @@ impl<O: Observer> Core<'_, O> {
         if !self.cpu.registers.can_save() {
             self.spill(pc)?;
         }
+        self.report_turn();
         self.make_way(true);
         self.cpu.registers.turn(true);
         Ok(())
@@ -22,6 +23,7 @@ impl<O: Observer> Core<'_, O> {
         if !self.cpu.registers.can_restore() {
             self.fill(pc)?;
         }
+        self.report_turn();
         self.cpu.registers.turn(false);
         Ok(())
     }
@@ -30,7 +32,13 @@ impl<O: Observer> Core<'_, O> {
         while self.cpu.registers.can_restore() {
             self.spill(pc)?;
         }
+        self.report_turn();
         Ok(())
+    }
+
+    #[inline(always)]
+    fn report_turn(&mut self) {
+        self.observer.turn(SaveArea::at(self.cpu.registers[Register::FRAME], self.cpu.width));
     }
 
     /// Ensures that the register file has slots for the next window, and tells the observer which they are.

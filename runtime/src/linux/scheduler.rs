@@ -43,7 +43,8 @@ impl Kernel {
             }
             let horizon = Horizon { pause: horizon.pause.min(self.next_pause()), ..horizon };
             let interrupted = (self.guest.cpu.spot() != spot).then_some(spot);
-            engine.resume(&self.guest, Resumption { thread: self.threads.current().id, interrupted });
+            let has_flushed = self.guest.cpu.registers.take_flush();
+            engine.resume(&self.guest, Resumption { thread: self.threads.current().id, interrupted, has_flushed });
             if let Err(trap) = engine.run(&mut self.guest, horizon) {
                 self.handle_trap(trap);
             }

@@ -48,6 +48,11 @@ impl Program {
         &self.path
     }
 
+    /// The contents of its file.
+    pub fn bytes(&self) -> &[u8] {
+        &self.bytes
+    }
+
     /// The width of its pointers.
     pub fn width(&self) -> Width {
         self.headers.width

@@ -6,7 +6,7 @@ use std::cell::Cell;
 use std::ops::Range;
 
 use indexmap::{IndexMap, IndexSet};
-use resparc_runtime::code::{Block, Ending, Linkage};
+use resparc_runtime::code::{Block, Ending, Linkage, Listing};
 use resparc_runtime::cpu::Register;
 use resparc_runtime::isa::Instruction;
 use resparc_runtime::{Address, Guest};

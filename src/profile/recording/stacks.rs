@@ -117,7 +117,7 @@ impl Stacks {
 
     /// Follows what the kernel has done. After a mere pause that is nothing.
     /// `link` is where a function that starts at `now` would return to.
-    pub fn resume(&mut self, Resumption { thread, interrupted }: Resumption, now: Spot, link: Address) {
+    pub fn resume(&mut self, Resumption { thread, interrupted, .. }: Resumption, now: Spot, link: Address) {
         if thread != self.thread {
             let next = self.waiting.remove(&thread).unwrap_or(Stack::new());
             self.waiting

@@ -20,7 +20,8 @@ impl Emitter<'_, '_, Region<'_>> {
         let (at_limit, turned) = (self.cold_block(), self.b.create_block());
         let position = self.b.ins().load(I64, TRUSTED, self.guest, cpu(layout::WINDOW));
         let limit = self.b.ins().load(I64, TRUSTED, self.guest, cpu(limit));
-        let is_at_limit = self.b.ins().icmp(IntCC::Equal, position, limit);
+        let is_reported = self.unit.request.target.reports.is_some_and(|reports| reports.everything);
+        let is_at_limit = self.b.ins().icmp(IntCC::Equal, position, if is_reported { position } else { limit });
         self.divert_if(is_at_limit, at_limit);
         let position = self.b.ins().iadd_imm_s(position, step * layout::WINDOW_STEP as i64);
         self.b.ins().store(TRUSTED, position, self.guest, cpu(layout::WINDOW));

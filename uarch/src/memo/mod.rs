@@ -22,7 +22,7 @@ use tallies::Tallies;
 use crate::chain::{Compiler, Guards};
 use crate::pipeline::Pipeline;
 use crate::port::{Answer, Path, Port, Question, World};
-use crate::{Counters, Event, Ledger, Program};
+use crate::{Census, Counters, Event, Ledger, Program};
 
 /// The most bytes whose actions a [`Link`] can tell apart, with a margin for the step that goes over.
 const MAX_LIMIT: u64 = 60 << 30;
@@ -175,6 +175,12 @@ impl Memo {
         std::mem::take(&mut self.tallies.ledger)
     }
 
+    /// That of the steps that were replayed.
+    pub fn census(&mut self) -> Census {
+        self.replayed();
+        self.tallies.census
+    }
+
     /// The fetches, loads and stores that compiled code has answered itself.
     pub fn hits(&self) -> [u64; 3] {
         self.chains.as_ref().map(Chains::hits).unwrap_or_default()
@@ -219,7 +225,8 @@ impl Memo {
         // A new configuration's first step is the next to be recorded, so it will lie right after this one.
         self.current = self.configurations.intern(pipeline, self.arena.end().next());
         self.pipeline_at = self.current;
-        self.tallies.push(self.arena.push(Action::end(advance, self.current)), counters, pipeline.charges());
+        let end = self.arena.push(Action::end(advance, self.current));
+        self.tallies.push(end, counters, pipeline.charges(), pipeline.squashes());
         if self.size() >= self.limit {
             self.flush(pipeline, |_| {});
         }

@@ -14,7 +14,7 @@ use crate::machine::SettingError;
 use crate::memo::Memo;
 use crate::pipeline::Pipeline;
 use crate::port::{Path, World};
-use crate::{CacheCounters, Counters, Event, Ledger, Machine, MemoCounters, Program, Queues};
+use crate::{CacheCounters, Census, Counters, Event, Ledger, Machine, MemoCounters, Program, Queues};
 
 /// A pipeline and its caches.
 #[derive(Debug)]
@@ -81,6 +81,16 @@ impl Model {
         let mut ledger = self.pipeline.take_ledger();
         self.memo.iter_mut().for_each(|memo| ledger.absorb(memo.take_ledger()));
         ledger
+    }
+
+    /// Has the wrong paths counted. Call it before anything is consumed.
+    pub fn start_census(&mut self) {
+        self.pipeline.start_census();
+    }
+
+    /// The census so far.
+    pub fn census(&mut self) -> Census {
+        self.pipeline.census().plus(self.memo.as_mut().map(Memo::census).unwrap_or_default())
     }
 
     /// Fetches all that is queued, empties the queues, and returns how many mispredicts are then unresolved.

@@ -34,8 +34,9 @@ impl Pipeline {
 
     /// Removes all that was fetched after the fork at `depth`.
     fn squash(&mut self, depth: usize) {
+        let (fork, _) = self.in_flight.forks[depth];
+        self.count_run(fork + 1..self.in_flight.tail);
         let (in_flight, counters) = (&mut self.in_flight, &mut self.step.counters);
-        let (fork, _) = in_flight.forks[depth];
         let squashed = (fork + 1..in_flight.tail).filter(|&sequence| in_flight[sequence].operation.is_instruction);
         counters.wrong_path_instructions += squashed.count() as u32;
         let forker = in_flight[fork].index;

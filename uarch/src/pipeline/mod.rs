@@ -12,6 +12,7 @@ mod code;
 mod configuration;
 mod front_end;
 mod in_flight;
+mod surveying;
 mod units;
 mod witness;
 
@@ -19,6 +20,7 @@ use billing::Bill;
 use code::Code;
 use front_end::{Feed, Fetch};
 use in_flight::{InFlight, Stage};
+use surveying::Survey;
 use units::Units;
 pub(crate) use witness::Change;
 pub use witness::Progress;
@@ -38,6 +40,7 @@ pub(crate) struct Pipeline {
     now: Cycle,
     step: Step,
     bill: Option<Bill>,
+    survey: Option<Survey>,
     /// Only tests turn this off, to see that it changes nothing.
     pub skips_idle_cycles: bool,
 }
@@ -66,6 +69,7 @@ impl Pipeline {
             now: Cycle::default(),
             step: Step::default(),
             bill: None,
+            survey: None,
             skips_idle_cycles: true,
         }
     }
@@ -75,6 +79,7 @@ impl Pipeline {
         self.step = Step { start: self.now, base: self.in_flight.next_slot, busy: true, ..Step::default() };
         let mut feed = Feed::new(event, self.code.operations(event, program));
         self.bill.iter_mut().for_each(Bill::open);
+        self.survey.iter_mut().for_each(Survey::open);
         while self.fetch(&mut feed, port) {
             feed.next().into_iter().for_each(|operation| self.name_heir(operation));
             self.tick();

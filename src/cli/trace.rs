@@ -1,0 +1,127 @@
+//! `resparc trace`.
+
+use std::io::{self, Write};
+use std::path::{Path, PathBuf};
+use std::process::ExitCode;
+
+use clap::{Args, Subcommand};
+use resparc::trace::{AddressGuess, AtHole, Format, Resurrection, Trace, Tree};
+use resparc::{Ending, Error, Options};
+
+use super::arguments::{Guest, Measurement, Model, Simulator, Stretch};
+use super::ending::end_as;
+use super::failure::Failure;
+use super::job::{Job, simulate};
+use super::launch;
+use super::output::Outputs;
+use super::progress::Progress;
+
+#[derive(Debug, Subcommand)]
+pub enum Tracing {
+    /// Run a program, and write the instructions that it retires
+    Record {
+        /// Write the trace to FILE
+        #[arg(short, long, value_name = "FILE")]
+        output: PathBuf,
+        #[command(flatten)]
+        simulator: Simulator,
+        #[command(flatten)]
+        measurement: Measurement,
+        #[command(flatten)]
+        guest: Guest,
+    },
+    /// Time a trace, with wrong paths from the code that it shows
+    #[command(mut_arg("function", |option| option.hide(true)), mut_arg("markers", |option| option.hide(true)))]
+    Time {
+        /// A file that `resparc trace record` has written
+        #[arg(value_name = "TRACE")]
+        trace: PathBuf,
+        #[command(flatten)]
+        simulator: Simulator,
+        #[command(flatten)]
+        measurement: Measurement,
+        #[command(flatten)]
+        wrong_paths: WrongPaths,
+        #[command(flatten)]
+        model: Model,
+    },
+    /// Write a trace in the format of Dinero or ChampSim
+    Export {
+        /// A file that `resparc trace record` has written
+        #[arg(value_name = "TRACE")]
+        trace: PathBuf,
+        /// The format to write
+        #[arg(long, value_enum, default_value_t = Format::Din)]
+        format: Format,
+        /// Write to FILE, rather than to standard output
+        #[arg(short, long, value_name = "FILE")]
+        output: Option<PathBuf>,
+        #[command(flatten)]
+        stretch: Stretch,
+    },
+}
+
+#[derive(Debug, Args)]
+#[command(next_help_heading = "Wrong paths")]
+pub struct WrongPaths {
+    /// When to build the tree of code that wrong paths are fetched from
+    #[arg(long, value_enum, default_value_t)]
+    tree: Tree,
+    /// Add the code of another trace of the same program to the tree
+    #[arg(long, value_name = "TRACE")]
+    merge: Vec<PathBuf>,
+    /// Where a load or store on a wrong path is taken to go
+    #[arg(long, value_enum, default_value_t)]
+    addresses: AddressGuess,
+    /// What fetch does where the tree has no code
+    #[arg(long, value_enum, default_value_t)]
+    hole: AtHole,
+}
+
+impl Tracing {
+    pub fn execute(self) -> Result<ExitCode, Failure> {
+        match self {
+            Self::Record { output, simulator, measurement, guest } => {
+                simulate(&simulator, &measurement, Job::Record(launch::prepare(guest, true)?, &output))
+            }
+            Self::Time { trace, simulator, measurement, wrong_paths, model } => simulate(
+                &simulator,
+                &measurement,
+                Job::TimeTrace(&trace, &wrong_paths.resurrection()?, &model.timed()?),
+            ),
+            Self::Export { trace, format, output, stretch } => export(&trace, format, output.as_deref(), &stretch),
+        }
+    }
+}
+
+impl WrongPaths {
+    fn resurrection(self) -> Result<Resurrection, Failure> {
+        if self.tree == Tree::None && !self.merge.is_empty() {
+            return Err(Failure::Usage("--merge adds to the tree, so it cannot go with --tree none".into()));
+        }
+        let mut resurrection = Resurrection::default();
+        (resurrection.tree, resurrection.merged) = (self.tree, self.merge);
+        (resurrection.addresses, resurrection.hole) = (self.addresses, self.hole);
+        Ok(resurrection)
+    }
+}
+
+fn export(path: &Path, format: Format, output: Option<&Path>, stretch: &Stretch) -> Result<ExitCode, Failure> {
+    let (trace, mut options) = (Trace::open(path).map_err(Error::from)?, Options::default());
+    (options.skip, options.max_instructions) = (stretch.skip, stretch.max_instructions);
+    let mut spool = Outputs::beside([path]).prepare(output)?.map(|output| output.spool()).transpose()?;
+    let mut stdout = io::stdout().lock();
+    let out: &mut dyn Write = match &mut spool {
+        Some(spool) => &mut spool.file,
+        None => &mut stdout,
+    };
+    let mut progress = Progress::new(&options).map_err(Failure::Interrupt)?;
+    let ending = match trace.export(&options, format, out, &mut progress) {
+        // The reader has all that it wants, as `head` has.
+        Err(Error::Export(cause)) if output.is_none() && cause.kind() == io::ErrorKind::BrokenPipe => Ending::Limit,
+        outcome => outcome?,
+    };
+    progress.clear();
+    spool.filter(|_| ending != Ending::Interrupted).map(|spool| spool.finish()).transpose()?;
+    Ok(end_as(&ending))
+}

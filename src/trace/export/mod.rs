@@ -1,0 +1,113 @@
+//! Writing a trace in the formats of other simulators.
+
+mod champsim;
+mod din;
+
+use std::io::{self, Write};
+
+use champsim::ChampSim;
+use clap::ValueEnum;
+use din::Din;
+use resparc_runtime::Address;
+use resparc_runtime::code::Resurrected;
+use resparc_uarch::Access;
+
+use super::passage::Passage;
+use super::reader::{Follower, Reader};
+use super::scene::Stage;
+use super::touches::Sink;
+use super::{Problem, Trace};
+use crate::{Ending, Error, Monitor, Options};
+
+/// The instructions between two writes.
+const BATCH: u64 = 4096;
+
+/// The trace format of another simulator.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, ValueEnum)]
+#[non_exhaustive]
+pub enum Format {
+    /// Dinero's traditional din: a line for each reference, with its kind and address.
+    Din,
+    /// Dinero IV's extended din, which adds the size.
+    Xdin,
+    /// ChampSim's: a record of 64 bytes for each instruction.
+    #[value(name = "champsim")]
+    ChampSim,
+}
+
+impl Trace {
+    /// Writes the instructions that `options` select, with the spills and fills of the run that was recorded.
+    pub fn export(
+        self,
+        options: &Options,
+        format: Format,
+        out: &mut dyn Write,
+        monitor: &mut dyn Monitor,
+    ) -> Result<Ending, Error> {
+        let dialect: Box<dyn Dialect> = match format {
+            Format::Din | Format::Xdin => Box::new(Din { is_extended: format == Format::Xdin }),
+            Format::ChampSim => Box::new(ChampSim::new()),
+        };
+        let mut exporter =
+            Exporter { dialect, addresses: Vec::new(), accesses: Vec::new(), bytes: Vec::new(), out, health: Ok(()) };
+        let (windows, in_file) = (self.source.header.windows, |problem: Problem| problem.in_file(&self.path));
+        let mut reader = Reader::new(self.source, Resurrected::default(), windows, options).map_err(in_file)?;
+        let ending = reader.read(&mut exporter, monitor).map_err(in_file)?;
+        exporter.finish().map_err(Error::Export)?;
+        Ok(ending)
+    }
+}
+
+/// One format.
+trait Dialect {
+    /// Appends the instruction at `pc` in `passage`, which has made these `accesses`.
+    fn write(&mut self, out: &mut Vec<u8>, code: &Resurrected, passage: &Passage, pc: Address, accesses: &[Access]);
+
+    /// Appends what it has held back.
+    fn finish(&mut self, _out: &mut Vec<u8>) {}
+}
+
+struct Exporter<'a> {
+    dialect: Box<dyn Dialect>,
+    /// Those of the current passage, and the address of the instruction of each.
+    accesses: Vec<Access>,
+    addresses: Vec<Address>,
+    bytes: Vec<u8>,
+    out: &'a mut dyn Write,
+    health: io::Result<()>,
+}
+
+impl Exporter<'_> {
+    fn finish(mut self) -> io::Result<()> {
+        self.health?;
+        self.dialect.finish(&mut self.bytes);
+        self.out.write_all(&self.bytes)?;
+        self.out.flush()
+    }
+}
+
+impl Sink for Exporter<'_> {
+    fn access(&mut self, pc: Address, access: Access) {
+        self.addresses.push(pc);
+        self.accesses.push(access);
+    }
+}
+
+impl Follower for Exporter<'_> {
+    fn passage(&mut self, stage: &mut Stage, passage: &Passage) {
+        let mut first = 0;
+        for pc in passage.label.addresses(passage.way.length) {
+            let end = self.addresses.partition_point(|&address| address <= pc);
+            let accesses = &self.accesses[std::mem::replace(&mut first, end)..end];
+            self.dialect.write(&mut self.bytes, &stage.code, passage, pc, accesses);
+        }
+        self.accesses.clear();
+        self.addresses.clear();
+    }
+
+    fn attend(&mut self, _: &Resurrected, _: u64) -> Option<u64> {
+        self.health = self.out.write_all(&self.bytes);
+        self.bytes.clear();
+        self.health.is_ok().then_some(BATCH)
+    }
+}

@@ -1,0 +1,117 @@
+//! Signed numbers of 56 bits, in one to eight bytes.
+//!
+//! The bytes are little-endian. Their lowest bits are as many zeros as there are further bytes, and then a one, so reading
+//! a number takes no branch.
+
+use resparc_runtime::Address;
+
+/// Numbers that are appended, or read in order.
+#[derive(Default)]
+pub(in crate::trace) struct Stream {
+    pub(super) bytes: Vec<u8>,
+    /// It passes the end if more is read than there is.
+    pub(super) position: usize,
+    /// Where the code that was last written or read ends.
+    pub(super) end_of_code: Address,
+}
+
+impl Stream {
+    /// Appends the low 56 bits of `number`.
+    #[inline]
+    pub fn put(&mut self, number: i64) {
+        let number = number << 8 >> 8;
+        let length = (i64::BITS + 1 - (number ^ number >> 63).leading_zeros()).div_ceil(7);
+        let end = self.bytes.len() + length as usize;
+        self.bytes.extend(((number << 1 | 1) << (length - 1)).to_le_bytes());
+        self.bytes.truncate(end);
+    }
+
+    /// The next number, or 0 past the end.
+    #[inline(always)]
+    pub fn take(&mut self) -> i64 {
+        let word = match self.bytes.get(self.position..self.position + 8).and_then(<[u8]>::as_array) {
+            Some(&bytes) => i64::from_le_bytes(bytes),
+            None => self.last_word(),
+        };
+        let length = (word | 0x80).trailing_zeros() + 1;
+        self.position += length as usize;
+        word << (64 - 8 * length) >> (64 - 7 * length)
+    }
+
+    /// Appends all 64 bits, as two numbers.
+    pub fn put_address(&mut self, Address(address): Address) {
+        self.put((address >> 32) as i64);
+        self.put((address as u32).into());
+    }
+
+    pub fn take_address(&mut self) -> Address {
+        Address((self.take() << 32 | self.take()) as u64)
+    }
+
+    pub fn put_word(&mut self, pc: Address, bits: u32) {
+        self.put((pc - self.end_of_code) as i64 / 4);
+        self.put(bits.into());
+        self.end_of_code = pc + 4;
+    }
+
+    pub fn take_word(&mut self) -> (Address, u32) {
+        let pc = self.end_of_code + (4 * self.take()) as u64;
+        self.end_of_code = pc + 4;
+        (pc, self.take() as u32)
+    }
+
+    #[inline(always)]
+    pub fn has_more(&self) -> bool {
+        self.position < self.bytes.len()
+    }
+
+    /// Whether just what it holds has been read.
+    pub fn is_spent(&self) -> bool {
+        self.position == self.bytes.len()
+    }
+
+    pub(super) fn clear(&mut self) {
+        self.bytes.clear();
+        (self.position, self.end_of_code) = Default::default();
+    }
+
+    #[cold]
+    fn last_word(&self) -> i64 {
+        let rest = self.bytes.get(self.position..).unwrap_or_default();
+        rest.iter().rfold(0, |word, &byte| word << 8 | i64::from(byte))
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use proptest::prelude::*;
+
+    use super::*;
+
+    #[test]
+    fn each_byte_holds_seven_bits() {
+        let bytes = |number| {
+            let mut stream = Stream::default();
+            stream.put(number);
+            stream.bytes
+        };
+        assert_eq!([0, 63, -1, -64].map(bytes), [[0x01], [0x7f], [0xff], [0x81]]);
+        assert_eq!([64, -65].map(bytes), [[0x02, 0x01], [0xfe, 0xfe]]);
+        assert_eq!(bytes(-1 << 55), [0x80, 0, 0, 0, 0, 0, 0, 0x80]);
+    }
+
+    proptest! {
+        #[test]
+        fn what_is_put_is_taken(numbers in prop::collection::vec((any::<i64>(), 8..64), 0..20), address: u64) {
+            let mut stream = Stream::default();
+            stream.put_address(Address(address));
+            numbers.iter().for_each(|(number, shift)| stream.put(number >> shift));
+            prop_assert_eq!(stream.take_address(), Address(address));
+            for (number, shift) in numbers {
+                prop_assert_eq!(stream.take(), number >> shift);
+            }
+            prop_assert!(stream.is_spent());
+            prop_assert_eq!((stream.take(), stream.is_spent()), (0, false));
+        }
+    }
+}

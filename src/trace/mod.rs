@@ -1,0 +1,57 @@
+//! Traces: a run that is recorded once, and then timed on any machine without the program or its input.
+//!
+//! A trace has no wrong paths. They are fetched from *resurrected code*, the part of the program that the trace shows.
+//!
+//! ```
+//! use resparc::trace::{Resurrection, Trace};
+//! use resparc::{Launch, Options, Simulation, Timing};
+//!
+//! let mut options = Options::default();
+//! options.max_instructions = Some(100_000);
+//! let mut file = tempfile::NamedTempFile::new()?;
+//! Simulation::new(resparc::demo(), Launch::default()).record(&options, &mut file, &mut ())?;
+//!
+//! let trace = Trace::open(file.path())?;
+//! let outcome = trace.time(&Options::default(), &Timing::default(), &Resurrection::default(), &mut ())?;
+//! assert_eq!(outcome.statistics.count("target.instructions"), Some(100_000));
+//! # Ok::<(), Box<dyn std::error::Error>>(())
+//! ```
+
+mod encoder;
+mod error;
+mod export;
+mod format;
+mod passage;
+mod reader;
+mod recording;
+mod scene;
+mod sites;
+mod timing;
+mod touches;
+mod windows;
+
+use std::path::PathBuf;
+
+pub use error::{Problem, TraceError};
+pub use export::Format;
+use format::Source;
+pub(crate) use timing::WrongPathCounts;
+pub use timing::{AddressGuess, AtHole, Resurrection, Tree};
+
+use crate::Predictor;
+
+/// A trace file whose header is sound. The rest is read as it is used, in bounded memory.
+pub struct Trace {
+    /// Predicts the conditional branches, in place of the machine's `predictor.kind`.
+    pub predictor: Option<Box<dyn Predictor>>,
+    path: PathBuf,
+    source: Source,
+}
+
+impl Trace {
+    /// Opens a file or a pipe.
+    pub fn open(path: impl Into<PathBuf>) -> Result<Self, TraceError> {
+        let path = path.into();
+        Ok(Self { predictor: None, source: Source::open(&path).map_err(|problem| problem.in_file(&path))?, path })
+    }
+}

@@ -1,0 +1,228 @@
+//! From the numbers of a trace to the passages that a follower is told of.
+
+use std::ops::Range;
+
+use resparc_runtime::code::{MAX_BLOCK_LENGTH, NoRoom, Resurrected, Word};
+use resparc_runtime::cpu::Registers;
+use resparc_runtime::{Address, Burst};
+use resparc_uarch::Access;
+
+use super::Problem;
+use super::format::{Chunk, Source, Stream, order};
+use super::passage::{Label, Passage, Way};
+use super::scene::{Scene, Stage, THREADS};
+use super::sites::{SiteId, Sites};
+use super::touches::{Addresses, Sink};
+use super::windows::Frame;
+use crate::run::SLICE;
+use crate::{Ending, Monitor, Options};
+
+/// Is told of each measured passage, after its accesses.
+pub(super) trait Follower: Sink {
+    /// It may use the stage, provided that it leaves the sites and the windows as they were.
+    fn passage(&mut self, stage: &mut Stage, passage: &Passage);
+
+    /// A word that is no hole is about to be replaced by another.
+    fn code_will_change(&mut self, _: &Resurrected) {}
+
+    /// The program has run unrecorded.
+    fn gap(&mut self, _: &Resurrected) {}
+
+    /// As [`Meter::attend`](crate::run::Meter::attend), or `None` if it has failed.
+    fn attend(&mut self, code: &Resurrected, measured: u64) -> Option<u64>;
+}
+
+pub(super) struct Reader {
+    source: Source,
+    chunk: Chunk,
+    scene: Scene,
+    instructions: u64,
+    /// The instructions to tell the follower of.
+    wanted: Range<u64>,
+}
+
+/// Adds the words of a whole trace to `code`, where that has holes.
+pub(super) fn foresee(source: &mut Source, code: &mut Resurrected) -> Result<(), Problem> {
+    let mut chunk = Chunk::default();
+    while source.next_code(&mut chunk)? {
+        while chunk.code.has_more() {
+            let (pc, bits) = chunk.code.take_word();
+            if code.word(pc).is_none() {
+                code.insert(pc, Word { bits, is_foreseen: true }).map_err(|NoRoom| Problem::TooMuchCode)?;
+            }
+        }
+    }
+    Ok(())
+}
+
+impl Reader {
+    /// For a machine with so many `windows`, and with the code that is `foreseen`.
+    pub fn new(source: Source, foreseen: Resurrected, windows: u32, options: &Options) -> Result<Self, Problem> {
+        if options.region.is_some() {
+            return Err(Problem::Region);
+        }
+        let wanted = options.skip..options.skip.saturating_add(options.max_instructions.unwrap_or(u64::MAX));
+        Ok(Self { source, chunk: Chunk::default(), scene: Scene::new(foreseen, windows), instructions: 0, wanted })
+    }
+
+    pub fn code(&self) -> &Resurrected {
+        &self.scene.stage.code
+    }
+
+    /// The instructions that the follower has been told of.
+    pub fn measured(&self) -> u64 {
+        self.instructions.clamp(self.wanted.start, self.wanted.end) - self.wanted.start
+    }
+
+    /// Reads as far as the options, the follower and the monitor allow.
+    pub fn read(&mut self, follower: &mut impl Follower, monitor: &mut dyn Monitor) -> Result<Ending, Problem> {
+        let mut next_progress = SLICE;
+        while self.instructions < self.wanted.end {
+            if self.instructions >= next_progress {
+                if monitor.progress(self.instructions).is_break() {
+                    return Ok(Ending::Interrupted);
+                }
+                next_progress = self.instructions + SLICE;
+            }
+            let free = match self.wanted.start.saturating_sub(self.instructions + MAX_BLOCK_LENGTH as u64) {
+                0 => follower.attend(self.code(), self.measured()),
+                unmeasured => Some(unmeasured),
+            };
+            let Some(free) = free else { return Ok(Ending::Interrupted) };
+            let pause = self.instructions.saturating_add(free).min(next_progress).min(self.wanted.end);
+            while self.instructions < pause {
+                if self.chunk.path.has_more() {
+                    self.step(follower)?;
+                } else if !self.turn_chunk()? {
+                    return Ok(Ending::EndOfTrace);
+                }
+            }
+        }
+        Ok(Ending::Limit)
+    }
+
+    #[inline(always)]
+    fn step(&mut self, follower: &mut impl Follower) -> Result<(), Problem> {
+        let number = self.chunk.path.take();
+        let Scene { stage, here, nodes, .. } = &mut self.scene;
+        let Some((passage, next)) = nodes[*here].passages.get(number as usize) else {
+            return self.obey(number, follower);
+        };
+        let first = self.instructions;
+        (self.instructions, *here) = (first + u64::from(passage.way.length), *next);
+        if self.wanted.start <= first && self.instructions <= self.wanted.end {
+            play(passage, &mut self.chunk.addresses, stage, follower);
+            follower.passage(stage, passage);
+        } else {
+            let index = |count: u64| count.saturating_sub(first).min(passage.way.length.into()) as u8;
+            let indices = index(self.wanted.start)..index(self.wanted.end);
+            play_part(passage, indices, &mut self.chunk.addresses, stage, follower);
+        }
+        Ok(())
+    }
+
+    #[cold]
+    fn obey(&mut self, order: i64, follower: &mut impl Follower) -> Result<(), Problem> {
+        let (Chunk { code, path, .. }, scene) = (&mut self.chunk, &mut self.scene);
+        let mut below = |limit: usize| {
+            usize::try_from(path.take()).ok().filter(|&n| n < limit).ok_or(Problem::Corrupt("a number is out of range"))
+        };
+        match order {
+            order::WORD => {
+                let (pc, bits) = code.take_word();
+                if scene.stage.code.word(pc).is_some_and(|word| word.bits != bits) {
+                    follower.code_will_change(&scene.stage.code);
+                }
+                scene.learn(pc, bits)?;
+            }
+            order::DEFINE => {
+                let (length, taken) = (below(MAX_BLOCK_LENGTH + 1)? as u8, below(2)? == 1);
+                let way = Way { length, taken, target: path.take_address() };
+                scene.define(way, |usual| usual.wrapping_add_signed(path.take()))?;
+            }
+            order::GO_TO => scene.go_to(Label { pc: path.take_address(), npc: path.take_address() })?,
+            order::THREAD => scene.switch_to(below(THREADS)?),
+            order::RESIDENT => {
+                let count = below(*Registers::WINDOWS.end())?;
+                scene.stage.windows.reside(&(0..count).map(|_| Frame(path.take() as u64)).collect::<Vec<_>>());
+            }
+            order::GAP => follower.gap(&scene.stage.code),
+            _ => return Err(Problem::Corrupt("its path leads nowhere")),
+        }
+        Ok(())
+    }
+
+    /// Tells whether there is another chunk.
+    #[cold]
+    fn turn_chunk(&mut self) -> Result<bool, Problem> {
+        let Chunk { instructions, code, path, addresses } = &self.chunk;
+        let adds_up = *instructions == self.instructions && [code, path, addresses].into_iter().all(Stream::is_spent);
+        let has_more = self.source.next(&mut self.chunk)?;
+        if adds_up && (has_more || self.chunk.instructions == self.instructions) {
+            Ok(has_more)
+        } else {
+            Err(Problem::Corrupt("a chunk does not hold the instructions that it should"))
+        }
+    }
+}
+
+#[inline(always)]
+fn play(passage: &Passage, stream: &mut Stream, stage: &mut Stage, sink: &mut impl Sink) {
+    passage.touches.play(passage.label.pc, &mut Recorded { stream, sites: &mut stage.sites }, &mut stage.windows, sink);
+}
+
+/// Plays a passage, and tells the follower only of the instructions with these `indices`.
+#[inline(never)]
+fn play_part(
+    passage: &Passage,
+    indices: Range<u8>,
+    stream: &mut Stream,
+    stage: &mut Stage,
+    follower: &mut impl Follower,
+) {
+    let [start, end] = [indices.start, indices.end].map(|index| passage.label.pc + 4 * u64::from(index));
+    play(passage, stream, stage, &mut Part { code: start..end, sink: follower });
+    if !indices.is_empty() {
+        let part = passage.part(&stage.code, indices);
+        follower.passage(stage, &part);
+    }
+}
+
+/// The addresses of a trace.
+struct Recorded<'a> {
+    stream: &'a mut Stream,
+    sites: &'a mut Sites,
+}
+
+impl Addresses for Recorded<'_> {
+    #[inline(always)]
+    fn access(&mut self, site: SiteId) -> u64 {
+        self.sites[site].step(self.stream.take())
+    }
+
+    #[inline(always)]
+    fn frame(&mut self, frame: &mut Frame) {
+        frame.0 = frame.0.wrapping_add_signed(self.stream.take());
+    }
+}
+
+/// Passes on the accesses of some `code`, as if that were a block.
+struct Part<'a, S> {
+    code: Range<Address>,
+    sink: &'a mut S,
+}
+
+impl<S: Sink> Sink for Part<'_, S> {
+    #[inline]
+    fn access(&mut self, pc: Address, access: Access) {
+        if self.code.contains(&pc) {
+            self.sink.access(pc, access);
+        }
+    }
+
+    fn burst(&mut self, _: Address, pc: Address, burst: Burst) {
+        if self.code.contains(&pc) {
+            self.sink.burst(self.code.start, pc, burst);
+        }
+    }
+}

@@ -1,0 +1,143 @@
+//! Driving the timing model from a trace.
+
+mod resurrection;
+mod wrong_path;
+
+use std::time::Instant;
+
+use resparc_runtime::code::{Block, Linkage, Resurrected};
+use resparc_runtime::{Address, Burst};
+use resparc_uarch::{Access, Census};
+pub use resurrection::{AddressGuess, AtHole, Resurrection, Tree};
+use wrong_path::WrongPaths;
+
+use super::format::Source;
+use super::passage::Passage;
+use super::reader::{Follower, Reader, foresee};
+use super::scene::Stage;
+use super::touches::Sink;
+use super::{Problem, Trace, TraceError};
+use crate::timing::{Backend, Recorder, Sequel};
+use crate::{Engine, Error, Monitor, Options, Outcome, Timing};
+
+/// What became of the wrong paths of a trace.
+#[derive(Clone, Debug)]
+pub(crate) struct WrongPathCounts {
+    pub resurrection: Resurrection,
+    pub census: Census,
+    /// The runs on which fetch came to a hole.
+    pub incomplete: u64,
+    /// What they had fetched before their first.
+    pub instructions_before_holes: u64,
+}
+
+impl Trace {
+    /// Times the instructions that `options` select. Its engine only tells whether hot replay is compiled.
+    pub fn time(
+        mut self,
+        options: &Options,
+        timing: &Timing,
+        resurrection: &Resurrection,
+        monitor: &mut dyn Monitor,
+    ) -> Result<Outcome, Error> {
+        let (started, path) = (Instant::now(), self.path.clone());
+        let mut backend = Backend::new(timing, self.predictor.take())?;
+        if let Engine::Translator(tiering) = options.engine {
+            backend.compile_with(tiering)?;
+        }
+        backend.model.start_census();
+        let (source, code) = self.resurrect(resurrection)?;
+        let in_file = |problem: Problem| problem.in_file(&path);
+        let mut reader = Reader::new(source, code, timing.machine.core.windows, options).map_err(in_file)?;
+        let mut timer = Timer { backend, wrong_paths: WrongPaths::new(resurrection) };
+        let ending = reader.read(&mut timer, monitor).map_err(in_file)?;
+
+        let (timed, pipeview) = timer.backend.conclude(reader.code(), reader.measured());
+        let mut outcome = Outcome { pipeview, ..Outcome::new(ending, reader.measured(), started) };
+        outcome.statistics.timed = Some(timed);
+        outcome.statistics.wrong_paths = Some(timer.wrong_paths.finish(timer.backend.model.census()));
+        Ok(outcome)
+    }
+
+    /// The code that is known before the trace is read.
+    fn resurrect(self, resurrection: &Resurrection) -> Result<(Source, Resurrected), TraceError> {
+        let (Self { path, mut source, .. }, mut code) = (self, Resurrected::default());
+        if resurrection.tree == Tree::Beforehand {
+            let first_pass = if source.can_rewind() { foresee(&mut source, &mut code) } else { Err(Problem::Pipe) };
+            source = first_pass.and_then(|()| source.rewind()).map_err(|problem| problem.in_file(&path))?;
+        }
+        for path in &resurrection.merged {
+            let merge = |mut other: Source| match other.header.program == source.header.program {
+                true => foresee(&mut other, &mut code),
+                false => Err(Problem::OtherProgram),
+            };
+            Source::open(path).and_then(merge).map_err(|problem| problem.in_file(path))?;
+        }
+        Ok((source, code))
+    }
+}
+
+/// The follower that times a trace.
+struct Timer {
+    backend: Backend,
+    wrong_paths: WrongPaths,
+}
+
+impl Follower for Timer {
+    #[inline(always)]
+    fn passage(&mut self, stage: &mut Stage, passage: &Passage) {
+        self.wrong_paths.learn(passage);
+        if self.backend.recorder.block(passage.block, self.backend.predictors.resolve(passage, passage.block)) {
+            self.wrong_paths.follow(&mut self.backend, stage, passage);
+        } else {
+            self.backend.make_room(&stage.code);
+        }
+    }
+
+    fn code_will_change(&mut self, code: &Resurrected) {
+        self.backend.forget_code(code);
+        self.wrong_paths.forget_code();
+    }
+
+    fn gap(&mut self, code: &Resurrected) {
+        self.backend.drain(code);
+    }
+
+    fn attend(&mut self, code: &Resurrected, measured: u64) -> Option<u64> {
+        Some(self.backend.attend(code, measured))
+    }
+}
+
+impl Sink for Timer {
+    #[inline(always)]
+    fn access(&mut self, pc: Address, access: Access) {
+        self.backend.recorder.access(pc, access);
+    }
+
+    fn burst(&mut self, start: Address, pc: Address, burst: Burst) {
+        self.backend.recorder.burst(start, pc, burst);
+    }
+}
+
+impl Sink for Recorder {
+    #[inline(always)]
+    fn access(&mut self, _: Address, access: Access) {
+        self.queues.push_access(access);
+    }
+
+    fn burst(&mut self, start: Address, pc: Address, burst: Burst) {
+        Recorder::burst(self, start, pc, burst);
+    }
+}
+
+impl Sequel for Passage {
+    #[inline]
+    fn linkage(&self, _: Block) -> Linkage {
+        self.linkage
+    }
+
+    #[inline]
+    fn destination(&self) -> Address {
+        self.way.target
+    }
+}

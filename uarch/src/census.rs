@@ -1,0 +1,52 @@
+//! What the wrong paths were made of.
+//!
+//! What a step squashes follows from its configuration, its event and its answers, so it is memoized with it.
+
+/// The counts of squashed instructions. All that one mispredict squashes is a *run*.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct Census {
+    /// The runs of each length, by [`Self::SHORTEST`].
+    pub runs: [u64; Self::SHORTEST.len()],
+    /// Loads and atomic operations.
+    pub loads: u64,
+    /// Those of them that had issued to the data cache.
+    pub issued_loads: u64,
+    /// Stores.
+    pub stores: u64,
+    /// Conditional branches.
+    pub branches: u64,
+}
+
+/// One run.
+#[derive(Clone, Copy, Debug, Default)]
+pub(crate) struct Squash {
+    pub instructions: u16,
+    pub loads: u16,
+    pub issued_loads: u16,
+    pub stores: u16,
+    pub branches: u16,
+}
+
+impl Census {
+    /// The least length of each class of runs.
+    pub const SHORTEST: [u16; 7] = [0, 1, 4, 8, 16, 32, 64];
+
+    /// Counts a run that was squashed `times` times.
+    pub(crate) fn add(&mut self, squash: Squash, times: u64) {
+        self.runs[Self::SHORTEST.partition_point(|&shortest| shortest <= squash.instructions) - 1] += times;
+        self.loads += u64::from(squash.loads) * times;
+        self.issued_loads += u64::from(squash.issued_loads) * times;
+        self.stores += u64::from(squash.stores) * times;
+        self.branches += u64::from(squash.branches) * times;
+    }
+
+    pub(crate) fn plus(self, other: Self) -> Self {
+        Self {
+            runs: std::array::from_fn(|class| self.runs[class] + other.runs[class]),
+            loads: self.loads + other.loads,
+            issued_loads: self.issued_loads + other.issued_loads,
+            stores: self.stores + other.stores,
+            branches: self.branches + other.branches,
+        }
+    }
+}
