@@ -12,10 +12,15 @@ pub enum Burst {
     Spill,
     /// The 16 loads of a window fill.
     Fill,
-    /// The first seven doublewords of a block load. The instruction's own access is the eighth.
+    /// Seven doublewords of a block load. The instruction's own access is the eighth.
     BlockLoad,
     /// Likewise for a block store.
     BlockStore,
+}
+
+impl Burst {
+    /// The order in which a block load or store takes its doublewords.
+    pub const BLOCK_ORDER: [u8; 8] = [1, 2, 3, 4, 5, 6, 7, 0];
 }
 
 /// Watches a guest run. Every hook does nothing by default, and then costs nothing.

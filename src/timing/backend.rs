@@ -48,12 +48,13 @@ impl Backend {
     }
 
     /// Has the model fetch what is queued, and returns how many mispredicts are then unresolved.
+    #[inline(never)]
     pub fn catch_up(&mut self, code: &impl Listing) -> usize {
         self.model.consume(&mut self.recorder.queues, &Operations(code))
     }
 
     /// Leaves room for [`Queues::RUN_AHEAD`] instructions.
-    #[inline]
+    #[inline(always)]
     pub fn make_room(&mut self, code: &impl Listing) {
         if self.recorder.queues.room() < Queues::RUN_AHEAD {
             self.catch_up(code);

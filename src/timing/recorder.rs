@@ -32,6 +32,16 @@ impl Recorder {
         self.queued = before;
     }
 
+    /// Like [`Self::block`], with the event at hand that is `usual` for it: whole, not mispredicted, and with no known target.
+    #[inline(always)]
+    pub fn block_with(&mut self, usual: Event, block: &Block, guess: Guess) -> bool {
+        if guess.mispredicted | guess.knows_target | (self.queued > 0) {
+            return self.block(*block, guess);
+        }
+        self.queues.push_event(usual);
+        false
+    }
+
     /// Queues the rest of a block, and tells whether it was mispredicted.
     #[inline(always)]
     pub fn block(&mut self, block: Block, Guess { mispredicted, knows_target }: Guess) -> bool {

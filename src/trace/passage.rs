@@ -6,6 +6,7 @@ use resparc_runtime::Address;
 use resparc_runtime::code::{Block, Linkage, Listing, Resurrected};
 use resparc_runtime::cpu::Cpu;
 use resparc_runtime::isa::{Instruction, Test};
+use resparc_uarch::Event;
 
 use super::touches::Touches;
 
@@ -30,6 +31,8 @@ pub(super) struct Passage {
     pub label: Label,
     pub way: Way,
     pub block: Block,
+    /// That of the block, if fetch knows its direction but not its target.
+    pub event: Event,
     pub linkage: Linkage,
     /// What follows, unless the kernel steps in.
     pub next: Label,
@@ -88,7 +91,8 @@ impl Passage {
             instructions.push(instruction);
         }
         let block = Block::new(label.pc, &instructions, label.is_in_slot(), way.taken);
-        Some(Self { label, way, block, linkage: block.linkage(code), next, other, touches })
+        let event = resparc_translator::event(block, false, false);
+        Some(Self { label, way, block, event, linkage: block.linkage(code), next, other, touches })
     }
 
     /// The instructions with these indices, and none of their touches.

@@ -8,7 +8,7 @@ use resparc_runtime::{Address, Burst};
 use resparc_uarch::Access;
 
 use super::Problem;
-use super::format::{Chunk, Source, Stream, order};
+use super::format::{Chunk, Cursor, Source, Stream, order};
 use super::passage::{Label, Passage, Way};
 use super::scene::{Scene, Stage, THREADS};
 use super::sites::{SiteId, Sites};
@@ -90,9 +90,9 @@ impl Reader {
             };
             let Some(free) = free else { return Ok(Ending::Interrupted) };
             let pause = self.instructions.saturating_add(free).min(next_progress).min(self.wanted.end);
-            while self.instructions < pause {
+            while !self.follow_passages(follower, pause)? {
                 if self.chunk.path.has_more() {
-                    self.step(follower)?;
+                    self.obey(follower)?;
                 } else if !self.turn_chunk()? {
                     return Ok(Ending::EndOfTrace);
                 }
@@ -101,29 +101,41 @@ impl Reader {
         Ok(Ending::Limit)
     }
 
-    #[inline(always)]
-    fn step(&mut self, follower: &mut impl Follower) -> Result<(), Problem> {
-        let number = self.chunk.path.take();
-        let Scene { stage, here, nodes, .. } = &mut self.scene;
-        let Some((passage, next)) = nodes[*here].passages.get(number as usize) else {
-            return self.obey(number, follower);
-        };
-        let first = self.instructions;
-        (self.instructions, *here) = (first + u64::from(passage.way.length), *next);
-        if self.wanted.start <= first && self.instructions <= self.wanted.end {
-            play(passage, &mut self.chunk.addresses, stage, follower);
-            follower.passage(stage, passage);
-        } else {
-            let index = |count: u64| count.saturating_sub(first).min(passage.way.length.into()) as u8;
-            let indices = index(self.wanted.start)..index(self.wanted.end);
-            play_part(passage, indices, &mut self.chunk.addresses, stage, follower);
+    /// The hot loop. Tells whether it has come to the `pause`, rather than to an order or to the end of the chunk.
+    #[inline(never)]
+    fn follow_passages(&mut self, follower: &mut impl Follower, pause: u64) -> Result<bool, Problem> {
+        let (mut path, mut addresses) = (self.chunk.path.cursor(), self.chunk.addresses.cursor());
+        let (stage, nodes, wanted) = (&mut self.scene.stage, &self.scene.nodes[..], self.wanted.clone());
+        let (mut here, mut instructions) = (self.scene.here, self.instructions);
+        while instructions < pause
+            && let Some(index) = path.take_index()
+        {
+            let Some((passage, next)) = nodes[here].passages.get(index) else {
+                return Err(Problem::Corrupt("its path leads nowhere"));
+            };
+            let first = instructions;
+            (instructions, here) = (first + u64::from(passage.way.length), *next);
+            if wanted.start <= first && instructions <= wanted.end {
+                play(passage, &mut addresses, stage, follower);
+                follower.passage(stage, passage);
+            } else {
+                let index = |count: u64| count.saturating_sub(first).min(passage.way.length.into()) as u8;
+                let indices = index(wanted.start)..index(wanted.end);
+                let [start, end] = [indices.start, indices.end].map(|index| passage.label.pc + 4 * u64::from(index));
+                play(passage, &mut addresses, stage, &mut Part { code: start..end, sink: follower });
+                if !indices.is_empty() {
+                    follow_part(follower, stage, passage, indices);
+                }
+            }
         }
-        Ok(())
+        (self.scene.here, self.instructions) = (here, instructions);
+        Ok(instructions >= pause)
     }
 
     #[cold]
-    fn obey(&mut self, order: i64, follower: &mut impl Follower) -> Result<(), Problem> {
+    fn obey(&mut self, follower: &mut impl Follower) -> Result<(), Problem> {
         let (Chunk { code, path, .. }, scene) = (&mut self.chunk, &mut self.scene);
+        let order = path.take();
         let mut below = |limit: usize| {
             usize::try_from(path.take()).ok().filter(|&n| n < limit).ok_or(Problem::Corrupt("a number is out of range"))
         };
@@ -147,7 +159,7 @@ impl Reader {
                 scene.stage.windows.reside(&(0..count).map(|_| Frame(path.take() as u64)).collect::<Vec<_>>());
             }
             order::GAP => follower.gap(&scene.stage.code),
-            _ => return Err(Problem::Corrupt("its path leads nowhere")),
+            _ => return Err(Problem::Corrupt("it has an unknown order")),
         }
         Ok(())
     }
@@ -167,34 +179,23 @@ impl Reader {
 }
 
 #[inline(always)]
-fn play(passage: &Passage, stream: &mut Stream, stage: &mut Stage, sink: &mut impl Sink) {
+fn play(passage: &Passage, stream: &mut Cursor<'_>, stage: &mut Stage, sink: &mut impl Sink) {
     passage.touches.play(passage.label.pc, &mut Recorded { stream, sites: &mut stage.sites }, &mut stage.windows, sink);
 }
 
-/// Plays a passage, and tells the follower only of the instructions with these `indices`.
-#[inline(never)]
-fn play_part(
-    passage: &Passage,
-    indices: Range<u8>,
-    stream: &mut Stream,
-    stage: &mut Stage,
-    follower: &mut impl Follower,
-) {
-    let [start, end] = [indices.start, indices.end].map(|index| passage.label.pc + 4 * u64::from(index));
-    play(passage, stream, stage, &mut Part { code: start..end, sink: follower });
-    if !indices.is_empty() {
-        let part = passage.part(&stage.code, indices);
-        follower.passage(stage, &part);
-    }
+#[cold]
+fn follow_part(follower: &mut impl Follower, stage: &mut Stage, passage: &Passage, indices: Range<u8>) {
+    let part = passage.part(&stage.code, indices);
+    follower.passage(stage, &part);
 }
 
 /// The addresses of a trace.
-struct Recorded<'a> {
-    stream: &'a mut Stream,
+struct Recorded<'a, 'c> {
+    stream: &'a mut Cursor<'c>,
     sites: &'a mut Sites,
 }
 
-impl Addresses for Recorded<'_> {
+impl Addresses for Recorded<'_, '_> {
     #[inline(always)]
     fn access(&mut self, site: SiteId) -> u64 {
         self.sites[site].step(self.stream.take())

@@ -93,12 +93,12 @@ impl<'a> Tracer<'a> {
 impl Observer for Tracer<'_> {
     #[inline]
     fn access(&mut self, access: memory::Access, address: Address, size: u64) {
-        let size = match self.burst.take() {
-            None => size,
+        let (address, size) = match self.burst.take() {
+            None => (address, size),
             Some((burst, left)) => {
                 self.burst = (left > 1).then_some((burst, left - 1));
                 match (burst, left) {
-                    (Burst::BlockLoad | Burst::BlockStore, 8) => BLOCK_SIZE,
+                    (Burst::BlockLoad | Burst::BlockStore, 8) => (address.align_down(BLOCK_SIZE), BLOCK_SIZE),
                     _ => return,
                 }
             }

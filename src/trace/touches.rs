@@ -22,6 +22,11 @@ pub(super) struct Touches(Box<[(u8, Touch)]>);
 enum Touch {
     Access { site: SiteId, size: u8, is_store: bool },
     Block { site: SiteId, is_store: bool },
+    Turn(Turn),
+}
+
+#[derive(Clone, Copy)]
+enum Turn {
     Save { size: i16 },
     Restore,
     Flush,
@@ -76,9 +81,9 @@ impl Touches {
                     );
                     add(access(op.size(), op.stores(), is_double)?);
                 }
-                Instruction::Save { operands, .. } => add(Touch::Save { size: operands.immediate }),
-                Instruction::Restore { .. } | Instruction::Return { .. } => add(Touch::Restore),
-                Instruction::FlushWindows => add(Touch::Flush),
+                Instruction::Save { operands, .. } => add(Touch::Turn(Turn::Save { size: operands.immediate })),
+                Instruction::Restore { .. } | Instruction::Return { .. } => add(Touch::Turn(Turn::Restore)),
+                Instruction::FlushWindows => add(Touch::Turn(Turn::Flush)),
                 _ => {}
             }
         }
@@ -90,46 +95,49 @@ impl Touches {
         self.0.iter().map(|&(_, touch)| match touch {
             Touch::Access { size, .. } => size.into(),
             Touch::Block { .. } => BLOCK_SIZE,
-            Touch::Save { .. } | Touch::Restore | Touch::Flush => 0,
+            Touch::Turn(_) => 0,
         })
     }
 
     /// Makes them once, in the block at `start`.
     #[inline(always)]
     pub fn play(&self, start: Address, addresses: &mut impl Addresses, windows: &mut Windows, sink: &mut impl Sink) {
-        for &(index, touch) in &self.0 {
-            let pc = start + 4 * u64::from(index);
-            match touch {
+        for (index, touch) in &self.0 {
+            let pc = start + 4 * u64::from(*index);
+            match *touch {
                 Touch::Access { site, size, is_store } => {
                     sink.access(pc, Access::new(addresses.access(site), size.into(), is_store));
                 }
-                Touch::Block { site, is_store } => {
-                    let first = Address(addresses.access(site));
-                    sink.burst(start, pc, if is_store { Burst::BlockStore } else { Burst::BlockLoad });
-                    (0..BLOCK_SIZE / 8).for_each(|n| sink.access(pc, Access::new((first + 8 * n).0, 8, is_store)));
-                }
-                Touch::Save { size } => {
+                Touch::Block { site, is_store } => move_block(sink, start, pc, is_store, addresses.access(site)),
+                Touch::Turn(turn) => {
                     addresses.frame(windows.frame());
-                    windows.save(size).into_iter().for_each(|frame| move_window(sink, start, pc, Burst::Spill, frame));
-                }
-                Touch::Restore => {
-                    addresses.frame(windows.frame());
-                    windows.restore().into_iter().for_each(|frame| move_window(sink, start, pc, Burst::Fill, frame));
-                }
-                Touch::Flush => {
-                    addresses.frame(windows.frame());
-                    while let Some(frame) = windows.spill() {
-                        move_window(sink, start, pc, Burst::Spill, frame);
-                    }
+                    turn.play(start, pc, windows, sink);
                 }
             }
         }
     }
 }
 
-#[inline(never)]
-fn move_window(sink: &mut impl Sink, start: Address, pc: Address, burst: Burst, frame: Frame) {
-    let area = frame.area();
-    sink.burst(start, pc, burst);
-    area.words().for_each(|word| sink.access(pc, Access::new(word.0, area.word.bytes(), burst == Burst::Spill)));
+impl Turn {
+    #[inline(never)]
+    fn play(self, start: Address, pc: Address, windows: &mut Windows, sink: &mut impl Sink) {
+        let mut move_window = |burst, frame: Frame| {
+            let area = frame.area();
+            sink.burst(start, pc, burst);
+            area.words().for_each(|at| sink.access(pc, Access::new(at.0, area.word.bytes(), burst == Burst::Spill)));
+        };
+        match self {
+            Self::Save { size } => windows.save(size).into_iter().for_each(|frame| move_window(Burst::Spill, frame)),
+            Self::Restore => windows.restore().into_iter().for_each(|frame| move_window(Burst::Fill, frame)),
+            Self::Flush => std::iter::from_fn(|| windows.spill()).for_each(|frame| move_window(Burst::Spill, frame)),
+        }
+    }
+}
+
+#[cold]
+fn move_block(sink: &mut impl Sink, start: Address, pc: Address, is_store: bool, block: u64) {
+    sink.burst(start, pc, if is_store { Burst::BlockStore } else { Burst::BlockLoad });
+    for part in Burst::BLOCK_ORDER {
+        sink.access(pc, Access::new(block.wrapping_add(8 * u64::from(part)), 8, is_store));
+    }
 }

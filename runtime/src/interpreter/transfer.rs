@@ -251,9 +251,7 @@ impl<O: Observer> Core<'_, O> {
 /// The doublewords of a block. The first register comes last, so that the access which counts as the instruction's own
 /// is the one that moves `rd`.
 fn block_parts(start: Address, rd: FloatRegister) -> impl Iterator<Item = (Address, FloatRegister)> {
-    [1, 2, 3, 4, 5, 6, 7, 0]
-        .into_iter()
-        .map(move |n: u8| (start + 8 * u64::from(n), FloatRegister::new(rd.number() + 2 * n)))
+    Burst::BLOCK_ORDER.into_iter().map(move |n: u8| (start + 8 * u64::from(n), FloatRegister::new(rd.number() + 2 * n)))
 }
 
 /// Extends the low `size` bytes of `value`.

@@ -16,7 +16,7 @@ use crate::trace::Problem;
 
 const MAGIC: [u8; 8] = *b"\x89RSPTRC\n";
 pub(in crate::trace) const VERSION: u32 = 1;
-const LEVEL: i32 = 6;
+const LEVEL: i32 = 3;
 /// The bytes in a chunk's streams at which it is full.
 const FULL: usize = 2 << 20;
 /// The most bytes in a stream, compressed or not.

@@ -4,7 +4,7 @@ mod file;
 mod stream;
 
 pub(super) use file::{Chunk, Header, Packer, Source, VERSION};
-pub(super) use stream::Stream;
+pub(super) use stream::{Cursor, Stream};
 
 /// What a negative number in the stream of the path stands for. Any other selects a passage.
 pub(super) mod order {

@@ -15,6 +15,13 @@ pub(in crate::trace) struct Stream {
     pub(super) end_of_code: Address,
 }
 
+/// Reads a stream, with a position of its own that can stay in a register.
+pub(in crate::trace) struct Cursor<'a> {
+    bytes: &'a [u8],
+    position: usize,
+    home: &'a mut usize,
+}
+
 impl Stream {
     /// Appends the low 56 bits of `number`.
     #[inline]
@@ -27,15 +34,13 @@ impl Stream {
     }
 
     /// The next number, or 0 past the end.
-    #[inline(always)]
     pub fn take(&mut self) -> i64 {
-        let word = match self.bytes.get(self.position..self.position + 8).and_then(<[u8]>::as_array) {
-            Some(&bytes) => i64::from_le_bytes(bytes),
-            None => self.last_word(),
-        };
-        let length = (word | 0x80).trailing_zeros() + 1;
-        self.position += length as usize;
-        word << (64 - 8 * length) >> (64 - 7 * length)
+        self.cursor().take()
+    }
+
+    #[inline(always)]
+    pub fn cursor(&mut self) -> Cursor<'_> {
+        Cursor { bytes: &self.bytes, position: self.position, home: &mut self.position }
     }
 
     /// Appends all 64 bits, as two numbers.
@@ -60,7 +65,6 @@ impl Stream {
         (pc, self.take() as u32)
     }
 
-    #[inline(always)]
     pub fn has_more(&self) -> bool {
         self.position < self.bytes.len()
     }
@@ -74,12 +78,43 @@ impl Stream {
         self.bytes.clear();
         (self.position, self.end_of_code) = Default::default();
     }
+}
 
-    #[cold]
-    fn last_word(&self) -> i64 {
-        let rest = self.bytes.get(self.position..).unwrap_or_default();
-        rest.iter().rfold(0, |word, &byte| word << 8 | i64::from(byte))
+impl Cursor<'_> {
+    /// The next number, or 0 past the end.
+    #[inline(always)]
+    pub fn take(&mut self) -> i64 {
+        let word = match self.bytes.get(self.position..).and_then(<[u8]>::first_chunk) {
+            Some(&bytes) => i64::from_le_bytes(bytes),
+            None => last_word(self.bytes, self.position),
+        };
+        let length = (word | 0x80).trailing_zeros() + 1;
+        self.position += length as usize;
+        word << (64 - 8 * length) >> (64 - 7 * length)
     }
+
+    /// The next number, if there is one and it is not negative. It is fastest for those of one byte.
+    #[inline(always)]
+    pub fn take_index(&mut self) -> Option<usize> {
+        let (byte, before) = (*self.bytes.get(self.position)?, self.position);
+        if byte & 0x81 == 1 {
+            self.position += 1;
+            return Some(usize::from(byte >> 1));
+        }
+        usize::try_from(self.take()).inspect_err(|_| self.position = before).ok()
+    }
+}
+
+impl Drop for Cursor<'_> {
+    #[inline(always)]
+    fn drop(&mut self) {
+        *self.home = self.position;
+    }
+}
+
+#[cold]
+fn last_word(bytes: &[u8], position: usize) -> i64 {
+    bytes.get(position..).unwrap_or_default().iter().rfold(0, |word, &byte| word << 8 | i64::from(byte))
 }
 
 #[cfg(test)]

@@ -87,7 +87,8 @@ impl Follower for Timer {
     #[inline(always)]
     fn passage(&mut self, stage: &mut Stage, passage: &Passage) {
         self.wrong_paths.learn(passage);
-        if self.backend.recorder.block(passage.block, self.backend.predictors.resolve(passage, passage.block)) {
+        let guess = self.backend.predictors.resolve(passage, passage.block);
+        if self.backend.recorder.block_with(passage.event, &passage.block, guess) {
             self.wrong_paths.follow(&mut self.backend, stage, passage);
         } else {
             self.backend.make_room(&stage.code);

@@ -168,7 +168,7 @@ impl WrongPaths {
                 _ => NOWHERE,
             });
             let knows_target = backend.predictors.knows_target(&(passage.linkage, target), passage.block);
-            backend.recorder.block(passage.block, Guess { mispredicted: false, knows_target });
+            backend.recorder.block_with(passage.event, &passage.block, Guess { mispredicted: false, knows_target });
             run.next = (!twig.traps).then_some(match passage.next {
                 Label { pc: NOWHERE, .. } => Label::at(target),
                 Label { pc, npc: NOWHERE } => Label { pc, npc: target },

@@ -65,8 +65,15 @@ impl Directions {
     }
 
     /// Tells whether it mispredicts the branch at `address`, and then learns the outcome.
-    #[inline]
+    #[inline(always)]
     pub fn resolve(&mut self, address: u64, taken: bool) -> bool {
+        match self {
+            Self::TwoBit(bimodal) => predict_and_train(bimodal, address, taken) != taken,
+            _ => self.resolve_any(address, taken),
+        }
+    }
+
+    fn resolve_any(&mut self, address: u64, taken: bool) -> bool {
         let prediction = match self {
             Self::TwoBit(bimodal) => predict_and_train(bimodal, address, taken),
             Self::Gshare(gshare) => predict_and_train(gshare, address, taken),
