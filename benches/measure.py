@@ -12,6 +12,10 @@ Tables:
   grid      16 caches in one pass, beside a pass for each
   profile   `resparc profile` beside `resparc run`
   charges   `resparc profile --timing` beside `resparc time`
+  trace     the size of a trace, and `resparc trace time` beside `resparc time`
+  runs      the wrong paths that a trace is timed with: Tables 2 to 4 of the paper on resurrected code
+  errors    the cycle error of each way to make those up, in percent of the cycles of `resparc time`
+  traces    the last three
   interp    the interpreter with and without its two shortcuts, over the first 100 million instructions
   start     a hello-world, static and dynamic, beside QEMU
 """
@@ -35,6 +39,14 @@ RESPARC = HERE.parent / "target/release/resparc"
 CACHE = Path(os.environ["WORKLOAD_CACHE"])
 LIMITS = ["0", "64KiB", "256KiB", "1MiB", "4MiB", "16MiB", "1GiB"]
 PRESETS = ["fastsim", "ultra", "wide"]
+CHOICES = {
+    "default": [],
+    "growing": ["--tree", "growing"],
+    "last": ["--addresses", "last"],
+    "other-path": ["--hole", "other-path"],
+    "loop": ["--hole", "loop"],
+    "none": ["--tree", "none"],
+}
 QEMU = {"v8plus": "qemu-sparc32plus", "v9": "qemu-sparc64"}
 
 Row = dict[str, float]
@@ -61,10 +73,13 @@ class Workload:
     runs: int
     options: list[str]
     simulations: dict[tuple[str, ...], tuple[Result, Any]] = field(default_factory=dict)
+    folder: tempfile.TemporaryDirectory[str] = field(default_factory=tempfile.TemporaryDirectory)
 
     def run(self, build: str, *emulator: str | Path) -> Result:
         # A relative path keeps the guest's stack, and so its timing, the same wherever the cache is.
-        command = [*emulator, f"../{build}/{self.name}", *self.arguments]
+        return self.best_of([*emulator, f"../{build}/{self.name}", *self.arguments])
+
+    def best_of(self, command: list[str | Path]) -> Result:
         return min((self.run_once(command) for _ in range(self.runs)), key=lambda result: result.seconds)
 
     def run_once(self, command: list[str | Path]) -> Result:
@@ -83,11 +98,18 @@ class Workload:
     def simulate(self, *command: str) -> tuple[Result, Any]:
         """Runs resparc, unless an earlier table has, and also returns its statistics."""
         if command not in self.simulations:
-            with tempfile.TemporaryDirectory() as folder:
-                stats = Path(folder) / "stats.json"
-                result = self.run(self.isa, RESPARC, *command, *self.options, "--stats", stats)
-                self.simulations[command] = result, json.loads(stats.read_text())
+            stats = Path(self.folder.name) / "stats.json"
+            words: list[str | Path] = [RESPARC, *command, *self.options, "--stats", stats]
+            result = self.best_of(words) if command[:2] == ("trace", "time") else self.run(self.isa, *words)
+            self.simulations[command] = result, json.loads(stats.read_text())
         return self.simulations[command]
+
+    def record(self) -> tuple[Result, Any]:
+        return self.simulate("trace", "record", "-o", f"{self.folder.name}/trace")
+
+    def time_trace(self, *options: str) -> tuple[Result, Any]:
+        self.record()
+        return self.simulate("trace", "time", f"{self.folder.name}/trace", *options)
 
     def gain(self, *options: str, limit: str = "1GiB", length: str = "50M") -> float:
         """The time of the first `length` instructions without memoization, divided by the time with it."""
@@ -195,6 +217,50 @@ def profiling(workload: Workload, peer: str, metric: str, *options: str) -> Row:
     return {f"{peer} s": plain.seconds, "profile s": ours.seconds, f"of {peer}": ours.seconds / plain.seconds}
 
 
+def tracing(workload: Workload) -> Row:
+    recording, stats = workload.record()
+    (executed, _), (traced, _) = workload.simulate("time"), workload.time_trace()
+    workload.require(recording.output == workload.run("native").output, "the output differs from the native build's")
+    size = stats["host"]["trace"]["bytes"]
+    return {
+        "trace MiB": size / 2**20,
+        "bytes each": size / stats["target"]["instructions"],
+        "record MIPS": mips(recording, stats),
+        "record peak MiB": recording.mebibytes,
+        "time s": executed.seconds,
+        "trace time s": traced.seconds,
+        "of time": traced.seconds / executed.seconds,
+        "peak MiB": traced.mebibytes,
+    }
+
+
+def runs(workload: Workload) -> Row:
+    target = workload.time_trace()[1]["target"]
+    wrong, paths = target["wrong_path_instructions"], target["wrong_paths"]
+    unshared = workload.time_trace("--set", "predictor.entries=65536")[1]["target"]["wrong_paths"]
+    return {
+        "% wrong path": 100 * wrong / (wrong + target["instructions"]),
+        "length": wrong / paths["runs"],
+        "% complete": 100 * paths["complete"] / paths["runs"],
+        "their length": (wrong - paths["instructions_before_holes"]) / paths["complete"],
+        "others' length": paths["instructions_before_holes"] / paths["incomplete"],
+        **{f"% {kind}": 100 * paths[kind] / wrong for kind in ["loads", "stores", "branches"]},
+        "% loads issued": 100 * paths["issued_loads"] / paths["loads"],
+        "% complete, 64K": 100 * unshared["complete"] / unshared["runs"],
+    }
+
+
+def errors(workload: Workload) -> Row:
+    perfect = ["--set", "predictor.kind=perfect"]
+    expected, traced = workload.simulate("time", *perfect)[1]["target"], workload.time_trace(*perfect)[1]["target"]
+    workload.require(expected.items() <= traced.items(), "with a perfect predictor, the trace is timed differently")
+    cycles = workload.simulate("time")[1]["target"]["cycles"]
+    return {
+        name: 100 * (workload.time_trace(*options)[1]["target"]["cycles"] / cycles - 1)
+        for name, options in CHOICES.items()
+    }
+
+
 def interpretation(workload: Workload) -> Row:
     def run(mode: str) -> Result:
         return workload.run(workload.isa, RESPARC.parent / "examples/interpreter", mode)
@@ -229,6 +295,10 @@ TABLES: dict[str, list[Callable[[Workload], Row]]] = {
     "grid": [grid],
     "profile": [lambda workload: profiling(workload, "run", "instructions")],
     "charges": [lambda workload: profiling(workload, "time", "cycles", "--timing")],
+    "trace": [tracing],
+    "runs": [runs],
+    "errors": [errors],
+    "traces": [tracing, runs, errors],
     "interp": [interpretation],
     "start": [start_up],
 }
@@ -252,7 +322,10 @@ def tabulate(measure: Callable[[Workload], Row], workloads: list[Workload]) -> N
         rows.append(row)
         show(f"{workload.name} {workload.isa}", [number(value) for value in row.values()])
     columns = ([row[name] for row in rows] for name in rows[0])
-    show("geomean", [number(statistics.geometric_mean(column) if all(column) else 0) for column in columns])
+    if measure in (runs, errors):
+        show("mean magnitude", [number(statistics.mean(map(abs, column))) for column in columns])
+    else:
+        show("geomean", [number(statistics.geometric_mean(column) if all(column) else 0) for column in columns])
     print()
 
 

@@ -26,6 +26,8 @@ mod reader;
 mod recording;
 mod scene;
 mod sites;
+#[cfg(test)]
+mod tests;
 mod timing;
 mod touches;
 mod windows;

@@ -282,6 +282,7 @@ pub fn count(statistics: &serde_json::Value, pointer: &str) -> u64 {
 pub fn measure(command: &str, arguments: &[&str], program: &Path) -> (Finished, serde_json::Value) {
     let scratch = Scratch::new();
     let stats = scratch.path().join("stats.json");
-    let finished = run(resparc([command]).arg("--stats").arg(&stats).args(arguments).arg(program)).expect_success();
+    let finished =
+        run(resparc(command.split(' ')).arg("--stats").arg(&stats).args(arguments).arg(program)).expect_success();
     (finished, serde_json::from_slice(&fs::read(stats).unwrap()).unwrap())
 }

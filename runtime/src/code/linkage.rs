@@ -10,7 +10,8 @@ use crate::isa::Instruction;
 pub enum Linkage {
     /// The call at this address leaves it in `%o7`. A tail call is not one of these.
     Call(Address),
-    /// It jumps this many bytes past the address in `%o7` or `%i7`.
+    /// It jumps this many bytes past the address in `%o7` or `%i7`, and so past the call and its delay slot. Compilers use
+    /// a plain `jmp %o7` for a `switch`.
     Return(i16),
     /// Neither.
     None,
@@ -31,7 +32,7 @@ impl Block {
                 Linkage::Call(address)
             }
             Instruction::JumpLink { rd: Register::ZERO, target } | Instruction::Return { target }
-                if [Register::LINK, Register::input(7)].contains(&target.rs1) && target.rs2 == Register::ZERO =>
+                if [Register::LINK, Register::input(7)].contains(&target.rs1) && target.immediate >= 8 =>
             {
                 Linkage::Return(target.immediate)
             }

@@ -8,11 +8,11 @@ use resparc_runtime::Address;
 /// Numbers that are appended, or read in order.
 #[derive(Default)]
 pub(in crate::trace) struct Stream {
-    pub(super) bytes: Vec<u8>,
+    pub bytes: Vec<u8>,
     /// It passes the end if more is read than there is.
-    pub(super) position: usize,
+    position: usize,
     /// Where the code that was last written or read ends.
-    pub(super) end_of_code: Address,
+    end_of_code: Address,
 }
 
 /// Reads a stream, with a position of its own that can stay in a register.
