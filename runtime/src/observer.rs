@@ -21,6 +21,13 @@ pub enum Burst {
 impl Burst {
     /// The order in which a block load or store takes its doublewords.
     pub const BLOCK_ORDER: [u8; 8] = [1, 2, 3, 4, 5, 6, 7, 0];
+    /// The bytes of a block load or store.
+    pub const BLOCK_SIZE: u64 = 64;
+
+    /// How many accesses are reported from its start until the instruction is done with it.
+    pub const fn accesses(self) -> u8 {
+        if matches!(self, Self::Spill | Self::Fill) { 16 } else { Self::BLOCK_ORDER.len() as u8 }
+    }
 }
 
 /// Watches a guest run. Every hook does nothing by default, and then costs nothing.

@@ -82,7 +82,13 @@ pub fn simulate(simulator: &Simulator, measurement: &Measurement, job: Job<'_>) 
             measure(&options, timing, |progress| simulation.profile(&options, profiling, progress))?
         }
         Job::Record(simulation, path) => {
-            let Spool { file, .. } = trace.insert(outputs.add(path)?.spool()?);
+            let output = outputs.add(path)?;
+            if output.is_shared() {
+                return Err(Failure::Usage(format!(
+                    "the program writes to {path:?} too; give the trace a file or a pipe of its own"
+                )));
+            }
+            let Spool { file, .. } = trace.insert(output.spool()?);
             measure(&options, None, |progress| simulation.record(&options, file, progress))?
         }
         Job::TimeTrace(path, resurrection, timed) => measure(&options, timing, |progress| {

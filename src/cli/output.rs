@@ -3,9 +3,11 @@
 use std::collections::HashSet;
 use std::fs::{self, File, Permissions};
 use std::io::{self, BufWriter, Seek, Write};
+use std::os::fd::{AsFd, AsRawFd, BorrowedFd};
 use std::os::unix::fs::PermissionsExt;
 use std::path::{self, Path, PathBuf};
 
+use rustix::fs::{AtFlags, CWD, FileType, fstat, linkat};
 use tempfile::NamedTempFile;
 
 use super::failure::Failure;
@@ -26,7 +28,7 @@ enum Place {
 /// An output that is too large for memory. It gathers in a file that has no name, and so is gone however the command ends.
 pub struct Spool {
     pub file: File,
-    /// A stream is written directly.
+    /// There is none if a stream is written directly.
     output: Option<Output>,
 }
 
@@ -64,10 +66,15 @@ impl Outputs {
 }
 
 impl Spool {
-    /// Puts what was written in its place.
+    /// Puts what was written in its place: by giving it a name if the file system can, and else as a copy.
     pub fn finish(mut self) -> Result<(), Failure> {
-        let copy = |out: &mut dyn Write| self.file.rewind().and_then(|()| io::copy(&mut self.file, out)).map(drop);
-        self.output.map_or(Ok(()), |output| output.write_with(copy))
+        match self.output {
+            None => Ok(()),
+            Some(Output { place: Place::File(path), .. }) if link(&self.file, &path).is_ok() => Ok(()),
+            Some(output) => {
+                output.write_with(|out| self.file.rewind().and_then(|()| io::copy(&mut self.file, out)).map(drop))
+            }
+        }
     }
 }
 
@@ -86,13 +93,27 @@ impl Output {
     }
 
     pub fn spool(self) -> Result<Spool, Failure> {
-        match self.place {
-            Place::Stream(file) => Ok(Spool { file, output: None }),
-            Place::File(ref path) => match tempfile::tempfile_in(path.parent().unwrap_or(path)) {
-                Ok(file) => Ok(Spool { file, output: Some(self) }),
-                Err(cause) => Err(Failure::Output { path: self.name, cause }),
-            },
+        let is_shared = self.is_shared();
+        let file = match self.place {
+            Place::Stream(file) if !is_shared => return Ok(Spool { file, output: None }),
+            Place::Stream(_) => tempfile::tempfile(),
+            Place::File(ref path) => tempfile::tempfile_in(folder_of(path)),
+        };
+        match file {
+            Ok(file) => Ok(Spool { file, output: Some(self) }),
+            Err(cause) => Err(Failure::Output { path: self.name, cause }),
         }
+    }
+
+    /// Whether it is the pipe or file that standard output or standard error goes to.
+    pub fn is_shared(&self) -> bool {
+        let identity = |file: BorrowedFd<'_>| {
+            let status = fstat(file).ok().filter(|it| FileType::from_raw_mode(it.st_mode) != FileType::CharacterDevice);
+            status.map(|status| (status.st_dev, status.st_ino))
+        };
+        let Place::Stream(file) = &self.place else { return false };
+        let standard = [identity(io::stdout().as_fd()), identity(io::stderr().as_fd())];
+        identity(file.as_fd()).is_some_and(|ours| standard.contains(&Some(ours)))
     }
 
     fn new(place: io::Result<Place>, name: PathBuf) -> Result<Self, Failure> {
@@ -139,7 +160,20 @@ impl Place {
 
 fn draft_for(path: &Path) -> io::Result<NamedTempFile> {
     let permissions = fs::metadata(path).map_or(Permissions::from_mode(0o666), |old| old.permissions());
-    let draft = tempfile::Builder::new().permissions(permissions).tempfile_in(path.parent().unwrap_or(path));
+    let draft = tempfile::Builder::new().permissions(permissions).tempfile_in(folder_of(path));
     // The crate's message names the draft, which means nothing to the user.
     draft.map_err(|error| error.kind().into())
+}
+
+/// Replaces `path` with a file that has no name yet.
+fn link(file: &File, path: &Path) -> io::Result<()> {
+    file.set_permissions(draft_for(path)?.as_file().metadata()?.permissions())?;
+    file.sync_all()?;
+    let source = format!("/proc/self/fd/{}", file.as_raw_fd());
+    let name = |draft: &Path| Ok(linkat(CWD, &source, CWD, draft, AtFlags::SYMLINK_FOLLOW)?);
+    Ok(tempfile::Builder::new().make_in(folder_of(path), name)?.persist(path)?)
+}
+
+fn folder_of(path: &Path) -> &Path {
+    path.parent().unwrap_or(path)
 }

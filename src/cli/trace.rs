@@ -4,6 +4,7 @@ use std::io::{self, Write};
 use std::path::{Path, PathBuf};
 use std::process::ExitCode;
 
+use clap::builder::{PossibleValue, PossibleValuesParser, TypedValueParser};
 use clap::{Args, Subcommand};
 use resparc::trace::{AddressGuess, AtHole, Format, Resurrection, Trace, Tree};
 use resparc::{Ending, Error, Options};
@@ -15,6 +16,29 @@ use super::job::{Job, simulate};
 use super::launch;
 use super::output::Outputs;
 use super::progress::Progress;
+
+/// The word for each value of an option, and its help.
+type Choices<T> = &'static [(&'static str, T, &'static str)];
+
+const TREES: Choices<Tree> = &[
+    ("beforehand", Tree::Beforehand, "In a first pass over the trace"),
+    ("growing", Tree::Growing, "As the trace is read"),
+    ("none", Tree::None, "Never: stall at each mispredict"),
+];
+const ADDRESSES: Choices<AddressGuess> = &[
+    ("stride", AddressGuess::Stride, "One stride on, if it has kept that stride twice in a row"),
+    ("last", AddressGuess::Last, "Where it went last"),
+];
+const HOLES: Choices<AtHole> = &[
+    ("stop", AtHole::Stop, "Wait for the mispredict to resolve"),
+    ("other-path", AtHole::OtherPath, "Take the other path of the latest conditional branch"),
+    ("loop", AtHole::Loop, "Go back to the head of the latest block"),
+];
+const FORMATS: Choices<Format> = &[
+    ("din", Format::Din, "Dinero's traditional format"),
+    ("xdin", Format::Xdin, "Dinero IV's extended format, with sizes"),
+    ("champsim", Format::ChampSim, "ChampSim's records of 64 bytes"),
+];
 
 #[derive(Debug, Subcommand)]
 pub enum Tracing {
@@ -51,7 +75,7 @@ pub enum Tracing {
         #[arg(value_name = "TRACE")]
         trace: PathBuf,
         /// The format to write
-        #[arg(long, value_enum, default_value_t = Format::Din)]
+        #[arg(long, value_parser = one_of(FORMATS), default_value = "din")]
         format: Format,
         /// Write to FILE, rather than to standard output
         #[arg(short, long, value_name = "FILE")]
@@ -65,16 +89,16 @@ pub enum Tracing {
 #[command(next_help_heading = "Wrong paths")]
 pub struct WrongPaths {
     /// When to build the tree of code that wrong paths are fetched from
-    #[arg(long, value_enum, default_value_t)]
+    #[arg(long, value_parser = one_of(TREES), default_value = "beforehand")]
     tree: Tree,
     /// Add the code of another trace of the same program to the tree
     #[arg(long, value_name = "TRACE")]
     merge: Vec<PathBuf>,
     /// Where a load or store on a wrong path is taken to go
-    #[arg(long, value_enum, default_value_t)]
+    #[arg(long, value_parser = one_of(ADDRESSES), default_value = "stride")]
     addresses: AddressGuess,
     /// What fetch does where the tree has no code
-    #[arg(long, value_enum, default_value_t)]
+    #[arg(long, value_parser = one_of(HOLES), default_value = "stop")]
     hole: AtHole,
 }
 
@@ -104,6 +128,11 @@ impl WrongPaths {
         (resurrection.addresses, resurrection.hole) = (self.addresses, self.hole);
         Ok(resurrection)
     }
+}
+
+fn one_of<T: Copy + Send + Sync>(choices: Choices<T>) -> impl TypedValueParser<Value = T> {
+    let words = PossibleValuesParser::new(choices.iter().map(|&(word, _, help)| PossibleValue::new(word).help(help)));
+    words.map(|chosen| choices.iter().find(|(word, ..)| *word == chosen).expect("the word has been checked").1)
 }
 
 fn export(path: &Path, format: Format, output: Option<&Path>, stretch: &Stretch) -> Result<ExitCode, Failure> {

@@ -13,7 +13,7 @@ mod wrong_path;
 
 pub(crate) use backend::Backend;
 pub(crate) use intervals::MAX_INTERVALS;
-pub(crate) use operations::{describe, stored};
+pub(crate) use operations::{CCR, FCC, describe, stored};
 pub use pipeview::Pipeview;
 pub(crate) use prediction::{Guess, Sequel};
 pub(crate) use recorder::Recorder;

@@ -8,12 +8,12 @@ use resparc_runtime::vis::{self, Bank};
 use resparc_runtime::{Address, Burst};
 use resparc_uarch::{Class, Event, Name, Operation, Program};
 
-const CCR: Name = Name::Status(0);
+pub(crate) const CCR: Name = Name::Status(0);
 const Y: Name = Name::Status(1);
 const ASI: Name = Name::Status(2);
 const GSR: Name = Name::Status(3);
 const FPRS: Name = Name::Status(4);
-const FCC: [Name; 4] = [Name::Status(5), Name::Status(6), Name::Status(7), Name::Status(8)];
+pub(crate) const FCC: [Name; 4] = [Name::Status(5), Name::Status(6), Name::Status(7), Name::Status(8)];
 
 /// The slide of `restore`. That of `save` is the opposite.
 const RESTORE: i8 = layout::WINDOW_STEP as i8;

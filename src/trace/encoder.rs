@@ -17,8 +17,9 @@ pub(super) struct Encoder {
     /// The one that is being filled.
     pub chunk: Chunk,
     scene: Scene,
-    /// The passages whose words are known to be those in memory.
-    checked: FxHashMap<(NodeId, Way), usize>,
+    /// The index of each passage, and the epoch in which its words were last seen to be those in memory.
+    checked: FxHashMap<(NodeId, Way), (usize, u64)>,
+    epoch: u64,
 }
 
 impl Encoder {
@@ -27,6 +28,7 @@ impl Encoder {
             chunk: Chunk::default(),
             scene: Scene::new(Resurrected::default(), windows),
             checked: Default::default(),
+            epoch: 0,
         }
     }
 
@@ -46,7 +48,11 @@ impl Encoder {
         }
         let here = self.scene.here;
         let index = match self.checked.get(&(here, way)) {
-            Some(&index) if has_sizes(&self.scene.nodes[here].passages[index].0, touches) => index,
+            Some(&(index, epoch))
+                if epoch == self.epoch && has_sizes(&self.scene.nodes[here].passages[index].0, touches) =>
+            {
+                index
+            }
             _ => self.check(way, touches, word)?,
         };
         let (passage, next) = &self.scene.nodes[here].passages[index];
@@ -82,7 +88,7 @@ impl Encoder {
 
     /// Has each block compared with memory once more.
     pub fn distrust_code(&mut self) {
-        self.checked = FxHashMap::default();
+        self.epoch += 1;
     }
 
     /// Appends the words and the definition of a passage from here, as far as they are new, and returns its index.
@@ -99,12 +105,14 @@ impl Encoder {
             self.scene.learn(pc, bits)?;
         }
         let passages = &self.scene.nodes[self.scene.here].passages;
-        let known = passages.iter().position(|(passage, _)| passage.way == way && has_sizes(passage, touches));
+        let fits = |&index: &usize| passages.get(index).is_some_and(|(it, _)| it.way == way && has_sizes(it, touches));
+        let earlier = self.checked.get(&(self.scene.here, way));
+        let known = earlier.and_then(|&(index, _)| [index].into_iter().chain(0..passages.len()).find(fits));
         let index = known.unwrap_or(passages.len());
         if known.is_none() {
             self.define(way, touches)?;
         }
-        self.checked.insert((self.scene.here, way), index);
+        self.checked.insert((self.scene.here, way), (index, self.epoch));
         Ok(index)
     }
 
@@ -134,7 +142,7 @@ struct Differences<'a> {
 }
 
 impl Differences<'_> {
-    #[inline]
+    #[inline(always)]
     fn next(&mut self, expected: u64) -> i64 {
         let touch = self.touches.next().expect("the passage has these touches");
         let difference = touch.address().wrapping_sub(expected) as i64;
@@ -144,7 +152,7 @@ impl Differences<'_> {
 }
 
 impl Addresses for Differences<'_> {
-    #[inline]
+    #[inline(always)]
     fn access(&mut self, site: SiteId) -> u64 {
         let step = self.next(self.sites[site].last);
         self.sites[site].step(step)

@@ -40,7 +40,7 @@ use format::Source;
 pub(crate) use timing::WrongPathCounts;
 pub use timing::{AddressGuess, AtHole, Resurrection, Tree};
 
-use crate::Predictor;
+use crate::{Options, Predictor};
 
 /// A trace file whose header is sound. The rest is read as it is used, in bounded memory.
 pub struct Trace {
@@ -55,5 +55,9 @@ impl Trace {
     pub fn open(path: impl Into<PathBuf>) -> Result<Self, TraceError> {
         let path = path.into();
         Ok(Self { predictor: None, source: Source::open(&path).map_err(|problem| problem.in_file(&path))?, path })
+    }
+
+    fn check(&self, options: &Options) -> Result<(), TraceError> {
+        if options.region.is_some() { Err(Problem::Region.in_file(&self.path)) } else { Ok(()) }
     }
 }

@@ -41,10 +41,10 @@ pub(super) struct Reader {
     wanted: Range<u64>,
 }
 
-/// Adds the words of a whole trace to `code`, where that has holes.
-pub(super) fn foresee(source: &mut Source, code: &mut Resurrected) -> Result<(), Problem> {
+/// Adds the words of a whole trace to `code`, where that has holes, unless the monitor ends that.
+pub(super) fn foresee(source: &mut Source, code: &mut Resurrected, monitor: &mut dyn Monitor) -> Result<(), Problem> {
     let mut chunk = Chunk::default();
-    while source.next_code(&mut chunk)? {
+    while monitor.progress(0).is_continue() && source.next_code(&mut chunk)? {
         while chunk.code.has_more() {
             let (pc, bits) = chunk.code.take_word();
             if code.word(pc).is_none() {
@@ -57,12 +57,9 @@ pub(super) fn foresee(source: &mut Source, code: &mut Resurrected) -> Result<(),
 
 impl Reader {
     /// For a machine with so many `windows`, and with the code that is `foreseen`.
-    pub fn new(source: Source, foreseen: Resurrected, windows: u32, options: &Options) -> Result<Self, Problem> {
-        if options.region.is_some() {
-            return Err(Problem::Region);
-        }
+    pub fn new(source: Source, foreseen: Resurrected, windows: u32, options: &Options) -> Self {
         let wanted = options.skip..options.skip.saturating_add(options.max_instructions.unwrap_or(u64::MAX));
-        Ok(Self { source, chunk: Chunk::default(), scene: Scene::new(foreseen, windows), instructions: 0, wanted })
+        Self { source, chunk: Chunk::default(), scene: Scene::new(foreseen, windows), instructions: 0, wanted }
     }
 
     pub fn code(&self) -> &Resurrected {

@@ -14,7 +14,6 @@ use super::encoder::Encoder;
 use super::format::{Header, Packer};
 use super::passage::{Label, Way};
 use super::scene::THREADS;
-use super::touches::BLOCK_SIZE;
 use super::windows::Frame;
 use crate::engine::AnyEngine;
 use crate::run::Meter;
@@ -84,6 +83,14 @@ impl<'a> Tracer<'a> {
         Ok(is_whole.then_some(self.written))
     }
 
+    /// Must follow all that is appended to the chunk.
+    #[inline]
+    fn pack_if_full(&mut self) {
+        if self.encoder.chunk.is_full() && self.health.is_ok() {
+            self.health = self.packer.pack(&mut self.encoder.chunk).map_err(Problem::from);
+        }
+    }
+
     fn write(&mut self) -> Result<(), Problem> {
         self.written += self.packer.bytes.len() as u64;
         Ok(self.out.write_all(&std::mem::take(&mut self.packer.bytes))?)
@@ -97,17 +104,17 @@ impl Observer for Tracer<'_> {
             None => (address, size),
             Some((burst, left)) => {
                 self.burst = (left > 1).then_some((burst, left - 1));
-                match (burst, left) {
-                    (Burst::BlockLoad | Burst::BlockStore, 8) => (address.align_down(BLOCK_SIZE), BLOCK_SIZE),
-                    _ => return,
+                if left > 1 || matches!(burst, Burst::Spill | Burst::Fill) {
+                    return;
                 }
+                (address.align_down(Burst::BLOCK_SIZE), Burst::BLOCK_SIZE)
             }
         };
         self.touches.push_access(Access::new(address.0, size, access == memory::Access::Write));
     }
 
     fn burst(&mut self, _: Address, _: Address, burst: Burst) {
-        self.burst = Some((burst, if matches!(burst, Burst::Spill | Burst::Fill) { 16 } else { 8 }));
+        self.burst = Some((burst, burst.accesses()));
     }
 
     #[inline]
@@ -133,10 +140,8 @@ impl Observer for Tracer<'_> {
             Some(&word) => word,
             None => guest.memory.fetch(pc).expect("code that cannot change is still there"),
         };
-        self.health = self.encoder.block(label, way, touches, word).and_then(|()| {
-            let chunk = &mut self.encoder.chunk;
-            if chunk.is_full() { Ok(self.packer.pack(chunk)?) } else { Ok(()) }
-        });
+        self.health = self.encoder.block(label, way, touches, word);
+        self.pack_if_full();
     }
 
     fn code_will_change(&mut self, _: &mut Guest) {
@@ -159,6 +164,7 @@ impl Instrument for Tracer<'_> {
             self.encoder
                 .reside(&guest.cpu.registers.resident_areas(guest.cpu.width).map(Frame::new).collect::<Vec<_>>());
         }
+        self.pack_if_full();
     }
 }
 
@@ -173,6 +179,7 @@ impl Meter for Tracer<'_> {
     fn suspend(&mut self, _: &Process) {
         self.encoder.gap();
         self.threads.fill(None);
+        self.pack_if_full();
     }
 
     fn has_failed(&self) -> bool {

@@ -1,11 +1,15 @@
-//! No content causes a panic, even under checksums that match.
+//! No content causes a panic or takes memory without bound, even under checksums that match.
 
 use std::io::{self, Write};
 
+use resparc_runtime::Address;
+use resparc_runtime::code::Resurrected;
+use resparc_runtime::memory::PAGE_SIZE;
 use resparc_uarch::Dice;
 
 use super::format::{Chunk, Packer, Source};
-use super::{AtHole, Format, Resurrection, Trace};
+use super::scene::Scene;
+use super::{AtHole, Format, Problem, Resurrection, Trace, Tree};
 use crate::{Error, Options, Timing};
 
 const SOUND: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/tests/traces/version1.trace");
@@ -28,13 +32,25 @@ fn damaged(dice: &mut Dice) -> io::Result<tempfile::NamedTempFile> {
 fn damaged_streams_are_refused_or_read() {
     let (mut dice, mut refusals) = (Dice::default(), 0);
     let cases = std::env::var("RESPARC_SEEDS").map_or(1000, |count| count.parse().unwrap());
-    for hole in [AtHole::Stop, AtHole::OtherPath, AtHole::Loop].into_iter().cycle().take(cases) {
-        let (file, resurrection) = (damaged(&mut dice).unwrap(), Resurrection { hole, ..Resurrection::default() });
-        let (open, options) = (|| Trace::open(file.path()).unwrap(), Options::default());
+    for _ in 0..cases {
+        let tree = [Tree::Beforehand, Tree::Growing][dice.roll(2)];
+        let hole = [AtHole::Stop, AtHole::OtherPath, AtHole::Loop][dice.roll(3)];
+        let (file, resurrection) =
+            (damaged(&mut dice).unwrap(), Resurrection { tree, hole, ..Resurrection::default() });
+        let open = || Trace::open(file.path()).unwrap();
+        let options = Options { skip: dice.roll(100) as u64, ..Options::default() };
         let timed = open().time(&options, &Timing::default(), &resurrection, &mut ());
         let exported = open().export(&options, Format::ChampSim, &mut io::sink(), &mut ());
         assert!(matches!((&timed, exported), (Ok(_), Ok(_)) | (Err(Error::Trace(_)), Err(Error::Trace(_)))));
         refusals += usize::from(timed.is_err());
     }
     assert!(0 < refusals && refusals < cases);
+}
+
+#[test]
+fn code_beyond_the_limit_is_refused() {
+    let mut scene = Scene::new(Resurrected::default(), 8);
+    assert!(matches!(scene.learn(Address(1 << 40), 0), Err(Problem::TooMuchCode)));
+    let pages = (0..).step_by(PAGE_SIZE as usize).take_while(|&page| scene.learn(Address(page), 0).is_ok());
+    assert_eq!(pages.count() as u64 * PAGE_SIZE, 256 << 20);
 }

@@ -11,9 +11,6 @@ use resparc_uarch::Access;
 use super::sites::{SiteId, Sites};
 use super::windows::{Frame, Windows};
 
-/// The bytes of a block load or store.
-pub(super) const BLOCK_SIZE: u64 = 64;
-
 /// Each with the index of its instruction. Each takes one address.
 #[derive(Default)]
 pub(super) struct Touches(Box<[(u8, Touch)]>);
@@ -63,7 +60,7 @@ impl Touches {
             let mut add = |touch| touches.push((index, touch));
             let mut access = |usual: u64, is_store, may_be_block| match size(usual) {
                 size @ (1 | 2 | 4 | 8 | 16) => Some(Touch::Access { site: sites.at(pc), size: size as u8, is_store }),
-                BLOCK_SIZE if may_be_block => Some(Touch::Block { site: sites.at(pc), is_store }),
+                Burst::BLOCK_SIZE if may_be_block => Some(Touch::Block { site: sites.at(pc), is_store }),
                 _ => None,
             };
             match code.instruction(pc) {
@@ -94,7 +91,7 @@ impl Touches {
     pub fn sizes(&self) -> impl Iterator<Item = u64> {
         self.0.iter().map(|&(_, touch)| match touch {
             Touch::Access { size, .. } => size.into(),
-            Touch::Block { .. } => BLOCK_SIZE,
+            Touch::Block { .. } => Burst::BLOCK_SIZE,
             Touch::Turn(_) => 0,
         })
     }

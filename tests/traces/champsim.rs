@@ -1,4 +1,5 @@
-//! The export for ChampSim, read by the layout of its `input_instr` and the rules of its `ooo_model_instr`.
+//! The export for ChampSim, read by the layout of its `input_instr` and the rules of its `ooo_model_instr`, as they
+//! are in its commit 01306d4.
 
 use std::collections::{HashMap, HashSet};
 
@@ -78,7 +79,7 @@ fn each_transfer_has_its_kind_and_follows_its_delay_slot() {
         /* 18 */ brz %g0, 1f; nop; nop
         /* 24 */ 1: brnz,a %g0, .; nop
         /* 2c */ brz,a %g0, 2f; nop; nop
-        /* 38 */ 2: ba,a 3f; nop
+        /* 38 */ 2: ba,a .+4; ba,a 3f
         /* 40 */ 3: jmp %o1 + 8; nop
         /* 48 */ leaf: retl; nop
         /* 50 */ add %o1, 20, %o7; jmp %o7; nop";
@@ -90,7 +91,14 @@ fn each_transfer_has_its_kind_and_follows_its_delay_slot() {
         &[plain(0x00), taken(0x04, DirectCall), plain(0x48), taken(0x4c, Return)][..],
         &[plain(0x08), plain(0x0c), plain(0x10), taken(0x14, IndirectCall), plain(0x48), taken(0x4c, Return)],
         &[plain(0x18), taken(0x1c, Conditional), (0x24, Conditional, false), plain(0x2c), taken(0x2c, Conditional)],
-        &[taken(0x38, DirectJump), plain(0x40), taken(0x44, IndirectJump), plain(0x50), plain(0x54)],
+        &[
+            taken(0x38, DirectJump),
+            taken(0x3c, DirectJump),
+            plain(0x40),
+            taken(0x44, IndirectJump),
+            plain(0x50),
+            plain(0x54),
+        ],
         &[taken(0x58, IndirectJump), plain(0x5c), plain(0x60), plain(0x64)],
     ];
     assert_eq!(actual, expected.concat());
@@ -103,7 +111,9 @@ fn dependences_follow_windows_and_not_the_moved_slot() {
     let records = records(&Recorded::new(&[], &assemble(main, "")));
     let [address, _, load, store, compare, slot, branch, _, second, ..] = &records[..] else { panic!("{records:?}") };
     assert!(address.feeds(load) && load.feeds(store) && compare.feeds(branch) && slot.feeds(second));
-    assert!(!slot.feeds(branch) && !compare.feeds(second));
+    assert!(!slot.feeds(branch));
+    // Older versions take a branch for conditional only if it reads nothing else.
+    assert_eq!(branch.sources, [26, 25]);
     assert_eq!([&load.loads, &load.stores, &store.loads, &store.stores], [&[0x200004][..], &[], &[], &[0x200040]]);
 }
 

@@ -62,6 +62,13 @@ fn a_region_is_recorded_with_its_gaps() {
 }
 
 #[test]
+fn gaps_alone_can_fill_chunks() {
+    // Each takes three bytes, so these are more than a stream can hold.
+    let program = assemble("set 1500000, %g1; 1: RESPARC_START(); RESPARC_STOP(); deccc %g1; bne 1b; nop", "");
+    assert_eq!(count(&Recorded::new(&["--markers"], &program).time(&[]), "/instructions"), 0);
+}
+
+#[test]
 fn a_new_program_follows_its_exec() {
     let text = "#include <unistd.h>\nint main(int n, char **v) { return n < 2 && execl(v[0], v[0], \"again\", NULL); }";
     compare(&Source::new("exec.c", text).build(Isa::V9), &[], &WINDOWS);
@@ -79,7 +86,8 @@ fn a_recording_and_its_timing_can_start_and_stop_at_any_instruction() {
         assert_eq!(Recorded::new(&stretch, &program).time_plainly(&[PERFECT]), expected, "{stretch:?}");
         assert_eq!(whole.time_plainly(&options), expected, "{stretch:?}");
     }
-    assert_eq!(count(&whole.time(&["--skip", "1M"]), "/instructions"), 0);
+    let (finished, statistics) = measure("trace time", &["--skip", "1M"], &whole.path);
+    assert!(statistics["target"]["instructions"] == 0 && finished.stderr.contains("ended within"), "{finished:?}");
     assert_eq!(count(&Recorded::new(&["--skip", "1M"], &program).time(&[]), "/instructions"), 0);
 }
 

@@ -1,11 +1,14 @@
 //! Damaged traces, failed recordings, and the trace of version 1 that every release must read.
 
 use std::fs;
+use std::ops::ControlFlow;
+use std::os::unix::fs::PermissionsExt;
 use std::os::unix::process::ExitStatusExt;
 use std::path::Path;
+use std::process::Command;
 
 use resparc::trace::{Format, Trace};
-use resparc::{Error, Options};
+use resparc::{Ending, Error, Monitor, Options};
 use rustix::process::Signal;
 
 use crate::support::{Isa, Source, assert_refused, count, measure, resparc, run, start};
@@ -98,6 +101,7 @@ fn impossible_requests_are_refused() {
         ("record -o program program", "would replace"),
         ("record -o missing/new program", "cannot write"),
         ("record -o new --stats new program", "two outputs"),
+        ("record -o /dev/stdout program", "a pipe of its own"),
         ("record -o /dev/full program", "No space left"),
         ("record -o run.trace --function missing program", "no function"),
     ] {
@@ -152,4 +156,39 @@ fn a_pipe_is_timed_with_a_growing_tree() {
     assert_refused(&time("beforehand"), 125, "--tree growing");
     let cycles = count(&Recorded::of(VERSION_1).time(&["--tree", "growing"]), "/cycles");
     assert!(time("growing").expect_success().stderr.replace(',', "").contains(&format!(" {cycles} ")));
+}
+
+#[test]
+fn a_recording_streams_through_a_pipe() {
+    let (program, copy) = (traced(), Recorded::of(b""));
+    let script = "\"$0\" trace record -o /dev/fd/3 \"$1\" 3>&1 >/dev/null | cat >\"$2\"";
+    let mut shell = Command::new("bash");
+    run(shell.args(["-o", "pipefail", "-c", script, env!("CARGO_BIN_EXE_resparc")]).args([&program, &copy.path]))
+        .expect_success();
+    assert!(copy.bytes() == Recorded::new(&[], &program).bytes());
+}
+
+#[test]
+fn a_new_trace_has_the_permissions_of_the_one_that_it_replaces() {
+    let trace = Recorded::of(b"older");
+    fs::set_permissions(&trace.path, fs::Permissions::from_mode(0o640)).unwrap();
+    measure("trace record", &["-o", trace.path.to_str().unwrap()], &assemble("", ""));
+    assert_eq!(fs::metadata(&trace.path).unwrap().permissions().mode() & 0o777, 0o640);
+    assert_eq!((count(&trace.time(&[]), "/instructions"), names(trace.scratch.path()).len()), (3, 1));
+}
+
+#[test]
+fn a_monitor_can_end_the_first_pass_and_an_export() {
+    struct Impatient;
+    impl Monitor for Impatient {
+        fn progress(&mut self, _: u64) -> ControlFlow<()> {
+            ControlFlow::Break(())
+        }
+    }
+    let file = Recorded::new(&["--max-instructions", "2M"], &assemble("1: ba 1b; nop", ""));
+    let (open, options) = (|| Trace::open(&file.path).unwrap(), Options::default());
+    let outcome = open().time(&options, &Default::default(), &Default::default(), &mut Impatient).unwrap();
+    assert_eq!((outcome.ending, outcome.statistics.count("target.instructions")), (Ending::Interrupted, Some(0)));
+    let ending = open().export(&options, Format::Din, &mut std::io::sink(), &mut Impatient).unwrap();
+    assert_eq!(ending, Ending::Interrupted);
 }

@@ -74,7 +74,8 @@ fn time(options: &[&str], program: &Path) -> Value {
 /// A V9 program that runs `main` from 0x10000, and then exits in three instructions. `data` is at 0x200000.
 fn assemble(main: &str, functions: &str) -> PathBuf {
     let text = format!(
-        ".register %g2, #scratch; .register %g3, #scratch
+        "#include <resparc.h>
+        .register %g2, #scratch; .register %g3, #scratch
         .global _start
         _start: {main}
                 mov 1, %g1; clr %o0; ta 0x6d

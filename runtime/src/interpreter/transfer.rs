@@ -7,8 +7,6 @@ use crate::isa::{Operands, Space, Transfer};
 use crate::memory::Access;
 use crate::{Address, Burst, Observer, Trap};
 
-const BLOCK_SIZE: u64 = 64;
-
 /// What an address space identifier means. The primary and the secondary context are the same memory.
 #[derive(Clone, Copy)]
 struct Asi {
@@ -220,7 +218,7 @@ impl<O: Observer> Core<'_, O> {
 
     fn load_block(&mut self, asi: Asi, rd: FloatRegister, at: Operands, pc: Address) -> Result<(), Trap> {
         let start = self.block_address(rd, at)?;
-        self.memory.check(start, BLOCK_SIZE, Access::Read)?;
+        self.memory.check(start, Burst::BLOCK_SIZE, Access::Read)?;
         self.observer.burst(self.start, pc, Burst::BlockLoad);
         for (address, register) in block_parts(start, rd) {
             let value = self.load(asi, address, 8)?;
@@ -231,14 +229,14 @@ impl<O: Observer> Core<'_, O> {
 
     fn store_block(&mut self, asi: Asi, rd: FloatRegister, at: Operands, pc: Address) -> Result<(), Trap> {
         let start = self.block_address(rd, at)?;
-        self.prepare_to_store(start, BLOCK_SIZE)?;
+        self.prepare_to_store(start, Burst::BLOCK_SIZE)?;
         self.observer.burst(self.start, pc, Burst::BlockStore);
         block_parts(start, rd)
             .try_for_each(|(address, register)| self.store(asi, address, 8, self.cpu.fpu.double(register)))
     }
 
     fn block_address(&self, rd: FloatRegister, at: Operands) -> Result<Address, Trap> {
-        if rd.number().is_multiple_of(16) { self.aligned_address(at, BLOCK_SIZE) } else { Err(Trap::Illegal) }
+        if rd.number().is_multiple_of(16) { self.aligned_address(at, Burst::BLOCK_SIZE) } else { Err(Trap::Illegal) }
     }
 
     /// Ensures that a store of several doublewords cannot fail halfway.

@@ -1,7 +1,7 @@
 //! ChampSim's `input_instr`.
 //!
-//! ChampSim tells the kind of a branch from its use of three registers, and takes its target from the next record. So no
-//! SPARC register gets one of those numbers, and a delay slot is written before its transfer.
+//! ChampSim tells the kind of a branch from its use of three registers, and takes its target from the next record. So only
+//! condition codes get one of those numbers, and a delay slot is written before its transfer.
 
 use resparc_runtime::Address;
 use resparc_runtime::code::{Linkage, Listing, Resurrected};
@@ -9,8 +9,8 @@ use resparc_runtime::isa::{Instruction, Test};
 use resparc_uarch::{Access, Name};
 
 use super::Dialect;
-use crate::timing::{describe, stored};
-use crate::trace::passage::{Label, Passage};
+use crate::timing::{CCR, FCC, describe, stored};
+use crate::trace::passage::Passage;
 
 const STACK_POINTER: u8 = 6;
 const FLAGS: u8 = 25;
@@ -29,6 +29,8 @@ const SPARE: usize = WINDOWED + RING;
 pub(super) struct ChampSim {
     /// The number of each register.
     numbers: [u8; SPARE + 1],
+    /// For each register, whether its latest value went to the flags instead.
+    is_in_flags: [bool; SPARE],
     window: usize,
     /// A transfer that waits for its delay slot.
     held: Option<Held>,
@@ -52,21 +54,26 @@ struct Record {
 
 impl ChampSim {
     pub fn new() -> Self {
-        Self { numbers: std::array::from_fn(|index| INSTRUCTION_POINTER + 1 + index as u8), window: 0, held: None }
+        Self {
+            numbers: std::array::from_fn(|index| INSTRUCTION_POINTER + 1 + index as u8),
+            is_in_flags: [false; SPARE],
+            window: 0,
+            held: None,
+        }
     }
 
     /// The record of an instruction as if it were no branch. It overwrites none of the registers that are `needed`.
     fn record(&mut self, pc: Address, instruction: Instruction, accesses: &[Access], needed: &[u8]) -> Record {
         let (operation, mut record) = (describe(instruction, 0), Record { ip: pc.0, ..Record::default() });
-        record.sources =
-            operation.sources().chain(stored(instruction)).map(|name| self.numbers[self.index(name)]).collect();
+        record.sources = operation.sources().chain(stored(instruction)).map(|name| self.number(name)).collect();
         self.window = (self.window + RING).wrapping_add_signed(operation.slide().into()) % RING;
         for name in operation.destinations() {
             let index = self.index(name);
             if needed.contains(&self.numbers[index]) {
                 self.numbers.swap(index, SPARE);
             }
-            record.destinations.push(self.numbers[index]);
+            self.is_in_flags[index] = [CCR, FCC[0]].contains(&name) && !needed.contains(&FLAGS);
+            record.destinations.push(self.number(name));
         }
         for access in accesses {
             let lines = if access.is_store() { &mut record.stores } else { &mut record.loads };
@@ -75,6 +82,10 @@ impl ChampSim {
             }
         }
         record
+    }
+
+    fn number(&self, name: Name) -> u8 {
+        if self.is_in_flags[self.index(name)] { FLAGS } else { self.numbers[self.index(name)] }
     }
 
     fn index(&self, name: Name) -> usize {
@@ -99,8 +110,12 @@ impl Dialect for ChampSim {
         }
         self.finish(out);
         let mut record = self.record(pc, instruction, accesses, &[]);
-        if record.mark_as_branch(instruction, passage) && Label::at(pc).after(instruction, passage.way).pc == pc + 4 {
-            self.held = Some(Held { record, annuls: matches!(instruction, Instruction::Branch { annul: true, .. }) });
+        let (annuls, has_slot) = match instruction {
+            Instruction::Branch { test, annul: true, .. } => (true, test.is_conditional() && passage.way.taken),
+            _ => (false, true),
+        };
+        if record.mark_as_branch(instruction, passage) && has_slot {
+            self.held = Some(Held { record, annuls });
         } else {
             record.write(out);
         }
@@ -133,12 +148,12 @@ impl Record {
     }
 
     /// What does not fit is left out.
-    fn write(mut self, out: &mut Vec<u8>) {
+    fn write(self, out: &mut Vec<u8>) {
         out.extend(self.ip.to_le_bytes());
         out.extend([self.taken.is_some(), self.taken == Some(true)].map(u8::from));
-        for (registers, room) in [(&mut self.destinations, 2), (&mut self.sources, 4)] {
-            registers.dedup();
-            out.extend(registers.iter().copied().chain([0; 4]).take(room));
+        for (registers, room) in [(self.destinations, 2), (self.sources, 4)] {
+            let distinct = registers.iter().enumerate().filter(|&(index, it)| !registers[..index].contains(it));
+            out.extend(distinct.map(|(_, &register)| register).chain([0; 4]).take(room));
         }
         for (addresses, room) in [(self.stores, 2), (self.loads, 4)] {
             out.extend(addresses.into_iter().chain([0; 4]).take(room).flat_map(u64::to_le_bytes));

@@ -6,24 +6,23 @@ mod din;
 use std::io::{self, Write};
 
 use champsim::ChampSim;
-use clap::ValueEnum;
 use din::Din;
 use resparc_runtime::Address;
 use resparc_runtime::code::Resurrected;
 use resparc_uarch::Access;
 
+use super::Trace;
 use super::passage::Passage;
 use super::reader::{Follower, Reader};
 use super::scene::Stage;
 use super::touches::Sink;
-use super::{Problem, Trace};
 use crate::{Ending, Error, Monitor, Options};
 
 /// The instructions between two writes.
 const BATCH: u64 = 4096;
 
 /// The trace format of another simulator.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, ValueEnum)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Format {
     /// Dinero's traditional din: a line for each reference, with its kind and address.
@@ -31,7 +30,6 @@ pub enum Format {
     /// Dinero IV's extended din, which adds the size.
     Xdin,
     /// ChampSim's: a record of 64 bytes for each instruction.
-    #[value(name = "champsim")]
     ChampSim,
 }
 
@@ -44,15 +42,16 @@ impl Trace {
         out: &mut dyn Write,
         monitor: &mut dyn Monitor,
     ) -> Result<Ending, Error> {
+        self.check(options)?;
         let dialect: Box<dyn Dialect> = match format {
             Format::Din | Format::Xdin => Box::new(Din { is_extended: format == Format::Xdin }),
             Format::ChampSim => Box::new(ChampSim::new()),
         };
         let mut exporter =
-            Exporter { dialect, addresses: Vec::new(), accesses: Vec::new(), bytes: Vec::new(), out, health: Ok(()) };
-        let (windows, in_file) = (self.source.header.windows, |problem: Problem| problem.in_file(&self.path));
-        let mut reader = Reader::new(self.source, Resurrected::default(), windows, options).map_err(in_file)?;
-        let ending = reader.read(&mut exporter, monitor).map_err(in_file)?;
+            Exporter { dialect, pcs: Vec::new(), accesses: Vec::new(), bytes: Vec::new(), out, health: Ok(()) };
+        let windows = self.source.header.windows;
+        let mut reader = Reader::new(self.source, Resurrected::default(), windows, options);
+        let ending = reader.read(&mut exporter, monitor).map_err(|problem| problem.in_file(&self.path))?;
         exporter.finish().map_err(Error::Export)?;
         Ok(ending)
     }
@@ -69,9 +68,9 @@ trait Dialect {
 
 struct Exporter<'a> {
     dialect: Box<dyn Dialect>,
-    /// Those of the current passage, and the address of the instruction of each.
+    /// Those of the current passage, and the PC of each.
     accesses: Vec<Access>,
-    addresses: Vec<Address>,
+    pcs: Vec<Address>,
     bytes: Vec<u8>,
     out: &'a mut dyn Write,
     health: io::Result<()>,
@@ -88,7 +87,7 @@ impl Exporter<'_> {
 
 impl Sink for Exporter<'_> {
     fn access(&mut self, pc: Address, access: Access) {
-        self.addresses.push(pc);
+        self.pcs.push(pc);
         self.accesses.push(access);
     }
 }
@@ -97,12 +96,12 @@ impl Follower for Exporter<'_> {
     fn passage(&mut self, stage: &mut Stage, passage: &Passage) {
         let mut first = 0;
         for pc in passage.label.addresses(passage.way.length) {
-            let end = self.addresses.partition_point(|&address| address <= pc);
+            let end = self.pcs.partition_point(|&other| other <= pc);
             let accesses = &self.accesses[std::mem::replace(&mut first, end)..end];
             self.dialect.write(&mut self.bytes, &stage.code, passage, pc, accesses);
         }
         self.accesses.clear();
-        self.addresses.clear();
+        self.pcs.clear();
     }
 
     fn attend(&mut self, _: &Resurrected, _: u64) -> Option<u64> {

@@ -30,7 +30,7 @@ pub(in crate::trace) struct Header {
     pub windows: u32,
 }
 
-/// Whole passages. The last chunk of a file has none.
+/// Whole passages and orders.
 #[derive(Default)]
 pub(in crate::trace) struct Chunk {
     /// Those of the trace, up to the chunk's end.

@@ -27,6 +27,9 @@ impl Stream {
     #[inline]
     pub fn put(&mut self, number: i64) {
         let number = number << 8 >> 8;
+        if (-64..64).contains(&number) {
+            return self.bytes.push((number << 1 | 1) as u8);
+        }
         let length = (i64::BITS + 1 - (number ^ number >> 63).leading_zeros()).div_ceil(7);
         let end = self.bytes.len() + length as usize;
         self.bytes.extend(((number << 1 | 1) << (length - 1)).to_le_bytes());

@@ -3,6 +3,7 @@
 mod resurrection;
 mod wrong_path;
 
+use std::ops::ControlFlow;
 use std::time::Instant;
 
 use resparc_runtime::code::{Block, Linkage, Resurrected};
@@ -18,7 +19,7 @@ use super::scene::Stage;
 use super::touches::Sink;
 use super::{Problem, Trace, TraceError};
 use crate::timing::{Backend, Recorder, Sequel};
-use crate::{Engine, Error, Monitor, Options, Outcome, Timing};
+use crate::{Ending, Engine, Error, Monitor, Options, Outcome, Timing};
 
 /// What became of the wrong paths of a trace.
 #[derive(Clone, Debug)]
@@ -40,17 +41,21 @@ impl Trace {
         resurrection: &Resurrection,
         monitor: &mut dyn Monitor,
     ) -> Result<Outcome, Error> {
+        self.check(options)?;
         let (started, path) = (Instant::now(), self.path.clone());
         let mut backend = Backend::new(timing, self.predictor.take())?;
         if let Engine::Translator(tiering) = options.engine {
             backend.compile_with(tiering)?;
         }
         backend.model.start_census();
-        let (source, code) = self.resurrect(resurrection)?;
-        let in_file = |problem: Problem| problem.in_file(&path);
-        let mut reader = Reader::new(source, code, timing.machine.core.windows, options).map_err(in_file)?;
+        let mut monitor = Latched { monitor, has_ended: false };
+        let (source, code) = self.resurrect(resurrection, &mut monitor)?;
+        let mut reader = Reader::new(source, code, timing.machine.core.windows, options);
         let mut timer = Timer { backend, wrong_paths: WrongPaths::new(resurrection) };
-        let ending = reader.read(&mut timer, monitor).map_err(in_file)?;
+        let ending = match monitor.has_ended {
+            true => Ending::Interrupted,
+            false => reader.read(&mut timer, &mut monitor).map_err(|problem| problem.in_file(&path))?,
+        };
 
         let (timed, pipeview) = timer.backend.conclude(reader.code(), reader.measured());
         let mut outcome = Outcome { pipeview, ..Outcome::new(ending, reader.measured(), started) };
@@ -60,20 +65,38 @@ impl Trace {
     }
 
     /// The code that is known before the trace is read.
-    fn resurrect(self, resurrection: &Resurrection) -> Result<(Source, Resurrected), TraceError> {
+    fn resurrect(
+        self,
+        resurrection: &Resurrection,
+        monitor: &mut dyn Monitor,
+    ) -> Result<(Source, Resurrected), TraceError> {
         let (Self { path, mut source, .. }, mut code) = (self, Resurrected::default());
         if resurrection.tree == Tree::Beforehand {
-            let first_pass = if source.can_rewind() { foresee(&mut source, &mut code) } else { Err(Problem::Pipe) };
+            let first_pass =
+                if source.can_rewind() { foresee(&mut source, &mut code, monitor) } else { Err(Problem::Pipe) };
             source = first_pass.and_then(|()| source.rewind()).map_err(|problem| problem.in_file(&path))?;
         }
         for path in &resurrection.merged {
             let merge = |mut other: Source| match other.header.program == source.header.program {
-                true => foresee(&mut other, &mut code),
+                true => foresee(&mut other, &mut code, monitor),
                 false => Err(Problem::OtherProgram),
             };
             Source::open(path).and_then(merge).map_err(|problem| problem.in_file(path))?;
         }
         Ok((source, code))
+    }
+}
+
+/// A monitor that is asked no more once it has ended the run.
+struct Latched<'a> {
+    monitor: &'a mut dyn Monitor,
+    has_ended: bool,
+}
+
+impl Monitor for Latched<'_> {
+    fn progress(&mut self, instructions: u64) -> ControlFlow<()> {
+        self.has_ended = self.has_ended || self.monitor.progress(instructions).is_break();
+        if self.has_ended { ControlFlow::Break(()) } else { ControlFlow::Continue(()) }
     }
 }
 

@@ -6,6 +6,7 @@
 
 use cranelift_codegen::ir::types::I32;
 use cranelift_codegen::ir::{InstBuilder, Value};
+use resparc_runtime::Burst;
 use resparc_runtime::Width;
 use resparc_runtime::cpu::{FloatRegister, Register};
 use resparc_runtime::ieee::Precision;
@@ -19,7 +20,6 @@ use crate::site::Job;
 
 const PRIMARY: u8 = 0x80;
 const BLOCK: u8 = 0xf0;
-const BLOCK_SIZE: u64 = 64;
 
 /// A value that has served as the base of an address.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -77,7 +77,7 @@ impl Emitter<'_, '_, Region<'_>> {
         }
         let Shape::Block(first) = shape else { return self.transfer(op, operands) };
         // A block lies in one page, so only its first access can fault.
-        let (base, offset) = self.address(operands, BLOCK_SIZE, false);
+        let (base, offset) = self.address(operands, Burst::BLOCK_SIZE, false);
         for n in 0..8 {
             let (precision, rd) = (Precision::Double, FloatRegister::new(first.number() + 2 * n));
             let part = if op.stores() {
