@@ -56,6 +56,13 @@ impl Entry {
     pub fn is_complete(&self, now: Cycle) -> bool {
         self.stage == Stage::Issued && self.time <= now
     }
+
+    /// Whether its result can be used. That stays so while a store that cannot retire waits anew, since a restored
+    /// consumer does not know what it has seen complete.
+    #[inline]
+    fn has_result(&self, now: Cycle) -> bool {
+        self.is_complete(now) || (self.missed && self.operation.class == Class::Store)
+    }
 }
 
 /// An issue queue.
@@ -210,7 +217,7 @@ impl InFlight {
     pub fn has_sources(&mut self, sequence: Sequence, now: Cycle) -> bool {
         let position = self.position(sequence);
         while let Some(last) = self.ring[position].awaited.checked_sub(1) {
-            if !self.ring[usize::from(self.ring[position].producers[usize::from(last)])].is_complete(now) {
+            if !self.ring[usize::from(self.ring[position].producers[usize::from(last)])].has_result(now) {
                 return false;
             }
             self.ring[position].awaited = last;
