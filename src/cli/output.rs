@@ -42,14 +42,16 @@ pub struct Outputs {
 impl Outputs {
     /// For a command that reads these files.
     pub fn beside<'a>(inputs: impl IntoIterator<Item = &'a Path>) -> Self {
-        Self { inputs: inputs.into_iter().filter_map(|path| fs::canonicalize(path).ok()).collect(), ..Self::default() }
+        Self { inputs: inputs.into_iter().map(Path::to_owned).collect(), ..Self::default() }
     }
 
     /// Makes sure that `name` can be written, and that it replaces neither an input nor an earlier output. It leaves what is
     /// there as it is.
     pub fn add(&mut self, name: &Path) -> Result<Output, Failure> {
         match Output::new(Place::find(name), name.into())? {
-            Output { name, place: Place::File(path) } if self.inputs.contains(&path) => {
+            Output { name, place: Place::File(path) }
+                if self.inputs.iter().flat_map(fs::canonicalize).any(|it| it == path) =>
+            {
                 Err(Failure::Usage(format!("an output would replace {name:?}; give it a file of its own")))
             }
             Output { name, place: Place::File(path) } if !self.paths.insert(path.clone()) => {

@@ -41,10 +41,13 @@ pub(super) struct Reader {
     wanted: Range<u64>,
 }
 
-/// Adds the words of a whole trace to `code`, where that has holes, unless the monitor ends that.
-pub(super) fn foresee(source: &mut Source, code: &mut Resurrected, monitor: &mut dyn Monitor) -> Result<(), Problem> {
+/// Adds the words of a whole trace to `code`, where that has holes. Tells whether the monitor has let it finish.
+pub(super) fn foresee(source: &mut Source, code: &mut Resurrected, monitor: &mut dyn Monitor) -> Result<bool, Problem> {
     let mut chunk = Chunk::default();
-    while monitor.progress(0).is_continue() && source.next_code(&mut chunk)? {
+    while monitor.progress(0).is_continue() {
+        if !source.next_code(&mut chunk)? {
+            return Ok(true);
+        }
         while chunk.code.has_more() {
             let (pc, bits) = chunk.code.take_word();
             if code.word(pc).is_none() {
@@ -52,7 +55,7 @@ pub(super) fn foresee(source: &mut Source, code: &mut Resurrected, monitor: &mut
             }
         }
     }
-    Ok(())
+    Ok(false)
 }
 
 impl Reader {

@@ -4,7 +4,7 @@
 //! part of their own, which tells a damaged size from a file that ends early.
 
 use std::fs::File;
-use std::io::{self, BufReader, Read, Seek};
+use std::io::{self, BufReader, Read, Seek, SeekFrom};
 use std::path::Path;
 
 use crc32fast::Hasher;
@@ -110,29 +110,7 @@ pub(in crate::trace) struct Source {
 
 impl Source {
     pub fn open(path: &Path) -> Result<Self, Problem> {
-        Self::start(BufReader::new(File::open(path)?))
-    }
-
-    /// Reads the next chunk, and tells whether there was one.
-    pub fn next(&mut self, chunk: &mut Chunk) -> Result<bool, Problem> {
-        self.unpack(chunk, 3)
-    }
-
-    /// Likewise, but it fills in the code alone.
-    pub fn next_code(&mut self, chunk: &mut Chunk) -> Result<bool, Problem> {
-        self.unpack(chunk, 1)
-    }
-
-    pub fn can_rewind(&mut self) -> bool {
-        self.file.stream_position().is_ok()
-    }
-
-    pub fn rewind(mut self) -> Result<Self, Problem> {
-        self.file.rewind()?;
-        Self::start(self.file)
-    }
-
-    fn start(mut file: BufReader<File>) -> Result<Self, Problem> {
+        let mut file = BufReader::new(File::open(path)?);
         let mut magic = Vec::new();
         file.by_ref().take(MAGIC.len() as u64).read_to_end(&mut magic)?;
         if !MAGIC.starts_with(&magic) {
@@ -150,6 +128,25 @@ impl Source {
             return Err(Problem::Corrupt("no processor has its number of windows"));
         }
         Ok(Self { header, file, checksum, decompressor: Decompressor::new()? })
+    }
+
+    /// Reads the next chunk, and tells whether there was one.
+    pub fn next(&mut self, chunk: &mut Chunk) -> Result<bool, Problem> {
+        self.unpack(chunk, 3)
+    }
+
+    /// Likewise, but it fills in the code alone.
+    pub fn next_code(&mut self, chunk: &mut Chunk) -> Result<bool, Problem> {
+        self.unpack(chunk, 1)
+    }
+
+    /// Lets `read` go on in the file, and then comes back to here.
+    pub fn look_ahead<T>(&mut self, read: impl FnOnce(&mut Self) -> Result<T, Problem>) -> Result<T, Problem> {
+        let (position, checksum) = (self.file.stream_position().map_err(|_| Problem::Pipe)?, self.checksum.clone());
+        let outcome = read(self)?;
+        self.file.seek(SeekFrom::Start(position))?;
+        self.checksum = checksum;
+        Ok(outcome)
     }
 
     fn unpack(&mut self, chunk: &mut Chunk, streams: usize) -> Result<bool, Problem> {

@@ -3,7 +3,6 @@
 mod resurrection;
 mod wrong_path;
 
-use std::ops::ControlFlow;
 use std::time::Instant;
 
 use resparc_runtime::code::{Block, Linkage, Resurrected};
@@ -42,19 +41,19 @@ impl Trace {
         monitor: &mut dyn Monitor,
     ) -> Result<Outcome, Error> {
         self.check(options)?;
-        let (started, path) = (Instant::now(), self.path.clone());
+        let started = Instant::now();
         let mut backend = Backend::new(timing, self.predictor.take())?;
         if let Engine::Translator(tiering) = options.engine {
             backend.compile_with(tiering)?;
         }
         backend.model.start_census();
-        let mut monitor = Latched { monitor, has_ended: false };
-        let (source, code) = self.resurrect(resurrection, &mut monitor)?;
-        let mut reader = Reader::new(source, code, timing.machine.core.windows, options);
+        let code = self.resurrect(resurrection, monitor)?;
+        let is_interrupted = code.is_none();
+        let mut reader = Reader::new(self.source, code.unwrap_or_default(), timing.machine.core.windows, options);
         let mut timer = Timer { backend, wrong_paths: WrongPaths::new(resurrection) };
-        let ending = match monitor.has_ended {
+        let ending = match is_interrupted {
             true => Ending::Interrupted,
-            false => reader.read(&mut timer, &mut monitor).map_err(|problem| problem.in_file(&path))?,
+            false => reader.read(&mut timer, monitor).map_err(|problem| problem.in_file(&self.path))?,
         };
 
         let (timed, pipeview) = timer.backend.conclude(reader.code(), reader.measured());
@@ -64,39 +63,29 @@ impl Trace {
         Ok(outcome)
     }
 
-    /// The code that is known before the trace is read.
+    /// The code that is known before the trace is read, unless the monitor ends the run first.
     fn resurrect(
-        self,
+        &mut self,
         resurrection: &Resurrection,
         monitor: &mut dyn Monitor,
-    ) -> Result<(Source, Resurrected), TraceError> {
-        let (Self { path, mut source, .. }, mut code) = (self, Resurrected::default());
+    ) -> Result<Option<Resurrected>, TraceError> {
+        let mut code = Resurrected::default();
         if resurrection.tree == Tree::Beforehand {
-            let first_pass =
-                if source.can_rewind() { foresee(&mut source, &mut code, monitor) } else { Err(Problem::Pipe) };
-            source = first_pass.and_then(|()| source.rewind()).map_err(|problem| problem.in_file(&path))?;
+            let first_pass = self.source.look_ahead(|source| foresee(source, &mut code, monitor));
+            if !first_pass.map_err(|problem| problem.in_file(&self.path))? {
+                return Ok(None);
+            }
         }
         for path in &resurrection.merged {
-            let merge = |mut other: Source| match other.header.program == source.header.program {
+            let merge = |mut other: Source| match other.header.program == self.source.header.program {
                 true => foresee(&mut other, &mut code, monitor),
                 false => Err(Problem::OtherProgram),
             };
-            Source::open(path).and_then(merge).map_err(|problem| problem.in_file(path))?;
+            if !Source::open(path).and_then(merge).map_err(|problem| problem.in_file(path))? {
+                return Ok(None);
+            }
         }
-        Ok((source, code))
-    }
-}
-
-/// A monitor that is asked no more once it has ended the run.
-struct Latched<'a> {
-    monitor: &'a mut dyn Monitor,
-    has_ended: bool,
-}
-
-impl Monitor for Latched<'_> {
-    fn progress(&mut self, instructions: u64) -> ControlFlow<()> {
-        self.has_ended = self.has_ended || self.monitor.progress(instructions).is_break();
-        if self.has_ended { ControlFlow::Break(()) } else { ControlFlow::Continue(()) }
+        Ok(Some(code))
     }
 }
 

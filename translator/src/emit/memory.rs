@@ -6,11 +6,10 @@
 
 use cranelift_codegen::ir::types::I32;
 use cranelift_codegen::ir::{InstBuilder, Value};
-use resparc_runtime::Burst;
-use resparc_runtime::Width;
 use resparc_runtime::cpu::{FloatRegister, Register};
 use resparc_runtime::ieee::Precision;
 use resparc_runtime::isa::{Operands, Space, Transfer};
+use resparc_runtime::{Burst, Width};
 use resparc_uarch::active::Kind;
 
 use super::state::Place;
