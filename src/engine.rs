@@ -3,9 +3,10 @@
 use resparc_runtime::interpreter::{self, Interpreter};
 use resparc_runtime::{Address, Engine as _, Guest, Horizon, Resumption, Trap};
 use resparc_translator::{HostError, Instrument, Tiering, Translator};
+use serde::{Deserialize, Serialize};
 
 /// How instructions are executed. It changes the speed of a run, and nothing else.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub enum Engine {
     /// Hot code is translated to host code.
     Translator(Tiering),

@@ -57,12 +57,21 @@ pub enum MachineError {
 ///
 /// A file names what differs from its `base`, which is a built-in machine, or else from the default.
 pub fn load(name: &Path, assignments: &[String]) -> Result<Machine, MachineError> {
-    let text = name.to_str().and_then(preset).map_or_else(|| read_file(name), |text| Ok(text.to_owned()))?;
+    from_text(name, &text_of(name)?, assignments)
+}
+
+/// The text of a built-in machine, or else of a file.
+pub(crate) fn text_of(name: &Path) -> Result<String, MachineError> {
+    name.to_str().and_then(preset).map_or_else(|| read_file(name), |text| Ok(text.to_owned()))
+}
+
+/// Like [`load`], with the [text](text_of) at hand.
+pub(crate) fn from_text(name: &Path, text: &str, assignments: &[String]) -> Result<Machine, MachineError> {
     let in_file = |(offset, cause)| {
         let line = 1 + text.bytes().take(offset).filter(|&byte| byte == b'\n').count();
         MachineError::InFile { path: name.to_owned(), line, cause: Box::new(cause) }
     };
-    let entries = parse(&text).map_err(in_file)?;
+    let entries = parse(text).map_err(in_file)?;
     let mut machine = build(&entries).map_err(in_file)?;
     let unchanged = machine.validate();
     for assignment in assignments {

@@ -6,12 +6,12 @@ use std::time::Instant;
 
 use resparc_runtime::Horizon;
 use resparc_runtime::code::Code;
-use resparc_runtime::linux::{Exit, Process};
+use resparc_runtime::linux::{Exit, Halt, Process};
 use resparc_translator::{Instrument, Placement, Translator};
 
 use crate::engine::AnyEngine;
 use crate::region::Tracker;
-use crate::{Ending, Error, Launch, LoadError, Monitor, Options, Outcome, Program};
+use crate::{Ending, Error, Monitor, Options, Outcome};
 
 /// The instructions between two calls of a [`Monitor`].
 pub(crate) const SLICE: u64 = 1 << 20;
@@ -39,6 +39,8 @@ pub(crate) struct Run {
     pub process: Process,
     /// The instructions that were measured.
     pub measured: u64,
+    /// Those that had retired before the run started, from a snapshot.
+    pub first: u64,
     /// How often measuring has started.
     starts: u64,
     tracker: Option<Tracker>,
@@ -46,9 +48,8 @@ pub(crate) struct Run {
 }
 
 impl Run {
-    pub fn new(program: Program, launch: Launch) -> Result<Self, LoadError> {
-        let started = Instant::now();
-        Ok(Self { process: Process::new(program, launch)?, measured: 0, starts: 0, tracker: None, started })
+    pub fn new(process: Process, started: Instant) -> Self {
+        Self { first: process.guest().instructions, process, measured: 0, starts: 0, tracker: None, started }
     }
 
     /// Runs the program, with `engine` for the instructions that `options` select.
@@ -58,11 +59,25 @@ impl Run {
         options: &Options,
         monitor: &mut dyn Monitor,
     ) -> Result<Ending, Error> {
+        self.measure_with(engine, options, monitor, &mut |_| Ok(u64::MAX))
+    }
+
+    /// Likewise, but it calls `attend` whenever the guest is about to go on, measured or not. That returns the count at which
+    /// it must be called again, at the next end of a block.
+    pub fn measure_with<M: Meter>(
+        &mut self,
+        engine: &mut AnyEngine<M>,
+        options: &Options,
+        monitor: &mut dyn Monitor,
+        attend: &mut dyn FnMut(&mut Process) -> Result<u64, Error>,
+    ) -> Result<Ending, Error> {
         self.tracker = options.region.as_ref().map(|region| Tracker::new(region, &self.process)).transpose()?;
-        let (mut untimed, mut was_measuring, mut next_progress) = (None, false, SLICE);
+        let (mut untimed, mut was_measuring, mut next_progress) = (None, false, self.first + SLICE);
+        let skip = self.first.saturating_add(options.skip);
         let ending = loop {
+            let next_call = attend(&mut self.process)?.min(next_progress);
             let (now, left) = (self.instructions(), options.max_instructions.unwrap_or(u64::MAX) - self.measured);
-            let is_skipping = now < options.skip;
+            let is_skipping = now < skip;
             if !is_skipping && left == 0 {
                 return Ok(Ending::Limit);
             }
@@ -72,7 +87,7 @@ impl Run {
                 self.starts += u64::from(switches);
                 untimed.take_if(|_| self.tracker.is_none());
                 let pause = now.saturating_add(engine.instrument().attend(&self.process, self.measured));
-                let horizon = Horizon { pause: pause.min(next_progress), stop: now.saturating_add(left) };
+                let horizon = Horizon { pause: pause.min(next_call), stop: now.saturating_add(left) };
                 let (exit, retired) = self.advance(engine, horizon, switches);
                 self.measured += retired;
                 exit
@@ -84,15 +99,20 @@ impl Run {
                     Some(untimed) => untimed,
                     None => untimed.insert(AnyEngine::new(options.engine, ())?),
                 };
-                let horizon = Horizon { pause: next_progress, stop: if is_skipping { options.skip } else { u64::MAX } };
+                let horizon = Horizon { pause: next_call, stop: if is_skipping { skip } else { u64::MAX } };
                 self.advance(untimed, horizon, switches).0
             };
             match exit {
                 Some(exit) => break self.ending(exit),
+                None if let Some(halt) = self.process.take_halt() => match halt {
+                    Halt::EndOfLog => break Ending::EndOfSnapshot,
+                    _ => return Err(halt.into()),
+                },
                 None if self.process.is_child() => return self.finish_child(engine, options),
                 // A guest that makes no progress is waiting, and may do so for ever.
                 None if self.instructions() >= next_progress || self.instructions() == now => {
-                    if engine.instrument().has_failed() || monitor.progress(self.instructions()).is_break() {
+                    if engine.instrument().has_failed() || monitor.progress(self.instructions() - self.first).is_break()
+                    {
                         return Ok(Ending::Interrupted);
                     }
                     next_progress = self.instructions().saturating_add(SLICE);

@@ -4,16 +4,23 @@ use std::io;
 use std::net::TcpListener;
 use std::num::NonZeroU64;
 use std::ops::ControlFlow;
+use std::path::Path;
 use std::time::Instant;
+
+use resparc_runtime::linux::Process;
+use serde::{Deserialize, Serialize};
 
 use crate::active::{ActiveError, Lookup};
 use crate::cache::CacheError;
 use crate::engine::{AnyEngine, Engine};
+use crate::parallel::SpreadError;
 use crate::run::Run;
+use crate::snapshot::{Snapshot, SnapshotError};
 use crate::timing::Timer;
 use crate::trace::{Problem, TraceError};
 use crate::{
-    Crash, HostError, Launch, LoadError, Machine, Pipeview, Predictor, Program, Region, SettingError, Statistics, gdb,
+    Crash, Halt, HostError, Launch, LoadError, Machine, Pipeview, Predictor, Program, Region, SettingError, Statistics,
+    gdb,
 };
 
 /// What to run, and how.
@@ -59,6 +66,9 @@ pub trait Monitor {
     /// Is called every million instructions or so, with the number so far, skipped ones included. A forked child calls
     /// it no more.
     fn progress(&mut self, instructions: u64) -> ControlFlow<()>;
+
+    /// Is told what a user should know before the run ends, such as the numbers of its jobs on a cluster.
+    fn notice(&mut self, _message: &str) {}
 }
 
 /// Lets every run finish.
@@ -69,7 +79,7 @@ impl Monitor for () {
 }
 
 /// Why a run ended.
-#[derive(Clone, Debug, PartialEq, Eq)]
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub enum Ending {
     /// The program exited with this status.
@@ -82,6 +92,8 @@ pub enum Ending {
     Interrupted,
     /// A [trace](crate::trace) has no more instructions.
     EndOfTrace,
+    /// A [snapshot](crate::snapshot) reaches no further.
+    EndOfSnapshot,
 }
 
 /// The result of a run.
@@ -149,6 +161,24 @@ pub enum Error {
     /// An exported trace could not be written.
     #[error("cannot write the exported trace: {0}")]
     Export(io::Error),
+    /// A snapshot cannot be read.
+    #[error(transparent)]
+    Snapshot(#[from] SnapshotError),
+    /// A snapshot could not be written.
+    #[error("cannot write a snapshot: {0}")]
+    Saving(io::Error),
+    /// The program ended after so many instructions, before its snapshot was due.
+    #[error("the program ended after {0} instructions, before the point to start from")]
+    TooShort(u64),
+    /// The program does something that cannot be replayed.
+    #[error("cannot replay this run: {0}")]
+    Replay(#[from] Halt),
+    /// A run cannot be spread over workers.
+    #[error(transparent)]
+    Spread(#[from] SpreadError),
+    /// These two do not go together.
+    #[error("{0} cannot go with {1}")]
+    Conflict(&'static str, &'static str),
     /// The debugger could not connect, or did not follow gdb's remote protocol.
     #[error("cannot serve the debugger: {0}")]
     Debugger(io::Error),
@@ -160,11 +190,9 @@ fn advice(nearest: Option<&str>) -> String {
 }
 
 /// A program, and how to start it.
-#[non_exhaustive]
 pub struct Simulation {
-    /// The program.
-    pub program: Program,
-    /// Its arguments and surroundings.
+    pub(crate) origin: Origin,
+    /// Its arguments and surroundings. A snapshot takes only the number of windows from here.
     pub launch: Launch,
     /// Makes the guest the only holder of the descriptors that it inherits, so that the other end of a pipe sees it
     /// close one. The caller keeps its standard error; its input and output become `/dev/null`.
@@ -173,10 +201,40 @@ pub struct Simulation {
     pub predictor: Option<Box<dyn Predictor>>,
 }
 
+/// Where a simulation starts.
+pub(crate) enum Origin {
+    Program(Program),
+    Snapshot(Snapshot),
+}
+
+impl Origin {
+    /// The CRC-32 of the program's file.
+    pub fn checksum(&self) -> u32 {
+        match self {
+            Self::Program(program) => crc32fast::hash(program.bytes()),
+            Self::Snapshot(snapshot) => snapshot.header.program,
+        }
+    }
+}
+
 impl Simulation {
     /// A simulation that leaves the caller's descriptors alone.
     pub fn new(program: Program, launch: Launch) -> Self {
-        Self { program, launch, hands_over_descriptors: false, predictor: None }
+        Self { origin: Origin::Program(program), launch, hands_over_descriptors: false, predictor: None }
+    }
+
+    /// A simulation that goes on from a snapshot, with no input or output. [`Options::skip`] counts from there.
+    pub fn resume(snapshot: Snapshot) -> Self {
+        let launch = Launch { windows: snapshot.header.windows.into(), repeatable: true, ..Launch::default() };
+        Self { origin: Origin::Snapshot(snapshot), launch, hands_over_descriptors: false, predictor: None }
+    }
+
+    /// The path of the program or the snapshot.
+    pub fn path(&self) -> &Path {
+        match &self.origin {
+            Origin::Program(program) => program.path(),
+            Origin::Snapshot(snapshot) => &snapshot.path,
+        }
     }
 
     /// Runs the program as fast as possible.
@@ -201,6 +259,9 @@ impl Simulation {
     /// Waits for gdb to connect to `listener`, and interprets the program under its control. If gdb detaches, the chosen
     /// engine runs the rest. Whoever connects can do all that this process can, so listen on the loopback interface only.
     pub fn debug(self, listener: TcpListener, options: &Options) -> Result<Outcome, Error> {
+        if let Origin::Snapshot(_) = self.origin {
+            return Err(Error::Conflict("a debugger", "a snapshot"));
+        }
         let mut run = self.start()?;
         let exit = gdb::serve(&mut run.process, listener).map_err(Error::Debugger)?;
         let mut engine = AnyEngine::new(options.engine, ())?;
@@ -214,19 +275,22 @@ impl Simulation {
 
     /// Also gives the guest the machine's register windows.
     pub(crate) fn timer(&mut self, options: &Options, timing: &Timing) -> Result<Timer, Error> {
-        let mut timer = Timer::new(timing, self.predictor.take())?;
-        if let Engine::Translator(tiering) = options.engine {
-            timer.compile_with(tiering)?;
-        }
         self.launch.windows = timing.machine.core.windows as usize;
-        Ok(timer)
+        Timer::new(timing, self.predictor.take(), options.engine)
     }
 
-    pub(crate) fn start(self) -> Result<Run, LoadError> {
-        let mut run = Run::new(self.program, self.launch)?;
-        if self.hands_over_descriptors {
-            run.process.hand_over_descriptors();
-        }
-        Ok(run)
+    pub(crate) fn start(self) -> Result<Run, Error> {
+        let started = Instant::now();
+        let process = match self.origin {
+            Origin::Program(program) => {
+                let mut process = Process::new(program, self.launch)?;
+                if self.hands_over_descriptors {
+                    process.hand_over_descriptors();
+                }
+                process
+            }
+            Origin::Snapshot(snapshot) => snapshot.replay(self.launch.windows)?,
+        };
+        Ok(Run::new(process, started))
     }
 }

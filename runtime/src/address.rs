@@ -3,8 +3,10 @@
 use std::fmt;
 use std::ops::{Add, Sub};
 
+use serde::{Deserialize, Serialize};
+
 /// An address in the guest's memory. Arithmetic wraps, as it does in the guest.
-#[derive(Clone, Copy, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]
+#[derive(Clone, Copy, Default, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
 #[repr(transparent)]
 pub struct Address(pub u64);
 
@@ -65,7 +67,7 @@ impl fmt::Debug for Address {
 ///
 /// Every program runs on a V9 processor, as it would under a 64-bit kernel. V8 and V8+ programs differ only in that
 /// their addresses are cut to 32 bits.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub enum Width {
     /// V8 and V8+.
     Bits32,

@@ -11,6 +11,7 @@ use resparc::machine_file;
 use resparc::quantity::{parse_count, parse_size};
 
 use super::caches::Caches;
+use super::parallel::{ResultFiles, Workers};
 use super::profile::Views;
 use super::trace::Tracing;
 
@@ -26,6 +27,9 @@ Examples:
   resparc cache --cache 8KiB..64KiB:1,2,4:32 ./a.out
   resparc profile --timing --annotate main --html run.html ./a.out
   resparc trace record -o run.trace ./a.out && resparc trace time --machine wide run.trace
+  resparc time --jobs 8 ./a.out
+  resparc sweep --vary l1d.size=16KiB,32KiB --vary l1d.ways=2,4 --csv sweep.csv ./a.out
+  resparc snapshot --at 2e9 -o warm.snap ./a.out && resparc time --from warm.snap
   resparc report before.json after.json -o both.html
   resparc machine > mine.toml
 
@@ -53,7 +57,7 @@ pub enum Command {
     /// Run a program as fast as possible
     Run {
         /// Wait for gdb on this port of the loopback interface; 0 picks a free one
-        #[arg(short = 'g', value_name = "PORT")]
+        #[arg(short = 'g', value_name = "PORT", conflicts_with = "from")]
         gdb: Option<u16>,
         #[command(flatten)]
         simulator: Simulator,
@@ -68,6 +72,29 @@ pub enum Command {
         measurement: Measurement,
         #[command(flatten)]
         model: Model,
+        #[command(flatten)]
+        workers: Workers,
+        #[command(flatten)]
+        guest: Guest,
+    },
+    /// Time a program on every combination of some settings
+    #[command(mut_arg("pipeview", hidden), mut_arg("pipeview_start", hidden), mut_arg("pipeview_length", hidden))]
+    #[command(mut_arg("perf_map", hidden))]
+    Sweep {
+        /// Try each of these values for a setting, as in l1d.size=16KiB,32KiB, or for the machine, as in machine=ultra,wide
+        #[arg(long, value_name = "KEY=A,B", required = true)]
+        vary: Vec<String>,
+        /// Write a row for each machine to FILE, as CSV
+        #[arg(long, value_name = "FILE")]
+        csv: Option<PathBuf>,
+        #[command(flatten)]
+        simulator: Simulator,
+        #[command(flatten)]
+        measurement: Measurement,
+        #[command(flatten)]
+        model: Model,
+        #[command(flatten)]
+        workers: Workers,
         #[command(flatten)]
         guest: Guest,
     },
@@ -99,6 +126,37 @@ pub enum Command {
     /// Record a run once, and time or export it without the program
     #[command(subcommand)]
     Trace(Tracing),
+    /// Save a program's state, for other commands to go on from with --from
+    Snapshot {
+        /// Write the snapshot to FILE
+        #[arg(short, long, value_name = "FILE")]
+        output: PathBuf,
+        /// Save the state after exactly N instructions; N may be written 200M or 1e9
+        #[arg(long, visible_alias = "skip", value_name = "N", value_parser = parse_count, default_value = "0")]
+        at: u64,
+        /// Have the snapshot reach N instructions further, rather than to the program's end
+        #[arg(long, value_name = "N", value_parser = parse_count)]
+        max_instructions: Option<u64>,
+        #[command(flatten)]
+        simulator: Simulator,
+        #[command(flatten)]
+        guest: Guest,
+    },
+    /// Add up the finished pieces in the work folder of a parallel run
+    Merge {
+        /// The folder
+        #[arg(value_name = "DIR")]
+        folder: PathBuf,
+        #[command(flatten)]
+        files: ResultFiles,
+    },
+    /// Time a share of the pieces in a work folder, as each task of a job array does
+    #[command(hide = true)]
+    Work {
+        folder: PathBuf,
+        #[arg(long, env = "SLURM_ARRAY_TASK_ID")]
+        share: usize,
+    },
     /// Show or compare statistics files, in one self-contained web page
     Report {
         /// Files that --stats has written; the others are compared with the first
@@ -219,8 +277,16 @@ pub struct Guest {
     /// Print each system call and signal
     #[arg(long)]
     pub strace: bool,
+    /// Go on from a snapshot, in place of PROGRAM
+    #[arg(long, value_name = "SNAPSHOT", conflicts_with_all = ["command", "set", "unset", "name", "stack_size", "strace"])]
+    pub from: Option<PathBuf>,
     /// A SPARC Linux program, and its arguments
-    #[arg(value_name = "PROGRAM", required = true, trailing_var_arg = true, help_heading = "Arguments")]
+    #[arg(
+        value_name = "PROGRAM",
+        required_unless_present = "from",
+        trailing_var_arg = true,
+        help_heading = "Arguments"
+    )]
     pub command: Vec<OsString>,
 }
 
@@ -242,6 +308,11 @@ impl Arguments {
         respell_options(command, rest);
         Self::try_parse_from(words)
     }
+}
+
+/// For an option that a command shares with others, but refuses.
+pub fn hidden(option: clap::Arg) -> clap::Arg {
+    option.hide(true)
 }
 
 pub fn parse_positive(text: &str) -> Result<NonZeroU64, Box<dyn Error + Send + Sync>> {

@@ -5,6 +5,7 @@ use std::path::PathBuf;
 
 use resparc::Error;
 use resparc::machine_file::MachineError;
+use resparc::parallel::{SpreadError, SweepError};
 use resparc::profile::AnnotationError;
 use resparc::report::ReportError;
 
@@ -15,6 +16,10 @@ pub enum Failure {
     #[error(transparent)]
     Machine(#[from] MachineError),
     #[error(transparent)]
+    Sweep(#[from] SweepError),
+    #[error(transparent)]
+    Spread(#[from] SpreadError),
+    #[error(transparent)]
     Simulation(#[from] Error),
     #[error(transparent)]
     Annotation(#[from] AnnotationError),
@@ -24,6 +29,8 @@ pub enum Failure {
     Output { path: PathBuf, cause: io::Error },
     #[error("cannot listen for gdb on port {port}: {cause}; choose another, or let -g 0 pick one")]
     Listen { port: u16, cause: io::Error },
+    #[error("cannot find the path of this command, which the jobs need: {0}")]
+    OwnPath(io::Error),
     #[error("cannot catch Ctrl-C: {0}")]
     Interrupt(io::Error),
 }

@@ -16,16 +16,18 @@ use super::failure::Failure;
 use super::measuring::measure;
 use super::output::{Output, Outputs, Spool};
 use super::profile::Views;
-use super::{report, say};
+use super::{launch, report, say};
 
 /// What to do, and with which program or trace.
 pub enum Job<'a> {
     Run(Simulation),
     Debug(Simulation, TcpListener),
+    Demo(&'a Timed),
     Time(Simulation, &'a Timed),
     Cache(Simulation, &'a Study, Lookup),
     Profile(Simulation, &'a Views, Option<&'a Timed>),
     Record(Simulation, &'a Path),
+    Save(Simulation, &'a Path),
     TimeTrace(&'a Path, &'a Resurrection, &'a Timed),
 }
 
@@ -37,8 +39,14 @@ pub struct Timed {
 
 impl Model {
     pub fn timed(self) -> Result<Timed, MachineError> {
-        let mut timing = Timing::default();
+        let mut timing = self.timing();
         timing.machine = machine_file::load(&self.machine, &self.settings)?;
+        Ok(Timed { timing, pipeview: self.pipeview })
+    }
+
+    /// All but the machine.
+    pub fn timing(&self) -> Timing {
+        let mut timing = Timing::default();
         timing.memo_limit = (!self.no_memo).then_some(self.memo_limit);
         timing.interval = self.interval;
         timing.pipeview = self.pipeview.is_some().then(|| {
@@ -48,7 +56,7 @@ impl Model {
                 length: self.pipeview_length.unwrap_or(usual.length),
             }
         });
-        Ok(Timed { timing, pipeview: self.pipeview })
+        timing
     }
 }
 
@@ -59,16 +67,20 @@ pub fn simulate(simulator: &Simulator, measurement: &Measurement, job: Job<'_>) 
     let html = outputs.prepare(measurement.html.as_deref())?;
     let pipeview = outputs.prepare(timed.and_then(|timed| timed.pipeview.as_deref()))?;
     let mut files = if let Job::Profile(_, views, _) = job { Some(views.prepare(&mut outputs)?) } else { None };
-    let mut trace = None;
+    let mut spool = None;
     let perf_map = simulator
         .perf_map
         .then(|| Output::replacing(format!("/tmp/perf-{}.map", std::process::id()).into()))
         .transpose()?;
 
+    let spooled = if let Job::Save(..) = job { "snapshot" } else { "trace" };
     let mut options = options(simulator, measurement);
     let outcome = match job {
         Job::Run(simulation) => simulation.run(&options, &mut ())?,
         Job::Debug(simulation, listener) => simulation.debug(listener, &options)?,
+        Job::Demo(timed) => {
+            measure(&options, timing, |progress| launch::demo().time(&options, &timed.timing, progress))?
+        }
         Job::Time(simulation, timed) => {
             measure(&options, timing, |progress| simulation.time(&options, &timed.timing, progress))?
         }
@@ -82,27 +94,26 @@ pub fn simulate(simulator: &Simulator, measurement: &Measurement, job: Job<'_>) 
             measure(&options, timing, |progress| simulation.profile(&options, profiling, progress))?
         }
         Job::Record(simulation, path) => {
-            let output = outputs.add(path)?;
-            if output.is_shared() {
-                return Err(Failure::Usage(format!(
-                    "the program writes to {path:?} too; give the trace a file or a pipe of its own"
-                )));
-            }
-            let Spool { file, .. } = trace.insert(output.spool()?);
+            let Spool { file, .. } = spool.insert(own_spool(&mut outputs, path, spooled)?);
             measure(&options, None, |progress| simulation.record(&options, file, progress))?
+        }
+        Job::Save(simulation, path) => {
+            let Spool { file, .. } = spool.insert(own_spool(&mut outputs, path, spooled)?);
+            let file = file.try_clone().map_err(|cause| Failure::Output { path: path.into(), cause })?;
+            measure(&options, None, |progress| simulation.save(&options, file, progress))?
         }
         Job::TimeTrace(path, resurrection, timed) => measure(&options, timing, |progress| {
             Trace::open(path)?.time(&options, &timed.timing, resurrection, progress)
         })?,
     };
-    if trace.take_if(|_| outcome.ending == Ending::Interrupted).is_some() {
-        say("the trace was not finished, and replaces no file");
+    if spool.take_if(|_| outcome.ending == Ending::Interrupted).is_some() {
+        say(format_args!("the {spooled} was not finished, and replaces no file"));
     }
     if !outcome.is_child {
         let statistics = &outcome.statistics;
         // One file that fails must not cost the others.
         let written = [
-            trace.map(Spool::finish),
+            spool.map(Spool::finish),
             stats.map(|file| file.write_with(|file| statistics.write_json(file))),
             html.map(|file| report::write_run(&title, statistics, file)),
             pipeview.zip(outcome.pipeview).map(|(file, text)| file.write(&text)),
@@ -114,10 +125,23 @@ pub fn simulate(simulator: &Simulator, measurement: &Measurement, job: Job<'_>) 
     Ok(end_as(&outcome.ending))
 }
 
+/// The file for a trace or a snapshot, which is `what` the user calls it.
+fn own_spool(outputs: &mut Outputs, path: &Path, what: &str) -> Result<Spool, Failure> {
+    let output = outputs.add(path)?;
+    if output.is_shared() {
+        let cause = format!("the program writes to {path:?} too; give the {what} a file or a pipe of its own");
+        return Err(Failure::Usage(cause));
+    }
+    output.spool()
+}
+
 impl<'a> Job<'a> {
     fn timed(&self) -> Option<&'a Timed> {
         match *self {
-            Self::Time(_, timed) | Self::Profile(_, _, Some(timed)) | Self::TimeTrace(_, _, timed) => Some(timed),
+            Self::Demo(timed)
+            | Self::Time(_, timed)
+            | Self::Profile(_, _, Some(timed))
+            | Self::TimeTrace(_, _, timed) => Some(timed),
             _ => None,
         }
     }
@@ -128,20 +152,25 @@ impl<'a> Job<'a> {
             Self::TimeTrace(path, resurrection, _) => {
                 (report::title(path), Outputs::beside(resurrection.merged.iter().map(PathBuf::as_path).chain([*path])))
             }
+            Self::Demo(_) => ("demo".into(), Outputs::default()),
             Self::Run(simulation)
             | Self::Debug(simulation, _)
             | Self::Time(simulation, _)
             | Self::Cache(simulation, ..)
             | Self::Profile(simulation, ..)
-            | Self::Record(simulation, _) => match simulation.launch.arguments.first() {
-                Some(name) => (report::title(name.as_ref()), Outputs::beside([simulation.program.path()])),
-                None => ("demo".into(), Outputs::default()),
-            },
+            | Self::Record(simulation, _)
+            | Self::Save(simulation, _) => subject_of(simulation),
         }
     }
 }
 
-fn options(simulator: &Simulator, measurement: &Measurement) -> Options {
+/// What a page calls a simulation, and outputs that will not replace its program or snapshot.
+pub fn subject_of(simulation: &Simulation) -> (String, Outputs) {
+    let name = simulation.launch.arguments.first().map_or(simulation.path(), Path::new);
+    (report::title(name), Outputs::beside([simulation.path()]))
+}
+
+pub fn options(simulator: &Simulator, measurement: &Measurement) -> Options {
     let engine = match (simulator.engine, simulator.translate_after) {
         (arguments::Engine::Interp, _) => Engine::Interpreter,
         (arguments::Engine::Jit, Some(threshold)) => {

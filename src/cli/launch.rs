@@ -4,13 +4,17 @@ use std::ffi::{OsStr, OsString};
 use std::os::unix::ffi::OsStrExt;
 use std::path::Path;
 
+use resparc::snapshot::Snapshot;
 use resparc::{Launch, Program, Simulation};
 
 use super::arguments::Guest;
 use super::failure::Failure;
 
-/// Opens the program. A `repeatable` one starts from an empty environment, any other from ours.
+/// Opens the program or the snapshot. A `repeatable` program starts from an empty environment, any other from ours.
 pub fn prepare(guest: Guest, repeatable: bool) -> Result<Simulation, Failure> {
+    if let Some(path) = guest.from {
+        return Ok(Simulation::resume(Snapshot::open(path).map_err(resparc::Error::from)?));
+    }
     let inherited = std::env::vars_os().filter(|_| !repeatable);
     let mut environment: Vec<_> = inherited.map(|(name, value)| [name, value].join(OsStr::new("="))).collect();
     for name in guest.unset.iter().flat_map(|names| names.as_bytes().split(|&byte| byte == b',')) {

@@ -22,20 +22,27 @@ pub fn measure(
     }
     progress.clear();
     _ = write!(io::stderr(), "\n{}", outcome.statistics);
-    if outcome.ending == Ending::Interrupted {
-        say("interrupted: these statistics are partial");
-    } else if outcome.ending != Ending::Limit && outcome.statistics.count("target.instructions") == Some(0) {
-        why_nothing_was_measured(options).into_iter().for_each(say);
-    }
+    remark_on(&outcome.statistics, &outcome.ending, options, timing);
     if outcome.has_forked {
         say("the program forked: these statistics are those of its first process");
     }
-    timing.into_iter().for_each(|timing| check_coverage(timing, &outcome.statistics));
     Ok(outcome)
 }
 
-fn check_coverage(timing: &Timing, statistics: &Statistics) {
+/// Says what the statistics do not cover.
+pub fn remark_on(statistics: &Statistics, ending: &Ending, options: &Options, timing: Option<&Timing>) {
     let measured = statistics.count("target.instructions").unwrap_or(0);
+    match ending {
+        Ending::Interrupted => say("interrupted: these statistics are partial"),
+        Ending::Limit => {}
+        _ if measured == 0 => why_nothing_was_measured(options).into_iter().for_each(say),
+        Ending::EndOfSnapshot => say("the snapshot ends here, before the program does"),
+        _ => {}
+    }
+    timing.into_iter().for_each(|timing| check_coverage(timing, measured));
+}
+
+fn check_coverage(timing: &Timing, measured: u64) {
     if timing.interval.is_some_and(|length| measured.div_ceil(length.get()) > Statistics::MAX_INTERVALS as u64) {
         say(format_args!("the last of {} intervals holds all the rest; raise --interval", Statistics::MAX_INTERVALS));
     }

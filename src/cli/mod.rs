@@ -8,6 +8,7 @@ mod job;
 mod launch;
 mod measuring;
 mod output;
+mod parallel;
 mod profile;
 mod progress;
 mod report;
@@ -18,10 +19,11 @@ use std::io::{self, Write};
 use std::net::{Ipv4Addr, TcpListener};
 use std::process::ExitCode;
 
-use arguments::{Arguments, Command, Measurement};
+use arguments::{Arguments, Command, Measurement, Stretch};
 use clap::error::ErrorKind;
 use failure::Failure;
 use job::{Job, simulate};
+use parallel::Request;
 use resparc::machine_file;
 
 pub fn main() -> ExitCode {
@@ -43,7 +45,7 @@ pub fn main() -> ExitCode {
 fn execute(command: Command) -> Result<ExitCode, Failure> {
     match command {
         Command::Demo { simulator, measurement, model } => {
-            simulate(&simulator, &measurement, Job::Time(launch::demo(), &model.timed()?))
+            simulate(&simulator, &measurement, Job::Demo(&model.timed()?))
         }
         Command::Run { gdb, simulator, guest } => {
             let simulation = launch::prepare(guest, false)?;
@@ -53,7 +55,19 @@ fn execute(command: Command) -> Result<ExitCode, Failure> {
             };
             simulate(&simulator, &Measurement::default(), job)
         }
-        Command::Time { simulator, measurement, model, guest } => {
+        Command::Time { simulator, measurement, model, workers, guest } if workers.are_wanted() => {
+            Request { simulator, measurement, model, workers, guest }.time()
+        }
+        Command::Sweep { vary, csv, simulator, measurement, model, workers, guest } => {
+            Request { simulator, measurement, model, workers, guest }.sweep(&vary, csv)
+        }
+        Command::Merge { folder, files } => parallel::merge(&folder, &files),
+        Command::Work { folder, share } => Ok(resparc::parallel::work(&folder, share).map(|()| ExitCode::SUCCESS)?),
+        Command::Snapshot { output, at, max_instructions, simulator, guest } => {
+            let measurement = Measurement { stretch: Stretch { skip: at, max_instructions }, ..Measurement::default() };
+            simulate(&simulator, &measurement, Job::Save(launch::prepare(guest, true)?, &output))
+        }
+        Command::Time { simulator, measurement, model, guest, .. } => {
             let timed = model.timed()?;
             simulate(&simulator, &measurement, Job::Time(launch::prepare(guest, true)?, &timed))
         }

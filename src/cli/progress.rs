@@ -9,6 +9,8 @@ use std::time::{Duration, Instant};
 use indicatif::{ProgressBar, ProgressStyle};
 use resparc::{Monitor, Options};
 
+use super::say;
+
 /// A shorter run shows nothing.
 const QUIET_START: Duration = Duration::from_secs(1);
 
@@ -44,6 +46,10 @@ impl Monitor for Progress {
             bar.set_position(instructions);
         }
         if self.interrupted.load(Ordering::Relaxed) { ControlFlow::Break(()) } else { ControlFlow::Continue(()) }
+    }
+
+    fn notice(&mut self, message: &str) {
+        self.bar.as_ref().map_or_else(|| say(message), |bar| bar.suspend(|| say(message)));
     }
 }
 

@@ -9,7 +9,7 @@ use clap::{Args, Subcommand};
 use resparc::trace::{AddressGuess, AtHole, Format, Resurrection, Trace, Tree};
 use resparc::{Ending, Error, Options};
 
-use super::arguments::{Guest, Measurement, Model, Simulator, Stretch};
+use super::arguments::{Guest, Measurement, Model, Simulator, Stretch, hidden};
 use super::ending::end_as;
 use super::failure::Failure;
 use super::job::{Job, simulate};
@@ -55,7 +55,7 @@ pub enum Tracing {
         guest: Guest,
     },
     /// Time a trace, with wrong paths from the code that it shows
-    #[command(mut_arg("function", |option| option.hide(true)), mut_arg("markers", |option| option.hide(true)))]
+    #[command(mut_arg("function", hidden), mut_arg("markers", hidden))]
     Time {
         /// A file that `resparc trace record` has written
         #[arg(value_name = "TRACE")]

@@ -10,6 +10,7 @@ use resparc_runtime::cpu::Spot;
 use resparc_runtime::linux::{Exit, Process};
 use resparc_runtime::{Address, Engine, Guest, Horizon, Resumption, Trap};
 use resparc_translator::Instrument;
+use serde::{Deserialize, Serialize};
 
 use crate::Error;
 use crate::engine::AnyEngine;
@@ -19,7 +20,7 @@ const START: u32 = 0x013e_5a01;
 const STOP: u32 = 0x013e_5a02;
 
 /// The part of a program to measure. While the guest is inside it, all of its threads are measured.
-#[derive(Clone, Debug, PartialEq, Eq)]
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub enum Region {
     /// From the first instruction of a function to its return, with all that it calls. The name may be mangled,

@@ -25,6 +25,7 @@ mod table;
 use std::io;
 use std::path::{Path, PathBuf};
 
+use indexmap::IndexMap;
 use minijinja::value::Serde;
 use serde::Serialize;
 use stored::Stored;
@@ -65,6 +66,7 @@ struct Page<'a> {
     version: &'static str,
     names: Vec<&'a str>,
     partial: Vec<&'a str>,
+    has_estimates: bool,
     headlines: Vec<figures::Headline>,
     figures: table::Table,
     differences: table::Table,
@@ -84,11 +86,13 @@ impl Report {
         self.runs.push(Run { name: name.to_owned(), stored });
     }
 
-    /// Adds the run in a statistics file.
+    /// Adds the run in a statistics file. Those of a sweep are called by their settings instead.
     pub fn add_file(&mut self, name: &str, path: &Path) -> Result<(), ReportError> {
         let unreadable = |cause| ReportError::Unreadable { path: path.to_owned(), cause };
-        let stored = Stored::parse(&text_file::read(path, MAX_FILE_SIZE).map_err(unreadable)?, path)?;
-        self.runs.push(Run { name: name.to_owned(), stored });
+        for stored in Stored::parse(&text_file::read(path, MAX_FILE_SIZE).map_err(unreadable)?, path)? {
+            let name = if stored.varied.is_empty() { name.to_owned() } else { label(&stored.varied) };
+            self.runs.push(Run { name, stored });
+        }
         Ok(())
     }
 
@@ -100,6 +104,7 @@ impl Report {
             version: env!("CARGO_PKG_VERSION"),
             names: runs.iter().map(|run| run.name.as_str()).collect(),
             partial: runs.iter().filter(|run| run.stored.partial).map(|run| run.name.as_str()).collect(),
+            has_estimates: runs.iter().any(|run| run.stored.get("estimate.chunks").is_some()),
             headlines: figures::headlines(runs),
             figures: figures::all(runs),
             differences,
@@ -113,6 +118,11 @@ impl Report {
         };
         render(&page).expect("the template is sound, and asks only for what a page has")
     }
+}
+
+/// What a page calls the run of a sweep that has these values.
+pub(crate) fn label(varied: &IndexMap<String, String>) -> String {
+    varied.iter().map(|(key, value)| format!("{key}={value}")).collect::<Vec<_>>().join(" ")
 }
 
 fn render(page: &Page<'_>) -> Result<String, minijinja::Error> {

@@ -6,6 +6,7 @@ use std::path::Path;
 
 use indexmap::IndexMap;
 use serde::Deserialize;
+use serde::de::IgnoredAny;
 use serde_json::{Map, Value};
 
 use super::ReportError;
@@ -21,7 +22,12 @@ pub(super) struct Stored {
     machine: Map<String, Value>,
     pub target: Target,
     #[serde(default)]
+    estimate: Map<String, Value>,
+    #[serde(default)]
     host: Map<String, Value>,
+    /// In a run of a sweep, the value of each setting that was varied.
+    #[serde(default)]
+    pub varied: IndexMap<String, String>,
 }
 
 #[derive(Debug, Default, Deserialize)]
@@ -128,26 +134,42 @@ pub(super) struct Position(pub usize);
 pub(super) struct Counts([f64; Metric::ALL.len()]);
 
 impl Stored {
-    pub fn parse(text: &str, path: &Path) -> Result<Self, ReportError> {
+    /// The one run of a file, or those of a sweep.
+    pub fn parse(text: &str, path: &Path) -> Result<Vec<Self>, ReportError> {
         #[derive(Deserialize)]
         #[serde(expecting = "an object")]
         struct Version {
             format: Position,
+            runs: Option<IgnoredAny>,
+        }
+        #[derive(Deserialize)]
+        struct Sweep {
+            runs: Vec<Stored>,
         }
         let malformed =
             |cause: &dyn ToString| ReportError::Malformed { path: path.to_owned(), cause: cause.to_string() };
-        let Version { format: Position(format) } = serde_json::from_str(text).map_err(|cause| malformed(&cause))?;
+        let Version { format: Position(format), runs } =
+            serde_json::from_str(text).map_err(|cause| malformed(&cause))?;
         if format > FORMAT as usize {
             return Err(ReportError::Newer { path: path.to_owned(), format: format as u64 });
         }
-        let stored: Self = serde_json::from_str(text).map_err(|cause| malformed(&cause))?;
-        stored.flaw().map_or(Ok(stored), |flaw| Err(malformed(&flaw)))
+        let runs = match runs {
+            Some(_) => serde_json::from_str(text).map(|Sweep { runs }| runs),
+            None => serde_json::from_str(text).map(|run| vec![run]),
+        };
+        let runs = runs.map_err(|cause| malformed(&cause))?;
+        let flaw = runs.iter().find_map(Self::flaw).or(runs.is_empty().then_some("it has no runs"));
+        flaw.map_or(Ok(runs), |flaw| Err(malformed(&flaw)))
     }
 
     /// The number at a path such as `target.l1d.misses`.
     pub fn get(&self, key: &str) -> Option<f64> {
         let mut names = key.split('.');
-        let part = if names.next()? == "host" { &self.host } else { &self.target.totals };
+        let part = match names.next()? {
+            "estimate" => &self.estimate,
+            "host" => &self.host,
+            _ => &self.target.totals,
+        };
         let first = part.get(names.next()?)?;
         names.try_fold(first, |node, name| node.get(name))?.as_f64()
     }

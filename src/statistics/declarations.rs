@@ -164,12 +164,28 @@ statistics! {
         "data TLB misses": Remark::ShareIfAny("target.l1d.accesses", "of accesses");
     /// With `--function` or `--markers`, the times that measuring started.
     "target.region.entries" in "entries" = |s| count(s.run()?.region_entries?), "entries to the region": Remark::None;
+    /// In a run in chunks, their number. The counts of the timing model are then estimates.
+    "estimate.chunks" in "chunks" = |s| count(s.run()?.estimate?.chunks), "estimated from chunks": Remark::None;
+    /// The length of each.
+    "estimate.chunk_length" in "instructions" = |s| count(s.run()?.estimate?.length);
+    /// What was timed before each, and not counted.
+    "estimate.warmup" in "instructions" = |s| count(s.run()?.estimate?.warmup);
+    /// How far neighbouring chunks differ where they overlap, summed over all edges. It is no bound.
+    "estimate.cycle_error" in "cycles" = |s| count(s.run()?.estimate?.cycle_error), "  likely cycle error": Remark::None;
+    /// Likewise for the misses of the second level.
+    "estimate.l2_miss_error" in "accesses" = |s| count(s.run()?.estimate?.l2_miss_error), "  likely L2 miss error": Remark::None;
+    /// In `snapshot`, the size of the file.
+    "host.snapshot.bytes" in "bytes" = |s| count(s.run()?.snapshot_bytes?), "bytes of snapshot": Remark::None;
     /// In `trace record`, the size of the trace.
     "host.trace.bytes" in "bytes" = |s| count(s.run()?.trace_bytes?),
         "bytes of trace": Remark::Rate(INSTRUCTIONS, 1.0, "instructions per byte");
     /// Wall-clock time of the run, skipped instructions included.
     "host.seconds" in "seconds" = |s| Some(Number::Real(s.run()?.elapsed.as_secs_f64())),
         "seconds on this host": Remark::Rate(INSTRUCTIONS, 1e6, "million instructions per second");
+    /// In a parallel run, the processor time of the thread that made the functional pass.
+    "host.parallel.pass_seconds" in "seconds" = |s| Some(Number::Real(s.run()?.efforts?[0].as_secs_f64()));
+    /// That of the threads that timed this machine, together.
+    "host.parallel.worker_seconds" in "seconds" = |s| Some(Number::Real(s.run()?.efforts?[1].as_secs_f64()));
     /// Instructions that retired in translated code.
     "host.translator.instructions" in "instructions" = |s| count(s.run()?.translator.instructions);
     /// Regions of guest code that were translated.

@@ -27,7 +27,8 @@ impl Statistics {
     }
 }
 
-struct File<'a>(&'a Statistics);
+/// All that a statistics file holds.
+pub(crate) struct File<'a>(pub &'a Statistics);
 
 /// The `target` part, with the caches, the profile and the intervals of the run added.
 struct Target<'a>(&'a Value, &'a Statistics);

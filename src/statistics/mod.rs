@@ -8,7 +8,7 @@ use std::fmt;
 use std::time::Duration;
 
 use declarations::{ALL, Row};
-pub(crate) use json::FORMAT;
+pub(crate) use json::{FORMAT, File};
 use resparc_translator::TranslatorCounters;
 use resparc_uarch::{Machine, MemoCounters, Totals};
 
@@ -32,6 +32,21 @@ pub struct Statistics {
     pub(crate) trace_bytes: Option<u64>,
     /// What only the timing of a trace has.
     pub(crate) wrong_paths: Option<WrongPathCounts>,
+    /// The size of the snapshot that it has saved.
+    pub(crate) snapshot_bytes: Option<u64>,
+    /// The processor time of the functional pass and of all workers, if it was spread over those.
+    pub(crate) efforts: Option<[Duration; 2]>,
+    pub(crate) estimate: Option<Estimate>,
+}
+
+/// What only a run in chunks has.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Estimate {
+    pub chunks: u64,
+    pub length: u64,
+    pub warmup: u64,
+    pub cycle_error: u64,
+    pub l2_miss_error: u64,
 }
 
 /// What only a run on Active Memory has.
@@ -112,6 +127,9 @@ impl Statistics {
             profile: None,
             trace_bytes: None,
             wrong_paths: None,
+            snapshot_bytes: None,
+            efforts: None,
+            estimate: None,
         }
     }
 

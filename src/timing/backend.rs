@@ -36,7 +36,7 @@ impl Backend {
             recorder: Recorder::new(),
             predictors: Predictors::new(&timing.machine, custom),
             machine: timing.machine.clone(),
-            intervals: timing.interval.map(Intervals::new),
+            intervals: timing.interval.map(|length| Intervals::new(Intervals::edges(length))),
             log: timing.pipeview.map(Log::new),
         })
     }
@@ -45,6 +45,14 @@ impl Backend {
     pub fn compile_with(&mut self, tiering: Tiering) -> Result<(), HostError> {
         self.model.compile_with(Box::new(ChainCompiler::new(tiering)?), tiering.threshold.into());
         Ok(())
+    }
+
+    /// Starts again with cold caches, untrained predictors and no counts, but keeps all that was memoized or compiled. The
+    /// new run has intervals that end at `edges`, which ascend from 1. The old one must have been concluded.
+    pub fn restart(&mut self, edges: Vec<u64>) {
+        self.model.restart();
+        self.predictors.restart(&self.machine);
+        self.intervals = Some(Intervals::new(edges.into_iter()));
     }
 
     /// Has the model fetch what is queued, and returns how many mispredicts are then unresolved.
@@ -102,7 +110,7 @@ impl Backend {
             machine: self.machine.clone(),
             has_custom_predictor: self.predictors.is_custom(),
             totals,
-            intervals: self.intervals.take().map(|intervals| intervals.finish(totals)),
+            intervals: self.intervals.take().map(|intervals| Intervals::close(intervals.ends, totals)),
             memo: self.model.memo_counters(),
             scouts: 0,
         };

@@ -1,4 +1,4 @@
-//! The counts at the retirement of every Nth instruction.
+//! The counts at the retirement of chosen instructions.
 
 use std::num::NonZeroU64;
 
@@ -7,31 +7,41 @@ use resparc_uarch::{Note, Totals};
 /// This many take less than 100 MiB.
 pub(crate) const MAX_INTERVALS: usize = 500_000;
 
-pub(super) struct Intervals {
-    length: u64,
-    ends: Vec<Totals>,
+pub(crate) struct Intervals {
+    wanted: Option<u64>,
+    later: Box<dyn Iterator<Item = u64>>,
+    /// The counts at each edge so far.
+    pub ends: Vec<Totals>,
 }
 
 impl Intervals {
-    pub fn new(length: NonZeroU64) -> Self {
-        Self { length: length.get(), ends: Vec::new() }
+    /// Intervals that end at these counts of instructions, which ascend from 1.
+    pub fn new(mut edges: impl Iterator<Item = u64> + 'static) -> Self {
+        Self { wanted: edges.next(), later: Box::new(edges), ends: Vec::new() }
+    }
+
+    /// The edges of intervals of one length. The last of those takes all the rest.
+    pub fn edges(length: NonZeroU64) -> impl Iterator<Item = u64> {
+        (1..MAX_INTERVALS as u64).map_while(move |number| length.get().checked_mul(number))
+    }
+
+    /// Ends the last interval with the run. Work that follows the last instruction starts no interval of its own.
+    pub fn close(mut ends: Vec<Totals>, totals: Totals) -> Vec<Totals> {
+        ends.pop_if(|end| end.pipeline.instructions == totals.pipeline.instructions);
+        ends.extend((totals != Totals::default()).then_some(totals));
+        ends
     }
 
     /// The count of instructions at which the current interval ends, unless it takes all the rest.
     pub fn wanted(&self) -> Option<u64> {
-        let number = self.ends.len() + 1;
-        self.length.checked_mul(number as u64).filter(|_| number < MAX_INTERVALS)
+        self.wanted
     }
 
     pub fn read(&mut self, note: &Note) {
-        let totals = note.totals.as_deref().filter(|totals| Some(totals.pipeline.instructions) == self.wanted());
-        self.ends.extend(totals);
-    }
-
-    /// Ends the last interval with the run. Work that follows the last instruction starts no interval of its own.
-    pub fn finish(mut self, totals: Totals) -> Vec<Totals> {
-        self.ends.pop_if(|end| end.pipeline.instructions == totals.pipeline.instructions);
-        self.ends.extend((totals != Totals::default()).then_some(totals));
-        self.ends
+        if let Some(totals) = note.totals.as_deref().filter(|totals| Some(totals.pipeline.instructions) == self.wanted)
+        {
+            self.ends.push(*totals);
+            self.wanted = self.later.next();
+        }
     }
 }

@@ -12,7 +12,7 @@ mod recorder;
 mod wrong_path;
 
 pub(crate) use backend::Backend;
-pub(crate) use intervals::MAX_INTERVALS;
+pub(crate) use intervals::{Intervals, MAX_INTERVALS};
 pub(crate) use operations::{CCR, FCC, describe, stored};
 pub use pipeview::Pipeview;
 pub(crate) use prediction::{Guess, Sequel};
@@ -21,12 +21,12 @@ use resparc_runtime::code::Block;
 use resparc_runtime::linux::Process;
 use resparc_runtime::memory::Access;
 use resparc_runtime::{Address, Burst, Guest, Observer, Speculation};
-use resparc_translator::{HostError, Instrument, Probes, Reports, Scouts, Tiering};
+use resparc_translator::{Instrument, Probes, Reports, Scouts};
 use resparc_uarch::{Ledger, Predictor};
 
 use crate::run::{Meter, Run};
 use crate::statistics::Timed;
-use crate::{Outcome, SettingError, Timing};
+use crate::{Engine, Error, Outcome, Timing};
 
 /// The observer that times a guest.
 pub(crate) struct Timer {
@@ -40,22 +40,20 @@ pub(crate) struct Timer {
 }
 
 impl Timer {
-    /// A `custom` predictor takes the place of the machine's.
-    pub fn new(timing: &Timing, custom: Option<Box<dyn Predictor>>) -> Result<Self, SettingError> {
-        Ok(Self {
-            backend: Backend::new(timing, custom)?,
-            speculation: Speculation::default(),
-            scouts: None,
-            trail: Vec::new(),
-            forks: Vec::new(),
-        })
+    /// A `custom` predictor takes the place of the machine's. Hot replay chains and wrong paths are compiled as eagerly as
+    /// `engine` has guest code translated.
+    pub fn new(timing: &Timing, custom: Option<Box<dyn Predictor>>, engine: Engine) -> Result<Self, Error> {
+        let (mut backend, mut scouts) = (Backend::new(timing, custom)?, None);
+        if let Engine::Translator(tiering) = engine {
+            backend.compile_with(tiering)?;
+            scouts = Scouts::new(tiering, backend.predictors.branches())?;
+        }
+        Ok(Self { backend, speculation: Speculation::default(), scouts, trail: Vec::new(), forks: Vec::new() })
     }
 
-    /// Has hot replay chains and wrong paths compiled, as eagerly as `tiering` has guest code translated.
-    pub fn compile_with(&mut self, tiering: Tiering) -> Result<(), HostError> {
-        self.backend.compile_with(tiering)?;
-        self.scouts = Scouts::new(tiering, self.backend.predictors.branches())?;
-        Ok(())
+    /// As [`Backend::restart`].
+    pub fn restart(&mut self, edges: Vec<u64>) {
+        self.backend.restart(edges);
     }
 
     /// Has instructions charged for what they cost.

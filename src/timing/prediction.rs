@@ -48,6 +48,15 @@ impl Predictors {
         }
     }
 
+    /// Forgets all training. Two-bit counters stay where they are, since compiled code has their address.
+    pub fn restart(&mut self, machine: &Machine) {
+        match (&mut self.directions, Directions::new(machine)) {
+            (Directions::TwoBit(old), Directions::TwoBit(mut new)) => old.counters().copy_from_slice(new.counters()),
+            (old, new) => *old = new,
+        }
+        self.targets = Targets::new(machine);
+    }
+
     /// For a block on a wrong path.
     #[inline(always)]
     pub fn consult(&self, sequel: &impl Sequel, block: Block) -> Guess {

@@ -4,6 +4,7 @@ use std::io;
 use std::path::{Path, PathBuf};
 
 use super::format::VERSION;
+use crate::container::Flaw;
 
 /// A trace file that cannot be used.
 #[derive(Debug, thiserror::Error)]
@@ -44,6 +45,19 @@ pub enum Problem {
     /// [`Options::region`](crate::Options::region) is set.
     #[error("it has no symbols or markers; choose the region when you record it")]
     Region,
+}
+
+impl From<Flaw> for Problem {
+    fn from(flaw: Flaw) -> Self {
+        match flaw {
+            Flaw::Io(error) => Self::Io(error),
+            Flaw::Foreign => Self::Foreign,
+            Flaw::Newer(version) => Self::Newer(version),
+            Flaw::Truncated => Self::Truncated,
+            Flaw::Corrupt(sign) => Self::Corrupt(sign),
+            Flaw::Pipe => Self::Pipe,
+        }
+    }
 }
 
 impl TraceError {

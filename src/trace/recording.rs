@@ -24,8 +24,7 @@ impl Simulation {
     ///
     /// Unless the run succeeds and is not interrupted, what was written reads as truncated. A forked child writes nothing.
     pub fn record(self, options: &Options, out: &mut dyn Write, monitor: &mut dyn Monitor) -> Result<Outcome, Error> {
-        let program = crc32fast::hash(self.program.bytes());
-        let header = Header { program, windows: self.launch.windows as u32 };
+        let header = Header { program: self.origin.checksum(), windows: self.launch.windows as u32 };
         let mut run = self.start()?;
         let mut engine = AnyEngine::new(options.engine, Tracer::new(header, out).map_err(Error::Recording)?)?;
         let ending = run.measure(&mut engine, options, monitor)?;
@@ -43,7 +42,6 @@ struct Tracer<'a> {
     packer: Packer,
     /// Only [`Meter::attend`] writes to it while the guest runs, since that is never called in a forked child.
     out: &'a mut dyn Write,
-    written: u64,
     /// The first failure.
     health: Result<(), Problem>,
     /// Where the current block has started.
@@ -62,7 +60,6 @@ impl<'a> Tracer<'a> {
             encoder: Encoder::new(header.windows),
             packer: Packer::new(header)?,
             out,
-            written: 0,
             health: Ok(()),
             label: Label::at(Address(0)),
             touches: Queues::new(),
@@ -80,7 +77,7 @@ impl<'a> Tracer<'a> {
             self.write()?;
             self.out.flush()?;
         }
-        Ok(is_whole.then_some(self.written))
+        Ok(is_whole.then_some(self.packer.file.written))
     }
 
     /// Must follow all that is appended to the chunk.
@@ -92,8 +89,7 @@ impl<'a> Tracer<'a> {
     }
 
     fn write(&mut self) -> Result<(), Problem> {
-        self.written += self.packer.bytes.len() as u64;
-        Ok(self.out.write_all(&std::mem::take(&mut self.packer.bytes))?)
+        Ok(self.packer.file.write_to(self.out)?)
     }
 }
 

@@ -25,7 +25,7 @@ fn damaged(dice: &mut Dice) -> io::Result<tempfile::NamedTempFile> {
     let (mut packer, mut file) = (Packer::new(source.header)?, tempfile::NamedTempFile::new()?);
     packer.pack(&mut chunk)?;
     packer.close(chunk.instructions);
-    file.write_all(&packer.bytes).map(|()| file)
+    packer.file.write_to(&mut file).map(|()| file)
 }
 
 #[test]

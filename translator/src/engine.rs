@@ -5,6 +5,7 @@ use std::ops::Range;
 use resparc_runtime::{Address, Engine, Guest, Horizon, Trap, interpreter};
 use resparc_uarch::Queues;
 use rustc_hash::FxHashSet;
+use serde::{Deserialize, Serialize};
 
 use crate::compiler::{Compiled, Compiler};
 use crate::emit::{Request, Target};
@@ -21,7 +22,7 @@ use crate::taps::{self, Crossing, Log};
 use crate::worker::Worker;
 
 /// When code is translated. It changes the speed of a run, and nothing else.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Tiering {
     /// How often a block is interpreted before a region is made for it.
     pub threshold: u16,
@@ -38,7 +39,7 @@ impl Default for Tiering {
 }
 
 /// Facts about a translator.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 pub struct TranslatorCounters {
     /// Instructions that retired in translated code.
     pub instructions: u64,

@@ -35,4 +35,4 @@ pub use regions::Placement;
 pub use replay::ChainCompiler;
 pub use scouts::{Fork, Route, Scout, Scouts};
 pub use taps::{Crossing, Path, Tap, Tapper};
-pub use worker::Worker;
+pub use worker::{Worker, with_signals_blocked};

@@ -5,6 +5,8 @@ use std::sync::atomic::{AtomicU32, Ordering};
 use std::sync::mpsc::{self, Receiver, Sender};
 use std::{mem, ptr, thread};
 
+use crate::host::FAULTS;
+
 /// How often this process or its ancestors came out of `fork` as the child.
 static FORKS: AtomicU32 = AtomicU32::new(0);
 
@@ -66,12 +68,13 @@ impl<Request, Reply> Drop for Worker<Request, Reply> {
     }
 }
 
-/// A thread that starts in here inherits a full mask, so that the guest's signals go to the thread that runs it.
-fn with_signals_blocked<T>(start: impl FnOnce() -> T) -> T {
+/// A thread that starts in here takes no signals but its own faults, so that the guest's go to the thread that runs it.
+pub fn with_signals_blocked<T>(start: impl FnOnce() -> T) -> T {
     // SAFETY: both sets are initialized before they are read.
     unsafe {
         let (mut all, mut before) = (mem::zeroed(), mem::zeroed());
         libc::sigfillset(&mut all);
+        FAULTS.into_iter().for_each(|signal| _ = libc::sigdelset(&mut all, signal));
         libc::pthread_sigmask(libc::SIG_SETMASK, &all, &mut before);
         let result = start();
         libc::pthread_sigmask(libc::SIG_SETMASK, &before, ptr::null_mut());

@@ -1,5 +1,7 @@
 //! What the pipeline counts.
 
+use serde::{Deserialize, Serialize};
+
 /// What a cycle was spent on. Each cycle has exactly one cause.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub enum Cause {
@@ -34,7 +36,7 @@ impl Cause {
 }
 
 /// The pipeline's counts, over one step or a whole run.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Counters<T = u64> {
     /// Instructions retired.
     pub instructions: T,

@@ -7,6 +7,7 @@
 //! after each store, and are compared with memory whenever they are entered.
 
 mod block;
+mod legacy;
 mod linkage;
 mod resurrected;
 mod tree;
@@ -15,6 +16,7 @@ use std::borrow::Borrow;
 use std::ops::Range;
 
 pub use block::{Block, Ending, MAX_BLOCK_LENGTH};
+pub use legacy::Legacy;
 pub use linkage::Linkage;
 pub use resurrected::{NoRoom, Resurrected, Word};
 use tree::Tree;

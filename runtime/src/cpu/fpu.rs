@@ -120,6 +120,12 @@ impl Fpu {
         self.current = (self.fsr() >> TRAP_TYPE_SHIFT & 7) as u8 * 32 + (value as u8 & 31);
     }
 
+    /// Writes all fields of `%fsr`.
+    pub(super) fn restore_fsr(&mut self, value: u64) {
+        self.set_fsr(value);
+        self.current = (value >> TRAP_TYPE_SHIFT & 7) as u8 * 32 + (value as u8 & 31);
+    }
+
     /// Forgets why the last trap was taken, as storing `%fsr` does.
     pub fn clear_trap_type(&mut self) {
         self.current &= 31;

@@ -6,11 +6,15 @@ mod condition_codes;
 mod fpu;
 pub mod layout;
 mod registers;
+mod state;
 
 pub use condition_codes::{ConditionCodes, Derivation};
 pub use fpu::{FloatRegister, Fpu};
 pub(crate) use registers::View;
 pub use registers::{Register, Registers, SaveArea};
+pub use state::{State, WindowRow};
+
+use serde::{Deserialize, Serialize};
 
 use crate::ieee::{Mode, Rounding};
 use crate::{Address, Width};
@@ -44,7 +48,7 @@ pub struct Cpu {
 }
 
 /// The program counter and the stack pointer, which tell one thread and one frame from another.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Spot {
     /// The next instruction.
     pub pc: Address,

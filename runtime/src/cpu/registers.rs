@@ -107,9 +107,9 @@ impl SaveArea {
 
 /// The registers by which one window is offset from the next.
 pub(super) const STEP: usize = 16;
-const FILE: usize = 1024;
+pub(super) const FILE: usize = 1024;
 /// The highest position of a window. The lowest is 0, where its `%o` registers follow the globals.
-const TOP: usize = FILE - 32;
+pub(super) const TOP: usize = FILE - 32;
 
 /// The globals and the resident windows.
 #[derive(Clone, Debug)]
@@ -190,6 +190,24 @@ impl Registers {
     /// Whether they are new, or the kernel has emptied them, since the last call.
     pub(crate) fn take_flush(&mut self) -> bool {
         std::mem::take(&mut self.was_flushed)
+    }
+
+    /// Likewise, but the next call tells the same.
+    pub(crate) fn has_flushed(&self) -> bool {
+        self.was_flushed
+    }
+
+    /// Forgets all windows but the current one.
+    pub(crate) fn abandon_callers(&mut self) {
+        self.set_oldest(self.position.current);
+    }
+
+    /// Spills the resident windows that the processor has no room for.
+    pub(super) fn spill_surplus(&mut self, memory: &mut Memory) -> Result<(), Trap> {
+        while self.position.oldest - self.position.current > self.span {
+            self.spill(memory)?;
+        }
+        Ok(())
     }
 
     #[inline]
@@ -289,7 +307,7 @@ impl Registers {
         self.load(self.position.oldest + STEP, memory)
     }
 
-    fn set_oldest(&mut self, oldest: usize) {
+    pub(super) fn set_oldest(&mut self, oldest: usize) {
         self.position.oldest = oldest;
         self.position.floor = oldest.saturating_sub(self.span);
     }

@@ -8,7 +8,7 @@ use std::collections::{BTreeSet, HashMap};
 use std::io;
 use std::ops::Range;
 use std::os::fd::AsFd;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use rangemap::RangeMap;
@@ -16,7 +16,7 @@ use rustix::fs::fstat;
 
 use super::descriptors::{File, path_of};
 use crate::Address;
-use crate::loader::{Function, Program, Symbols};
+use crate::loader::{Function, Symbols};
 use crate::memory::{Backing, Memory, PAGE_SIZE, Protection};
 
 /// No mapping is placed lower unless the guest insists, so that null pointers fault.
@@ -60,7 +60,10 @@ impl Eq for SharedFile {}
 
 /// What the kernel knows about memory beyond its contents and protection.
 pub struct AddressSpace {
-    pub program: Program,
+    /// The path that the program was started by.
+    pub name: PathBuf,
+    /// Whether it has a dynamic loader.
+    pub is_dynamic: bool,
     /// The absolute path of the program.
     pub executable: Arc<Path>,
     /// From the end of the program to the break.
@@ -72,22 +75,26 @@ pub struct AddressSpace {
     pub shared_files: RangeMap<Address, SharedFile>,
     /// How often the guest has mapped a file.
     pub file_mappings: u64,
+    /// The files whose symbols are not to be read from their paths: the program, and those that a snapshot brings along.
+    pub contents: HashMap<Arc<Path>, Vec<u8>>,
     symbols: RefCell<HashMap<Arc<Path>, Arc<Symbols>>>,
 }
 
 impl AddressSpace {
-    /// The layout for `program` in `memory`, where nothing is mapped yet.
-    pub fn new(program: Program, memory: &Memory, stack_size: u64) -> Self {
+    /// The layout for the program at `path` in `memory`, where nothing is mapped yet.
+    pub fn new(path: &Path, memory: &Memory, stack_size: u64) -> Self {
         let top = Address(memory.size() - PAGE_SIZE);
         Self {
-            executable: canonical(program.path()),
-            program,
+            name: path.to_owned(),
+            is_dynamic: false,
+            executable: canonical(path),
             heap: FLOOR..FLOOR,
             stack: top - stack_size.next_multiple_of(PAGE_SIZE)..top,
             auxiliary: Vec::new(),
             sources: RangeMap::new(),
             shared_files: RangeMap::new(),
             file_mappings: 0,
+            contents: HashMap::new(),
             symbols: RefCell::default(),
         }
     }
@@ -170,7 +177,7 @@ impl AddressSpace {
 
     /// A file's symbols are read when they are first needed.
     pub fn symbols_of(&self, path: &Arc<Path>) -> Arc<Symbols> {
-        let read = || if *path == self.executable { self.program.symbols() } else { Symbols::open(path) };
+        let read = || self.contents.get(path).map_or_else(|| Symbols::open(path), |bytes| Symbols::parse(bytes));
         self.symbols.borrow_mut().entry(path.clone()).or_insert_with(|| read().into()).clone()
     }
 }

@@ -49,11 +49,11 @@ impl Image {
         if !(least..=most).contains(&size) {
             return Err(Cause::StackSize { size, least, most });
         }
-        let mut space = AddressSpace::new(program, &memory, size);
-        let (ceiling, headers) = (space.ceiling(), &space.program.headers);
+        let mut space = AddressSpace::new(program.path(), &memory, size);
+        let (ceiling, headers) = (space.ceiling(), &program.headers);
 
         let base = AddressSpace::program_base(&memory);
-        let bias = place(&space.program, base, ceiling, &mut memory, &mut space.sources)?;
+        let bias = place(&program, base, ceiling, &mut memory, &mut space.sources)?;
         let end = loader::pages(&headers.extent(), bias).end;
         space.heap = end..end;
 
@@ -91,12 +91,13 @@ impl Image {
             (libc::AT_EGID, effective_group),
             (libc::AT_SECURE, 0),
             (libc::AT_RANDOM, stack.push(&seed)?.0),
-            (libc::AT_EXECFN, stack.push_strings(&[space.program.path().into()])?[0]),
+            (libc::AT_EXECFN, stack.push_strings(&[program.path().into()])?[0]),
             (libc::AT_NULL, 0),
         ];
         let auxiliary = Record::new(headers.width).longs(auxiliary.into_iter().flat_map(<[u64; 2]>::from));
         let stack_pointer = stack.push_vectors(launch, &auxiliary)?;
-        space.auxiliary = auxiliary.as_ref().to_vec();
+        (space.auxiliary, space.is_dynamic) = (auxiliary.as_ref().to_vec(), dynamic_loader.is_some());
+        space.contents.insert(space.executable.clone(), program.bytes);
 
         let mut cpu = Cpu::new(memory.width(), launch.windows, memory.width().address(entry.0));
         cpu.registers.set(Register::STACK, stack_pointer);

@@ -12,11 +12,13 @@ use super::identity::Identity;
 use super::image::Image;
 use super::limits::Limits;
 use super::random::Random;
+use super::replay::{Halt, Journal, Player};
 use super::signals::{Signals, Timers};
 use super::sysroot::Sysroot;
 use super::threads::Threads;
 use super::vfork::Loan;
 use super::{Exit, Launch};
+use crate::cpu::Spot;
 use crate::loader::{Cause, LoadError, Program};
 use crate::{Guest, Width};
 
@@ -35,13 +37,21 @@ pub struct Kernel {
     pub identity: Identity,
     pub limits: Limits,
     pub random: Random,
+    pub may_fork: bool,
     pub has_forked: bool,
     pub is_child: bool,
-    /// The guest that `execve` has loaded, until the engine has let go of the old one.
-    pub next_guest: Option<Guest>,
+    /// The guest that `execve` has replaced, until the engine has let go of it.
+    pub former_guest: Option<Guest>,
     /// In the child of a `vfork`, what its parent is waiting for.
     pub loan: Option<Loan>,
     pub debugger: Option<Debugger>,
+    /// Where the current thread stood, if it has been sent to a signal handler since it last ran.
+    pub interrupted: Option<Spot>,
+    /// Logs what the kernel does.
+    pub journal: Option<Journal>,
+    /// Does what a log says, in place of the kernel.
+    pub player: Option<Player>,
+    pub halt: Option<Halt>,
     pub exit: Option<Exit>,
     warnings: BTreeSet<String>,
 }
@@ -57,14 +67,19 @@ impl Kernel {
         let identity =
             Identity::new(launch.repeatable).map_err(|error| Cause::Memory(error).in_file(program.path()))?;
         let mut random = Random::new(launch.repeatable);
-        let Image { guest, space, sysroot } = Image::load(program, &launch, &identity, &mut random)?;
+        let image = Image::load(program, &launch, &identity, &mut random)?;
+        Ok(Self { descriptors: Descriptors::inherit(), ..Self::around(image, launch, identity, random) })
+    }
+
+    /// A process with one thread and no descriptors.
+    pub fn around(Image { guest, space, sysroot }: Image, launch: Launch, identity: Identity, random: Random) -> Self {
         let (signals, mask) = Signals::inherit(launch.repeatable);
-        Ok(Self {
+        Self {
             threads: Threads::new(identity.process(), mask, &guest.cpu),
             guest,
             space,
             sysroot,
-            descriptors: Descriptors::inherit(),
+            descriptors: Descriptors::default(),
             signals,
             timers: Timers::default(),
             clocks: Clocks::new(launch.repeatable),
@@ -72,19 +87,31 @@ impl Kernel {
             limits: Limits::new(&launch),
             random,
             launch,
+            may_fork: true,
             has_forked: false,
             is_child: false,
-            next_guest: None,
+            former_guest: None,
             loan: None,
             debugger: None,
+            interrupted: None,
+            journal: None,
+            player: None,
+            halt: None,
             exit: None,
             warnings: BTreeSet::new(),
-        })
+        }
     }
 
     /// The width of the process.
     pub fn width(&self) -> Width {
         self.guest.cpu.width
+    }
+
+    /// Puts a new program in place of the old one. The count of instructions goes on.
+    pub fn replace_image(&mut self, Image { guest, space, sysroot }: Image) {
+        let guest = Guest { instructions: self.guest.instructions, ..guest };
+        self.former_guest.get_or_insert(std::mem::replace(&mut self.guest, guest));
+        (self.space, self.sysroot) = (space, sysroot);
     }
 
     /// Lets the parent go on, if it is waiting in `vfork`.

@@ -27,9 +27,14 @@ impl Process {
         &mut self.0.guest
     }
 
+    /// Gives up all but the processor and memory.
+    pub fn into_guest(self) -> Guest {
+        self.0.guest
+    }
+
     /// Runs until the process ends.
     ///
-    /// Returns `None` if it reaches `horizon` first. While every thread waits, it also does when a host signal that the
+    /// Returns `None` if it reaches `horizon` first, or [halts](Self::take_halt). While every thread waits, it also does when a host signal that the
     /// caller handles arrives, and ten times a second if `horizon` has a pause. Another call goes on as if nothing had
     /// happened. After a `fork`, this returns in both host processes.
     pub fn run(&mut self, engine: &mut impl Engine, horizon: Horizon) -> Option<Exit> {
@@ -80,7 +85,7 @@ impl Process {
 
     /// Whether the current program has a dynamic loader.
     pub fn is_dynamic(&self) -> bool {
-        self.0.space.program.headers.dynamic_loader.is_some()
+        self.0.space.is_dynamic
     }
 
     /// Whether this process has started another.

@@ -10,6 +10,7 @@ use super::Exit;
 use super::clock::Clock;
 use super::debugging::Debugger;
 use super::kernel::Kernel;
+use super::replay::{Occasion, Player};
 use super::signals::host::{self, Interrupted};
 use super::threads::{Thread, Wait};
 use crate::{Engine, Horizon, Resumption};
@@ -27,31 +28,21 @@ impl Kernel {
     /// See [`super::Process::run`].
     pub fn run(&mut self, engine: &mut dyn Engine, horizon: Horizon) -> Option<Exit> {
         while self.exit.is_none() {
-            if horizon.is_reached(self.guest.instructions) || self.awaits_debugger() {
+            if horizon.is_reached(self.guest.instructions) || self.awaits_debugger() || self.halt.is_some() {
                 return None;
             }
-            self.collect_signals();
-            let turn_is_over = self.threads.all.len() > 1 && self.guest.instructions >= self.threads.turn_end;
-            let thread = self.threads.current();
-            if turn_is_over || thread.blocked.is_some() || self.is_held(thread.id) {
-                self.schedule((horizon.pause != u64::MAX).then_some(PATIENCE)).ok()?;
-            }
-            let spot = self.guest.cpu.spot();
-            self.deliver_signals();
-            if self.exit.is_some() || self.awaits_debugger() {
+            self.act(engine, Occasion::Pause, |kernel| kernel.prepare(horizon)).ok()?;
+            if self.exit.is_some() || self.awaits_debugger() || self.halt.is_some() {
                 continue;
             }
-            let horizon = Horizon { pause: horizon.pause.min(self.next_pause()), ..horizon };
-            let interrupted = (self.guest.cpu.spot() != spot).then_some(spot);
-            let has_flushed = self.guest.cpu.registers.take_flush();
+            let own = self.player.as_ref().map_or_else(|| self.next_pause(), Player::horizon);
+            let horizon = Horizon { pause: horizon.pause.min(own.pause), stop: horizon.stop.min(own.stop) };
+            let (interrupted, has_flushed) = (self.interrupted.take(), self.guest.cpu.registers.take_flush());
             engine.resume(&self.guest, Resumption { thread: self.threads.current().id, interrupted, has_flushed });
-            if let Err(trap) = engine.run(&mut self.guest, horizon) {
-                self.handle_trap(trap);
-            }
-            if let Some(mut guest) = self.next_guest.take() {
-                engine.reset(&mut self.guest);
-                guest.instructions = self.guest.instructions;
-                self.guest = guest;
+            match engine.run(&mut self.guest, horizon) {
+                Err(_) if self.player.is_some() => self.act(engine, Occasion::Trap, Self::replay_trap),
+                Err(trap) => self.act(engine, Occasion::Trap, |kernel| kernel.handle_trap(trap)),
+                Ok(()) => {}
             }
             if engine.yields() && self.exit.is_none() {
                 return None;
@@ -61,18 +52,49 @@ impl Kernel {
         self.exit
     }
 
+    /// Does one piece of the kernel's work. All that the guest does not do itself happens in here, and so can be logged.
+    fn act<T>(&mut self, engine: &mut dyn Engine, occasion: Occasion, work: impl FnOnce(&mut Self) -> T) -> T {
+        let entry = self.journal.is_some().then(|| self.begin_entry(occasion));
+        let outcome = work(self);
+        if let Some(mut guest) = self.former_guest.take() {
+            engine.reset(&mut guest);
+        }
+        entry.into_iter().for_each(|entry| self.end_entry(entry));
+        outcome
+    }
+
+    /// Chooses the thread that runs next, and sends it to the handlers of its signals.
+    fn prepare(&mut self, horizon: Horizon) -> Result<(), Interrupted> {
+        if self.player.is_some() {
+            self.replay_pauses();
+            return Ok(());
+        }
+        self.collect_signals();
+        let turn_is_over = self.threads.all.len() > 1 && self.guest.instructions >= self.threads.turn_end;
+        let thread = self.threads.current();
+        if turn_is_over || thread.blocked.is_some() || self.is_held(thread.id) {
+            self.schedule((horizon.pause != u64::MAX).then_some(PATIENCE))?;
+        }
+        let spot = self.guest.cpu.spot();
+        self.deliver_signals();
+        self.interrupted = (self.guest.cpu.spot() != spot).then_some(spot);
+        Ok(())
+    }
+
     /// What `clock` shows.
     pub fn now(&self, clock: Clock) -> Duration {
         self.clocks.read(clock, self.guest.instructions)
     }
 
-    /// The instruction count at which the kernel next has something to do.
-    fn next_pause(&self) -> u64 {
+    /// Where the kernel next has something to do.
+    fn next_pause(&self) -> Horizon {
         let timer = self.time_to_next_timer(|_| true).map(|time| self.clocks.instructions_in(time).unwrap_or(GLANCE));
         let signal = self.signals.host.is_listening().then_some(GLANCE);
         let turn = (self.threads.all.len() > 1).then(|| self.threads.turn_end.saturating_sub(self.guest.instructions));
         let nearest = [timer, signal, turn].into_iter().flatten().min();
-        nearest.map_or(u64::MAX, |instructions| self.guest.instructions.saturating_add(instructions.max(1)))
+        let pause =
+            nearest.map_or(u64::MAX, |instructions| self.guest.instructions.saturating_add(instructions.max(1)));
+        Horizon { pause, ..Horizon::NEVER }
     }
 
     /// Gives a turn to the next thread that can run, unless there is none for longer than `patience`.

@@ -175,6 +175,12 @@ impl Threads {
         self.turn_end = 0;
     }
 
+    /// Removes the thread at `index`, which must not be the current one.
+    pub fn remove_other(&mut self, index: usize) {
+        self.all.remove(index);
+        self.current -= usize::from(index < self.current);
+    }
+
     /// Removes every thread but the current one, which becomes the leader `id`, as after `fork` and `execve`.
     pub fn keep_only_current(&mut self, id: i32) -> &mut Thread {
         self.all = vec![self.all.swap_remove(self.current)];

@@ -26,7 +26,7 @@ use crate::{Address, Width};
 /// A SPARC Linux program whose headers are sound.
 pub struct Program {
     path: PathBuf,
-    bytes: Vec<u8>,
+    pub(crate) bytes: Vec<u8>,
     pub(crate) headers: Headers,
 }
 
@@ -56,10 +56,6 @@ impl Program {
     /// The width of its pointers.
     pub fn width(&self) -> Width {
         self.headers.width
-    }
-
-    pub(crate) fn symbols(&self) -> Symbols {
-        Symbols::parse(&self.bytes)
     }
 
     /// Copies the segments into `memory`, each `bias` bytes from where it was linked. They must end below `limit`.
@@ -108,7 +104,8 @@ pub(crate) fn pages(addresses: &Range<u64>, bias: u64) -> Range<Address> {
     start.align_down(PAGE_SIZE)..(end + (PAGE_SIZE - 1)).align_down(PAGE_SIZE)
 }
 
-fn read(path: &Path) -> Result<Vec<u8>, Cause> {
+/// Reads a file, if it starts like a SPARC program or library.
+pub(crate) fn read(path: &Path) -> Result<Vec<u8>, Cause> {
     let failed = |error: io::Error| match error.kind() {
         io::ErrorKind::NotFound => Cause::Missing,
         _ => Cause::Unreadable(error),

@@ -54,7 +54,7 @@ impl Symbols {
         super::read(path).map(|bytes| Self::parse(&bytes)).unwrap_or_default()
     }
 
-    pub(super) fn parse(bytes: &[u8]) -> Self {
+    pub fn parse(bytes: &[u8]) -> Self {
         let Ok(elf) = Elf::parse(bytes) else { return Self::default() };
         let (mut functions, mut variables) = (Vec::new(), Vec::new());
         for (symbols, names) in [(&elf.syms, &elf.strtab), (&elf.dynsyms, &elf.dynstrtab)] {

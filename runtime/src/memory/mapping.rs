@@ -5,8 +5,9 @@ use std::ops::Range;
 use std::os::fd::{AsRawFd, BorrowedFd};
 
 use memmap2::{MmapOptions, MmapRaw};
+use rustix::fs::Stat;
 
-use super::{Memory, NO_PAGE, PAGE_SIZE, Protection, SHARED};
+use super::{MappedFile, Memory, NO_PAGE, PAGE_SIZE, Protection, SHARED};
 use crate::Address;
 
 /// What a new mapping holds.
@@ -50,9 +51,12 @@ impl Memory {
         // The host faults on a page that lies wholly past the end of its file, so those pages are anonymous.
         let mut backed = 0;
         if let Backing::File { file, offset, .. } = backing {
-            backed = backed_length(file, offset)?.min(length);
+            let status = rustix::fs::fstat(file)?;
+            backed = backed_length(&status, offset).min(length);
             if backed > 0 {
                 self.replace(pages.start, backed, host, sharing, file.as_raw_fd(), offset)?;
+                let file = MappedFile::new(&status, pages.start - offset);
+                self.files.extend(file.map(|file| (pages.start..pages.start + backed, file)));
             }
         }
         let rest = match length - backed {
@@ -94,6 +98,7 @@ impl Memory {
             return Err(error);
         }
         self.update_flags(&pages, |old| old & SHARED | flags(protection));
+        self.changes.iter_mut().for_each(|changes| changes.protected.insert(pages.clone()));
         Ok(())
     }
 
@@ -117,7 +122,7 @@ impl Memory {
         self.protect(new, protection)
     }
 
-    /// Splits whole pages into the longest runs that have one protection.
+    /// Splits whole pages into the longest runs that have one protection, and are all shared or all private.
     pub fn protection_runs(&self, pages: Range<Address>) -> Vec<(Range<Address>, Protection)> {
         let flags = &self.flags[(pages.start.0 / PAGE_SIZE) as usize..(pages.end.0 / PAGE_SIZE) as usize];
         let runs = flags.chunk_by(u8::eq).scan(pages.start, |next, run| {
@@ -132,6 +137,7 @@ impl Memory {
         self.validate(&pages)?;
         let (start, length) = (self.base().wrapping_add(pages.start.0 as usize), pages.end - pages.start);
         self.update_flags(&pages, |flags| flags);
+        self.note_replaced(pages);
         // SAFETY: as in `replace`.
         succeeded(unsafe { libc::madvise(start.cast(), length as usize, libc::MADV_DONTNEED) } == 0)
     }
@@ -182,13 +188,16 @@ impl Memory {
         offset: u64,
     ) -> io::Result<()> {
         let flags = flags | libc::MAP_FIXED | libc::MAP_NORESERVE;
-        let start = self.base().wrapping_add(start.0 as usize).cast();
+        let (pages, start) = (start..start + length, self.base().wrapping_add(start.0 as usize).cast());
         // SAFETY: callers have validated that the pages lie in our range, and `&mut self` rules out borrows of them.
         let result = unsafe { libc::mmap(start, length as usize, host, flags, file, offset as libc::off_t) };
-        succeeded(result != libc::MAP_FAILED)
+        succeeded(result != libc::MAP_FAILED)?;
+        self.files.remove(pages.clone());
+        self.note_replaced(pages);
+        Ok(())
     }
 
-    fn protect_host(&mut self, pages: &Range<Address>, protection: Protection) -> io::Result<()> {
+    pub(super) fn protect_host(&mut self, pages: &Range<Address>, protection: Protection) -> io::Result<()> {
         let (start, length) = (self.base().wrapping_add(pages.start.0 as usize), pages.end - pages.start);
         // SAFETY: as in `replace`.
         succeeded(unsafe { libc::mprotect(start.cast(), length as usize, host_protection(protection)) } == 0)
@@ -204,7 +213,7 @@ impl Memory {
             self.remapped_code.push(pages.clone());
         }
         self.last_read.set(NO_PAGE);
-        self.last_written.set(NO_PAGE);
+        self.last_written = NO_PAGE;
     }
 }
 
@@ -217,11 +226,10 @@ fn host_protection(protection: Protection) -> i32 {
 }
 
 /// How many bytes from `offset` on lie in host pages that the file reaches.
-fn backed_length(file: BorrowedFd<'_>, offset: u64) -> io::Result<u64> {
-    let status = rustix::fs::fstat(file)?;
+fn backed_length(status: &Stat, offset: u64) -> u64 {
     let is_regular = rustix::fs::FileType::from_raw_mode(status.st_mode).is_file();
     let rest = (status.st_size as u64).saturating_sub(offset);
-    Ok(if is_regular { rest.next_multiple_of(rustix::param::page_size() as u64) } else { u64::MAX })
+    if is_regular { rest.next_multiple_of(rustix::param::page_size() as u64) } else { u64::MAX }
 }
 
 fn succeeded(success: bool) -> io::Result<()> {

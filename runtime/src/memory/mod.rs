@@ -3,6 +3,8 @@
 //! Guest address `a` is host address `base + a`. The host's protection of every page matches its flags, so translated
 //! code can leave the check to the host's hardware. Everything here checks in software, and so never faults.
 
+mod changes;
+mod contents;
 mod mapping;
 mod shared;
 mod word;
@@ -13,8 +15,10 @@ use std::ops::Range;
 use std::sync::atomic::{AtomicU64, Ordering};
 
 use memmap2::{MmapMut, MmapOptions, MmapRaw};
-use rangemap::RangeSet;
+use rangemap::{RangeMap, RangeSet};
 
+pub(crate) use changes::Changes;
+use changes::MappedFile;
 pub use mapping::Backing;
 pub(crate) use shared::SharedWords;
 pub use word::Word;
@@ -75,10 +79,14 @@ pub struct Memory {
     mapped: RangeSet<u64>,
     /// Signature-based address mapping: the last pages that were found readable and writable.
     last_read: Cell<u64>,
-    last_written: Cell<u64>,
+    last_written: u64,
     /// Only a benchmark turns this off, to measure what the signatures give.
     pub keeps_signatures: bool,
-    remapped_code: Vec<Range<Address>>,
+    pub(crate) remapped_code: Vec<Range<Address>>,
+    /// The pages that come from regular files.
+    files: RangeMap<Address, MappedFile>,
+    /// What has changed, while it is [watched](Self::watch).
+    changes: Option<Box<Changes>>,
 }
 
 impl Memory {
@@ -91,9 +99,11 @@ impl Memory {
             width,
             mapped: RangeSet::new(),
             last_read: Cell::new(NO_PAGE),
-            last_written: Cell::new(NO_PAGE),
+            last_written: NO_PAGE,
             keeps_signatures: true,
             remapped_code: Vec::new(),
+            files: RangeMap::new(),
+            changes: None,
         })
     }
 
@@ -122,7 +132,11 @@ impl Memory {
     /// Loads a big-endian value from any alignment.
     #[inline]
     pub fn load<T: Word>(&self, address: Address) -> Result<T, Fault> {
-        self.check_recent(&self.last_read, address, size_of::<T>() as u64, Access::Read)?;
+        let size = size_of::<T>() as u64;
+        if signature(address, size) != self.last_read.get() {
+            self.check(address, size, Access::Read)?;
+            self.last_read.set(self.page_signature(address));
+        }
         // SAFETY: the flags say that these bytes are inside the range and readable.
         Ok(unsafe { self.base().add(address.0 as usize).cast::<T>().read_unaligned() }.swap_big_endian())
     }
@@ -130,7 +144,14 @@ impl Memory {
     /// Stores a big-endian value at any alignment.
     #[inline]
     pub fn store<T: Word>(&mut self, address: Address, value: T) -> Result<(), Fault> {
-        self.check_recent(&self.last_written, address, size_of::<T>() as u64, Access::Write)?;
+        let size = size_of::<T>() as u64;
+        if signature(address, size) != self.last_written {
+            self.check(address, size, Access::Write)?;
+            match self.changes {
+                None => self.last_written = self.page_signature(address),
+                Some(_) => self.note_written(address, size),
+            }
+        }
         // SAFETY: the flags say that these bytes are inside the range and writable.
         unsafe { self.base().add(address.0 as usize).cast::<T>().write_unaligned(value.swap_big_endian()) };
         Ok(())
@@ -194,6 +215,25 @@ impl Memory {
 
     /// Borrows writable bytes.
     pub fn bytes_mut(&mut self, address: Address, length: u64) -> Result<&mut [u8], Fault> {
+        if self.changes.is_some() {
+            self.check(address, length, Access::Write)?;
+            self.note_written(address, length);
+        }
+        self.writable(address, length)
+    }
+
+    /// Lends writable bytes to `read`, which tells how many of them it has filled.
+    pub(crate) fn fill<E>(
+        &mut self,
+        address: Address,
+        length: u64,
+        read: impl FnOnce(&mut [u8]) -> Result<usize, E>,
+    ) -> Result<Result<usize, E>, Fault> {
+        let outcome = read(self.writable(address, length)?);
+        Ok(outcome.inspect(|&count| self.note_written(address, length.min(count as u64))))
+    }
+
+    fn writable(&mut self, address: Address, length: u64) -> Result<&mut [u8], Fault> {
         if length == 0 {
             return Ok(&mut []);
         }
@@ -241,14 +281,16 @@ impl Memory {
         self.flags.get((address.0 / PAGE_SIZE) as usize).copied().unwrap_or(0)
     }
 
-    /// [`Self::check`] for a power-of-two size, answered with one comparison when the page is the `recent` one.
+    /// What a later access is compared with, once this one has been found to be allowed.
     #[inline]
-    fn check_recent(&self, recent: &Cell<u64>, address: Address, size: u64, access: Access) -> Result<(), Fault> {
-        // The signature keeps the bits that make an access misaligned, since such an access may cross into another page.
-        if address.0 & (!(PAGE_SIZE - 1) | (size - 1)) != recent.get() {
-            self.check(address, size, access)?;
-            recent.set(if self.keeps_signatures { address.align_down(PAGE_SIZE).0 } else { NO_PAGE });
-        }
-        Ok(())
+    fn page_signature(&self, address: Address) -> u64 {
+        if self.keeps_signatures { address.align_down(PAGE_SIZE).0 } else { NO_PAGE }
     }
+}
+
+/// The page of an access of a power-of-two size. It keeps the bits that make the access misaligned, since such an access may
+/// cross into another page.
+#[inline]
+fn signature(address: Address, size: u64) -> u64 {
+    address.0 & (!(PAGE_SIZE - 1) | (size - 1))
 }

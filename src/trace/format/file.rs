@@ -1,21 +1,17 @@
-//! The header and the chunks.
-//!
-//! Each part ends with the CRC-32 of all parts so far, so no chunk can be dropped or moved unnoticed. A chunk's sizes are a
-//! part of their own, which tells a damaged size from a file that ends early.
+//! The header and the chunks. A chunk's sizes are a part of their own, which tells a damaged size from a file that ends early.
 
-use std::fs::File;
-use std::io::{self, BufReader, Read, Seek, SeekFrom};
+use std::io;
 use std::path::Path;
 
-use crc32fast::Hasher;
 use resparc_runtime::cpu::Registers;
 use zstd::bulk::{Compressor, Decompressor};
 
 use super::Stream;
+use crate::container::{Kind, Opener, Sealer, words};
 use crate::trace::Problem;
 
-const MAGIC: [u8; 8] = *b"\x89RSPTRC\n";
 pub(in crate::trace) const VERSION: u32 = 1;
+const KIND: Kind = Kind { magic: *b"\x89RSPTRC\n", version: VERSION };
 const LEVEL: i32 = 3;
 /// The bytes in a chunk's streams at which it is full.
 const FULL: usize = 2 << 20;
@@ -53,17 +49,14 @@ impl Chunk {
 
 /// Makes the bytes of a file.
 pub(in crate::trace) struct Packer {
-    /// Those that have not been taken yet.
-    pub bytes: Vec<u8>,
-    checksum: Hasher,
+    pub file: Sealer,
     compressor: Compressor<'static>,
 }
 
 impl Packer {
     pub fn new(header: Header) -> io::Result<Self> {
-        let mut packer = Self { bytes: MAGIC.into(), checksum: Hasher::new(), compressor: Compressor::new(LEVEL)? };
-        packer.bytes.extend(VERSION.to_le_bytes());
-        packer.part([header.program, header.windows].map(u32::to_le_bytes).as_flattened());
+        let mut packer = Self { file: Sealer::new(KIND), compressor: Compressor::new(LEVEL)? };
+        packer.file.part([header.program, header.windows].map(u32::to_le_bytes).as_flattened());
         Ok(packer)
     }
 
@@ -80,7 +73,7 @@ impl Packer {
             stream.clear();
         }
         self.head(chunk.instructions, sizes);
-        self.part(&body);
+        self.file.part(&body);
         Ok(())
     }
 
@@ -90,44 +83,26 @@ impl Packer {
     }
 
     fn head(&mut self, instructions: u64, sizes: [u32; 3]) {
-        self.part(&[&instructions.to_le_bytes(), sizes.map(u32::to_le_bytes).as_flattened()].concat());
-    }
-
-    fn part(&mut self, bytes: &[u8]) {
-        self.checksum.update(bytes);
-        self.bytes.extend(bytes);
-        self.bytes.extend(self.checksum.clone().finalize().to_le_bytes());
+        self.file.part(&[&instructions.to_le_bytes(), sizes.map(u32::to_le_bytes).as_flattened()].concat());
     }
 }
 
 /// Reads a file.
 pub(in crate::trace) struct Source {
     pub header: Header,
-    file: BufReader<File>,
-    checksum: Hasher,
+    file: Opener,
     decompressor: Decompressor<'static>,
 }
 
 impl Source {
     pub fn open(path: &Path) -> Result<Self, Problem> {
-        let mut file = BufReader::new(File::open(path)?);
-        let mut magic = Vec::new();
-        file.by_ref().take(MAGIC.len() as u64).read_to_end(&mut magic)?;
-        if !MAGIC.starts_with(&magic) {
-            return Err(Problem::Foreign);
-        }
-        match read_word(&mut file)? {
-            0 => return Err(Problem::Corrupt("it has no version")),
-            VERSION => {}
-            newer => return Err(Problem::Newer(newer)),
-        }
-        let mut checksum = Hasher::new();
-        let fields = &mut &read_part(&mut file, &mut checksum, 8)?[..];
-        let header = Header { program: read_word(fields)?, windows: read_word(fields)? };
+        let mut file = Opener::open(path, KIND)?;
+        let [program, windows] = words(&file.part(8)?);
+        let header = Header { program, windows };
         if !Registers::WINDOWS.contains(&(header.windows as usize)) {
             return Err(Problem::Corrupt("no processor has its number of windows"));
         }
-        Ok(Self { header, file, checksum, decompressor: Decompressor::new()? })
+        Ok(Self { header, file, decompressor: Decompressor::new()? })
     }
 
     /// Reads the next chunk, and tells whether there was one.
@@ -142,28 +117,24 @@ impl Source {
 
     /// Lets `read` go on in the file, and then comes back to here.
     pub fn look_ahead<T>(&mut self, read: impl FnOnce(&mut Self) -> Result<T, Problem>) -> Result<T, Problem> {
-        let (position, checksum) = (self.file.stream_position().map_err(|_| Problem::Pipe)?, self.checksum.clone());
+        let mark = self.file.mark()?;
         let outcome = read(self)?;
-        self.file.seek(SeekFrom::Start(position))?;
-        self.checksum = checksum;
+        self.file.go_back(mark)?;
         Ok(outcome)
     }
 
     fn unpack(&mut self, chunk: &mut Chunk, streams: usize) -> Result<bool, Problem> {
-        let head = &mut &read_part(&mut self.file, &mut self.checksum, 20)?[..];
-        chunk.instructions = u64::from_le_bytes(read_array(head)?);
-        let sizes = [read_word(head)?, read_word(head)?, read_word(head)?].map(|size| size as usize);
+        let [low, high, sizes @ ..] = words::<5>(&self.file.part(20)?);
+        chunk.instructions = u64::from(high) << 32 | u64::from(low);
+        let sizes = sizes.map(|size| size as usize);
         if sizes == [0; 3] {
-            return if self.file.read(&mut [0])? == 0 {
-                Ok(false)
-            } else {
-                Err(Problem::Corrupt("bytes follow its end"))
-            };
+            self.file.close()?;
+            return Ok(false);
         }
         if sizes.iter().any(|&size| size > MAX_STREAM) {
             return Err(Problem::Corrupt("a chunk is too large"));
         }
-        let mut body = &read_part(&mut self.file, &mut self.checksum, sizes.iter().sum())?[..];
+        let mut body = &self.file.part(sizes.iter().sum())?[..];
         for (stream, size) in chunk.streams().into_iter().zip(sizes).take(streams) {
             stream.clear();
             stream.bytes.reserve_exact(MAX_STREAM);
@@ -173,29 +144,4 @@ impl Source {
         }
         Ok(true)
     }
-}
-
-fn read_part(file: &mut impl Read, checksum: &mut Hasher, size: usize) -> Result<Vec<u8>, Problem> {
-    let mut bytes = vec![0; size];
-    fill(file, &mut bytes)?;
-    checksum.update(&bytes);
-    let is_sound = read_word(file)? == checksum.clone().finalize();
-    if is_sound { Ok(bytes) } else { Err(Problem::Corrupt("a checksum does not match")) }
-}
-
-fn read_word(file: &mut impl Read) -> Result<u32, Problem> {
-    read_array(file).map(u32::from_le_bytes)
-}
-
-fn read_array<const N: usize>(file: &mut impl Read) -> Result<[u8; N], Problem> {
-    let mut bytes = [0; N];
-    fill(file, &mut bytes).map(|()| bytes)
-}
-
-fn fill(file: &mut impl Read, bytes: &mut [u8]) -> Result<(), Problem> {
-    let problem = |error: io::Error| match error.kind() {
-        io::ErrorKind::UnexpectedEof => Problem::Truncated,
-        _ => error.into(),
-    };
-    file.read_exact(bytes).map_err(problem)
 }

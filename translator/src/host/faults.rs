@@ -10,7 +10,7 @@ use std::{io, mem, ptr};
 
 use super::{Activation, Code, HostError};
 
-const SIGNALS: [c_int; 3] = [libc::SIGSEGV, libc::SIGBUS, libc::SIGILL];
+pub(crate) const FAULTS: [c_int; 3] = [libc::SIGSEGV, libc::SIGBUS, libc::SIGILL];
 
 /// The actions that ours replaced, for the signals that are not ours.
 static PREVIOUS: OnceLock<[libc::sigaction; 3]> = OnceLock::new();
@@ -26,7 +26,7 @@ pub(super) fn install() -> Result<(), HostError> {
     }
     let mut failure = None;
     PREVIOUS.get_or_init(|| {
-        SIGNALS.map(|signal| {
+        FAULTS.map(|signal| {
             // SAFETY: zeros are a valid `sigaction`, and `handle` has the signature that `SA_SIGINFO` asks for.
             unsafe {
                 let (mut action, mut previous): (libc::sigaction, _) = (mem::zeroed(), mem::zeroed());
@@ -84,11 +84,11 @@ fn land(_: &mut Activation, _: &mut libc::ucontext_t) -> bool {
 
 /// # Safety
 ///
-/// The arguments must be those of a handler for one of [`SIGNALS`].
+/// The arguments must be those of a handler for one of [`FAULTS`].
 unsafe fn pass_on(signal: c_int, info: *mut libc::siginfo_t, context: *mut c_void) {
     type Plain = extern "C" fn(c_int);
     type WithInfo = extern "C" fn(c_int, *mut libc::siginfo_t, *mut c_void);
-    let index = SIGNALS.iter().position(|&ours| ours == signal);
+    let index = FAULTS.iter().position(|&ours| ours == signal);
     let Some(previous) = PREVIOUS.get().zip(index).map(|(previous, index)| &previous[index]) else { return };
     // SAFETY: the flags of an action say which signature its handler has.
     unsafe {

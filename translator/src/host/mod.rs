@@ -10,6 +10,7 @@ use std::io;
 pub(crate) use arena::Arena;
 use cranelift_codegen::isa::OwnedTargetIsa;
 use cranelift_codegen::settings::{self, Configurable};
+pub(crate) use faults::FAULTS;
 pub(crate) use handlers::{Handler, Handlers, branch_on_state, handler_signature, state_of};
 use resparc_runtime::Guest;
 pub(crate) use stubs::{Stubs, call_signature, region_signature, signature};

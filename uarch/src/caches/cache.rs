@@ -1,11 +1,13 @@
 //! One set-associative cache: tags, and the time at which each line arrives.
 
+use serde::{Deserialize, Serialize};
+
 use crate::Dice;
 use crate::cycle::Cycle;
 use crate::machine::Policy;
 
 /// What a cache counts.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 pub struct CacheCounters {
     /// Lookups, not counting those that were turned away for want of an MSHR.
     pub accesses: u64,
@@ -44,6 +46,10 @@ pub(super) struct Line {
 
 impl Line {
     const INVALID: u64 = !1;
+
+    fn empty() -> Self {
+        Self { tag: Self::INVALID, arrival: Cycle::default() }
+    }
 
     #[inline]
     pub fn is_marked(self) -> bool {
@@ -91,7 +97,7 @@ impl Cache {
 
     pub fn with_sets(sets: u32, ways: u32, line: u32, policy: Policy) -> Self {
         Self {
-            lines: vec![Line { tag: Line::INVALID, arrival: Cycle::default() }; (sets * ways) as usize].into(),
+            lines: vec![Line::empty(); (sets * ways) as usize].into(),
             ways: ways as usize,
             set_mask: u64::from(sets - 1),
             line_shift: line.ilog2(),
@@ -99,6 +105,12 @@ impl Cache {
             dice: Dice::default(),
             counters: CacheCounters::default(),
         }
+    }
+
+    /// Makes it as new. The lines stay where they are, so its guard still holds.
+    pub fn clear(&mut self) {
+        self.lines.fill(Line::empty());
+        (self.dice, self.counters) = Default::default();
     }
 
     /// The line that holds `address`, if it is the first of its set: finding it changes no order.

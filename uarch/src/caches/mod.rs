@@ -100,6 +100,15 @@ impl Hierarchy {
         }
     }
 
+    /// Makes it as new. Its guards still hold.
+    pub fn clear(&mut self) {
+        [&mut self.l1i, &mut self.l1d, &mut self.l2].into_iter().for_each(Cache::clear);
+        [&mut self.itlb, &mut self.dtlb].into_iter().for_each(Tlb::clear);
+        self.prefetcher.clear();
+        self.l1d_mshrs.0.iter_mut().chain(&mut self.l2_mshrs.0).for_each(|free| *free = Cycle::default());
+        self.bus_free = Cycle::default();
+    }
+
     /// The counts of the instruction cache, the data cache and the second level, with further fetches, loads and stores
     /// that passed their guards.
     pub fn counters(&self, [fetches, loads, stores]: [u64; 3]) -> [CacheCounters; 3] {

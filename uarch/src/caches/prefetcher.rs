@@ -30,6 +30,10 @@ impl Prefetcher {
         }
     }
 
+    pub fn clear(&mut self) {
+        self.streams.clear();
+    }
+
     /// Learns of a miss, and returns the addresses that are worth fetching.
     #[inline]
     pub fn observe(&mut self, address: u64) -> impl Iterator<Item = u64> + use<> {

@@ -22,6 +22,10 @@ impl Tlb {
         self.pages.as_ref()
     }
 
+    pub fn clear(&mut self) {
+        self.pages.iter_mut().for_each(Cache::clear);
+    }
+
     pub fn misses(&self) -> u64 {
         self.pages.as_ref().map_or(0, |pages| pages.counters.misses)
     }

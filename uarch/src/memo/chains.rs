@@ -132,6 +132,10 @@ impl Chains {
         self.frame.hits
     }
 
+    pub fn forget_hits(&mut self) {
+        self.frame.hits = [0; 3];
+    }
+
     /// Learns that plain replay has visited the step that ends at `end` for another period.
     pub fn report(&mut self, configuration: Link, end: Link, arena: &mut Arena, tallies: &mut Tallies) {
         let is_full = self.candidates.len() >= MAX_CANDIDATES

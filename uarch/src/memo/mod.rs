@@ -17,6 +17,7 @@ use configurations::Configurations;
 pub(crate) use governor::Governor;
 use governor::Verdict;
 use replay::Surprise;
+use serde::{Deserialize, Serialize};
 use tallies::Tallies;
 
 use crate::chain::{Compiler, Guards};
@@ -30,7 +31,7 @@ const MAX_LIMIT: u64 = 60 << 30;
 const MAX_PERIOD: u32 = 1 << 31;
 
 /// Facts about the action cache.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 pub struct MemoCounters {
     /// Instructions that retired in steps that ran in detail.
     pub detailed_instructions: u64,
@@ -157,6 +158,15 @@ impl Memo {
 
     /// Goes on from where the pipeline has got to.
     pub fn take_back(&mut self, pipeline: &Pipeline) {
+        self.start_from(pipeline);
+    }
+
+    /// Clears the pipeline, and forgets how often steps were replayed. What was recorded and compiled stays.
+    pub fn restart(&mut self, pipeline: &mut Pipeline) {
+        self.replayed();
+        self.tallies.total = Counters::default();
+        self.chains.iter_mut().for_each(Chains::forget_hits);
+        pipeline.clear();
         self.start_from(pipeline);
     }
 

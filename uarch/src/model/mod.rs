@@ -4,6 +4,7 @@
 mod tests;
 mod watch;
 
+use serde::{Deserialize, Serialize};
 pub use watch::Note;
 use watch::Watch;
 
@@ -30,7 +31,7 @@ pub struct Model {
 }
 
 /// All that is known of the simulated machine. It does not depend on memoization.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Totals {
     /// The pipeline.
     pub pipeline: Counters,
@@ -122,6 +123,18 @@ impl Model {
         let consumed = world.base;
         queues.release(consumed);
         self.depth
+    }
+
+    /// Makes it an empty pipeline with cold caches and no counts again, but keeps the action cache. The last event consumed
+    /// must have been the end.
+    pub fn restart(&mut self) {
+        self.stop_watching();
+        match &mut self.memo {
+            Some(memo) => memo.restart(&mut self.pipeline),
+            None => self.pipeline.clear(),
+        }
+        self.caches.clear();
+        (self.now, self.detailed) = Default::default();
     }
 
     /// Forgets what events stand for, and all that was memoized from them. Call it with empty queues.

@@ -111,6 +111,12 @@ impl Totals {
         self.combine(earlier, |now, then| now - then)
     }
 
+    /// The sum of two stretches.
+    #[must_use]
+    pub fn plus(&self, other: &Self) -> Self {
+        self.combine(other, u64::saturating_add)
+    }
+
     fn of(pipeline: Counters, caches: &Hierarchy) -> Self {
         let ([l1i, l1d, l2], [itlb_misses, dtlb_misses]) = (caches.counters(Default::default()), caches.tlb_misses());
         Self { pipeline, l1i, l1d, l2, itlb_misses, dtlb_misses }

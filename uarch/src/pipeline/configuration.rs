@@ -50,6 +50,13 @@ impl Pipeline {
         }
     }
 
+    /// Takes on the configuration of a new pipeline.
+    pub fn clear(&mut self) {
+        let mut bytes = Vec::new();
+        Self::new(&self.machine).save(&mut bytes);
+        self.restore(&bytes);
+    }
+
     /// Takes on a configuration that [`Self::save`] wrote.
     pub fn restore(&mut self, mut bytes: &[u8]) {
         let (now, bytes) = (self.now, &mut bytes);

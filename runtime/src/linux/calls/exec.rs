@@ -74,8 +74,8 @@ impl Kernel {
         let image =
             Image::load(program, &launch, &self.identity, &mut self.random).map_err(|error| error_number(&error))?;
         self.repay_loan();
-        (self.launch, self.space, self.sysroot, self.next_guest) =
-            (launch, image.space, image.sysroot, Some(image.guest));
+        self.replace_image(image);
+        self.launch = launch;
         let thread = self.threads.keep_only_current(self.identity.process());
         (thread.alternate_stack, thread.name) = (AlternateStack::default(), None);
         self.descriptors.close_for_exec();

@@ -1,7 +1,7 @@
 //! Opening, closing, copying and locking descriptors.
 
 use std::ffi::CString;
-use std::os::fd::{AsRawFd, OwnedFd};
+use std::os::fd::{AsFd, AsRawFd, OwnedFd};
 use std::path::PathBuf;
 
 use rustix::fs::{self, AtFlags, FallocateFlags, FileType, FlockOperation, MemfdFlags, Mode, OFlags, SealFlags};
@@ -179,7 +179,10 @@ impl Kernel {
     }
 
     pub(super) fn fallocate(&mut self, file: File, mode: u32, offset: Offset, size: Offset) -> Outcome {
-        Ok(fs::fallocate(file, FallocateFlags::from_bits_retain(mode), offset.0, size.0)?)
+        fs::fallocate(&file, FallocateFlags::from_bits_retain(mode), offset.0, size.0)?;
+        // Some modes move all that follows.
+        self.guest.memory.note_file_write(file.as_fd(), Some(offset.0), u64::MAX);
+        Ok(())
     }
 
     pub(super) fn fsync(&mut self, file: File) -> Outcome {

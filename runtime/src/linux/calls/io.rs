@@ -3,6 +3,7 @@
 //! A transfer starts only when the file is ready, and a write to a pipe or a socket goes in pieces that cannot block.
 
 use std::io::IoSlice;
+use std::os::fd::AsFd;
 use std::time::Duration;
 
 use rustix::event::{PollFd, PollFlags, Timespec, poll};
@@ -84,7 +85,7 @@ impl Buffers {
         read: impl FnOnce(&mut [u8]) -> io::Result<usize>,
     ) -> io::Result<u64> {
         if let [(start, size)] = self.0[..] {
-            return Ok(read(memory.bytes_mut(start + skip, size - skip).map_err(|_| Errno::FAULT)?)? as u64);
+            return Ok(memory.fill(start + skip, size - skip, read).map_err(|_| Errno::FAULT)?? as u64);
         }
         // The parts may overlap, so they cannot all be borrowed at once.
         let mut bytes = vec![0; (self.size() - skip) as usize];
@@ -179,6 +180,7 @@ impl Kernel {
         let limit = if Kind::of(&to)? == Kind::Storage { MAX_TRANSFER } else { PIPE_BUF };
         let result = fs::sendfile(&to, &from, position.as_mut(), size.min(limit) as usize);
         let count = self.noting_broken_pipe(result.map_err(NoResult::from))?;
+        self.guest.memory.note_file_write(to.as_fd(), None, count as u64);
         self.put_optional(offset, Record::new(word).longs(position))?;
         Ok(count)
     }
@@ -195,7 +197,8 @@ impl Kernel {
         require(flags == 0, Errno::INVAL)?;
         let load = |offset: Option<Address>| offset.map(|offset| self.guest.memory.load::<u64>(offset)).transpose();
         let (mut source, mut target) = (load(from_offset)?, load(to_offset)?);
-        let count = fs::copy_file_range(from, source.as_mut(), to, target.as_mut(), size.min(MAX_TRANSFER) as usize)?;
+        let count = fs::copy_file_range(from, source.as_mut(), &to, target.as_mut(), size.min(MAX_TRANSFER) as usize)?;
+        self.guest.memory.note_file_write(to.as_fd(), target.map(|end| end - count as u64), count as u64);
         self.put_optional(from_offset, Record::new(Width::Bits64).longs(source))?;
         self.put_optional(to_offset, Record::new(Width::Bits64).longs(target))?;
         Ok(count)
@@ -282,8 +285,12 @@ impl Kernel {
     fn write_from(&mut self, file: &File, buffers: Buffers, at: Option<Offset>) -> Outcome<u64> {
         let all = buffers.slices(&self.guest.memory, 0, u64::MAX)?;
         match (at, Kind::of(file)?) {
-            (Some(Offset(offset)), _) => Ok(io::pwritev(file, &all, offset)? as u64),
-            (None, Kind::Storage | Kind::Random) => Ok(io::writev(file, &all)? as u64),
+            (Some(_), _) | (None, Kind::Storage | Kind::Random) => {
+                let at = at.map(|Offset(offset)| offset);
+                let count = at.map_or_else(|| io::writev(file, &all), |offset| io::pwritev(file, &all, offset))? as u64;
+                self.guest.memory.note_file_write(file.as_fd(), at, count);
+                Ok(count)
+            }
             (None, Kind::Socket) => self.send(file, &buffers, None, &[], 0),
             (None, Kind::Counter) => {
                 let value = u64::from_be_bytes(*all.first().and_then(|bytes| bytes.first_chunk()).ok_or(Errno::INVAL)?);

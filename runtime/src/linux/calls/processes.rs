@@ -6,10 +6,11 @@ use std::time::Duration;
 
 use rustix::io::Errno;
 
-use super::{Outcome, block, host_result, require};
+use super::{Outcome, block, fail, host_result, require};
 use crate::Address;
 use crate::cpu::{Cpu, Register, SaveArea};
 use crate::linux::kernel::Kernel;
+use crate::linux::replay::Halt;
 use crate::linux::signals::context::{flush_windows, stack_top};
 use crate::linux::signals::host::Hold;
 use crate::linux::signals::{Info, Pending, Signal, Timers};
@@ -115,6 +116,10 @@ impl Kernel {
 
     /// Forks the simulator. Returns the child's id in the parent, and nothing in the child.
     pub(super) fn fork_host(&mut self) -> Outcome<Option<i32>> {
+        if !self.may_fork {
+            self.halt = Some(Halt::Fork);
+            return fail(Errno::AGAIN);
+        }
         // What has arrived so far is the parent's, and must not be left in the queue that the child copies.
         let _hold = Hold::all();
         self.collect_signals();

@@ -87,7 +87,7 @@ impl Kernel {
                 Ok(())
             }
             libc::PR_GET_NAME => {
-                let program = self.space.program.path().file_name().unwrap_or_default().as_bytes();
+                let program = self.space.name.file_name().unwrap_or_default().as_bytes();
                 name[..15].iter_mut().zip(program).for_each(|(to, from)| *to = *from);
                 self.put(argument, self.threads.current().name.unwrap_or(name))
             }

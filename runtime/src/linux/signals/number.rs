@@ -3,12 +3,23 @@
 use std::fmt;
 use std::ops::{BitAnd, BitOr, Not};
 
+use serde::{Deserialize, Serialize};
+
 use crate::Width;
 use crate::linux::abi::{Fields, Record};
 
 /// A signal, by its number on SPARC: 1 to 64.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+#[serde(try_from = "u8")]
 pub struct Signal(u8);
+
+impl TryFrom<u8> for Signal {
+    type Error = &'static str;
+
+    fn try_from(number: u8) -> Result<Self, Self::Error> {
+        Self::new(number.into()).ok_or("no signal has this number")
+    }
+}
 
 /// What a signal does to a process that neither handles nor ignores it.
 #[derive(Clone, Copy, PartialEq, Eq)]

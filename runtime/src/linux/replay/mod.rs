@@ -1,0 +1,59 @@
+//! Recording a process, and running it again with no side effects.
+//!
+//! A recording is a series of [`Record`]s: a description of the process, and then a log of what the kernel did to its memory
+//! and registers. It holds effects rather than system calls, so a replay needs no files, timers or signal handlers, and a
+//! new call needs no code here. Each trap of a replay is checked against the log.
+
+mod journal;
+mod player;
+mod record;
+
+use std::io;
+
+pub(super) use journal::{Journal, Occasion};
+pub(super) use player::Player;
+pub use record::Record;
+
+use super::Process;
+
+/// Why a process that is recorded or replayed cannot go on.
+#[derive(Debug, thiserror::Error)]
+#[non_exhaustive]
+pub enum Halt {
+    /// It was about to start another process.
+    #[error("the program forks, or executes a program of the host, and only one SPARC process can be replayed")]
+    Fork,
+    /// Its own stores change memory behind its back.
+    #[error("the program maps one part of a file twice, shared and writable, which cannot be replayed")]
+    Aliases,
+    /// Its memory cannot be read.
+    #[error("a file that the program has mapped has shrunk, or the host has refused: {0}")]
+    Unreadable(io::Error),
+    /// The log ends here.
+    #[error("the log has ended")]
+    EndOfLog,
+    /// The replay differs from the log, by this count of instructions.
+    #[error(
+        "the replay left the recorded run by instruction {0}: another process changed a file that the program had mapped, \
+         or the program depends on the number of register windows"
+    )]
+    Diverged(u64),
+    /// The records describe no process, as this shows.
+    #[error("it is corrupt: {0}")]
+    Corrupt(&'static str),
+    /// The records cannot be read, or the host has refused memory.
+    #[error(transparent)]
+    Io(#[from] io::Error),
+}
+
+impl Process {
+    /// Has the process halt rather than fork, as it does once it is recorded.
+    pub fn forbid_forks(&mut self) {
+        self.0.may_fork = false;
+    }
+
+    /// Why [`Self::run`] has returned for good, although the process has not ended.
+    pub fn take_halt(&mut self) -> Option<Halt> {
+        self.0.halt.take()
+    }
+}

@@ -1,0 +1,101 @@
+//! Noting what the kernel changes in memory, so that it can be logged.
+
+use std::ops::Range;
+use std::os::fd::BorrowedFd;
+
+use rangemap::RangeSet;
+use rustix::fs::{FileType, Stat};
+
+use super::{Memory, NO_PAGE, PAGE_SIZE, Protection};
+use crate::Address;
+
+/// Where memory has changed.
+#[derive(Default, PartialEq)]
+pub(crate) struct Changes {
+    /// Pages that were unmapped, or have other contents.
+    pub replaced: RangeSet<Address>,
+    /// Pages that were given a protection.
+    pub protected: RangeSet<Address>,
+    /// Bytes that were stored to.
+    pub written: RangeSet<Address>,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) struct MappedFile {
+    /// Its device and inode.
+    identity: (u64, u64),
+    /// The address at which its first byte would lie.
+    origin: Address,
+}
+
+impl MappedFile {
+    /// There is none unless it is a regular file.
+    pub fn new(status: &Stat, origin: Address) -> Option<Self> {
+        let is_regular = FileType::from_raw_mode(status.st_mode).is_file();
+        is_regular.then_some(Self { identity: (status.st_dev, status.st_ino), origin })
+    }
+
+    /// The part of it that lies at `pages`.
+    fn offsets(self, pages: &Range<Address>) -> Range<u64> {
+        pages.start - self.origin..pages.end - self.origin
+    }
+}
+
+impl Memory {
+    /// Notes changes from now on. Neither translated code nor an atomic operation may run meanwhile.
+    pub(crate) fn watch(&mut self) {
+        (self.changes, self.last_written) = (Some(Box::default()), NO_PAGE);
+    }
+
+    /// Stops watching, and returns the changes if it was watched.
+    pub(crate) fn take_changes(&mut self) -> Option<Changes> {
+        self.changes.take().map(|changes| *changes)
+    }
+
+    /// Notes that `count` bytes of `file` were written, which its mappings show. They start `at` an offset, or else end at
+    /// the file's position.
+    pub(crate) fn note_file_write(&mut self, file: BorrowedFd<'_>, at: Option<u64>, count: u64) {
+        let Some(changes) = self.changes.as_mut().filter(|_| !self.files.is_empty()) else { return };
+        let Ok(Stat { st_dev, st_ino, .. }) = rustix::fs::fstat(file) else { return };
+        for (pages, mapped) in self.files.iter().filter(|(_, mapped)| mapped.identity == (st_dev, st_ino)) {
+            let start = at.or_else(|| rustix::fs::tell(file).ok()?.checked_sub(count));
+            let written = start.map_or(0..u64::MAX, |start| start..start.saturating_add(count));
+            if let Some(Range { start, end }) = overlap(&written, &mapped.offsets(pages)) {
+                let end = (mapped.origin + end + (PAGE_SIZE - 1)).align_down(PAGE_SIZE);
+                changes.replaced.insert((mapped.origin + start).align_down(PAGE_SIZE)..end);
+            }
+        }
+    }
+
+    /// Whether a store to one address can change what another holds.
+    pub(crate) fn has_aliases(&self) -> bool {
+        let shared = self.files.iter().filter(|(pages, _)| self.is_shared(pages.start));
+        let mut parts = shared.flat_map(|(pages, &file)| {
+            let runs = self.protection_runs(pages.start..(pages.end + (PAGE_SIZE - 1)).align_down(PAGE_SIZE));
+            let writable = runs.into_iter().filter(|(_, protection)| protection.contains(Protection::WRITE));
+            writable.map(move |(run, _)| (file, file.offsets(&run)))
+        });
+        parts.any(|(file, offsets)| {
+            let mut others = self.files.iter().filter(|&(_, other)| other.identity == file.identity && *other != file);
+            others.any(|(pages, other)| overlap(&offsets, &other.offsets(pages)).is_some())
+        })
+    }
+
+    #[cold]
+    pub(super) fn note_written(&mut self, address: Address, length: u64) {
+        if let Some(changes) = self.changes.as_mut().filter(|_| length > 0) {
+            changes.written.insert(address..address + length);
+        }
+    }
+
+    /// The range may end in the middle of a page, where a file does.
+    pub(super) fn note_replaced(&mut self, Range { start, end }: Range<Address>) {
+        if let Some(changes) = &mut self.changes {
+            changes.replaced.insert(start.align_down(PAGE_SIZE)..(end + (PAGE_SIZE - 1)).align_down(PAGE_SIZE));
+        }
+    }
+}
+
+fn overlap(one: &Range<u64>, other: &Range<u64>) -> Option<Range<u64>> {
+    Some(one.start.max(other.start)..one.end.min(other.end)).filter(|both| !both.is_empty())
+}

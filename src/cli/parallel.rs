@@ -1,0 +1,174 @@
+//! `resparc time --jobs`, `resparc sweep` and `resparc merge`.
+
+use std::ffi::OsString;
+use std::io::{self, Write};
+use std::num::NonZeroUsize;
+use std::path::{Path, PathBuf};
+use std::process::ExitCode;
+
+use clap::{Args, ValueEnum};
+use resparc::parallel::{Chunks, Results, Slurm, Spread, Sweep};
+use resparc::quantity::parse_count;
+use resparc::{Timing, machine_file};
+
+use super::arguments::{Guest, Measurement, Model, Simulator};
+use super::ending::end_as;
+use super::failure::Failure;
+use super::measuring::remark_on;
+use super::output::{Output, Outputs};
+use super::progress::Progress;
+use super::{job, launch, report, say};
+
+#[derive(Debug, Default, PartialEq, Args)]
+#[command(next_help_heading = "Parallel runs")]
+pub struct Workers {
+    /// Use up to N workers; `time` then cuts the run into chunks [default: one for each core, or 256 on Slurm]
+    #[arg(short, long, value_name = "N")]
+    jobs: Option<NonZeroUsize>,
+    /// Time the run in chunks of N instructions, which gives an estimate [default for `time`: 200M]
+    #[arg(long, value_name = "N", value_parser = parse_count)]
+    chunk: Option<u64>,
+    /// Warm up for N instructions before each chunk [default: 100M, or half a chunk if that is less]
+    #[arg(long, value_name = "N", value_parser = parse_count)]
+    warmup: Option<u64>,
+    /// Where the workers run [default: local]
+    #[arg(long, value_enum, value_name = "WHERE")]
+    on: Option<Place>,
+    /// Keep the recording and the finished pieces in DIR, so that the same command can resume
+    #[arg(long, value_name = "DIR")]
+    work: Option<PathBuf>,
+    /// Slurm's partition for the jobs
+    #[arg(long, value_name = "NAME")]
+    partition: Option<OsString>,
+    /// Slurm's time limit for each job, such as 2:00:00
+    #[arg(long, value_name = "LIMIT")]
+    time: Option<OsString>,
+    /// Slurm's memory for each job, such as 4G
+    #[arg(long, value_name = "SIZE")]
+    mem: Option<OsString>,
+    /// Pass any other option to sbatch, as in --sbatch=--account=lab
+    #[arg(long, value_name = "OPTION", allow_hyphen_values = true)]
+    sbatch: Vec<OsString>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, ValueEnum)]
+enum Place {
+    /// Threads on this host
+    Local,
+    /// A job array on a Slurm cluster
+    Slurm,
+}
+
+#[derive(Debug, Args)]
+pub struct ResultFiles {
+    /// Write the statistics to FILE, as JSON
+    #[arg(long, value_name = "FILE")]
+    stats: Option<PathBuf>,
+    /// Write a row for each machine to FILE, as CSV
+    #[arg(long, value_name = "FILE")]
+    csv: Option<PathBuf>,
+    /// Write the statistics to FILE, as a self-contained web page
+    #[arg(long, value_name = "FILE")]
+    html: Option<PathBuf>,
+}
+
+/// The options that `time` and `sweep` share.
+pub struct Request {
+    pub simulator: Simulator,
+    pub measurement: Measurement,
+    pub model: Model,
+    pub workers: Workers,
+    pub guest: Guest,
+}
+
+impl Request {
+    pub fn time(self) -> Result<ExitCode, Failure> {
+        let (mut timing, spread) = (self.model.timing(), self.workers.spread(true)?);
+        timing.machine = machine_file::load(&self.model.machine, &self.model.settings)?;
+        self.execute(&timing, &spread, None)
+    }
+
+    pub fn sweep(self, variations: &[String], csv: Option<PathBuf>) -> Result<ExitCode, Failure> {
+        let (timing, mut spread) = (self.model.timing(), self.workers.spread(false)?);
+        spread.sweep = Some(Sweep::new(&self.model.machine, &self.model.settings, variations)?);
+        self.execute(&timing, &spread, csv)
+    }
+
+    fn execute(self, timing: &Timing, spread: &Spread, csv: Option<PathBuf>) -> Result<ExitCode, Failure> {
+        let (options, simulation) =
+            (job::options(&self.simulator, &self.measurement), launch::prepare(self.guest, true)?);
+        let (title, outputs) = job::subject_of(&simulation);
+        let files = ResultFiles { stats: self.simulator.stats, csv, html: self.measurement.html }.prepare(outputs)?;
+        let mut progress = Progress::new(&options).map_err(Failure::Interrupt)?;
+        let results = simulation.spread(&options, timing, spread, &mut progress);
+        progress.clear();
+        let results = results?;
+        summarize(&results);
+        remark_on(&results.runs[0].statistics, &results.ending, &options, Some(timing));
+        write(&results, &title, files)?;
+        results.clean_up().unwrap_or_else(say);
+        Ok(end_as(&results.ending))
+    }
+}
+
+pub fn merge(folder: &Path, files: &ResultFiles) -> Result<ExitCode, Failure> {
+    let (files, results) = (files.prepare(Outputs::default())?, resparc::parallel::merge(folder)?);
+    summarize(&results);
+    write(&results, &report::title(folder), files).map(|()| ExitCode::SUCCESS)
+}
+
+impl Workers {
+    pub fn are_wanted(&self) -> bool {
+        *self != Self::default()
+    }
+
+    /// Unless it `needs_chunks`, the run is cut only if an option says how.
+    fn spread(&self, needs_chunks: bool) -> Result<Spread, Failure> {
+        let mut spread = Spread::default();
+        (spread.jobs, spread.folder) = (self.jobs, self.work.clone());
+        if needs_chunks || self.chunk.or(self.warmup).is_some() {
+            spread.chunks = Some(Chunks::new(self.chunk.unwrap_or(Chunks::LENGTH), self.warmup)?);
+        }
+        let named = [("--partition=", &self.partition), ("--time=", &self.time), ("--mem=", &self.mem)];
+        let named =
+            named.into_iter().filter_map(|(name, value)| Some(OsString::from_iter([name.as_ref(), value.as_deref()?])));
+        let options: Vec<_> = named.chain(self.sbatch.clone()).collect();
+        if self.on == Some(Place::Slurm) {
+            let command = std::env::current_exe().map_err(Failure::OwnPath)?;
+            spread.slurm.insert(Slurm::new(command)).options = options;
+        } else if !options.is_empty() {
+            return Err(Failure::Usage("--partition, --time, --mem and --sbatch need --on slurm".into()));
+        }
+        Ok(spread)
+    }
+}
+
+impl ResultFiles {
+    fn prepare(&self, mut outputs: Outputs) -> Result<[Option<Output>; 3], Failure> {
+        let mut prepare = |path: &Option<PathBuf>| outputs.prepare(path.as_deref());
+        Ok([prepare(&self.stats)?, prepare(&self.csv)?, prepare(&self.html)?])
+    }
+}
+
+fn summarize(results: &Results) {
+    _ = write!(io::stderr(), "\n{results}");
+    let error = |run: &resparc::parallel::Run| {
+        let count = |key| run.statistics.count(key).map(|count| count as f64);
+        Some(100.0 * count("estimate.cycle_error")? / count("target.cycles")?.max(1.0))
+    };
+    if let Some(error) = results.runs.iter().filter_map(error).reduce(f64::max) {
+        say(format_args!(
+            "this is an estimate; where its chunks overlap, they differ by up to {error:.4}% of the cycles"
+        ));
+    }
+}
+
+fn write(results: &Results, title: &str, [stats, csv, html]: [Option<Output>; 3]) -> Result<(), Failure> {
+    // One file that fails must not cost the others.
+    let written = [
+        stats.map(|file| file.write_with(|file| results.write_json(file))),
+        csv.map(|file| file.write_with(|file| results.write_csv(file))),
+        html.map(|file| file.write(&results.report(title).to_html())),
+    ];
+    written.into_iter().flatten().collect()
+}

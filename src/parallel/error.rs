@@ -1,0 +1,45 @@
+//! Why a run cannot be spread, or its pieces merged.
+
+use std::io;
+use std::path::PathBuf;
+
+use super::Chunks;
+
+/// A failure of the work folder, the workers or the cluster.
+#[derive(Debug, thiserror::Error)]
+#[allow(missing_docs, reason = "the messages explain each variant")]
+#[non_exhaustive]
+pub enum SpreadError {
+    #[error("a chunk must have at least {} instructions", Chunks::MIN_LENGTH)]
+    ShortChunks,
+    #[error("cannot use {path:?} for the work: {cause}")]
+    Folder { path: PathBuf, cause: io::Error },
+    #[error("{0:?} is not a work folder of resparc, and not empty")]
+    NotWorkFolder(PathBuf),
+    #[error("{0:?} holds the work of another program, command or release; remove it, or name another folder")]
+    OtherWork(PathBuf),
+    #[error("another resparc is at work in {0:?}")]
+    Busy(PathBuf),
+    #[error("the recording in {0:?} is not finished; run the command that started it again")]
+    Unrecorded(PathBuf),
+    #[error("{0:?} is damaged, or not one of resparc's files; remove it, and run the command again")]
+    Damaged(PathBuf),
+    #[error("{0:?} is a foreign piece, from another recording; remove it")]
+    Foreign(PathBuf),
+    #[error("{0:?} and {1:?} are duplicates of one piece; remove one")]
+    Duplicate(PathBuf, PathBuf),
+    #[error("{count} of {total} pieces are missing, such as {first:?}; the same command redoes just those")]
+    Missing { count: usize, total: usize, first: PathBuf },
+    #[error("{cause}. The jobs' logs are in {logs:?}")]
+    Jobs { cause: Box<Self>, logs: PathBuf },
+    #[error("{folder:?} has no share {share} of the work")]
+    NoShare { folder: PathBuf, share: usize },
+    #[error("cannot start a worker: {0}")]
+    Thread(io::Error),
+    #[error("cannot run {command}: {cause}; is Slurm installed here?")]
+    NoSlurm { command: &'static str, cause: io::Error },
+    #[error("{command} has failed: {message}")]
+    Slurm { command: &'static str, message: String },
+    #[error("this cluster allows no job arrays: its MaxArraySize is 0")]
+    NoArrays,
+}

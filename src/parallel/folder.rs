@@ -1,0 +1,201 @@
+//! The work folder, through which the pass, the workers and the merge talk. docs/clusters.md has its layout.
+//!
+//! A note or a piece is whole or not there at all, and has a checksum. The snapshots count only once the note of the recording
+//! is there.
+
+use std::collections::BTreeMap;
+use std::fs::{self, File, Permissions, TryLockError};
+use std::io::{self, Write};
+use std::os::unix::fs::PermissionsExt;
+use std::path::{self, Path, PathBuf};
+
+use serde::de::DeserializeOwned;
+use serde::{Deserialize, Serialize};
+use tempfile::TempDir;
+
+use super::SpreadError;
+use super::piece::{Piece, Recording, Task};
+use super::plan::{Plan, RELEASE};
+
+const PLAN: &str = "plan.json";
+const RECORDING: &str = "recording.json";
+const SNAPSHOTS: &str = "snapshots";
+const PIECES: &str = "pieces";
+/// A file whose name starts with a dot is a draft or the lock.
+const LOCK: &str = ".lock";
+
+type Result<T, E = SpreadError> = std::result::Result<T, E>;
+
+pub(super) struct Folder {
+    /// It is absolute, since the guest may change directory.
+    pub path: PathBuf,
+    pub plan: Plan,
+    _lock: Option<File>,
+    temporary: Option<TempDir>,
+}
+
+#[derive(Serialize, Deserialize)]
+struct Note<T> {
+    checksum: u32,
+    contents: T,
+}
+
+impl Folder {
+    /// A name that is the same for the same plan.
+    pub fn name_for(plan: &Plan) -> PathBuf {
+        format!("resparc-work-{:08x}", checksum(plan)).into()
+    }
+
+    /// One that goes when this is dropped.
+    pub fn temporary(plan: Plan) -> Result<Self> {
+        let parent = path::absolute(std::env::temp_dir()).unwrap_or_default();
+        let temporary = tempfile::Builder::new().prefix("resparc-work-").tempdir_in(&parent);
+        let temporary = temporary.map_err(|error| failure(&parent)(error.kind().into()))?;
+        Ok(Self { path: temporary.path().to_owned(), plan, _lock: None, temporary: Some(temporary) })
+    }
+
+    /// Makes a folder for `plan`, or takes over the one that an earlier command has made for it.
+    pub fn claim(path: &Path, plan: Plan) -> Result<Self> {
+        let path =
+            path::absolute(path).and_then(|path| fs::create_dir_all(&path).map(|()| path)).map_err(failure(path))?;
+        if !path.join(PLAN).exists() && !list(&path)?.is_empty() {
+            return Err(SpreadError::NotWorkFolder(path));
+        }
+        let lock = File::create(path.join(LOCK)).map_err(failure(&path))?;
+        // Some shared file systems have no locks.
+        if let Err(TryLockError::WouldBlock) = lock.try_lock() {
+            return Err(SpreadError::Busy(path));
+        }
+        let folder = Self { path, plan, _lock: Some(lock), temporary: None };
+        match read::<Plan>(&folder.path.join(PLAN)) {
+            Ok(None) => folder.write(PLAN, &folder.plan).map(|()| folder),
+            Ok(Some(earlier)) if earlier == folder.plan => Ok(folder),
+            Ok(Some(_)) | Err(SpreadError::Damaged(_)) => Err(SpreadError::OtherWork(folder.path)),
+            Err(error) => Err(error),
+        }
+    }
+
+    /// Opens one that has been claimed, for a worker or a merge.
+    pub fn open(path: &Path) -> Result<Self> {
+        let path = fs::canonicalize(path).map_err(failure(path))?;
+        match read::<Plan>(&path.join(PLAN))? {
+            Some(plan) if plan.release == RELEASE => Ok(Self { path, plan, _lock: None, temporary: None }),
+            Some(_) => Err(SpreadError::OtherWork(path)),
+            None => Err(SpreadError::NotWorkFolder(path)),
+        }
+    }
+
+    pub fn is_temporary(&self) -> bool {
+        self.temporary.is_some()
+    }
+
+    /// Removes what an unfinished pass has left.
+    pub fn clear(&self) -> Result<()> {
+        for path in [SNAPSHOTS, PIECES].map(|name| self.path.join(name)) {
+            let removed = if path.exists() { fs::remove_dir_all(&path) } else { Ok(()) };
+            removed.and_then(|()| fs::create_dir(&path)).map_err(failure(&path))?;
+        }
+        Ok(())
+    }
+
+    /// The files of a snapshot: the process, and the log up to the next one.
+    pub fn snapshot(&self, number: u64) -> [PathBuf; 2] {
+        ["process", "log"].map(|kind| self.path.join(SNAPSHOTS).join(format!("{number}.{kind}")))
+    }
+
+    pub fn recording(&self) -> Result<Option<Recording>> {
+        self.read(RECORDING)
+    }
+
+    pub fn finished_recording(&self) -> Result<Recording> {
+        self.recording()?.ok_or_else(|| SpreadError::Unrecorded(self.path.clone()))
+    }
+
+    /// Makes the snapshots count.
+    pub fn commit(&self, recording: &Recording) -> Result<()> {
+        for path in (0..recording.snapshots).flat_map(|number| self.snapshot(number)).filter(|_| !self.is_temporary()) {
+            File::open(&path).and_then(|file| file.sync_all()).map_err(failure(&path))?;
+        }
+        self.write(RECORDING, recording)
+    }
+
+    pub fn piece_path(&self, Task { machine, chunk }: Task) -> PathBuf {
+        self.path.join(PIECES).join(format!("{machine}-{chunk}.json"))
+    }
+
+    pub fn add(&self, piece: &Piece) -> Result<()> {
+        self.write(self.piece_path(piece.task), piece)
+    }
+
+    /// How many pieces there seem to be.
+    pub fn count_pieces(&self) -> usize {
+        list(&self.path.join(PIECES)).map_or(0, |paths| paths.len())
+    }
+
+    /// All pieces, unless one is damaged, foreign or a duplicate.
+    pub fn pieces(&self, recording: &Recording) -> Result<BTreeMap<Task, Piece>> {
+        let (mut pieces, mut paths) = (BTreeMap::new(), BTreeMap::new());
+        for path in list(&self.path.join(PIECES))? {
+            let Some(piece) = read::<Piece>(&path)? else { continue };
+            if piece.recording != recording.id {
+                return Err(SpreadError::Foreign(path));
+            }
+            if let Some(other) = paths.insert(piece.task, path.clone()) {
+                return Err(SpreadError::Duplicate(other, path));
+            }
+            pieces.insert(piece.task, piece);
+        }
+        Ok(pieces)
+    }
+
+    /// The note of this name, if there is one.
+    pub fn read<T: Serialize + DeserializeOwned>(&self, name: &str) -> Result<Option<T>> {
+        read(&self.path.join(name))
+    }
+
+    pub fn write(&self, name: impl AsRef<Path>, contents: &impl Serialize) -> Result<()> {
+        let text = serde_json::to_vec(&Note { checksum: checksum(contents), contents }).expect("a note is plain data");
+        self.write_bytes(name, &text)
+    }
+
+    pub fn write_bytes(&self, name: impl AsRef<Path>, bytes: &[u8]) -> Result<()> {
+        let path = self.path.join(name);
+        let write = || {
+            let folder = path.parent().unwrap_or(&self.path);
+            let mut draft = tempfile::Builder::new().permissions(Permissions::from_mode(0o666)).tempfile_in(folder)?;
+            draft.write_all(bytes)?;
+            if !self.is_temporary() {
+                draft.as_file().sync_all()?;
+            }
+            Ok(draft.persist(&path).map(drop)?)
+        };
+        write().map_err(failure(&path))
+    }
+}
+
+/// Blames `path` for an error.
+pub(super) fn failure(path: &Path) -> impl FnOnce(io::Error) -> SpreadError {
+    |cause| SpreadError::Folder { path: path.to_owned(), cause }
+}
+
+fn checksum(contents: &impl Serialize) -> u32 {
+    crc32fast::hash(&serde_json::to_vec(contents).expect("a note is plain data"))
+}
+
+fn read<T: Serialize + DeserializeOwned>(path: &Path) -> Result<Option<T>> {
+    match fs::read(path).map(|text| serde_json::from_slice::<Note<T>>(&text)) {
+        Ok(Ok(note)) if note.checksum == checksum(&note.contents) => Ok(Some(note.contents)),
+        Ok(_) => Err(SpreadError::Damaged(path.to_owned())),
+        Err(error) if error.kind() == io::ErrorKind::NotFound => Ok(None),
+        Err(error) => Err(failure(path)(error)),
+    }
+}
+
+/// The paths in a folder, in order, but for those that start with a dot.
+fn list(folder: &Path) -> Result<Vec<PathBuf>> {
+    let entries = fs::read_dir(folder).and_then(Iterator::collect::<io::Result<Vec<_>>>).map_err(failure(folder))?;
+    let shown = entries.iter().filter(|entry| !entry.file_name().as_encoded_bytes().starts_with(b"."));
+    let mut paths: Vec<_> = shown.map(fs::DirEntry::path).collect();
+    paths.sort();
+    Ok(paths)
+}

@@ -1,0 +1,70 @@
+//! Adding up the pieces.
+
+use std::collections::BTreeMap;
+
+use resparc_uarch::Totals;
+
+use super::folder::Folder;
+use super::piece::{Effort, Piece, Recording, Task};
+use super::plan::Plan;
+use super::{Results, Run, SpreadError};
+use crate::statistics::{Estimate, Timed};
+use crate::timing::Intervals;
+use crate::{Ending, Statistics};
+
+/// After an interruption, each machine gets the pieces before its first missing one. Otherwise none may be missing.
+pub(super) fn merge(folder: &Folder, recording: &Recording, is_interrupted: bool) -> Result<Results, SpreadError> {
+    let (plan, mut pieces) = (&folder.plan, folder.pieces(recording)?);
+    let missing = missing(plan, recording, &pieces);
+    if let Some(&first) = missing.first().filter(|_| !is_interrupted) {
+        let (count, total) = (missing.len(), recording.tasks(plan).count());
+        return Err(SpreadError::Missing { count, total, first: folder.piece_path(first) });
+    }
+    let run = |machine| {
+        let own: Vec<_> = (0..).map_while(|chunk| pieces.remove(&Task { machine, chunk })).collect();
+        let mut statistics = add_up(plan, machine, recording, &own);
+        statistics.is_partial = recording.ending.is_none() || (own.len() as u64) < recording.chunks(plan);
+        Run { varied: plan.sweep.varied(machine), statistics }
+    };
+    let runs: Vec<_> = (0..plan.sweep.len()).map(run).collect();
+    let ending = recording.ending.clone().filter(|_| !is_interrupted).unwrap_or(Ending::Interrupted);
+    Ok(Results { ending, runs, leftover: None })
+}
+
+/// The tasks that have no piece, machine by machine.
+pub(super) fn missing(plan: &Plan, recording: &Recording, pieces: &BTreeMap<Task, Piece>) -> Vec<Task> {
+    recording.tasks(plan).filter(|task| !pieces.contains_key(task)).collect()
+}
+
+fn add_up(plan: &Plan, machine: usize, recording: &Recording, pieces: &[Piece]) -> Statistics {
+    let (mut totals, mut ends) = (Totals::default(), Vec::new());
+    for piece in pieces {
+        ends.extend(piece.intervals.iter().map(|end| totals.plus(end)));
+        totals = totals.plus(&piece.totals);
+    }
+    let error = |read: fn(&Totals) -> u64| {
+        pieces.array_windows().map(|[before, after]| read(&before.overlaps[1]).abs_diff(read(&after.overlaps[0]))).sum()
+    };
+    let effort = pieces.iter().map(|piece| piece.effort).fold(Effort::default(), Effort::plus);
+    Statistics {
+        region_entries: pieces.first().and_then(|piece| piece.region_entries),
+        translator: effort.translator,
+        timed: Some(Timed {
+            machine: plan.sweep.machine(machine).clone(),
+            has_custom_predictor: false,
+            totals,
+            intervals: plan.interval.map(|_| Intervals::close(ends, totals)),
+            memo: effort.memo,
+            scouts: effort.scouts,
+        }),
+        efforts: Some([recording.time, effort.time]),
+        estimate: plan.chunks.map(|chunks| Estimate {
+            chunks: pieces.len() as u64,
+            length: chunks.length,
+            warmup: chunks.warmup,
+            cycle_error: error(|totals| totals.pipeline.cycles()),
+            l2_miss_error: error(|totals| totals.l2.misses),
+        }),
+        ..Statistics::new(totals.pipeline.instructions, effort.time, false)
+    }
+}

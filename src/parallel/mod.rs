@@ -1,0 +1,117 @@
+//! Spreading one long run, or a sweep over many machines, over cores or a Slurm cluster.
+//!
+//! One functional *pass* runs the program, and leaves a *recording* in a work folder: snapshots, and the log between them.
+//! *Workers* replay that. Each *piece* of their work is one chunk on one machine, and depends on nothing but the recording, so
+//! the merged result is the same however the pieces were shared out.
+//!
+//! ```
+//! use resparc::parallel::{Chunks, Spread};
+//! use resparc::{Launch, Options, Simulation, Timing};
+//!
+//! let (mut options, mut spread) = (Options::default(), Spread::default());
+//! options.max_instructions = Some(400_000);
+//! spread.chunks = Some(Chunks::new(100_000, Some(50_000))?);
+//!
+//! let simulation = Simulation::new(resparc::demo(), Launch::default());
+//! let results = simulation.spread(&options, &Timing::default(), &spread, &mut ())?;
+//! assert_eq!(results.runs[0].statistics.count("estimate.chunks"), Some(4));
+//! # Ok::<(), Box<dyn std::error::Error>>(())
+//! ```
+
+mod board;
+mod chunks;
+mod error;
+mod folder;
+mod local;
+mod merging;
+mod pass;
+mod piece;
+mod plan;
+mod results;
+mod slurm;
+mod sweep;
+mod worker;
+
+use std::num::NonZeroUsize;
+use std::path::{Path, PathBuf};
+use std::time::Instant;
+
+pub use chunks::Chunks;
+pub use error::SpreadError;
+use folder::Folder;
+use pass::Pass;
+use plan::{Method, Plan};
+pub use results::{Results, Run};
+pub use slurm::{Slurm, work};
+pub use sweep::{Sweep, SweepError};
+
+use crate::{Ending, Error, Monitor, Options, Simulation, Timing};
+
+/// What to share out, and among whom.
+#[derive(Clone, Debug, Default)]
+#[non_exhaustive]
+pub struct Spread {
+    /// The machines to time, in place of [`Timing::machine`].
+    pub sweep: Option<Sweep>,
+    /// How to cut the run, which makes the result an estimate. Without them, one worker times all of it on each machine.
+    pub chunks: Option<Chunks>,
+    /// The most workers. The default is one for each core, or 256 on a cluster.
+    pub jobs: Option<NonZeroUsize>,
+    /// Where the recording and the pieces are kept. If it holds those of the same run, only what is missing is done.
+    ///
+    /// The default is a temporary folder. On a cluster it is one in the working directory, whose name depends on the run.
+    pub folder: Option<PathBuf>,
+    /// The cluster to run the workers on. Without one they are threads of this process.
+    pub slurm: Option<Slurm>,
+}
+
+impl Simulation {
+    /// Like [`Self::time`], but the program only runs here, and workers time it.
+    ///
+    /// If the monitor interrupts, each machine has the statistics of its first chunks, as far as those are finished.
+    pub fn spread(
+        mut self,
+        options: &Options,
+        timing: &Timing,
+        spread: &Spread,
+        monitor: &mut dyn Monitor,
+    ) -> Result<Results, Error> {
+        let (started, plan) = (Instant::now(), Plan::new(&self, options, timing, spread)?);
+        self.launch.windows = plan.sweep.machine(0).core.windows as usize;
+        spread.slurm.iter().try_for_each(Slurm::check)?;
+        let folder = match (&spread.folder, &spread.slurm) {
+            (Some(path), _) => Folder::claim(path, plan)?,
+            (None, Some(_)) => Folder::claim(&Folder::name_for(&plan), plan)?,
+            (None, None) => Folder::temporary(plan)?,
+        };
+        let pass = match folder.recording()? {
+            Some(recording) => {
+                monitor.notice(&format!(
+                    "resuming the work in {:?}, without running the program; remove that folder to start afresh",
+                    folder.path
+                ));
+                Pass::Done(recording)
+            }
+            None => Pass::Due(Box::new(self)),
+        };
+        let is_fresh = matches!(pass, Pass::Due(_));
+        let method = Method { engine: options.engine, memo_limit: timing.memo_limit };
+        let (recording, is_interrupted) = match &spread.slurm {
+            Some(slurm) => slurm.run(&folder, pass, method, spread.jobs, monitor)?,
+            None => local::run(&folder, pass, method, spread.jobs, monitor)?,
+        };
+        let mut results = merging::merge(&folder, &recording, is_interrupted)?;
+        if let ([only], true) = (&mut results.runs[..], is_fresh) {
+            only.statistics.elapsed = started.elapsed();
+        }
+        let is_ours = spread.slurm.is_some() && spread.folder.is_none();
+        results.leftover = (is_ours && results.ending != Ending::Interrupted).then(|| folder.path.clone());
+        Ok(results)
+    }
+}
+
+/// Merges the pieces in a work folder. It refuses missing, duplicate and foreign ones.
+pub fn merge(folder: &Path) -> Result<Results, Error> {
+    let folder = Folder::open(folder)?;
+    Ok(merging::merge(&folder, &folder.finished_recording()?, false)?)
+}

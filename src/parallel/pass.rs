@@ -1,0 +1,103 @@
+//! The functional pass: the one run of the program that has side effects.
+
+use std::fs::File;
+use std::hash::{BuildHasher, RandomState};
+use std::io;
+
+use resparc_runtime::linux::Process;
+
+use super::folder::{Folder, failure};
+use super::piece::{Recording, thread_time};
+use crate::engine::AnyEngine;
+use crate::snapshot::Log;
+use crate::{Ending, Engine, Error, Monitor, Options, Simulation};
+
+pub(super) enum Pass {
+    Due(Box<Simulation>),
+    /// An earlier command has made it.
+    Done(Recording),
+}
+
+struct Recorder<'a> {
+    folder: &'a Folder,
+    log: Log,
+    recording: Recording,
+    /// How many snapshots have been started.
+    started: u64,
+}
+
+impl Pass {
+    /// Makes the pass if it is due, and shows the recording to `publish` each time that it has grown. If the monitor
+    /// interrupts, the recording has no ending.
+    pub fn make(
+        self,
+        folder: &Folder,
+        engine: Engine,
+        monitor: &mut dyn Monitor,
+        publish: &dyn Fn(&Recording),
+    ) -> Result<Recording, Error> {
+        let recording = match self {
+            Self::Due(simulation) => record(*simulation, folder, engine, monitor, publish)?,
+            Self::Done(recording) => recording,
+        };
+        publish(&recording);
+        Ok(recording)
+    }
+}
+
+fn record(
+    simulation: Simulation,
+    folder: &Folder,
+    engine: Engine,
+    monitor: &mut dyn Monitor,
+    publish: &dyn Fn(&Recording),
+) -> Result<Recording, Error> {
+    folder.clear()?;
+    let (plan, start, log) = (&folder.plan, thread_time(), Log::new(io::sink(), simulation.header())?);
+    let (skip, max_instructions, region) = (plan.skip, plan.max_instructions, plan.region.clone());
+    let options = Options { engine, skip, max_instructions, region, ..Options::default() };
+    let (mut engine, mut run) = (AnyEngine::new(engine, ())?, simulation.start()?);
+    // Only by following the program from its start can a worker tell whether it is in a region.
+    let origin = run.first.saturating_add(if plan.region.is_some() { 0 } else { skip });
+    let recording = Recording { id: RandomState::new().hash_one(0), origin, ..Recording::default() };
+    let mut recorder = Recorder { folder, log, recording, started: 0 };
+
+    run.process.forbid_forks();
+    let ending = run.measure_with(&mut engine, &options, monitor, &mut |process| {
+        while recorder.next_place() <= process.guest().instructions {
+            recorder.cut(process)?;
+            publish(&recorder.recording);
+        }
+        recorder.log.check().map(|()| recorder.next_place())
+    })?;
+    if ending == Ending::Interrupted {
+        return Ok(recorder.recording);
+    }
+    if recorder.started == 0 {
+        return Err(Error::TooShort(run.instructions() - run.first));
+    }
+    recorder.log.finish(&run.process)?;
+    let (snapshots, instructions, time) = (recorder.started, run.measured, thread_time() - start);
+    let recording = Recording { snapshots, instructions, ending: Some(ending), time, ..recorder.recording };
+    folder.commit(&recording)?;
+    Ok(recording)
+}
+
+impl Recorder<'_> {
+    fn next_place(&self) -> u64 {
+        self.recording.origin.saturating_add(self.folder.plan.cut().place(self.started))
+    }
+
+    /// Ends the log of one snapshot, and starts the next.
+    fn cut(&mut self, process: &mut Process) -> Result<(), Error> {
+        let [description, log] =
+            self.folder.snapshot(self.started).map(|path| File::create(&path).map_err(failure(&path)));
+        self.log.switch_to(description?, process)?;
+        self.log.start(process, self.folder.plan.region.is_some())?;
+        self.log.switch_to(log?, process)?;
+        self.recording.snapshots = self.started;
+        self.recording.instructions = process.guest().instructions - self.recording.origin;
+        self.started += 1;
+        Ok(())
+    }
+}

@@ -1,0 +1,73 @@
+//! All that decides the result of a parallel run, and tells its work from that of another.
+
+use std::num::NonZeroU64;
+
+use serde::{Deserialize, Serialize};
+
+use super::{Chunks, Spread, Sweep};
+use crate::simulation::Origin;
+use crate::{Engine, Error, Launch, Options, Region, Simulation, Timing};
+
+pub(super) const RELEASE: &str = env!("CARGO_PKG_VERSION");
+
+#[derive(PartialEq, Serialize, Deserialize)]
+pub(super) struct Plan {
+    pub release: String,
+    /// The program or the snapshot, and how it is started.
+    guest: String,
+    pub skip: u64,
+    pub max_instructions: Option<u64>,
+    pub region: Option<Region>,
+    pub interval: Option<NonZeroU64>,
+    pub chunks: Option<Chunks>,
+    pub sweep: Sweep,
+}
+
+/// How workers work. It changes no result, so a resumed run may choose anew.
+#[derive(Clone, Copy, Serialize, Deserialize)]
+pub(super) struct Method {
+    pub engine: Engine,
+    pub memo_limit: Option<u64>,
+}
+
+impl Plan {
+    pub fn new(simulation: &Simulation, options: &Options, timing: &Timing, spread: &Spread) -> Result<Self, Error> {
+        let conflicts = [
+            (timing.pipeview.is_some(), "a view of the pipeline", "a parallel run"),
+            (options.perf_map, "a map for perf", "a parallel run"),
+            (simulation.predictor.is_some(), "a custom predictor", "a parallel run"),
+            (
+                options.region.is_some() && spread.chunks.is_some(),
+                "a region",
+                "chunks; use --skip and --max-instructions",
+            ),
+        ];
+        if let Some((_, one, other)) = conflicts.into_iter().find(|&(holds, ..)| holds) {
+            return Err(Error::Conflict(one, other));
+        }
+        let Launch { arguments, environment, stack_size, sysroot, repeatable, .. } = &simulation.launch;
+        let guest = match &simulation.origin {
+            Origin::Snapshot(snapshot) => format!("snapshot {:08x}", snapshot.checksum),
+            origin => {
+                let surroundings =
+                    crc32fast::hash(format!("{environment:?}{stack_size}{sysroot:?}{repeatable}").as_bytes());
+                format!("program {:08x} with {arguments:?} in {surroundings:08x}", origin.checksum())
+            }
+        };
+        Ok(Self {
+            release: RELEASE.into(),
+            guest,
+            skip: options.skip,
+            max_instructions: options.max_instructions,
+            region: options.region.clone(),
+            interval: timing.interval,
+            chunks: spread.chunks,
+            sweep: spread.sweep.clone().map_or_else(|| Sweep::of(&timing.machine), Ok)?,
+        })
+    }
+
+    /// The chunks, or else one for the whole run.
+    pub fn cut(&self) -> Chunks {
+        self.chunks.unwrap_or(Chunks::WHOLE)
+    }
+}

@@ -1,0 +1,148 @@
+//! Timing pieces. A worker starts each with cold caches, but keeps what it has translated and memoized for its machine.
+
+use std::collections::{BTreeSet, VecDeque};
+use std::io;
+use std::path::PathBuf;
+use std::time::Instant;
+
+use resparc_runtime::code::Legacy;
+use resparc_runtime::linux::{Process, Record};
+use resparc_uarch::Totals;
+
+use super::folder::Folder;
+use super::piece::{Effort, Piece, Recording, Task, thread_time};
+use super::plan::Method;
+use crate::engine::AnyEngine;
+use crate::run::Run;
+use crate::snapshot::Reader;
+use crate::statistics::Timed;
+use crate::timing::{Intervals, Timer};
+use crate::{Ending, Error, Monitor, Options, Timing};
+
+pub(super) struct Worker<'a> {
+    folder: &'a Folder,
+    method: Method,
+    bench: Option<Bench>,
+}
+
+/// What is kept from one piece to the next.
+struct Bench {
+    machine: usize,
+    engine: AnyEngine<Timer>,
+    legacy: Option<Legacy>,
+    /// What the engine has counted so far.
+    effort: Effort,
+}
+
+impl<'a> Worker<'a> {
+    pub fn new(folder: &'a Folder, method: Method) -> Self {
+        Self { folder, method, bench: None }
+    }
+
+    /// The machine that it is best at.
+    pub fn machine(&self) -> Option<usize> {
+        self.bench.as_ref().map(|bench| bench.machine)
+    }
+
+    /// Adds the piece of `task` to the folder, unless the monitor interrupts.
+    pub fn work(&mut self, task: Task, recording: &Recording, monitor: &mut dyn Monitor) -> Result<(), Error> {
+        let (plan, cut, started) = (&self.folder.plan, self.folder.plan.cut(), thread_time());
+        let Bench { mut engine, legacy, effort: earlier, .. } = self.take_bench(task.machine)?;
+        let end = recording.origin.saturating_add(cut.reach(task.chunk));
+        let reel = Reel::new(self.folder, task, recording, end);
+        let mut process = Process::replay(Box::new(reel), plan.sweep.machine(task.machine).core.windows as usize)?;
+        legacy.into_iter().for_each(|legacy| process.guest_mut().inherit(legacy));
+        let mut run = Run::new(process, Instant::now());
+
+        // The model counts from the snapshot on.
+        let offset = run.first.saturating_sub(recording.origin);
+        let (stretch, overlaps) =
+            (cut.stretch(task.chunk), [task.chunk, task.chunk + 1].map(|chunk| cut.overlap(chunk)));
+        let intervals = plan.interval.into_iter().flat_map(Intervals::edges).skip_while(|&edge| edge <= stretch.start);
+        let intervals: Vec<_> = intervals.take_while(|&edge| edge <= stretch.end.min(recording.instructions)).collect();
+        let edges =
+            overlaps.iter().chain([&stretch]).flat_map(|range| [range.start, range.end]).chain(intervals.clone());
+        let edges: BTreeSet<_> = edges.filter(|&edge| edge > offset).map(|edge| edge - offset).collect();
+        engine.instrument().restart(Vec::from_iter(edges));
+
+        let mut options = Options { engine: self.method.engine, region: plan.region.clone(), ..Options::default() };
+        (options.skip, options.max_instructions) = match plan.region {
+            Some(_) => (plan.skip, plan.max_instructions),
+            None => (0, Some(end.saturating_sub(run.first))),
+        };
+        let ending = run.measure(&mut engine, &options, monitor)?;
+        if ending == Ending::Interrupted {
+            return Ok(());
+        }
+        let mut outcome = run.outcome(ending, &engine, &options);
+        engine.instrument().conclude(&run, &mut outcome);
+        let statistics = outcome.statistics;
+        let Timed { totals, intervals: ends, memo, scouts, .. } = statistics.timed.expect("the run was timed");
+        let ends = ends.unwrap_or_default();
+        let at = |edge: u64| match edge.saturating_sub(offset) {
+            0 => Totals::default(),
+            count => *ends.get(ends.partition_point(|end| end.pipeline.instructions < count)).unwrap_or(&totals),
+        };
+
+        let effort = Effort { time: thread_time() - started, translator: statistics.translator, memo, scouts };
+        let legacy = Some(run.process.into_guest().into_legacy());
+        self.bench = Some(Bench { machine: task.machine, engine, legacy, effort });
+        Ok(self.folder.add(&Piece {
+            recording: recording.id,
+            task,
+            totals: at(stretch.end).since(&at(stretch.start)),
+            overlaps: overlaps.map(|overlap| at(overlap.end).since(&at(overlap.start))),
+            intervals: intervals.into_iter().map(|edge| at(edge).since(&at(stretch.start))).collect(),
+            region_entries: statistics.region_entries,
+            effort: effort.since(earlier),
+        })?)
+    }
+
+    fn take_bench(&mut self, machine: usize) -> Result<Bench, Error> {
+        if let Some(bench) = self.bench.take().filter(|bench| bench.machine == machine) {
+            return Ok(bench);
+        }
+        let Method { engine, memo_limit } = self.method;
+        let timing =
+            Timing { machine: self.folder.plan.sweep.machine(machine).clone(), memo_limit, ..Timing::default() };
+        let engine = AnyEngine::new(engine, Timer::new(&timing, None, engine)?)?;
+        Ok(Bench { machine, engine, legacy: None, effort: Effort::default() })
+    }
+}
+
+/// The records of a snapshot, followed by the logs of later ones as far as they are needed.
+struct Reel {
+    /// The files that have yet to be opened.
+    paths: VecDeque<PathBuf>,
+    reader: Option<Reader>,
+    /// The count of instructions that it must reach.
+    end: u64,
+}
+
+impl Reel {
+    fn new(folder: &Folder, task: Task, recording: &Recording, end: u64) -> Self {
+        let cut = folder.plan.cut();
+        let first = cut.snapshot(task.chunk);
+        let needed = (first..recording.snapshots).take_while(|&number| cut.place(number) < cut.reach(task.chunk));
+        let ([description, _], logs) = (folder.snapshot(first), needed.map(|number| folder.snapshot(number)));
+        Self { paths: [description].into_iter().chain(logs.map(|[_, log]| log)).collect(), reader: None, end }
+    }
+}
+
+impl Iterator for Reel {
+    type Item = io::Result<Record>;
+
+    fn next(&mut self) -> Option<Self::Item> {
+        loop {
+            match self.reader.as_mut().map(Reader::next) {
+                Some(Some(Ok(Record::End { instructions }))) if instructions < self.end && !self.paths.is_empty() => {}
+                Some(record) => return record,
+                None => {}
+            }
+            match Reader::open(&self.paths.pop_front()?) {
+                Ok((_, reader)) => self.reader = Some(reader),
+                Err(error) => return Some(Err(io::Error::other(error))),
+            }
+        }
+    }
+}

@@ -1,0 +1,144 @@
+//! The snapshot file: a header, and compressed blocks of whole records. docs/snapshots.md has the layout.
+
+use std::io::{self, Write};
+use std::path::{Path, PathBuf};
+
+use resparc_runtime::cpu::Registers;
+use resparc_runtime::linux::Record;
+use zstd::bulk::{Compressor, Decompressor};
+
+use super::SnapshotError;
+use crate::container::{Flaw, Kind, Opener, Sealer, words};
+
+pub(super) const VERSION: u32 = 1;
+const KIND: Kind = Kind { magic: *b"\x89RSPSNP\n", version: VERSION };
+/// The functional pass waits for the compressor, and bounds the speed of a parallel run.
+const LEVEL: i32 = 1;
+/// The bytes at which a block is full.
+const FULL: usize = 1 << 20;
+/// The most bytes in a block, compressed or not.
+const MAX_BLOCK: usize = 2 << 20;
+
+#[derive(Clone, Copy)]
+pub(crate) struct Header {
+    /// The CRC-32 of the program's file.
+    pub program: u32,
+    /// Those that the program ran with.
+    pub windows: u8,
+}
+
+pub(super) struct Writer {
+    out: Box<dyn Write>,
+    file: Sealer,
+    compressor: Compressor<'static>,
+    block: Vec<u8>,
+    /// The first failure.
+    health: io::Result<()>,
+}
+
+impl Writer {
+    pub fn new(out: Box<dyn Write>, Header { program, windows }: Header) -> io::Result<Self> {
+        let mut file = Sealer::new(KIND);
+        file.part([program, windows.into()].map(u32::to_le_bytes).as_flattened());
+        Ok(Self { out, file, compressor: Compressor::new(LEVEL)?, block: Vec::new(), health: Ok(()) })
+    }
+
+    pub fn push(&mut self, record: &Record) {
+        if self.health.is_ok() {
+            self.block = postcard::to_extend(record, std::mem::take(&mut self.block)).expect("a record is plain data");
+            if self.block.len() >= FULL {
+                self.health = self.write_block();
+            }
+        }
+    }
+
+    /// Fails if a record could not be written. The file is of no use after that.
+    pub fn check(&mut self) -> io::Result<()> {
+        std::mem::replace(&mut self.health, Ok(()))
+    }
+
+    /// Ends the log at a count of `instructions`, and returns the size of the file.
+    pub fn finish(&mut self, instructions: u64) -> io::Result<u64> {
+        self.push(&Record::End { instructions });
+        self.check()?;
+        if !self.block.is_empty() {
+            self.write_block()?;
+        }
+        self.file.part(&[0; 4]);
+        self.file.write_to(&mut self.out)?;
+        self.out.flush().map(|()| self.file.written)
+    }
+
+    fn write_block(&mut self) -> io::Result<()> {
+        let frame = self.compressor.compress(&self.block)?;
+        self.block.clear();
+        self.file.part(&(frame.len() as u32).to_le_bytes());
+        self.file.part(&frame);
+        self.file.write_to(&mut self.out)
+    }
+}
+
+/// The records of a file. Each is checked before it is handed out.
+pub(crate) struct Reader {
+    path: PathBuf,
+    file: Opener,
+    decompressor: Decompressor<'static>,
+    block: Vec<u8>,
+    /// How much of the block has been read.
+    position: usize,
+}
+
+impl Reader {
+    pub fn open(path: &Path) -> Result<(Header, Self), SnapshotError> {
+        let open = || {
+            let mut file = Opener::open(path, KIND)?;
+            let [program, windows] = words(&file.part(8)?);
+            if !Registers::WINDOWS.contains(&(windows as usize)) {
+                return Err(Flaw::Corrupt("no processor has its number of windows"));
+            }
+            let (decompressor, block) = (Decompressor::new()?, Vec::with_capacity(MAX_BLOCK));
+            let reader = Self { path: path.to_owned(), file, decompressor, block, position: 0 };
+            Ok((Header { program, windows: windows as u8 }, reader))
+        };
+        open().map_err(|flaw| SnapshotError::new(path, flaw))
+    }
+
+    /// Checks the rest of the file, returns its checksum, and comes back to here.
+    pub fn verify(&mut self) -> Result<u32, SnapshotError> {
+        let mut verify = || {
+            let mark = self.file.mark()?;
+            while self.frame()?.is_some() {}
+            let checksum = self.file.checksum();
+            self.file.go_back(mark).map(|()| checksum)
+        };
+        verify().map_err(|flaw| SnapshotError::new(&self.path, flaw))
+    }
+
+    fn frame(&mut self) -> Result<Option<Vec<u8>>, Flaw> {
+        match words(&self.file.part(4)?).map(|size| size as usize) {
+            [0] => self.file.close().map(|()| None),
+            [size @ ..=MAX_BLOCK] => self.file.part(size).map(Some),
+            _ => Err(Flaw::Corrupt("a block is too large")),
+        }
+    }
+
+    fn record(&mut self) -> Result<Option<Record>, Flaw> {
+        if self.position == self.block.len() {
+            let Some(frame) = self.frame()? else { return Ok(None) };
+            let outcome = self.decompressor.decompress_to_buffer(&frame, &mut self.block);
+            self.position = outcome.map(|_| 0).map_err(|_| Flaw::Corrupt("a block cannot be decompressed"))?;
+        }
+        let (record, rest) = postcard::take_from_bytes(&self.block[self.position..])
+            .map_err(|_| Flaw::Corrupt("a record is malformed"))?;
+        self.position = self.block.len() - rest.len();
+        Ok(Some(record))
+    }
+}
+
+impl Iterator for Reader {
+    type Item = io::Result<Record>;
+
+    fn next(&mut self) -> Option<Self::Item> {
+        self.record().map_err(|flaw| io::Error::other(SnapshotError::new(&self.path, flaw))).transpose()
+    }
+}

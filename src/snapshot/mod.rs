@@ -1,0 +1,54 @@
+//! Snapshots: a process at one instruction, from which any number of runs can go on.
+//!
+//! A snapshot also logs what the kernel did from there on. A run that resumes it replays that log, so it needs neither the
+//! program nor its input, and has no side effects.
+//!
+//! ```
+//! use resparc::snapshot::Snapshot;
+//! use resparc::{Launch, Options, Simulation, Timing};
+//!
+//! let mut options = Options::default();
+//! (options.skip, options.max_instructions) = (500_000, Some(100_000));
+//! let file = tempfile::NamedTempFile::new()?;
+//! Simulation::new(resparc::demo(), Launch::default()).save(&options, file.reopen()?, &mut ())?;
+//!
+//! let simulation = Simulation::resume(Snapshot::open(file.path())?);
+//! let outcome = simulation.time(&Options::default(), &Timing::default(), &mut ())?;
+//! assert_eq!(outcome.statistics.count("target.instructions"), Some(100_000));
+//! # Ok::<(), Box<dyn std::error::Error>>(())
+//! ```
+
+mod error;
+mod file;
+mod saving;
+
+use std::path::PathBuf;
+
+pub use error::{Problem, SnapshotError};
+pub(crate) use file::{Header, Reader};
+use resparc_runtime::linux::Process;
+pub(crate) use saving::Log;
+
+use crate::Halt;
+
+/// A snapshot file whose checksums are sound.
+pub struct Snapshot {
+    pub(crate) path: PathBuf,
+    pub(crate) header: Header,
+    /// That of the whole file.
+    pub(crate) checksum: u32,
+    reader: Box<Reader>,
+}
+
+impl Snapshot {
+    /// Opens a file, and checks all of it.
+    pub fn open(path: impl Into<PathBuf>) -> Result<Self, SnapshotError> {
+        let path = path.into();
+        let (header, mut reader) = Reader::open(&path)?;
+        Ok(Self { checksum: reader.verify()?, header, reader: Box::new(reader), path })
+    }
+
+    pub(crate) fn replay(self, windows: usize) -> Result<Process, Halt> {
+        Process::replay(self.reader, windows)
+    }
+}
