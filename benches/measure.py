@@ -16,6 +16,9 @@ Tables:
   runs      the wrong paths that a trace is timed with: Tables 2 to 4 of the paper on resurrected code
   errors    the cycle error of each way to make those up, in percent of the cycles of `resparc time`
   traces    the last three
+  chunks    `resparc time --jobs` beside the whole run: its errors, its speed, and a projection for more workers
+  warmups   the cycle error of other chunks and warm-ups, in percent
+  sweep     a sweep over four machines with two jobs, beside four runs in a row
   interp    the interpreter with and without its two shortcuts, over the first 100 million instructions
   start     a hello-world, static and dynamic, beside QEMU
 """
@@ -47,6 +50,7 @@ CHOICES = {
     "loop": ["--hole", "loop"],
     "none": ["--tree", "none"],
 }
+CUTS = [("200M", "100k"), ("200M", "100M"), ("1G", "20M"), ("1G", "500M")]
 QEMU = {"v8plus": "qemu-sparc32plus", "v9": "qemu-sparc64"}
 
 Row = dict[str, float]
@@ -261,6 +265,65 @@ def errors(workload: Workload) -> Row:
     }
 
 
+def chunk_errors(workload: Workload, *options: str) -> Row:
+    (whole, expected), (chunked, stats) = workload.simulate("time"), workload.simulate("time", "--jobs", "2", *options)
+    target, truth = stats["target"], expected["target"]
+    workload.require(chunked.output == whole.output, "the output differs from the whole run's")
+    workload.require(target["instructions"] == truth["instructions"], "the chunks have other instructions")
+    return {
+        "chunks": stats["estimate"]["chunks"],
+        "% cycle error": 100 * (target["cycles"] / truth["cycles"] - 1),
+        "% estimated": 100 * stats["estimate"]["cycle_error"] / truth["cycles"],
+        "% L2 miss error": 100 * (target["l2"]["misses"] / truth["l2"]["misses"] - 1),
+        "% estimated, L2": 100 * stats["estimate"]["l2_miss_error"] / truth["l2"]["misses"],
+    }
+
+
+def warmups(workload: Workload) -> Row:
+    return {
+        f"{chunk}, {warmup}": chunk_errors(workload, "--chunk", chunk, "--warmup", warmup)["% cycle error"]
+        for chunk, warmup in CUTS
+    }
+
+
+def chunk_speeds(workload: Workload) -> Row:
+    whole, _ = workload.simulate("time")
+    (one, alone), (two, stats) = (workload.simulate("time", "--jobs", jobs) for jobs in "12")
+    workload.require(alone["target"] == stats["target"], "the number of jobs changed the statistics")
+    return {
+        "whole s": whole.seconds,
+        "1 job s": one.seconds,
+        "2 jobs s": two.seconds,
+        "over 1 job": one.seconds / two.seconds,
+        "over whole": whole.seconds / two.seconds,
+        "peak MiB": two.mebibytes,
+    }
+
+
+def projection(workload: Workload) -> Row:
+    """The speed-up of a long run. On a cluster the workers start after the pass; here they keep pace with it."""
+    whole = workload.simulate("time")[0].seconds
+    host = workload.simulate("time", "--jobs", "1")[1]["host"]["parallel"]
+    functional, work = host["pass_seconds"], host["worker_seconds"]
+    return {
+        "pass s": functional,
+        "workers s": work,
+        **{f"{count} local": whole / max(functional, work / count) for count in [16]},
+        **{f"{count} on Slurm": whole / (functional + work / count) for count in [16, 256]},
+        **{f"{count}, recorded": whole / (work / count) for count in [16, 256]},
+    }
+
+
+def sweep(workload: Workload) -> Row:
+    stretch, sizes = ["--max-instructions", "300M"], ["8KiB", "16KiB", "32KiB", "64KiB"]
+    together, stats = workload.simulate("sweep", *stretch, "--jobs", "2", "--vary", "l1d.size=" + ",".join(sizes))
+    apart = [workload.simulate("time", *stretch, "--set", f"l1d.size={size}") for size in sizes]
+    same = [run["target"] for run in stats["runs"]] == [alone["target"] for _, alone in apart]
+    workload.require(same, "the sweep differs from the runs")
+    seconds = sum(result.seconds for result, _ in apart)
+    return {"4 runs s": seconds, "sweep s": together.seconds, "speed-up": seconds / together.seconds}
+
+
 def interpretation(workload: Workload) -> Row:
     def run(mode: str) -> Result:
         return workload.run(workload.isa, RESPARC.parent / "examples/interpreter", mode)
@@ -299,6 +362,9 @@ TABLES: dict[str, list[Callable[[Workload], Row]]] = {
     "runs": [runs],
     "errors": [errors],
     "traces": [tracing, runs, errors],
+    "chunks": [chunk_errors, chunk_speeds, projection],
+    "warmups": [warmups],
+    "sweep": [sweep],
     "interp": [interpretation],
     "start": [start_up],
 }
@@ -322,7 +388,7 @@ def tabulate(measure: Callable[[Workload], Row], workloads: list[Workload]) -> N
         rows.append(row)
         show(f"{workload.name} {workload.isa}", [number(value) for value in row.values()])
     columns = ([row[name] for row in rows] for name in rows[0])
-    if measure in (runs, errors):
+    if measure in (runs, errors, chunk_errors, warmups):
         show("mean magnitude", [number(statistics.mean(map(abs, column))) for column in columns])
     else:
         show("geomean", [number(statistics.geometric_mean(column) if all(column) else 0) for column in columns])

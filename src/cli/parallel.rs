@@ -28,7 +28,7 @@ pub struct Workers {
     /// Time the run in chunks of N instructions, which gives an estimate [default for `time`: 200M]
     #[arg(long, value_name = "N", value_parser = parse_count)]
     chunk: Option<u64>,
-    /// Warm up for N instructions before each chunk [default: 100M, or half a chunk if that is less]
+    /// Warm up for N instructions before each chunk [default: 20M, or half a chunk if that is less]
     #[arg(long, value_name = "N", value_parser = parse_count)]
     warmup: Option<u64>,
     /// Where the workers run [default: local]

@@ -11,7 +11,6 @@ use std::path::{self, Path, PathBuf};
 
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
-use tempfile::TempDir;
 
 use super::SpreadError;
 use super::piece::{Piece, Recording, Task};
@@ -30,8 +29,28 @@ pub(super) struct Folder {
     /// It is absolute, since the guest may change directory.
     pub path: PathBuf,
     pub plan: Plan,
-    _lock: Option<File>,
-    temporary: Option<TempDir>,
+    pub tenure: Tenure,
+    lock: Option<File>,
+}
+
+/// How long a folder stays.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum Tenure {
+    /// Until it is dropped.
+    Temporary,
+    /// Likewise, unless it has a recording to resume from by then.
+    UntilMerged,
+    Kept,
+}
+
+impl Drop for Folder {
+    fn drop(&mut self) {
+        // On NFS, a file that is open keeps its folder.
+        self.lock = None;
+        if self.is_temporary() || self.tenure == Tenure::UntilMerged && !Self::has_recording(&self.path) {
+            _ = fs::remove_dir_all(&self.path);
+        }
+    }
 }
 
 #[derive(Serialize, Deserialize)]
@@ -46,16 +65,19 @@ impl Folder {
         format!("resparc-work-{:08x}", checksum(plan)).into()
     }
 
-    /// One that goes when this is dropped.
+    pub fn has_recording(path: &Path) -> bool {
+        path.join(RECORDING).exists()
+    }
+
     pub fn temporary(plan: Plan) -> Result<Self> {
         let parent = path::absolute(std::env::temp_dir()).unwrap_or_default();
         let temporary = tempfile::Builder::new().prefix("resparc-work-").tempdir_in(&parent);
         let temporary = temporary.map_err(|error| failure(&parent)(error.kind().into()))?;
-        Ok(Self { path: temporary.path().to_owned(), plan, _lock: None, temporary: Some(temporary) })
+        Ok(Self { path: temporary.keep(), plan, tenure: Tenure::Temporary, lock: None })
     }
 
-    /// Makes a folder for `plan`, or takes over the one that an earlier command has made for it.
-    pub fn claim(path: &Path, plan: Plan) -> Result<Self> {
+    /// Makes a folder for `plan`, or takes over the one that an earlier command has made for it, or left without a recording.
+    pub fn claim(path: &Path, plan: Plan, tenure: Tenure) -> Result<Self> {
         let path =
             path::absolute(path).and_then(|path| fs::create_dir_all(&path).map(|()| path)).map_err(failure(path))?;
         if !path.join(PLAN).exists() && !list(&path)?.is_empty() {
@@ -66,27 +88,27 @@ impl Folder {
         if let Err(TryLockError::WouldBlock) = lock.try_lock() {
             return Err(SpreadError::Busy(path));
         }
-        let folder = Self { path, plan, _lock: Some(lock), temporary: None };
-        match read::<Plan>(&folder.path.join(PLAN)) {
-            Ok(None) => folder.write(PLAN, &folder.plan).map(|()| folder),
-            Ok(Some(earlier)) if earlier == folder.plan => Ok(folder),
-            Ok(Some(_)) | Err(SpreadError::Damaged(_)) => Err(SpreadError::OtherWork(folder.path)),
-            Err(error) => Err(error),
+        match read::<Plan>(&path.join(PLAN)) {
+            Ok(earlier) if !Self::has_recording(&path) || earlier.as_ref() == Some(&plan) => {}
+            Ok(_) | Err(SpreadError::Damaged(_)) => return Err(SpreadError::OtherWork(path)),
+            Err(error) => return Err(error),
         }
+        let folder = Self { path, plan, tenure, lock: Some(lock) };
+        folder.write(PLAN, &folder.plan).map(|()| folder)
     }
 
     /// Opens one that has been claimed, for a worker or a merge.
     pub fn open(path: &Path) -> Result<Self> {
         let path = fs::canonicalize(path).map_err(failure(path))?;
         match read::<Plan>(&path.join(PLAN))? {
-            Some(plan) if plan.release == RELEASE => Ok(Self { path, plan, _lock: None, temporary: None }),
+            Some(plan) if plan.release == RELEASE => Ok(Self { path, plan, tenure: Tenure::Kept, lock: None }),
             Some(_) => Err(SpreadError::OtherWork(path)),
             None => Err(SpreadError::NotWorkFolder(path)),
         }
     }
 
     pub fn is_temporary(&self) -> bool {
-        self.temporary.is_some()
+        self.tenure == Tenure::Temporary
     }
 
     /// Removes what an unfinished pass has left.

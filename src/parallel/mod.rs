@@ -38,14 +38,14 @@ use std::time::Instant;
 
 pub use chunks::Chunks;
 pub use error::SpreadError;
-use folder::Folder;
+use folder::{Folder, Tenure};
 use pass::Pass;
 use plan::{Method, Plan};
 pub use results::{Results, Run};
 pub use slurm::{Slurm, work};
 pub use sweep::{Sweep, SweepError};
 
-use crate::{Ending, Error, Monitor, Options, Simulation, Timing};
+use crate::{Error, Monitor, Options, Simulation, Timing};
 
 /// What to share out, and among whom.
 #[derive(Clone, Debug, Default)]
@@ -78,11 +78,14 @@ impl Simulation {
     ) -> Result<Results, Error> {
         let (started, plan) = (Instant::now(), Plan::new(&self, options, timing, spread)?);
         self.launch.windows = plan.sweep.machine(0).core.windows as usize;
-        spread.slurm.iter().try_for_each(Slurm::check)?;
-        let folder = match (&spread.folder, &spread.slurm) {
-            (Some(path), _) => Folder::claim(path, plan)?,
-            (None, Some(_)) => Folder::claim(&Folder::name_for(&plan), plan)?,
-            (None, None) => Folder::temporary(plan)?,
+        let (path, is_named) =
+            (spread.folder.clone().unwrap_or_else(|| Folder::name_for(&plan)), spread.folder.is_some());
+        // Slurm may refuse new jobs just because those of the run to be resumed fill the user's quota.
+        spread.slurm.iter().filter(|_| !Folder::has_recording(&path)).try_for_each(Slurm::check)?;
+        let folder = match (is_named, &spread.slurm) {
+            (true, _) => Folder::claim(&path, plan, Tenure::Kept)?,
+            (false, Some(_)) => Folder::claim(&path, plan, Tenure::UntilMerged)?,
+            (false, None) => Folder::temporary(plan)?,
         };
         let pass = match folder.recording()? {
             Some(recording) => {
@@ -104,8 +107,7 @@ impl Simulation {
         if let ([only], true) = (&mut results.runs[..], is_fresh) {
             only.statistics.elapsed = started.elapsed();
         }
-        let is_ours = spread.slurm.is_some() && spread.folder.is_none();
-        results.leftover = (is_ours && results.ending != Ending::Interrupted).then(|| folder.path.clone());
+        results.leftover = (folder.tenure == Tenure::UntilMerged && !is_interrupted).then(|| folder.path.clone());
         Ok(results)
     }
 }

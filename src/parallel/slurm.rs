@@ -2,13 +2,14 @@
 //!
 //! The jobs bear the id of their recording in their name, so a client finds those of an earlier one however that ended.
 
-use std::ffi::{OsStr, OsString};
+use std::ffi::OsString;
 use std::num::NonZeroUsize;
 use std::ops::ControlFlow;
+use std::os::unix::ffi::{OsStrExt, OsStringExt};
 use std::path::{Path, PathBuf};
 use std::process::{Command, Stdio};
 use std::time::{Duration, Instant};
-use std::{env, fs, thread};
+use std::{env, fs, iter, thread};
 
 use serde::{Deserialize, Serialize};
 
@@ -56,7 +57,7 @@ pub fn work(folder: &Path, share: usize) -> Result<(), Error> {
     let folder = Folder::open(folder)?;
     let (recording, shares) = (folder.finished_recording()?, folder.read::<Shares>(SHARES)?);
     let Some(Shares { method, shares }) = shares.filter(|all| share < all.shares.len()) else {
-        return Err(SpreadError::NoShare { folder: folder.path, share }.into());
+        return Err(SpreadError::NoShare { folder: folder.path.clone(), share }.into());
     };
     let mut worker = Worker::new(&folder, method);
     // Slurm starts a task again after a node has failed.
@@ -139,21 +140,23 @@ impl Client<'_> {
         let logs = self.folder.path.join(LOGS);
         fs::create_dir_all(&logs).map_err(failure(&logs))?;
 
-        let array = self.sbatch(&format!("--array=0-{}", count - 1), "worker-%A-%a", &["work", "."])?;
+        let array = self.sbatch(&format!("--array=0-{}", count - 1), "worker-%A-%a.txt", &["work", "."])?;
         let merge = ["merge", "--stats", "statistics.json", "."];
-        let merge = self.sbatch(&format!("--dependency=afterany:{array}"), "merge-%j", &merge)?;
-        let (pieces, path) = (tasks.len(), &self.folder.path);
+        let merge = self.sbatch(&format!("--dependency=afterany:{array}"), "merge-%j.txt", &merge)?;
+        let (pieces, path) =
+            (format!("{} piece{}", tasks.len(), if tasks.len() == 1 { "" } else { "s" }), &self.folder.path);
         Ok(format!(
-            "submitted {pieces} pieces as job {array}, an array of {count}, and their merge as job {merge}, in {path:?}"
+            "submitted {pieces} as job {array}, an array of {count}, and their merge as job {merge}, in {path:?}"
         ))
     }
 
-    /// Returns the id of the job. It runs in the work folder, and names it by a dot: Slurm would expand a `%` in a log's path.
+    /// Returns the id of the job. It runs in the work folder.
     fn sbatch(&self, option: &str, log: &str, arguments: &[&str]) -> Result<String, SpreadError> {
         let answer = ask("sbatch", |sbatch| {
             sbatch.current_dir(&self.folder.path).args(&self.slurm.options).args(["--parsable", "--ntasks=1", option]);
-            sbatch.arg(format!("--job-name={}", self.name)).arg(format!("--output={LOGS}/{log}.txt"));
-            sbatch.arg([OsStr::new("--chdir"), self.folder.path.as_os_str()].join(OsStr::new("=")));
+            sbatch.arg(format!("--job-name={}", self.name));
+            sbatch.args(["--open-mode=append", "--output"]).arg(escape(&self.folder.path).join(LOGS).join(log));
+            sbatch.arg("--chdir").arg(&self.folder.path);
             sbatch.arg(SCRIPT.0).arg(&self.slurm.command).args(arguments)
         })?;
         let id = answer.lines().last().and_then(|line| line.split(';').next()).filter(|id| id.parse::<u64>().is_ok());
@@ -192,6 +195,14 @@ impl Client<'_> {
         })?;
         Ok(!jobs.trim().is_empty())
     }
+}
+
+/// A path as a pattern for a log's name. A backslash anywhere turns `%` off, so the jobs then share one log of each kind.
+fn escape(path: &Path) -> PathBuf {
+    let bytes = path.as_os_str().as_bytes();
+    let special = if bytes.contains(&b'\\') { b'\\' } else { b'%' };
+    let doubled = bytes.iter().flat_map(|&byte| iter::repeat_n(byte, 1 + usize::from(byte == special)));
+    OsString::from_vec(doubled.collect()).into()
 }
 
 /// The most tasks that the cluster allows in an array.

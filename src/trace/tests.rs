@@ -1,6 +1,6 @@
 //! No content causes a panic or takes memory without bound, even under checksums that match.
 
-use std::io::{self, Write};
+use std::io;
 
 use resparc_runtime::Address;
 use resparc_runtime::code::Resurrected;

@@ -18,7 +18,7 @@ use rustix::process::{Pid, Signal, kill_process_group};
 
 /// How long a run may take before it is killed.
 const TIMEOUT: Duration = Duration::from_secs(60);
-const HOW_TO_INSTALL: &str = "run tests/run, which installs what the tests need";
+pub const HOW_TO_INSTALL: &str = "run tests/run, which installs what the tests need";
 
 /// The ways to run a guest that must all behave alike.
 pub const MODES: [&[&str]; 3] =
@@ -206,6 +206,11 @@ impl Running {
         let (stderr, line) = reader.join().unwrap();
         self.child.stderr = Some(stderr);
         String::from_utf8_lossy(&line).into_owned()
+    }
+
+    /// Waits until something `holds` that the command brings about.
+    pub fn await_that(&mut self, mut holds: impl FnMut() -> bool) {
+        self.await_condition(|_| holds());
     }
 
     /// Sends it a signal.

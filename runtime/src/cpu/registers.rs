@@ -119,7 +119,7 @@ pub struct Registers {
     /// The distance from the oldest resident window to the newest when all windows are in use.
     span: usize,
     pub(super) file: [u64; FILE],
-    was_flushed: bool,
+    pub(super) was_flushed: bool,
 }
 
 /// Which part of the file is in use. Register `r` of the window at position `w` is `file[w + r]`.

@@ -85,6 +85,7 @@ impl Registers {
         registers.position.current = current;
         registers.set_oldest(oldest);
         registers.spill_surplus(memory).ok()?;
+        registers.was_flushed = !registers.can_restore();
         Some(registers)
     }
 }

@@ -1,0 +1,182 @@
+//! `resparc time --jobs` against its plain twin, the whole run.
+
+use std::os::unix::process::ExitStatusExt;
+use std::time::Duration;
+use std::{fs, thread};
+
+use rustix::process::Signal;
+use serde_json::Value;
+
+use crate::support::{Isa, Source, assert_refused, count, start};
+use crate::{Site, without_host};
+
+#[test]
+fn the_result_depends_on_chunk_and_warm_up_alone() {
+    let ways =
+        ["--jobs 2", "--jobs 7", "--jobs 3 --engine interp --no-memo", "-j1 --translate-after 2 --memo-limit 64KiB"];
+    let machines = ["--machine fastsim", "--machine wide --set l1d.policy=random --max-instructions 900k"];
+    for (isa, machine) in Isa::BOTH.into_iter().zip(machines) {
+        let site = Site::replayed(isa);
+        let measure = |way| site.measure(&format!("time --chunk 130k --warmup 20k {machine} {way} ./guest")).1;
+        let expected = without_host(measure("--jobs 1"));
+        for way in ways {
+            assert_eq!(without_host(measure(way)), expected, "{way}");
+        }
+    }
+}
+
+#[test]
+fn side_effects_happen_once_and_the_output_says_that_it_estimates() {
+    let site = Site::replayed(Isa::V9);
+    let (whole, expected) = site.measure("time ./guest");
+    let (chunked, statistics) = site.measure("time --jobs 2 --chunk 100k --html page.html ./guest");
+    assert_eq!((chunked.status, &chunked.stdout, site.runs()), (whole.status, &whole.stdout, 2));
+    assert_eq!(site.names(""), ["guest", "page.html", "runs"]);
+
+    let instructions = count(&expected, "/target/instructions");
+    assert_eq!(count(&statistics, "/target/instructions"), instructions);
+    assert_eq!(statistics["target"]["branches"]["conditional"], expected["target"]["branches"]["conditional"]);
+    assert_eq!(count(&statistics, "/estimate/chunks"), instructions.div_ceil(100_000));
+    assert_eq!(count(&statistics, "/estimate/warmup"), 50_000);
+    assert!(chunked.stderr.contains("this is an estimate") && !whole.stderr.contains("estimate"));
+    assert!(fs::read_to_string(site.path("page.html")).unwrap().contains("are estimates"));
+}
+
+/// Each chunk then starts where the whole run does, so nothing may differ at its edges.
+#[test]
+fn a_warm_up_that_covers_the_run_makes_it_exact() {
+    let site = Site::replayed(Isa::V8Plus);
+    let stretches =
+        ["", "--skip 333333 --max-instructions 900k", "--max-instructions 600k", "--max-instructions 600001"];
+    for stretch in stretches.into_iter().chain(["--max-instructions 0"]) {
+        let options = format!("--interval 70k {stretch} ./guest");
+        let (_, chunked) = site.measure(&format!("time --chunk 300k --warmup 1e18 {options}"));
+        assert_eq!(chunked["target"], site.target(&format!("time {options}")), "{stretch}");
+        assert_eq!(count(&chunked, "/estimate/cycle_error"), 0);
+    }
+}
+
+/// In a loop of 8 instructions, each chunk's warm-up starts at a known instruction.
+#[test]
+fn a_chunk_counts_what_a_run_does_that_skips_to_its_warm_up() {
+    let text = "
+        .global _start
+        _start: set data, %o0; set 0x7ffc0, %o2; clr %o1; ba 1f; nop; nop
+        1:      ld [%o0 + %o1], %o3; add %o1, 320, %o1; and %o1, %o2, %o1; st %o3, [%o0]
+                nop; nop; ba 1b; nop
+        .section .bss
+        data:   .skip 1 << 19";
+    let site = Site::new(&Source::new("striding.S", text), Isa::V9);
+    let (_, chunked) = site.measure("time -j1 --chunk 8k --warmup 1969 --interval 8k --max-instructions 40k ./guest");
+    for chunk in 1..4 {
+        // The snapshot is due 32 instructions before the warm-up, where a block ends: the first 7 are not in the loop.
+        let skip = 8000 * chunk - 2001;
+        let plain = site.target(&format!("time --interval 1 --max-instructions 11k --skip {skip} ./guest"));
+        let sum =
+            |key| plain["intervals"].as_array().unwrap()[2001..10_001].iter().map(|one| count(one, key)).sum::<u64>();
+        for key in ["/cycles", "/l1d/misses", "/l2/misses"] {
+            assert_eq!(count(&chunked["target"]["intervals"][chunk], key), sum(key), "{chunk} {key}");
+        }
+    }
+}
+
+#[test]
+fn the_error_shrinks_with_the_warm_up_and_its_estimate_follows() {
+    let site = Site::plain();
+    let cycles = count(&site.target("time ./guest"), "/cycles");
+    let errors = ["0", "400k"].map(|warmup| {
+        let (_, statistics) = site.measure(&format!("time --chunk 400k --warmup {warmup} ./guest"));
+        (count(&statistics, "/target/cycles").abs_diff(cycles), count(&statistics, "/estimate/cycle_error"))
+    });
+    let [(cold, cold_estimate), (warm, warm_estimate)] = errors;
+    assert!(warm < cold / 2 && warm_estimate < cold_estimate && warm < cycles / 50, "{errors:?}");
+    assert!((cold / 10..cold * 10).contains(&cold_estimate), "{errors:?}");
+}
+
+#[test]
+fn a_worker_keeps_its_action_cache_and_its_translations() {
+    let site = Site::plain();
+    let host = |command| site.measure(&format!("{command} --translate-after 20 ./guest")).1["host"].take();
+    let (whole, chunked) = (host("time"), host("time --jobs 1 --chunk 100k --warmup 0"));
+    assert_eq!(chunked["memo"]["flushes"], whole["memo"]["flushes"]);
+    for key in ["/memo/configurations", "/translator/regions"] {
+        assert!(count(&chunked, key) < 2 * count(&whole, key), "{chunked} {whole}");
+    }
+}
+
+/// Workers that pass over a change must not keep what they have made from the old code.
+#[test]
+fn code_that_changes_between_chunks_is_not_kept() {
+    let text = "
+        #include <sys/mman.h>
+        int main(void) {
+            unsigned *code = mmap(0, 8192, PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
+            for (int round = 0; round < 40; round++) {
+                mprotect(code, 8192, PROT_WRITE);
+                int length = round % 7;
+                for (int i = 0; i < length; i++) code[i] = round % 2 ? 0x90022001 : 0x905a2003; // inc or smul
+                code[length] = 0x81c3e008, code[length + 1] = 0x01000000; // retl, nop
+                mprotect(code, 8192, PROT_EXEC | (round / 10 % 2 ? PROT_WRITE : 0));
+                for (int i = 0; i < 1500; i++) ((void (*)(int))code)(i);
+            }
+        }";
+    let site = Site::new(&Source::new("rewriting.c", text), Isa::V9);
+    let time = |way| site.target(&format!("time --chunk 9k --warmup 1k --translate-after 5 --work {way} ./guest"));
+    let expected = time("first --jobs 1");
+    // One worker now does every third chunk.
+    (0..60).step_by(3).for_each(|chunk| fs::remove_file(site.path(format!("first/pieces/0-{chunk}.json"))).unwrap());
+    assert_eq!(time("first --jobs 1"), expected);
+    assert_eq!(time("second --jobs 5"), expected);
+    assert_eq!(expected["instructions"], site.target("time ./guest")["instructions"]);
+}
+
+#[test]
+fn a_snapshot_can_be_timed_in_chunks() {
+    let site = Site::replayed(Isa::V9);
+    site.run("snapshot --at 500k -o snap ./guest").expect_success();
+    assert_eq!(site.target("time --chunk 200k --from snap"), site.target("time --chunk 200k --skip 500k ./guest"));
+}
+
+#[test]
+fn workers_start_during_the_pass_which_stays_just_ahead_of_them() {
+    let text = "#include <unistd.h>\nint main(void) { write(1, \"started\", 7); for (;;); }";
+    let site = Site::new(&Source::new("endless.c", text), Isa::V9);
+    let mut timing = start(&mut site.command("time --jobs 2 --chunk 1M --warmup 1k --stats stats.json ./guest"));
+    timing.await_output("started");
+    let folder = site.names("").into_iter().find(|name| name.starts_with("resparc-work-")).unwrap();
+    // A worker may be slow to finish its first piece, and the snapshots from that on are kept until it has.
+    timing.await_that(|| site.names(format!("{folder}/pieces")).contains(&"0-20.json".into()));
+    timing.await_that(|| !site.path(format!("{folder}/snapshots/10.process")).exists());
+    thread::sleep(Duration::from_millis(200));
+    let number = |name: &String| name.split('.').next().unwrap().parse::<usize>().unwrap();
+    let newest = site.names(format!("{folder}/snapshots")).iter().map(number).max().unwrap();
+    assert!(newest <= site.names(format!("{folder}/pieces")).len() + 10);
+
+    timing.signal(Signal::INT);
+    assert_eq!(timing.finish(b"").status.signal(), Some(libc::SIGINT));
+    let statistics = site.take_json("stats.json");
+    assert_eq!(statistics["partial"], Value::Bool(true));
+    assert_eq!(count(&statistics, "/target/instructions"), count(&statistics, "/estimate/chunks") * 1_000_000);
+    assert!(count(&statistics, "/estimate/chunks") >= 10);
+    assert_eq!(site.names(""), ["guest"]);
+}
+
+#[test]
+fn impossible_requests_are_refused_before_the_program_runs() {
+    let site = Site::replayed(Isa::V9);
+    let cases = [
+        ("--jobs 0", "--jobs"),
+        ("--chunk 999", "at least 1000"),
+        ("--jobs 2 --function main", "a region cannot go with chunks"),
+        ("--jobs 2 --pipeview out", "a view of the pipeline cannot go with"),
+        ("--jobs 2 --partition long", "need --on slurm"),
+        ("--jobs 2 --set l1d.ways=3", "l1d"),
+        ("--jobs 2 --stats missing/out", "cannot write"),
+        ("--work guest", "cannot use"),
+        ("--work .", "not a work folder"),
+    ];
+    for (options, cause) in cases {
+        assert_refused(&site.run(&format!("time {options} ./guest")), 125, cause);
+        assert_eq!(site.names(""), ["guest"]);
+    }
+}

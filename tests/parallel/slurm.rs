@@ -1,0 +1,149 @@
+//! `--on slurm`, on the cluster that `scripts/with-slurm` starts. That allows arrays of three tasks.
+
+use std::fs;
+use std::os::unix::fs::{MetadataExt, symlink};
+use std::os::unix::process::ExitStatusExt;
+use std::process::Command;
+
+use rustix::fs::{CWD, Mode, mkfifoat};
+use rustix::process::Signal;
+
+use crate::support::{HOW_TO_INSTALL, Isa, Running, assert_refused, run, start};
+use crate::{INPUT, Site, without_host};
+
+/// Points a command at that cluster, so that no test reaches another.
+fn on_cluster(mut command: Command) -> Command {
+    let configuration = std::env::var_os("RESPARC_SLURM");
+    command.env("SLURM_CONF", configuration.unwrap_or_else(|| panic!("RESPARC_SLURM is not set: {HOW_TO_INSTALL}")));
+    command
+}
+
+/// The output of one of Slurm's commands.
+#[track_caller]
+fn slurm(words: &str) -> String {
+    let mut words = words.split(' ');
+    run(on_cluster(Command::new(words.next().unwrap())).args(words)).expect_success().stdout
+}
+
+/// The ids of the array and of the merge, from what a client says.
+fn jobs_in(message: &str) -> [String; 2] {
+    let ids = message.split("as job ").skip(1).map(|rest| rest.split(',').next().unwrap().to_owned());
+    ids.collect::<Vec<_>>().try_into().unwrap_or_else(|_| panic!("no jobs in {message:?}"))
+}
+
+fn await_submission(client: &mut Running) -> String {
+    std::iter::repeat_with(|| client.await_error_line()).find(|line| !line.contains("resuming")).unwrap()
+}
+
+#[test]
+fn a_run_in_chunks_is_a_job_array_with_a_dependent_merge() {
+    let site = Site::replayed(Isa::V9);
+    let options = "--on slurm --partition other --time 7 --mem 300M --sbatch=--comment=mine --stats out";
+    let finished = start(&mut on_cluster(site.command(&format!("time --chunk 300k {options} ./guest")))).finish(INPUT);
+    let finished = finished.expect_success();
+    assert_eq!(site.names(""), ["guest", "out", "runs"]);
+    assert_eq!(site.runs(), 1);
+    let (local, expected) = site.measure("time --chunk 300k ./guest");
+    assert_eq!((&finished.stdout, without_host(site.take_json("out"))), (&local.stdout, without_host(expected)));
+
+    let jobs = jobs_in(&finished.stderr).join(",");
+    let listed =
+        slurm(&format!("squeue --noheader --states=all --array --sort=i --format=%K|%T|%P|%l|%m|%k --jobs={jobs}"));
+    let expected = ["0", "1", "2", "N/A"].map(|task| format!("{task}|COMPLETED|other|7:00|300M|mine\n"));
+    assert_eq!(listed, expected.concat());
+}
+
+#[test]
+fn a_sweep_works_with_any_paths_and_arguments() {
+    let site = Site::plain();
+    let odd = "a b'c\"$(touch gotcha)`touch gotcha`;%j*\n#SBATCH --bad";
+    fs::create_dir(site.path(odd)).unwrap();
+    // A hard link gives the command an odd path of its own, where it would follow a symbolic one.
+    let command = site.path(odd).join("res parc");
+    fs::hard_link(env!("CARGO_BIN_EXE_resparc"), &command).unwrap();
+    symlink("guest", site.path("$(touch gotcha)")).unwrap();
+    let sweep = |place: &str, folder: &str| {
+        let mut sweep = on_cluster(Command::new(&command));
+        sweep.args(
+            "sweep --vary l1d.ways=1,2 --vary l2.latency=6,20 --max-instructions 300k --stats out --on".split(' '),
+        );
+        sweep.args([place, "--work", folder, "./$(touch gotcha)", odd]).current_dir(site.path(""));
+        run(&mut sweep).expect_success();
+        without_host(site.take_json("out"))
+    };
+    let expected = sweep("local", "plain");
+    for (folder, logs) in [(odd.to_owned() + "/work", 4), (odd.to_owned() + "\\%A", 2)] {
+        assert_eq!(sweep("slurm", &folder), expected);
+        assert_eq!(without_host(site.take_json(format!("{folder}/statistics.json"))), expected);
+        assert_eq!(site.names(format!("{folder}/logs")).len(), logs);
+        assert!(![".", &folder].iter().any(|folder| site.path(folder).join("gotcha").exists()));
+    }
+}
+
+#[test]
+fn finished_pieces_survive_an_interrupted_client_and_a_killed_worker() {
+    let site = Site::plain();
+    let words = "time --chunk 100k --max-instructions 900k --on slurm --sbatch=--hold --work work --stats out ./guest";
+    let client = || start(&mut on_cluster(site.command(words)));
+
+    let mut first = client();
+    let [array, merge] = jobs_in(&await_submission(&mut first));
+    first.signal(Signal::INT);
+    let interrupted = first.finish(b"");
+    assert!(interrupted.status.signal() == Some(libc::SIGINT) && interrupted.stderr.contains("the jobs go on"));
+    assert_eq!(site.take_json("out")["partial"], true);
+
+    // The second worker has chunks 3 to 5, and will wait for ever to read the snapshot of the second of them.
+    let snapshot = site.path("work/snapshots/4.process");
+    fs::rename(&snapshot, site.path("aside")).unwrap();
+    mkfifoat(CWD, &snapshot, Mode::RUSR).unwrap();
+    let mut second = client();
+    assert!(await_submission(&mut second).contains("waiting for the jobs that were submitted earlier"));
+    slurm(&format!("scontrol release {array},{merge}"));
+    let finished = [0, 1, 2, 3, 6, 7, 8].map(|chunk| site.path(format!("work/pieces/0-{chunk}.json")));
+    second.await_that(|| finished.iter().all(|piece| piece.exists()));
+    let inodes = || finished.each_ref().map(|piece| fs::metadata(piece).unwrap().ino());
+    let before = inodes();
+    slurm(&format!("scancel --batch --signal=KILL {array}_1"));
+
+    // That client submits the rest once. With the snapshot still out of reach, a worker is killed again.
+    let message = await_submission(&mut second);
+    assert!(message.contains("submitted 2 pieces"), "{message}");
+    let log = fs::read_to_string(site.path(format!("work/logs/merge-{merge}.txt"))).unwrap();
+    assert!(log.contains("2 of 9 pieces are missing"), "{log}");
+    let [array, merge] = jobs_in(&message);
+    slurm(&format!("scontrol release {array},{merge}"));
+    second.await_that(|| site.path("work/pieces/0-5.json").exists());
+    slurm(&format!("scancel {array}_0"));
+    assert_refused(&second.finish(b""), 125, "1 of 9 pieces are missing");
+    assert!(!site.path("out").exists());
+
+    fs::rename(site.path("aside"), snapshot).unwrap();
+    let mut third = client();
+    let message = await_submission(&mut third);
+    assert!(message.contains("submitted 1 piece "), "{message}");
+    slurm(&format!("scontrol release {}", jobs_in(&message).join(",")));
+    third.finish(b"").expect_success();
+    let (_, expected) = site.measure("time --chunk 100k --max-instructions 900k ./guest");
+    assert_eq!((without_host(site.take_json("out")), inodes()), (without_host(expected), before));
+}
+
+#[test]
+fn slurm_checks_its_options_before_the_program_runs() {
+    let site = Site::replayed(Isa::V9);
+    let time = |options| on_cluster(site.command(&format!("time --on slurm {options} ./guest")));
+    for (options, cause) in
+        [("--partition none", "partition"), ("--time soon", "--time"), ("--mem 9T", "not available")]
+    {
+        assert_refused(&run(&mut time(options)), 125, cause);
+    }
+    assert_refused(&run(time("").env("PATH", "/nonexistent")), 125, "is Slurm installed");
+    assert_eq!(site.names(""), ["guest"]);
+}
+
+#[test]
+fn a_pass_that_fails_leaves_no_folder() {
+    let site = Site::replayed(Isa::V9);
+    assert_refused(&run(&mut on_cluster(site.command("time --on slurm ./guest fork"))), 125, "forks");
+    assert_eq!(site.names(""), ["data", "guest"]);
+}

@@ -1,0 +1,102 @@
+//! `resparc sweep` against its plain twin, a run for each machine.
+
+use std::fs;
+
+use serde_json::json;
+
+use crate::support::{Isa, assert_refused, count};
+use crate::{Site, without_host};
+
+#[test]
+fn each_combination_is_timed_as_by_itself_from_one_recording() {
+    let site = Site::replayed(Isa::V9);
+    let options = "--skip 200k --max-instructions 600k --interval 250k --set l2.latency=9";
+    let vary = "--vary l1d.size=1KiB,32KiB --vary predictor.kind=2-bit,gshare,perfect";
+    let (finished, sweep) = site.measure(&format!("sweep {vary} --csv out.csv --html out.html {options} ./guest"));
+    assert_eq!(site.runs(), 1);
+    let mut csv = csv::Reader::from_path(site.path("out.csv")).unwrap();
+    let rows: Vec<std::collections::HashMap<String, String>> = csv.deserialize().map(Result::unwrap).collect();
+    let page = fs::read_to_string(site.path("out.html")).unwrap();
+
+    let combinations =
+        ["1KiB", "32KiB"].into_iter().flat_map(|size| ["2-bit", "gshare", "perfect"].map(|kind| (size, kind)));
+    assert_eq!((sweep["runs"].as_array().unwrap().len(), rows.len()), (6, 6));
+    for (index, (size, kind)) in combinations.enumerate() {
+        let command = format!("time {options} --set l1d.size={size} --set predictor.kind={kind}");
+        let (mut expected, row) = (without_host(site.measure(&format!("{command} ./guest")).1), &rows[index]);
+        expected["varied"] = json!({"l1d.size": size, "predictor.kind": kind});
+        assert_eq!(without_host(sweep["runs"][index].clone()), expected);
+
+        let cycles = count(&expected, "/target/cycles");
+        assert_eq!(
+            [&row["l1d.size"], &row["predictor.kind"], &row["target.cycles"]],
+            [size, kind, &cycles.to_string()]
+        );
+        assert_eq!(row["ipc"], format!("{:.6}", 600e3 / cycles as f64));
+        let line = finished.stderr.lines().find(|line| line.starts_with(size) && line.contains(kind)).unwrap();
+        assert!(line.replace(',', "").contains(&format!(" {cycles} ")), "{line}");
+        assert!(page.contains(&format!("l1d.size={size} predictor.kind={kind}")));
+    }
+
+    site.scratch.write("sweep.json", sweep.to_string());
+    site.run("report sweep.json -o again.html").expect_success();
+    assert!(fs::read_to_string(site.path("again.html")).unwrap() == page);
+}
+
+#[test]
+fn a_sweep_in_chunks_equals_runs_in_chunks() {
+    let site = Site::plain();
+    let options = "--chunk 100k --max-instructions 450k";
+    let (finished, sweep) = site.measure(&format!("sweep --jobs 3 --vary machine=fastsim,wide {options} ./guest"));
+    assert!(finished.stderr.contains("likely error"));
+    for (run, machine) in sweep["runs"].as_array().unwrap().iter().zip(["fastsim", "wide"]) {
+        let (_, expected) = site.measure(&format!("time --jobs 1 --machine {machine} {options} ./guest"));
+        assert_eq!((&run["target"], &run["estimate"]), (&expected["target"], &expected["estimate"]));
+    }
+}
+
+#[test]
+fn a_sweep_can_measure_a_region() {
+    let site = Site::replayed(Isa::V8Plus);
+    for region in
+        ["--markers", "--markers --skip 100k --max-instructions 1M", "--function absorb --max-instructions 30k"]
+    {
+        let (_, sweep) = site.measure(&format!("sweep --vary l1d.ways=4 {region} ./guest"));
+        assert_eq!(sweep["runs"][0]["target"], site.target(&format!("time --set l1d.ways=4 {region} ./guest")));
+    }
+}
+
+#[test]
+fn a_sweep_can_vary_the_windows() {
+    let site = Site::plain();
+    let (_, sweep) = site.measure("sweep --vary core.windows=8,3,32 ./guest");
+    for (run, windows) in sweep["runs"].as_array().unwrap().iter().zip([8, 3, 32]) {
+        let expected = site.target(&format!("time --set core.windows={windows} ./guest"));
+        assert_eq!(run["target"], expected, "{windows}");
+    }
+}
+
+#[test]
+fn every_setting_is_checked_before_any_work_starts() {
+    let site = Site::replayed(Isa::V9);
+    let many = (1..=30).map(|value| value.to_string()).collect::<Vec<_>>().join(",");
+    let cases = [
+        ("--vary l1d.ways=2,4 --vary l1d.size=16KiB,48KiB", "with l1d.ways=2 l1d.size=48KiB"),
+        ("--vary l1d.sise=16KiB", "the nearest is l1d.size"),
+        ("--vary predictor.kind=gshare,psychic", "psychic"),
+        ("--vary machine=wide,narrow", "narrow"),
+        ("--vary l1d.size", "not KEY=A,B"),
+        ("--vary l1d.ways=2,,4", "not KEY=A,B"),
+        ("--vary l1d.ways=2 --vary l1d.ways=4", "varied twice"),
+        (&format!("--vary l2.latency={many} --vary latency.load={many} --vary latency.trap={many}"), "more than 10000"),
+        ("--vary l1d.ways=2 --csv missing/out.csv", "cannot write"),
+        ("--vary l1d.ways=2 --csv out --stats out", "two outputs"),
+        ("", "--vary"),
+    ];
+    for (options, cause) in cases {
+        assert_refused(&site.run(&format!("sweep {options} ./guest")), 125, cause);
+        assert_eq!(site.names(""), ["guest"]);
+    }
+    // Settings need fit together only once all are made.
+    site.run("sweep --set l1d.ways=3 --vary l1d.size=12KiB,24KiB --max-instructions 1k ./guest").expect_success();
+}
