@@ -167,8 +167,8 @@ pub enum Error {
     /// A snapshot could not be written.
     #[error("cannot write a snapshot: {0}")]
     Saving(io::Error),
-    /// The program ended after so many instructions, before its snapshot was due.
-    #[error("the program ended after {0} instructions, before the point to start from")]
+    /// The run ended after so many instructions, before its snapshot was due.
+    #[error("the run ended after {0} instructions, before the snapshot was due")]
     TooShort(u64),
     /// The program does something that cannot be replayed.
     #[error("cannot replay this run: {0}")]

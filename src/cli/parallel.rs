@@ -7,9 +7,10 @@ use std::path::{Path, PathBuf};
 use std::process::ExitCode;
 
 use clap::{Args, ValueEnum};
-use resparc::parallel::{Chunks, Results, Slurm, Spread, Sweep};
+use resparc::parallel::{Chunks, Results, Run, Slurm, Spread, Sweep};
 use resparc::quantity::parse_count;
-use resparc::{Timing, machine_file};
+use resparc::{Ending, Timing, machine_file};
+use rustix::process::{Resource, Rlimit, getrlimit, setrlimit};
 
 use super::arguments::{Guest, Measurement, Model, Simulator};
 use super::ending::end_as;
@@ -99,6 +100,9 @@ impl Request {
             (job::options(&self.simulator, &self.measurement), launch::prepare(self.guest, true)?);
         let (title, outputs) = job::subject_of(&simulation);
         let files = ResultFiles { stats: self.simulator.stats, csv, html: self.measurement.html }.prepare(outputs)?;
+        // The guest may use up the usual number of descriptors, and each worker needs a few more.
+        let most = getrlimit(Resource::Nofile).maximum;
+        _ = setrlimit(Resource::Nofile, Rlimit { current: most, maximum: most });
         let mut progress = Progress::new(&options).map_err(Failure::Interrupt)?;
         let results = simulation.spread(&options, timing, spread, &mut progress);
         progress.clear();
@@ -152,14 +156,21 @@ impl ResultFiles {
 
 fn summarize(results: &Results) {
     _ = write!(io::stderr(), "\n{results}");
-    let error = |run: &resparc::parallel::Run| {
+    let error = |run: &Run| {
         let count = |key| run.statistics.count(key).map(|count| count as f64);
         Some(100.0 * count("estimate.cycle_error")? / count("target.cycles")?.max(1.0))
     };
-    if let Some(error) = results.runs.iter().filter_map(error).reduce(f64::max) {
-        say(format_args!(
-            "this is an estimate; where its chunks overlap, they differ by up to {error:.4}% of the cycles"
-        ));
+    match results.runs.iter().filter_map(|run| run.statistics.count("estimate.chunks")).max() {
+        Some(1) if results.ending != Ending::Interrupted => {
+            say("the run fits in one chunk, so this estimate is exact; a smaller --chunk lets workers share it");
+        }
+        Some(2..) => {
+            let error = results.runs.iter().filter_map(error).fold(0.0, f64::max);
+            say(format_args!(
+                "this is an estimate; where its chunks overlap, they differ by up to {error:.4}% of the cycles"
+            ));
+        }
+        _ => {}
     }
 }
 

@@ -4,6 +4,7 @@ use std::io;
 use std::path::PathBuf;
 
 use super::Chunks;
+use crate::Error;
 
 /// A failure of the work folder, the workers or the cluster.
 #[derive(Debug, thiserror::Error)]
@@ -14,7 +15,9 @@ pub enum SpreadError {
     ShortChunks,
     #[error("cannot use {path:?} for the work: {cause}")]
     Folder { path: PathBuf, cause: io::Error },
-    #[error("{0:?} is not a work folder of resparc, and not empty")]
+    #[error("{0:?} is not a work folder of resparc, and holds other files")]
+    Occupied(PathBuf),
+    #[error("{0:?} is not a work folder of resparc")]
     NotWorkFolder(PathBuf),
     #[error("{0:?} holds the work of another program, command or release; remove it, or name another folder")]
     OtherWork(PathBuf),
@@ -22,8 +25,14 @@ pub enum SpreadError {
     Busy(PathBuf),
     #[error("the recording in {0:?} is not finished; run the command that started it again")]
     Unrecorded(PathBuf),
-    #[error("{0:?} is damaged, or not one of resparc's files; remove it, and run the command again")]
+    #[error("{0:?} is damaged; remove its folder, and run the command again")]
     Damaged(PathBuf),
+    #[error("{0:?} is a damaged piece, or none at all; remove it")]
+    DamagedPiece(PathBuf),
+    #[error("{cause}; remove {folder:?} to start afresh")]
+    DamagedRecording { folder: PathBuf, cause: io::Error },
+    #[error("with {combination}: {cause}")]
+    Machine { combination: String, cause: Box<Error> },
     #[error("{0:?} is a foreign piece, from another recording; remove it")]
     Foreign(PathBuf),
     #[error("{0:?} and {1:?} are duplicates of one piece; remove one")]

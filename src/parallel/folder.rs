@@ -11,6 +11,7 @@ use std::path::{self, Path, PathBuf};
 
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
+use tempfile::NamedTempFile;
 
 use super::SpreadError;
 use super::piece::{Piece, Recording, Task};
@@ -71,9 +72,12 @@ impl Folder {
 
     pub fn temporary(plan: Plan) -> Result<Self> {
         let parent = path::absolute(std::env::temp_dir()).unwrap_or_default();
-        let temporary = tempfile::Builder::new().prefix("resparc-work-").tempdir_in(&parent);
-        let temporary = temporary.map_err(|error| failure(&parent)(error.kind().into()))?;
-        Ok(Self { path: temporary.keep(), plan, tenure: Tenure::Temporary, lock: None })
+        fs::metadata(&parent).map_err(failure(&parent))?;
+        // It holds all that the guest has read.
+        let private = Permissions::from_mode(0o700);
+        let temporary = tempfile::Builder::new().prefix("resparc-work-").permissions(private).tempdir_in(&parent);
+        let path = temporary.map_err(|error| failure(&parent)(error.kind().into()))?.keep();
+        Ok(Self { path, plan, tenure: Tenure::Temporary, lock: None })
     }
 
     /// Makes a folder for `plan`, or takes over the one that an earlier command has made for it, or left without a recording.
@@ -81,7 +85,7 @@ impl Folder {
         let path =
             path::absolute(path).and_then(|path| fs::create_dir_all(&path).map(|()| path)).map_err(failure(path))?;
         if !path.join(PLAN).exists() && !list(&path)?.is_empty() {
-            return Err(SpreadError::NotWorkFolder(path));
+            return Err(SpreadError::Occupied(path));
         }
         let lock = File::create(path.join(LOCK)).map_err(failure(&path))?;
         // Some shared file systems have no locks.
@@ -111,12 +115,27 @@ impl Folder {
         self.tenure == Tenure::Temporary
     }
 
-    /// Removes what an unfinished pass has left.
-    pub fn clear(&self) -> Result<()> {
+    /// Makes the folders in it. Unless there is a recording, it first removes what an unfinished pass has left there.
+    pub fn furnish(&self) -> Result<()> {
         for path in [SNAPSHOTS, PIECES].map(|name| self.path.join(name)) {
-            let removed = if path.exists() { fs::remove_dir_all(&path) } else { Ok(()) };
-            removed.and_then(|()| fs::create_dir(&path)).map_err(failure(&path))?;
+            if path.exists() && !Self::has_recording(&self.path) {
+                fs::remove_dir_all(&path).map_err(failure(&path))?;
+            }
+            fs::create_dir_all(&path).map_err(failure(&path))?;
         }
+        Ok(())
+    }
+
+    /// Creates one of the files of a snapshot.
+    pub fn create(&self, path: &Path) -> Result<File> {
+        File::create(path).and_then(|file| self.share(&file).map(|()| file)).map_err(failure(path))
+    }
+
+    /// Makes a file as readable as the folder is. The guest may have changed the mask of new files.
+    fn share(&self, file: &File) -> io::Result<()> {
+        let permissions = Permissions::from_mode(fs::metadata(&self.path)?.permissions().mode() & 0o666);
+        // Some shared file systems have no modes.
+        _ = file.set_permissions(permissions);
         Ok(())
     }
 
@@ -135,8 +154,10 @@ impl Folder {
 
     /// Makes the snapshots count.
     pub fn commit(&self, recording: &Recording) -> Result<()> {
-        for path in (0..recording.snapshots).flat_map(|number| self.snapshot(number)).filter(|_| !self.is_temporary()) {
-            File::open(&path).and_then(|file| file.sync_all()).map_err(failure(&path))?;
+        if !self.is_temporary() {
+            for path in (0..recording.snapshots).flat_map(|number| self.snapshot(number)) {
+                File::open(&path).and_then(|file| file.sync_all()).map_err(failure(&path))?;
+            }
         }
         self.write(RECORDING, recording)
     }
@@ -158,7 +179,11 @@ impl Folder {
     pub fn pieces(&self, recording: &Recording) -> Result<BTreeMap<Task, Piece>> {
         let (mut pieces, mut paths) = (BTreeMap::new(), BTreeMap::new());
         for path in list(&self.path.join(PIECES))? {
-            let Some(piece) = read::<Piece>(&path)? else { continue };
+            let piece = match read::<Piece>(&path) {
+                Err(SpreadError::Damaged(path)) => return Err(SpreadError::DamagedPiece(path)),
+                piece => piece?,
+            };
+            let Some(piece) = piece else { continue };
             if piece.recording != recording.id {
                 return Err(SpreadError::Foreign(path));
             }
@@ -184,7 +209,8 @@ impl Folder {
         let path = self.path.join(name);
         let write = || {
             let folder = path.parent().unwrap_or(&self.path);
-            let mut draft = tempfile::Builder::new().permissions(Permissions::from_mode(0o666)).tempfile_in(folder)?;
+            let mut draft = NamedTempFile::new_in(folder)?;
+            self.share(draft.as_file())?;
             draft.write_all(bytes)?;
             if !self.is_temporary() {
                 draft.as_file().sync_all()?;

@@ -39,11 +39,14 @@ pub(super) fn missing(plan: &Plan, recording: &Recording, pieces: &BTreeMap<Task
 fn add_up(plan: &Plan, machine: usize, recording: &Recording, pieces: &[Piece]) -> Statistics {
     let (mut totals, mut ends) = (Totals::default(), Vec::new());
     for piece in pieces {
-        ends.extend(piece.intervals.iter().map(|end| totals.plus(end)));
-        totals = totals.plus(&piece.totals);
+        ends.extend(piece.counts.intervals.iter().map(|end| totals.plus(end)));
+        totals = totals.plus(&piece.counts.totals);
     }
     let error = |read: fn(&Totals) -> u64| {
-        pieces.array_windows().map(|[before, after]| read(&before.overlaps[1]).abs_diff(read(&after.overlaps[0]))).sum()
+        pieces
+            .array_windows()
+            .map(|[before, after]| read(&before.counts.overlaps[1]).abs_diff(read(&after.counts.overlaps[0])))
+            .sum()
     };
     let effort = pieces.iter().map(|piece| piece.effort).fold(Effort::default(), Effort::plus);
     Statistics {

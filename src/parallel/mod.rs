@@ -20,6 +20,7 @@
 
 mod board;
 mod chunks;
+mod edges;
 mod error;
 mod folder;
 mod local;
@@ -65,6 +66,25 @@ pub struct Spread {
     pub slurm: Option<Slurm>,
 }
 
+impl Spread {
+    /// Checks the cluster, and readies the work folder.
+    fn prepare(&self, plan: Plan) -> Result<Folder, SpreadError> {
+        let path = self.folder.clone().unwrap_or_else(|| Folder::name_for(&plan));
+        // Slurm may refuse new jobs just because those of the run to be resumed fill the user's quota.
+        if let Some(slurm) = &self.slurm
+            && !Folder::has_recording(&path)
+        {
+            slurm.check()?;
+        }
+        let folder = match (&self.folder, &self.slurm) {
+            (Some(_), _) => Folder::claim(&path, plan, Tenure::Kept)?,
+            (None, Some(_)) => Folder::claim(&path, plan, Tenure::UntilMerged)?,
+            (None, None) => Folder::temporary(plan)?,
+        };
+        folder.furnish().map(|()| folder)
+    }
+}
+
 impl Simulation {
     /// Like [`Self::time`], but the program only runs here, and workers time it.
     ///
@@ -76,17 +96,10 @@ impl Simulation {
         spread: &Spread,
         monitor: &mut dyn Monitor,
     ) -> Result<Results, Error> {
-        let (started, plan) = (Instant::now(), Plan::new(&self, options, timing, spread)?);
+        let started = Instant::now();
+        let plan = Plan::new(&self, options, timing, spread)?;
         self.launch.windows = plan.sweep.machine(0).core.windows as usize;
-        let (path, is_named) =
-            (spread.folder.clone().unwrap_or_else(|| Folder::name_for(&plan)), spread.folder.is_some());
-        // Slurm may refuse new jobs just because those of the run to be resumed fill the user's quota.
-        spread.slurm.iter().filter(|_| !Folder::has_recording(&path)).try_for_each(Slurm::check)?;
-        let folder = match (is_named, &spread.slurm) {
-            (true, _) => Folder::claim(&path, plan, Tenure::Kept)?,
-            (false, Some(_)) => Folder::claim(&path, plan, Tenure::UntilMerged)?,
-            (false, None) => Folder::temporary(plan)?,
-        };
+        let folder = spread.prepare(plan)?;
         let pass = match folder.recording()? {
             Some(recording) => {
                 monitor.notice(&format!(
@@ -103,6 +116,9 @@ impl Simulation {
             Some(slurm) => slurm.run(&folder, pass, method, spread.jobs, monitor)?,
             None => local::run(&folder, pass, method, spread.jobs, monitor)?,
         };
+        if recording.ending.is_none() && folder.tenure == Tenure::Kept {
+            monitor.notice("the program had not finished, so the same command will start afresh");
+        }
         let mut results = merging::merge(&folder, &recording, is_interrupted)?;
         if let ([only], true) = (&mut results.runs[..], is_fresh) {
             only.statistics.elapsed = started.elapsed();

@@ -1,12 +1,11 @@
 //! The functional pass: the one run of the program that has side effects.
 
-use std::fs::File;
 use std::hash::{BuildHasher, RandomState};
 use std::io;
 
 use resparc_runtime::linux::Process;
 
-use super::folder::{Folder, failure};
+use super::folder::Folder;
 use super::piece::{Recording, thread_time};
 use crate::engine::AnyEngine;
 use crate::snapshot::Log;
@@ -52,11 +51,12 @@ fn record(
     monitor: &mut dyn Monitor,
     publish: &dyn Fn(&Recording),
 ) -> Result<Recording, Error> {
-    folder.clear()?;
-    let (plan, start, log) = (&folder.plan, thread_time(), Log::new(io::sink(), simulation.header())?);
+    let (plan, start) = (&folder.plan, thread_time());
     let (skip, max_instructions, region) = (plan.skip, plan.max_instructions, plan.region.clone());
     let options = Options { engine, skip, max_instructions, region, ..Options::default() };
-    let (mut engine, mut run) = (AnyEngine::new(engine, ())?, simulation.start()?);
+    let log = Log::new(io::sink(), simulation.header())?;
+    let mut engine = AnyEngine::new(engine, ())?;
+    let mut run = simulation.start()?;
     // Only by following the program from its start can a worker tell whether it is in a region.
     let origin = run.first.saturating_add(if plan.region.is_some() { 0 } else { skip });
     let recording = Recording { id: RandomState::new().hash_one(0), origin, ..Recording::default() };
@@ -74,7 +74,9 @@ fn record(
         return Ok(recorder.recording);
     }
     if recorder.started == 0 {
-        return Err(Error::TooShort(run.instructions() - run.first));
+        // All was skipped, which leaves one empty chunk.
+        recorder.recording.origin = run.instructions();
+        recorder.cut(&mut run.process)?;
     }
     recorder.log.finish(&run.process)?;
     let (snapshots, instructions, time) = (recorder.started, run.measured, thread_time() - start);
@@ -90,11 +92,10 @@ impl Recorder<'_> {
 
     /// Ends the log of one snapshot, and starts the next.
     fn cut(&mut self, process: &mut Process) -> Result<(), Error> {
-        let [description, log] =
-            self.folder.snapshot(self.started).map(|path| File::create(&path).map_err(failure(&path)));
-        self.log.switch_to(description?, process)?;
+        let [description, log] = self.folder.snapshot(self.started);
+        self.log.switch_to(self.folder.create(&description)?, process)?;
         self.log.start(process, self.folder.plan.region.is_some())?;
-        self.log.switch_to(log?, process)?;
+        self.log.switch_to(self.folder.create(&log)?, process)?;
         self.recording.snapshots = self.started;
         self.recording.instructions = process.guest().instructions - self.recording.origin;
         self.started += 1;

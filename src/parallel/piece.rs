@@ -3,10 +3,11 @@
 use std::time::Duration;
 
 use resparc_translator::TranslatorCounters;
-use resparc_uarch::{MemoCounters, Totals};
+use resparc_uarch::MemoCounters;
 use rustix::time::{ClockId, clock_gettime};
 use serde::{Deserialize, Serialize};
 
+use super::edges::Counts;
 use super::plan::Plan;
 use crate::Ending;
 
@@ -54,11 +55,7 @@ pub(super) struct Piece {
     /// The id of its recording.
     pub recording: u64,
     pub task: Task,
-    pub totals: Totals,
-    /// The counts of its overlaps with the chunk before, and with the one after.
-    pub overlaps: [Totals; 2],
-    /// The counts from its start to the end of each interval that ends in it.
-    pub intervals: Vec<Totals>,
+    pub counts: Counts,
     pub region_entries: Option<u64>,
     pub effort: Effort,
 }

@@ -2,10 +2,12 @@
 //!
 //! The jobs bear the id of their recording in their name, so a client finds those of an earlier one however that ended.
 
+use std::collections::BTreeSet;
 use std::ffi::OsString;
 use std::num::NonZeroUsize;
 use std::ops::ControlFlow;
 use std::os::unix::ffi::{OsStrExt, OsStringExt};
+use std::os::unix::process::CommandExt;
 use std::path::{Path, PathBuf};
 use std::process::{Command, Stdio};
 use std::time::{Duration, Instant};
@@ -33,6 +35,8 @@ const GLANCE: Duration = Duration::from_millis(50);
 const POLL: Duration = Duration::from_secs(30);
 /// The questions in a row that may fail, as they do while Slurm's controller restarts.
 const PATIENCE: u32 = 10;
+/// The reasons for a job to wait that pass by themselves.
+const ORDINARY: [&str; 5] = ["None", "Priority", "Resources", "Dependency", "BeginTime"];
 
 /// A Slurm cluster, whose nodes see the work folder and the command at the same paths as this host.
 #[derive(Clone, Debug)]
@@ -113,7 +117,7 @@ struct Client<'a> {
 impl Client<'_> {
     /// Waits for the jobs of an earlier client, and then has all done that is still missing.
     fn complete(&self, method: Method, jobs: usize, monitor: &mut dyn Monitor) -> Result<ControlFlow<()>, SpreadError> {
-        if self.has_jobs()? {
+        if !self.jobs()?.is_empty() {
             monitor.notice("waiting for the jobs that were submitted earlier");
             if self.wait(monitor)?.is_break() {
                 return Ok(ControlFlow::Break(()));
@@ -123,7 +127,10 @@ impl Client<'_> {
         if missing.is_empty() {
             return Ok(ControlFlow::Continue(()));
         }
-        monitor.notice(&self.submit(&missing, method, jobs.min(largest_array()?).min(missing.len()))?);
+        let submitted = self.submit(&missing, method, jobs.min(largest_array()?).min(missing.len()));
+        // The array must not be left without its merge.
+        let cancel = |_: &_| _ = ask("scancel", |scancel| scancel.args(["--name", &self.name]));
+        monitor.notice(&submitted.inspect_err(cancel)?);
         let flow = self.wait(monitor)?;
         match merging::merge(self.folder, self.recording, flow.is_break()) {
             Err(cause) => Err(SpreadError::Jobs { cause: Box::new(cause), logs: self.folder.path.join(LOGS) }),
@@ -143,8 +150,8 @@ impl Client<'_> {
         let array = self.sbatch(&format!("--array=0-{}", count - 1), "worker-%A-%a.txt", &["work", "."])?;
         let merge = ["merge", "--stats", "statistics.json", "."];
         let merge = self.sbatch(&format!("--dependency=afterany:{array}"), "merge-%j.txt", &merge)?;
-        let (pieces, path) =
-            (format!("{} piece{}", tasks.len(), if tasks.len() == 1 { "" } else { "s" }), &self.folder.path);
+        let pieces = if tasks.len() == 1 { "1 piece".into() } else { format!("{} pieces", tasks.len()) };
+        let path = &self.folder.path;
         Ok(format!(
             "submitted {pieces} as job {array}, an array of {count}, and their merge as job {merge}, in {path:?}"
         ))
@@ -166,7 +173,8 @@ impl Client<'_> {
 
     /// Waits until no job is left, or the monitor interrupts.
     fn wait(&self, monitor: &mut dyn Monitor) -> Result<ControlFlow<()>, SpreadError> {
-        let (started, total, mut failures) = (Instant::now(), self.recording.tasks(&self.folder.plan).count(), 0);
+        let (started, total) = (Instant::now(), self.recording.tasks(&self.folder.plan).count());
+        let (mut failures, mut mentioned) = (0, BTreeSet::new());
         loop {
             let share = self.folder.count_pieces() as f64 / total as f64;
             let done = self.folder.plan.skip.saturating_add((share * self.recording.instructions as f64) as u64);
@@ -177,23 +185,35 @@ impl Client<'_> {
                 }
                 thread::sleep(GLANCE);
             }
-            match self.has_jobs() {
-                Ok(false) => return Ok(ControlFlow::Continue(())),
-                Ok(true) => failures = 0,
-                Err(_) if failures < PATIENCE => failures += 1,
-                Err(error) => return Err(error),
+            let jobs = match self.jobs() {
+                Err(_) if failures < PATIENCE => {
+                    failures += 1;
+                    continue;
+                }
+                jobs => jobs?,
+            };
+            if jobs.is_empty() {
+                return Ok(ControlFlow::Continue(()));
+            }
+            failures = 0;
+            let reasons = jobs.lines().filter_map(|job| job.strip_prefix("PENDING "));
+            for reason in reasons.filter(|reason| !ORDINARY.contains(reason) && mentioned.insert(reason.to_string())) {
+                monitor.notice(&format!(
+                    "Slurm holds the jobs back for {reason}; `scancel --name {}` ends them",
+                    self.name
+                ));
             }
         }
     }
 
-    fn has_jobs(&self) -> Result<bool, SpreadError> {
-        let jobs = ask("squeue", |squeue| {
+    /// A line for each job that has not ended, with its state and the reason for that.
+    fn jobs(&self) -> Result<String, SpreadError> {
+        ask("squeue", |squeue| {
             // These would filter the list.
             let filters = env::vars_os().filter(|(name, _)| name.as_encoded_bytes().starts_with(b"SQUEUE_"));
             filters.for_each(|(name, _)| _ = squeue.env_remove(name));
-            squeue.current_dir(&self.folder.path).args(["--all", "--noheader", "--format=%i", "--name", &self.name])
-        })?;
-        Ok(!jobs.trim().is_empty())
+            squeue.current_dir(&self.folder.path).args(["--all", "--noheader", "--format=%T %r", "--name", &self.name])
+        })
     }
 }
 
@@ -220,7 +240,8 @@ fn array_limit(configuration: &str) -> usize {
 
 /// Runs one of Slurm's commands, and returns its output.
 fn ask(command: &'static str, prepare: impl FnOnce(&mut Command) -> &mut Command) -> Result<String, SpreadError> {
-    let output = prepare(Command::new(command).stdin(Stdio::null())).output();
+    // In a group of its own, it is spared the Ctrl-C that is meant for the client.
+    let output = prepare(Command::new(command).stdin(Stdio::null()).process_group(0)).output();
     let output = output.map_err(|cause| SpreadError::NoSlurm { command, cause })?;
     if output.status.success() {
         return Ok(String::from_utf8_lossy(&output.stdout).into_owned());

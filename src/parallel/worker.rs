@@ -1,14 +1,15 @@
 //! Timing pieces. A worker starts each with cold caches, but keeps what it has translated and memoized for its machine.
 
-use std::collections::{BTreeSet, VecDeque};
+use std::collections::VecDeque;
 use std::io;
 use std::path::PathBuf;
 use std::time::Instant;
 
 use resparc_runtime::code::Legacy;
 use resparc_runtime::linux::{Process, Record};
-use resparc_uarch::Totals;
 
+use super::SpreadError;
+use super::edges::Edges;
 use super::folder::Folder;
 use super::piece::{Effort, Piece, Recording, Task, thread_time};
 use super::plan::Method;
@@ -16,8 +17,8 @@ use crate::engine::AnyEngine;
 use crate::run::Run;
 use crate::snapshot::Reader;
 use crate::statistics::Timed;
-use crate::timing::{Intervals, Timer};
-use crate::{Ending, Error, Monitor, Options, Timing};
+use crate::timing::Timer;
+use crate::{Ending, Error, Halt, Monitor, Options, Statistics, Timing, report};
 
 pub(super) struct Worker<'a> {
     folder: &'a Folder,
@@ -46,24 +47,27 @@ impl<'a> Worker<'a> {
 
     /// Adds the piece of `task` to the folder, unless the monitor interrupts.
     pub fn work(&mut self, task: Task, recording: &Recording, monitor: &mut dyn Monitor) -> Result<(), Error> {
-        let (plan, cut, started) = (&self.folder.plan, self.folder.plan.cut(), thread_time());
+        let (folder, varied) = (self.folder, self.folder.plan.sweep.varied(task.machine));
+        let piece = self.time(task, recording, monitor).map_err(|error| match error {
+            Error::Replay(Halt::Io(cause)) if !folder.is_temporary() && cause.raw_os_error().is_none() => {
+                SpreadError::DamagedRecording { folder: folder.path.clone(), cause }.into()
+            }
+            _ if varied.is_empty() => error,
+            _ => SpreadError::Machine { combination: report::label(&varied), cause: Box::new(error) }.into(),
+        })?;
+        Ok(piece.iter().try_for_each(|piece| folder.add(piece))?)
+    }
+
+    fn time(&mut self, task: Task, recording: &Recording, monitor: &mut dyn Monitor) -> Result<Option<Piece>, Error> {
+        let (plan, started) = (&self.folder.plan, thread_time());
         let Bench { mut engine, legacy, effort: earlier, .. } = self.take_bench(task.machine)?;
-        let end = recording.origin.saturating_add(cut.reach(task.chunk));
+        let end = recording.origin.saturating_add(plan.cut().reach(task.chunk));
         let reel = Reel::new(self.folder, task, recording, end);
         let mut process = Process::replay(Box::new(reel), plan.sweep.machine(task.machine).core.windows as usize)?;
         legacy.into_iter().for_each(|legacy| process.guest_mut().inherit(legacy));
         let mut run = Run::new(process, Instant::now());
-
-        // The model counts from the snapshot on.
-        let offset = run.first.saturating_sub(recording.origin);
-        let (stretch, overlaps) =
-            (cut.stretch(task.chunk), [task.chunk, task.chunk + 1].map(|chunk| cut.overlap(chunk)));
-        let intervals = plan.interval.into_iter().flat_map(Intervals::edges).skip_while(|&edge| edge <= stretch.start);
-        let intervals: Vec<_> = intervals.take_while(|&edge| edge <= stretch.end.min(recording.instructions)).collect();
-        let edges =
-            overlaps.iter().chain([&stretch]).flat_map(|range| [range.start, range.end]).chain(intervals.clone());
-        let edges: BTreeSet<_> = edges.filter(|&edge| edge > offset).map(|edge| edge - offset).collect();
-        engine.instrument().restart(Vec::from_iter(edges));
+        let edges = Edges::new(plan, task.chunk, run.first.saturating_sub(recording.origin), recording.instructions);
+        engine.instrument().restart(edges.wanted());
 
         let mut options = Options { engine: self.method.engine, region: plan.region.clone(), ..Options::default() };
         (options.skip, options.max_instructions) = match plan.region {
@@ -72,30 +76,18 @@ impl<'a> Worker<'a> {
         };
         let ending = run.measure(&mut engine, &options, monitor)?;
         if ending == Ending::Interrupted {
-            return Ok(());
+            return Ok(None);
         }
         let mut outcome = run.outcome(ending, &engine, &options);
         engine.instrument().conclude(&run, &mut outcome);
-        let statistics = outcome.statistics;
-        let Timed { totals, intervals: ends, memo, scouts, .. } = statistics.timed.expect("the run was timed");
-        let ends = ends.unwrap_or_default();
-        let at = |edge: u64| match edge.saturating_sub(offset) {
-            0 => Totals::default(),
-            count => *ends.get(ends.partition_point(|end| end.pipeline.instructions < count)).unwrap_or(&totals),
-        };
+        let Statistics { timed, translator, region_entries, .. } = outcome.statistics;
+        let Timed { intervals, memo, scouts, .. } = timed.expect("the run was timed");
 
-        let effort = Effort { time: thread_time() - started, translator: statistics.translator, memo, scouts };
+        let effort = Effort { time: thread_time() - started, translator, memo, scouts };
         let legacy = Some(run.process.into_guest().into_legacy());
         self.bench = Some(Bench { machine: task.machine, engine, legacy, effort });
-        Ok(self.folder.add(&Piece {
-            recording: recording.id,
-            task,
-            totals: at(stretch.end).since(&at(stretch.start)),
-            overlaps: overlaps.map(|overlap| at(overlap.end).since(&at(overlap.start))),
-            intervals: intervals.into_iter().map(|edge| at(edge).since(&at(stretch.start))).collect(),
-            region_entries: statistics.region_entries,
-            effort: effort.since(earlier),
-        })?)
+        let counts = edges.read(&intervals.unwrap_or_default());
+        Ok(Some(Piece { recording: recording.id, task, counts, region_entries, effort: effort.since(earlier) }))
     }
 
     fn take_bench(&mut self, machine: usize) -> Result<Bench, Error> {

@@ -56,13 +56,15 @@ impl Stretch {
     }
 
     fn simulation(&self) -> Simulation {
-        let program = Program::from_bytes("/guest", self.elf.clone()).unwrap();
-        Simulation::new(program, Launch { repeatable: true, ..Launch::default() })
+        Simulation::new(self.program(), Launch { repeatable: true, ..Launch::default() })
     }
 
     fn process(&self) -> Process {
-        let Simulation { program, launch, .. } = self.simulation();
-        Process::new(program, launch).unwrap()
+        Process::new(self.program(), self.simulation().launch).unwrap()
+    }
+
+    fn program(&self) -> Program {
+        Program::from_bytes("/guest", self.elf.clone()).unwrap()
     }
 
     /// The interpreter, and then translated code with each placement of its lookups.

@@ -1,5 +1,6 @@
 //! `resparc time --jobs` against its plain twin, the whole run.
 
+use std::os::unix::fs::PermissionsExt;
 use std::os::unix::process::ExitStatusExt;
 use std::time::Duration;
 use std::{fs, thread};
@@ -48,7 +49,7 @@ fn a_warm_up_that_covers_the_run_makes_it_exact() {
     let site = Site::replayed(Isa::V8Plus);
     let stretches =
         ["", "--skip 333333 --max-instructions 900k", "--max-instructions 600k", "--max-instructions 600001"];
-    for stretch in stretches.into_iter().chain(["--max-instructions 0"]) {
+    for stretch in stretches.into_iter().chain(["--max-instructions 0", "--skip 1G"]) {
         let options = format!("--interval 70k {stretch} ./guest");
         let (_, chunked) = site.measure(&format!("time --chunk 300k --warmup 1e18 {options}"));
         assert_eq!(chunked["target"], site.target(&format!("time {options}")), "{stretch}");
@@ -144,6 +145,7 @@ fn workers_start_during_the_pass_which_stays_just_ahead_of_them() {
     let mut timing = start(&mut site.command("time --jobs 2 --chunk 1M --warmup 1k --stats stats.json ./guest"));
     timing.await_output("started");
     let folder = site.names("").into_iter().find(|name| name.starts_with("resparc-work-")).unwrap();
+    assert_eq!(fs::metadata(site.path(&folder)).unwrap().permissions().mode() & 0o777, 0o700);
     // A worker may be slow to finish its first piece, and the snapshots from that on are kept until it has.
     timing.await_that(|| site.names(format!("{folder}/pieces")).contains(&"0-20.json".into()));
     timing.await_that(|| !site.path(format!("{folder}/snapshots/10.process")).exists());

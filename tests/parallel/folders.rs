@@ -1,11 +1,11 @@
 //! Resuming from a work folder, and merging its pieces.
 
 use std::fs;
-use std::os::unix::fs::MetadataExt;
+use std::os::unix::fs::{MetadataExt, PermissionsExt};
 
 use rustix::process::Signal;
 
-use crate::support::{Isa, assert_refused, start};
+use crate::support::{Isa, Source, assert_refused, start};
 use crate::{Site, without_host};
 
 const COMMAND: &str = "time --chunk 100k --max-instructions 500k --work";
@@ -55,6 +55,19 @@ fn a_merge_refuses_missing_duplicate_foreign_and_damaged_pieces() {
 }
 
 #[test]
+fn the_files_are_as_readable_as_their_folder_whatever_mask_the_guest_sets() {
+    let site = Site::new(&Source::new("masking.c", "#include <sys/stat.h>\nint main(void) { umask(0777); }"), Isa::V9);
+    fs::create_dir(site.path("work")).unwrap();
+    fs::set_permissions(site.path("work"), fs::Permissions::from_mode(0o750)).unwrap();
+    site.run("time --chunk 1k --work work ./guest").expect_success();
+    let names = ["snapshots", "pieces"]
+        .map(|folder| format!("{folder}/{}", site.names(format!("work/{folder}")).pop().unwrap()));
+    for name in names.iter().map(String::as_str).chain(["recording.json"]) {
+        assert_eq!(fs::metadata(site.path("work").join(name)).unwrap().mode() & 0o777, 0o640, "{name}");
+    }
+}
+
+#[test]
 fn a_damaged_snapshot_fails_the_run() {
     let site = Site::replayed(Isa::V9);
     site.target(&format!("{COMMAND} work ./guest"));
@@ -62,7 +75,9 @@ fn a_damaged_snapshot_fails_the_run() {
     fs::File::options().write(true).open(site.path("work/snapshots/2.log")).unwrap().set_len(40).unwrap();
     let finished = site.run(&format!("{COMMAND} work ./guest"));
     assert!(
-        finished.status.code() == Some(125) && finished.stderr.contains("2.log\": it is truncated"),
+        finished.status.code() == Some(125)
+            && finished.stderr.contains("2.log\": it is truncated")
+            && finished.stderr.contains("afresh"),
         "{finished:?}"
     );
 }

@@ -31,8 +31,13 @@ fn jobs_in(message: &str) -> [String; 2] {
     ids.collect::<Vec<_>>().try_into().unwrap_or_else(|_| panic!("no jobs in {message:?}"))
 }
 
+/// The next line on its standard error that has `word`. There are only a few before it.
+fn await_line(client: &mut Running, word: &str) -> String {
+    (0..10).map(|_| client.await_error_line()).find(|line| line.contains(word)).unwrap_or_else(|| panic!("no {word}"))
+}
+
 fn await_submission(client: &mut Running) -> String {
-    std::iter::repeat_with(|| client.await_error_line()).find(|line| !line.contains("resuming")).unwrap()
+    await_line(client, "submitted")
 }
 
 #[test]
@@ -115,7 +120,8 @@ fn finished_pieces_survive_an_interrupted_client_and_a_killed_worker() {
     slurm(&format!("scontrol release {array},{merge}"));
     second.await_that(|| site.path("work/pieces/0-5.json").exists());
     slurm(&format!("scancel {array}_0"));
-    assert_refused(&second.finish(b""), 125, "1 of 9 pieces are missing");
+    let failed = second.finish(b"");
+    assert!(failed.status.code() == Some(125) && failed.stderr.contains("1 of 9 pieces are missing"), "{failed:?}");
     assert!(!site.path("out").exists());
 
     fs::rename(site.path("aside"), snapshot).unwrap();
@@ -139,6 +145,16 @@ fn slurm_checks_its_options_before_the_program_runs() {
     }
     assert_refused(&run(time("").env("PATH", "/nonexistent")), 125, "is Slurm installed");
     assert_eq!(site.names(""), ["guest"]);
+}
+
+#[test]
+fn a_job_that_can_never_start_is_reported() {
+    let site = Site::plain();
+    let mut client = start(&mut on_cluster(site.command("time --on slurm --time 5:00:00 ./guest")));
+    let message = await_line(&mut client, "holds");
+    assert!(message.contains("PartitionTimeLimit"), "{message}");
+    slurm(message.split('`').nth(1).unwrap());
+    assert!(client.finish(b"").stderr.contains("1 of 1 pieces are missing"));
 }
 
 #[test]

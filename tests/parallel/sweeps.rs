@@ -4,7 +4,7 @@ use std::fs;
 
 use serde_json::json;
 
-use crate::support::{Isa, assert_refused, count};
+use crate::support::{Isa, Source, assert_refused, count};
 use crate::{Site, without_host};
 
 #[test]
@@ -74,6 +74,15 @@ fn a_sweep_can_vary_the_windows() {
         let expected = site.target(&format!("time --set core.windows={windows} ./guest"));
         assert_eq!(run["target"], expected, "{windows}");
     }
+}
+
+#[test]
+fn a_program_that_depends_on_the_windows_is_refused_for_others() {
+    // It recurses until a spill overflows the stack, which more windows put off.
+    let text = ".global _start; _start: save %sp, -192, %sp; ba _start; nop";
+    let finished = Site::new(&Source::new("overflowing.S", text), Isa::V9).run("sweep --vary core.windows=8,4 ./guest");
+    assert_refused(&finished, 125, "with core.windows=4: ");
+    assert!(finished.stderr.contains("depends on the number of register windows"));
 }
 
 #[test]

@@ -33,11 +33,14 @@ pub enum Halt {
     #[error("the log has ended")]
     EndOfLog,
     /// The replay differs from the log, by this count of instructions.
-    #[error(
-        "the replay left the recorded run by instruction {0}: another process changed a file that the program had mapped, \
-         or the program depends on the number of register windows"
-    )]
+    #[error("the replay left the recorded run by instruction {0}; did another process change a file that was mapped?")]
     Diverged(u64),
+    /// Likewise, on a processor with other windows.
+    #[error(
+        "the replay left the recorded run by instruction {0}: the program depends on the number of register windows, \
+         as one does that overflows its stack"
+    )]
+    OtherWindows(u64),
     /// The records describe no process, as this shows.
     #[error("it is corrupt: {0}")]
     Corrupt(&'static str),

@@ -51,6 +51,10 @@ impl Player {
         }
     }
 
+    fn divergence(&self, instructions: u64) -> Halt {
+        if self.has_same_windows { Halt::Diverged(instructions) } else { Halt::OtherWindows(instructions) }
+    }
+
     fn advance(&mut self) -> Result<Record, Halt> {
         Ok(std::mem::replace(&mut self.next, take(&mut self.records)?))
     }
@@ -88,7 +92,7 @@ impl Kernel {
             match player.next {
                 _ if kernel.exit.is_some() => Ok(()),
                 Record::End { instructions } if instructions == now => Err(Halt::EndOfLog),
-                _ if player.horizon().is_reached(now) => Err(Halt::Diverged(now)),
+                _ if player.horizon().is_reached(now) => Err(player.divergence(now)),
                 _ => Ok(()),
             }
         });
@@ -100,7 +104,7 @@ impl Kernel {
             let (now, state) = (kernel.guest.instructions, kernel.guest.cpu.state());
             let is_expected = matches!(player.advance()?, Record::Trap { instructions, pc, digest }
                 if (instructions, pc) == (now, state.pc()) && (digest == state.digest() || !player.has_same_windows));
-            if is_expected { kernel.make_changes(player) } else { Err(Halt::Diverged(now)) }
+            if is_expected { kernel.make_changes(player) } else { Err(player.divergence(now)) }
         });
     }
 
