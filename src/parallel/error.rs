@@ -19,7 +19,7 @@ pub enum SpreadError {
     Occupied(PathBuf),
     #[error("{0:?} is not a work folder of resparc")]
     NotWorkFolder(PathBuf),
-    #[error("{0:?} holds the work of another program, command or release; remove it, or name another folder")]
+    #[error("{0:?} holds the recording of another program, stretch, cut or release; remove it, or name another folder")]
     OtherWork(PathBuf),
     #[error("another resparc is at work in {0:?}")]
     Busy(PathBuf),
@@ -33,7 +33,7 @@ pub enum SpreadError {
     DamagedRecording { folder: PathBuf, cause: io::Error },
     #[error("with {combination}: {cause}")]
     Machine { combination: String, cause: Box<Error> },
-    #[error("{0:?} is a foreign piece, from another recording; remove it")]
+    #[error("{0:?} is a foreign piece, from another recording or other machines; remove it")]
     Foreign(PathBuf),
     #[error("{0:?} and {1:?} are duplicates of one piece; remove one")]
     Duplicate(PathBuf, PathBuf),
@@ -41,7 +41,7 @@ pub enum SpreadError {
     Missing { count: usize, total: usize, first: PathBuf },
     #[error("{cause}. The jobs' logs are in {logs:?}")]
     Jobs { cause: Box<Self>, logs: PathBuf },
-    #[error("{folder:?} has no share {share} of the work")]
+    #[error("{folder:?} has no share {share} of the work that was last asked for")]
     NoShare { folder: PathBuf, share: usize },
     #[error("cannot start a worker: {0}")]
     Thread(io::Error),

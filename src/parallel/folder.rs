@@ -30,6 +30,8 @@ pub(super) struct Folder {
     /// It is absolute, since the guest may change directory.
     pub path: PathBuf,
     pub plan: Plan,
+    /// Tells its pieces from those of other plans that have used the recording.
+    pub plan_id: u32,
     pub tenure: Tenure,
     lock: Option<File>,
 }
@@ -61,6 +63,10 @@ struct Note<T> {
 }
 
 impl Folder {
+    fn new(path: PathBuf, plan: Plan, tenure: Tenure, lock: Option<File>) -> Self {
+        Self { path, plan_id: checksum(&plan), plan, tenure, lock }
+    }
+
     /// A name that is the same for the same plan.
     pub fn name_for(plan: &Plan) -> PathBuf {
         format!("resparc-work-{:08x}", checksum(plan)).into()
@@ -77,10 +83,10 @@ impl Folder {
         let private = Permissions::from_mode(0o700);
         let temporary = tempfile::Builder::new().prefix("resparc-work-").permissions(private).tempdir_in(&parent);
         let path = temporary.map_err(|error| failure(&parent)(error.kind().into()))?.keep();
-        Ok(Self { path, plan, tenure: Tenure::Temporary, lock: None })
+        Ok(Self::new(path, plan, Tenure::Temporary, None))
     }
 
-    /// Makes a folder for `plan`, or takes over the one that an earlier command has made for it, or left without a recording.
+    /// Makes a folder for `plan`, or takes over the one of an earlier command, unless that has recorded another run.
     pub fn claim(path: &Path, plan: Plan, tenure: Tenure) -> Result<Self> {
         let path =
             path::absolute(path).and_then(|path| fs::create_dir_all(&path).map(|()| path)).map_err(failure(path))?;
@@ -93,11 +99,12 @@ impl Folder {
             return Err(SpreadError::Busy(path));
         }
         match read::<Plan>(&path.join(PLAN)) {
-            Ok(earlier) if !Self::has_recording(&path) || earlier.as_ref() == Some(&plan) => {}
+            Ok(earlier) if !Self::has_recording(&path) || earlier.as_ref().is_some_and(|it| it.records_like(&plan)) => {
+            }
             Ok(_) | Err(SpreadError::Damaged(_)) => return Err(SpreadError::OtherWork(path)),
             Err(error) => return Err(error),
         }
-        let folder = Self { path, plan, tenure, lock: Some(lock) };
+        let folder = Self::new(path, plan, tenure, Some(lock));
         folder.write(PLAN, &folder.plan).map(|()| folder)
     }
 
@@ -105,7 +112,7 @@ impl Folder {
     pub fn open(path: &Path) -> Result<Self> {
         let path = fs::canonicalize(path).map_err(failure(path))?;
         match read::<Plan>(&path.join(PLAN))? {
-            Some(plan) if plan.release == RELEASE => Ok(Self { path, plan, tenure: Tenure::Kept, lock: None }),
+            Some(plan) if plan.release == RELEASE => Ok(Self::new(path, plan, Tenure::Kept, None)),
             Some(_) => Err(SpreadError::OtherWork(path)),
             None => Err(SpreadError::NotWorkFolder(path)),
         }
@@ -123,7 +130,11 @@ impl Folder {
             }
             fs::create_dir_all(&path).map_err(failure(&path))?;
         }
-        Ok(())
+        fs::create_dir_all(self.own_pieces()).map_err(failure(&self.own_pieces()))
+    }
+
+    fn own_pieces(&self) -> PathBuf {
+        self.path.join(PIECES).join(format!("{:08x}", self.plan_id))
     }
 
     /// Creates one of the files of a snapshot.
@@ -163,7 +174,7 @@ impl Folder {
     }
 
     pub fn piece_path(&self, Task { machine, chunk }: Task) -> PathBuf {
-        self.path.join(PIECES).join(format!("{machine}-{chunk}.json"))
+        self.own_pieces().join(format!("{machine}-{chunk}.json"))
     }
 
     pub fn add(&self, piece: &Piece) -> Result<()> {
@@ -172,19 +183,19 @@ impl Folder {
 
     /// How many pieces there seem to be.
     pub fn count_pieces(&self) -> usize {
-        list(&self.path.join(PIECES)).map_or(0, |paths| paths.len())
+        list(&self.own_pieces()).map_or(0, |paths| paths.len())
     }
 
     /// All pieces, unless one is damaged, foreign or a duplicate.
     pub fn pieces(&self, recording: &Recording) -> Result<BTreeMap<Task, Piece>> {
         let (mut pieces, mut paths) = (BTreeMap::new(), BTreeMap::new());
-        for path in list(&self.path.join(PIECES))? {
+        for path in list(&self.own_pieces())? {
             let piece = match read::<Piece>(&path) {
                 Err(SpreadError::Damaged(path)) => return Err(SpreadError::DamagedPiece(path)),
                 piece => piece?,
             };
             let Some(piece) = piece else { continue };
-            if piece.recording != recording.id {
+            if (piece.recording, piece.plan) != (recording.id, self.plan_id) {
                 return Err(SpreadError::Foreign(path));
             }
             if let Some(other) = paths.insert(piece.task, path.clone()) {

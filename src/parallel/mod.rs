@@ -58,7 +58,8 @@ pub struct Spread {
     pub chunks: Option<Chunks>,
     /// The most workers. The default is one for each core, or 256 on a cluster.
     pub jobs: Option<NonZeroUsize>,
-    /// Where the recording and the pieces are kept. If it holds those of the same run, only what is missing is done.
+    /// Where the recording and the pieces are kept. If it has a recording of the same run, only the pieces that these
+    /// machines lack are timed.
     ///
     /// The default is a temporary folder. On a cluster it is one in the working directory, whose name depends on the run.
     pub folder: Option<PathBuf>,
@@ -103,7 +104,7 @@ impl Simulation {
         let pass = match folder.recording()? {
             Some(recording) => {
                 monitor.notice(&format!(
-                    "resuming the work in {:?}, without running the program; remove that folder to start afresh",
+                    "resuming from the recording in {:?}, without running the program; remove that folder to start afresh",
                     folder.path
                 ));
                 Pass::Done(recording)

@@ -52,8 +52,9 @@ pub(super) struct Task {
 /// The result of a task.
 #[derive(Serialize, Deserialize)]
 pub(super) struct Piece {
-    /// The id of its recording.
+    /// The ids of its recording and its plan.
     pub recording: u64,
+    pub plan: u32,
     pub task: Task,
     pub counts: Counts,
     pub region_entries: Option<u64>,

@@ -10,7 +10,7 @@ use crate::{Engine, Error, Launch, Options, Region, Simulation, Timing};
 
 pub(super) const RELEASE: &str = env!("CARGO_PKG_VERSION");
 
-#[derive(PartialEq, Serialize, Deserialize)]
+#[derive(Serialize, Deserialize)]
 pub(super) struct Plan {
     pub release: String,
     /// The program or the snapshot, and how it is started.
@@ -64,6 +64,13 @@ impl Plan {
             chunks: spread.chunks,
             sweep: spread.sweep.clone().map_or_else(|| Sweep::of(&timing.machine), Ok)?,
         })
+    }
+
+    /// Whether one recording serves both.
+    pub fn records_like(&self, other: &Self) -> bool {
+        let Self { release, guest, skip, max_instructions, region, chunks, interval: _, sweep: _ } = self;
+        (release, guest, skip, max_instructions, region, chunks)
+            == (&other.release, &other.guest, &other.skip, &other.max_instructions, &other.region, &other.chunks)
     }
 
     /// The chunks, or else one for the whole run.

@@ -51,6 +51,7 @@ pub struct Slurm {
 /// The work of the latest job array.
 #[derive(Serialize, Deserialize)]
 struct Shares {
+    plan: u32,
     method: Method,
     /// For each of its tasks.
     shares: Vec<Vec<Task>>,
@@ -60,7 +61,9 @@ struct Shares {
 pub fn work(folder: &Path, share: usize) -> Result<(), Error> {
     let folder = Folder::open(folder)?;
     let (recording, shares) = (folder.finished_recording()?, folder.read::<Shares>(SHARES)?);
-    let Some(Shares { method, shares }) = shares.filter(|all| share < all.shares.len()) else {
+    let Some(Shares { method, shares, .. }) =
+        shares.filter(|all| all.plan == folder.plan_id && share < all.shares.len())
+    else {
         return Err(SpreadError::NoShare { folder: folder.path.clone(), share }.into());
     };
     let mut worker = Worker::new(&folder, method);
@@ -142,7 +145,7 @@ impl Client<'_> {
     fn submit(&self, tasks: &[Task], method: Method, count: usize) -> Result<String, SpreadError> {
         let start = |share| share * tasks.len() / count;
         let shares = (0..count).map(|share| tasks[start(share)..start(share + 1)].to_vec()).collect();
-        self.folder.write(SHARES, &Shares { method, shares })?;
+        self.folder.write(SHARES, &Shares { plan: self.folder.plan_id, method, shares })?;
         self.folder.write_bytes(SCRIPT.0, SCRIPT.1.as_bytes())?;
         let logs = self.folder.path.join(LOGS);
         fs::create_dir_all(&logs).map_err(failure(&logs))?;

@@ -13,10 +13,10 @@ const MACHINE: &str = "machine";
 const MAX_MACHINES: usize = 10_000;
 
 /// Machines that have all been checked.
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct Sweep(Vec<Point>);
 
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Debug, Serialize, Deserialize)]
 struct Point {
     varied: IndexMap<String, String>,
     #[serde(with = "as_text")]

@@ -87,7 +87,14 @@ impl<'a> Worker<'a> {
         let legacy = Some(run.process.into_guest().into_legacy());
         self.bench = Some(Bench { machine: task.machine, engine, legacy, effort });
         let counts = edges.read(&intervals.unwrap_or_default());
-        Ok(Some(Piece { recording: recording.id, task, counts, region_entries, effort: effort.since(earlier) }))
+        Ok(Some(Piece {
+            recording: recording.id,
+            plan: self.folder.plan_id,
+            task,
+            counts,
+            region_entries,
+            effort: effort.since(earlier),
+        }))
     }
 
     fn take_bench(&mut self, machine: usize) -> Result<Bench, Error> {

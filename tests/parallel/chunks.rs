@@ -125,7 +125,7 @@ fn code_that_changes_between_chunks_is_not_kept() {
     let time = |way| site.target(&format!("time --chunk 9k --warmup 1k --translate-after 5 --work {way} ./guest"));
     let expected = time("first --jobs 1");
     // One worker now does every third chunk.
-    (0..60).step_by(3).for_each(|chunk| fs::remove_file(site.path(format!("first/pieces/0-{chunk}.json"))).unwrap());
+    (0..60).step_by(3).for_each(|chunk| fs::remove_file(site.piece("first", chunk)).unwrap());
     assert_eq!(time("first --jobs 1"), expected);
     assert_eq!(time("second --jobs 5"), expected);
     assert_eq!(expected["instructions"], site.target("time ./guest")["instructions"]);
@@ -147,12 +147,12 @@ fn workers_start_during_the_pass_which_stays_just_ahead_of_them() {
     let folder = site.names("").into_iter().find(|name| name.starts_with("resparc-work-")).unwrap();
     assert_eq!(fs::metadata(site.path(&folder)).unwrap().permissions().mode() & 0o777, 0o700);
     // A worker may be slow to finish its first piece, and the snapshots from that on are kept until it has.
-    timing.await_that(|| site.names(format!("{folder}/pieces")).contains(&"0-20.json".into()));
+    timing.await_that(|| site.piece(&folder, 20).exists());
     timing.await_that(|| !site.path(format!("{folder}/snapshots/10.process")).exists());
     thread::sleep(Duration::from_millis(200));
     let number = |name: &String| name.split('.').next().unwrap().parse::<usize>().unwrap();
     let newest = site.names(format!("{folder}/snapshots")).iter().map(number).max().unwrap();
-    assert!(newest <= site.names(format!("{folder}/pieces")).len() + 10);
+    assert!(newest <= site.names(site.pieces(&folder)).len() + 10);
 
     timing.signal(Signal::INT);
     assert_eq!(timing.finish(b"").status.signal(), Some(libc::SIGINT));

@@ -14,10 +14,9 @@ const COMMAND: &str = "time --chunk 100k --max-instructions 500k --work";
 fn the_same_command_redoes_only_what_is_missing() {
     let site = Site::replayed(Isa::V9);
     let expected = without_host(site.measure(&format!("{COMMAND} work ./guest")).1);
-    let inodes =
-        || [0, 2, 4].map(|chunk| fs::metadata(site.path(format!("work/pieces/0-{chunk}.json"))).unwrap().ino());
+    let inodes = || [0, 2, 4].map(|chunk| fs::metadata(site.piece("work", chunk)).unwrap().ino());
     let before = inodes();
-    [1, 3].into_iter().for_each(|chunk| fs::remove_file(site.path(format!("work/pieces/0-{chunk}.json"))).unwrap());
+    [1, 3].into_iter().for_each(|chunk| fs::remove_file(site.piece("work", chunk)).unwrap());
 
     let (finished, resumed) = site.measure(&format!("{COMMAND} work --jobs 1 --no-memo ./guest"));
     assert!(finished.stderr.contains("resuming"));
@@ -26,11 +25,29 @@ fn the_same_command_redoes_only_what_is_missing() {
 }
 
 #[test]
+fn other_machines_are_timed_from_the_same_recording() {
+    let site = Site::replayed(Isa::V9);
+    let first = site.target(&format!("{COMMAND} work ./guest"));
+    let piece = site.piece("work", 0);
+    let inode = fs::metadata(&piece).unwrap().ino();
+    let second = site.target(&format!("{COMMAND} work --machine wide --interval 70k ./guest"));
+    assert_eq!(site.target("merge work"), second);
+
+    let newer = site.names("work/pieces").into_iter().map(|plan| site.path("work/pieces").join(plan).join("0-0.json"));
+    fs::copy(&piece, newer.into_iter().find(|path| *path != piece).unwrap()).unwrap();
+    assert_refused(&site.run("merge work"), 125, "foreign");
+
+    assert_eq!(site.target(&format!("{COMMAND} work ./guest")), first);
+    assert_eq!((site.runs(), fs::metadata(&piece).unwrap().ino()), (1, inode));
+    assert_eq!(site.target(&format!("{COMMAND} fresh --machine wide --interval 70k ./guest")), second);
+}
+
+#[test]
 fn a_merge_refuses_missing_duplicate_foreign_and_damaged_pieces() {
     let site = Site::replayed(Isa::V9);
     let expected = site.target(&format!("{COMMAND} work ./guest"));
     site.target(&format!("{COMMAND} other ./guest"));
-    let (path, refuse) = (site.path("work/pieces/0-2.json"), |cause| {
+    let (path, refuse) = (site.piece("work", 2), |cause| {
         assert_refused(&site.run("merge --stats out work"), 125, cause);
         assert!(!site.path("out").exists());
     });
@@ -38,9 +55,9 @@ fn a_merge_refuses_missing_duplicate_foreign_and_damaged_pieces() {
 
     fs::remove_file(&path).unwrap();
     refuse("1 of 5 pieces are missing");
-    fs::copy(site.path("work/pieces/0-1.json"), &path).unwrap();
+    fs::copy(site.piece("work", 1), &path).unwrap();
     refuse("duplicates");
-    fs::copy(site.path("other/pieces/0-2.json"), &path).unwrap();
+    fs::copy(site.piece("other", 2), &path).unwrap();
     refuse("foreign");
     assert!(site.run(&format!("{COMMAND} work ./guest")).stderr.contains("foreign"));
     for damaged in [&piece[..piece.len() / 2], &piece.replace("100000", "100001")] {
@@ -50,7 +67,7 @@ fn a_merge_refuses_missing_duplicate_foreign_and_damaged_pieces() {
 
     // A killed worker may leave a draft.
     fs::write(&path, piece).unwrap();
-    site.scratch.write("work/pieces/.draft", "{");
+    fs::write(site.pieces("work").join(".draft"), "{").unwrap();
     assert_eq!(site.target("merge work"), expected);
 }
 
@@ -60,10 +77,9 @@ fn the_files_are_as_readable_as_their_folder_whatever_mask_the_guest_sets() {
     fs::create_dir(site.path("work")).unwrap();
     fs::set_permissions(site.path("work"), fs::Permissions::from_mode(0o750)).unwrap();
     site.run("time --chunk 1k --work work ./guest").expect_success();
-    let names = ["snapshots", "pieces"]
-        .map(|folder| format!("{folder}/{}", site.names(format!("work/{folder}")).pop().unwrap()));
-    for name in names.iter().map(String::as_str).chain(["recording.json"]) {
-        assert_eq!(fs::metadata(site.path("work").join(name)).unwrap().mode() & 0o777, 0o640, "{name}");
+    let snapshot = format!("work/snapshots/{}", site.names("work/snapshots").pop().unwrap());
+    for path in [site.path(snapshot), site.piece("work", 0), site.path("work/recording.json")] {
+        assert_eq!(fs::metadata(&path).unwrap().mode() & 0o777, 0o640, "{path:?}");
     }
 }
 
@@ -71,7 +87,7 @@ fn the_files_are_as_readable_as_their_folder_whatever_mask_the_guest_sets() {
 fn a_damaged_snapshot_fails_the_run() {
     let site = Site::replayed(Isa::V9);
     site.target(&format!("{COMMAND} work ./guest"));
-    fs::remove_file(site.path("work/pieces/0-2.json")).unwrap();
+    fs::remove_file(site.piece("work", 2)).unwrap();
     fs::File::options().write(true).open(site.path("work/snapshots/2.log")).unwrap().set_len(40).unwrap();
     let finished = site.run(&format!("{COMMAND} work ./guest"));
     assert!(
@@ -98,7 +114,7 @@ fn a_folder_serves_one_command_and_one_client() {
         site.target(&format!("{COMMAND} work --skip 1 ./guest")),
         site.target(&format!("{COMMAND} fresh --skip 1 ./guest"))
     );
-    for other in ["--warmup 1k ./guest", "--machine wide ./guest", "-E A=B ./guest", "./guest argument"] {
-        assert_refused(&site.run(&format!("{COMMAND} work --skip 1 {other}")), 125, "holds the work of another");
+    for other in ["--warmup 1k ./guest", "--max-instructions 1k ./guest", "-E A=B ./guest", "./guest argument"] {
+        assert_refused(&site.run(&format!("{COMMAND} work --skip 1 {other}")), 125, "holds the recording of another");
     }
 }

@@ -81,6 +81,17 @@ impl Site {
         value
     }
 
+    /// Where the pieces are in a work folder that has had one plan.
+    fn pieces(&self, folder: &str) -> PathBuf {
+        let [plan] = self.names(format!("{folder}/pieces")).try_into().unwrap();
+        self.path(folder).join("pieces").join(plan)
+    }
+
+    /// The piece of the first machine there.
+    fn piece(&self, folder: &str, chunk: usize) -> PathBuf {
+        self.pieces(folder).join(format!("0-{chunk}.json"))
+    }
+
     /// How often the replayed guest has really run.
     fn runs(&self) -> usize {
         fs::read_to_string(self.path("runs")).map_or(0, |text| text.lines().count())

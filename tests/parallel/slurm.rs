@@ -105,7 +105,7 @@ fn finished_pieces_survive_an_interrupted_client_and_a_killed_worker() {
     let mut second = client();
     assert!(await_submission(&mut second).contains("waiting for the jobs that were submitted earlier"));
     slurm(&format!("scontrol release {array},{merge}"));
-    let finished = [0, 1, 2, 3, 6, 7, 8].map(|chunk| site.path(format!("work/pieces/0-{chunk}.json")));
+    let finished = [0, 1, 2, 3, 6, 7, 8].map(|chunk| site.piece("work", chunk));
     second.await_that(|| finished.iter().all(|piece| piece.exists()));
     let inodes = || finished.each_ref().map(|piece| fs::metadata(piece).unwrap().ino());
     let before = inodes();
@@ -118,7 +118,7 @@ fn finished_pieces_survive_an_interrupted_client_and_a_killed_worker() {
     assert!(log.contains("2 of 9 pieces are missing"), "{log}");
     let [array, merge] = jobs_in(&message);
     slurm(&format!("scontrol release {array},{merge}"));
-    second.await_that(|| site.path("work/pieces/0-5.json").exists());
+    second.await_that(|| site.piece("work", 5).exists());
     slurm(&format!("scancel {array}_0"));
     let failed = second.finish(b"");
     assert!(failed.status.code() == Some(125) && failed.stderr.contains("1 of 9 pieces are missing"), "{failed:?}");
@@ -152,7 +152,8 @@ fn a_job_that_can_never_start_is_reported() {
     let site = Site::plain();
     let mut client = start(&mut on_cluster(site.command("time --on slurm --time 5:00:00 ./guest")));
     let message = await_line(&mut client, "holds");
-    assert!(message.contains("PartitionTimeLimit"), "{message}");
+    // One of Slurm's two schedulers says PartitionTimeLimit, and the other PartitionConfig.
+    assert!(message.contains("back for Partition"), "{message}");
     slurm(message.split('`').nth(1).unwrap());
     assert!(client.finish(b"").stderr.contains("1 of 1 pieces are missing"));
 }
