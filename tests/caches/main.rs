@@ -3,6 +3,8 @@
 mod active_memory;
 mod command;
 mod equivalence;
+#[path = "../support/first_call.rs"]
+mod first_call;
 mod plain;
 #[path = "../support/mod.rs"]
 mod support;
@@ -12,9 +14,7 @@ use std::fs;
 use resparc::active::Lookup;
 use resparc::{Engine, Launch, Options, Program, Simulation, Tiering};
 use resparc_generator::{Isa, Recipe};
-use resparc_runtime::interpreter::Interpreter;
 use resparc_runtime::linux::Process;
-use resparc_runtime::{Guest, Horizon, Trap};
 use support::Source;
 
 /// The start of a program, which can be run again and again in this process.
@@ -24,30 +24,11 @@ struct Stretch {
     instructions: u64,
 }
 
-/// Interprets, and notes the first system call in place of making it.
-struct UntilCall(bool);
-
-impl resparc_runtime::Engine for UntilCall {
-    fn run(&mut self, guest: &mut Guest, horizon: Horizon) -> Result<(), Trap> {
-        let outcome = Interpreter { observer: () }.run(guest, horizon);
-        self.0 = matches!(outcome, Err(Trap::Software(0x10 | 0x6d)));
-        if self.0 { Ok(()) } else { outcome }
-    }
-
-    fn yields(&self) -> bool {
-        true
-    }
-}
-
 impl Stretch {
     /// A random program, up to the call that would print its state.
     fn random(isa: Isa, seed: u64) -> Self {
         let mut stretch = Self { elf: Recipe { rounds: 8, ..Recipe::new(isa) }.from_seed(seed).elf(), instructions: 0 };
-        let (mut process, mut engine) = (stretch.process(), UntilCall(false));
-        while !engine.0 {
-            assert_eq!(process.run(&mut engine, Horizon::NEVER), None);
-        }
-        stretch.instructions = process.guest().instructions - 1;
+        stretch.instructions = first_call::instructions_before(stretch.program());
         stretch
     }
 

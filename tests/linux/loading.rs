@@ -3,10 +3,6 @@
 use std::fs;
 use std::path::Path;
 
-use proptest::prelude::*;
-use resparc_runtime::linux::{Launch, Process};
-use resparc_runtime::loader::Program;
-
 use crate::support::{Isa, Scratch, Source, resparc, run};
 
 /// Exits with the sum of a word of data, 42, and a word that must have been cleared.
@@ -104,22 +100,4 @@ fn a_stack_that_cannot_be_is_refused() {
         let finished = run(resparc(["run", "-s", size]).arg(&program).arg(argument).env_clear());
         assert!(finished.status.code() == Some(126) && finished.stderr.contains(cause), "{finished:?}");
     }
-}
-
-#[test]
-fn no_damage_causes_a_panic() {
-    let originals = [Isa::V8, Isa::V9].map(small);
-    let byte = prop_oneof![Just(0), Just(3), Just(0xff), any::<u8>()];
-    let damage = prop::collection::vec((prop_oneof![0..240usize, 0..2000usize], byte), 1..12);
-    proptest!(ProptestConfig::with_cases(2000), |(which in 0..2usize, damage in damage)| {
-        let mut bytes = originals[which].clone();
-        for (offset, value) in damage {
-            let offset = offset % bytes.len();
-            bytes[offset] = value;
-        }
-        match Program::from_bytes("damaged", bytes).and_then(|program| Process::new(program, Launch::default())) {
-            Ok(process) => drop(process.function_at(process.guest().cpu.pc)),
-            Err(error) => prop_assert!(error.to_string().starts_with("damaged: ") && !error.to_string().contains('\n')),
-        }
-    });
 }

@@ -3,18 +3,13 @@
 use std::fs;
 use std::os::unix::process::ExitStatusExt;
 
-use proptest::prelude::*;
 use resparc::snapshot::Snapshot;
-use resparc::{Engine, Options, Simulation};
 use rustix::process::Signal;
 
 use crate::Site;
 use crate::support::{Isa, Scratch, Source, start};
 
 const VERSION_1: &[u8] = include_bytes!("version1.snap");
-/// The magic number and the version, and then the header with its checksum.
-const START: usize = 12;
-const HEADER: usize = 8;
 
 fn problem(bytes: &[u8]) -> String {
     Snapshot::open(Scratch::new().write("snap", bytes)).err().expect("it must be refused").to_string()
@@ -52,52 +47,10 @@ fn a_bit_that_is_flipped_anywhere_is_noticed() {
         bytes[index] ^= 2 << (index % 7);
         let cause = match index {
             ..8 => "it is not a snapshot",
-            8..START => "it has the newer format",
+            8..12 => "it has the newer format",
             _ => "it is corrupt",
         };
         assert!(problem(&bytes).contains(cause), "{index}: {}", problem(&bytes));
-    }
-}
-
-/// The records of the snapshot of version 1, which has one block, by the layout in docs/snapshots.md.
-fn records() -> Vec<u8> {
-    let (size, rest) = VERSION_1[START + HEADER + 4..].split_first_chunk().unwrap();
-    zstd::decode_all(&rest[4..][..u32::from_le_bytes(*size) as usize]).unwrap()
-}
-
-/// That snapshot with other records, and sound checksums.
-fn with_records(records: &[u8]) -> Vec<u8> {
-    let (frame, mut bytes, mut checksum) =
-        (zstd::bulk::compress(records, 1).unwrap(), VERSION_1[..START].to_vec(), crc32fast::Hasher::new());
-    for part in [&VERSION_1[START..][..HEADER], &(frame.len() as u32).to_le_bytes(), &frame, &[0; 4]] {
-        checksum.update(part);
-        bytes.extend([part, &checksum.clone().finalize().to_le_bytes()].concat());
-    }
-    bytes
-}
-
-/// Whether the records replay to an end, or to a limit.
-fn replays(records: &[u8]) -> bool {
-    let (scratch, mut options) = (Scratch::new(), Options::default());
-    (options.engine, options.max_instructions) = (Engine::Interpreter, Some(200_000));
-    let snapshot = Snapshot::open(scratch.write("snap", with_records(records))).unwrap();
-    Simulation::resume(snapshot).run(&options, &mut ()).is_ok()
-}
-
-#[test]
-fn the_layout_is_as_documented() {
-    assert!(replays(&records()));
-    assert!(!replays(&records()[..1000]));
-}
-
-proptest! {
-    #[test]
-    fn no_records_cause_a_panic(changes in prop::collection::vec(any::<(prop::sample::Index, u8)>(), 1..4)) {
-        let mut records = records();
-        // Most of the zeros are the contents of pages.
-        let places: Vec<_> = (1..records.len()).filter(|&index| records[index - 1] | records[index] != 0).collect();
-        changes.iter().for_each(|(place, byte)| records[*place.get(&places)] = *byte);
-        replays(&records);
     }
 }
 

@@ -1,0 +1,29 @@
+//! Any statistics file is refused, or makes a page in which nothing from the file is markup.
+
+use std::num::NonZeroU64;
+
+use resparc::cache::{Cache, Role, Study};
+use resparc::profile::Profiling;
+use resparc::report::Report;
+use resparc::{Launch, Options, Simulation, Timing};
+
+use super::{file_with, is_accepted};
+
+pub fn seeds() -> Vec<Vec<u8>> {
+    let demo = || Simulation::new(resparc::demo(), Launch::default());
+    let (mut options, mut timing, mut profiling) = (Options::default(), Timing::default(), Profiling::default());
+    (options.max_instructions, timing.interval) = (Some(40), NonZeroU64::new(20));
+    profiling.timing = Some(&timing);
+    let study = Study::new(Cache::parse(Role::Data, "1KiB..4KiB:1,2:32").unwrap());
+    let outcomes = [demo().profile(&options, profiling, &mut ()), demo().cache(&options, &study, &mut ())];
+    let compact = |json: String| serde_json::from_str::<serde_json::Value>(&json).unwrap().to_string();
+    let [profiled, cached] = outcomes.map(|outcome| compact(outcome.unwrap().statistics.to_json()));
+    let sweep = format!(r#"{{"format":1,"runs":[{{"varied":{{"l2.ways":"2"}},{},{cached}]}}"#, &profiled[1..]);
+    [profiled, cached, sweep].map(Vec::from).into()
+}
+
+pub fn check(input: &[u8]) -> bool {
+    let (file, mut report) = (file_with(input), Report::default());
+    let outcome = ["one", "other"].into_iter().try_for_each(|name| report.add_file(name, file.path()));
+    is_accepted(outcome.inspect(|()| assert_eq!(report.to_html().matches("<script").count(), 1)))
+}
