@@ -307,6 +307,23 @@ fn a_bad_machine_file_is_refused_with_its_line() {
 }
 
 #[test]
+fn the_help_the_man_page_and_the_completions_know_every_option() {
+    let printed = |words: &str| run(&mut resparc(words.split(' '))).expect_success().stdout;
+    let (page, script) = (printed("man").replace("\\-", "-"), printed("completions bash"));
+    for command in ["run", "time", "sweep", "cache", "profile", "snapshot", "trace record", "trace export", "report"] {
+        let help = printed(&format!("{command} --help"));
+        assert!(help.contains(&format!("Examples:\n  resparc {command} ")), "{help}");
+        let section = page.split(".SH ").find(|it| it.starts_with(&format!("\"RESPARC {}\"", command.to_uppercase())));
+        let options: Vec<_> =
+            help.lines().filter_map(|line| line.strip_prefix("      --")?.split(' ').next()).collect();
+        for option in options.into_iter().chain(["help"]).map(|name| format!("--{name}")) {
+            assert!(section.unwrap().contains(&option) && script.contains(&option), "{command} {option}");
+        }
+    }
+    assert_eq!(printed("--version"), concat!("resparc ", env!("CARGO_PKG_VERSION"), "\n"));
+}
+
+#[test]
 fn the_perf_map_names_translated_code_by_function() {
     // The shell replaces itself, so the map has the number that it printed.
     let script = r#"echo $$; exec "$0" time --perf-map --translate-after 5 --max-instructions 1M "$1""#;

@@ -6,11 +6,12 @@ use std::num::NonZeroU64;
 use std::path::PathBuf;
 
 use clap::builder::NonEmptyStringValueParser;
-use clap::{ArgGroup, Args, CommandFactory, Parser, Subcommand, ValueEnum};
+use clap::{ArgGroup, Args, CommandFactory, FromArgMatches, Parser, Subcommand, ValueEnum};
 use resparc::machine_file;
 use resparc::quantity::{parse_count, parse_size};
 
 use super::caches::Caches;
+use super::manual;
 use super::parallel::{ResultFiles, Workers};
 use super::profile::Views;
 use super::trace::Tracing;
@@ -18,26 +19,9 @@ use super::trace::Tracing;
 /// A view of the pipeline is held in memory until the run ends.
 const MAX_VIEW_LENGTH: u64 = 1_000_000;
 
-const EXAMPLES: &str = "\
-Examples:
-  resparc demo
-  resparc run ./a.out input.txt
-  resparc time --set l1d.size=32KiB --stats run.json ./a.out input.txt
-  resparc time --function main --pipeview main.log ./a.out
-  resparc cache --cache 8KiB..64KiB:1,2,4:32 ./a.out
-  resparc profile --timing --annotate main --html run.html ./a.out
-  resparc trace record -o run.trace ./a.out && resparc trace time --machine wide run.trace
-  resparc time --jobs 8 ./a.out
-  resparc sweep --vary l1d.size=16KiB,32KiB --vary l1d.ways=2,4 --csv sweep.csv ./a.out
-  resparc snapshot --at 2e9 -o warm.snap ./a.out && resparc time --from warm.snap
-  resparc report before.json after.json -o both.html
-  resparc machine > mine.toml
-
-Options stand before PROGRAM. With no command, `resparc PROGRAM` means `resparc run PROGRAM`.";
-
 /// Runs SPARC Linux programs, and tells what they would cost on an out-of-order processor.
 #[derive(Debug, Parser)]
-#[command(name = "resparc", version, after_help = EXAMPLES, args_override_self = true)]
+#[command(name = "resparc", version, args_override_self = true)]
 pub struct Arguments {
     #[command(subcommand)]
     pub command: Command,
@@ -175,6 +159,13 @@ pub enum Command {
         #[arg(long = "set", value_name = "KEY=VALUE")]
         settings: Vec<String>,
     },
+    /// Print a script that completes commands and options in a shell
+    Completions {
+        /// The shell
+        shell: clap_complete::Shell,
+    },
+    /// Print the man page, in roff
+    Man,
 }
 
 #[derive(Debug, Args)]
@@ -291,9 +282,14 @@ pub struct Guest {
 }
 
 impl Arguments {
+    /// All commands and options, with their help.
+    pub fn grammar() -> clap::Command {
+        manual::with_examples(Self::command())
+    }
+
     /// Parses the command line, in QEMU's spelling too: with no command, and with `-strace`.
     pub fn read(mut words: Vec<OsString>) -> Result<Self, clap::Error> {
-        let mut grammar = Self::command();
+        let mut grammar = Self::grammar();
         grammar.build();
         let is_own = |word: &OsString| {
             grammar.find_subcommand(word).is_some() || ["-h", "--help", "-V", "--version"].iter().any(|own| word == own)
@@ -306,7 +302,7 @@ impl Arguments {
             (command, rest) = (inner, &mut rest[1..]);
         }
         respell_options(command, rest);
-        Self::try_parse_from(words)
+        Self::from_arg_matches(&grammar.try_get_matches_from(words)?)
     }
 }
 

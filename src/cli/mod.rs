@@ -6,6 +6,7 @@ mod ending;
 mod failure;
 mod job;
 mod launch;
+mod manual;
 mod measuring;
 mod output;
 mod parallel;
@@ -86,6 +87,8 @@ fn execute(command: Command) -> Result<ExitCode, Failure> {
         Command::Machine { machine, settings } => {
             print(machine_file::to_toml(&machine_file::load(&machine, &settings)?))
         }
+        Command::Completions { shell } => print(manual::completions(shell, Arguments::grammar())),
+        Command::Man => print(manual::man_page(Arguments::grammar())),
     }
 }
 
