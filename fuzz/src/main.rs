@@ -26,4 +26,6 @@ fn plant_seeds() {
     }
 }
 
-fuzz_target!(init: plant_seeds(), |input: &[u8]| _ = (TARGET.check)(input));
+fuzz_target!(init: plant_seeds(), |input: &[u8]| {
+    (TARGET.check)(input);
+});
