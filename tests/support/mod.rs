@@ -124,7 +124,8 @@ pub struct Scratch(PathBuf);
 impl Scratch {
     pub fn new() -> Self {
         static COUNT: AtomicU32 = AtomicU32::new(0);
-        let name = format!("scratch/{}-{}", std::process::id(), COUNT.fetch_add(1, Ordering::Relaxed));
+        // The length of a guest's path moves its counts, so all have the same.
+        let name = format!("scratch/{}-{:06}", std::process::id(), COUNT.fetch_add(1, Ordering::Relaxed));
         let path = Path::new(env!("CARGO_TARGET_TMPDIR")).join(name);
         _ = fs::remove_dir_all(&path);
         fs::create_dir_all(&path).unwrap();
