@@ -38,10 +38,10 @@ pub struct Timed {
 }
 
 impl Model {
-    pub fn timed(self) -> Result<Timed, MachineError> {
+    pub fn timed(&self) -> Result<Timed, MachineError> {
         let mut timing = self.timing();
         timing.machine = machine_file::load(&self.machine, &self.settings)?;
-        Ok(Timed { timing, pipeview: self.pipeview })
+        Ok(Timed { timing, pipeview: self.pipeview.clone() })
     }
 
     /// All but the machine.

@@ -9,7 +9,7 @@ use std::process::ExitCode;
 use clap::{Args, ValueEnum};
 use resparc::parallel::{Chunks, Results, Run, Slurm, Spread, Sweep};
 use resparc::quantity::parse_count;
-use resparc::{Ending, Timing, machine_file};
+use resparc::{Ending, Timing};
 use rustix::process::{Resource, Rlimit, getrlimit, setrlimit};
 
 use super::arguments::{Guest, Measurement, Model, Simulator};
@@ -84,8 +84,8 @@ pub struct Request {
 
 impl Request {
     pub fn time(self) -> Result<ExitCode, Failure> {
-        let (mut timing, spread) = (self.model.timing(), self.workers.spread(true)?);
-        timing.machine = machine_file::load(&self.model.machine, &self.model.settings)?;
+        let spread = self.workers.spread(true)?;
+        let timing = self.model.timed()?.timing;
         self.execute(&timing, &spread, None)
     }
 

@@ -122,8 +122,8 @@ impl Fpu {
 
     /// Writes all fields of `%fsr`.
     pub(super) fn restore_fsr(&mut self, value: u64) {
+        self.current = ((value >> TRAP_TYPE_SHIFT & 7) as u8) << 5;
         self.set_fsr(value);
-        self.current = (value >> TRAP_TYPE_SHIFT & 7) as u8 * 32 + (value as u8 & 31);
     }
 
     /// Forgets why the last trap was taken, as storing `%fsr` does.

@@ -34,9 +34,9 @@ impl Process {
 
     /// Runs until the process ends.
     ///
-    /// Returns `None` if it reaches `horizon` first, or [halts](Self::take_halt). While every thread waits, it also does when a host signal that the
-    /// caller handles arrives, and ten times a second if `horizon` has a pause. Another call goes on as if nothing had
-    /// happened. After a `fork`, this returns in both host processes.
+    /// Returns `None` if it reaches `horizon` first, or [halts](Self::take_halt). While every thread waits, it also does
+    /// when a host signal that the caller handles arrives, and ten times a second if `horizon` has a pause. Another call
+    /// goes on as if nothing had happened. After a `fork`, this returns in both host processes.
     pub fn run(&mut self, engine: &mut impl Engine, horizon: Horizon) -> Option<Exit> {
         self.0.run(engine, horizon)
     }

@@ -20,7 +20,7 @@ pub use names::Names;
 pub use symbols::Function;
 pub(crate) use symbols::Symbols;
 
-use crate::memory::{Backing, Memory, PAGE_SIZE, Protection};
+use crate::memory::{Backing, Memory, PAGE_SIZE, Protection, pages_around};
 use crate::{Address, Width};
 
 /// A SPARC Linux program whose headers are sound.
@@ -100,8 +100,7 @@ impl fmt::Debug for Program {
 
 /// The whole pages that hold `addresses` once they are moved by `bias`.
 pub(crate) fn pages(addresses: &Range<u64>, bias: u64) -> Range<Address> {
-    let (start, end) = (Address(addresses.start) + bias, Address(addresses.end) + bias);
-    start.align_down(PAGE_SIZE)..(end + (PAGE_SIZE - 1)).align_down(PAGE_SIZE)
+    pages_around(Address(addresses.start) + bias..Address(addresses.end) + bias)
 }
 
 /// Reads a file, if it starts like a SPARC program or library.

@@ -6,7 +6,7 @@ use std::os::fd::BorrowedFd;
 use rangemap::RangeSet;
 use rustix::fs::{FileType, Stat};
 
-use super::{Memory, NO_PAGE, PAGE_SIZE, Protection};
+use super::{Memory, NO_PAGE, Protection, pages_around};
 use crate::Address;
 
 /// Where memory has changed.
@@ -61,8 +61,7 @@ impl Memory {
             let start = at.or_else(|| rustix::fs::tell(file).ok()?.checked_sub(count));
             let written = start.map_or(0..u64::MAX, |start| start..start.saturating_add(count));
             if let Some(Range { start, end }) = overlap(&written, &mapped.offsets(pages)) {
-                let end = (mapped.origin + end + (PAGE_SIZE - 1)).align_down(PAGE_SIZE);
-                changes.replaced.insert((mapped.origin + start).align_down(PAGE_SIZE)..end);
+                changes.replaced.insert(pages_around(mapped.origin + start..mapped.origin + end));
             }
         }
     }
@@ -71,7 +70,7 @@ impl Memory {
     pub(crate) fn has_aliases(&self) -> bool {
         let shared = self.files.iter().filter(|(pages, _)| self.is_shared(pages.start));
         let mut parts = shared.flat_map(|(pages, &file)| {
-            let runs = self.protection_runs(pages.start..(pages.end + (PAGE_SIZE - 1)).align_down(PAGE_SIZE));
+            let runs = self.protection_runs(pages_around(pages.clone()));
             let writable = runs.into_iter().filter(|(_, protection)| protection.contains(Protection::WRITE));
             writable.map(move |(run, _)| (file, file.offsets(&run)))
         });
@@ -89,9 +88,9 @@ impl Memory {
     }
 
     /// The range may end in the middle of a page, where a file does.
-    pub(super) fn note_replaced(&mut self, Range { start, end }: Range<Address>) {
+    pub(super) fn note_replaced(&mut self, bytes: Range<Address>) {
         if let Some(changes) = &mut self.changes {
-            changes.replaced.insert(start.align_down(PAGE_SIZE)..(end + (PAGE_SIZE - 1)).align_down(PAGE_SIZE));
+            changes.replaced.insert(pages_around(bytes));
         }
     }
 }

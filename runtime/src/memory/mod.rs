@@ -288,6 +288,11 @@ impl Memory {
     }
 }
 
+/// The whole pages that hold `bytes`.
+pub(crate) fn pages_around(bytes: Range<Address>) -> Range<Address> {
+    bytes.start.align_down(PAGE_SIZE)..(bytes.end + (PAGE_SIZE - 1)).align_down(PAGE_SIZE)
+}
+
 /// The page of an access of a power-of-two size. It keeps the bits that make the access misaligned, since such an access may
 /// cross into another page.
 #[inline]
