@@ -20,6 +20,7 @@ Tables:
   warmups   the cycle error of other chunks and warm-ups, in percent
   sweep     a sweep over four machines with two jobs, beside four runs in a row
   interp    the interpreter with and without its two shortcuts, over the first 100 million instructions
+  memory    the peak MiB of each command, over the first tenth of a run and over all of it
   start     a hello-world, static and dynamic, beside QEMU
 """
 
@@ -339,6 +340,22 @@ def interpretation(workload: Workload) -> Row:
     }
 
 
+def memory(workload: Workload) -> Row:
+    length = workload.simulate("run")[1]["target"]["instructions"]
+    commands = {
+        "time": ["time", "--memo-limit", "16MiB"],
+        "cache": ["cache"],
+        "profile": ["profile"],
+        "record": ["trace", "record", "-o", os.devnull],
+        "snapshot": ["snapshot", "-o", os.devnull],
+    }
+    return {
+        f"{name}, {part}": workload.simulate(*command, "--max-instructions", str(count))[0].mebibytes
+        for name, command in commands.items()
+        for part, count in [("tenth", length // 10), ("all", length)]
+    }
+
+
 def start_up(workload: Workload) -> Row:
     qemu = workload.run(workload.isa, CACHE / "qemu" / QEMU[workload.isa], "-L", CACHE / f"sysroot-{workload.isa}")
     ours = workload.run(workload.isa, RESPARC, "run", *workload.options)
@@ -366,6 +383,7 @@ TABLES: dict[str, list[Callable[[Workload], Row]]] = {
     "warmups": [warmups],
     "sweep": [sweep],
     "interp": [interpretation],
+    "memory": [memory],
     "start": [start_up],
 }
 

@@ -36,8 +36,8 @@ impl Simulator for MissCounter {
 
 fn main() -> Result<(), Box<dyn std::error::Error>> {
     let arguments: Vec<_> = std::env::args_os().skip(1).collect();
-    let program = arguments.first().map_or(Ok(resparc::demo()), |path| Program::open(path.as_ref()))?;
-    let launch = Launch { arguments, repeatable: true, ..Launch::default() };
+    let program = arguments.first().map_or(Ok(resparc::demo()), Program::open)?;
+    let launch = Launch::repeatable().with_arguments(arguments);
     Simulation::new(program, launch).watch(&Options::default(), &mut MissCounter([None; _], 0), &mut ())?;
     Ok(())
 }

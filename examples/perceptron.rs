@@ -57,8 +57,8 @@ fn main() -> Result<(), Box<dyn Error>> {
     let arguments: Vec<OsString> = std::env::args_os().skip(1).collect();
     let perceptrons: Box<dyn Predictor> = Box::new(Perceptrons::default());
     for (name, predictor) in [("two-bit counters", None), ("perceptrons", Some(perceptrons))] {
-        let program = arguments.first().map_or(Ok(resparc::demo()), |path| Program::open(path.as_ref()))?;
-        let launch = Launch { arguments: arguments.clone(), repeatable: true, ..Launch::default() };
+        let program = arguments.first().map_or(Ok(resparc::demo()), Program::open)?;
+        let launch = Launch::repeatable().with_arguments(&arguments);
         let mut simulation = Simulation::new(program, launch);
         simulation.predictor = predictor;
         let outcome = simulation.time(&Options::default(), &Timing::default(), &mut ())?;

@@ -43,8 +43,8 @@ impl Simulator for WorkingSet {
 
 fn main() -> Result<(), Box<dyn std::error::Error>> {
     let arguments: Vec<_> = std::env::args_os().skip(1).collect();
-    let program = arguments.first().map_or(Ok(resparc::demo()), |path| Program::open(path.as_ref()))?;
-    let (launch, mut meter) = (Launch { arguments, repeatable: true, ..Launch::default() }, WorkingSet::default());
+    let program = arguments.first().map_or(Ok(resparc::demo()), Program::open)?;
+    let (launch, mut meter) = (Launch::repeatable().with_arguments(arguments), WorkingSet::default());
     Simulation::new(program, launch).watch(&Options::default(), &mut meter, &mut ())?;
     eprintln!("million instructions   pages read   written   executed");
     for (stretch, [read, written, executed]) in meter.stretches.iter().enumerate() {

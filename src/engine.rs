@@ -7,8 +7,9 @@ use serde::{Deserialize, Serialize};
 
 /// How instructions are executed. It changes the speed of a run, and nothing else.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[non_exhaustive]
 pub enum Engine {
-    /// Hot code is translated to host code.
+    /// Hot code is translated to host code. This is the default.
     Translator(Tiering),
     /// Everything is interpreted.
     Interpreter,

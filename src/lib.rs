@@ -1,48 +1,73 @@
 //! A fast SPARC Linux simulator with cycle-exact out-of-order timing.
 //!
+//! Open a [`Program`], say how to [`Launch`] it, and make a [`Simulation`] of the two. That can be [run](Simulation::run),
+//! [timed](Simulation::time) on a [`Machine`], or [watched](Simulation::watch) by a simulator of your own on
+//! [Active Memory](active). Each gives an [`Outcome`] with its [`Statistics`].
+//!
 //! ```
 //! use resparc::{Launch, Options, Simulation, Timing};
 //!
-//! let launch = Launch { repeatable: true, ..Launch::default() };
 //! let (mut options, mut timing) = (Options::default(), Timing::default());
 //! options.max_instructions = Some(100_000);
 //! timing.machine.set("l1d.size", 32 << 10)?;
 //!
-//! let outcome = Simulation::new(resparc::demo(), launch).time(&options, &timing, &mut ())?;
+//! let outcome = Simulation::new(resparc::demo(), Launch::repeatable()).time(&options, &timing, &mut ())?;
 //! assert_eq!(outcome.statistics.count("target.instructions"), Some(100_000));
 //! # Ok::<(), Box<dyn std::error::Error>>(())
 //! ```
+//!
+//! What this documentation shows keeps working in later releases. What it hides serves the `resparc` command, and may change.
+#![cfg_attr(doctest, doc = include_str!("../docs/library.md"))]
 
 pub mod active;
-pub mod cache;
+pub mod machine;
+
 mod container;
 mod conveyor;
 mod demo;
 mod engine;
+mod error;
 mod gdb;
-pub mod machine_file;
-pub mod parallel;
-pub mod profile;
-pub mod quantity;
+mod monitor;
+mod options;
+mod outcome;
 mod region;
-pub mod report;
+mod room;
 mod run;
 mod simulation;
-pub mod snapshot;
 mod statistics;
 mod table;
 mod text_file;
 mod timing;
+
+#[doc(hidden)]
+pub mod cache;
+#[doc(hidden)]
+pub mod draft;
+#[doc(hidden)]
+pub mod parallel;
+#[doc(hidden)]
+pub mod profile;
+#[doc(hidden)]
+pub mod profiler;
+#[doc(hidden)]
+pub mod quantity;
+#[doc(hidden)]
+pub mod report;
+#[doc(hidden)]
+pub mod snapshot;
+#[doc(hidden)]
 pub mod trace;
 
 pub use demo::demo;
 pub use engine::Engine;
-pub use region::Region;
-pub use resparc_runtime::linux::{Crash, Halt, Launch};
+pub use error::Error;
+pub use monitor::Monitor;
+pub use options::{Options, Pipeview, Region, Timing};
+pub use outcome::{Ending, Outcome};
+pub use resparc_runtime::linux::{Crash, Launch};
 pub use resparc_runtime::loader::{LoadError, Program};
 pub use resparc_translator::{HostError, Tiering};
-pub use resparc_uarch::machine::{Policy, PredictorKind, SettingError};
 pub use resparc_uarch::{Machine, Predictor};
-pub use simulation::{Ending, Error, Monitor, Options, Outcome, Simulation, Timing};
+pub use simulation::Simulation;
 pub use statistics::{Interval, Statistics};
-pub use timing::Pipeview;

@@ -10,6 +10,7 @@ use resparc_runtime::linux::{Exit, Halt, Process};
 use resparc_translator::{Instrument, Placement, Translator};
 
 use crate::engine::AnyEngine;
+use crate::quantity::format_size;
 use crate::region::Tracker;
 use crate::{Ending, Error, Monitor, Options, Outcome};
 
@@ -19,7 +20,7 @@ pub(crate) const SLICE: u64 = 1 << 20;
 /// An instrument that measures.
 pub(crate) trait Meter: Instrument {
     /// Is called whenever the guest is about to go on with it, after `measured` instructions. Returns after how many more
-    /// it must be called again, at the next end of a block.
+    /// it must be called again, at the next end of a block. A forked child never calls it.
     fn attend(&mut self, _process: &Process, _measured: u64) -> u64 {
         u64::MAX
     }
@@ -41,6 +42,8 @@ pub(crate) struct Run {
     pub measured: u64,
     /// Those that had retired before the run started, from a snapshot.
     pub first: u64,
+    /// Whether to tell the monitor if the guest has fewer addresses than usual.
+    pub mentions_room: bool,
     /// How often measuring has started.
     starts: u64,
     tracker: Option<Tracker>,
@@ -49,7 +52,8 @@ pub(crate) struct Run {
 
 impl Run {
     pub fn new(process: Process, started: Instant) -> Self {
-        Self { first: process.guest().instructions, process, measured: 0, starts: 0, tracker: None, started }
+        let first = process.guest().instructions;
+        Self { first, process, measured: 0, mentions_room: false, starts: 0, tracker: None, started }
     }
 
     /// Runs the program, with `engine` for the instructions that `options` select.
@@ -64,13 +68,14 @@ impl Run {
 
     /// Likewise, but it calls `attend` whenever the guest is about to go on, measured or not. That returns the count at which
     /// it must be called again, at the next end of a block.
-    pub fn measure_with<M: Meter>(
+    pub fn measure_with<M: Meter, E: From<Error>>(
         &mut self,
         engine: &mut AnyEngine<M>,
         options: &Options,
         monitor: &mut dyn Monitor,
-        attend: &mut dyn FnMut(&mut Process) -> Result<u64, Error>,
-    ) -> Result<Ending, Error> {
+        attend: &mut dyn FnMut(&mut Process) -> Result<u64, E>,
+    ) -> Result<Ending, E> {
+        self.mention_room(monitor);
         self.tracker = options.region.as_ref().map(|region| Tracker::new(region, &self.process)).transpose()?;
         let (mut untimed, mut was_measuring, mut next_progress) = (None, false, self.first + SLICE);
         let skip = self.first.saturating_add(options.skip);
@@ -97,7 +102,7 @@ impl Run {
                 }
                 let untimed = match &mut untimed {
                     Some(untimed) => untimed,
-                    None => untimed.insert(AnyEngine::new(options.engine, ())?),
+                    None => untimed.insert(AnyEngine::new(options.engine, ()).map_err(Error::from)?),
                 };
                 let horizon = Horizon { pause: next_call, stop: if is_skipping { skip } else { u64::MAX } };
                 self.advance(untimed, horizon, switches).0
@@ -106,9 +111,9 @@ impl Run {
                 Some(exit) => break self.ending(exit),
                 None if let Some(halt) = self.process.take_halt() => match halt {
                     Halt::EndOfLog => break Ending::EndOfSnapshot,
-                    _ => return Err(halt.into()),
+                    _ => return Err(Error::from(halt).into()),
                 },
-                None if self.process.is_child() => return self.finish_child(engine, options),
+                None if self.process.is_child() => return Ok(self.finish_child(engine, options)?),
                 // A guest that makes no progress is waiting, and may do so for ever.
                 None if self.instructions() >= next_progress || self.instructions() == now => {
                     if engine.instrument().has_failed() || monitor.progress(self.instructions() - self.first).is_break()
@@ -157,6 +162,16 @@ impl Run {
             has_forked: self.process.has_forked(),
             is_child: self.process.is_child(),
             ..outcome
+        }
+    }
+
+    fn mention_room(&self, monitor: &mut dyn Monitor) {
+        let memory = &self.process.guest().memory;
+        if self.mentions_room && memory.size() < memory.width().memory_size() {
+            let size = format_size(memory.size());
+            monitor.notice(&format!(
+                "`ulimit -v` leaves the guest {size} of addresses; -R {size} repeats this run elsewhere"
+            ));
         }
     }
 

@@ -39,13 +39,15 @@ impl Table {
 impl fmt::Display for Table {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let columns = self.rows[0].len();
-        let width = |column: usize| self.rows.iter().map(|row| row[column].len()).max().unwrap_or(0);
+        let width = |column: usize| self.rows.iter().map(|row| row[column].chars().count()).max().unwrap_or(0);
         let widths: Vec<_> = (0..columns).map(width).collect();
         for row in &self.rows {
+            // The formatter's own padding panics beyond 65,535.
+            let gap = |cell: &str, width: usize| " ".repeat(width - cell.chars().count());
             let pad = |(column, (cell, &width)): (usize, (&String, &usize))| match column == self.labels {
                 true if column + 1 == columns => cell.clone(),
-                true => format!("{cell:<width$}"),
-                false => format!("{cell:>width$}"),
+                true => cell.clone() + &gap(cell, width),
+                false => gap(cell, width) + cell,
             };
             writeln!(f, "{}", row.iter().zip(&widths).enumerate().map(pad).collect::<Vec<_>>().join("  ").trim_end())?;
         }

@@ -13,8 +13,8 @@ fn alternating() -> Simulation {
     let text = ".global _start; _start: mov 3000, %g1
         1: btst 1, %g1; be 2f; nop; 2: deccc %g1; bne 1b; nop
         mov 1, %g1; clr %o0; ta 0x6d";
-    let program = Program::open(&Source::new("alternating.S", text).build(Isa::V9)).unwrap();
-    Simulation::new(program, Launch { repeatable: true, ..Launch::default() })
+    let program = Program::open(Source::new("alternating.S", text).build(Isa::V9)).unwrap();
+    Simulation::new(program, Launch::repeatable())
 }
 
 fn time_with(predictor: impl Predictor + 'static, engine: Engine) -> Statistics {

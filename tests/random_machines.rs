@@ -5,11 +5,13 @@
 
 mod support;
 
-use std::cell::Cell;
+use std::sync::atomic::{AtomicU32, Ordering};
+use std::thread;
 
 use proptest::prelude::*;
 use proptest::test_runner::{RngSeed, TestRunner};
-use resparc::{Machine, PredictorKind, machine_file};
+use resparc::Machine;
+use resparc::machine::{self, PredictorKind};
 use resparc_generator::{Isa, Recipe};
 use resparc_uarch::machine::{Setting, Value, Values};
 use support::{Scratch, count, measure};
@@ -47,7 +49,7 @@ fn machines() -> impl Strategy<Value = Machine> {
     let base = prop::sample::select(&["fastsim", "fastsim", "ultra", "wide"][..]);
     (base, Setting::all().map(value).collect::<Vec<_>>(), prop::bool::weighted(0.3)).prop_map(
         |(base, values, scouts)| {
-            let mut machine = machine_file::load(base.as_ref(), &[]).unwrap();
+            let mut machine = machine::load(base, &[]).unwrap();
             for (setting, value) in Setting::all().zip(values) {
                 match value {
                     Some(Value::Number(number)) => machine.set(setting.key, number.into()).unwrap(),
@@ -79,21 +81,21 @@ fn fit_together(Machine { l1i, l1d, l2, tage, .. }: &mut Machine) {
 #[test]
 fn replay_compiled_replay_and_the_detailed_model_agree() {
     let cases = std::env::var("RESPARC_SEEDS").map_or(40, |cases| cases.parse().unwrap());
-    let config = ProptestConfig {
-        cases,
+    let config = |seed| ProptestConfig {
+        cases: u32::div_ceil(cases, 2),
         max_shrink_time: 30_000,
-        rng_seed: RngSeed::Fixed(1),
+        rng_seed: RngSeed::Fixed(seed),
         failure_persistence: None,
         ..ProptestConfig::default()
     };
-    let [replaying, compiling, scouting, flushing] = [0; 4].map(Cell::new);
-    let tally = |cases: &Cell<u32>, happened: bool| cases.set(cases.get() + u32::from(happened));
+    let [replaying, compiling, scouting, flushing] = [0; 4].map(AtomicU32::new);
+    let tally = |cases: &AtomicU32, happened: bool| cases.fetch_add(happened.into(), Ordering::Relaxed);
 
-    let inputs = (prop::sample::select(&Isa::ALL[..]), any::<u64>(), machines(), 1..5000u32);
-    let outcome = TestRunner::new(config).run(&inputs, |(isa, seed, machine, interval)| {
+    let inputs = || (prop::sample::select(&Isa::ALL[..]), any::<u64>(), machines(), 1..5000u32);
+    let check = |(isa, seed, machine, interval): (Isa, u64, Machine, u32)| {
         let scratch = Scratch::new();
         let program = scratch.write("random", Recipe { rounds: 100, ..Recipe::new(isa) }.from_seed(seed).elf());
-        let machine = scratch.write("machine.toml", machine_file::to_toml(&machine));
+        let machine = scratch.write("machine.toml", machine::to_toml(&machine));
         let time = |way: &[&str]| measure("time", &[way, &["--machine", machine.to_str().unwrap()]].concat(), &program);
 
         let [(plain, detailed), fast @ ..] = [DETAILED, REPLAY, COMPILED, CRAMPED, FORGETFUL, TRANSLATED].map(time);
@@ -121,11 +123,15 @@ fn replay_compiled_replay_and_the_detailed_model_agree() {
         tally(&scouting, count(compiled, "/host/translator/scouts") > 0);
         tally(&flushing, count(cramped, "/host/memo/flushes") > 0);
         Ok(())
+    };
+    thread::scope(|scope| {
+        for seed in [1, 2] {
+            scope.spawn(move || TestRunner::new(config(seed)).run(&inputs(), check).unwrap());
+        }
     });
-    outcome.unwrap();
 
     // Each way must really have been another way, in many of the cases.
     let tallies @ [replaying, compiling, scouting, flushing] =
-        [replaying, compiling, scouting, flushing].map(Cell::into_inner);
+        [replaying, compiling, scouting, flushing].map(AtomicU32::into_inner);
     assert!(replaying.min(compiling) > cases / 2 && scouting.min(flushing) > cases / 10, "{tallies:?}");
 }

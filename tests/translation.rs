@@ -27,15 +27,16 @@ fn rare_events_in_hot_loops_are_exact() {
 fn flushing_translated_code_changes_nothing() {
     let path = Source::file("workload.cc").build(Isa::V9);
     let time = |engine| {
-        let simulation =
-            Simulation::new(Program::open(&path).unwrap(), Launch { repeatable: true, ..Launch::default() });
+        let simulation = Simulation::new(Program::open(&path).unwrap(), Launch::repeatable());
         let mut options = Options::default();
         (options.engine, options.max_instructions) = (engine, Some(1_500_000));
         let outcome = simulation.time(&options, &Timing::default(), &mut ()).unwrap();
         assert_eq!(outcome.ending, Ending::Limit);
         outcome.statistics
     };
-    let cramped = time(Engine::Translator(Tiering { threshold: 2, in_background: false, capacity: 0 }));
+    let mut tiering = Tiering::synchronous(2);
+    tiering.capacity = 0;
+    let cramped = time(Engine::Translator(tiering));
     assert!(cramped.count("host.translator.flushes").unwrap() > 0);
     assert_eq!(cramped.count("target.cycles"), time(Engine::Interpreter).count("target.cycles"));
 }

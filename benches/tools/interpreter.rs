@@ -3,7 +3,6 @@
 //! Usage: `interpreter full|no-signatures|no-stepping|count PROGRAM [ARGS]`
 
 use std::error::Error;
-use std::path::Path;
 
 use resparc_runtime::code::Block;
 use resparc_runtime::interpreter::{self, Interpreter};
@@ -52,8 +51,8 @@ impl Observer for Lookups {
 fn main() -> Result<(), Box<dyn Error>> {
     let words: Vec<_> = std::env::args_os().collect();
     let [_, mode, program, ..] = words.as_slice() else { return Err("expected a mode and a program".into()) };
-    let launch = Launch { arguments: words[2..].to_vec(), repeatable: true, ..Launch::default() };
-    let mut process = Process::new(Program::open(Path::new(program))?, launch)?;
+    let launch = Launch::repeatable().with_arguments(&words[2..]);
+    let mut process = Process::new(Program::open(program)?, launch)?;
     process.guest_mut().memory.keeps_signatures = mode != "no-signatures";
     match mode.to_str() {
         Some("full" | "no-signatures") => _ = process.run(&mut Interpreter::<()>::default(), HORIZON),

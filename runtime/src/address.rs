@@ -76,8 +76,8 @@ pub enum Width {
 }
 
 impl Width {
-    /// The size of a process's address space: 4 GiB, or 1 TiB.
-    pub fn memory_size(self) -> u64 {
+    /// The full size of a process's address space: 4 GiB, or 1 TiB.
+    pub const fn memory_size(self) -> u64 {
         match self {
             Self::Bits32 => 1 << 32,
             Self::Bits64 => 1 << 40,

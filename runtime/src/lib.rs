@@ -9,6 +9,7 @@ mod guest;
 pub mod ieee;
 pub mod interpreter;
 pub mod isa;
+mod legacy;
 pub mod linux;
 pub mod loader;
 pub mod memory;
@@ -19,6 +20,7 @@ pub mod vis;
 
 pub use address::{Address, Width};
 pub use guest::{Engine, Guest, Horizon, Resumption};
+pub use legacy::Legacy;
 pub use observer::{Burst, Observer};
 pub use speculation::Speculation;
 pub use trap::Trap;

@@ -5,7 +5,7 @@ use lru::LruCache;
 use resparc_uarch::Dice;
 use rustc_hash::FxBuildHasher;
 
-use super::level::Change;
+use super::sets::Change;
 use super::{Cache, Policy};
 
 /// About where a hash table becomes faster than a search that misses.

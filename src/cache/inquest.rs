@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use lru::LruCache;
-use rustc_hash::{FxBuildHasher, FxHashMap, FxHashSet};
+use rustc_hash::{FxBuildHasher, FxHashMap};
 
 use super::request::Request;
 use super::{Cache, CacheStatistics, Causes, Culprit, Study};
@@ -22,8 +22,8 @@ pub(super) struct Inquest {
 
 /// The two caches that a miss is judged by. Both allocate as the real one does.
 struct Shadows {
-    /// One of unlimited size.
-    infinite: FxHashSet<u64>,
+    /// One of unlimited size, with a word for each 64 lines.
+    infinite: FxHashMap<u64, u64>,
     /// A fully associative LRU cache, of `lines` lines.
     associative: LruCache<u64, (), FxBuildHasher>,
     lines: usize,
@@ -34,7 +34,7 @@ impl Inquest {
     /// None, if `study` asks for nothing that needs one.
     pub fn new(cache: &Cache, study: &Study) -> Option<Self> {
         let shadows = study.causes.then(|| Shadows {
-            infinite: FxHashSet::default(),
+            infinite: FxHashMap::default(),
             associative: LruCache::unbounded_with_hasher(FxBuildHasher),
             lines: cache.lines() as usize,
             causes: Causes::default(),
@@ -48,7 +48,7 @@ impl Inquest {
         })
     }
 
-    /// Learns of an access to `line`. To tell causes it must learn of each one, hit or miss.
+    /// Learns of an access to the `line` of this number. To tell causes it must learn of each one, hit or miss.
     #[inline(never)]
     pub fn witness(&mut self, line: u64, allocates: bool, missed: bool, cause: &Request) {
         if let Some(shadows) = &mut self.shadows {
@@ -99,9 +99,11 @@ impl Shadows {
             self.causes.conflict += u64::from(missed);
             return;
         }
-        let is_new = if allocates { self.infinite.insert(line) } else { !self.infinite.contains(&line) };
+        let (word, bit) = (self.infinite.entry(line / 64).or_default(), 1 << (line % 64));
+        let is_new = *word & bit == 0;
         *if is_new { &mut self.causes.compulsory } else { &mut self.causes.capacity } += u64::from(missed);
         if allocates {
+            *word |= bit;
             if self.associative.len() == self.lines {
                 self.associative.pop_lru();
             }

@@ -5,7 +5,7 @@ use resparc_uarch::Dice;
 use super::index::Index;
 use super::inquest::Inquest;
 use super::request::{Marks, Request};
-use super::sets::{DIRTY, Sets, VALID};
+use super::sets::{Change, DIRTY, Sets, VALID};
 use super::{Cache, Policy};
 
 pub(super) struct Level {
@@ -21,17 +21,6 @@ pub(super) struct Level {
     pub misses: u64,
     pub writebacks: u64,
     pub inquest: Option<Box<Inquest>>,
-}
-
-/// What an access has done to its set, in words of lines. 0 is none.
-#[derive(Default)]
-pub(super) struct Change {
-    pub was_there: bool,
-    /// Its own, as it is now.
-    pub line: u64,
-    pub victim: u64,
-    /// The one whose references need the handler again.
-    pub disturbed: u64,
 }
 
 /// What an access means to the others.
@@ -79,7 +68,7 @@ impl Level {
         self.misses += u64::from(missed);
         self.writebacks += u64::from(victim & DIRTY != 0);
         if let Some(inquest) = &mut self.inquest {
-            inquest.witness(word, allocates, missed, cause);
+            inquest.witness(address >> self.sets.line().trailing_zeros(), allocates, missed, cause);
         }
         Effect {
             missed,

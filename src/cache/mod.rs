@@ -20,16 +20,16 @@ mod simulator;
 mod spec;
 mod stack;
 
-use relay::Relay;
-use simulator::Caches;
+pub(crate) use relay::Relay;
+pub(crate) use simulator::Caches;
 use spec::MAX_CACHES;
 pub use spec::{Cache, CacheError, Role};
 pub(crate) use spec::{format_line, policy_name};
 
-use crate::active::Simulator;
-use crate::{Error, Monitor, Options, Outcome, Policy, Simulation};
+use crate::machine::Policy;
 
-/// The most lines in all the caches of a study. Each takes eight bytes of the host.
+/// The most lines in all the caches of a study. Each takes eight bytes of the host. A cache with very many ways, or
+/// whose misses have causes, also has hash tables that grow with the lines that the guest touches.
 const MAX_LINES: u64 = 1 << 28;
 
 /// The caches to simulate, and what to find out about them.
@@ -99,40 +99,13 @@ pub struct Culprit {
     pub misses: u64,
 }
 
-impl Simulation {
-    /// Runs the program on the caches of `study`, for [`Statistics::caches`](crate::Statistics::caches).
-    pub fn cache(self, options: &Options, study: &Study, monitor: &mut dyn Monitor) -> Result<Outcome, Error> {
-        study.check()?;
-        let caches = Caches::new(study);
-        if caches.suit_relay() {
-            self.study(options, Relay::new(caches, options.engine), monitor, Relay::finish)
-        } else {
-            self.study(options, caches, monitor, |mut caches| caches.finish())
-        }
-    }
-
-    fn study<S: Simulator>(
-        self,
-        options: &Options,
-        mut simulator: S,
-        monitor: &mut dyn Monitor,
-        finish: fn(S) -> Vec<CacheStatistics>,
-    ) -> Result<Outcome, Error> {
-        let mut outcome = self.watch(options, &mut simulator, monitor)?;
-        if let Some(watched) = outcome.statistics.watched.as_mut().filter(|_| !outcome.is_child) {
-            watched.caches = finish(simulator);
-        }
-        Ok(outcome)
-    }
-}
-
 impl Study {
     /// A study of the misses alone.
     pub fn new(caches: Vec<Cache>) -> Self {
         Self { caches, ..Self::default() }
     }
 
-    fn check(&self) -> Result<(), CacheError> {
+    pub(crate) fn check(&self) -> Result<(), CacheError> {
         let refuse = |cause: String| Err(CacheError(cause));
         let leaders = [Role::Data, Role::Instruction].map(|role| self.leader(role).map(|index| &self.caches[index]));
         for second in self.second_level() {

@@ -9,7 +9,7 @@ use crate::conveyor::{Consumer, Conveyor};
 
 const BATCH_LENGTH: usize = 1 << 15;
 
-pub(super) struct Relay {
+pub(crate) struct Relay {
     block_size: u64,
     filter: Option<Filter>,
     caches: Conveyor<Caches>,

@@ -60,3 +60,14 @@ impl Sets {
         }
     }
 }
+
+/// What an access has done to its set, in words of lines. 0 is none.
+#[derive(Default)]
+pub(super) struct Change {
+    pub was_there: bool,
+    /// Its own, as it is now.
+    pub line: u64,
+    pub victim: u64,
+    /// The one whose references need the handler again.
+    pub disturbed: u64,
+}

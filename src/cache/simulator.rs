@@ -25,7 +25,7 @@ const FETCH: u8 = 1 << Kind::Fetch as u8;
 /// The most blocks in a line for which it pays to keep their states. Beyond that, each reference calls the handler.
 const MAX_BLOCKS: u64 = 256;
 
-pub(super) struct Caches {
+pub(crate) struct Caches {
     study: Study,
     block_size: u64,
     filter: Option<Filter>,
@@ -104,7 +104,7 @@ impl Caches {
     }
 
     #[inline(always)]
-    pub fn attend(&mut self, request: &Request, states: &mut impl Marks) {
+    pub(super) fn attend(&mut self, request: &Request, states: &mut impl Marks) {
         let side = &mut self.sides[usize::from(request.kind == Kind::Fetch)];
         match (&mut side.lone, request.kind) {
             (Some(stack), _) => _ = stack.touch(request.block),

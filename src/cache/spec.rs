@@ -2,8 +2,9 @@
 
 use std::fmt;
 
+use crate::Machine;
+use crate::machine::{Policy, SettingError};
 use crate::quantity::{format_size, parse_count, parse_size};
-use crate::{Machine, Policy};
 
 /// The most caches in one study.
 pub(super) const MAX_CACHES: usize = 1024;
@@ -57,7 +58,7 @@ impl Cache {
     }
 
     /// The caches of a machine, and its TLBs if it has any. Its data cache writes through.
-    pub fn of_machine(machine: &Machine) -> Result<Vec<Self>, crate::SettingError> {
+    pub fn of_machine(machine: &Machine) -> Result<Vec<Self>, SettingError> {
         machine.validate()?;
         let Machine { l1i, l1d, l2, itlb, dtlb, .. } = machine;
         let tlb = |role, entries: u32, page| (role, u64::from(entries) * u64::from(page), entries, page, Policy::Lru);
@@ -281,7 +282,7 @@ mod tests {
 
     #[test]
     fn a_machine_gives_specifications_that_read_back() {
-        let caches = Cache::of_machine(&crate::machine_file::load("wide".as_ref(), &[]).unwrap()).unwrap();
+        let caches = Cache::of_machine(&crate::machine::load("wide", &[]).unwrap()).unwrap();
         assert_eq!(caches.len(), 5);
         for cache in caches {
             assert_eq!(Cache::parse(cache.role, &cache.spec), Ok(vec![cache]));

@@ -1,23 +1,18 @@
-//! The command line's grammar.
+//! The command line's grammar: the commands, and which options each has.
 
-use std::error::Error;
 use std::ffi::OsString;
-use std::num::NonZeroU64;
 use std::path::PathBuf;
 
-use clap::builder::NonEmptyStringValueParser;
-use clap::{ArgGroup, Args, CommandFactory, FromArgMatches, Parser, Subcommand, ValueEnum};
-use resparc::machine_file;
-use resparc::quantity::{parse_count, parse_size};
+use clap::{CommandFactory, FromArgMatches, Parser, Subcommand};
+use resparc::machine;
+use resparc::quantity::parse_count;
 
 use super::caches::Caches;
 use super::manual;
+use super::options::{Guest, Measurement, Model, Simulator, hidden};
 use super::parallel::{ResultFiles, Workers};
 use super::profile::Views;
 use super::trace::Tracing;
-
-/// A view of the pipeline is held in memory until the run ends.
-const MAX_VIEW_LENGTH: u64 = 1_000_000;
 
 /// Runs SPARC Linux programs, and tells what they would cost on an out-of-order processor.
 #[derive(Debug, Parser)]
@@ -153,7 +148,7 @@ pub enum Command {
     /// Print every setting of a machine, as commented TOML
     Machine {
         /// A built-in machine (fastsim, ultra or wide), or a machine file
-        #[arg(value_name = "NAME|FILE", default_value = machine_file::DEFAULT)]
+        #[arg(value_name = "NAME|FILE", default_value = machine::DEFAULT)]
         machine: PathBuf,
         /// Change a setting, such as l1d.size=32KiB
         #[arg(long = "set", value_name = "KEY=VALUE")]
@@ -166,119 +161,6 @@ pub enum Command {
     },
     /// Print the man page, in roff
     Man,
-}
-
-#[derive(Debug, Args)]
-pub struct Simulator {
-    /// Write the statistics to FILE, as JSON
-    #[arg(long, value_name = "FILE")]
-    pub stats: Option<PathBuf>,
-    /// How to execute instructions; it changes no result
-    #[arg(long, value_enum, default_value_t = Engine::Jit)]
-    pub engine: Engine,
-    /// Translate a block once it has run N times, and wait for that; for testing the translator
-    #[arg(long, value_name = "N")]
-    pub translate_after: Option<u16>,
-    /// Name the translated code for `perf`, in /tmp/perf-PID.map
-    #[arg(long)]
-    pub perf_map: bool,
-}
-
-#[derive(Clone, Copy, Debug, ValueEnum)]
-pub enum Engine {
-    /// Translate hot code to host code
-    Jit,
-    /// Interpret everything
-    Interp,
-}
-
-#[derive(Debug, Default, Args)]
-#[command(group = ArgGroup::new("record").args(["stats", "html"]).multiple(true))]
-pub struct Measurement {
-    /// Write the statistics to FILE, as a self-contained web page
-    #[arg(long, value_name = "FILE")]
-    pub html: Option<PathBuf>,
-    #[command(flatten)]
-    pub stretch: Stretch,
-    /// Measure only from each call of this function to its return
-    #[arg(long, value_name = "NAME", value_parser = NonEmptyStringValueParser::new())]
-    pub function: Option<String>,
-    /// Measure only between RESPARC_START() and RESPARC_STOP() of resparc.h
-    #[arg(long, conflicts_with = "function")]
-    pub markers: bool,
-}
-
-#[derive(Debug, Default, Args)]
-pub struct Stretch {
-    /// Run N instructions unmeasured first; N may be written 200M or 1e9
-    #[arg(long, value_name = "N", value_parser = parse_count, default_value = "0", hide_default_value = true)]
-    pub skip: u64,
-    /// Stop after exactly N measured instructions
-    #[arg(long, value_name = "N", value_parser = parse_count)]
-    pub max_instructions: Option<u64>,
-}
-
-#[derive(Debug, Args)]
-#[command(next_help_heading = "Timing")]
-pub struct Model {
-    /// A built-in machine (fastsim, ultra or wide), or a machine file
-    #[arg(long, value_name = "NAME|FILE", default_value = machine_file::DEFAULT)]
-    pub machine: PathBuf,
-    /// Change a setting, such as l1d.size=32KiB; `resparc machine` lists them
-    #[arg(long = "set", value_name = "KEY=VALUE")]
-    pub settings: Vec<String>,
-    /// Simulate every cycle in detail; it changes no result
-    #[arg(long)]
-    pub no_memo: bool,
-    /// Flush the action cache when it reaches SIZE
-    #[arg(long, value_name = "SIZE", value_parser = parse_size, default_value = "1GiB")]
-    pub memo_limit: u64,
-    /// Add the statistics of each N instructions to the files of --stats and --html
-    #[arg(long, value_name = "N", value_parser = parse_positive, requires = "record")]
-    pub interval: Option<NonZeroU64>,
-    /// Write what the pipeline does to FILE, as a log for the Konata viewer
-    #[arg(long, value_name = "FILE")]
-    pub pipeview: Option<PathBuf>,
-    /// Start that log after N measured instructions [default: 0]
-    #[arg(long, value_name = "N", value_parser = parse_count, requires = "pipeview")]
-    pub pipeview_start: Option<u64>,
-    /// End it after N instructions, not counting wrong paths [default: 10k]
-    #[arg(long, value_name = "N", value_parser = parse_view_length, requires = "pipeview")]
-    pub pipeview_length: Option<u64>,
-}
-
-#[derive(Debug, Args)]
-#[command(next_help_heading = "Guest")]
-pub struct Guest {
-    /// Look for the loader and other absolute paths under DIR first
-    #[arg(short = 'L', value_name = "DIR", env = "QEMU_LD_PREFIX")]
-    pub sysroot: Option<OsString>,
-    /// Set environment variables, separated by commas
-    #[arg(short = 'E', value_name = "VAR=VALUE")]
-    pub set: Vec<OsString>,
-    /// Remove environment variables, separated by commas
-    #[arg(short = 'U', value_name = "VAR")]
-    pub unset: Vec<OsString>,
-    /// Pass NAME as argv[0]
-    #[arg(short = '0', value_name = "NAME", allow_hyphen_values = true)]
-    pub name: Option<OsString>,
-    /// The size of the stack
-    #[arg(short = 's', value_name = "SIZE", value_parser = parse_size)]
-    pub stack_size: Option<u64>,
-    /// Print each system call and signal
-    #[arg(long)]
-    pub strace: bool,
-    /// Go on from a snapshot, in place of PROGRAM
-    #[arg(long, value_name = "SNAPSHOT", conflicts_with_all = ["command", "set", "unset", "name", "stack_size", "strace"])]
-    pub from: Option<PathBuf>,
-    /// A SPARC Linux program, and its arguments
-    #[arg(
-        value_name = "PROGRAM",
-        required_unless_present = "from",
-        trailing_var_arg = true,
-        help_heading = "Arguments"
-    )]
-    pub command: Vec<OsString>,
 }
 
 impl Arguments {
@@ -304,20 +186,6 @@ impl Arguments {
         respell_options(command, rest);
         Self::from_arg_matches(&grammar.try_get_matches_from(words)?)
     }
-}
-
-/// For an option that a command shares with others, but refuses.
-pub fn hidden(option: clap::Arg) -> clap::Arg {
-    option.hide(true)
-}
-
-pub fn parse_positive(text: &str) -> Result<NonZeroU64, Box<dyn Error + Send + Sync>> {
-    Ok(NonZeroU64::new(parse_count(text)?).ok_or("it must be at least 1")?)
-}
-
-fn parse_view_length(text: &str) -> Result<u64, Box<dyn Error + Send + Sync>> {
-    let length = Some(parse_count(text)?).filter(|length| (1..=MAX_VIEW_LENGTH).contains(length));
-    Ok(length.ok_or(format!("it must be from 1 to {MAX_VIEW_LENGTH}"))?)
 }
 
 /// Turns `-strace` into `--strace`, among the words before PROGRAM.

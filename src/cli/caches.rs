@@ -1,11 +1,11 @@
 //! The options of `resparc cache`.
 
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 use clap::{Args, ValueEnum};
 use resparc::cache::{Cache, Role, Study};
 use resparc::quantity::parse_count;
-use resparc::{Error, Machine, active, machine_file};
+use resparc::{Error, Machine, active, machine};
 
 use super::failure::Failure;
 
@@ -71,7 +71,12 @@ enum Lookup {
 
 impl Caches {
     pub fn machine(&self) -> Result<Machine, Failure> {
-        Ok(machine_file::load(self.machine.as_deref().unwrap_or(machine_file::DEFAULT.as_ref()), &self.settings)?)
+        Ok(machine::load(self.machine_name(), &self.settings)?)
+    }
+
+    /// The name or the file of the machine.
+    pub fn machine_name(&self) -> &Path {
+        self.machine.as_deref().unwrap_or(machine::DEFAULT.as_ref())
     }
 
     pub fn study(&self, machine: &Machine) -> Result<Study, Failure> {

@@ -10,7 +10,7 @@ pub fn end_as(ending: &Ending) -> ExitCode {
     match ending {
         Ending::Exited(status) => ExitCode::from(*status),
         Ending::Killed(crash, function) => {
-            let signal = crash.signal.host_number();
+            let signal = crash.signal();
             // These are requests to stop, not crashes.
             if ![libc::SIGHUP, libc::SIGINT, libc::SIGKILL, libc::SIGPIPE, libc::SIGTERM].contains(&signal) {
                 let place = function.as_ref().map(|name| format!(" in {}", name.escape_debug())).unwrap_or_default();

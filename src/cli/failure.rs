@@ -4,7 +4,7 @@ use std::io;
 use std::path::PathBuf;
 
 use resparc::Error;
-use resparc::machine_file::MachineError;
+use resparc::machine::MachineError;
 use resparc::parallel::{SpreadError, SweepError};
 use resparc::profile::AnnotationError;
 use resparc::report::ReportError;
@@ -39,8 +39,9 @@ impl Failure {
     /// As a shell or `env` would report it, so that it is told apart from the guest's own status.
     pub fn status(&self) -> u8 {
         match self {
-            Self::Simulation(Error::Load(error)) if error.is_not_found() => 127,
-            Self::Simulation(Error::Load(_)) => 126,
+            Self::Simulation(Error::Load(error)) | Self::Spread(SpreadError::Run(Error::Load(error))) => {
+                if error.is_not_found() { 127 } else { 126 }
+            }
             _ => 125,
         }
     }

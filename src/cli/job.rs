@@ -4,16 +4,15 @@ use std::net::TcpListener;
 use std::path::{Path, PathBuf};
 use std::process::ExitCode;
 
-use resparc::active::Lookup;
 use resparc::cache::Study;
-use resparc::machine_file::{self, MachineError};
 use resparc::trace::{Resurrection, Trace};
-use resparc::{Ending, Engine, Options, Pipeview, Region, Simulation, Tiering, Timing};
+use resparc::{Ending, Simulation};
 
-use super::arguments::{self, Measurement, Model, Simulator};
+use super::caches::Caches;
 use super::ending::end_as;
 use super::failure::Failure;
-use super::measuring::measure;
+use super::measuring::{measure, summarize};
+use super::options::{Measurement, Simulator, Timed, options};
 use super::output::{Output, Outputs, Spool};
 use super::profile::Views;
 use super::{launch, report, say};
@@ -24,45 +23,18 @@ pub enum Job<'a> {
     Debug(Simulation, TcpListener),
     Demo(&'a Timed),
     Time(Simulation, &'a Timed),
-    Cache(Simulation, &'a Study, Lookup),
+    Cache(Simulation, &'a Study, &'a Caches),
     Profile(Simulation, &'a Views, Option<&'a Timed>),
     Record(Simulation, &'a Path),
     Save(Simulation, &'a Path),
     TimeTrace(&'a Path, &'a Resurrection, &'a Timed),
 }
 
-/// What the options of the timing model ask for.
-pub struct Timed {
-    pub timing: Timing,
-    pub pipeview: Option<PathBuf>,
-}
-
-impl Model {
-    pub fn timed(&self) -> Result<Timed, MachineError> {
-        let mut timing = self.timing();
-        timing.machine = machine_file::load(&self.machine, &self.settings)?;
-        Ok(Timed { timing, pipeview: self.pipeview.clone() })
-    }
-
-    /// All but the machine.
-    pub fn timing(&self) -> Timing {
-        let mut timing = Timing::default();
-        timing.memo_limit = (!self.no_memo).then_some(self.memo_limit);
-        timing.interval = self.interval;
-        timing.pipeview = self.pipeview.is_some().then(|| {
-            let usual = Pipeview::default();
-            Pipeview {
-                start: self.pipeview_start.unwrap_or(usual.start),
-                length: self.pipeview_length.unwrap_or(usual.length),
-            }
-        });
-        timing
-    }
-}
-
 pub fn simulate(simulator: &Simulator, measurement: &Measurement, job: Job<'_>) -> Result<ExitCode, Failure> {
     let (timed, (title, mut outputs)) = (job.timed(), job.subject());
     let timing = timed.map(|timed| &timed.timing);
+    outputs.spare_machines(job.machine());
+    let is_measured = !matches!(job, Job::Run(_) | Job::Debug(..));
     let stats = outputs.prepare(simulator.stats.as_deref())?;
     let html = outputs.prepare(measurement.html.as_deref())?;
     let pipeview = outputs.prepare(timed.and_then(|timed| timed.pipeview.as_deref()))?;
@@ -78,34 +50,33 @@ pub fn simulate(simulator: &Simulator, measurement: &Measurement, job: Job<'_>) 
     let outcome = match job {
         Job::Run(simulation) => simulation.run(&options, &mut ())?,
         Job::Debug(simulation, listener) => simulation.debug(listener, &options)?,
-        Job::Demo(timed) => {
-            measure(&options, timing, |progress| launch::demo().time(&options, &timed.timing, progress))?
-        }
+        Job::Demo(timed) => measure(&options, |progress| launch::demo().time(&options, &timed.timing, progress))?,
         Job::Time(simulation, timed) => {
-            measure(&options, timing, |progress| simulation.time(&options, &timed.timing, progress))?
+            measure(&options, |progress| simulation.time(&options, &timed.timing, progress))?
         }
-        Job::Cache(simulation, study, lookup) => {
-            options.lookup = lookup;
-            measure(&options, None, |progress| simulation.cache(&options, study, progress))?
+        Job::Cache(simulation, study, caches) => {
+            options.lookup = caches.lookup();
+            measure(&options, |progress| simulation.cache(&options, study, progress))?
         }
         Job::Profile(simulation, ..) => {
             let mut profiling = files.as_mut().map(|files| files.profiling()).unwrap_or_default();
             profiling.timing = timing;
-            measure(&options, timing, |progress| simulation.profile(&options, profiling, progress))?
+            measure(&options, |progress| simulation.profile(&options, profiling, progress))?
         }
         Job::Record(simulation, path) => {
             let Spool { file, .. } = spool.insert(own_spool(&mut outputs, path, spooled)?);
-            measure(&options, None, |progress| simulation.record(&options, file, progress))?
+            measure(&options, |progress| simulation.record(&options, file, progress))?
         }
         Job::Save(simulation, path) => {
             let Spool { file, .. } = spool.insert(own_spool(&mut outputs, path, spooled)?);
             let file = file.try_clone().map_err(|cause| Failure::Output { path: path.into(), cause })?;
-            measure(&options, None, |progress| simulation.save(&options, file, progress))?
+            measure(&options, |progress| simulation.save(&options, file, progress))?
         }
-        Job::TimeTrace(path, resurrection, timed) => measure(&options, timing, |progress| {
-            Trace::open(path)?.time(&options, &timed.timing, resurrection, progress)
-        })?,
+        Job::TimeTrace(path, resurrection, timed) => {
+            measure(&options, |progress| Trace::open(path)?.time(&options, &timed.timing, resurrection, progress))?
+        }
     };
+    let summary = (is_measured && !outcome.is_child).then(|| summarize(&outcome, &options, timing));
     if spool.take_if(|_| outcome.ending == Ending::Interrupted).is_some() {
         say(format_args!("the {spooled} was not finished, and replaces no file"));
     }
@@ -119,6 +90,7 @@ pub fn simulate(simulator: &Simulator, measurement: &Measurement, job: Job<'_>) 
             pipeview.zip(outcome.pipeview).map(|(file, text)| file.write(&text)),
             perf_map.zip(outcome.perf_map).map(|(file, text)| file.write(&text)),
             files.zip(statistics.profile()).map(|(files, profile)| files.show(profile)),
+            summary,
         ];
         written.into_iter().flatten().collect::<Result<(), _>>()?;
     }
@@ -146,6 +118,14 @@ impl<'a> Job<'a> {
         }
     }
 
+    /// The name or the file of its machine.
+    fn machine(&self) -> Option<&'a Path> {
+        match *self {
+            Self::Cache(_, _, caches) => Some(caches.machine_name()),
+            _ => self.timed().map(|timed| timed.machine.as_path()),
+        }
+    }
+
     /// What a page calls it, and outputs that will not replace the files that it reads.
     fn subject(&self) -> (String, Outputs) {
         match self {
@@ -168,20 +148,4 @@ impl<'a> Job<'a> {
 pub fn subject_of(simulation: &Simulation) -> (String, Outputs) {
     let name = simulation.launch.arguments.first().map_or(simulation.path(), Path::new);
     (report::title(name), Outputs::beside([simulation.path()]))
-}
-
-pub fn options(simulator: &Simulator, measurement: &Measurement) -> Options {
-    let engine = match (simulator.engine, simulator.translate_after) {
-        (arguments::Engine::Interp, _) => Engine::Interpreter,
-        (arguments::Engine::Jit, Some(threshold)) => {
-            Engine::Translator(Tiering { threshold, in_background: false, ..Tiering::default() })
-        }
-        (arguments::Engine::Jit, None) => Engine::default(),
-    };
-    let mut options = Options::default();
-    (options.engine, options.perf_map) = (engine, simulator.perf_map);
-    (options.skip, options.max_instructions) = (measurement.stretch.skip, measurement.stretch.max_instructions);
-    options.region =
-        measurement.function.clone().map(Region::Function).or(measurement.markers.then_some(Region::Markers));
-    options
 }

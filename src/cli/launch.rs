@@ -2,18 +2,19 @@
 
 use std::ffi::{OsStr, OsString};
 use std::os::unix::ffi::OsStrExt;
-use std::path::Path;
 
 use resparc::snapshot::Snapshot;
 use resparc::{Launch, Program, Simulation};
 
-use super::arguments::Guest;
 use super::failure::Failure;
+use super::options::Guest;
 
 /// Opens the program or the snapshot. A `repeatable` program starts from an empty environment, any other from ours.
 pub fn prepare(guest: Guest, repeatable: bool) -> Result<Simulation, Failure> {
     if let Some(path) = guest.from {
-        return Ok(Simulation::resume(Snapshot::open(path).map_err(resparc::Error::from)?));
+        let mut simulation = Simulation::resume(Snapshot::open(path).map_err(resparc::Error::from)?);
+        simulation.launch.address_space = guest.address_space;
+        return Ok(simulation);
     }
     let inherited = std::env::vars_os().filter(|_| !repeatable);
     let mut environment: Vec<_> = inherited.map(|(name, value)| [name, value].join(OsStr::new("="))).collect();
@@ -27,29 +28,21 @@ pub fn prepare(guest: Guest, repeatable: bool) -> Result<Simulation, Failure> {
         environment.push(OsStr::from_bytes(&entry).to_owned());
     }
 
-    let program = Program::open(Path::new(&guest.command[0])).map_err(resparc::Error::from)?;
+    let program = Program::open(&guest.command[0]).map_err(resparc::Error::from)?;
     let mut arguments: Vec<OsString> = guest.command;
     if let Some(name) = guest.name {
         arguments[0] = name;
     }
-    let defaults = Launch::default();
-    let (stack_size, sysroot) =
-        (guest.stack_size.unwrap_or(defaults.stack_size), guest.sysroot.filter(|path| !path.is_empty()));
-    let launch = Launch {
-        arguments,
-        environment,
-        stack_size,
-        repeatable,
-        sysroot: sysroot.map(Into::into),
-        strace: guest.strace,
-        ..defaults
-    };
+    let mut launch = Launch::default().with_arguments(arguments);
+    (launch.environment, launch.repeatable, launch.strace) = (environment, repeatable, guest.strace);
+    (launch.stack_size, launch.address_space) = (guest.stack_size.unwrap_or(launch.stack_size), guest.address_space);
+    launch.sysroot = guest.sysroot.filter(|path| !path.is_empty()).map(Into::into);
     Ok(simulation(program, launch))
 }
 
 /// The built-in program.
 pub fn demo() -> Simulation {
-    simulation(resparc::demo(), Launch { repeatable: true, ..Launch::default() })
+    simulation(resparc::demo(), Launch::repeatable())
 }
 
 fn simulation(program: Program, launch: Launch) -> Simulation {

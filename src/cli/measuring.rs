@@ -1,32 +1,34 @@
 //! What every measuring command shows: its progress, its summary, and warnings about what it measured.
 
-use std::io::{self, Write};
-
 use resparc::{Ending, Error, Options, Outcome, Region, Statistics, Timing};
 
 use super::failure::Failure;
 use super::progress::Progress;
-use super::say;
+use super::{say, show};
 
-/// Runs with a progress bar, and prints the summary. `timing` is that of the run, if it is timed.
+/// Runs with a progress bar.
 pub fn measure(
     options: &Options,
-    timing: Option<&Timing>,
     run: impl FnOnce(&mut Progress) -> Result<Outcome, Error>,
 ) -> Result<Outcome, Failure> {
     let mut progress = Progress::new(options).map_err(Failure::Interrupt)?;
     let outcome = run(&mut progress)?;
     if outcome.is_child {
         std::mem::forget(progress);
-        return Ok(outcome);
+    } else {
+        progress.clear();
     }
-    progress.clear();
-    _ = write!(io::stderr(), "\n{}", outcome.statistics);
+    Ok(outcome)
+}
+
+/// Prints the summary. `timing` is that of the run, if it was timed.
+pub fn summarize(outcome: &Outcome, options: &Options, timing: Option<&Timing>) -> Result<(), Failure> {
+    show(format_args!("\n{}", outcome.statistics))?;
     remark_on(&outcome.statistics, &outcome.ending, options, timing);
     if outcome.has_forked {
         say("the program forked: these statistics are those of its first process");
     }
-    Ok(outcome)
+    Ok(())
 }
 
 /// Says what the statistics do not cover.
@@ -39,12 +41,12 @@ pub fn remark_on(statistics: &Statistics, ending: &Ending, options: &Options, ti
         Ending::EndOfSnapshot => say("the snapshot ends here, before the program does"),
         _ => {}
     }
-    timing.into_iter().for_each(|timing| check_coverage(timing, measured));
+    timing.into_iter().for_each(|timing| check_coverage(timing, measured, statistics.intervals().len()));
 }
 
-fn check_coverage(timing: &Timing, measured: u64) {
-    if timing.interval.is_some_and(|length| measured.div_ceil(length.get()) > Statistics::MAX_INTERVALS as u64) {
-        say(format_args!("the last of {} intervals holds all the rest; raise --interval", Statistics::MAX_INTERVALS));
+fn check_coverage(timing: &Timing, measured: u64, intervals: usize) {
+    if timing.interval.is_some_and(|length| measured.div_ceil(length.get()) > intervals as u64) {
+        say(format_args!("the last of {intervals} intervals holds all the rest; raise --interval"));
     }
     if timing.pipeview.is_some_and(|view| view.start >= measured) {
         say(format_args!("the view of the pipeline is empty: only {measured} instructions were measured"));

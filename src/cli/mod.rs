@@ -8,6 +8,7 @@ mod job;
 mod launch;
 mod manual;
 mod measuring;
+mod options;
 mod output;
 mod parallel;
 mod profile;
@@ -20,12 +21,13 @@ use std::io::{self, Write};
 use std::net::{Ipv4Addr, TcpListener};
 use std::process::ExitCode;
 
-use arguments::{Arguments, Command, Measurement, Stretch};
+use arguments::{Arguments, Command};
 use clap::error::ErrorKind;
 use failure::Failure;
 use job::{Job, simulate};
+use options::{Measurement, Stretch};
 use parallel::Request;
-use resparc::machine_file;
+use resparc::machine;
 
 pub fn main() -> ExitCode {
     let outcome = match Arguments::read(std::env::args_os().collect()) {
@@ -76,7 +78,7 @@ fn execute(command: Command) -> Result<ExitCode, Failure> {
             let machine = caches.machine()?;
             let (study, mut simulation) = (caches.study(&machine)?, launch::prepare(guest, true)?);
             simulation.launch.windows = machine.core.windows as usize;
-            simulate(&simulator, &measurement, Job::Cache(simulation, &study, caches.lookup()))
+            simulate(&simulator, &measurement, Job::Cache(simulation, &study, &caches))
         }
         Command::Profile { simulator, measurement, views, model, guest } => {
             let timed = views.timing.then(|| model.timed()).transpose()?;
@@ -84,9 +86,7 @@ fn execute(command: Command) -> Result<ExitCode, Failure> {
         }
         Command::Trace(tracing) => tracing.execute(),
         Command::Report { statistics, output } => report::write_files(&statistics, output).map(|()| ExitCode::SUCCESS),
-        Command::Machine { machine, settings } => {
-            print(machine_file::to_toml(&machine_file::load(&machine, &settings)?))
-        }
+        Command::Machine { machine, settings } => print(machine::to_toml(&machine::load(&machine, &settings)?)),
         Command::Completions { shell } => print(manual::completions(shell, Arguments::grammar())),
         Command::Man => print(manual::man_page(Arguments::grammar())),
     }
@@ -102,12 +102,14 @@ fn listen(port: u16) -> Result<TcpListener, Failure> {
 }
 
 fn print(text: impl Display) -> Result<ExitCode, Failure> {
-    match write!(io::stdout(), "{text}") {
-        Err(cause) if cause.kind() != io::ErrorKind::BrokenPipe => {
-            Err(Failure::Output { path: "standard output".into(), cause })
-        }
-        _ => Ok(ExitCode::SUCCESS),
-    }
+    let mut stdout = io::stdout().lock();
+    let written = write!(stdout, "{text}").and_then(|()| stdout.flush());
+    written.map(|()| ExitCode::SUCCESS).map_err(|cause| Failure::Output { path: "standard output".into(), cause })
+}
+
+/// Shows a result, such as a summary.
+fn show(text: impl Display) -> Result<(), Failure> {
+    write!(io::stderr(), "{text}").map_err(|cause| Failure::Output { path: "standard error".into(), cause })
 }
 
 /// Tells the user something. If standard error is gone, there is nobody to tell.

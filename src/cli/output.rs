@@ -2,13 +2,14 @@
 
 use std::collections::HashSet;
 use std::fs::{self, File, Permissions};
-use std::io::{self, BufWriter, Seek, Write};
+use std::io::{self, Seek, Write};
 use std::os::fd::{AsFd, AsRawFd, BorrowedFd};
 use std::os::unix::fs::PermissionsExt;
 use std::path::{self, Path, PathBuf};
 
+use resparc::draft::{Draft, fill, folder_of};
+use resparc::machine;
 use rustix::fs::{AtFlags, CWD, FileType, fstat, linkat};
-use tempfile::NamedTempFile;
 
 use super::failure::Failure;
 
@@ -19,8 +20,9 @@ pub struct Output {
 }
 
 enum Place {
-    /// A regular file, which is replaced in one step. The path is absolute, since the guest may change directory.
-    File(PathBuf),
+    /// A regular file, which is replaced in one step. Both are settled beforehand, since the guest may change the
+    /// directory and the mask of new files.
+    File { path: PathBuf, permissions: Permissions },
     /// A terminal, pipe or device.
     Stream(File),
 }
@@ -36,7 +38,7 @@ pub struct Spool {
 #[derive(Default)]
 pub struct Outputs {
     paths: HashSet<PathBuf>,
-    inputs: Vec<PathBuf>,
+    inputs: HashSet<PathBuf>,
 }
 
 impl Outputs {
@@ -45,16 +47,21 @@ impl Outputs {
         Self { inputs: inputs.into_iter().map(Path::to_owned).collect(), ..Self::default() }
     }
 
+    /// Takes the files of these machines for inputs too.
+    pub fn spare_machines<'a>(&mut self, names: impl IntoIterator<Item = &'a Path>) {
+        self.inputs.extend(names.into_iter().filter_map(machine::file_of).map(Path::to_owned));
+    }
+
     /// Makes sure that `name` can be written, and that it replaces neither an input nor an earlier output. It leaves what is
     /// there as it is.
     pub fn add(&mut self, name: &Path) -> Result<Output, Failure> {
         match Output::new(Place::find(name), name.into())? {
-            Output { name, place: Place::File(path) }
+            Output { name, place: Place::File { path, .. } }
                 if self.inputs.iter().flat_map(fs::canonicalize).any(|it| it == path) =>
             {
                 Err(Failure::Usage(format!("an output would replace {name:?}; give it a file of its own")))
             }
-            Output { name, place: Place::File(path) } if !self.paths.insert(path.clone()) => {
+            Output { name, place: Place::File { path, .. } } if !self.paths.insert(path.clone()) => {
                 Err(Failure::Usage(format!("{name:?} is named for two outputs; give each a file of its own")))
             }
             output => Ok(output),
@@ -72,7 +79,11 @@ impl Spool {
     pub fn finish(mut self) -> Result<(), Failure> {
         match self.output {
             None => Ok(()),
-            Some(Output { place: Place::File(path), .. }) if link(&self.file, &path).is_ok() => Ok(()),
+            Some(Output { place: Place::File { path, permissions }, .. })
+                if link(&self.file, &path, &permissions).is_ok() =>
+            {
+                Ok(())
+            }
             Some(output) => {
                 output.write_with(|out| self.file.rewind().and_then(|()| io::copy(&mut self.file, out)).map(drop))
             }
@@ -99,7 +110,7 @@ impl Output {
         let file = match self.place {
             Place::Stream(file) if !is_shared => return Ok(Spool { file, output: None }),
             Place::Stream(_) => tempfile::tempfile(),
-            Place::File(ref path) => tempfile::tempfile_in(folder_of(path)),
+            Place::File { ref path, .. } => tempfile::tempfile_in(folder_of(path)),
         };
         match file {
             Ok(file) => Ok(Spool { file, output: Some(self) }),
@@ -140,42 +151,32 @@ impl Place {
     }
 
     fn file(path: PathBuf) -> io::Result<Self> {
-        draft_for(&path)?;
-        Ok(Self::File(path))
+        // A new file shows what the mask allows. The crate's message would name that file, which means nothing to the user.
+        let probe = tempfile::Builder::new().permissions(Permissions::from_mode(0o666)).tempfile_in(folder_of(&path));
+        let usual = probe.map_err(|error| error.kind())?.as_file().metadata()?;
+        let permissions = fs::metadata(&path).unwrap_or(usual).permissions();
+        Ok(Self::File { path, permissions })
     }
 
-    fn write(self, fill: impl FnOnce(&mut dyn Write) -> io::Result<()>) -> io::Result<()> {
-        let fill = |file: &File| {
-            let mut buffered = BufWriter::new(file);
-            fill(&mut buffered).and_then(|()| buffered.flush())
-        };
+    fn write(self, write: impl FnOnce(&mut dyn Write) -> io::Result<()>) -> io::Result<()> {
+        // Beyond `ulimit -f`, this signal would end the process and leave the draft behind.
+        // SAFETY: no handler is installed, and no guest runs any more.
+        unsafe { libc::signal(libc::SIGXFSZ, libc::SIG_IGN) };
         match self {
-            Self::Stream(stream) => fill(&stream),
-            Self::File(path) => {
-                let draft = draft_for(&path)?;
-                fill(draft.as_file())?;
-                draft.persist(path).map(drop).map_err(|failure| failure.error)
+            Self::Stream(stream) => fill(&stream, write),
+            Self::File { path, permissions } => {
+                let draft = Draft::new(&path, permissions)?;
+                fill(draft.file(), write).and_then(|()| draft.finish(true))
             }
         }
     }
 }
 
-fn draft_for(path: &Path) -> io::Result<NamedTempFile> {
-    let permissions = fs::metadata(path).map_or(Permissions::from_mode(0o666), |old| old.permissions());
-    let draft = tempfile::Builder::new().permissions(permissions).tempfile_in(folder_of(path));
-    // The crate's message names the draft, which means nothing to the user.
-    draft.map_err(|error| error.kind().into())
-}
-
 /// Replaces `path` with a file that has no name yet.
-fn link(file: &File, path: &Path) -> io::Result<()> {
-    file.set_permissions(draft_for(path)?.as_file().metadata()?.permissions())?;
+fn link(file: &File, path: &Path, permissions: &Permissions) -> io::Result<()> {
+    file.set_permissions(permissions.clone())?;
     file.sync_all()?;
     let source = format!("/proc/self/fd/{}", file.as_raw_fd());
     let name = |draft: &Path| Ok(linkat(CWD, &source, CWD, draft, AtFlags::SYMLINK_FOLLOW)?);
     Ok(tempfile::Builder::new().make_in(folder_of(path), name)?.persist(path)?)
-}
-
-fn folder_of(path: &Path) -> &Path {
-    path.parent().unwrap_or(path)
 }

@@ -1,7 +1,6 @@
 //! `resparc time --jobs`, `resparc sweep` and `resparc merge`.
 
 use std::ffi::OsString;
-use std::io::{self, Write};
 use std::num::NonZeroUsize;
 use std::path::{Path, PathBuf};
 use std::process::ExitCode;
@@ -12,13 +11,13 @@ use resparc::quantity::parse_count;
 use resparc::{Ending, Timing};
 use rustix::process::{Resource, Rlimit, getrlimit, setrlimit};
 
-use super::arguments::{Guest, Measurement, Model, Simulator};
 use super::ending::end_as;
 use super::failure::Failure;
 use super::measuring::remark_on;
+use super::options::{Guest, Measurement, Model, Simulator, options};
 use super::output::{Output, Outputs};
 use super::progress::Progress;
-use super::{job, launch, report, say};
+use super::{job, launch, report, say, show};
 
 #[derive(Debug, Default, PartialEq, Args)]
 #[command(next_help_heading = "Parallel runs")]
@@ -96,9 +95,9 @@ impl Request {
     }
 
     fn execute(self, timing: &Timing, spread: &Spread, csv: Option<PathBuf>) -> Result<ExitCode, Failure> {
-        let (options, simulation) =
-            (job::options(&self.simulator, &self.measurement), launch::prepare(self.guest, true)?);
-        let (title, outputs) = job::subject_of(&simulation);
+        let (options, simulation) = (options(&self.simulator, &self.measurement), launch::prepare(self.guest, true)?);
+        let (title, mut outputs) = job::subject_of(&simulation);
+        outputs.spare_machines(spread.sweep.iter().flat_map(Sweep::names).chain([self.model.machine.as_path()]));
         let files = ResultFiles { stats: self.simulator.stats, csv, html: self.measurement.html }.prepare(outputs)?;
         // The guest may use up the usual number of descriptors, and each worker needs a few more.
         let most = getrlimit(Resource::Nofile).maximum;
@@ -107,9 +106,9 @@ impl Request {
         let results = simulation.spread(&options, timing, spread, &mut progress);
         progress.clear();
         let results = results?;
-        summarize(&results);
+        let summary = summarize(&results);
         remark_on(&results.runs[0].statistics, &results.ending, &options, Some(timing));
-        write(&results, &title, files)?;
+        write(&results, &title, files).and(summary)?;
         results.clean_up().unwrap_or_else(say);
         Ok(end_as(&results.ending))
     }
@@ -117,8 +116,8 @@ impl Request {
 
 pub fn merge(folder: &Path, files: &ResultFiles) -> Result<ExitCode, Failure> {
     let (files, results) = (files.prepare(Outputs::default())?, resparc::parallel::merge(folder)?);
-    summarize(&results);
-    write(&results, &report::title(folder), files).map(|()| ExitCode::SUCCESS)
+    let summary = summarize(&results);
+    write(&results, &report::title(folder), files).and(summary).map(|()| ExitCode::SUCCESS)
 }
 
 impl Workers {
@@ -154,8 +153,8 @@ impl ResultFiles {
     }
 }
 
-fn summarize(results: &Results) {
-    _ = write!(io::stderr(), "\n{results}");
+fn summarize(results: &Results) -> Result<(), Failure> {
+    show(format_args!("\n{results}"))?;
     let error = |run: &Run| {
         let count = |key| run.statistics.count(key).map(|count| count as f64);
         Some(100.0 * count("estimate.cycle_error")? / count("target.cycles")?.max(1.0))
@@ -172,6 +171,7 @@ fn summarize(results: &Results) {
         }
         _ => {}
     }
+    Ok(())
 }
 
 fn write(results: &Results, title: &str, [stats, csv, html]: [Option<Output>; 3]) -> Result<(), Failure> {

@@ -1,16 +1,17 @@
 //! The options of `resparc profile`, and what it prints and writes beside the statistics.
 
-use std::io::{self, Write};
+use std::io::Write;
 use std::num::NonZeroU64;
 use std::path::PathBuf;
 
 use clap::Args;
-use resparc::profile::{Profile, Profiling};
+use resparc::profile::Profile;
+use resparc::profiler::Profiling;
 
-use super::arguments::parse_positive;
 use super::failure::Failure;
+use super::options::parse_positive;
 use super::output::{Output, Outputs, Spool};
-use super::say;
+use super::{say, show};
 
 #[derive(Debug, Args)]
 #[command(next_help_heading = "Profile")]
@@ -67,7 +68,7 @@ impl Files<'_> {
 
     /// Does all that it can, and then reports the first failure.
     pub fn show(self, profile: &Profile) -> Result<(), Failure> {
-        _ = write!(io::stderr(), "{}", profile.summary(self.views.top));
+        let summary = show(profile.summary(self.views.top));
         if profile.is_truncated() {
             say("the program has too many chains of calls: some stacks lack their outer callers");
         }
@@ -75,9 +76,10 @@ impl Files<'_> {
             self.callgrind.map_or(Ok(()), |file| file.write_with(|file| profile.write_callgrind(file))),
             self.folded.map_or(Ok(()), |file| file.write_with(|file| profile.write_folded(file))),
             self.vectors.map_or(Ok(()), Spool::finish),
+            summary,
         ];
         for name in &self.views.annotate {
-            results.push(profile.annotate(name).map(|text| _ = write!(io::stderr(), "{text}")).map_err(Failure::from));
+            results.push(profile.annotate(name).map_err(Failure::from).and_then(show));
         }
         results.into_iter().collect()
     }

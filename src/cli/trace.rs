@@ -9,11 +9,11 @@ use clap::{Args, Subcommand};
 use resparc::trace::{AddressGuess, AtHole, Format, Resurrection, Trace, Tree};
 use resparc::{Ending, Error, Options};
 
-use super::arguments::{Guest, Measurement, Model, Simulator, Stretch, hidden};
 use super::ending::end_as;
 use super::failure::Failure;
 use super::job::{Job, simulate};
 use super::launch;
+use super::options::{Guest, Measurement, Model, Simulator, Stretch, hidden};
 use super::output::Outputs;
 use super::progress::Progress;
 
@@ -145,11 +145,7 @@ fn export(path: &Path, format: Format, output: Option<&Path>, stretch: &Stretch)
         None => &mut stdout,
     };
     let mut progress = Progress::new(&options).map_err(Failure::Interrupt)?;
-    let ending = match trace.export(&options, format, out, &mut progress) {
-        // The reader has all that it wants, as `head` has.
-        Err(Error::Export(cause)) if output.is_none() && cause.kind() == io::ErrorKind::BrokenPipe => Ending::Limit,
-        outcome => outcome?,
-    };
+    let ending = trace.export(&options, format, out, &mut progress)?;
     progress.clear();
     spool.filter(|_| ending != Ending::Interrupted).map(|spool| spool.finish()).transpose()?;
     Ok(end_as(&ending))

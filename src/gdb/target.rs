@@ -59,7 +59,7 @@ impl<'a> Debuggee<'a> {
     }
 
     pub fn kill(&mut self) {
-        self.exit = Some(Exit::Killed(Crash { signal: Signal::KILL, pc: self.process.guest().cpu.pc, address: None }));
+        self.exit = Some(Exit::Killed(Crash::without_address(Signal::KILL, self.process.guest().cpu.pc)));
     }
 
     pub fn is_child(&self) -> bool {

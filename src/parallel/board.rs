@@ -4,9 +4,9 @@ use std::collections::BTreeSet;
 use std::sync::{Condvar, Mutex, MutexGuard, PoisonError};
 use std::time::Duration;
 
+use super::SpreadError;
 use super::piece::{Recording, Task};
 use super::plan::Plan;
-use crate::Error;
 
 /// The longest that the main thread waits before it looks at its monitor again.
 const GLANCE: Duration = Duration::from_millis(50);
@@ -28,7 +28,7 @@ pub(super) struct State {
     inherited: BTreeSet<Task>,
     pub is_cancelled: bool,
     /// The first, which has cancelled the rest.
-    pub failure: Option<Error>,
+    pub failure: Option<SpreadError>,
     /// The instructions that were timed, on all machines together.
     pub timed: u64,
 }
@@ -70,7 +70,7 @@ impl<'a> Board<'a> {
         None
     }
 
-    pub fn finish(&self, task: Task, outcome: Result<(), Error>) {
+    pub fn finish(&self, task: Task, outcome: Result<(), SpreadError>) {
         self.change(|state| {
             state.running.remove(&task);
             if let Err(error) = outcome {

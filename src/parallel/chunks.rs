@@ -26,14 +26,18 @@ impl Chunks {
     pub const LENGTH: u64 = 200_000_000;
     /// The default warm-up, unless half a chunk is less.
     pub const WARMUP: u64 = 20_000_000;
-    pub(super) const MIN_LENGTH: u64 = 1000;
+    const MIN_LENGTH: u64 = 1000;
     /// One chunk for all.
     pub(super) const WHOLE: Self = Self { length: u64::MAX, warmup: 0 };
 
     /// Chunks of `length` instructions. At least `warmup` more are timed before each, and not counted.
     pub fn new(length: u64, warmup: Option<u64>) -> Result<Self, SpreadError> {
         let warmup = warmup.unwrap_or(Self::WARMUP.min(length / 2));
-        if length < Self::MIN_LENGTH { Err(SpreadError::ShortChunks) } else { Ok(Self { length, warmup }) }
+        if length < Self::MIN_LENGTH {
+            Err(SpreadError::ShortChunks(Self::MIN_LENGTH))
+        } else {
+            Ok(Self { length, warmup })
+        }
     }
 
     /// How many a run has.

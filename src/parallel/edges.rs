@@ -32,7 +32,8 @@ impl Edges {
     /// For a worker that starts at `first`, in a run that has at least so many `instructions`.
     pub fn new(plan: &Plan, chunk: u64, first: u64, instructions: u64) -> Self {
         let stretch = plan.cut().stretch(chunk);
-        let later = plan.interval.into_iter().flat_map(Intervals::edges).skip_while(|&edge| edge <= stretch.start);
+        let later = plan.interval.into_iter().flat_map(|length| Intervals::edges(length, plan.sweep.len()));
+        let later = later.skip_while(|&edge| edge <= stretch.start);
         let intervals = later.take_while(|&edge| edge <= stretch.end.min(instructions)).collect();
         Self { first, stretch, overlaps: [chunk, chunk + 1].map(|chunk| plan.cut().overlap(chunk)), intervals }
     }

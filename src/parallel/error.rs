@@ -3,16 +3,19 @@
 use std::io;
 use std::path::PathBuf;
 
-use super::Chunks;
 use crate::Error;
 
-/// A failure of the work folder, the workers or the cluster.
+/// A failure of the run, the work folder, the workers or the cluster.
 #[derive(Debug, thiserror::Error)]
 #[allow(missing_docs, reason = "the messages explain each variant")]
 #[non_exhaustive]
 pub enum SpreadError {
-    #[error("a chunk must have at least {} instructions", Chunks::MIN_LENGTH)]
-    ShortChunks,
+    #[error(transparent)]
+    Run(#[from] Error),
+    #[error("a chunk must have at least {0} instructions")]
+    ShortChunks(u64),
+    #[error("the run has more than {0} pieces, which are its chunks times its machines; raise --chunk")]
+    TooManyPieces(u64),
     #[error("cannot use {path:?} for the work: {cause}")]
     Folder { path: PathBuf, cause: io::Error },
     #[error("{0:?} is not a work folder of resparc, and holds other files")]

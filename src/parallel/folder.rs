@@ -11,11 +11,11 @@ use std::path::{self, Path, PathBuf};
 
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
-use tempfile::NamedTempFile;
 
 use super::SpreadError;
 use super::piece::{Piece, Recording, Task};
 use super::plan::{Plan, RELEASE};
+use crate::draft::Draft;
 
 const PLAN: &str = "plan.json";
 const RECORDING: &str = "recording.json";
@@ -23,6 +23,8 @@ const SNAPSHOTS: &str = "snapshots";
 const PIECES: &str = "pieces";
 /// A file whose name starts with a dot is a draft or the lock.
 const LOCK: &str = ".lock";
+/// Twice the size of a piece with the most intervals.
+const MAX_NOTE_SIZE: u64 = 1 << 30;
 
 type Result<T, E = SpreadError> = std::result::Result<T, E>;
 
@@ -139,15 +141,16 @@ impl Folder {
 
     /// Creates one of the files of a snapshot.
     pub fn create(&self, path: &Path) -> Result<File> {
-        File::create(path).and_then(|file| self.share(&file).map(|()| file)).map_err(failure(path))
-    }
-
-    /// Makes a file as readable as the folder is. The guest may have changed the mask of new files.
-    fn share(&self, file: &File) -> io::Result<()> {
-        let permissions = Permissions::from_mode(fs::metadata(&self.path)?.permissions().mode() & 0o666);
+        let (permissions, file) =
+            self.permissions().and_then(|it| Ok((it, File::create(path)?))).map_err(failure(path))?;
         // Some shared file systems have no modes.
         _ = file.set_permissions(permissions);
-        Ok(())
+        Ok(file)
+    }
+
+    /// Its files are as readable as it is. The guest may have changed the mask of new files.
+    fn permissions(&self) -> io::Result<Permissions> {
+        Ok(Permissions::from_mode(fs::metadata(&self.path)?.permissions().mode() & 0o666))
     }
 
     /// The files of a snapshot: the process, and the log up to the next one.
@@ -219,14 +222,9 @@ impl Folder {
     pub fn write_bytes(&self, name: impl AsRef<Path>, bytes: &[u8]) -> Result<()> {
         let path = self.path.join(name);
         let write = || {
-            let folder = path.parent().unwrap_or(&self.path);
-            let mut draft = NamedTempFile::new_in(folder)?;
-            self.share(draft.as_file())?;
-            draft.write_all(bytes)?;
-            if !self.is_temporary() {
-                draft.as_file().sync_all()?;
-            }
-            Ok(draft.persist(&path).map(drop)?)
+            let draft = Draft::new(&path, self.permissions()?)?;
+            draft.file().write_all(bytes)?;
+            draft.finish(!self.is_temporary())
         };
         write().map_err(failure(&path))
     }
@@ -242,6 +240,9 @@ fn checksum(contents: &impl Serialize) -> u32 {
 }
 
 fn read<T: Serialize + DeserializeOwned>(path: &Path) -> Result<Option<T>> {
+    if fs::metadata(path).is_ok_and(|file| !file.is_file() || file.len() > MAX_NOTE_SIZE) {
+        return Err(SpreadError::Damaged(path.to_owned()));
+    }
     match fs::read(path).map(|text| serde_json::from_slice::<Note<T>>(&text)) {
         Ok(Ok(note)) if note.checksum == checksum(&note.contents) => Ok(Some(note.contents)),
         Ok(_) => Err(SpreadError::Damaged(path.to_owned())),

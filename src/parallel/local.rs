@@ -13,20 +13,24 @@ use super::pass::Pass;
 use super::piece::Recording;
 use super::plan::Method;
 use super::worker::Worker;
-use crate::{Error, Monitor};
+use crate::Monitor;
 
 /// A worker with a 64-bit guest reserves 1 TiB of the 128 that a process has.
 const MAX_WORKERS: usize = 96;
+
+/// How many workers to start.
+pub(super) fn jobs(wanted: Option<NonZeroUsize>) -> usize {
+    wanted.or_else(|| thread::available_parallelism().ok()).map_or(1, usize::from).min(MAX_WORKERS)
+}
 
 /// Returns the recording, and whether the monitor has interrupted.
 pub(super) fn run(
     folder: &Folder,
     pass: Pass,
     method: Method,
-    jobs: Option<NonZeroUsize>,
+    jobs: usize,
     monitor: &mut dyn Monitor,
-) -> Result<(Recording, bool), Error> {
-    let jobs = jobs.or_else(|| thread::available_parallelism().ok()).map_or(1, usize::from).min(MAX_WORKERS);
+) -> Result<(Recording, bool), SpreadError> {
     let inherited = match &pass {
         Pass::Done(recording) => folder.pieces(recording)?.into_keys().collect(),
         Pass::Due(_) => Default::default(),
@@ -117,5 +121,9 @@ impl Monitor for Foreman<'_> {
                 return ControlFlow::Continue(());
             }
         }
+    }
+
+    fn notice(&mut self, message: &str) {
+        self.monitor.notice(message);
     }
 }

@@ -29,6 +29,7 @@ mod pass;
 mod piece;
 mod plan;
 mod results;
+mod shares;
 mod slurm;
 mod sweep;
 mod worker;
@@ -43,10 +44,12 @@ use folder::{Folder, Tenure};
 use pass::Pass;
 use plan::{Method, Plan};
 pub use results::{Results, Run};
-pub use slurm::{Slurm, work};
+pub use shares::work;
+pub use slurm::Slurm;
 pub use sweep::{Sweep, SweepError};
 
-use crate::{Error, Monitor, Options, Simulation, Timing};
+use crate::room::Room;
+use crate::{Monitor, Options, Simulation, Timing};
 
 /// What to share out, and among whom.
 #[derive(Clone, Debug, Default)]
@@ -90,14 +93,18 @@ impl Simulation {
     /// Like [`Self::time`], but the program only runs here, and workers time it.
     ///
     /// If the monitor interrupts, each machine has the statistics of its first chunks, as far as those are finished.
+    #[doc(hidden)]
     pub fn spread(
         mut self,
         options: &Options,
         timing: &Timing,
         spread: &Spread,
         monitor: &mut dyn Monitor,
-    ) -> Result<Results, Error> {
+    ) -> Result<Results, SpreadError> {
         let started = Instant::now();
+        let jobs = spread.slurm.as_ref().map_or_else(|| local::jobs(spread.jobs), |_| 0);
+        let room = Room::for_each_of(1 + jobs);
+        self.confine(room);
         let plan = Plan::new(&self, options, timing, spread)?;
         self.launch.windows = plan.sweep.machine(0).core.windows as usize;
         let folder = spread.prepare(plan)?;
@@ -112,10 +119,10 @@ impl Simulation {
             None => Pass::Due(Box::new(self)),
         };
         let is_fresh = matches!(pass, Pass::Due(_));
-        let method = Method { engine: options.engine, memo_limit: timing.memo_limit };
+        let method = Method { engine: options.engine, memo_limit: room.memo_limit(timing.memo_limit) };
         let (recording, is_interrupted) = match &spread.slurm {
             Some(slurm) => slurm.run(&folder, pass, method, spread.jobs, monitor)?,
-            None => local::run(&folder, pass, method, spread.jobs, monitor)?,
+            None => local::run(&folder, pass, method, jobs, monitor)?,
         };
         if recording.ending.is_none() && folder.tenure == Tenure::Kept {
             monitor.notice("the program had not finished, so the same command will start afresh");
@@ -130,7 +137,7 @@ impl Simulation {
 }
 
 /// Merges the pieces in a work folder. It refuses missing, duplicate and foreign ones.
-pub fn merge(folder: &Path) -> Result<Results, Error> {
+pub fn merge(folder: &Path) -> Result<Results, SpreadError> {
     let folder = Folder::open(folder)?;
-    Ok(merging::merge(&folder, &folder.finished_recording()?, false)?)
+    merging::merge(&folder, &folder.finished_recording()?, false)
 }

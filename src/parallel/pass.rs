@@ -5,11 +5,15 @@ use std::io;
 
 use resparc_runtime::linux::Process;
 
+use super::SpreadError;
 use super::folder::Folder;
 use super::piece::{Recording, thread_time};
 use crate::engine::AnyEngine;
 use crate::snapshot::Log;
 use crate::{Ending, Engine, Error, Monitor, Options, Simulation};
+
+/// Each piece is a file, and the merge holds them all.
+const MAX_PIECES: u64 = 1_000_000;
 
 pub(super) enum Pass {
     Due(Box<Simulation>),
@@ -34,7 +38,7 @@ impl Pass {
         engine: Engine,
         monitor: &mut dyn Monitor,
         publish: &dyn Fn(&Recording),
-    ) -> Result<Recording, Error> {
+    ) -> Result<Recording, SpreadError> {
         let recording = match self {
             Self::Due(simulation) => record(*simulation, folder, engine, monitor, publish)?,
             Self::Done(recording) => recording,
@@ -50,12 +54,12 @@ fn record(
     engine: Engine,
     monitor: &mut dyn Monitor,
     publish: &dyn Fn(&Recording),
-) -> Result<Recording, Error> {
+) -> Result<Recording, SpreadError> {
     let (plan, start) = (&folder.plan, thread_time());
     let (skip, max_instructions, region) = (plan.skip, plan.max_instructions, plan.region.clone());
     let options = Options { engine, skip, max_instructions, region, ..Options::default() };
     let log = Log::new(io::sink(), simulation.header())?;
-    let mut engine = AnyEngine::new(engine, ())?;
+    let mut engine = AnyEngine::new(engine, ()).map_err(Error::from)?;
     let mut run = simulation.start()?;
     // Only by following the program from its start can a worker tell whether it is in a region.
     let origin = run.first.saturating_add(if plan.region.is_some() { 0 } else { skip });
@@ -68,7 +72,7 @@ fn record(
             recorder.cut(process)?;
             publish(&recorder.recording);
         }
-        recorder.log.check().map(|()| recorder.next_place())
+        recorder.log.check().map(|()| recorder.next_place()).map_err(SpreadError::from)
     })?;
     if ending == Ending::Interrupted {
         return Ok(recorder.recording);
@@ -91,7 +95,10 @@ impl Recorder<'_> {
     }
 
     /// Ends the log of one snapshot, and starts the next.
-    fn cut(&mut self, process: &mut Process) -> Result<(), Error> {
+    fn cut(&mut self, process: &mut Process) -> Result<(), SpreadError> {
+        if self.started.saturating_mul(self.folder.plan.sweep.len() as u64) > MAX_PIECES {
+            return Err(SpreadError::TooManyPieces(MAX_PIECES));
+        }
         let [description, log] = self.folder.snapshot(self.started);
         self.log.switch_to(self.folder.create(&description)?, process)?;
         self.log.start(process, self.folder.plan.region.is_some())?;

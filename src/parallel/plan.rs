@@ -32,6 +32,7 @@ pub(super) struct Method {
 
 impl Plan {
     pub fn new(simulation: &Simulation, options: &Options, timing: &Timing, spread: &Spread) -> Result<Self, Error> {
+        timing.check()?;
         let conflicts = [
             (timing.pipeview.is_some(), "a view of the pipeline", "a parallel run"),
             (options.perf_map, "a map for perf", "a parallel run"),
@@ -43,14 +44,14 @@ impl Plan {
             ),
         ];
         if let Some((_, one, other)) = conflicts.into_iter().find(|&(holds, ..)| holds) {
-            return Err(Error::Conflict(one, other));
+            return Err(Error::conflict(one, other));
         }
         let Launch { arguments, environment, stack_size, sysroot, repeatable, .. } = &simulation.launch;
         let guest = match &simulation.origin {
             Origin::Snapshot(snapshot) => format!("snapshot {:08x}", snapshot.checksum),
             origin => {
-                let surroundings =
-                    crc32fast::hash(format!("{environment:?}{stack_size}{sysroot:?}{repeatable}").as_bytes());
+                let surroundings = (environment, stack_size, sysroot, repeatable, simulation.address_space());
+                let surroundings = crc32fast::hash(format!("{surroundings:?}").as_bytes());
                 format!("program {:08x} with {arguments:?} in {surroundings:08x}", origin.checksum())
             }
         };

@@ -9,7 +9,8 @@ use serde::Serialize;
 
 use super::SpreadError;
 use super::folder::failure;
-use crate::report::{self, Report};
+use crate::machine::label;
+use crate::report::Report;
 use crate::statistics::declarations::ALL;
 use crate::statistics::{FORMAT, File};
 use crate::table::Table;
@@ -61,6 +62,7 @@ impl Results {
     pub fn write_json(&self, mut writer: impl io::Write) -> io::Result<()> {
         #[derive(Serialize)]
         struct Entry<'a> {
+            name: String,
             varied: &'a IndexMap<String, String>,
             #[serde(flatten)]
             statistics: File<'a>,
@@ -73,8 +75,11 @@ impl Results {
         if let Some(statistics) = self.only() {
             return statistics.write_json(writer);
         }
-        let runs =
-            self.runs.iter().map(|run| Entry { varied: &run.varied, statistics: File(&run.statistics) }).collect();
+        let runs = self
+            .runs
+            .iter()
+            .map(|run| Entry { name: label(&run.varied), varied: &run.varied, statistics: File(&run.statistics) })
+            .collect();
         serde_json::to_writer_pretty(&mut writer, &Sweep { format: FORMAT, runs })?;
         writer.write_all(b"\n")
     }
@@ -100,7 +105,7 @@ impl Results {
     pub fn report(&self, name: &str) -> Report {
         let mut report = Report::default();
         for Run { statistics, varied } in &self.runs {
-            report.add(&if varied.is_empty() { name.to_owned() } else { report::label(varied) }, statistics);
+            report.add(&if varied.is_empty() { name.to_owned() } else { label(varied) }, statistics);
         }
         report
     }

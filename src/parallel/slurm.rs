@@ -13,18 +13,14 @@ use std::process::{Command, Stdio};
 use std::time::{Duration, Instant};
 use std::{env, fs, iter, thread};
 
-use serde::{Deserialize, Serialize};
-
 use super::folder::{Folder, failure};
 use super::pass::Pass;
 use super::piece::{Recording, Task};
 use super::plan::Method;
-use super::worker::Worker;
-use super::{SpreadError, merging};
-use crate::{Error, Monitor};
+use super::{SpreadError, merging, shares};
+use crate::Monitor;
 
 const DEFAULT_JOBS: usize = 256;
-const SHARES: &str = "shares.json";
 const LOGS: &str = "logs";
 /// The one script of all jobs. Paths and arguments reach it as its own arguments, and so are never parsed.
 const SCRIPT: (&str, &str) = ("job.sh", "#!/bin/sh\nexec \"$@\"\n");
@@ -48,30 +44,6 @@ pub struct Slurm {
     pub options: Vec<OsString>,
 }
 
-/// The work of the latest job array.
-#[derive(Serialize, Deserialize)]
-struct Shares {
-    plan: u32,
-    method: Method,
-    /// For each of its tasks.
-    shares: Vec<Vec<Task>>,
-}
-
-/// Does one share of the work that was last submitted from `folder`, as a task of a job array does.
-pub fn work(folder: &Path, share: usize) -> Result<(), Error> {
-    let folder = Folder::open(folder)?;
-    let (recording, shares) = (folder.finished_recording()?, folder.read::<Shares>(SHARES)?);
-    let Some(Shares { method, shares, .. }) =
-        shares.filter(|all| all.plan == folder.plan_id && share < all.shares.len())
-    else {
-        return Err(SpreadError::NoShare { folder: folder.path.clone(), share }.into());
-    };
-    let mut worker = Worker::new(&folder, method);
-    // Slurm starts a task again after a node has failed.
-    let mut tasks = shares[share].iter().filter(|&&task| !folder.piece_path(task).exists());
-    tasks.try_for_each(|&task| worker.work(task, &recording, &mut ()))
-}
-
 impl Slurm {
     /// The cluster that `sbatch` submits to, with no options.
     pub fn new(command: impl Into<PathBuf>) -> Self {
@@ -92,7 +64,7 @@ impl Slurm {
         method: Method,
         jobs: Option<NonZeroUsize>,
         monitor: &mut dyn Monitor,
-    ) -> Result<(Recording, bool), Error> {
+    ) -> Result<(Recording, bool), SpreadError> {
         let recording = pass.make(folder, method.engine, monitor, &|_| {})?;
         if recording.ending.is_none() {
             return Ok((recording, true));
@@ -141,11 +113,9 @@ impl Client<'_> {
         }
     }
 
-    /// Gives each of `count` workers a run of tasks, which are then mostly of one machine. Returns what to tell the user.
+    /// Submits the tasks to `count` workers. Returns what to tell the user.
     fn submit(&self, tasks: &[Task], method: Method, count: usize) -> Result<String, SpreadError> {
-        let start = |share| share * tasks.len() / count;
-        let shares = (0..count).map(|share| tasks[start(share)..start(share + 1)].to_vec()).collect();
-        self.folder.write(SHARES, &Shares { plan: self.folder.plan_id, method, shares })?;
+        shares::deal(self.folder, tasks, method, count)?;
         self.folder.write_bytes(SCRIPT.0, SCRIPT.1.as_bytes())?;
         let logs = self.folder.path.join(LOGS);
         fs::create_dir_all(&logs).map_err(failure(&logs))?;

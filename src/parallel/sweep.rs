@@ -5,8 +5,8 @@ use std::path::Path;
 use indexmap::IndexMap;
 use serde::{Deserialize, Serialize};
 
-use crate::machine_file::{self, MachineError};
-use crate::{Machine, SettingError, report};
+use crate::Machine;
+use crate::machine::{self, MachineError, SettingError};
 
 /// The key that varies the machine which the settings change.
 const MACHINE: &str = "machine";
@@ -40,7 +40,7 @@ pub enum SweepError {
 
 impl Sweep {
     /// Every combination of `variations` such as `l1d.size=16KiB,32KiB`, the last changing fastest. Each changes what
-    /// [`machine_file::load`] makes of `name` and `assignments`. The key `machine` varies the name.
+    /// [`machine::load`] makes of `name` and `assignments`. The key `machine` varies the name.
     pub fn new(name: &Path, assignments: &[String], variations: &[String]) -> Result<Self, SweepError> {
         let mut combinations = vec![IndexMap::new()];
         for variation in variations {
@@ -64,14 +64,19 @@ impl Sweep {
             let settings =
                 varied.iter().filter(|(key, _)| *key != MACHINE).map(|(key, value)| format!("{key}={value}"));
             let assignments: Vec<_> = assignments.iter().cloned().chain(settings).collect();
-            let text = texts.get(name).cloned().map_or_else(|| machine_file::text_of(name), Ok);
+            let text = texts.get(name).cloned().map_or_else(|| machine::text_of(name), Ok);
             let text = text.inspect(|text| _ = texts.insert(name.to_owned(), text.clone()));
-            match text.and_then(|text| machine_file::from_text(name, &text, &assignments)) {
+            match text.and_then(|text| machine::from_text(name, &text, &assignments)) {
                 Ok(machine) => Ok(Point { varied, machine }),
-                Err(cause) => Err(SweepError::Machine { combination: report::label(&varied), cause }),
+                Err(cause) => Err(SweepError::Machine { combination: machine::label(&varied), cause }),
             }
         };
         combinations.into_iter().map(point).collect::<Result<_, _>>().map(Self)
+    }
+
+    /// What the key `machine` has varied.
+    pub fn names(&self) -> impl Iterator<Item = &Path> {
+        self.0.iter().filter_map(|point| point.varied.get(MACHINE)).map(Path::new)
     }
 
     /// One machine, with nothing varied.
@@ -104,7 +109,7 @@ mod as_text {
     use serde::de::Error;
     use serde::{Deserialize, Deserializer, Serializer};
 
-    use crate::{Machine, machine_file};
+    use crate::{Machine, machine};
 
     pub fn serialize<S: Serializer>(machine: &Machine, serializer: S) -> Result<S::Ok, S::Error> {
         let default = Machine::default();
@@ -116,6 +121,6 @@ mod as_text {
     }
 
     pub fn deserialize<'de, D: Deserializer<'de>>(deserializer: D) -> Result<Machine, D::Error> {
-        machine_file::load(machine_file::DEFAULT.as_ref(), &Vec::deserialize(deserializer)?).map_err(D::Error::custom)
+        machine::load(machine::DEFAULT, &Vec::deserialize(deserializer)?).map_err(D::Error::custom)
     }
 }

@@ -5,8 +5,8 @@ use std::io;
 use std::path::PathBuf;
 use std::time::Instant;
 
-use resparc_runtime::code::Legacy;
-use resparc_runtime::linux::{Process, Record};
+use resparc_runtime::Legacy;
+use resparc_runtime::linux::{Halt, Process, Record};
 
 use super::SpreadError;
 use super::edges::Edges;
@@ -18,7 +18,7 @@ use crate::run::Run;
 use crate::snapshot::Reader;
 use crate::statistics::Timed;
 use crate::timing::Timer;
-use crate::{Ending, Error, Halt, Monitor, Options, Statistics, Timing, report};
+use crate::{Ending, Error, Launch, Monitor, Options, Statistics, Timing, machine};
 
 pub(super) struct Worker<'a> {
     folder: &'a Folder,
@@ -46,16 +46,16 @@ impl<'a> Worker<'a> {
     }
 
     /// Adds the piece of `task` to the folder, unless the monitor interrupts.
-    pub fn work(&mut self, task: Task, recording: &Recording, monitor: &mut dyn Monitor) -> Result<(), Error> {
+    pub fn work(&mut self, task: Task, recording: &Recording, monitor: &mut dyn Monitor) -> Result<(), SpreadError> {
         let (folder, varied) = (self.folder, self.folder.plan.sweep.varied(task.machine));
         let piece = self.time(task, recording, monitor).map_err(|error| match error {
             Error::Replay(Halt::Io(cause)) if !folder.is_temporary() && cause.raw_os_error().is_none() => {
-                SpreadError::DamagedRecording { folder: folder.path.clone(), cause }.into()
+                SpreadError::DamagedRecording { folder: folder.path.clone(), cause }
             }
-            _ if varied.is_empty() => error,
-            _ => SpreadError::Machine { combination: report::label(&varied), cause: Box::new(error) }.into(),
+            _ if varied.is_empty() => error.into(),
+            _ => SpreadError::Machine { combination: machine::label(&varied), cause: Box::new(error) },
         })?;
-        Ok(piece.iter().try_for_each(|piece| folder.add(piece))?)
+        piece.iter().try_for_each(|piece| folder.add(piece))
     }
 
     fn time(&mut self, task: Task, recording: &Recording, monitor: &mut dyn Monitor) -> Result<Option<Piece>, Error> {
@@ -63,7 +63,9 @@ impl<'a> Worker<'a> {
         let Bench { mut engine, legacy, effort: earlier, .. } = self.take_bench(task.machine)?;
         let end = recording.origin.saturating_add(plan.cut().reach(task.chunk));
         let reel = Reel::new(self.folder, task, recording, end);
-        let mut process = Process::replay(Box::new(reel), plan.sweep.machine(task.machine).core.windows as usize)?;
+        let mut launch = Launch::default();
+        launch.windows = plan.sweep.machine(task.machine).core.windows as usize;
+        let mut process = Process::replay(Box::new(reel), &launch)?;
         legacy.into_iter().for_each(|legacy| process.guest_mut().inherit(legacy));
         let mut run = Run::new(process, Instant::now());
         let edges = Edges::new(plan, task.chunk, run.first.saturating_sub(recording.origin), recording.instructions);

@@ -11,22 +11,22 @@ use resparc_runtime::linux::Routine;
 #[derive(Clone, Debug)]
 pub struct Profile {
     /// Those that were measured.
-    pub(super) metrics: &'static [Metric],
+    pub(crate) metrics: &'static [Metric],
     /// What makes code hot.
-    pub(super) weight: Metric,
-    pub(super) total: Cost,
+    pub(crate) weight: Metric,
+    pub(crate) total: Cost,
     /// By address.
-    pub(super) functions: Vec<Function>,
+    pub(crate) functions: Vec<Function>,
     /// By function, and then by address.
-    pub(super) blocks: Vec<Block>,
-    pub(super) loops: Vec<Loop>,
+    pub(crate) blocks: Vec<Block>,
+    pub(crate) loops: Vec<Loop>,
     /// The instructions of each kind.
-    pub(super) mix: Vec<(&'static str, u64)>,
+    pub(crate) mix: Vec<(&'static str, u64)>,
     /// Each follows its parent.
-    pub(super) stacks: Vec<Stack>,
+    pub(crate) stacks: Vec<Stack>,
     /// By caller, and then by site.
-    pub(super) arcs: Vec<Arc>,
-    pub(super) is_truncated: bool,
+    pub(crate) arcs: Vec<Arc>,
+    pub(crate) is_truncated: bool,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -41,11 +41,11 @@ pub(crate) enum Metric {
 
 /// A count for each [`Metric`].
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-pub(super) struct Cost([u64; Metric::ALL.len()]);
+pub(crate) struct Cost([u64; Metric::ALL.len()]);
 
 /// Where there are no symbols, a function reaches from one target of calls to the next.
 #[derive(Clone, Debug)]
-pub(super) struct Function {
+pub(crate) struct Function {
     pub routine: Routine,
     /// Demangled.
     pub name: Option<String>,
@@ -59,7 +59,7 @@ pub(super) struct Function {
 
 /// Consecutive instructions that ran equally often, with no transfer before their end.
 #[derive(Clone, Debug)]
-pub(super) struct Block {
+pub(crate) struct Block {
     pub function: usize,
     pub executions: u64,
     pub cost: Cost,
@@ -68,7 +68,7 @@ pub(super) struct Block {
 
 /// One instruction.
 #[derive(Clone, Copy, Debug)]
-pub(super) struct Line {
+pub(crate) struct Line {
     pub address: Address,
     /// Of several that this address has held, the one that ran most. One that never ran may be unknown.
     pub word: Option<u32>,
@@ -76,7 +76,7 @@ pub(super) struct Line {
 }
 
 #[derive(Clone, Debug)]
-pub(super) struct Loop {
+pub(crate) struct Loop {
     /// The block at which it is mostly entered.
     pub header: usize,
     /// 1 for an outermost loop.
@@ -88,7 +88,7 @@ pub(super) struct Loop {
 
 /// A function, in one chain of callers.
 #[derive(Clone, Debug)]
-pub(super) struct Stack {
+pub(crate) struct Stack {
     pub parent: Option<usize>,
     pub function: usize,
     pub own: Cost,
@@ -97,7 +97,7 @@ pub(super) struct Stack {
 
 /// The calls of one function from one place.
 #[derive(Clone, Debug)]
-pub(super) struct Arc {
+pub(crate) struct Arc {
     pub caller: usize,
     pub site: Address,
     pub callee: usize,
@@ -113,7 +113,7 @@ impl Profile {
     }
 
     /// The positions of `items`, hottest first.
-    pub(super) fn rank<T>(&self, items: &[T], cost: impl Fn(&T) -> Cost) -> Vec<usize> {
+    pub(crate) fn rank<T>(&self, items: &[T], cost: impl Fn(&T) -> Cost) -> Vec<usize> {
         let mut order: Vec<_> = (0..items.len()).collect();
         order.sort_by_cached_key(|&index| std::cmp::Reverse(cost(&items[index])[self.weight]));
         order
@@ -190,7 +190,7 @@ pub(crate) fn function_label(name: Option<&str>, entry: impl Display, object: Op
 }
 
 /// Replaces control characters by their escapes.
-pub(super) fn printable(text: &str) -> String {
+pub(crate) fn printable(text: &str) -> String {
     text.chars().fold(String::new(), |mut safe, character| {
         if character.is_control() {
             safe.extend(character.escape_default())

@@ -10,25 +10,13 @@ use resparc_runtime::cpu::Spot;
 use resparc_runtime::linux::{Exit, Process};
 use resparc_runtime::{Address, Engine, Guest, Horizon, Resumption, Trap};
 use resparc_translator::Instrument;
-use serde::{Deserialize, Serialize};
 
-use crate::Error;
 use crate::engine::AnyEngine;
+use crate::{Error, Region};
 
 /// The words of `RESPARC_START()` and `RESPARC_STOP()` in include/resparc.h.
 const START: u32 = 0x013e_5a01;
 const STOP: u32 = 0x013e_5a02;
-
-/// The part of a program to measure. While the guest is inside it, all of its threads are measured.
-#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
-#[non_exhaustive]
-pub enum Region {
-    /// From the first instruction of a function to its return, with all that it calls. The name may be mangled,
-    /// demangled, or demangled without its parameters.
-    Function(String),
-    /// Between `RESPARC_START()` and `RESPARC_STOP()` of `include/resparc.h`.
-    Markers,
-}
 
 /// Follows the guest into and out of a region, on whichever engine runs it.
 pub(crate) struct Tracker {

@@ -1,6 +1,7 @@
 //! The totals and the settings of the runs, side by side.
 
-use indexmap::IndexSet;
+use std::collections::BTreeSet;
+
 use resparc_uarch::machine::{Setting, Values};
 use serde::Serialize;
 use serde_json::Value;
@@ -77,7 +78,10 @@ pub(super) fn settings(runs: &[Run]) -> (Table, Table) {
     let (names, machines): (Vec<_>, Vec<_>) = machines.filter(|(_, settings)| !settings.is_empty()).unzip();
     let (mut different, mut common) =
         (Table::new(["setting"].into_iter().chain(names), []), Table::new(["setting", "value"], []));
-    for key in machines.iter().flat_map(|machine| machine.keys()).collect::<IndexSet<_>>() {
+    // The order in a file means nothing: other programs change it.
+    let rank = |key: &str| Setting::all().position(|setting| setting.key == key);
+    let keys: BTreeSet<_> = machines.iter().flat_map(|machine| machine.keys()).map(|key| (rank(key), key)).collect();
+    for (_, key) in keys {
         let setting = Setting::all().find(|setting| setting.key == key);
         let cell = |value: &Value| match (value.as_f64(), setting.map(|setting| setting.values)) {
             (Some(bytes), Some(Values::Bytes(..))) => Cell::text(format_size(bytes as u64)),

@@ -42,7 +42,7 @@ pub(super) fn section(Run { name, stored }: &Run) -> Option<Section<'_>> {
         .iter()
         .filter_map(|(kind, count)| Some((kind, count.as_f64().filter(|&count| count > 0.0)?)))
         .collect();
-    kinds.sort_by(|a, b| b.1.total_cmp(&a.1));
+    kinds.sort_by(|a, b| b.1.total_cmp(&a.1).then(a.0.cmp(b.0)));
     let kind = |(kind, count): (&String, f64)| {
         Row::new(kind.replace('_', ", "), [Cell::share(count, instructions), Cell::number(count)])
     };

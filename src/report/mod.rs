@@ -25,11 +25,11 @@ mod table;
 use std::io;
 use std::path::{Path, PathBuf};
 
-use indexmap::IndexMap;
 use minijinja::value::Serde;
 use serde::Serialize;
 use stored::Stored;
 
+use crate::statistics::File;
 use crate::{Statistics, text_file};
 
 /// Twice the size of a file with the most intervals.
@@ -82,7 +82,8 @@ struct Page<'a> {
 impl Report {
     /// Adds a run, which the page will call `name`.
     pub fn add(&mut self, name: &str, statistics: &Statistics) {
-        let stored = serde_json::from_str(&statistics.to_json()).expect("it reads what it has written");
+        let text = serde_json::to_vec(&File(statistics)).expect("all keys are strings");
+        let stored = serde_json::from_slice(&text).expect("it reads what it has written");
         self.runs.push(Run { name: name.to_owned(), stored });
     }
 
@@ -90,7 +91,7 @@ impl Report {
     pub fn add_file(&mut self, name: &str, path: &Path) -> Result<(), ReportError> {
         let unreadable = |cause| ReportError::Unreadable { path: path.to_owned(), cause };
         for stored in Stored::parse(&text_file::read(path, MAX_FILE_SIZE).map_err(unreadable)?, path)? {
-            let name = if stored.varied.is_empty() { name.to_owned() } else { label(&stored.varied) };
+            let name = stored.name.clone().unwrap_or_else(|| name.to_owned());
             self.runs.push(Run { name, stored });
         }
         Ok(())
@@ -118,11 +119,6 @@ impl Report {
         };
         render(&page).expect("the template is sound, and asks only for what a page has")
     }
-}
-
-/// What a page calls the run of a sweep that has these values.
-pub(crate) fn label(varied: &IndexMap<String, String>) -> String {
-    varied.iter().map(|(key, value)| format!("{key}={value}")).collect::<Vec<_>>().join(" ")
 }
 
 fn render(page: &Page<'_>) -> Result<String, minijinja::Error> {

@@ -12,6 +12,7 @@ use serde_json::{Map, Value};
 use super::ReportError;
 use crate::profile::{Metric, function_label};
 use crate::statistics::FORMAT;
+use crate::statistics::declarations::ALL;
 
 #[derive(Debug, Deserialize)]
 #[serde(expecting = "an object")]
@@ -25,9 +26,8 @@ pub(super) struct Stored {
     estimate: Map<String, Value>,
     #[serde(default)]
     host: Map<String, Value>,
-    /// In a run of a sweep, the value of each setting that was varied.
-    #[serde(default)]
-    pub varied: IndexMap<String, String>,
+    /// What a sweep calls this run.
+    pub name: Option<String>,
 }
 
 #[derive(Debug, Default, Deserialize)]
@@ -158,12 +158,16 @@ impl Stored {
             None => serde_json::from_str(text).map(|run| vec![run]),
         };
         let runs = runs.map_err(|cause| malformed(&cause))?;
-        let flaw = runs.iter().find_map(Self::flaw).or(runs.is_empty().then_some("it has no runs"));
+        let flaw = runs.iter().find_map(Self::flaw).or(runs.is_empty().then(|| "it has no runs".into()));
         flaw.map_or(Ok(runs), |flaw| Err(malformed(&flaw)))
     }
 
     /// The number at a path such as `target.l1d.misses`.
     pub fn get(&self, key: &str) -> Option<f64> {
+        self.value(key)?.as_f64()
+    }
+
+    fn value(&self, key: &str) -> Option<&Value> {
         let mut names = key.split('.');
         let part = match names.next()? {
             "estimate" => &self.estimate,
@@ -171,7 +175,7 @@ impl Stored {
             _ => &self.target.totals,
         };
         let first = part.get(names.next()?)?;
-        names.try_fold(first, |node, name| node.get(name))?.as_f64()
+        names.try_fold(first, |node, name| node.get(name))
     }
 
     /// Each setting of the machine, by its key.
@@ -186,17 +190,20 @@ impl Stored {
         self.get("target.cycles").is_some()
     }
 
-    fn flaw(&self) -> Option<&'static str> {
+    fn flaw(&self) -> Option<String> {
         let Target { functions, loops, blocks, stacks, .. } = &self.target;
         let mut named = (loops.iter().map(|each| each.function_index))
             .chain(blocks.iter().map(|each| each.function_index))
             .chain(stacks.iter().map(|each| each.function_index));
-        if self.get("target.instructions").is_none() {
-            Some("it has no target.instructions")
+        let mut keys = ALL.iter().map(|statistic| statistic.key);
+        if let Some(key) = keys.find(|key| self.value(key).is_some_and(|value| !value.is_number())) {
+            Some(format!("{key} is not a number"))
+        } else if self.get("target.instructions").is_none() {
+            Some("it has no target.instructions".into())
         } else if named.any(|Position(index)| index >= functions.len()) {
-            Some("a function_index lies beyond target.functions")
+            Some("a function_index lies beyond target.functions".into())
         } else if stacks.iter().enumerate().any(|(index, stack)| stack.parent.is_some_and(|parent| parent.0 >= index)) {
-            Some("a stack comes before its parent")
+            Some("a stack comes before its parent".into())
         } else {
             None
         }

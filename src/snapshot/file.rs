@@ -1,31 +1,26 @@
-//! The snapshot file: a header, and compressed blocks of whole records. docs/snapshots.md has the layout.
+//! The snapshot file: a header, and compressed blocks of whole records. docs/formats.md has the layout.
 
 use std::io::{self, Write};
 use std::path::{Path, PathBuf};
 
-use resparc_runtime::cpu::Registers;
 use resparc_runtime::linux::Record;
 use zstd::bulk::{Compressor, Decompressor};
 
-use super::SnapshotError;
-use crate::container::{Flaw, Kind, Opener, Sealer, words};
+use crate::container::{FileError, Header, Kind, Opener, Problem, Sealer, words};
 
-pub(super) const VERSION: u32 = 1;
-const KIND: Kind = Kind { magic: *b"\x89RSPSNP\n", version: VERSION };
+const KIND: Kind = Kind {
+    magic: *b"\x89RSPSNP\n",
+    version: 1,
+    noun: "snapshot",
+    command: "resparc snapshot",
+    on_pipes: "it is checked before it is used, which a pipe does not allow; copy it to a file",
+};
 /// The functional pass waits for the compressor, and bounds the speed of a parallel run.
 const LEVEL: i32 = 1;
 /// The bytes at which a block is full.
 const FULL: usize = 1 << 20;
 /// The most bytes in a block, compressed or not.
 const MAX_BLOCK: usize = 2 << 20;
-
-#[derive(Clone, Copy)]
-pub(crate) struct Header {
-    /// The CRC-32 of the program's file.
-    pub program: u32,
-    /// Those that the program ran with.
-    pub windows: u8,
-}
 
 pub(super) struct Writer {
     out: Box<dyn Write>,
@@ -37,9 +32,8 @@ pub(super) struct Writer {
 }
 
 impl Writer {
-    pub fn new(out: Box<dyn Write>, Header { program, windows }: Header) -> io::Result<Self> {
-        let mut file = Sealer::new(KIND);
-        file.part([program, windows.into()].map(u32::to_le_bytes).as_flattened());
+    pub fn new(out: Box<dyn Write>, header: Header) -> io::Result<Self> {
+        let file = Sealer::new(&KIND, header);
         Ok(Self { out, file, compressor: Compressor::new(LEVEL)?, block: Vec::new(), health: Ok(()) })
     }
 
@@ -89,47 +83,43 @@ pub(crate) struct Reader {
 }
 
 impl Reader {
-    pub fn open(path: &Path) -> Result<(Header, Self), SnapshotError> {
+    pub fn open(path: &Path) -> Result<(Header, Self), FileError> {
         let open = || {
-            let mut file = Opener::open(path, KIND)?;
-            let [program, windows] = words(&file.part(8)?);
-            if !Registers::WINDOWS.contains(&(windows as usize)) {
-                return Err(Flaw::Corrupt("no processor has its number of windows"));
-            }
+            let (header, file) = Opener::open(path, &KIND)?;
             let (decompressor, block) = (Decompressor::new()?, Vec::with_capacity(MAX_BLOCK));
             let reader = Self { path: path.to_owned(), file, decompressor, block, position: 0 };
-            Ok((Header { program, windows: windows as u8 }, reader))
+            Ok((header, reader))
         };
-        open().map_err(|flaw| SnapshotError::new(path, flaw))
+        open().map_err(KIND.blame(path))
     }
 
     /// Checks the rest of the file, returns its checksum, and comes back to here.
-    pub fn verify(&mut self) -> Result<u32, SnapshotError> {
+    pub fn verify(&mut self) -> Result<u32, FileError> {
         let mut verify = || {
             let mark = self.file.mark()?;
             while self.frame()?.is_some() {}
             let checksum = self.file.checksum();
             self.file.go_back(mark).map(|()| checksum)
         };
-        verify().map_err(|flaw| SnapshotError::new(&self.path, flaw))
+        verify().map_err(KIND.blame(&self.path))
     }
 
-    fn frame(&mut self) -> Result<Option<Vec<u8>>, Flaw> {
+    fn frame(&mut self) -> Result<Option<Vec<u8>>, Problem> {
         match words(&self.file.part(4)?).map(|size| size as usize) {
             [0] => self.file.close().map(|()| None),
             [size @ ..=MAX_BLOCK] => self.file.part(size).map(Some),
-            _ => Err(Flaw::Corrupt("a block is too large")),
+            _ => Err(Problem::Corrupt("a block is too large")),
         }
     }
 
-    fn record(&mut self) -> Result<Option<Record>, Flaw> {
+    fn record(&mut self) -> Result<Option<Record>, Problem> {
         if self.position == self.block.len() {
             let Some(frame) = self.frame()? else { return Ok(None) };
             let outcome = self.decompressor.decompress_to_buffer(&frame, &mut self.block);
-            self.position = outcome.map(|_| 0).map_err(|_| Flaw::Corrupt("a block cannot be decompressed"))?;
+            self.position = outcome.map(|_| 0).map_err(|_| Problem::Corrupt("a block cannot be decompressed"))?;
         }
         let (record, rest) = postcard::take_from_bytes(&self.block[self.position..])
-            .map_err(|_| Flaw::Corrupt("a record is malformed"))?;
+            .map_err(|_| Problem::Corrupt("a record is malformed"))?;
         self.position = self.block.len() - rest.len();
         Ok(Some(record))
     }
@@ -139,6 +129,6 @@ impl Iterator for Reader {
     type Item = io::Result<Record>;
 
     fn next(&mut self) -> Option<Self::Item> {
-        self.record().map_err(|flaw| io::Error::other(SnapshotError::new(&self.path, flaw))).transpose()
+        self.record().map_err(KIND.blame(&self.path)).map_err(io::Error::other).transpose()
     }
 }

@@ -18,18 +18,16 @@
 //! # Ok::<(), Box<dyn std::error::Error>>(())
 //! ```
 
-mod error;
 mod file;
-mod saving;
+mod log;
 
 use std::path::PathBuf;
 
-pub use error::{Problem, SnapshotError};
-pub(crate) use file::{Header, Reader};
-use resparc_runtime::linux::Process;
-pub(crate) use saving::Log;
+pub(crate) use file::Reader;
+pub(crate) use log::Log;
+use resparc_runtime::linux::{Halt, Launch, Process};
 
-use crate::Halt;
+use crate::container::{FileError, Header};
 
 /// A snapshot file whose checksums are sound.
 pub struct Snapshot {
@@ -42,13 +40,13 @@ pub struct Snapshot {
 
 impl Snapshot {
     /// Opens a file, and checks all of it.
-    pub fn open(path: impl Into<PathBuf>) -> Result<Self, SnapshotError> {
+    pub fn open(path: impl Into<PathBuf>) -> Result<Self, FileError> {
         let path = path.into();
         let (header, mut reader) = Reader::open(&path)?;
         Ok(Self { checksum: reader.verify()?, header, reader: Box::new(reader), path })
     }
 
-    pub(crate) fn replay(self, windows: usize) -> Result<Process, Halt> {
-        Process::replay(self.reader, windows)
+    pub(crate) fn replay(self, launch: &Launch) -> Result<Process, Halt> {
+        Process::replay(self.reader, launch)
     }
 }

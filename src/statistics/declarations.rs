@@ -2,8 +2,7 @@
 
 use resparc_uarch::{Cause, MemoCounters, Totals};
 
-use super::{Number, Scope};
-use crate::trace::WrongPathCounts;
+use super::{Number, Scope, WrongPathCounts};
 
 /// The declaration of one statistic.
 pub(crate) struct Statistic {

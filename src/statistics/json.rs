@@ -42,7 +42,7 @@ impl Serialize for File<'_> {
             insert_machine(&mut root, timed);
         }
         if let Some(wrong_paths) = &self.0.wrong_paths {
-            root["resurrection"] = json!(wrong_paths.resurrection);
+            root["resurrection"] = wrong_paths.resurrection.clone();
         }
         insert_statistics(&mut root, Scope::Run(self.0));
         let mut map = serializer.serialize_map(None)?;

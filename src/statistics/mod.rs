@@ -10,11 +10,10 @@ use std::time::Duration;
 use declarations::{ALL, Row};
 pub(crate) use json::{FORMAT, File};
 use resparc_translator::TranslatorCounters;
-use resparc_uarch::{Machine, MemoCounters, Totals};
+use resparc_uarch::{Census, Machine, MemoCounters, Totals};
 
 use crate::cache::CacheStatistics;
 use crate::profile::Profile;
-use crate::trace::WrongPathCounts;
 
 /// What a run measured. It displays as a summary.
 #[derive(Clone, Debug)]
@@ -72,6 +71,18 @@ pub(crate) struct Timed {
     pub scouts: u64,
 }
 
+/// What became of the wrong paths of a trace.
+#[derive(Clone, Debug)]
+pub(crate) struct WrongPathCounts {
+    /// The choices that made them up, as the file shows those.
+    pub resurrection: serde_json::Value,
+    pub census: Census,
+    /// The runs on which fetch came to a hole.
+    pub incomplete: u64,
+    /// What they had fetched before their first.
+    pub instructions_before_holes: u64,
+}
+
 /// What the timing model counted in one stretch of a run.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Interval(Totals);
@@ -90,8 +101,8 @@ enum Scope<'a> {
 }
 
 impl Statistics {
-    /// The most intervals that a run has. The last one takes all the rest.
-    pub const MAX_INTERVALS: usize = crate::timing::MAX_INTERVALS;
+    /// The most intervals that a run has. The last one takes all the rest. This many take less than 100 MiB.
+    pub const MAX_INTERVALS: usize = 500_000;
 
     /// The count that has this path in the JSON, such as `target.l1d.misses`, if the run measured it.
     pub fn count(&self, key: &str) -> Option<u64> {
@@ -106,11 +117,13 @@ impl Statistics {
     }
 
     /// What each cache of a [`Study`](crate::cache::Study) did, in its order. Other runs have none.
+    #[doc(hidden)]
     pub fn caches(&self) -> &[CacheStatistics] {
         self.watched.as_ref().map_or(&[], |watched| &watched.caches)
     }
 
     /// The profile of a run that [made one](crate::Simulation::profile).
+    #[doc(hidden)]
     pub fn profile(&self) -> Option<&Profile> {
         self.profile.as_ref()
     }

@@ -11,8 +11,9 @@ use super::operations::Operations;
 use super::pipeview::{Log, Subject};
 use super::prediction::Predictors;
 use super::recorder::Recorder;
+use crate::room::Room;
 use crate::statistics::Timed;
-use crate::{SettingError, Timing};
+use crate::{Error, Timing};
 
 /// How far the front end can run past a pause.
 const OVERSHOOT: u64 = MAX_BLOCK_LENGTH as u64;
@@ -30,13 +31,14 @@ pub(crate) struct Backend {
 
 impl Backend {
     /// A `custom` predictor takes the place of the machine's.
-    pub fn new(timing: &Timing, custom: Option<Box<dyn Predictor>>) -> Result<Self, SettingError> {
+    pub fn new(timing: &Timing, custom: Option<Box<dyn Predictor>>) -> Result<Self, Error> {
+        timing.check()?;
         Ok(Self {
-            model: Model::new(&timing.machine, timing.memo_limit)?,
+            model: Model::new(&timing.machine, Room::for_each_of(1).memo_limit(timing.memo_limit))?,
             recorder: Recorder::new(),
             predictors: Predictors::new(&timing.machine, custom),
             machine: timing.machine.clone(),
-            intervals: timing.interval.map(|length| Intervals::new(Intervals::edges(length))),
+            intervals: timing.interval.map(|length| Intervals::new(Intervals::edges(length, 1))),
             log: timing.pipeview.map(Log::new),
         })
     }

@@ -4,8 +4,7 @@ use std::num::NonZeroU64;
 
 use resparc_uarch::{Note, Totals};
 
-/// This many take less than 100 MiB.
-pub(crate) const MAX_INTERVALS: usize = 500_000;
+use crate::Statistics;
 
 pub(crate) struct Intervals {
     wanted: Option<u64>,
@@ -20,9 +19,9 @@ impl Intervals {
         Self { wanted: edges.next(), later: Box::new(edges), ends: Vec::new() }
     }
 
-    /// The edges of intervals of one length. The last of those takes all the rest.
-    pub fn edges(length: NonZeroU64) -> impl Iterator<Item = u64> {
-        (1..MAX_INTERVALS as u64).map_while(move |number| length.get().checked_mul(number))
+    /// The edges of intervals of one length, on each of so many `machines`. The last interval takes all the rest.
+    pub fn edges(length: NonZeroU64, machines: usize) -> impl Iterator<Item = u64> {
+        (1..(Statistics::MAX_INTERVALS / machines) as u64).map_while(move |number| length.get().checked_mul(number))
     }
 
     /// Ends the last interval with the run. Work that follows the last instruction starts no interval of its own.

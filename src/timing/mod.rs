@@ -12,9 +12,8 @@ mod recorder;
 mod wrong_path;
 
 pub(crate) use backend::Backend;
-pub(crate) use intervals::{Intervals, MAX_INTERVALS};
+pub(crate) use intervals::Intervals;
 pub(crate) use operations::{CCR, FCC, describe, stored};
-pub use pipeview::Pipeview;
 pub(crate) use prediction::{Guess, Sequel};
 pub(crate) use recorder::Recorder;
 use resparc_runtime::code::Block;

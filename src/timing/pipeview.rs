@@ -9,6 +9,8 @@ use resparc_runtime::isa;
 use resparc_runtime::linux::Process;
 use resparc_uarch::{Class, Note, Progress};
 
+use crate::Pipeview;
+
 // The names of the stages. Konata draws its arrows between those that have an X.
 const FETCHED: &str = "F";
 const QUEUED: &str = "Q";
@@ -17,22 +19,6 @@ const MISSING: &str = "Xm";
 const AWAITING_STORE: &str = "Ws";
 const AWAITING_MEMORY: &str = "Wm";
 const COMPLETE: &str = "C";
-
-/// The instructions that a view of the pipeline shows, with the wrong paths that follow them. Its log is held in memory,
-/// and takes about 250 bytes for each instruction on any path.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub struct Pipeview {
-    /// The measured instructions before the first.
-    pub start: u64,
-    /// How many there are.
-    pub length: u64,
-}
-
-impl Default for Pipeview {
-    fn default() -> Self {
-        Self { start: 0, length: 10_000 }
-    }
-}
 
 /// What is being timed.
 pub(crate) trait Subject {

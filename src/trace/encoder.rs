@@ -5,13 +5,13 @@ use resparc_runtime::code::Resurrected;
 use resparc_uarch::Access;
 use rustc_hash::FxHashMap;
 
-use super::Problem;
 use super::format::{Chunk, Stream, order};
 use super::passage::{Label, Passage, Way};
 use super::scene::{NodeId, Scene, Stage};
 use super::sites::{SiteId, Sites};
 use super::touches::Addresses;
 use super::windows::Frame;
+use crate::container::Problem;
 
 pub(super) struct Encoder {
     /// The one that is being filled.

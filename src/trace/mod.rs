@@ -18,7 +18,6 @@
 //! ```
 
 mod encoder;
-mod error;
 mod export;
 mod format;
 mod passage;
@@ -34,12 +33,11 @@ mod windows;
 
 use std::path::PathBuf;
 
-pub use error::{Problem, TraceError};
 pub use export::Format;
-use format::Source;
-pub(crate) use timing::WrongPathCounts;
+use format::{KIND, Source};
 pub use timing::{AddressGuess, AtHole, Resurrection, Tree};
 
+use crate::container::{FileError, Problem};
 use crate::{Options, Predictor};
 
 /// A trace file whose header is sound. The rest is read as it is used, in bounded memory.
@@ -52,12 +50,13 @@ pub struct Trace {
 
 impl Trace {
     /// Opens a file or a pipe.
-    pub fn open(path: impl Into<PathBuf>) -> Result<Self, TraceError> {
+    pub fn open(path: impl Into<PathBuf>) -> Result<Self, FileError> {
         let path = path.into();
-        Ok(Self { predictor: None, source: Source::open(&path).map_err(|problem| problem.in_file(&path))?, path })
+        Ok(Self { predictor: None, source: Source::open(&path).map_err(KIND.blame(&path))?, path })
     }
 
-    fn check(&self, options: &Options) -> Result<(), TraceError> {
-        if options.region.is_some() { Err(Problem::Region.in_file(&self.path)) } else { Ok(()) }
+    fn check(&self, options: &Options) -> Result<(), FileError> {
+        let problem = Problem::Unfit("it has no symbols or markers; choose the region when you record it");
+        if options.region.is_some() { Err(KIND.blame(&self.path)(problem)) } else { Ok(()) }
     }
 }

@@ -7,13 +7,13 @@ use resparc_runtime::cpu::Registers;
 use resparc_runtime::{Address, Burst};
 use resparc_uarch::Access;
 
-use super::Problem;
 use super::format::{Chunk, Cursor, Source, Stream, order};
 use super::passage::{Label, Passage, Way};
-use super::scene::{Scene, Stage, THREADS};
+use super::scene::{Scene, Stage, THREADS, TOO_MUCH_CODE};
 use super::sites::{SiteId, Sites};
 use super::touches::{Addresses, Sink};
 use super::windows::Frame;
+use crate::container::Problem;
 use crate::run::SLICE;
 use crate::{Ending, Monitor, Options};
 
@@ -51,7 +51,7 @@ pub(super) fn foresee(source: &mut Source, code: &mut Resurrected, monitor: &mut
         while chunk.code.has_more() {
             let (pc, bits) = chunk.code.take_word();
             if code.word(pc).is_none() {
-                code.insert(pc, Word { bits, is_foreseen: true }).map_err(|NoRoom| Problem::TooMuchCode)?;
+                code.insert(pc, Word { bits, is_foreseen: true }).map_err(|NoRoom| TOO_MUCH_CODE)?;
             }
         }
     }

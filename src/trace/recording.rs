@@ -1,6 +1,6 @@
 //! The instrument that records a trace.
 
-use std::io::Write;
+use std::io::{self, Write};
 
 use resparc_runtime::code::{Block, Ending};
 use resparc_runtime::cpu::SaveArea;
@@ -9,12 +9,12 @@ use resparc_runtime::{Address, Burst, Guest, Observer, Resumption, memory};
 use resparc_translator::{Branches, Instrument, Probes, Reports};
 use resparc_uarch::{Access, Queues};
 
-use super::Problem;
 use super::encoder::Encoder;
-use super::format::{Header, Packer};
+use super::format::Packer;
 use super::passage::{Label, Way};
 use super::scene::THREADS;
 use super::windows::Frame;
+use crate::container::{Header, Problem};
 use crate::engine::AnyEngine;
 use crate::run::Meter;
 use crate::{Error, Monitor, Options, Outcome, Simulation};
@@ -23,15 +23,17 @@ impl Simulation {
     /// Runs the program, and writes the instructions that `options` select to `out`, as a [trace](crate::trace).
     ///
     /// Unless the run succeeds and is not interrupted, what was written reads as truncated. A forked child writes nothing.
+    #[doc(hidden)]
     pub fn record(self, options: &Options, out: &mut dyn Write, monitor: &mut dyn Monitor) -> Result<Outcome, Error> {
-        let header = Header { program: self.origin.checksum(), windows: self.launch.windows as u32 };
+        let header = self.header();
+        let failure = |problem| Error::writing("the trace")(io::Error::other(problem));
         let mut run = self.start()?;
-        let mut engine = AnyEngine::new(options.engine, Tracer::new(header, out).map_err(Error::Recording)?)?;
+        let mut engine = AnyEngine::new(options.engine, Tracer::new(header, out).map_err(failure)?)?;
         let ending = run.measure(&mut engine, options, monitor)?;
         let mut outcome = run.outcome(ending, &engine, options);
         if !outcome.is_child {
             let is_whole = outcome.ending != crate::Ending::Interrupted;
-            outcome.statistics.trace_bytes = engine.into_instrument().finish(is_whole).map_err(Error::Recording)?;
+            outcome.statistics.trace_bytes = engine.into_instrument().finish(is_whole).map_err(failure)?;
         }
         Ok(outcome)
     }

@@ -6,11 +6,14 @@ use std::collections::BTreeMap;
 use resparc_runtime::Address;
 use resparc_runtime::code::{MAX_BLOCK_LENGTH, NoRoom, Resurrected, Word};
 
-use super::Problem;
 use super::passage::{Label, Passage, Way};
 use super::sites::Sites;
 use super::touches::Touches;
 use super::windows::Windows;
+use crate::container::Problem;
+
+pub(super) const TOO_MUCH_CODE: Problem =
+    Problem::Unfit("it has more than 256 MiB of code, or 4 million distinct blocks and ways out of them");
 
 /// The threads whose windows are told apart.
 pub(super) const THREADS: usize = 1024;
@@ -81,7 +84,7 @@ impl Scene {
                 self.passages -= std::mem::take(&mut self.nodes[node].passages).len();
             }
         }
-        self.stage.code.insert(pc, Word { bits, is_foreseen: false }).map_err(|NoRoom| Problem::TooMuchCode)
+        self.stage.code.insert(pc, Word { bits, is_foreseen: false }).map_err(|NoRoom| TOO_MUCH_CODE)
     }
 
     /// Adds a passage to those from here. `size` is that of [`Touches::new`].
@@ -118,7 +121,7 @@ impl Scene {
 
     fn node(&mut self, label: Label) -> Result<NodeId, Problem> {
         if self.nodes.len() + self.passages >= CAPACITY {
-            return Err(Problem::TooMuchCode);
+            return Err(TOO_MUCH_CODE);
         }
         Ok(*self.ids.entry(label).or_insert_with(|| {
             self.nodes.push(Node { label, passages: Vec::new() });

@@ -4,13 +4,15 @@ use resparc_runtime::Address;
 use resparc_runtime::code::Resurrected;
 use resparc_runtime::memory::PAGE_SIZE;
 
-use super::Problem;
 use super::scene::Scene;
+use crate::container::Problem;
 
 #[test]
 fn code_beyond_the_limit_is_refused() {
     let mut scene = Scene::new(Resurrected::default(), 8);
-    assert!(matches!(scene.learn(Address(1 << 40), 0), Err(Problem::TooMuchCode)));
+    assert!(
+        matches!(scene.learn(Address(1 << 40), 0), Err(Problem::Unfit(cause)) if cause.contains("256 MiB of code"))
+    );
     let pages = (0..).step_by(PAGE_SIZE as usize).take_while(|&page| scene.learn(Address(page), 0).is_ok());
     assert_eq!(pages.count() as u64 * PAGE_SIZE, 256 << 20);
 }

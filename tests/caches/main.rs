@@ -37,7 +37,7 @@ impl Stretch {
     }
 
     fn simulation(&self) -> Simulation {
-        Simulation::new(self.program(), Launch { repeatable: true, ..Launch::default() })
+        Simulation::new(self.program(), Launch::repeatable())
     }
 
     fn process(&self) -> Process {
@@ -50,7 +50,7 @@ impl Stretch {
 
     /// The interpreter, and then translated code with each placement of its lookups.
     fn ways(&self, threshold: u16) -> [Options; 4] {
-        let translator = Engine::Translator(Tiering { threshold, in_background: false, ..Tiering::default() });
+        let translator = Engine::Translator(Tiering::synchronous(threshold));
         let ways = [
             (Engine::Interpreter, Lookup::Inline),
             (translator, Lookup::Inline),

@@ -2,8 +2,8 @@
 
 use std::collections::{BTreeMap, HashSet};
 
-use resparc::Policy;
 use resparc::cache::{Cache, Role, Study};
+use resparc::machine::Policy;
 use resparc_runtime::interpreter::Interpreter;
 use resparc_runtime::memory::Access;
 use resparc_runtime::{Address, Burst, Horizon, Observer};

@@ -43,9 +43,7 @@ impl Setup {
 pub fn run(program: &Program, setup: Setup) -> Result<u64, String> {
     let (mut plain, mut fast) = (load(program, setup), load(program, setup));
     let mut interpreter = Interpreter { observer: () };
-    let mut translator =
-        Translator::new((), Tiering { threshold: setup.threshold, in_background: false, ..Tiering::default() })
-            .unwrap();
+    let mut translator = Translator::new((), Tiering::synchronous(setup.threshold)).unwrap();
     while plain.instructions < LIMIT {
         let horizon = Horizon { stop: plain.instructions + setup.stride, ..Horizon::NEVER };
         let (expected, outcome) = (interpreter.run(&mut plain, horizon), translator.run(&mut fast, horizon));
@@ -65,7 +63,7 @@ pub fn run(program: &Program, setup: Setup) -> Result<u64, String> {
 
 fn load(program: &Program, setup: Setup) -> Guest {
     let width = if program.isa == Isa::V9 { Width::Bits64 } else { Width::Bits32 };
-    let mut memory = Memory::new(width).unwrap();
+    let mut memory = Memory::new(width, width.memory_size()).unwrap();
     let data = Protection::READ | Protection::WRITE;
     let text = if program.is_text_writable { Protection::all() } else { Protection::READ | Protection::EXECUTE };
     for (segment, protection) in [(&program.text, text), (&program.data, data)] {

@@ -166,7 +166,7 @@ fn a_view_past_the_end_is_empty_and_says_so() {
 #[test]
 fn the_library_returns_the_view() {
     let (mut options, mut timing) = (Options::default(), Timing::default());
-    (options.max_instructions, timing.pipeview) = (Some(1000), Some(Pipeview { start: 500, length: 7 }));
+    (options.max_instructions, timing.pipeview) = (Some(1000), Some(Pipeview::new(500, 7)));
     let outcome = Simulation::new(resparc::demo(), Launch::default()).time(&options, &timing, &mut ()).unwrap();
     let retired = parse(&outcome.pipeview.unwrap()).into_iter().filter(|row| !row.is_flushed).map(|row| row.number);
     assert_eq!(retired.collect::<Vec<_>>(), Vec::from_iter(500..507));

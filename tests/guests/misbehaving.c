@@ -4,6 +4,8 @@
 #include <fcntl.h>
 #include <signal.h>
 #include <sys/mman.h>
+#include <sys/socket.h>
+#include <sys/stat.h>
 #include <sys/syscall.h>
 
 #define ZEROS (MAP_PRIVATE | MAP_ANONYMOUS)
@@ -76,6 +78,76 @@ static void bad_mappings(void) {
     CHECK(dies_of(unmap_everything) == SIGSEGV);
 }
 
+/* The host asks a socket whether it can be mapped only after it has dropped what was there. */
+static void refused_mapping(void) {
+    int ends[2];
+    volatile char *page = mmap(NULL, PAGE, PROT_WRITE, ZEROS, -1, 0);
+    *page = 7;
+    CHECK(socketpair(AF_UNIX, SOCK_STREAM, 0, ends) == 0);
+    FAILS(mmap((void *)page, PAGE, PROT_READ, MAP_SHARED | MAP_FIXED, ends[0], 0), ENODEV);
+    CHECK(*page == 7);
+#ifdef __arch64__
+    FAILS(mmap(NULL, 2 * PAGE, PROT_READ, MAP_PRIVATE, open("/proc/self/exe", O_RDONLY), -PAGE), EOVERFLOW);
+#endif
+}
+
+static void shrunken_file(void) {
+    int file = open("shrinks", O_RDWR | O_CREAT, 0600);
+    CHECK(ftruncate(file, PAGE) == 0);
+    char *page = mmap(NULL, PAGE, PROT_WRITE, MAP_PRIVATE, file, 0);
+    CHECK(ftruncate(file, 0) == 0);
+    FAILS(read(open("/dev/urandom", O_RDONLY), page, 8), EFAULT);
+    FAILS(syscall(SYS_getrandom, page, 8, 0), EFAULT);
+}
+
+/* Every other page of these is one more mapping than Linux allows by default. Where it allows more, all succeed. */
+static void endless_mappings(void) {
+    enum { PAGES = 70000 };
+    char *pages = mmap(NULL, PAGES * PAGE, PROT_NONE, ZEROS, -1, 0);
+    for (int n = 0; n < PAGES && mprotect(pages + n * PAGE, PAGE, PROT_READ) == 0; n += 2)
+        errno = ENOMEM;
+    CHECK(errno == ENOMEM);
+    /* This makes the simulator allocate. */
+    CHECK(open("/proc/self/maps", O_RDONLY) >= 0);
+    CHECK(munmap(pages, PAGES * PAGE) == 0 && mmap(NULL, PAGE, PROT_READ, ZEROS, -1, 0) != MAP_FAILED);
+}
+
+static void clone_with_a_huge_frame(void) {
+    char *stack = mmap(NULL, 1 << 29, PROT_WRITE, ZEROS, -1, 0) + (1 << 28) - (sizeof(long) == 8 ? 2047 : 0);
+    register long result asm("o0") = SIGCHLD;
+    asm volatile("mov %%fp, %%l0; mov %%sp, %%l1; mov %1, %%o1; flushw; mov %1, %%sp; add %1, %2, %%fp\n"
+                 "mov %3, %%g1; ta %4; mov %%l0, %%fp; mov %%l1, %%sp"
+                 : "+r"(result)
+                 : "r"(stack), "r"(1L << 27), "i"(SYS_clone), "i"(sizeof(long) == 8 ? 0x6d : 0x10)
+                 : "g1", "o1", "l0", "l1", "cc", "memory");
+    CHECK(result == EFAULT);
+}
+
+static ino_t inode(int file) {
+    struct stat status;
+    CHECK(fstat(file, &status) == 0);
+    return status.st_ino;
+}
+
+/* Each route to a descriptor leads to the guest's, and none to a number that only the simulator has open. */
+static void routes_to_descriptors(void) {
+    CHECK(close_range(3, ~0u, 0) == 0 && open("/proc/self/fd", O_RDONLY) == 3);
+    CHECK(dup2(open("own", O_RDWR | O_CREAT, 0600), 200) == 200 && close(4) == 0);
+    CHECK(symlink("/dev/fd/200", "far") == 0 && symlink("far", "near") == 0 && symlink("/dev/fd", "all") == 0);
+    const char *routes[] = {"near", "all/200", "all/../fd/200", "/proc/self/root/proc/thread-self/fd/200", "/proc/self/cwd/far"};
+    for (unsigned n = 0; n < COUNT(routes); n++) {
+        CHECK(inode(open(routes[n], O_RDONLY)) == inode(200) && close(4) == 0);
+        CHECK(truncate(routes[n], n + 1) == 0 && lseek(200, 0, SEEK_END) == n + 1);
+    }
+    FAILS(open("near", O_RDONLY | O_NOFOLLOW), ELOOP);
+    for (int number = 4; number < 30; number++) {
+        char name[16];
+        sprintf(name, "all/%d", number);
+        FAILS(open(name, O_RDONLY), ENOENT);
+        FAILS(openat(3, name + 4, O_RDONLY), ENOENT);
+    }
+}
+
 static void nothing_of_the_simulator(void) {
     FAILS(open("/proc/self/mem", O_RDWR), EACCES);
     FAILS(openat(open("/proc/self", O_RDONLY), "./mem", O_RDONLY), EACCES);
@@ -89,6 +161,11 @@ static void nothing_of_the_simulator(void) {
 int main(void) {
     bad_pointers();
     bad_mappings();
+    refused_mapping();
+    shrunken_file();
+    endless_mappings();
+    clone_with_a_huge_frame();
+    routes_to_descriptors();
     nothing_of_the_simulator();
     return passed();
 }

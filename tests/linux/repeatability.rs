@@ -31,7 +31,7 @@ fn pauses_do_not_move_a_thread_switch() {
                      return racy % 251; }";
     let path = Source::new("race.c", text).build(Isa::V9);
     let end_with_pauses = |interval: u64| -> (Exit, u64) {
-        let launch = Launch { repeatable: true, ..Launch::default() };
+        let launch = Launch::repeatable();
         let mut process = Process::new(Program::open(&path).unwrap(), launch).unwrap();
         let mut engine: Interpreter = Interpreter::default();
         loop {

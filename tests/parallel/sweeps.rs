@@ -24,6 +24,7 @@ fn each_combination_is_timed_as_by_itself_from_one_recording() {
     for (index, (size, kind)) in combinations.enumerate() {
         let command = format!("time {options} --set l1d.size={size} --set predictor.kind={kind}");
         let (mut expected, row) = (without_host(site.measure(&format!("{command} ./guest")).1), &rows[index]);
+        expected["name"] = json!(format!("l1d.size={size} predictor.kind={kind}"));
         expected["varied"] = json!({"l1d.size": size, "predictor.kind": kind});
         assert_eq!(without_host(sweep["runs"][index].clone()), expected);
 

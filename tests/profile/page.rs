@@ -182,10 +182,20 @@ fn a_stored_run_gives_the_same_page_however_it_was_saved() {
     let text = serde_json::to_string_pretty(&statistics).unwrap();
     let utf16 = format!("\u{feff}{}", text.replace('\n', "\r\n")).encode_utf16().flat_map(u16::to_le_bytes).collect();
     let reals = text.replace("\"function_index\": 1,", "\"function_index\": 1.0,").replace(": 20000,", ": 2e4,");
-    for bytes in [text.into_bytes(), utf16, reals.into_bytes()] {
+    let mut sorted = statistics;
+    sorted.sort_all_objects();
+    for bytes in [text.into_bytes(), utf16, reals.into_bytes(), sorted.to_string().into_bytes()] {
         scratch.write("loop.json", bytes);
         assert!(fs::read(report(&scratch, &["loop.json"])).unwrap() == fs::read(&fresh).unwrap());
     }
+}
+
+#[test]
+fn a_statistic_that_is_no_number_is_refused_by_its_key() {
+    let scratch = Scratch::new();
+    let file = scratch.write("run.json", r#"{"format": 1, "target": {"instructions": 9, "l1d": {"misses": "n/a"}}}"#);
+    let refused = run(resparc(["report", "-o", "/dev/null"]).arg(file));
+    assert_refused(&refused, 125, "target.l1d.misses is not a number");
 }
 
 #[test]

@@ -22,7 +22,7 @@ impl Engine for UntilCall {
 
 /// The instructions that `program` runs before its first system call.
 pub fn instructions_before(program: Program) -> u64 {
-    let mut process = Process::new(program, Launch { repeatable: true, ..Launch::default() }).unwrap();
+    let mut process = Process::new(program, Launch::repeatable()).unwrap();
     let mut engine = UntilCall(false);
     while !engine.0 {
         assert_eq!(process.run(&mut engine, Horizon::NEVER), None);

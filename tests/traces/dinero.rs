@@ -42,10 +42,11 @@ fn a_cache_that_reads_it_misses_as_resparc_cache_does() {
 }
 
 #[test]
-fn a_reader_may_close_the_pipe() {
+fn a_reader_that_closes_the_pipe_ends_the_export_with_an_error() {
     let trace = Recorded::new(&["--max-instructions", "1M"], &assemble("1: ba 1b; nop", ""));
     let mut shell = Command::new("bash");
     shell.args(["-o", "pipefail", "-c", "\"$0\" trace export \"$1\" | head -n 1", env!("CARGO_BIN_EXE_resparc")]);
-    let finished = run(shell.arg(&trace.path)).expect_success();
-    assert_eq!((finished.stdout.as_str(), finished.stderr.as_str()), ("2 10000\n", ""));
+    let finished = run(shell.arg(&trace.path));
+    assert_eq!((finished.stdout.as_str(), finished.status.code()), ("2 10000\n", Some(125)));
+    assert!(finished.stderr.starts_with("resparc: cannot write the exported trace: Broken pipe"), "{finished:?}");
 }

@@ -1,22 +1,16 @@
-//! Turning plans and other functions into host code.
+//! Turning functions into host code.
+
+use std::mem::offset_of;
 
 use cranelift_codegen::control::ControlPlane;
-use cranelift_codegen::ir::{Signature, Value};
+use cranelift_codegen::ir::{MemFlagsData, Signature, Value};
 use cranelift_codegen::isa::{CallConv, OwnedTargetIsa};
 use cranelift_codegen::{CompiledCode, Context};
 use cranelift_frontend::{FunctionBuilder, FunctionBuilderContext};
+use resparc_runtime::Guest;
 
-use crate::emit::{self, Request};
-use crate::site::{RegionId, Site, SiteId};
-
-/// Host code that is ready to install.
-pub(crate) struct Compiled {
-    pub region: RegionId,
-    pub bytes: Vec<u8>,
-    pub sites: Vec<Site>,
-    /// The offset of each instruction that can fault, in order, with its site.
-    pub faults: Vec<(u32, SiteId)>,
-}
+/// The flags of an access to the simulator's own memory.
+pub(crate) const TRUSTED: MemFlagsData = MemFlagsData::trusted();
 
 /// A compiler, with the memory that it reuses from region to region.
 pub(crate) struct Compiler {
@@ -35,17 +29,8 @@ impl Compiler {
         self.compile(build).1.code_buffer().to_vec()
     }
 
-    pub fn region(&mut self, request: Request) -> Compiled {
-        let (sites, code) = self.compile(|builder, _| emit::region(builder, &request));
-        let locations = code.buffer.get_srclocs_sorted();
-        let site = |offset| {
-            Some((offset, SiteId(locations.get(locations.partition_point(|at| at.end <= offset))?.loc.bits())))
-        };
-        let faults = code.buffer.traps().iter().filter_map(|trap| site(trap.offset)).collect();
-        Compiled { region: request.region, bytes: code.code_buffer().to_vec(), sites, faults }
-    }
-
-    fn compile<T>(&mut self, build: impl FnOnce(&mut FunctionBuilder<'_>, CallConv) -> T) -> (T, &CompiledCode) {
+    /// Likewise for any function. With its code comes what `build` has returned.
+    pub fn compile<T>(&mut self, build: impl FnOnce(&mut FunctionBuilder<'_>, CallConv) -> T) -> (T, &CompiledCode) {
         self.context.clear();
         let mut builder = FunctionBuilder::new(&mut self.context.func, &mut self.builder);
         let result = build(&mut builder, self.isa.default_call_conv());
@@ -64,4 +49,9 @@ pub(crate) fn begin(builder: &mut FunctionBuilder<'_>, signature: Signature) -> 
     builder.append_block_params_for_function_params(entry);
     builder.switch_to_block(entry);
     builder.block_params(entry).to_vec()
+}
+
+/// The offset in the guest of a field of its processor.
+pub(crate) fn cpu(field: usize) -> i32 {
+    (offset_of!(Guest, cpu) + field) as i32
 }

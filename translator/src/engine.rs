@@ -7,11 +7,11 @@ use resparc_uarch::Queues;
 use rustc_hash::FxHashSet;
 use serde::{Deserialize, Serialize};
 
-use crate::compiler::{Compiled, Compiler};
-use crate::emit::{Request, Target};
+use crate::emit::{self, Compiled, Request, Target};
 use crate::host::{Code, Handlers, Host, HostError, Stop};
 use crate::links::Links;
 use crate::lookups::Tally;
+use crate::orders::Orders;
 use crate::plan::{MAX_REGION_LENGTH, Plan};
 use crate::probes::Instrument;
 use crate::regions::{Placement, Regions, Status};
@@ -19,24 +19,10 @@ use crate::scratch::Word;
 use crate::services::Services;
 use crate::site::{Job, Pending, Resume, Site};
 use crate::taps::{self, Crossing, Log};
-use crate::worker::Worker;
+use crate::tiering::Tiering;
 
-/// When code is translated. It changes the speed of a run, and nothing else.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
-pub struct Tiering {
-    /// How often a block is interpreted before a region is made for it.
-    pub threshold: u16,
-    /// Whether to compile on a second thread, and interpret meanwhile. Profiles and cache studies then use a third.
-    pub in_background: bool,
-    /// The bytes of host code at which all regions are dropped.
-    pub capacity: usize,
-}
-
-impl Default for Tiering {
-    fn default() -> Self {
-        Self { threshold: 200, in_background: true, capacity: 64 << 20 }
-    }
-}
+/// The most regions that wait for the compiler. A guest that keeps rewriting hot code asks for them faster than they come.
+const MAX_BACKLOG: usize = 1024;
 
 /// Facts about a translator.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
@@ -60,8 +46,7 @@ pub struct Translator<I = ()> {
     handlers: Option<Handlers>,
     links: Links,
     regions: Regions,
-    worker: Option<Worker<Request, Compiled>>,
-    compiler: Compiler,
+    orders: Orders<Request, Compiled>,
     /// What the regions were compiled for.
     target: Option<Target>,
     /// The blocks that no region holds, and that it returns before.
@@ -72,7 +57,7 @@ pub struct Translator<I = ()> {
 impl<I: Instrument> Engine for Translator<I> {
     fn run(&mut self, guest: &mut Guest, horizon: Horizon) -> Result<(), Trap> {
         let target = Some(self.target_for(guest));
-        if self.target != target || self.worker.as_ref().is_some_and(Worker::is_lost) {
+        if self.target != target || self.orders.is_lost() {
             self.flush();
             self.target = target;
         }
@@ -111,8 +96,7 @@ impl<I: Instrument> Translator<I> {
             tiering,
             links: Links::new(host.stubs.leave),
             regions: Regions::default(),
-            worker: None,
-            compiler: Compiler::new(host.isa.clone()),
+            orders: Orders::new("translator", host.isa.clone(), tiering.in_background, emit::compile_region),
             host,
             target: None,
             breakpoints: FxHashSet::default(),
@@ -151,10 +135,10 @@ impl<I: Instrument> Translator<I> {
     fn find_hot(&mut self, guest: &mut Guest, pc: Address) -> Option<Code> {
         match self.regions.status(pc) {
             Some(Status::Entry(code)) => self.links.refresh(pc, code),
-            Some(Status::Awaited | Status::Covered(_)) => {
-                while let Some(compiled) = self.worker.as_ref().and_then(Worker::finished) {
-                    self.install(guest, compiled);
-                }
+            Some(Status::Awaited | Status::Covered(_)) => self.install_finished(guest),
+            None if self.orders.backlog() >= MAX_BACKLOG => {
+                guest.code.cool(pc);
+                self.install_finished(guest);
             }
             None => self.translate(guest, pc),
         }
@@ -177,16 +161,13 @@ impl<I: Instrument> Translator<I> {
             plan,
             target: self.target_for(guest),
         };
-        if self.tiering.in_background && self.worker.is_none() {
-            let mut compiler = Compiler::new(self.host.isa.clone());
-            self.worker = Worker::spawn("translator", move |request| compiler.region(request));
-        }
-        match &self.worker {
-            Some(worker) => worker.submit(request),
-            None => {
-                let compiled = self.compiler.region(request);
-                self.install(guest, compiled);
-            }
+        self.orders.submit(request);
+        self.install_finished(guest);
+    }
+
+    fn install_finished(&mut self, guest: &mut Guest) {
+        while let Some(compiled) = self.orders.collect() {
+            self.install(guest, compiled);
         }
     }
 
@@ -221,7 +202,7 @@ impl<I: Instrument> Translator<I> {
     /// Drops every region, with those that are being compiled.
     fn flush(&mut self) {
         if self.target.is_some() {
-            self.worker = None;
+            self.orders.abandon();
             self.regions = Regions::default();
             self.links.clear();
             self.host.clear();

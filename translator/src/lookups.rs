@@ -1,17 +1,12 @@
-//! Active Memory as an instrument: what the interpreter and translated code must agree on to make the same calls.
+//! The lookups of Active Memory: what the interpreter and translated code must agree on to make the same calls.
 //!
 //! Translated code may go back to a restart point that lies before a call of the handler, and a call must not be made
 //! twice. So references are numbered, each call notes its number, and the interpreter passes over the lookups up to the
 //! last one noted. Those after it called nothing and changed nothing, and are simply made again.
 
-use std::sync::Arc;
+use resparc_runtime::Address;
+use resparc_uarch::active::{Kind, MAX_QUEUED, Table, Test};
 
-use resparc_runtime::linux::Atlas;
-use resparc_runtime::memory::Access;
-use resparc_runtime::{Address, Burst, Guest, Observer};
-use resparc_uarch::active::{ActiveMemory, Description, Kind, MAX_QUEUED, Simulator, Table, Test};
-
-use crate::probes::Instrument;
 use crate::site::Pending;
 
 /// Where translated code looks up the state of a block. It changes the speed of a run, and nothing else.
@@ -25,18 +20,6 @@ pub enum Lookup {
     Indirect,
     /// In Rust, after a full call on every reference.
     Call,
-}
-
-/// The instrument that feeds a simulator.
-pub struct Watcher<'a, S> {
-    /// The simulator and its states.
-    pub memory: ActiveMemory<'a, S>,
-    /// The account of its lookups.
-    pub lookups: Lookups,
-    /// The names that the simulator was last given.
-    pub atlas: Option<Arc<Atlas>>,
-    /// How many accesses of a block transfer are still to come.
-    burst: u8,
 }
 
 /// The account of lookups, which both engines keep.
@@ -85,6 +68,21 @@ impl Tally {
 const _: () = assert!(9 * Tally::MAX_ALLOWANCE <= MAX_QUEUED as u64);
 
 impl Lookups {
+    pub(crate) fn new(table: Table, placement: Lookup) -> Self {
+        Self { table, placement, counts: [0; 3], pc: Address(0), handled: Box::new(0), repeats: 0 }
+    }
+
+    /// Counts a reference of the interpreter's, and tells whether it is to be looked up.
+    #[inline(always)]
+    pub(crate) fn admit(&mut self, kind: Kind) -> bool {
+        self.counts[kind as usize] += 1;
+        let is_new = self.repeats == 0;
+        if !is_new {
+            self.repeats -= 1;
+        }
+        is_new
+    }
+
     /// Whether translated code must wait, because the interpreter has yet to reach the last call that it made.
     pub(crate) fn is_repeating(&self) -> bool {
         self.repeats > 0
@@ -108,71 +106,4 @@ impl Lookups {
 #[inline(always)]
 pub(crate) fn is_fetch_looked_up(table: &Table, start: Address, pc: Address) -> bool {
     table.tests[Kind::Fetch as usize] != Test::Never && (pc == start || pc.is_aligned(1 << table.block_shift))
-}
-
-impl<'a, S: Simulator> Watcher<'a, S> {
-    /// An instrument that has seen nothing yet.
-    pub fn new(mut memory: ActiveMemory<'a, S>, placement: Lookup) -> Self {
-        let table = memory.table();
-        let lookups = Lookups { table, placement, counts: [0; 3], pc: Address(0), handled: Box::new(0), repeats: 0 };
-        Self { memory, lookups, atlas: None, burst: 0 }
-    }
-
-    #[inline(always)]
-    fn refer(&mut self, kind: Kind, address: Address, size: u64) {
-        self.lookups.counts[kind as usize] += 1;
-        match self.lookups.repeats {
-            0 => self.memory.refer(kind, address.0, size, self.lookups.pc.0),
-            _ => self.lookups.repeats -= 1,
-        }
-    }
-}
-
-impl<S: Simulator> Observer for Watcher<'_, S> {
-    #[inline(always)]
-    fn fetch(&mut self, start: Address, pc: Address) {
-        self.lookups.pc = pc;
-        if is_fetch_looked_up(&self.lookups.table, start, pc) {
-            self.refer(Kind::Fetch, pc, 4);
-        }
-    }
-
-    /// The first doubleword of a block transfer is reported last. A simulator gets them in the order of their addresses.
-    #[inline(always)]
-    fn access(&mut self, access: Access, address: Address, size: u64) {
-        let kind = if access == Access::Write { Kind::Store } else { Kind::Load };
-        match self.burst {
-            0 => return self.refer(kind, address, size),
-            1 => (0..8).for_each(|part| self.refer(kind, address + part * size, size)),
-            _ => {}
-        }
-        self.burst -= 1;
-    }
-
-    fn burst(&mut self, _: Address, _: Address, burst: Burst) {
-        self.burst = if matches!(burst, Burst::BlockLoad | Burst::BlockStore) { 8 } else { 0 };
-    }
-}
-
-impl<S: Simulator> Instrument for Watcher<'_, S> {
-    #[inline(always)]
-    fn lookups(&mut self) -> Option<&mut Lookups> {
-        Some(&mut self.lookups)
-    }
-
-    #[inline(always)]
-    fn handle(&mut self, kind: Kind, is_looked_up: bool, address: u64, description: Description) {
-        match is_looked_up {
-            true => self.memory.act(kind, address, description),
-            false => self.memory.refer(kind, address, description.size(), description.pc()),
-        }
-    }
-
-    fn make_room(&mut self, _: &mut Guest) {
-        self.memory.flush();
-    }
-
-    fn follows_mappings(&self) -> bool {
-        self.memory.wants_symbols()
-    }
 }

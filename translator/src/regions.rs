@@ -6,7 +6,7 @@ use resparc_runtime::Address;
 use resparc_runtime::memory::PAGE_SIZE;
 use rustc_hash::FxHashMap;
 
-use crate::compiler::Compiled;
+use crate::emit::Compiled;
 use crate::host::Code;
 use crate::plan::Plan;
 use crate::site::{RegionId, Site, SiteId};
@@ -41,6 +41,10 @@ pub struct Placement {
     pub size: usize,
 }
 
+/// A dropped region keeps its place until the next flush, so this bounds the memory of a guest that keeps rewriting its code.
+const MAX_REGIONS: usize = 1 << 17;
+const _: () = assert!(MAX_REGIONS <= SiteId::REGIONS);
+
 #[derive(Default)]
 pub(crate) struct Regions {
     regions: Vec<Region>,
@@ -52,7 +56,7 @@ pub(crate) struct Regions {
 
 impl Regions {
     pub fn is_full(&self) -> bool {
-        self.regions.len() >= SiteId::REGIONS
+        self.regions.len() >= MAX_REGIONS
     }
 
     #[inline]

@@ -90,7 +90,7 @@ pub(crate) enum Resume {
 /// What happens at a site.
 #[derive(Clone, Copy, Debug)]
 pub(crate) enum Job {
-    /// Stop, because the budget is spent.
+    /// Stop, because the budget is spent, a pause is wanted, or code was forgotten.
     Yield,
     /// Call out, and have this instruction interpreted.
     Execute(Position, Instruction),

@@ -1,26 +1,16 @@
 //! A compiler with executable memory of its own, for functions that never fault.
 
-use cranelift_codegen::isa::{CallConv, OwnedTargetIsa};
+use cranelift_codegen::isa::CallConv;
 use cranelift_frontend::FunctionBuilder;
 
-use crate::compiler::Compiler;
-use crate::engine::Tiering;
 use crate::host::{self, Arena, Code, HostError};
-use crate::worker::Worker;
+use crate::orders::{Orders, Recipe};
+use crate::tiering::Tiering;
 
-/// Compiles an order, and says what the code is for.
-type Recipe<Order, Key> = fn(&mut Compiler, Order) -> (Key, Vec<u8>);
-
+/// A key says what the code of an order is for.
 pub(crate) struct Workshop<Order, Key> {
-    name: &'static str,
-    isa: OwnedTargetIsa,
-    in_background: bool,
+    orders: Orders<Order, (Key, Vec<u8>)>,
     memory: Arena,
-    recipe: Recipe<Order, Key>,
-    compiler: Compiler,
-    worker: Option<Worker<Order, (Key, Vec<u8>)>>,
-    /// What was compiled without a worker, and not yet delivered.
-    finished: Vec<(Key, Vec<u8>)>,
 }
 
 pub(crate) enum Delivery<Key> {
@@ -32,45 +22,35 @@ pub(crate) enum Delivery<Key> {
 
 impl<Order: Send + 'static, Key: Send + 'static> Workshop<Order, Key> {
     /// A workshop with the thread and the room for code that `tiering` asks for.
-    pub fn new(name: &'static str, tiering: Tiering, recipe: Recipe<Order, Key>) -> Result<Self, HostError> {
-        let (isa, memory, in_background) = (host::isa()?, Arena::new(tiering.capacity)?, tiering.in_background);
-        let compiler = Compiler::new(isa.clone());
-        Ok(Self { name, isa, in_background, memory, recipe, compiler, worker: None, finished: Vec::new() })
+    pub fn new(name: &'static str, tiering: Tiering, recipe: Recipe<Order, (Key, Vec<u8>)>) -> Result<Self, HostError> {
+        let orders = Orders::new(name, host::isa()?, tiering.in_background, recipe);
+        Ok(Self { orders, memory: Arena::new(tiering.capacity)? })
     }
 
     /// Compiles a small function that is never freed. Call it before anything is submitted.
     pub fn keep(&mut self, build: impl FnOnce(&mut FunctionBuilder<'_>, CallConv)) -> Code {
-        let code = self.memory.append(&self.compiler.function(build)).expect("an empty arena holds a small function");
+        let bytes = self.orders.compiler.function(build);
+        let code = self.memory.append(&bytes).expect("an empty arena holds a small function");
         self.memory.keep();
         code
     }
 
     pub fn submit(&mut self, order: Order) {
-        if self.in_background && self.worker.is_none() {
-            let (mut compiler, recipe) = (Compiler::new(self.isa.clone()), self.recipe);
-            self.worker = Worker::spawn(self.name, move |order| recipe(&mut compiler, order));
-        }
-        match &self.worker {
-            Some(worker) => worker.submit(order),
-            None => self.finished.push((self.recipe)(&mut self.compiler, order)),
-        }
+        self.orders.submit(order);
     }
 
     /// Makes the next finished order executable.
     pub fn deliver(&mut self) -> Delivery<Key> {
-        let finished = match &self.worker {
-            Some(worker) if worker.is_lost() => return Delivery::Stuck,
-            Some(worker) => worker.finished(),
-            None => self.finished.pop(),
-        };
-        let Some((key, bytes)) = finished else { return Delivery::None };
+        if self.orders.is_lost() {
+            return Delivery::Stuck;
+        }
+        let Some((key, bytes)) = self.orders.collect() else { return Delivery::None };
         self.memory.append(&bytes).map_or(Delivery::Stuck, |code| Delivery::Ready(key, code))
     }
 
     /// Frees all that was delivered, and abandons the rest.
     pub fn clear(&mut self) {
-        self.worker = None;
-        self.finished.clear();
+        self.orders.abandon();
         self.memory.clear();
     }
 }

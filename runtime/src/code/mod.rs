@@ -7,7 +7,6 @@
 //! after each store, and are compared with memory whenever they are entered.
 
 mod block;
-mod legacy;
 mod linkage;
 mod resurrected;
 mod tree;
@@ -16,7 +15,6 @@ use std::borrow::Borrow;
 use std::ops::Range;
 
 pub use block::{Block, Ending, MAX_BLOCK_LENGTH};
-pub use legacy::Legacy;
 pub use linkage::Linkage;
 pub use resurrected::{NoRoom, Resurrected, Word};
 use tree::Tree;

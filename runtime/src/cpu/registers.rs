@@ -77,6 +77,11 @@ impl SaveArea {
     /// What a 64-bit stack pointer is short of the address that it stands for.
     pub const STACK_BIAS: u64 = 2047;
 
+    /// What a stack pointer of this width is short of its address.
+    pub fn bias(width: Width) -> u64 {
+        if width == Width::Bits64 { Self::STACK_BIAS } else { 0 }
+    }
+
     /// The area of the window whose `%sp` is `stack`. A 32-bit process marks a wide frame with an odd pointer.
     pub fn at(stack: u64, width: Width) -> Self {
         if width == Width::Bits64 || stack & 1 == 1 {

@@ -1,7 +1,7 @@
 //! The interpreter: the definition of what each instruction does.
 //!
-//! It checks every access in software, so it never faults in the host and is safe on wrong paths. It looks up code once
-//! a block, and then steps through the decoded page (incremental fetch).
+//! It checks every access in software, so it is safe on wrong paths. It looks up code once a block, and
+//! then steps through the decoded page (incremental fetch).
 
 mod float;
 mod integer;

@@ -1,10 +1,9 @@
 //! The decoder: one line for each row of the manual's opcode maps.
 
+use super::word::{Decoded, Word, test};
 use super::{Alu, Instruction, Invalid, Operands, Space, State, Test, Transfer, decode_float};
 use crate::cpu::Register;
 use crate::ieee::Precision::{self, Double, Quad, Single};
-
-pub(super) type Decoded<T = Instruction> = Result<T, Invalid>;
 
 /// Decodes any word.
 pub fn decode(word: u32) -> Instruction {
@@ -16,63 +15,6 @@ pub fn decode(word: u32) -> Instruction {
         _ => memory(word),
     };
     decoded.unwrap_or_else(Instruction::Invalid)
-}
-
-/// An instruction word, with the fields that its formats share.
-#[derive(Clone, Copy)]
-pub(super) struct Word(pub u32);
-
-impl Word {
-    /// A field of at most eight bits.
-    pub fn bits(self, high: u32, low: u32) -> u8 {
-        (self.0 << (31 - high) >> (31 - high + low)) as u8
-    }
-
-    pub fn bit(self, n: u32) -> bool {
-        self.0 >> n & 1 != 0
-    }
-
-    /// The field from bit `high` down to bit 0, sign-extended.
-    fn signed(self, high: u32) -> i32 {
-        (self.0 << (31 - high)) as i32 >> (31 - high)
-    }
-
-    pub fn opf(self) -> u16 {
-        (self.0 >> 5 & 0x1ff) as u16
-    }
-
-    pub fn rd(self) -> Register {
-        Register::new(self.bits(29, 25))
-    }
-
-    pub fn rs1(self) -> Register {
-        Register::new(self.bits(18, 14))
-    }
-
-    pub fn rs2(self) -> Register {
-        Register::new(self.bits(4, 0))
-    }
-
-    /// The operands, where an immediate's sign is bit `high`.
-    pub fn operands(self, high: u32) -> Operands {
-        let (rs2, immediate) = if self.bit(13) { (Register::ZERO, self.signed(high) as i16) } else { (self.rs2(), 0) };
-        Operands { rs1: self.rs1(), rs2, immediate }
-    }
-
-    /// The test of a register that the `rcond` field from bit `high` down names.
-    pub fn register_test(self, high: u32) -> Decoded<Test> {
-        Test::register(self.bits(high, high - 2), self.rs1()).ok_or(Invalid::Illegal)
-    }
-}
-
-/// The test that `cond` names for `cc`, which is numbered as in conditional moves: `%fcc0` to `%fcc3`, `%icc`,
-/// reserved, `%xcc`, reserved.
-pub(super) fn test(cond: u8, cc: u8) -> Decoded<Test> {
-    match cc {
-        0..4 => Ok(Test::float(cond, cc)),
-        4 | 6 => Ok(Test::integer(cond, cc == 6)),
-        _ => Err(Invalid::Illegal),
-    }
 }
 
 fn branch_or_sethi(word: Word) -> Decoded {

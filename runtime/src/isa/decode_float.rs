@@ -1,6 +1,6 @@
 //! The decoder's tables for floating-point and VIS operations.
 
-use super::decode::{Decoded, Word, test};
+use super::word::{Decoded, Word, test};
 use super::{Float, Instruction, Invalid, Test};
 use crate::cpu::FloatRegister;
 use crate::ieee::{Arithmetic, Format, Precision};

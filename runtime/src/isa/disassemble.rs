@@ -2,17 +2,12 @@
 //!
 //! The decoder gives the structure. The word gives what the decoder has no use for, such as a branch's hint.
 
-use super::decode::Word;
+use super::names::{FLOAT_CONDITIONS, INTEGER_CONDITIONS, REGISTER_CONDITIONS, condition, name};
+use super::word::Word;
 use super::{Alu, Instruction, Operands, Transfer, decode, disassemble_float};
 use crate::Address;
 use crate::cpu::Register;
 use crate::ieee::Precision;
-
-const INTEGER_CONDITIONS: [&str; 16] =
-    ["n", "e", "le", "l", "leu", "cs", "neg", "vs", "a", "ne", "g", "ge", "gu", "cc", "pos", "vc"];
-const FLOAT_CONDITIONS: [&str; 16] =
-    ["n", "ne", "lg", "ul", "l", "ug", "g", "u", "a", "e", "ue", "ge", "uge", "le", "ule", "o"];
-pub(super) const REGISTER_CONDITIONS: [&str; 8] = ["", "z", "lez", "lz", "", "nz", "gz", "gez"];
 
 /// The text of the instruction `word` at `pc`. One that a program cannot execute is given as data.
 pub fn disassemble(word: u32, pc: Address) -> String {
@@ -64,22 +59,6 @@ pub fn disassemble(word: u32, pc: Address) -> String {
         Instruction::Vis { op, rd, rs1, rs2 } => disassemble_float::vis(op, [rs1, rs2, rd], word),
         Instruction::Hint => hint(word),
         Instruction::Invalid(_) => format!(".word {data:#010x}"),
-    }
-}
-
-pub(super) fn name(register: Register) -> String {
-    match (register, register.number()) {
-        (Register::STACK, _) => "%sp".into(),
-        (Register::FRAME, _) => "%fp".into(),
-        (_, number) => format!("%{}{}", ['g', 'o', 'l', 'i'][usize::from(number / 8)], number % 8),
-    }
-}
-
-/// The names of a condition and of the codes that it tests, which are numbered as in conditional moves.
-pub(super) fn condition(cond: u8, cc: u8) -> (&'static str, String) {
-    match cc {
-        0..4 => (FLOAT_CONDITIONS[usize::from(cond)], format!("%fcc{cc}")),
-        _ => (INTEGER_CONDITIONS[usize::from(cond)], if cc == 4 { "%icc" } else { "%xcc" }.into()),
     }
 }
 

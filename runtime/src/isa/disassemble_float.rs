@@ -1,8 +1,8 @@
 //! The text of floating-point and VIS operations.
 
 use super::Float;
-use super::decode::Word;
-use super::disassemble::{REGISTER_CONDITIONS, condition, name};
+use super::names::{REGISTER_CONDITIONS, condition, name};
+use super::word::Word;
 use crate::cpu::{FloatRegister, Register};
 use crate::ieee::{Arithmetic, Format, Precision};
 use crate::vis::{Bank, Lane, Op, Order, Product, Relation};
@@ -56,7 +56,7 @@ pub(super) fn operation(op: Float, registers: [FloatRegister; 3], word: Word) ->
 
 /// The registers are `rs1`, `rs2` and `rd`.
 pub(super) fn vis(op: Op, registers: [u8; 3], word: Word) -> String {
-    let bits = |lane: Lane| 8 << lane as u32;
+    let bits = Lane::bits;
     let little = |order| if order == Order::Little { "l" } else { "" };
     let single = |bank| if bank == Bank::Single { "s" } else { "" };
     let mnemonic = match op {

@@ -7,6 +7,8 @@ mod decode;
 mod decode_float;
 mod disassemble;
 mod disassemble_float;
+mod names;
+mod word;
 
 pub use condition::{Condition, Test};
 pub use decode::decode;

@@ -3,42 +3,14 @@
 //! While a debugger is attached, [`Process::run`] also returns when a signal is about to be delivered, when the
 //! debugger's connection has input while every thread waits, and at once in a forked child.
 
-use std::os::fd::{AsRawFd, OwnedFd};
+use std::os::fd::OwnedFd;
 
 use super::Process;
+use super::debugger::{Debugger, Interception};
 use super::kernel::Kernel;
 use super::signals::{Info, Signal, SignalSet, code};
 use super::threads::Progress;
 use crate::cpu::Cpu;
-
-/// The kernel's side of an attached debugger.
-pub struct Debugger {
-    connection: OwnedFd,
-    intercepted: Option<Interception>,
-    /// The signals that the debugger has let through, until they are delivered.
-    approved: SignalSet,
-    /// The threads that it keeps from running.
-    held: Vec<i32>,
-}
-
-/// A signal that waits for the debugger's verdict.
-struct Interception {
-    thread: i32,
-    info: Info,
-    is_forced: bool,
-}
-
-impl Debugger {
-    /// What a sleeping process must also wake for.
-    pub fn input(&self) -> libc::pollfd {
-        libc::pollfd { fd: self.connection.as_raw_fd(), events: libc::POLLIN, revents: 0 }
-    }
-
-    /// Makes the next `signal` need approval again.
-    pub fn note_delivery(&mut self, signal: Signal) {
-        self.approved = self.approved & !SignalSet::of(&[signal]);
-    }
-}
 
 impl Kernel {
     /// Whether nothing may run until the debugger has acted.

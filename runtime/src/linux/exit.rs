@@ -18,13 +18,36 @@ pub enum Exit {
 
 /// A fatal signal, and where it struck.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[non_exhaustive]
 pub struct Crash {
-    /// The signal.
+    #[doc(hidden)]
     pub signal: Signal,
-    /// The instruction that faulted, or that would have run next.
+    #[doc(hidden)]
     pub pc: Address,
-    /// The address that could not be accessed, if that was the cause.
+    #[doc(hidden)]
     pub address: Option<Address>,
+}
+
+impl Crash {
+    #[doc(hidden)]
+    pub fn without_address(signal: Signal, pc: Address) -> Self {
+        Self { signal, pc, address: None }
+    }
+
+    /// The number that the host has for the signal.
+    pub fn signal(&self) -> i32 {
+        self.signal.host_number()
+    }
+
+    /// The instruction that faulted, or that would have run next.
+    pub fn pc(&self) -> u64 {
+        self.pc.0
+    }
+
+    /// The address that could not be accessed, if that was the cause.
+    pub fn address(&self) -> Option<u64> {
+        self.address.map(|address| address.0)
+    }
 }
 
 impl fmt::Display for Crash {

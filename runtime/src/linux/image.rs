@@ -15,7 +15,7 @@ use super::sysroot::Sysroot;
 use crate::cpu::{Cpu, Register, Registers, SaveArea};
 use crate::loader::{self, Cause, LoadError, Program};
 use crate::memory::{Backing, Memory, PAGE_SIZE, Protection};
-use crate::{Address, Guest, Width};
+use crate::{Address, Guest};
 
 /// The sizes that the first thread's stack can have.
 pub const STACK_SIZES: RangeInclusive<u64> = 32 << 10..=1 << 30;
@@ -43,8 +43,7 @@ impl Image {
             return Err(Cause::Windows(launch.windows));
         }
         let (sysroot, dynamic_loader) = Sysroot::for_program(&program, launch.sysroot.as_deref())?;
-        let size = if program.width() == Width::Bits32 { "4 GiB" } else { "1 TiB" };
-        let mut memory = Memory::new(program.width()).map_err(|error| Cause::Reservation { size, error })?;
+        let mut memory = Memory::new(program.width(), launch.most_addresses())?;
         let (size, least, most) = (launch.stack_size, *STACK_SIZES.start(), memory.size() / 4);
         if !(least..=most).contains(&size) {
             return Err(Cause::StackSize { size, least, most });
@@ -72,7 +71,7 @@ impl Image {
         memory.map(space.stack.clone(), protection, Backing::Anonymous { shared: false }).map_err(Cause::Memory)?;
         let mut stack = Stack { memory: &mut memory, top: space.stack.end, floor: space.stack.end - size / 4 };
         let mut seed = [0; 16];
-        random.fill(&mut seed);
+        random.fill(&mut seed).map_err(|error| Cause::Memory(error.into()))?;
         let [user, effective_user, group, effective_group] = ids.owners().map(u64::from);
         let (table, entry_size, entries) = headers.table;
         let auxiliary = [
@@ -142,7 +141,7 @@ impl Stack<'_> {
             return Err(Cause::ArgumentsTooLong);
         }
         self.top = self.top - size;
-        self.memory.bytes_mut(self.top, size).expect("the stack is mapped").copy_from_slice(bytes);
+        self.memory.write(self.top, bytes).expect("the stack is mapped");
         Ok(self.top)
     }
 
@@ -164,7 +163,6 @@ impl Stack<'_> {
         let vectors = Record::new(width).longs([0; 16]).long(launch.arguments.len() as u64);
         let vectors = vectors.longs(arguments).longs(environment).bytes(auxiliary).align(16);
         self.top = self.top.align_down(16);
-        let bias = if width == Width::Bits64 { SaveArea::STACK_BIAS } else { 0 };
-        Ok(self.push(vectors.as_ref())?.0 - bias)
+        Ok(self.push(vectors.as_ref())?.0 - SaveArea::bias(width))
     }
 }

@@ -6,7 +6,7 @@ use std::io::{self, Write};
 
 use super::address_space::AddressSpace;
 use super::clock::Clocks;
-use super::debugging::Debugger;
+use super::debugger::Debugger;
 use super::descriptors::Descriptors;
 use super::identity::Identity;
 use super::image::Image;

@@ -3,8 +3,11 @@
 use std::ffi::OsString;
 use std::path::PathBuf;
 
+use crate::memory::Memory;
+
 /// How to start a program.
 #[derive(Clone, Debug)]
+#[non_exhaustive]
 pub struct Launch {
     /// The arguments, from `argv[0]` on. If there are none, `argv[0]` is the program's path.
     pub arguments: Vec<OsString>,
@@ -12,7 +15,10 @@ pub struct Launch {
     pub environment: Vec<OsString>,
     /// The size of the first thread's stack in bytes.
     pub stack_size: u64,
-    /// The number of register windows.
+    /// The most addresses that the guest has: a power of two from 64 MiB to 1 TiB. A 32-bit guest has 4 GiB at most.
+    /// Without it, the guest has all that the host's limit on addresses (`ulimit -v`) leaves room for.
+    pub address_space: Option<u64>,
+    /// The number of register windows. A timed run takes that of its machine instead.
     pub windows: usize,
     /// Gives the guest a clock that counts instructions, and fixed random bytes, ids and limits. The host's `SIGINT`
     /// is then left to the caller.
@@ -24,12 +30,30 @@ pub struct Launch {
     pub strace: bool,
 }
 
+impl Launch {
+    /// The default, but [repeatable](field@Self::repeatable), as the measuring commands start a program.
+    pub fn repeatable() -> Self {
+        Self { repeatable: true, ..Self::default() }
+    }
+
+    /// The same with these arguments, from `argv[0]` on.
+    #[must_use]
+    pub fn with_arguments(self, arguments: impl IntoIterator<Item = impl Into<OsString>>) -> Self {
+        Self { arguments: arguments.into_iter().map(Into::into).collect(), ..self }
+    }
+
+    pub(super) fn most_addresses(&self) -> u64 {
+        self.address_space.unwrap_or(*Memory::SIZES.end())
+    }
+}
+
 impl Default for Launch {
     fn default() -> Self {
         Self {
             arguments: Vec::new(),
             environment: Vec::new(),
             stack_size: 8 << 20,
+            address_space: None,
             windows: 8,
             repeatable: false,
             sysroot: None,

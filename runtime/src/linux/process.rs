@@ -1,7 +1,7 @@
 //! The public face of a running program.
 
 use super::kernel::Kernel;
-use super::{Atlas, Exit, Launch};
+use super::{Atlas, Exit, Halt, Launch};
 use crate::loader::{Function, LoadError, Program};
 use crate::{Address, Engine, Guest, Horizon};
 
@@ -39,6 +39,16 @@ impl Process {
     /// goes on as if nothing had happened. After a `fork`, this returns in both host processes.
     pub fn run(&mut self, engine: &mut impl Engine, horizon: Horizon) -> Option<Exit> {
         self.0.run(engine, horizon)
+    }
+
+    /// Has the process halt rather than fork, as it does once it is recorded.
+    pub fn forbid_forks(&mut self) {
+        self.0.may_fork = false;
+    }
+
+    /// Why [`Self::run`] has returned for good, although the process has not ended.
+    pub fn take_halt(&mut self) -> Option<Halt> {
+        self.0.halt.take()
     }
 
     /// Gives up the simulator's own copies of the descriptors that the guest inherited, except standard error, so that

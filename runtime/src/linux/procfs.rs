@@ -4,9 +4,8 @@ use std::ffi::OsString;
 use std::fmt::Write as _;
 use std::fs;
 use std::io::{Seek, Write as _};
-use std::os::fd::{AsRawFd, OwnedFd};
+use std::os::fd::OwnedFd;
 use std::os::unix::ffi::OsStrExt;
-use std::path::{Path, PathBuf};
 
 use rustix::fs::{MemfdFlags, PROC_SUPER_MAGIC, fstatfs, memfd_create};
 use rustix::io::Errno;
@@ -21,39 +20,6 @@ const CPU_INFO: &str = "cpu\t\t: resparc\nfpu\t\t: resparc integrated FPU\ntype\
                         ncpus probed\t: 1\nncpus active\t: 1\n";
 
 impl Kernel {
-    /// The host's name for the file that the guest calls `path`.
-    pub fn host_path(&self, path: &Path) -> Result<PathBuf, Errno> {
-        let Some(entry) = self.own_entry(path) else {
-            return Ok(self.sysroot.cover(path).unwrap_or_else(|| path.into()));
-        };
-        if entry == Path::new("exe") {
-            return Ok(self.space.executable.to_path_buf());
-        }
-        let mut parts = entry.iter();
-        if let (Some(directory), Some(number)) = (parts.next(), parts.next())
-            && (directory == "fd" || directory == "fdinfo")
-        {
-            let file = number.to_str().and_then(|number| self.descriptors.file(number.parse().ok()?).ok());
-            let number = file.ok_or(Errno::NOENT)?.as_raw_fd().to_string();
-            return Ok(["/proc/self".as_ref(), directory, number.as_ref()].into_iter().chain(parts).collect());
-        }
-        Ok(Path::new("/proc/self").join(entry))
-    }
-
-    /// What follows `/proc/self` in `path`, or in the path that it is another spelling of.
-    pub fn own_entry(&self, path: &Path) -> Option<PathBuf> {
-        if let Ok(device) = path.strip_prefix("/dev") {
-            let standard = ["stdin", "stdout", "stderr"].iter().position(|&name| device == name);
-            return standard
-                .map(|n| format!("fd/{n}").into())
-                .or_else(|| device.starts_with("fd").then(|| device.into()));
-        }
-        let mut parts = path.strip_prefix("/proc").ok()?.iter();
-        let process = parts.next()?.to_str()?;
-        let is_own = matches!(process, "self" | "thread-self") || process.parse() == Ok(self.identity.process());
-        (is_own && !parts.as_path().as_os_str().is_empty()).then(|| parts.as_path().into())
-    }
-
     /// Takes a file that the guest has opened, and returns the one that it should get.
     ///
     /// Asking the host what was opened catches every route to a file, through links and directories too.

@@ -1,5 +1,6 @@
 //! The guest's source of random bytes.
 
+use rustix::io;
 use rustix::rand::{GetRandomFlags, getrandom};
 
 /// The host's random bytes, or the same sequence in every run.
@@ -15,12 +16,12 @@ impl Random {
     }
 
     /// Overwrites all of `bytes`.
-    pub fn fill(&mut self, mut bytes: &mut [u8]) {
+    pub fn fill(&mut self, mut bytes: &mut [u8]) -> io::Result<()> {
         match self {
             Self::Host => {
                 while !bytes.is_empty() {
-                    let filled = rustix::io::retry_on_intr(|| getrandom(&mut *bytes, GetRandomFlags::empty()));
-                    bytes = &mut bytes[filled.expect("Linux has had getrandom since 3.17")..];
+                    let filled = io::retry_on_intr(|| getrandom(&mut *bytes, GetRandomFlags::empty()));
+                    bytes = &mut bytes[filled?..];
                 }
             }
             Self::Fixed(state) => {
@@ -29,6 +30,7 @@ impl Random {
                 }
             }
         }
+        Ok(())
     }
 
     /// Gives a new process a sequence of its own, lest parent and child choose the same temporary names.

@@ -8,9 +8,10 @@ use std::time::{Duration, Instant};
 
 use super::Exit;
 use super::clock::Clock;
-use super::debugging::Debugger;
+use super::debugger::Debugger;
 use super::kernel::Kernel;
-use super::replay::{Occasion, Player};
+use super::recording::Occasion;
+use super::replay::Player;
 use super::signals::host::{self, Interrupted};
 use super::threads::{Thread, Wait};
 use crate::{Engine, Horizon, Resumption};

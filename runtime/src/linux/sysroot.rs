@@ -66,5 +66,5 @@ impl Sysroot {
 fn open_loader(root: &Path, loader: &Path, width: Width) -> Option<Program> {
     // Debian's 32-bit programs ask for /lib, but its cross packages have only lib32.
     let places = [loader.strip_prefix("/").unwrap_or(loader), &Path::new("lib32").join(loader.file_name()?)];
-    places.iter().filter_map(|place| Program::open(&root.join(place)).ok()).find(|found| found.width() == width)
+    places.iter().filter_map(|place| Program::open(root.join(place)).ok()).find(|found| found.width() == width)
 }

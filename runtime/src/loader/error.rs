@@ -3,6 +3,8 @@
 use std::io;
 use std::path::{Path, PathBuf};
 
+use crate::memory::NoAddressSpace;
+
 /// A program that cannot be started.
 #[derive(Debug, thiserror::Error)]
 #[error("{}: {cause}", path.to_string_lossy().escape_debug())]
@@ -28,6 +30,8 @@ pub(crate) enum Cause {
     Special,
     #[error("cannot be read: {0}")]
     Unreadable(io::Error),
+    #[error("is larger than {} GiB", super::MAX_FILE_SIZE >> 30)]
+    TooLarge,
     #[error("the file is empty")]
     Empty,
     #[error("the file is truncated: it ends inside {0}")]
@@ -63,8 +67,8 @@ pub(crate) enum Cause {
     Windows(usize),
     #[error("the arguments and environment fill more than a quarter of the stack; enlarge it with -s")]
     ArgumentsTooLong,
-    #[error("cannot reserve {size} of addresses for it, which `ulimit -v` must allow: {error}")]
-    Reservation { size: &'static str, error: io::Error },
+    #[error(transparent)]
+    Addresses(#[from] NoAddressSpace),
     #[error("cannot be given memory: {0}")]
     Memory(io::Error),
 }

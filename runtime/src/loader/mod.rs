@@ -23,6 +23,9 @@ pub(crate) use symbols::Symbols;
 use crate::memory::{Backing, Memory, PAGE_SIZE, Protection, pages_around};
 use crate::{Address, Width};
 
+/// A program or library is read whole.
+const MAX_FILE_SIZE: u64 = 4 << 30;
+
 /// A SPARC Linux program whose headers are sound.
 pub struct Program {
     path: PathBuf,
@@ -32,7 +35,8 @@ pub struct Program {
 
 impl Program {
     /// Reads the program at `path`.
-    pub fn open(path: &Path) -> Result<Self, LoadError> {
+    pub fn open(path: impl AsRef<Path>) -> Result<Self, LoadError> {
+        let path = path.as_ref();
         Self::from_bytes(path, read(path).map_err(|cause| cause.in_file(path))?)
     }
 
@@ -54,6 +58,7 @@ impl Program {
     }
 
     /// The width of its pointers.
+    #[doc(hidden)]
     pub fn width(&self) -> Width {
         self.headers.width
     }
@@ -76,7 +81,7 @@ impl Program {
         }
         for segment in segments {
             let (start, contents) = (Address(segment.addresses.start) + bias, &self.bytes[segment.contents.clone()]);
-            memory.bytes_mut(start, contents.len() as u64).expect("just mapped").copy_from_slice(contents);
+            memory.write(start, contents).expect("just mapped");
         }
         let mut protected = Address(0);
         for (segment, pages) in iter::zip(segments, pages) {
@@ -118,6 +123,9 @@ pub(crate) fn read(path: &Path) -> Result<Vec<u8>, Cause> {
     let (mut file, mut bytes) = (File::open(path).map_err(failed)?, Vec::new());
     file.by_ref().take(elf::HEADER_SIZE).read_to_end(&mut bytes).map_err(failed)?;
     elf::identify(&bytes)?;
+    if file.metadata().map_err(failed)?.len() > MAX_FILE_SIZE {
+        return Err(Cause::TooLarge);
+    }
     file.read_to_end(&mut bytes).map_err(failed)?;
     Ok(bytes)
 }

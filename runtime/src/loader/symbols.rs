@@ -15,6 +15,9 @@ use goblin::elf::{Elf, Sym};
 use super::names::{Names, STUBS, answers_to, demangle, short_name};
 use crate::Address;
 
+/// The most bytes of names that are kept for each byte of a file.
+const NAME_BYTES: usize = 4;
+
 /// A function in memory.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Function {
@@ -57,17 +60,23 @@ impl Symbols {
     pub fn parse(bytes: &[u8]) -> Self {
         let Ok(elf) = Elf::parse(bytes) else { return Self::default() };
         let (mut functions, mut variables) = (Vec::new(), Vec::new());
+        // Many symbols can share one long name, so its copies could outgrow any memory.
+        let mut room = NAME_BYTES * bytes.len();
+        let mut copy = |name: &str| {
+            room = room.checked_sub(name.len())?;
+            Some(name.to_owned())
+        };
         for (symbols, names) in [(&elf.syms, &elf.strtab), (&elf.dynsyms, &elf.dynstrtab)] {
             functions.extend(symbols.iter().filter_map(|symbol| {
-                let name = names.get_at(symbol.st_name).filter(|name| !name.is_empty())?.to_owned();
+                let name = names.get_at(symbol.st_name).filter(|name| !name.is_empty())?;
                 let is_resolver = symbol.st_type() == STT_GNU_IFUNC;
-                Some(Symbol { offsets: code_offsets(&elf, &symbol)?, name, is_resolver })
+                Some(Symbol { offsets: code_offsets(&elf, &symbol)?, name: copy(name)?, is_resolver })
             }));
             let is_variable =
                 |symbol: &Sym| symbol.st_type() == STT_OBJECT && symbol.st_shndx != 0 && symbol.st_size > 0;
             variables.extend(symbols.iter().filter(is_variable).filter_map(|symbol| {
                 let addresses = symbol.st_value..symbol.st_value.checked_add(symbol.st_size)?;
-                Some(Variable { addresses, name: names.get_at(symbol.st_name)?.to_owned(), demangled: OnceLock::new() })
+                Some(Variable { addresses, name: copy(names.get_at(symbol.st_name)?)?, demangled: OnceLock::new() })
             }));
         }
         let tables = elf.section_headers.iter().filter(|section| {

@@ -1,13 +1,13 @@
 //! Changes to the address space. Each keeps the host's protection and the page flags in step.
 
-use std::io;
 use std::ops::Range;
 use std::os::fd::{AsRawFd, BorrowedFd};
+use std::{io, ptr};
 
 use memmap2::{MmapOptions, MmapRaw};
 use rustix::fs::Stat;
 
-use super::{MappedFile, Memory, NO_PAGE, PAGE_SIZE, Protection, SHARED};
+use super::{GUARD, MappedFile, Memory, NO_PAGE, PAGE_SIZE, Protection, SHARED, pages_around};
 use crate::Address;
 
 /// What a new mapping holds.
@@ -45,6 +45,7 @@ impl Memory {
     /// Maps whole pages, in place of whatever was there.
     pub fn map(&mut self, pages: Range<Address>, protection: Protection, backing: Backing<'_>) -> io::Result<()> {
         self.validate(&pages)?;
+        self.crowding.admit()?;
         let (length, host) = (pages.end - pages.start, host_protection(protection));
         let (Backing::Anonymous { shared } | Backing::File { shared, .. }) = backing;
         let sharing = if shared { libc::MAP_SHARED } else { libc::MAP_PRIVATE };
@@ -54,17 +55,17 @@ impl Memory {
             let status = rustix::fs::fstat(file)?;
             backed = backed_length(&status, offset).min(length);
             if backed > 0 {
-                self.replace(pages.start, backed, host, sharing, file.as_raw_fd(), offset)?;
+                self.replace_with_file(pages.start..pages.start + backed, host, sharing, file, offset)?;
                 let file = MappedFile::new(&status, pages.start - offset);
                 self.files.extend(file.map(|file| (pages.start..pages.start + backed, file)));
             }
         }
         let rest = match length - backed {
             0 => Ok(()),
-            rest => self.replace(pages.start + backed, rest, host, sharing | libc::MAP_ANONYMOUS, -1, 0),
+            _ => self.replace(pages.start + backed..pages.end, host, sharing),
         };
         if rest.is_err() {
-            return self.unmap(pages).and(rest);
+            return self.clear(pages).and(rest);
         }
         self.mapped.insert(pages.start.0..pages.end.0);
         self.update_flags(&pages, |_| flags(protection) | if shared { SHARED } else { 0 });
@@ -74,8 +75,12 @@ impl Memory {
     /// Unmaps whole pages, mapped or not.
     pub fn unmap(&mut self, pages: Range<Address>) -> io::Result<()> {
         self.validate(&pages)?;
-        let anonymous = libc::MAP_PRIVATE | libc::MAP_ANONYMOUS;
-        self.replace(pages.start, pages.end - pages.start, libc::PROT_NONE, anonymous, -1, 0)?;
+        self.admit_cuts(&pages)?;
+        self.clear(pages)
+    }
+
+    fn clear(&mut self, pages: Range<Address>) -> io::Result<()> {
+        self.replace(pages.clone(), libc::PROT_NONE, libc::MAP_PRIVATE)?;
         let range = pages.start.0..pages.end.0;
         for used in self.mapped.overlapping(&range).cloned().collect::<Vec<_>>() {
             self.update_flags(&(Address(used.start.max(range.start))..Address(used.end.min(range.end))), |_| 0);
@@ -90,6 +95,7 @@ impl Memory {
         if !self.is_mapped(pages.clone()) {
             return Err(io::Error::from_raw_os_error(libc::ENOMEM));
         }
+        self.admit_cuts(&pages)?;
         if let Err(error) = self.protect_host(&pages, protection) {
             // The host may have changed some pages before it failed.
             for page in (pages.start.0..pages.end.0).step_by(PAGE_SIZE as usize).map(Address) {
@@ -116,7 +122,7 @@ impl Memory {
             page.copy_from_slice(self.bytes(old.start + offset, PAGE_SIZE).expect("just protected"));
             // A page that was never written takes no memory, and should not afterwards.
             if page != [0; PAGE_SIZE as usize] {
-                self.bytes_mut(new.start + offset, PAGE_SIZE).expect("just mapped").copy_from_slice(&page);
+                self.write(new.start + offset, &page).expect("just mapped");
             }
         }
         self.protect(new, protection)
@@ -135,17 +141,17 @@ impl Memory {
     /// Drops what was stored in private pages, so that they hold zeros or their file's bytes again.
     pub fn discard(&mut self, pages: Range<Address>) -> io::Result<()> {
         self.validate(&pages)?;
-        let (start, length) = (self.base().wrapping_add(pages.start.0 as usize), pages.end - pages.start);
+        let (start, length) = self.on_host(&pages);
         self.update_flags(&pages, |flags| flags);
         self.note_replaced(pages);
         // SAFETY: as in `replace`.
-        succeeded(unsafe { libc::madvise(start.cast(), length as usize, libc::MADV_DONTNEED) } == 0)
+        succeeded(unsafe { libc::madvise(start, length, libc::MADV_DONTNEED) } == 0)
     }
 
     /// Waits until the stores to shared pages have reached their files' storage.
     pub fn sync(&self, pages: Range<Address>) -> io::Result<()> {
         self.validate(&pages)?;
-        self.range.flush_range(pages.start.0 as usize, (pages.end - pages.start) as usize)
+        self.range.flush_range((GUARD + pages.start.0) as usize, (pages.end - pages.start) as usize)
     }
 
     /// Whether every byte of `range` is mapped, with any protection.
@@ -178,29 +184,62 @@ impl Memory {
         Ok(())
     }
 
-    fn replace(
-        &mut self,
-        start: Address,
-        length: u64,
-        host: i32,
-        flags: i32,
-        file: i32,
-        offset: u64,
-    ) -> io::Result<()> {
-        let flags = flags | libc::MAP_FIXED | libc::MAP_NORESERVE;
-        let (pages, start) = (start..start + length, self.base().wrapping_add(start.0 as usize).cast());
+    /// Fails if a change to `pages` would cut a run in two, and the host is short of mappings.
+    fn admit_cuts(&mut self, pages: &Range<Address>) -> io::Result<()> {
+        let cuts = |edge: Address| {
+            edge.0 > 0
+                && self.flags_at(edge - PAGE_SIZE) == self.flags_at(edge)
+                && !self.is_free(edge - PAGE_SIZE..edge + PAGE_SIZE)
+        };
+        if cuts(pages.start) || cuts(pages.end) { self.crowding.admit() } else { Ok(()) }
+    }
+
+    /// Puts zeros in the place of `bytes`.
+    fn replace(&mut self, bytes: Range<Address>, host: i32, sharing: i32) -> io::Result<()> {
+        let flags = sharing | libc::MAP_ANONYMOUS | libc::MAP_FIXED | libc::MAP_NORESERVE;
+        let (start, length) = self.on_host(&bytes);
         // SAFETY: callers have validated that the pages lie in our range, and `&mut self` rules out borrows of them.
-        let result = unsafe { libc::mmap(start, length as usize, host, flags, file, offset as libc::off_t) };
-        succeeded(result != libc::MAP_FAILED)?;
-        self.files.remove(pages.clone());
-        self.note_replaced(pages);
+        succeeded(unsafe { libc::mmap(start, length, host, flags, -1, 0) } != libc::MAP_FAILED)?;
+        self.files.remove(bytes.clone());
+        self.note_replaced(bytes);
         Ok(())
     }
 
+    /// The file is mapped elsewhere first. The host drops the old pages before it asks a file whether it can be mapped, so a
+    /// refusal in place would leave a hole in our range, for the simulator's next allocation to fill.
+    fn replace_with_file(
+        &mut self,
+        bytes: Range<Address>,
+        host: i32,
+        sharing: i32,
+        file: BorrowedFd<'_>,
+        offset: u64,
+    ) -> io::Result<()> {
+        let ((start, length), flags) = (self.on_host(&bytes), sharing | libc::MAP_NORESERVE);
+        // SAFETY: the host chooses a free place.
+        let draft =
+            unsafe { libc::mmap(ptr::null_mut(), length, host, flags, file.as_raw_fd(), offset as libc::off_t) };
+        succeeded(draft != libc::MAP_FAILED)?;
+        // SAFETY: nothing else knows of the draft, and the target is as in `replace`.
+        let moved = unsafe { libc::mremap(draft, length, length, libc::MREMAP_MAYMOVE | libc::MREMAP_FIXED, start) };
+        if let Err(error) = succeeded(moved != libc::MAP_FAILED) {
+            // SAFETY: the draft is still where it was.
+            unsafe { libc::munmap(draft, length) };
+            return self.clear(pages_around(bytes)).and(Err(error));
+        }
+        self.files.remove(bytes.clone());
+        self.note_replaced(bytes);
+        Ok(())
+    }
+
+    fn on_host(&self, bytes: &Range<Address>) -> (*mut libc::c_void, usize) {
+        (self.base().wrapping_add(bytes.start.0 as usize).cast(), (bytes.end - bytes.start) as usize)
+    }
+
     pub(super) fn protect_host(&mut self, pages: &Range<Address>, protection: Protection) -> io::Result<()> {
-        let (start, length) = (self.base().wrapping_add(pages.start.0 as usize), pages.end - pages.start);
+        let (start, length) = self.on_host(pages);
         // SAFETY: as in `replace`.
-        succeeded(unsafe { libc::mprotect(start.cast(), length as usize, host_protection(protection)) } == 0)
+        succeeded(unsafe { libc::mprotect(start, length, host_protection(protection)) } == 0)
     }
 
     fn update_flags(&mut self, pages: &Range<Address>, update: impl Fn(u8) -> u8) {

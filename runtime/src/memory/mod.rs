@@ -1,17 +1,19 @@
 //! The guest's memory: one reserved range of host addresses, and a byte of flags for each page.
 //!
 //! Guest address `a` is host address `base + a`. The host's protection of every page matches its flags, so translated
-//! code can leave the check to the host's hardware. Everything here checks in software, and so never faults.
+//! code can leave the check to the host's hardware. Everything here checks in software, so only a page that has since been cut
+//! from its file can fault.
 
 mod changes;
 mod contents;
+mod crowding;
 mod mapping;
 mod shared;
 mod word;
 
 use std::cell::Cell;
 use std::io;
-use std::ops::Range;
+use std::ops::{Range, RangeInclusive};
 use std::sync::atomic::{AtomicU64, Ordering};
 
 use memmap2::{MmapMut, MmapOptions, MmapRaw};
@@ -19,6 +21,7 @@ use rangemap::{RangeMap, RangeSet};
 
 pub(crate) use changes::Changes;
 use changes::MappedFile;
+use crowding::Crowding;
 pub use mapping::Backing;
 pub(crate) use shared::SharedWords;
 pub use word::Word;
@@ -70,6 +73,19 @@ pub struct Fault {
     pub access: Access,
 }
 
+/// Why a guest cannot be given addresses.
+#[derive(Debug, thiserror::Error)]
+#[allow(missing_docs, reason = "the messages explain each variant")]
+pub enum NoAddressSpace {
+    #[error("cannot have {0} bytes of addresses: the size is a power of two from 64MiB to 1TiB")]
+    Impossible(u64),
+    #[error(
+        "cannot reserve {} KiB of addresses for the guest, which `ulimit -v` must allow beside the simulator's own: {error}",
+        size >> 10
+    )]
+    Refused { size: u64, error: io::Error },
+}
+
 /// A guest's address space.
 pub struct Memory {
     range: MmapRaw,
@@ -87,12 +103,23 @@ pub struct Memory {
     files: RangeMap<Address, MappedFile>,
     /// What has changed, while it is [watched](Self::watch).
     changes: Option<Box<Changes>>,
+    crowding: Crowding,
 }
 
 impl Memory {
-    /// Reserves an empty address space.
-    pub fn new(width: Width) -> io::Result<Self> {
-        let size = width.memory_size();
+    /// The sizes that an address space can have, as far as they are powers of two.
+    pub const SIZES: RangeInclusive<u64> = 64 << 20..=Width::Bits64.memory_size();
+
+    /// Reserves an empty address space: as large as `width` allows, or else of `most` bytes.
+    pub fn new(width: Width, most: u64) -> Result<Self, NoAddressSpace> {
+        if !(most.is_power_of_two() && Self::SIZES.contains(&most)) {
+            return Err(NoAddressSpace::Impossible(most));
+        }
+        let size = width.memory_size().min(most);
+        Self::reserve(width, size).map_err(|error| NoAddressSpace::Refused { size, error })
+    }
+
+    fn reserve(width: Width, size: u64) -> io::Result<Self> {
         Ok(Self {
             range: mapping::reserve(GUARD + size + GUARD)?,
             flags: MmapOptions::new().len((size / PAGE_SIZE) as usize).no_reserve_swap().map_anon()?,
@@ -104,6 +131,7 @@ impl Memory {
             remapped_code: Vec::new(),
             files: RangeMap::new(),
             changes: None,
+            crowding: Crowding::default(),
         })
     }
 
@@ -220,6 +248,11 @@ impl Memory {
             self.note_written(address, length);
         }
         self.writable(address, length)
+    }
+
+    /// Copies `bytes` to `address`.
+    pub fn write(&mut self, address: Address, bytes: &[u8]) -> Result<(), Fault> {
+        self.bytes_mut(address, bytes.len() as u64).map(|place| place.copy_from_slice(bytes))
     }
 
     /// Lends writable bytes to `read`, which tells how many of them it has filled.

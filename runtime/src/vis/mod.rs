@@ -63,7 +63,7 @@ pub enum Lane {
 }
 
 impl Lane {
-    const fn bits(self) -> u32 {
+    pub(crate) const fn bits(self) -> u32 {
         8 << self as u32
     }
 }

@@ -12,6 +12,7 @@ use resparc_runtime::code::Resurrected;
 use resparc_uarch::Access;
 
 use super::Trace;
+use super::format::KIND;
 use super::passage::Passage;
 use super::reader::{Follower, Reader};
 use super::scene::Stage;
@@ -51,8 +52,8 @@ impl Trace {
             Exporter { dialect, pcs: Vec::new(), accesses: Vec::new(), bytes: Vec::new(), out, health: Ok(()) };
         let windows = self.source.header.windows;
         let mut reader = Reader::new(self.source, Resurrected::default(), windows, options);
-        let ending = reader.read(&mut exporter, monitor).map_err(|problem| problem.in_file(&self.path))?;
-        exporter.finish().map_err(Error::Export)?;
+        let ending = reader.read(&mut exporter, monitor).map_err(KIND.blame(&self.path))?;
+        exporter.finish().map_err(Error::writing("the exported trace"))?;
         Ok(ending)
     }
 }

@@ -1,30 +1,25 @@
-//! The header and the chunks. A chunk's sizes are a part of their own, which tells a damaged size from a file that ends early.
+//! The chunks. A chunk's sizes are a part of their own, which tells a damaged size from a file that ends early.
 
 use std::io;
 use std::path::Path;
 
-use resparc_runtime::cpu::Registers;
 use zstd::bulk::{Compressor, Decompressor};
 
 use super::Stream;
-use crate::container::{Kind, Opener, Sealer, words};
-use crate::trace::Problem;
+use crate::container::{Header, Kind, Opener, Problem, Sealer, words};
 
-pub(in crate::trace) const VERSION: u32 = 1;
-const KIND: Kind = Kind { magic: *b"\x89RSPTRC\n", version: VERSION };
+pub(in crate::trace) const KIND: Kind = Kind {
+    magic: *b"\x89RSPTRC\n",
+    version: 1,
+    noun: "trace",
+    command: "resparc trace record",
+    on_pipes: "a pipe cannot be read beforehand; have the tree grow instead (--tree growing)",
+};
 const LEVEL: i32 = 3;
 /// The bytes in a chunk's streams at which it is full.
 const FULL: usize = 2 << 20;
 /// The most bytes in a stream, compressed or not.
 const MAX_STREAM: usize = 4 << 20;
-
-#[derive(Clone, Copy)]
-pub(in crate::trace) struct Header {
-    /// The CRC-32 of the program's file.
-    pub program: u32,
-    /// Those that the program ran with.
-    pub windows: u32,
-}
 
 /// Whole passages and orders.
 #[derive(Default)]
@@ -55,9 +50,7 @@ pub(in crate::trace) struct Packer {
 
 impl Packer {
     pub fn new(header: Header) -> io::Result<Self> {
-        let mut packer = Self { file: Sealer::new(KIND), compressor: Compressor::new(LEVEL)? };
-        packer.file.part([header.program, header.windows].map(u32::to_le_bytes).as_flattened());
-        Ok(packer)
+        Ok(Self { file: Sealer::new(&KIND, header), compressor: Compressor::new(LEVEL)? })
     }
 
     /// Empties the streams of `chunk`, unless they are empty.
@@ -96,12 +89,7 @@ pub(in crate::trace) struct Source {
 
 impl Source {
     pub fn open(path: &Path) -> Result<Self, Problem> {
-        let mut file = Opener::open(path, KIND)?;
-        let [program, windows] = words(&file.part(8)?);
-        let header = Header { program, windows };
-        if !Registers::WINDOWS.contains(&(header.windows as usize)) {
-            return Err(Problem::Corrupt("no processor has its number of windows"));
-        }
+        let (header, file) = Opener::open(path, &KIND)?;
         Ok(Self { header, file, decompressor: Decompressor::new()? })
     }
 

@@ -1,9 +1,9 @@
-//! The trace file: checksummed chunks of three compressed streams of numbers. docs/traces.md has the layout.
+//! The trace file: checksummed chunks of three compressed streams of numbers. docs/formats.md has the layout.
 
 mod file;
 mod stream;
 
-pub(super) use file::{Chunk, Header, Packer, Source, VERSION};
+pub(super) use file::{Chunk, KIND, Packer, Source};
 pub(super) use stream::{Cursor, Stream};
 
 /// What a negative number in the stream of the path stands for. Any other selects a passage.

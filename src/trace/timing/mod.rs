@@ -7,29 +7,19 @@ use std::time::Instant;
 
 use resparc_runtime::code::{Block, Linkage, Resurrected};
 use resparc_runtime::{Address, Burst};
-use resparc_uarch::{Access, Census};
+use resparc_uarch::Access;
 pub use resurrection::{AddressGuess, AtHole, Resurrection, Tree};
 use wrong_path::WrongPaths;
 
-use super::format::Source;
+use super::Trace;
+use super::format::{KIND, Source};
 use super::passage::Passage;
 use super::reader::{Follower, Reader, foresee};
 use super::scene::Stage;
 use super::touches::Sink;
-use super::{Problem, Trace, TraceError};
+use crate::container::{FileError, Problem};
 use crate::timing::{Backend, Recorder, Sequel};
 use crate::{Ending, Engine, Error, Monitor, Options, Outcome, Timing};
-
-/// What became of the wrong paths of a trace.
-#[derive(Clone, Debug)]
-pub(crate) struct WrongPathCounts {
-    pub resurrection: Resurrection,
-    pub census: Census,
-    /// The runs on which fetch came to a hole.
-    pub incomplete: u64,
-    /// What they had fetched before their first.
-    pub instructions_before_holes: u64,
-}
 
 impl Trace {
     /// Times the instructions that `options` select. Its engine only tells whether hot replay is compiled.
@@ -53,7 +43,7 @@ impl Trace {
         let mut timer = Timer { backend, wrong_paths: WrongPaths::new(resurrection) };
         let ending = match is_interrupted {
             true => Ending::Interrupted,
-            false => reader.read(&mut timer, monitor).map_err(|problem| problem.in_file(&self.path))?,
+            false => reader.read(&mut timer, monitor).map_err(KIND.blame(&self.path))?,
         };
 
         let (timed, pipeview) = timer.backend.conclude(reader.code(), reader.measured());
@@ -68,20 +58,20 @@ impl Trace {
         &mut self,
         resurrection: &Resurrection,
         monitor: &mut dyn Monitor,
-    ) -> Result<Option<Resurrected>, TraceError> {
+    ) -> Result<Option<Resurrected>, FileError> {
         let mut code = Resurrected::default();
         if resurrection.tree == Tree::Beforehand {
             let first_pass = self.source.look_ahead(|source| foresee(source, &mut code, monitor));
-            if !first_pass.map_err(|problem| problem.in_file(&self.path))? {
+            if !first_pass.map_err(KIND.blame(&self.path))? {
                 return Ok(None);
             }
         }
         for path in &resurrection.merged {
             let merge = |mut other: Source| match other.header.program == self.source.header.program {
                 true => foresee(&mut other, &mut code, monitor),
-                false => Err(Problem::OtherProgram),
+                false => Err(Problem::Unfit("it is of another program, so its code cannot be merged")),
             };
-            if !Source::open(path).and_then(merge).map_err(|problem| problem.in_file(path))? {
+            if !Source::open(path).and_then(merge).map_err(KIND.blame(path))? {
                 return Ok(None);
             }
         }

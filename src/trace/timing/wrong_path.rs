@@ -11,7 +11,8 @@ use resparc_runtime::isa::{Instruction, Test};
 use resparc_uarch::Census;
 use rustc_hash::FxHashMap;
 
-use super::{AddressGuess, AtHole, Resurrection, Tree, WrongPathCounts};
+use super::{AddressGuess, AtHole, Resurrection, Tree};
+use crate::statistics::WrongPathCounts;
 use crate::timing::{Backend, Guess, Sequel};
 use crate::trace::passage::{Label, Passage, Way};
 use crate::trace::scene::Stage;
@@ -25,6 +26,7 @@ const BATCH: u64 = 12;
 const NOWHERE: Address = Address(1);
 
 pub(super) struct WrongPaths {
+    resurrection: Resurrection,
     counts: WrongPathCounts,
     twigs: FxHashMap<Label, Twig>,
     /// Those of the correct path.
@@ -72,9 +74,10 @@ enum Halt {
 
 impl WrongPaths {
     pub fn new(resurrection: &Resurrection) -> Self {
-        let (resurrection, census) = (resurrection.clone(), Census::default());
+        let (choices, census) = (serde_json::json!(resurrection), Census::default());
         Self {
-            counts: WrongPathCounts { resurrection, census, incomplete: 0, instructions_before_holes: 0 },
+            resurrection: resurrection.clone(),
+            counts: WrongPathCounts { resurrection: choices, census, incomplete: 0, instructions_before_holes: 0 },
             twigs: FxHashMap::default(),
             calls: Calls::default(),
             targets: FxHashMap::default(),
@@ -121,7 +124,7 @@ impl WrongPaths {
                     self.counts.incomplete += 1;
                     self.counts.instructions_before_holes += run.instructions;
                 }
-                run.next = match self.counts.resurrection {
+                run.next = match self.resurrection {
                     Resurrection { tree: Tree::None, .. } | Resurrection { hole: AtHole::Stop, .. } => None,
                     Resurrection { hole: AtHole::OtherPath, .. } => run.other.take(),
                     Resurrection { hole: AtHole::Loop, .. } => Some(run.head),
@@ -133,7 +136,7 @@ impl WrongPaths {
 
     #[inline]
     fn queue(&mut self, run: &mut Run, backend: &mut Backend, stage: &mut Stage) -> Halt {
-        let Resurrection { tree, addresses, .. } = self.counts.resurrection;
+        let Resurrection { tree, addresses, .. } = self.resurrection;
         let end = run.instructions + BATCH;
         while run.instructions < end {
             let Some(label) = run.next else {

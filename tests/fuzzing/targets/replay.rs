@@ -3,7 +3,7 @@
 #[path = "../../support/first_call.rs"]
 mod first_call;
 
-use resparc::{Engine, Launch, Machine, Options, Program, Simulation, Tiering, Timing, machine_file};
+use resparc::{Engine, Launch, Machine, Options, Program, Simulation, Tiering, Timing, machine};
 use resparc_generator::{Isa, Recipe};
 use resparc_uarch::machine::{Setting, Values};
 
@@ -27,11 +27,11 @@ pub fn check(input: &[u8]) -> bool {
 
     let mut time = |engine, memo_limit| {
         (options.engine, timing.memo_limit) = (engine, memo_limit);
-        let simulation = Simulation::new(program(), Launch { repeatable: true, ..Launch::default() });
+        let simulation = Simulation::new(program(), Launch::repeatable());
         let json = simulation.time(&options, &timing, &mut ()).unwrap().statistics.to_json();
         serde_json::from_str::<serde_json::Value>(&json).unwrap()["target"].take()
     };
-    let compiled = Engine::Translator(Tiering { threshold: 3, in_background: false, ..Tiering::default() });
+    let compiled = Engine::Translator(Tiering::synchronous(3));
     let engine = pick(&[Engine::Interpreter, Engine::Interpreter, Engine::Interpreter, compiled], *way);
     let limit = pick(&[1 << 30, 1 << 30, 64 << 10, 4 << 10], way / 4);
     assert_eq!(time(engine, Some(limit)), time(Engine::Interpreter, None));
@@ -40,7 +40,7 @@ pub fn check(input: &[u8]) -> bool {
 
 /// A preset, with those of the changes that leave it possible.
 fn machine(base: u8, changes: &[u8]) -> Machine {
-    let mut machine = machine_file::load(pick(&["fastsim", "fastsim", "ultra", "wide"], base).as_ref(), &[]).unwrap();
+    let mut machine = machine::load(pick(&["fastsim", "fastsim", "ultra", "wide"], base), &[]).unwrap();
     let settings: Vec<_> = Setting::all().collect();
     for &[setting, value] in changes.as_chunks().0 {
         let (Setting { key, values, .. }, mut changed) = (pick(&settings, setting), machine.clone());

@@ -1,7 +1,7 @@
 //! Any records are replayed and measured, or refused. The input is a choice of command, and then the records.
 
 use resparc::cache::{Cache, Study};
-use resparc::profile::Profiling;
+use resparc::profiler::Profiling;
 use resparc::snapshot::Snapshot;
 use resparc::{Engine, Machine, Options, Region, Simulation, Tiering, Timing};
 
@@ -28,7 +28,7 @@ pub fn check(input: &[u8]) -> bool {
     (options.engine, options.max_instructions) = (Engine::Interpreter, Some(3000));
     let outcome = match command % COMMANDS {
         0 => {
-            options.engine = Engine::Translator(Tiering { threshold: 2, in_background: false, ..Tiering::default() });
+            options.engine = Engine::Translator(Tiering::synchronous(2));
             simulation.run(&options, &mut ())
         }
         1 => {

@@ -3,7 +3,7 @@
 use std::num::NonZeroU64;
 
 use resparc::cache::{Cache, Role, Study};
-use resparc::profile::Profiling;
+use resparc::profiler::Profiling;
 use resparc::report::Report;
 use resparc::{Launch, Options, Simulation, Timing};
 
@@ -18,7 +18,10 @@ pub fn seeds() -> Vec<Vec<u8>> {
     let outcomes = [demo().profile(&options, profiling, &mut ()), demo().cache(&options, &study, &mut ())];
     let compact = |json: String| serde_json::from_str::<serde_json::Value>(&json).unwrap().to_string();
     let [profiled, cached] = outcomes.map(|outcome| compact(outcome.unwrap().statistics.to_json()));
-    let sweep = format!(r#"{{"format":1,"runs":[{{"varied":{{"l2.ways":"2"}},{},{cached}]}}"#, &profiled[1..]);
+    let sweep = format!(
+        r#"{{"format":1,"runs":[{{"name":"l2.ways=2","varied":{{"l2.ways":"2"}},{},{cached}]}}"#,
+        &profiled[1..]
+    );
     [profiled, cached, sweep].map(Vec::from).into()
 }
 

@@ -40,6 +40,6 @@ pub fn check(input: &[u8]) -> bool {
     let timed = open().time(&options, &Timing::default(), &resurrection, &mut ());
     let exported =
         open().export(&options, [Format::ChampSim, Format::Xdin][usize::from(skip % 2)], &mut io::sink(), &mut ());
-    assert!(matches!((&timed, exported), (Ok(_), Ok(_)) | (Err(Error::Trace(_)), Err(Error::Trace(_)))));
+    assert!(matches!((&timed, exported), (Ok(_), Ok(_)) | (Err(Error::Read(_)), Err(Error::Read(_)))));
     is_accepted(timed)
 }

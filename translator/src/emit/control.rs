@@ -1,40 +1,26 @@
 //! Control flow: blocks, the edges between them, and the ways out of a region.
+//!
+//! Nodes are emitted in order, each once all the forward edges to it are.
 
 use std::mem::offset_of;
 
 use cranelift_codegen::ir::condcodes::IntCC;
 use cranelift_codegen::ir::types::I64;
-use cranelift_codegen::ir::{self, InstBuilder, Value};
+use cranelift_codegen::ir::{InstBuilder, Value};
 use cranelift_frontend::FunctionBuilder;
 use resparc_runtime::cpu::Register;
 use resparc_runtime::isa::Instruction;
 use resparc_uarch::{Access, Event};
 
-use super::state::{Place, Places, State, TRUSTED};
+use super::region::{Join, JoinKind};
+use super::state::{Place, Places, State};
 use super::{Emitter, Region, loops};
+use crate::compiler::TRUSTED;
 use crate::links::{CACHE_ENTRIES, Jump};
 use crate::lookups::Tally;
 use crate::plan::{Exits, Label, Node, Plan};
 use crate::site::{Job, Pending, Position, Resume};
 use crate::taps::Crossing;
-
-/// The start of a node, where the edges to it meet.
-pub(super) struct Join {
-    block: ir::Block,
-    kind: Kind,
-    /// What holds on all the edges so far.
-    state: Option<State>,
-}
-
-#[derive(Clone, Copy)]
-enum Kind {
-    /// One edge leads here, and its state simply goes on.
-    Straight,
-    /// Several forward edges do.
-    Merge,
-    /// The node starts a loop, around which these places stay in values.
-    Loop(Places),
-}
 
 /// Where a block goes on.
 #[derive(Clone, Copy)]
@@ -47,9 +33,9 @@ pub(super) enum Next {
 pub(super) fn joins(plan: &Plan, b: &mut FunctionBuilder<'_>) -> Vec<Join> {
     let predecessors = plan.predecessors();
     let kind = |index: usize| match predecessors[index].as_slice() {
-        from if from.iter().any(|&from| from >= index) => Kind::Loop(loops::carried(plan, &predecessors, index)),
-        [] | [_] => Kind::Straight,
-        _ => Kind::Merge,
+        from if from.iter().any(|&from| from >= index) => JoinKind::Loop(loops::carried(plan, &predecessors, index)),
+        [] | [_] => JoinKind::Straight,
+        _ => JoinKind::Merge,
     };
     (0..plan.nodes.len()).map(|index| Join { block: b.create_block(), kind: kind(index), state: None }).collect()
 }
@@ -62,7 +48,7 @@ impl Emitter<'_, '_, Region<'_>> {
             let Join { block, kind, ref mut state } = self.unit.joins[index];
             self.state = state.take().expect("a forward edge leads to every node");
             self.b.switch_to_block(block);
-            let starts_loop = matches!(kind, Kind::Loop(_));
+            let starts_loop = matches!(kind, JoinKind::Loop(_));
             if !starts_loop {
                 self.b.seal_block(block);
             }
@@ -217,13 +203,13 @@ impl Emitter<'_, '_, Region<'_>> {
 
     fn join(&mut self, index: usize) {
         let state = match (self.unit.joins[index].kind, self.unit.joins[index].state.take()) {
-            (Kind::Straight, _) => self.state.clone(),
-            (Kind::Merge, earlier) => {
+            (JoinKind::Straight, _) => self.state.clone(),
+            (JoinKind::Merge, earlier) => {
                 self.charge(earlier.as_ref().map_or(self.state.pending, |earlier| earlier.pending));
                 self.flush();
                 earlier.iter().fold(self.state.clone(), |state, earlier| state.meet(earlier))
             }
-            (Kind::Loop(carried), _) => {
+            (JoinKind::Loop(carried), _) => {
                 self.charge(Pending::default());
                 self.flush();
                 // What the loop writes before it reads is loaded for nothing, and Cranelift drops that load.

@@ -8,8 +8,9 @@ use resparc_runtime::cpu::layout;
 use resparc_uarch::{Access, Bimodal};
 
 use super::control::Next;
-use super::state::{Place, TRUSTED, cpu};
+use super::state::Place;
 use super::{Emitter, Region, STOP};
+use crate::compiler::{TRUSTED, cpu};
 use crate::probes::{self, Branches};
 use crate::scratch::Word;
 use crate::site::{Job, Resume};

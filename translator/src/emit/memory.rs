@@ -1,35 +1,24 @@
 //! The loads and stores of a region.
 //!
-//! The host's hardware checks protection. Inline, an access checks its alignment and, in a 64-bit process, that its base
-//! lies in the address space; the guard pages around that catch what an offset adds. Whatever fails either check is
+//! The host's hardware checks protection. Inline, an access checks its alignment and, unless no pointer can leave the
+//! address space, that its base lies in that; the guard pages catch what an offset adds. Whatever fails either check is
 //! left to the interpreter, which also gets a no-fault load or a wrapped address right.
 
 use cranelift_codegen::ir::types::I32;
 use cranelift_codegen::ir::{InstBuilder, Value};
+use resparc_runtime::Burst;
 use resparc_runtime::cpu::{FloatRegister, Register};
 use resparc_runtime::ieee::Precision;
 use resparc_runtime::isa::{Operands, Space, Transfer};
-use resparc_runtime::{Burst, Width};
 use resparc_uarch::active::Kind;
 
-use super::state::Place;
+use super::state::{Checked, Place};
 use super::{Emitter, Region, STOP, Unit};
 use crate::plan::Node;
 use crate::site::Job;
 
 const PRIMARY: u8 = 0x80;
 const BLOCK: u8 = 0xf0;
-
-/// A value that has served as the base of an address.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(super) struct Checked {
-    value: Value,
-    /// The address that it stands for, which is in range or within an offset of it.
-    base: Value,
-    /// With this offset it was a multiple of this alignment.
-    offset: i32,
-    alignment: u64,
-}
 
 /// What a transfer is translated as.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -126,10 +115,9 @@ impl Emitter<'_, '_, Region<'_>> {
             checked.alignment >= alignment && ((checked.offset - offset) as u64).is_multiple_of(alignment)
         };
         let misaligned = if earlier().any(agrees) { 0 } else { alignment - 1 };
-        let (base, outside) = match (earlier().next().copied(), self.width) {
-            (Some(checked), _) => (checked.base, 0),
-            (None, Width::Bits32) => (self.as_address(value), 0),
-            (None, Width::Bits64) => (value, !(self.unit.request.target.memory_size - 1)),
+        let (base, outside) = match earlier().next().copied() {
+            Some(checked) => (checked.base, 0),
+            None => (self.as_address(value), self.bits_beyond(self.unit.request.target.memory_size)),
         };
         let (mask, skew) = (misaligned | outside, offset as u64 & misaligned);
         if mask != 0 && self.as_constant(base).is_none_or(|base| base.wrapping_add(skew) & mask != 0) {

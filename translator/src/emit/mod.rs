@@ -3,11 +3,13 @@
 //! Every instruction here has its definition in the interpreter, which also executes whatever is too rare to be worth
 //! host code.
 
+mod build;
 mod codes;
 mod control;
 mod events;
 mod float;
 mod float_registers;
+mod instruction;
 mod integer;
 mod lookups;
 mod loops;
@@ -20,11 +22,12 @@ mod transfers;
 mod vis;
 mod windows;
 
+pub(crate) use build::compile_region;
 use cranelift_codegen::ir::types::I64;
 use cranelift_codegen::ir::{self, InstBuilder, InstructionData, MemFlagsData, Opcode, Value};
 use cranelift_frontend::{FunctionBuilder, Variable};
+pub(crate) use region::{Compiled, Request, Target};
 use region::{Region, STOP};
-pub(crate) use region::{Request, Target, region};
 use resparc_runtime::Width;
 pub(crate) use scout::scout;
 use state::{Place, State};
@@ -110,6 +113,11 @@ impl<'b, 'f, U: Unit> Emitter<'b, 'f, U> {
 
     fn constant(&mut self, value: u64) -> Value {
         self.b.ins().iconst(I64, value as i64)
+    }
+
+    /// The bits that an address can have, but none in an address space of this `size`.
+    fn bits_beyond(&self, size: u64) -> u64 {
+        self.width.address(!(size - 1)).0
     }
 
     /// A wide mask goes first. As a second operand it would be read from a pool, which costs a line of the data cache.

@@ -1,19 +1,15 @@
 //! Regions: the units that run the guest for real, and the sites at which they stop or call out.
-//!
-//! Nodes are emitted in order, each once all the forward edges to it are.
 
 use cranelift_codegen::ir::types::I32;
-use cranelift_codegen::ir::{InstBuilder, MemFlagsData, SigRef, SourceLoc, TrapCode, Value};
-use cranelift_frontend::FunctionBuilder;
-use resparc_runtime::isa::{Instruction, Transfer};
+use cranelift_codegen::ir::{Block, InstBuilder, MemFlagsData, SigRef, SourceLoc, TrapCode, Value};
+use resparc_runtime::isa::Instruction;
 use resparc_runtime::{Address, Width};
 use resparc_uarch::active::Kind;
 use rustc_hash::FxHashMap;
 
-use super::state::{Place, Places};
-use super::{Emitter, Unit, control, float, vis};
-use crate::compiler::begin;
-use crate::host::{Handlers, Stubs, call_signature, handler_signature, region_signature};
+use super::state::{Place, Places, State};
+use super::{Emitter, Unit};
+use crate::host::{Handlers, Stubs};
 use crate::plan::Plan;
 use crate::probes::Reports;
 use crate::scratch::Word;
@@ -47,34 +43,43 @@ pub(crate) struct Request {
     pub target: Target,
 }
 
-/// Builds the region, and returns its sites.
-pub(crate) fn region(b: &mut FunctionBuilder<'_>, request: &Request) -> Vec<Site> {
-    let [guest, memory, _] = begin(b, region_signature())[..] else { unreachable!() };
-    b.seal_all_blocks();
-    let region = Region {
-        request,
-        region_signature: b.import_signature(region_signature()),
-        call_signature: b.import_signature(call_signature()),
-        handler_signature: b.import_signature(handler_signature()),
-        joins: control::joins(&request.plan, b),
-        sites: Vec::new(),
-        may_split: false,
-    };
-    let mut emitter = Emitter::new(b, guest, memory, request.target.width, region);
-    emitter.nodes();
-    emitter.unit.sites
+/// Host code that is ready to install.
+pub(crate) struct Compiled {
+    pub region: RegionId,
+    pub bytes: Vec<u8>,
+    pub sites: Vec<Site>,
+    /// The offset of each instruction that can fault, in order, with its site.
+    pub faults: Vec<(u32, SiteId)>,
 }
 
 /// What only the emitter of a region knows.
 pub(super) struct Region<'a> {
     pub request: &'a Request,
     pub region_signature: SigRef,
-    call_signature: SigRef,
+    pub call_signature: SigRef,
     pub handler_signature: SigRef,
-    pub joins: Vec<control::Join>,
-    sites: Vec<Site>,
+    pub joins: Vec<Join>,
+    pub sites: Vec<Site>,
     /// Whether the interpreter may have reported a part of the current block.
     pub may_split: bool,
+}
+
+/// The start of a node, where the edges to it meet.
+pub(super) struct Join {
+    pub block: Block,
+    pub kind: JoinKind,
+    /// What holds on all the edges so far.
+    pub state: Option<State>,
+}
+
+#[derive(Clone, Copy)]
+pub(super) enum JoinKind {
+    /// One edge leads here, and its state simply goes on.
+    Straight,
+    /// Several forward edges do.
+    Merge,
+    /// The node starts a loop, around which these places stay in values.
+    Loop(Places),
 }
 
 impl Unit for Region<'_> {
@@ -97,40 +102,6 @@ impl Unit for Region<'_> {
 }
 
 impl Emitter<'_, '_, Region<'_>> {
-    /// Emits an instruction that is not a control transfer.
-    pub(super) fn instruction(&mut self, instruction: Instruction) {
-        match instruction {
-            _ if self.arithmetic(instruction) => {}
-            Instruction::Load { size, signed, rd, address } => {
-                self.transfer(Transfer::Load { size, signed, rd }, address);
-            }
-            Instruction::Store { size, rd, address } => self.transfer(Transfer::Store { size, rd }, address),
-            Instruction::Transfer { op, space, address } if let Some(shape) = self.shape(op, space) => {
-                self.transfer_in_space(op, space, shape, address);
-            }
-            Instruction::Vis { op, rd, rs1, rs2 } if vis::is_inline(op) => self.vis(op, rd, rs1, rs2),
-            Instruction::Save { rd, operands } | Instruction::Restore { rd, operands } => {
-                let sum = self.sum(operands);
-                self.turn_window(instruction);
-                self.set_register(rd, sum);
-            }
-            Instruction::Float { op, rd, rs1, rs2 } if float::is_inline(op) => self.float(op, rd, rs1, rs2),
-            Instruction::TrapIf { test, .. } if test.is_conditional() => {
-                let taken = self.test(test);
-                self.leave_if(taken);
-            }
-            _ if instruction.enters_kernel() => {
-                self.stop(Job::Interpret);
-                let unreachable = self.b.create_block();
-                self.start(unreachable);
-            }
-            _ => {
-                self.interpret(instruction);
-                (self.state.known, self.state.derivation) = (Places::default(), None);
-            }
-        }
-    }
-
     /// Calls the interpreter for one instruction. The caller must forget or reload what that changes.
     pub(super) fn interpret(&mut self, instruction: Instruction) {
         let failed = self.call(Job::Execute(self.position, instruction));

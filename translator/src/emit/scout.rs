@@ -8,7 +8,6 @@ use cranelift_codegen::ir::types::{I8, I64};
 use cranelift_codegen::ir::{self, InstBuilder, MemFlagsData, Value};
 use cranelift_codegen::isa::CallConv;
 use cranelift_frontend::FunctionBuilder;
-use resparc_runtime::Width;
 use resparc_runtime::code::{Block, Ending};
 use resparc_runtime::cpu::{Register, layout};
 use resparc_runtime::ieee::Precision;
@@ -16,14 +15,14 @@ use resparc_runtime::isa::{Instruction, Operands, Space, Transfer};
 use resparc_runtime::memory::{PAGE_SIZE, Protection, SHARED};
 use resparc_uarch::{Access, Bimodal, Event};
 
-use super::state::{Place, Places, TRUSTED, cpu};
+use super::state::{Place, Places};
 use super::transfers::type_of;
 use super::{Emitter, Unit};
-use crate::compiler::begin;
+use crate::compiler::{TRUSTED, begin, cpu};
 use crate::host::signature;
+use crate::mission::{Haul, Order, Twig};
 use crate::plan::{Exits, Label, Node};
 use crate::probes;
-use crate::scouts::{Haul, Order, Twig};
 use crate::site::Position;
 
 pub(crate) fn scout(b: &mut FunctionBuilder<'_>, native: CallConv, order: &Order) {
@@ -228,7 +227,7 @@ impl Emitter<'_, '_, Scout<'_>> {
     fn probe(&mut self, op: Transfer, operands: Operands) {
         let sum = self.sum(operands);
         let address = self.as_address(sum);
-        let outside = if self.width == Width::Bits64 { !(self.unit.order.memory_size - 1) } else { 0 };
+        let outside = self.bits_beyond(self.unit.order.memory_size);
         let is_bad = self.select_bits(address, outside | (op.size() - 1));
         let (faulting, refused, in_range) = (self.cold_block(), self.cold_block(), self.b.create_block());
         self.b.ins().brif(is_bad, faulting, &[], in_range, &[]);

@@ -6,21 +6,16 @@
 //! A fault is still precise, because the interpreter can start from any earlier *restart point* at which memory held the
 //! whole state, and run into the fault by itself. That works until something happens that cannot be done twice.
 
-use std::mem::offset_of;
-
 use cranelift_codegen::ir::types::{F32, F64, I8, I32, I64};
-use cranelift_codegen::ir::{InstBuilder, MemFlagsData, Type, Value};
-use resparc_runtime::Guest;
+use cranelift_codegen::ir::{InstBuilder, Type, Value};
 use resparc_runtime::cpu::{Derivation, FloatRegister, Register, layout};
 use resparc_runtime::ieee::Precision;
 
-use super::memory::Checked;
 use super::{Emitter, Unit};
+use crate::compiler::{TRUSTED, cpu};
 use crate::scratch::Word;
 use crate::site::{Pending, SiteId};
 use crate::taps::Path;
-
-pub(super) const TRUSTED: MemFlagsData = MemFlagsData::trusted();
 
 /// A part of the state that can be held in a value.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -106,9 +101,15 @@ impl Place {
     }
 }
 
-/// The offset in the guest of a field of its processor.
-pub(super) fn cpu(field: usize) -> i32 {
-    (offset_of!(Guest, cpu) + field) as i32
+/// A value that has served as the base of an address.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) struct Checked {
+    pub value: Value,
+    /// The address that it stands for, which is in range or within an offset of it.
+    pub base: Value,
+    /// With this offset it was a multiple of this alignment.
+    pub offset: i32,
+    pub alignment: u64,
 }
 
 /// A set of places.

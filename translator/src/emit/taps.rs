@@ -8,8 +8,9 @@ use cranelift_codegen::ir::types::{I32, I64};
 use resparc_runtime::cpu::Register;
 
 use super::control::Next;
-use super::state::{Place, TRUSTED};
+use super::state::Place;
 use super::{Emitter, Region};
+use crate::compiler::TRUSTED;
 use crate::taps::{Crossing, Tap};
 
 impl Emitter<'_, '_, Region<'_>> {

@@ -6,8 +6,9 @@ use cranelift_codegen::ir::types::I64;
 use resparc_runtime::cpu::{Register, layout};
 use resparc_runtime::isa::Instruction;
 
-use super::state::{Place, Places, TRUSTED, cpu};
+use super::state::{Place, Places};
 use super::{Emitter, Region};
+use crate::compiler::{TRUSTED, cpu};
 
 impl Emitter<'_, '_, Region<'_>> {
     /// Moves the window as `instruction` does. The registers that both windows share stay in their values.

@@ -3,16 +3,14 @@
 use std::mem::offset_of;
 
 use cranelift_codegen::ir::types::{I8, I16, I32, I64};
-use cranelift_codegen::ir::{Block, InstBuilder, MemFlagsData, Signature, Value};
+use cranelift_codegen::ir::{Block, InstBuilder, Signature, Value};
 use cranelift_codegen::isa::CallConv;
 use cranelift_frontend::FunctionBuilder;
 use resparc_uarch::active::{Admission, Description, Table, Test};
 
 use super::{Activation, Code, Host, signature};
-use crate::compiler::{Compiler, begin};
+use crate::compiler::{Compiler, TRUSTED, begin};
 use crate::lookups::{Lookup, Lookups};
-
-const TRUSTED: MemFlagsData = MemFlagsData::trusted();
 
 /// The function that a region calls for a reference, with the context that [`Host::enter`] was given.
 pub(crate) type Handler = unsafe extern "C" fn(address: u64, Description, context: *mut ());

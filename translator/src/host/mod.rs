@@ -20,12 +20,13 @@ use crate::site::SiteId;
 
 /// Why this host cannot run translated code.
 #[derive(Debug, thiserror::Error)]
+#[non_exhaustive]
 pub enum HostError {
     /// Cranelift has no back end for it, or faults cannot be caught on it.
     #[error("this processor cannot run translated code: {0}")]
     Unsupported(String),
     /// It refused memory that is both writable and executable, or a handler for faults.
-    #[error("cannot set up memory for translated code: {0}")]
+    #[error("cannot set up memory for translated code, which `ulimit -v` must leave 112 MiB for: {0}")]
     Memory(#[from] io::Error),
 }
 
@@ -118,7 +119,8 @@ impl Host {
     ) -> (Stop, i64) {
         type Enter = unsafe extern "C" fn(guest: *mut Guest, memory: *mut u8, code: Code) -> u32;
         let (activation, memory) = (self.activation, guest.memory.base());
-        // SAFETY: the stub has this signature, the caller vouches for the rest, and nothing else refers to `activation`.
+        // SAFETY: the stub has this signature, the caller vouches for the rest, and no reference to `activation` is held
+        // across the call, in which the stubs and the handler of faults use it.
         unsafe {
             ((*activation).budget, (*activation).callback, (*activation).context) = (budget, Some(callback), context);
             let enter = std::mem::transmute::<usize, Enter>(self.stubs.enter.0);

@@ -3,22 +3,17 @@
 use std::mem::offset_of;
 
 use cranelift_codegen::ir::types::{I32, I64};
-use cranelift_codegen::ir::{
-    AbiParam, BlockArg, ExceptionTableData, ExceptionTableItem, InstBuilder, MemFlagsData, Signature, Type,
-};
+use cranelift_codegen::ir::{AbiParam, BlockArg, ExceptionTableData, ExceptionTableItem, InstBuilder, Signature, Type};
 use cranelift_codegen::isa::CallConv;
 use cranelift_frontend::FunctionBuilder;
-use resparc_runtime::Guest;
 use resparc_runtime::cpu::layout;
 
 use super::{Activation, Arena, Code};
-use crate::compiler::{Compiler, begin};
+use crate::compiler::{Compiler, TRUSTED, begin, cpu};
 
 /// What a region returns in place of a site.
 pub(super) const UNTRANSLATED: u32 = 0;
 pub(super) const FAULTED: u32 = u32::MAX;
-
-const TRUSTED: MemFlagsData = MemFlagsData::trusted();
 
 /// A region takes the guest, the base of its memory and its own address in the guest. It returns a site.
 pub(crate) fn region_signature() -> Signature {
@@ -56,10 +51,6 @@ impl Stubs {
             call: install(compiler.function(|b, native| call(b, native, activation))),
         }
     }
-}
-
-fn cpu(field: usize) -> i32 {
-    (offset_of!(Guest, cpu) + field) as i32
 }
 
 /// The call is made as one that may throw, because Cranelift then expects no register to survive it.

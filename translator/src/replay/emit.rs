@@ -7,16 +7,15 @@
 
 use cranelift_codegen::ir::condcodes::IntCC;
 use cranelift_codegen::ir::types::{I32, I64};
-use cranelift_codegen::ir::{Block, BlockArg, InstBuilder, MemFlagsData, SigRef, Signature, Value};
+use cranelift_codegen::ir::{Block, BlockArg, InstBuilder, SigRef, Signature, Value};
 use cranelift_codegen::isa::CallConv;
 use cranelift_frontend::{FunctionBuilder, Variable};
 use resparc_uarch::chain::{Answer, Ask, Chain, End, Exit, Guard, Guards, Node, PackedAnswer, Question, layout};
 use resparc_uarch::{Access, Event};
 
-use crate::compiler::begin;
+use crate::compiler::{TRUSTED, begin};
 use crate::host::signature;
 
-const TRUSTED: MemFlagsData = MemFlagsData::trusted();
 const WORD: usize = size_of::<u64>();
 
 /// The fields that are in registers.

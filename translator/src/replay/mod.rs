@@ -6,8 +6,8 @@ use std::{fmt, mem};
 
 use resparc_uarch::chain::{self, Cell, Chain, Entry, Progress};
 
-use crate::engine::Tiering;
 use crate::host::{Code, HostError};
+use crate::tiering::Tiering;
 use crate::workshop::{Delivery, Workshop};
 
 /// Compiles chains with Cranelift.

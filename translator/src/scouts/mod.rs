@@ -9,35 +9,21 @@ mod tree;
 
 use std::mem;
 
-use resparc_runtime::code::Block;
 use resparc_runtime::{Address, Guest};
 use resparc_uarch::{Access, Event, Queues};
 use rustc_hash::FxHashMap;
 use tree::Tree;
-pub(crate) use tree::{Order, Twig};
 
 use crate::emit;
-use crate::engine::Tiering;
 use crate::host::{Code, HostError};
+use crate::mission::{Fork, Haul, Order};
 use crate::probes::Branches;
+use crate::tiering::Tiering;
 use crate::workshop::{Delivery, Workshop};
 
 /// The most forks that are watched, and the most blocks in all their trees.
 const MAX_FORKS: usize = 1 << 16;
 const MAX_TWIGS: usize = 1 << 19;
-
-/// All that decides where a wrong path starts: the branch, its outcome, and where that has left the processor.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-pub struct Fork(u64, Address);
-
-impl Fork {
-    /// The fork of a mispredicted `block`, which `guest` has just executed.
-    #[inline]
-    pub fn after(guest: &Guest, block: Block) -> Self {
-        let (branch, taken) = block.branch().unwrap_or_default();
-        Self(branch.0 | (block.end() - branch) >> 3 << 1 | u64::from(taken), guest.cpu.pc)
-    }
-}
 
 /// A way down a wrong path. In each set, bit `n` stands for its block `n`.
 #[derive(Clone, Copy, Debug, Default)]
@@ -73,21 +59,6 @@ impl Route {
             open: self.open & earlier,
             resolved: self.resolved & earlier | 1 << index,
         };
-    }
-}
-
-/// What a scout returns. It holds these counts in 16 bits each, and above them [`Route::open`].
-#[derive(Clone, Copy, Debug, Default)]
-pub(crate) struct Haul {
-    pub events: u16,
-    pub accesses: u16,
-}
-
-impl Haul {
-    pub const OPEN_SHIFT: u32 = 32;
-
-    pub fn bits(self) -> u64 {
-        u64::from(self.accesses) << 16 | u64::from(self.events)
     }
 }
 

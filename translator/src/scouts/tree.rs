@@ -1,30 +1,14 @@
 //! The blocks that wrong paths from one fork have reached, and when they are worth compiling.
 
-use resparc_runtime::{Address, Guest, Width};
+use resparc_runtime::{Address, Guest};
 
-use super::Fork;
+use crate::mission::Twig;
 use crate::plan::{Exits, Label, Node};
 
 /// The most blocks on one route: a set of them has 32 bits.
 const MAX_ROUTE: usize = 24;
 /// The most blocks in a scout.
 const MAX_BLOCKS: usize = 48;
-
-/// A scout to compile.
-pub(crate) struct Order {
-    pub fork: Fork,
-    pub root: Twig,
-    pub width: Width,
-    pub memory_size: u64,
-    /// The host address of the predictor's counters, and their number.
-    pub counters: (usize, usize),
-}
-
-/// A block, and those that have followed it.
-pub(crate) struct Twig {
-    pub node: Node,
-    pub twigs: Vec<Twig>,
-}
 
 #[derive(Default)]
 pub(super) struct Tree {

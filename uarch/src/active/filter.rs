@@ -4,26 +4,13 @@
 //! Since no state then depends on the simulator, compiled code can do this itself and queue the references. That spares
 //! it a call to Rust, for which it must save every register.
 
-use super::{ActiveError, Kind, States};
+use super::{ActiveError, Filter, Kind, States};
 
 /// The most references that compiled code may queue between two flushes.
 pub const MAX_QUEUED: usize = 1 << 18;
 const MAX_FRAMES: u64 = 1 << 26;
 
-/// Two direct-mapped caches of blocks, whose hits a [`Simulator`](super::Simulator) does not need.
-///
-/// A hit in one is a hit on the most recently used line of any cache with that line and at least as many sets.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub struct Filter {
-    /// The blocks in the one for loads and stores: a power of two up to 2^26, or 0 if none of those is needed.
-    pub data_frames: u64,
-    /// Likewise for fetches.
-    pub fetch_frames: u64,
-    /// Whether the first store to a block that a load has brought in is needed too.
-    pub first_stores: bool,
-}
-
-/// What compiled code must know to do as [`Frames::admit`] does for one kind of reference, and to queue it.
+/// What compiled code must know to do as the filter does for one kind of reference, and to queue it.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Admission {
     /// The host address of the frames. Each holds the number of a block, in 64 bits.

@@ -13,8 +13,8 @@ use std::io;
 use std::sync::Arc;
 
 use filter::Frames;
-pub use filter::{Admission, Filter, MAX_QUEUED};
-pub use simulator::{Kind, Reference, References, Simulator, Symbols};
+pub use filter::{Admission, MAX_QUEUED};
+pub use simulator::{Filter, Kind, Reference, References, Simulator, Symbols};
 pub use states::States;
 pub use table::{Description, Table, Test};
 

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use super::{Filter, States};
+use super::States;
 
 /// A simulator of a memory system.
 ///
@@ -104,4 +104,17 @@ pub trait Symbols: Send + Sync {
     /// The demangled name of the variable that holds `address`. Where there is none, the name of the area in brackets:
     /// `[stack]`, `[heap]`, `[anonymous]` for other memory that the program has mapped, or a file's, as `[libc.so.6]`.
     fn data_at(&self, address: u64) -> &str;
+}
+
+/// Two direct-mapped caches of blocks, whose hits a [`Simulator`] does not need.
+///
+/// A hit in one is a hit on the most recently used line of any cache with that line and at least as many sets.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Filter {
+    /// The blocks in the one for loads and stores: a power of two up to 2^26, or 0 if none of those is needed.
+    pub data_frames: u64,
+    /// Likewise for fetches.
+    pub fetch_frames: u64,
+    /// Whether the first store to a block that a load has brought in is needed too.
+    pub first_stores: bool,
 }

@@ -19,7 +19,7 @@ use tlb::Tlb;
 
 use crate::Machine;
 use crate::cycle::Cycle;
-use crate::port::Answer;
+use crate::question::Answer;
 
 #[derive(Debug)]
 pub(crate) struct Hierarchy {

@@ -5,10 +5,10 @@ use std::num::NonZeroUsize;
 use super::{Entry, Exit, PackedAnswer};
 use crate::caches::Hierarchy;
 use crate::cycle::Cycle;
-use crate::port::{World, forwarded};
+use crate::world::{World, forwarded};
 use crate::{Access, Event};
 
-/// What a [`World`] holds, as pointers, and the tables that link and count chains.
+/// What a world holds, as pointers, and the tables that link and count chains.
 #[derive(Debug)]
 #[repr(C)]
 pub struct Frame {

@@ -9,7 +9,7 @@ mod frame;
 pub use frame::{Frame, layout};
 
 pub use crate::caches::{Guard, Guards};
-pub use crate::port::{Advance, Answer, PackedAnswer, Question};
+pub use crate::question::{Advance, Answer, PackedAnswer, Question};
 use crate::{Access, Event};
 
 /// The hot steps of one configuration.

@@ -50,27 +50,32 @@ pub enum Value {
     Name(&'static str),
 }
 
-/// Why a machine cannot be built.
+/// Why a machine cannot be built. It displays as one line that names the setting and its range.
 #[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
-#[allow(missing_docs, reason = "the messages explain each variant")]
 #[non_exhaustive]
 pub enum SettingError {
+    #[doc(hidden)]
     #[error("there is no setting {key:?}; the nearest is {nearest}")]
     Unknown { key: String, nearest: &'static str },
+    #[doc(hidden)]
     #[error("{key} cannot be {value}: it must be {values}")]
     OutOfRange { key: &'static str, value: u64, values: Values },
+    #[doc(hidden)]
     #[error("{key} cannot be {name:?}: it must be {values}{}", hint(*nearest))]
     UnknownChoice { key: &'static str, name: String, values: Values, nearest: Option<&'static str> },
+    #[doc(hidden)]
     #[error(
         "{cache}.size is {size}, which is not {cache}.ways ({ways}) times {cache}.line ({line}) times a power of two"
     )]
     Geometry { cache: &'static str, size: u32, ways: u32, line: u32 },
+    #[doc(hidden)]
     #[error("{key} is {value}, but it cannot be more than {other} ({limit})")]
     Exceeds { key: &'static str, value: u32, other: &'static str, limit: u32 },
 }
 
 impl SettingError {
     /// Whether the setting that `name` names has a part in it.
+    #[doc(hidden)]
     pub fn concerns(&self, name: &str) -> bool {
         match self {
             Self::Unknown { key, .. } => key == name,

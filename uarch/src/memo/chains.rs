@@ -9,13 +9,18 @@ use super::action::{Action, Arena, Link};
 use super::tallies::Tallies;
 use crate::Event;
 use crate::chain::{Ask, Cell, Chain, Compiler, End, Entry, Exit, Frame, Guards, Node, Progress};
-use crate::port::{Advance, PackedAnswer, Path, World};
+use crate::question::{Advance, PackedAnswer, Path};
+use crate::world::World;
 
 /// The reports that pay for a chain, and those that pay for each of its steps.
 const CHAIN_PRICE: usize = 6;
 const STEP_PRICE: usize = 2;
 /// The most steps in a chain.
 const MAX_STEPS: usize = 64;
+/// The most questions in one of those, and in all. With few MSHRs and a long queue, the retries in a step run into thousands,
+/// and would take the compiler minutes.
+const MAX_STEP_QUESTIONS: usize = 256;
+const MAX_QUESTIONS: usize = 4096;
 /// The most configurations that are watched.
 const MAX_CANDIDATES: usize = 1 << 17;
 
@@ -76,6 +81,8 @@ pub(super) struct Chains {
 struct Candidate {
     /// The end of each step, in the order of their first reports, and its counter once it has been in a chain.
     steps: Vec<(Link, Option<u32>)>,
+    /// Those of all its steps.
+    questions: usize,
     /// Reports since it was last submitted.
     reports: usize,
     is_submitted: bool,
@@ -144,7 +151,7 @@ impl Chains {
         if is_full {
             self.clear(arena, tallies);
         }
-        if self.candidates.entry(configuration).or_default().enlist(end) {
+        if self.candidates.entry(configuration).or_default().enlist(end, arena) {
             let chain = self.chain(configuration, arena);
             self.compiler.submit(chain);
         }
@@ -229,10 +236,18 @@ impl Chains {
 
 impl Candidate {
     /// Counts a report of a step, and tells whether the chain is to be submitted now.
-    fn enlist(&mut self, end: Link) -> bool {
+    fn enlist(&mut self, end: Link, arena: &Arena) -> bool {
         match self.steps.iter().find(|&&(other, _)| other == end) {
             Some((_, None)) => {}
-            None if self.steps.len() < MAX_STEPS => self.steps.push((end, None)),
+            None if self.steps.len() < MAX_STEPS => {
+                let mut questions = 0;
+                arena.walk_back(end, |_, _| questions += 1);
+                if questions > MAX_STEP_QUESTIONS || self.questions + questions > MAX_QUESTIONS {
+                    return false;
+                }
+                self.steps.push((end, None));
+                self.questions += questions;
+            }
             // Compiling again would not help this step.
             _ => return false,
         }

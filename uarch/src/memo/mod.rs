@@ -21,12 +21,13 @@ use serde::{Deserialize, Serialize};
 use tallies::Tallies;
 
 use crate::chain::{Compiler, Guards};
-use crate::pipeline::Pipeline;
-use crate::port::{Answer, Path, Port, Question, World};
+use crate::pipeline::{Pipeline, Port};
+use crate::question::{Answer, Path, Question};
+use crate::world::World;
 use crate::{Census, Counters, Event, Ledger, Program};
 
-/// The most bytes whose actions a [`Link`] can tell apart, with a margin for the step that goes over.
-const MAX_LIMIT: u64 = 60 << 30;
+/// The largest action cache: the most bytes whose actions a link can tell apart, with a margin for the step that goes over.
+pub const MAX_MEMO_LIMIT: u64 = 60 << 30;
 
 const MAX_PERIOD: u32 = 1 << 31;
 
@@ -81,7 +82,7 @@ impl Memo {
             period_mask: MAX_PERIOD - 1,
             current: Link::UNKNOWN,
             pipeline_at: Link::UNKNOWN,
-            limit: limit.min(MAX_LIMIT),
+            limit: limit.min(MAX_MEMO_LIMIT),
             flushed: MemoCounters::default(),
             script: Vec::new(),
         };
@@ -148,16 +149,6 @@ impl Memo {
         self.configurations.clear();
         self.current = Link::UNKNOWN;
         self.governor.flushed();
-        self.start_from(pipeline);
-    }
-
-    /// Brings the pipeline up to date, so that it can take steps by itself until [`Self::take_back`].
-    pub fn lend(&mut self, pipeline: &mut Pipeline) {
-        self.catch_up(pipeline);
-    }
-
-    /// Goes on from where the pipeline has got to.
-    pub fn take_back(&mut self, pipeline: &Pipeline) {
         self.start_from(pipeline);
     }
 
@@ -243,8 +234,9 @@ impl Memo {
         advance.path
     }
 
+    /// Goes on from where the pipeline has got to.
     #[cold]
-    fn start_from(&mut self, pipeline: &Pipeline) {
+    pub fn start_from(&mut self, pipeline: &Pipeline) {
         // A configuration that is left before its first step needs a header, or it would share its link with the next.
         if self.current == self.arena.end() {
             self.arena.push(Action::take(Event::IMPOSSIBLE));
@@ -254,8 +246,9 @@ impl Memo {
         self.pipeline_at = self.current;
     }
 
+    /// Brings the pipeline up to date, so that it can take steps by itself until [`Self::start_from`].
     #[inline(never)]
-    fn catch_up(&mut self, pipeline: &mut Pipeline) {
+    pub fn catch_up(&mut self, pipeline: &mut Pipeline) {
         if self.pipeline_at != self.current {
             pipeline.restore(self.configurations.get(self.current));
             self.governor.restored();

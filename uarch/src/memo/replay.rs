@@ -4,7 +4,9 @@ use super::Memo;
 use super::action::{Action, Link};
 use super::chains::Resume;
 use crate::Event;
-use crate::port::{Advance, Answer, Path, Port, Question, World};
+use crate::pipeline::Port;
+use crate::question::{Advance, Answer, Path, Question};
+use crate::world::World;
 
 /// Why a step cannot be replayed to its end.
 pub(super) enum Surprise {
@@ -21,6 +23,7 @@ impl Memo {
         loop {
             let resume = match &mut self.chains {
                 // SAFETY: a memo serves one model, and so one set of caches, and gets its events from sealed queues.
+                // Whatever else changes the configuration goes through `start_from`, which has the chains leave.
                 Some(chains) => unsafe { chains.run(self.current, &self.arena, events, world) },
                 None => Resume::After(self.current, Path::default()),
             };

@@ -2,9 +2,10 @@
 
 #[cfg(test)]
 mod tests;
+mod totals;
 mod watch;
 
-use serde::{Deserialize, Serialize};
+pub use totals::Totals;
 pub use watch::Note;
 use watch::Watch;
 
@@ -14,8 +15,9 @@ use crate::cycle::Cycle;
 use crate::machine::SettingError;
 use crate::memo::Memo;
 use crate::pipeline::Pipeline;
-use crate::port::{Path, World};
-use crate::{CacheCounters, Census, Counters, Event, Ledger, Machine, MemoCounters, Program, Queues};
+use crate::question::{Advance, Path};
+use crate::world::World;
+use crate::{Census, Counters, Event, Ledger, Machine, MemoCounters, Program, Queues};
 
 /// A pipeline and its caches.
 #[derive(Debug)]
@@ -28,23 +30,6 @@ pub struct Model {
     /// The counts of the steps that ran in detail.
     detailed: Counters,
     watch: Option<Box<Watch>>,
-}
-
-/// All that is known of the simulated machine. It does not depend on memoization.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
-pub struct Totals {
-    /// The pipeline.
-    pub pipeline: Counters,
-    /// The instruction cache.
-    pub l1i: CacheCounters,
-    /// The data cache.
-    pub l1d: CacheCounters,
-    /// The second-level cache.
-    pub l2: CacheCounters,
-    /// The misses of the instruction TLB.
-    pub itlb_misses: u64,
-    /// The misses of the data TLB.
-    pub dtlb_misses: u64,
 }
 
 impl Model {
@@ -117,7 +102,7 @@ impl Model {
             World { caches, accesses: &queues.accesses, base: queues.consumed, now: self.now, event: Event::END };
         let path = match memo.as_mut().and_then(|memo| memo.wants(events.len(), pipeline).then_some(memo)) {
             Some(memo) => memo.run(events, &mut world, pipeline, program, detailed),
-            None => run_in_detail(events, &mut world, pipeline, program, detailed),
+            None => run_in_detail(events, &mut world, detailed, |world, _| pipeline.step(world.event, program, world)),
         };
         (self.now, self.depth) = (world.now, path.depth());
         let consumed = world.base;
@@ -164,19 +149,18 @@ impl Model {
     }
 }
 
-/// The plain twin of [`Memo::run`].
+/// The plain twin of [`Memo::run`]. `step` has the pipeline take the world's event, and is shown the counts so far.
 #[inline(never)]
 fn run_in_detail(
     events: &[Event],
     world: &mut World<'_>,
-    pipeline: &mut Pipeline,
-    program: &dyn Program,
     detailed: &mut Counters,
+    mut step: impl FnMut(&mut World<'_>, &Counters) -> (Advance, Counters<u32>),
 ) -> Path {
     let mut path = Path::default();
     for &event in events {
         world.event = event;
-        let (advance, counters) = pipeline.step(event, program, world);
+        let (advance, counters) = step(world, detailed);
         world.follow(advance);
         detailed.add(&counters, 1);
         path = advance.path;

@@ -1,10 +1,10 @@
 //! Watching the pipeline at work. A watched model runs in detail and takes notes; that changes none of its counts.
 
-use super::{Model, Totals};
-use crate::caches::Hierarchy;
-use crate::pipeline::{Change, Pipeline};
-use crate::port::{Answer, Port, Question, World};
-use crate::{CacheCounters, Counters, Event, Program, Progress, Queues};
+use super::{Model, Totals, run_in_detail};
+use crate::pipeline::{Change, Pipeline, Port};
+use crate::question::{Answer, Question};
+use crate::world::World;
+use crate::{Counters, Event, Program, Progress, Queues};
 
 /// Something that has happened to an operation.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -31,7 +31,7 @@ pub(super) struct Watch {
 impl Model {
     /// Starts taking notes, and returns how many operations are in flight. The queues must be empty.
     pub fn start_watching(&mut self) -> usize {
-        self.memo.iter_mut().for_each(|memo| memo.lend(&mut self.pipeline));
+        self.memo.iter_mut().for_each(|memo| memo.catch_up(&mut self.pipeline));
         let elsewhere = self.totals().since(&Totals::of(self.detailed, &self.caches));
         self.watch.insert(Box::new(Watch { notes: Vec::new(), length: self.pipeline.length(), elsewhere })).length
     }
@@ -39,7 +39,7 @@ impl Model {
     /// Goes back to full speed. The notes that were not taken out are lost.
     pub fn stop_watching(&mut self) {
         if self.watch.take().is_some() {
-            self.memo.iter_mut().for_each(|memo| memo.take_back(&self.pipeline));
+            self.memo.iter_mut().for_each(|memo| memo.start_from(&self.pipeline));
         }
     }
 
@@ -57,33 +57,28 @@ impl Model {
     #[cold]
     pub(super) fn consume_watched(&mut self, queues: &mut Queues, program: &dyn Program) -> usize {
         let Self { pipeline, caches, detailed, watch: Some(watch), .. } = self else { unreachable!("it is watched") };
-        let world =
+        let mut world =
             World { caches, accesses: &queues.accesses, base: queues.consumed, now: self.now, event: Event::END };
-        let mut witness = Witness { world, detailed, watch };
-        for &event in queues.events() {
-            witness.world.event = event;
-            let (advance, counters) = pipeline.step(event, program, &mut witness);
-            witness.world.follow(advance);
-            witness.detailed.add(&counters, 1);
-            self.depth = advance.path.depth();
-            if advance.path.recovered() {
-                break;
-            }
+        if !queues.events().is_empty() {
+            let path = run_in_detail(queues.events(), &mut world, detailed, |world, detailed| {
+                pipeline.step(world.event, program, &mut Witness { world, detailed, watch })
+            });
+            self.depth = path.depth();
         }
-        let World { now, base, .. } = witness.world;
+        let World { now, base, .. } = world;
         self.now = now;
         queues.release(base);
         self.depth
     }
 }
 
-struct Witness<'a> {
-    world: World<'a>,
-    detailed: &'a mut Counters,
+struct Witness<'a, 'w> {
+    world: &'a mut World<'w>,
+    detailed: &'a Counters,
     watch: &'a mut Watch,
 }
 
-impl Port for Witness<'_> {
+impl Port for Witness<'_, '_> {
     fn ask(&mut self, question: Question) -> Answer {
         self.world.ask(question)
     }
@@ -101,48 +96,5 @@ impl Port for Witness<'_> {
             notes.push(Note { cycle, position, progress, totals });
         });
         *length = pipeline.length();
-    }
-}
-
-impl Totals {
-    /// What has been counted since the `earlier` totals.
-    #[must_use]
-    pub fn since(&self, earlier: &Self) -> Self {
-        self.combine(earlier, |now, then| now - then)
-    }
-
-    /// The sum of two stretches.
-    #[must_use]
-    pub fn plus(&self, other: &Self) -> Self {
-        self.combine(other, u64::saturating_add)
-    }
-
-    fn of(pipeline: Counters, caches: &Hierarchy) -> Self {
-        let ([l1i, l1d, l2], [itlb_misses, dtlb_misses]) = (caches.counters(Default::default()), caches.tlb_misses());
-        Self { pipeline, l1i, l1d, l2, itlb_misses, dtlb_misses }
-    }
-
-    fn combine(&self, other: &Self, with: fn(u64, u64) -> u64) -> Self {
-        let cache = |a: CacheCounters, b: CacheCounters| CacheCounters {
-            accesses: with(a.accesses, b.accesses),
-            misses: with(a.misses, b.misses),
-            writebacks: with(a.writebacks, b.writebacks),
-            prefetches: with(a.prefetches, b.prefetches),
-        };
-        let (a, b) = (self.pipeline, other.pipeline);
-        Self {
-            pipeline: Counters {
-                instructions: with(a.instructions, b.instructions),
-                wrong_path_instructions: with(a.wrong_path_instructions, b.wrong_path_instructions),
-                branches: with(a.branches, b.branches),
-                mispredicts: with(a.mispredicts, b.mispredicts),
-                cycles_by_cause: std::array::from_fn(|cause| with(a.cycles_by_cause[cause], b.cycles_by_cause[cause])),
-            },
-            l1i: cache(self.l1i, other.l1i),
-            l1d: cache(self.l1d, other.l1d),
-            l2: cache(self.l2, other.l2),
-            itlb_misses: with(self.itlb_misses, other.itlb_misses),
-            dtlb_misses: with(self.dtlb_misses, other.dtlb_misses),
-        }
     }
 }

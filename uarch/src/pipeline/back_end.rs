@@ -2,8 +2,8 @@
 
 use super::front_end::Fetch;
 use super::in_flight::{Queue, Sequence, Stage};
-use super::{Change, Pipeline};
-use crate::port::{Answer, Port, Question};
+use super::{Change, Pipeline, Port};
+use crate::question::{Answer, Question};
 use crate::{Cause, Class, Item};
 
 impl Pipeline {

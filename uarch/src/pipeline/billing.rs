@@ -2,7 +2,7 @@
 
 use super::Pipeline;
 use crate::ledger::{Charge, Item, Ledger};
-use crate::port::Answer;
+use crate::question::Answer;
 
 #[derive(Debug, Default)]
 pub(super) struct Bill {

@@ -3,9 +3,9 @@
 use std::ops::Range;
 
 use super::in_flight::{Entry, Queue, Stage};
-use super::{Change, Pipeline};
+use super::{Change, Pipeline, Port};
 use crate::cycle::Cycle;
-use crate::port::{Answer, Port, Question};
+use crate::question::{Answer, Question};
 use crate::{Cause, Class, Event, Flow, Item};
 
 /// The physical registers of each kind that hold committed values.

@@ -26,8 +26,17 @@ pub(crate) use witness::Change;
 pub use witness::Progress;
 
 use crate::cycle::Cycle;
-use crate::port::{Advance, Path, Port};
+use crate::question::{Advance, Answer, Path, Question};
 use crate::{Cause, Class, Counters, Event, Machine, Program};
+
+/// Answers the pipeline's questions.
+pub(crate) trait Port {
+    fn ask(&mut self, question: Question) -> Answer;
+
+    /// Learns what the pipeline has just done. Only a watched model cares.
+    #[inline(always)]
+    fn witness(&mut self, _: &Pipeline, _: Change) {}
+}
 
 #[derive(Debug)]
 pub(crate) struct Pipeline {

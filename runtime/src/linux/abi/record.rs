@@ -75,8 +75,7 @@ impl Record {
 
     /// Copies the structure to `address`.
     pub fn write(&self, memory: &mut Memory, address: Address) -> Result<(), Fault> {
-        memory.bytes_mut(address, self.size())?.copy_from_slice(&self.bytes);
-        Ok(())
+        memory.write(address, &self.bytes)
     }
 
     fn field(self, size: usize, value: i128) -> Self {

@@ -11,7 +11,7 @@ use std::path::{Path, PathBuf};
 
 use super::Outcome;
 use crate::linux::abi::read_string;
-use crate::linux::descriptors::File;
+use crate::linux::descriptors::{File, path_of};
 use crate::linux::kernel::Kernel;
 use crate::linux::threads::Call;
 use crate::{Address, Width};
@@ -200,6 +200,17 @@ impl Argument for Directory {
             return Ok(Self::Working);
         }
         Ok(kernel.descriptors.file(arguments.shown(number)).map_or(Self::Closed, Self::Open))
+    }
+}
+
+impl Directory {
+    /// Its absolute path, with no symbolic links.
+    pub fn path(&self) -> Option<PathBuf> {
+        match self {
+            Self::Working => std::env::current_dir().ok(),
+            Self::Open(file) => path_of(file),
+            Self::Closed => None,
+        }
     }
 }
 

@@ -146,7 +146,7 @@ fn error_number(error: &LoadError) -> Errno {
         Cause::Missing | Cause::NoLoader { .. } | Cause::NoLoaderInRoot { .. } => Errno::NOENT,
         Cause::Directory | Cause::Special | Cause::Unreadable(_) => Errno::ACCESS,
         Cause::ArgumentsTooLong => Errno::TOOBIG,
-        Cause::Reservation { .. } | Cause::Memory(_) | Cause::StackSize { .. } => Errno::NOMEM,
+        Cause::Addresses(_) | Cause::Memory(_) | Cause::StackSize { .. } => Errno::NOMEM,
         _ => Errno::NOEXEC,
     }
 }

@@ -2,13 +2,12 @@
 
 use std::ffi::CString;
 use std::os::fd::{AsFd, AsRawFd, OwnedFd};
-use std::path::PathBuf;
 
 use rustix::fs::{self, AtFlags, FallocateFlags, FileType, FlockOperation, MemfdFlags, Mode, OFlags, SealFlags};
 use rustix::io::Errno;
 use rustix::pipe::{self, PipeFlags};
 
-use super::arguments::{Directory, Offset};
+use super::arguments::{Directory, Offset, as_path};
 use super::{NoResult, Outcome, block, fail, host_result, require};
 use crate::cpu::Register;
 use crate::linux::abi::flags::{O_CLOEXEC, O_NDELAY, OPEN};
@@ -50,8 +49,10 @@ impl Kernel {
         Ok(number)
     }
 
-    pub(super) fn openat(&mut self, directory: Directory, path: PathBuf, flags: u32, mode: u32) -> Outcome<i32> {
+    pub(super) fn openat(&mut self, directory: Directory, path: CString, flags: u32, mode: u32) -> Outcome<i32> {
         let host_flags = OFlags::from_bits_retain(OPEN.to_host(flags)) | OFlags::CLOEXEC;
+        let follows = !host_flags.contains(OFlags::NOFOLLOW) && !host_flags.contains(OFlags::CREATE | OFlags::EXCL);
+        let path = self.host_route(|| directory.path(), as_path(&path), follows)?;
         // Opening a named pipe would wait in the host for its other end.
         let would_wait = !host_flags.intersects(OFlags::NONBLOCK | OFlags::PATH)
             && fs::statat(&directory, &path, AtFlags::empty())
@@ -168,7 +169,8 @@ impl Kernel {
         if operation & libc::LOCK_NB == 0 { until_free(outcome) } else { outcome }
     }
 
-    pub(super) fn truncate(&mut self, path: PathBuf, Offset(size): Offset) -> Outcome {
+    pub(super) fn truncate(&mut self, path: CString, Offset(size): Offset) -> Outcome {
+        let path = self.host_route(|| Directory::Working.path(), as_path(&path), true)?;
         let path = CString::new(path.into_os_string().into_encoded_bytes()).map_err(|_| Errno::INVAL)?;
         // SAFETY: the path is a C string.
         host_result(unsafe { libc::truncate(path.as_ptr(), size as i64) }).map(drop)

@@ -1,4 +1,4 @@
-//! How threads wait for each other, and how they end.
+//! How threads wait for each other.
 //!
 //! A thread that waits on a word in a shared mapping cannot be told of a wake in another process. It watches the word
 //! instead, and takes any change for a wake.
@@ -6,18 +6,13 @@
 use rustix::io::Errno;
 
 use super::arguments::TimePointer;
-use super::{NoResult, Outcome, block, fail, require};
+use super::{Outcome, block, fail, require};
 use crate::Address;
-use crate::linux::Exit;
-use crate::linux::abi::Fields;
 use crate::linux::clock::Clock;
 use crate::linux::kernel::Kernel;
 use crate::linux::threads::{OnSignal, Wait};
-use crate::memory::Fault;
 
-const ANY_BIT: u32 = u32::MAX;
-/// Linux's bound on a list of robust mutexes, which may be circular.
-const MOST_ROBUST_MUTEXES: usize = 2048;
+pub const ANY_BIT: u32 = u32::MAX;
 
 impl Kernel {
     pub(super) fn futex(
@@ -82,7 +77,7 @@ impl Kernel {
     }
 
     /// Wakes at most `count` threads, in the order of their turns so that none starves, and tells how many.
-    fn futex_wake(&mut self, word: Address, count: u32, bits: u32) -> u32 {
+    pub(super) fn futex_wake(&mut self, word: Address, count: u32, bits: u32) -> u32 {
         let mut woken = 0;
         for index in self.threads.rotation() {
             let progress = &mut self.threads.all[index].progress;
@@ -94,61 +89,5 @@ impl Kernel {
             }
         }
         woken
-    }
-
-    pub(super) fn set_tid_address(&mut self, word: Address) -> Outcome<i32> {
-        self.threads.current_mut().clear_id = word;
-        self.gettid()
-    }
-
-    pub(super) fn set_robust_list(&mut self, head: Address, size: u64) -> Outcome {
-        require(size == 3 * self.width().bytes(), Errno::INVAL)?;
-        self.threads.current_mut().robust_list = head;
-        Ok(())
-    }
-
-    pub(super) fn sched_yield(&mut self) -> Outcome {
-        self.threads.turn_end = 0;
-        Ok(())
-    }
-
-    pub(super) fn exit(&mut self, status: i32) -> Outcome {
-        if self.threads.all.len() == 1 {
-            return self.exit_group(status);
-        }
-        _ = self.abandon_robust_mutexes(self.threads.current().id, self.threads.current().robust_list);
-        let word = self.threads.current().clear_id;
-        if word != Address(0) && self.guest.memory.store(word, 0u32).is_ok() {
-            self.futex_wake(word, 1, ANY_BIT);
-        }
-        self.threads.remove_current(&mut self.guest.cpu);
-        Err(NoResult::Diverted)
-    }
-
-    pub(super) fn exit_group(&mut self, status: i32) -> Outcome {
-        for (owner, head) in self.threads.all.iter().map(|thread| (thread.id, thread.robust_list)).collect::<Vec<_>>() {
-            _ = self.abandon_robust_mutexes(owner, head);
-        }
-        self.exit = Some(Exit::Status(status as u8));
-        Err(NoResult::Diverted)
-    }
-
-    /// Tells the next taker of each mutex in the list at `head` that its `owner` has died.
-    fn abandon_robust_mutexes(&mut self, owner: i32, head: Address) -> Result<(), Fault> {
-        let mut fields = Fields::read_longs(&self.guest.memory, head, 3)?;
-        let (mut entry, offset) = (fields.pointer(), fields.long());
-        for _ in 0..MOST_ROBUST_MUTEXES {
-            if entry == head {
-                break;
-            }
-            let word = self.width().address((entry + offset as u64).0);
-            entry = Fields::read_longs(&self.guest.memory, entry, 1)?.pointer();
-            let state: u32 = self.guest.memory.load(word)?;
-            if state & libc::FUTEX_TID_MASK == owner as u32 {
-                self.guest.memory.store(word, state & libc::FUTEX_WAITERS | libc::FUTEX_OWNER_DIED)?;
-                self.futex_wake(word, 1, ANY_BIT);
-            }
-        }
-        Ok(())
     }
 }

@@ -62,6 +62,7 @@ impl Kernel {
         };
         require(size > 0 && offset.is_multiple_of(PAGE_SIZE), Errno::INVAL)?;
         let file = (flags & MAP_ANONYMOUS == 0).then(|| self.descriptors.file(number)).transpose()?;
+        require(file.is_none() || offset.saturating_add(size) <= i64::MAX as u64, Errno::OVERFLOW)?;
         let pages = if flags & (MAP_FIXED | MAP_FIXED_NOREPLACE) == 0 {
             self.place(address, size)?
         } else {

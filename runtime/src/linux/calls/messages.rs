@@ -11,7 +11,7 @@ use rustix::net::{
     SendFlags, SocketAddrAny, SocketType, sockopt,
 };
 
-use super::io::Buffers;
+use super::buffers::Buffers;
 use super::{NoResult, Outcome, require};
 use crate::Address;
 use crate::linux::abi::Fields;
@@ -177,7 +177,9 @@ impl Kernel {
     /// Takes the result of a host call that did not wait, and blocks unless the guest too is `hurried`.
     fn or_wait<T>(&mut self, result: Result<T, Errno>, socket: &File, events: PollFlags, hurried: bool) -> Outcome<T> {
         match result {
-            Err(Errno::AGAIN) if !hurried && super::io::would_wait(socket, events)? => self.wait_for(socket, events),
+            Err(Errno::AGAIN) if !hurried && super::waiting::would_wait(socket, events)? => {
+                self.wait_for(socket, events)
+            }
             other => other.map_err(NoResult::from),
         }
     }

@@ -1,6 +1,7 @@
 //! System calls: how one is begun, retried and finished. [`table`] lists them, and the other modules do the work.
 
 mod arguments;
+mod buffers;
 mod exec;
 mod files;
 mod futex;
@@ -17,7 +18,9 @@ mod status;
 mod system;
 mod table;
 mod terminals;
+mod threads;
 mod time;
+mod waiting;
 
 use rustix::io::Errno;
 
@@ -152,9 +155,7 @@ impl Kernel {
 
     /// Copies a structure to the guest.
     fn put(&mut self, address: Address, bytes: impl AsRef<[u8]>) -> Outcome {
-        let bytes = bytes.as_ref();
-        self.guest.memory.bytes_mut(address, bytes.len() as u64)?.copy_from_slice(bytes);
-        Ok(())
+        Ok(self.guest.memory.write(address, bytes.as_ref())?)
     }
 
     /// Copies a structure to the guest, unless it has passed a null pointer.

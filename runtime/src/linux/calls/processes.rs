@@ -8,6 +8,7 @@ use rustix::io::Errno;
 
 use super::{Outcome, block, fail, host_result, require};
 use crate::Address;
+use crate::Trap;
 use crate::cpu::{Cpu, Register, SaveArea};
 use crate::linux::kernel::Kernel;
 use crate::linux::replay::Halt;
@@ -16,8 +17,10 @@ use crate::linux::signals::host::Hold;
 use crate::linux::signals::{Info, Pending, Signal, Timers};
 use crate::linux::threads::{OnSignal, Thread, Wait};
 use crate::linux::vfork::Loan;
-use crate::memory::Memory;
-use crate::{Trap, Width};
+use crate::memory::{Access, Fault, Memory};
+
+/// The largest frame that `clone` copies. That of the C library has less than 200 bytes.
+const MAX_FRAME: u64 = 1 << 20;
 
 bitflags::bitflags! {
     /// The flags of `clone` that are supported.
@@ -206,11 +209,14 @@ fn child_processor(parent: &mut Cpu, memory: &mut Memory, stack: u64) -> Result<
     flush_windows(parent, memory)?;
     let mut child = parent.clone();
     if stack != 0 {
-        let bias = if parent.width == Width::Bits64 { SaveArea::STACK_BIAS } else { 0 };
+        let bias = SaveArea::bias(parent.width);
         let size =
             parent.width.address(parent.registers[Register::FRAME].wrapping_sub(parent.registers[Register::STACK])).0;
+        if size > MAX_FRAME {
+            return Err(Fault { address: stack_top(parent) + MAX_FRAME, access: Access::Read }.into());
+        }
         let (frame, end) = (memory.bytes(stack_top(parent), size)?.to_vec(), (Address(stack) + bias).align_down(16));
-        memory.bytes_mut(end - size, size)?.copy_from_slice(&frame);
+        memory.write(end - size, &frame)?;
         child.registers.set(Register::FRAME, (end - bias).0);
         child.registers.set(Register::STACK, (end - size - bias).0);
     }

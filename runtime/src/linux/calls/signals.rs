@@ -6,9 +6,10 @@ use super::arguments::TimePointer;
 use super::{NoResult, Outcome, block, fail, host_result, require};
 use crate::Address;
 use crate::linux::abi::Fields;
+use crate::linux::delivery::FrameKind;
 use crate::linux::kernel::Kernel;
 use crate::linux::signals::context::stack_top;
-use crate::linux::signals::{Action, FrameKind, Info, Signal, SignalSet, code};
+use crate::linux::signals::{Action, Info, Signal, SignalSet, code};
 use crate::linux::threads::Wait;
 
 const SIG_BLOCK: i32 = 1;

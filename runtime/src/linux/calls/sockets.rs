@@ -118,7 +118,7 @@ impl Kernel {
         require(size >= 4 * count as i32, Errno::INVAL)?;
         let mut fields = Fields::read(&self.guest.memory, value, 4 * count as u64)?;
         let ints: Vec<_> = (0..count).map(|_| fields.int()).collect();
-        // SAFETY: the array has this size, and is too small to hold a pointer that the host would follow.
+        // SAFETY: the array has this size, and holds no pointer: the longer options are known to have none.
         let result =
             unsafe { libc::setsockopt(socket.as_raw_fd(), level, option, ints.as_ptr().cast(), 4 * count as u32) };
         host_result(result).map(drop)

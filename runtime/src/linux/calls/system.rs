@@ -39,7 +39,7 @@ impl Kernel {
     pub(super) fn getrandom(&mut self, buffer: Address, size: u64, flags: u32) -> Outcome<u64> {
         require(flags & !7 == 0, Errno::INVAL)?;
         let size = size.min(i32::MAX as u64);
-        self.random.fill(self.guest.memory.bytes_mut(buffer, size)?);
+        self.random.fill(self.guest.memory.bytes_mut(buffer, size)?)?;
         Ok(size)
     }
 

@@ -13,8 +13,8 @@ use super::arguments::{Argument, Arguments, Directory, Directory::Working, Offse
 use super::status::{EMPTY_PATH, NO_FOLLOW};
 use crate::linux::abi::Fields;
 use crate::linux::abi::flags::{O_CREAT, O_TRUNC, O_WRONLY};
+use crate::linux::delivery::FrameKind;
 use crate::linux::kernel::Kernel;
-use crate::linux::signals::FrameKind;
 use crate::linux::threads::Call;
 use crate::{Address, Width};
 

@@ -61,7 +61,7 @@ impl Kernel {
 
     /// All processor time counts as user time.
     pub(super) fn times(&mut self, times: Option<Address>) -> Outcome<u64> {
-        let ticks = |time: Duration| time.as_millis() as u64 * CLOCK_TICKS / 1000;
+        let ticks = |time: Duration| (time.as_millis() * u128::from(CLOCK_TICKS) / 1000) as u64;
         let (own, children) = (ticks(self.now(Clock::Processor)), ticks(self.children_time()));
         self.put_optional(times, self.record().longs([own, 0, children, 0]))?;
         Ok(ticks(self.now(Clock::Monotonic)))

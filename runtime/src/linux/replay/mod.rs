@@ -10,11 +10,9 @@ mod record;
 
 use std::io;
 
-pub(super) use journal::{Journal, Occasion};
-pub(super) use player::Player;
+pub(super) use journal::{Journal, Known, Sink};
+pub(super) use player::{Player, Records};
 pub use record::Record;
-
-use super::Process;
 
 /// Why a process that is recorded or replayed cannot go on.
 #[derive(Debug, thiserror::Error)]
@@ -41,22 +39,16 @@ pub enum Halt {
          as one does that overflows its stack"
     )]
     OtherWindows(u64),
+    /// The recorded process had more addresses than this one may.
+    #[error(
+        "it was recorded with {} KiB of addresses, more than `ulimit -v` or -R allows here; record it with a smaller -R",
+        .0 >> 10
+    )]
+    Addresses(u64),
     /// The records describe no process, as this shows.
     #[error("it is corrupt: {0}")]
     Corrupt(&'static str),
     /// The records cannot be read, or the host has refused memory.
     #[error(transparent)]
     Io(#[from] io::Error),
-}
-
-impl Process {
-    /// Has the process halt rather than fork, as it does once it is recorded.
-    pub fn forbid_forks(&mut self) {
-        self.0.may_fork = false;
-    }
-
-    /// Why [`Self::run`] has returned for good, although the process has not ended.
-    pub fn take_halt(&mut self) -> Option<Halt> {
-        self.0.halt.take()
-    }
 }

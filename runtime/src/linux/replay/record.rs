@@ -20,8 +20,9 @@ pub enum Record {
     Pause { instructions: u64 },
     /// Nothing is known beyond here.
     End { instructions: u64 },
-    /// An empty address space with one thread takes the place of all that was. The recorded processor has so many windows.
-    Image { instructions: u64, width: Width, windows: u8, thread: i32, is_dynamic: bool },
+    /// An empty address space of this size, with one thread, takes the place of all that was. The recorded processor has so
+    /// many windows.
+    Image { instructions: u64, width: Width, windows: u8, thread: i32, is_dynamic: bool, size: u64 },
     /// Pages become writable zeros.
     Map { pages: Range<Address>, is_shared: bool },
     /// Pages are unmapped.

@@ -23,7 +23,7 @@ impl TryFrom<u8> for Signal {
 
 /// What a signal does to a process that neither handles nor ignores it.
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub(super) enum Effect {
+pub enum Effect {
     Kill,
     Stop,
     Nothing,
@@ -73,7 +73,7 @@ impl Signal {
         CLASSIC.get(self.index()).map_or(self.0.into(), |&(_, host, _)| host)
     }
 
-    pub(super) fn effect(self) -> Effect {
+    pub(crate) fn effect(self) -> Effect {
         CLASSIC.get(self.index()).map_or(Effect::Kill, |&(.., effect)| effect)
     }
 

@@ -3,9 +3,8 @@
 use std::collections::BTreeMap;
 use std::time::Duration;
 
-use super::{Detail, Info, Signal, code};
+use super::Signal;
 use crate::linux::clock::Clock;
-use crate::linux::kernel::Kernel;
 
 /// Names a timer.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
@@ -32,7 +31,8 @@ pub struct Timer {
     pub thread: Option<i32>,
     /// The expiries that were merged into the signal that was delivered last.
     pub overruns: i32,
-    expiry: Option<Duration>,
+    /// On its clock, while it runs.
+    pub expiry: Option<Duration>,
     interval: Duration,
 }
 
@@ -56,7 +56,7 @@ impl Timer {
     }
 
     /// Moves past `now`, and returns how often it expired on the way.
-    fn advance(&mut self, now: Duration) -> u128 {
+    pub fn advance(&mut self, now: Duration) -> u128 {
         let Some(late) = self.expiry.and_then(|expiry| now.checked_sub(expiry)) else { return 0 };
         let (late, interval) = (late.as_nanos(), self.interval.as_nanos());
         self.expiry = late.checked_rem(interval).map(|into| now + self.interval - Duration::from_nanos_u128(into));
@@ -69,42 +69,9 @@ impl Timer {
 pub struct Timers(pub BTreeMap<TimerId, Timer>);
 
 impl Timers {
-    pub(super) fn note_delivery(&mut self, id: i32, overruns: i32) {
+    pub fn note_delivery(&mut self, id: i32, overruns: i32) {
         if let Some(timer) = self.0.get_mut(&TimerId::Created(id)) {
             timer.overruns = overruns;
-        }
-    }
-}
-
-impl Kernel {
-    /// How soon a timer expires, of those whose clock is `running`.
-    pub fn time_to_next_timer(&self, running: impl Fn(Clock) -> bool) -> Option<Duration> {
-        let timers = self.timers.0.values().filter(|timer| running(timer.clock));
-        timers.filter_map(|timer| Some(timer.expiry?.saturating_sub(self.now(timer.clock)))).min()
-    }
-
-    /// Sends the signals of the timers that are due.
-    pub(super) fn expire_timers(&mut self) {
-        let mut due = Vec::new();
-        for (&id, timer) in self.timers.0.iter_mut().filter(|(_, timer)| timer.expiry.is_some()) {
-            let count = timer.advance(self.clocks.read(timer.clock, self.guest.instructions));
-            if let Some(signal) = timer.signal.filter(|_| count > 0) {
-                due.push((id, signal, timer.value, timer.thread, count.try_into().unwrap_or(i32::MAX)));
-            }
-        }
-        for (id, signal, value, thread, count) in due {
-            let TimerId::Created(id) = id else {
-                self.send_signal(Info::plain(signal), None);
-                continue;
-            };
-            // A timer has at most one signal waiting, which counts the later expiries.
-            let queues = self.threads.all.iter_mut().map(|thread| &mut thread.pending);
-            if let Some(overruns) = queues.chain([&mut self.signals.pending]).find_map(|queue| queue.overruns_of(id)) {
-                *overruns = overruns.saturating_add(count);
-            } else {
-                let detail = Detail::Timer { id, overruns: count - 1, value };
-                self.send_signal(Info { signal, code: code::SI_TIMER, detail }, thread);
-            }
         }
     }
 }

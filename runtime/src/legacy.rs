@@ -1,0 +1,51 @@
+//! Handing decoded code on from one guest to another, so that an engine can keep all that it has made from it.
+
+use std::ops::Range;
+
+use crate::code::Code;
+use crate::memory::{Memory, Protection};
+use crate::{Address, Guest, Width};
+
+/// The code of a guest that is gone.
+pub struct Legacy {
+    code: Code,
+    areas: Vec<Area>,
+    /// What the engine had yet to forget.
+    remapped: Vec<Range<Address>>,
+}
+
+/// Executable pages, with all that their decoding depends on.
+#[derive(PartialEq)]
+struct Area {
+    pages: Range<Address>,
+    width: Width,
+    /// There are none if the pages are volatile: each entry to a block compares those.
+    bytes: Option<Vec<u8>>,
+}
+
+impl Guest {
+    /// Gives up all but the code.
+    pub fn into_legacy(mut self) -> Legacy {
+        Legacy { areas: areas(&self.memory), remapped: self.memory.take_remapped_code(), code: self.code }
+    }
+
+    /// Takes the place of the guest that an engine ran last. To the engine, the code that differs was remapped. Call it
+    /// before anything has run.
+    pub fn inherit(&mut self, Legacy { code, areas: old, mut remapped }: Legacy) {
+        let new = areas(&self.memory);
+        for (these, those) in [(&old, &new), (&new, &old)] {
+            remapped.extend(these.iter().filter(|area| !those.contains(area)).map(|area| area.pages.clone()));
+        }
+        (self.code, self.memory.remapped_code) = (code, remapped);
+    }
+}
+
+fn areas(memory: &Memory) -> Vec<Area> {
+    let area = |(pages, _): (Range<Address>, _)| {
+        let bytes =
+            memory.bytes(pages.start, pages.end - pages.start).ok().filter(|_| !memory.is_volatile(pages.start));
+        Area { pages, width: memory.width(), bytes: bytes.map(Vec::from) }
+    };
+    let runs = memory.runs(&(Address(0)..Address(memory.size())));
+    runs.into_iter().filter(|(_, protection)| protection.contains(Protection::EXECUTE)).map(area).collect()
+}

@@ -1,0 +1,85 @@
+//! The buffers of a transfer.
+
+use std::io::IoSlice;
+
+use rustix::io::{self, Errno};
+
+use super::{Outcome, require};
+use crate::linux::abi::Fields;
+use crate::memory::{Access, Fault, Memory};
+use crate::{Address, Width};
+
+/// The most that Linux moves in one call.
+pub const MAX_TRANSFER: u64 = 0x7fff_e000;
+const MAX_VECTOR: u64 = 1024;
+
+/// The parts of guest memory that one call fills or drains.
+pub struct Buffers(Vec<(Address, u64)>);
+
+impl Buffers {
+    /// Like Linux, stops short at the first byte that does not allow `access`, and fails only if that is the first.
+    pub fn new(memory: &Memory, parts: impl IntoIterator<Item = (Address, u64)>, access: Access) -> Outcome<Self> {
+        let mut buffers = Self(Vec::new());
+        let mut room = MAX_TRANSFER;
+        for (start, size) in parts {
+            require(memory.width() == Width::Bits32 || size <= i64::MAX as u64, Errno::INVAL)?;
+            let size = size.min(room);
+            if let Err(Fault { address, .. }) = memory.check(start, size, access) {
+                buffers.0.push((start, address - start));
+                require(buffers.size() > 0, Errno::FAULT)?;
+                break;
+            }
+            buffers.0.push((start, size));
+            room -= size;
+        }
+        Ok(buffers)
+    }
+
+    /// The parts that an array of `count` `iovec` names.
+    pub fn from_vector(memory: &Memory, vector: Address, count: u64, access: Access) -> Outcome<Self> {
+        require(count <= MAX_VECTOR, Errno::INVAL)?;
+        let mut fields = Fields::read_longs(memory, vector, 2 * count)?;
+        Self::new(memory, (0..count).map(|_| (fields.pointer(), fields.unsigned_long())), access)
+    }
+
+    pub fn size(&self) -> u64 {
+        self.0.iter().map(|&(_, size)| size).sum()
+    }
+
+    /// The parts that hold at most `limit` bytes after the first `skip`.
+    fn window(&self, mut skip: u64, mut limit: u64) -> impl Iterator<Item = (Address, u64)> {
+        self.0.iter().map(move |&(start, size)| {
+            let skipped = skip.min(size);
+            let taken = limit.min(size - skipped);
+            (skip, limit) = (skip - skipped, limit - taken);
+            (start + skipped, taken)
+        })
+    }
+
+    /// Borrows at most `limit` bytes after the first `skip`.
+    pub fn slices<'a>(&self, memory: &'a Memory, skip: u64, limit: u64) -> Result<Vec<IoSlice<'a>>, Fault> {
+        self.window(skip, limit).map(|(start, size)| memory.bytes(start, size).map(IoSlice::new)).collect()
+    }
+
+    /// Has `read` fill the bytes after the first `skip`, and passes on how many it says there were.
+    pub fn fill(
+        &self,
+        memory: &mut Memory,
+        skip: u64,
+        read: impl FnOnce(&mut [u8]) -> io::Result<usize>,
+    ) -> io::Result<u64> {
+        if let [(start, size)] = self.0[..] {
+            return Ok(memory.fill(start + skip, size - skip, read).map_err(|_| Errno::FAULT)?? as u64);
+        }
+        // The parts may overlap, so they cannot all be borrowed at once.
+        let mut bytes = vec![0; (self.size() - skip) as usize];
+        let count = read(&mut bytes)? as u64;
+        let mut rest = &bytes[..];
+        for (start, size) in self.window(skip, count) {
+            memory
+                .write(start, rest.split_off(..size as usize).expect("within the total"))
+                .map_err(|_| Errno::FAULT)?;
+        }
+        Ok(count)
+    }
+}

@@ -1,0 +1,42 @@
+//! Keeping some of the host's mappings for the simulator.
+//!
+//! Each run of guest pages is a mapping of the host, which allows a process only so many (`vm.max_map_count`). A guest that
+//! took the last would make the simulator's next allocation fail.
+
+use std::fs::{self, File};
+use std::io::{self, BufRead, BufReader};
+
+/// The mappings that no guest gets.
+const KEPT: usize = 4096;
+/// The most that one change adds: it splits one mapping, and a file may fill the gap only in part.
+const GROWTH: usize = 3;
+const USUAL_LIMIT: usize = 65_530;
+
+/// The host's mappings are counted only when the changes since the last count could have used up those that were spare.
+pub(super) struct Crowding {
+    spare: usize,
+}
+
+impl Default for Crowding {
+    fn default() -> Self {
+        Self { spare: KEPT / 4 }
+    }
+}
+
+impl Crowding {
+    /// Fails unless there is room for a change that adds mappings.
+    pub fn admit(&mut self) -> io::Result<()> {
+        if self.spare < GROWTH {
+            self.spare = spare();
+        }
+        self.spare = self.spare.checked_sub(GROWTH).ok_or(io::Error::from_raw_os_error(libc::ENOMEM))?;
+        Ok(())
+    }
+}
+
+fn spare() -> usize {
+    let limit = fs::read_to_string("/proc/sys/vm/max_map_count").ok().and_then(|text| text.trim().parse().ok());
+    let used =
+        File::open("/proc/self/maps").map_or(0, |maps| BufReader::new(maps).split(b'\n').map_while(Result::ok).count());
+    limit.unwrap_or(USUAL_LIMIT).saturating_sub(KEPT + used)
+}

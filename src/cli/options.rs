@@ -1,0 +1,190 @@
+//! The options that several commands share, and what they mean to the library.
+
+use std::error::Error;
+use std::ffi::OsString;
+use std::num::NonZeroU64;
+use std::path::PathBuf;
+
+use clap::builder::NonEmptyStringValueParser;
+use clap::{ArgGroup, Args, ValueEnum};
+use resparc::machine::{self, MachineError};
+use resparc::quantity::{parse_count, parse_size};
+use resparc::{Options, Pipeview, Region, Tiering, Timing};
+use resparc_runtime::memory::Memory;
+
+#[derive(Debug, Args)]
+pub struct Simulator {
+    /// Write the statistics to FILE, as JSON
+    #[arg(long, value_name = "FILE")]
+    pub stats: Option<PathBuf>,
+    /// How to execute instructions; it changes no result
+    #[arg(long, value_enum, default_value_t = Engine::Jit)]
+    pub engine: Engine,
+    /// Translate a block once it has run N times, and wait for that; for testing the translator
+    #[arg(long, value_name = "N")]
+    pub translate_after: Option<u16>,
+    /// Name the translated code for `perf`, in /tmp/perf-PID.map
+    #[arg(long)]
+    pub perf_map: bool,
+}
+
+#[derive(Clone, Copy, Debug, ValueEnum)]
+pub enum Engine {
+    /// Translate hot code to host code
+    Jit,
+    /// Interpret everything
+    Interp,
+}
+
+#[derive(Debug, Default, Args)]
+#[command(group = ArgGroup::new("record").args(["stats", "html"]).multiple(true))]
+pub struct Measurement {
+    /// Write the statistics to FILE, as a self-contained web page
+    #[arg(long, value_name = "FILE")]
+    pub html: Option<PathBuf>,
+    #[command(flatten)]
+    pub stretch: Stretch,
+    /// Measure only from each call of this function to its return
+    #[arg(long, value_name = "NAME", value_parser = NonEmptyStringValueParser::new())]
+    pub function: Option<String>,
+    /// Measure only between RESPARC_START() and RESPARC_STOP() of resparc.h
+    #[arg(long, conflicts_with = "function")]
+    pub markers: bool,
+}
+
+#[derive(Debug, Default, Args)]
+pub struct Stretch {
+    /// Run N instructions unmeasured first; N may be written 200M or 1e9
+    #[arg(long, value_name = "N", value_parser = parse_count, default_value = "0", hide_default_value = true)]
+    pub skip: u64,
+    /// Stop after exactly N measured instructions
+    #[arg(long, value_name = "N", value_parser = parse_count)]
+    pub max_instructions: Option<u64>,
+}
+
+#[derive(Debug, Args)]
+#[command(next_help_heading = "Timing")]
+pub struct Model {
+    /// A built-in machine (fastsim, ultra or wide), or a machine file
+    #[arg(long, value_name = "NAME|FILE", default_value = machine::DEFAULT)]
+    pub machine: PathBuf,
+    /// Change a setting, such as l1d.size=32KiB; `resparc machine` lists them
+    #[arg(long = "set", value_name = "KEY=VALUE")]
+    pub settings: Vec<String>,
+    /// Simulate every cycle in detail; it changes no result
+    #[arg(long)]
+    pub no_memo: bool,
+    /// Flush the action cache when it reaches SIZE, which is at most 60GiB
+    #[arg(long, value_name = "SIZE", value_parser = parse_size, default_value = "1GiB")]
+    pub memo_limit: u64,
+    /// Add the statistics of each N instructions to the files of --stats and --html
+    #[arg(long, value_name = "N", value_parser = parse_positive, requires = "record")]
+    pub interval: Option<NonZeroU64>,
+    /// Write what the pipeline does to FILE, as a log for the Konata viewer
+    #[arg(long, value_name = "FILE")]
+    pub pipeview: Option<PathBuf>,
+    /// Start that log after N measured instructions [default: 0]
+    #[arg(long, value_name = "N", value_parser = parse_count, requires = "pipeview")]
+    pub pipeview_start: Option<u64>,
+    /// End it after N instructions, not counting wrong paths [default: 10k]
+    #[arg(long, value_name = "N", value_parser = parse_view_length, requires = "pipeview")]
+    pub pipeview_length: Option<u64>,
+}
+
+#[derive(Debug, Args)]
+#[command(next_help_heading = "Guest")]
+pub struct Guest {
+    /// Look for the loader and other absolute paths under DIR first
+    #[arg(short = 'L', value_name = "DIR", env = "QEMU_LD_PREFIX")]
+    pub sysroot: Option<OsString>,
+    /// Set environment variables, separated by commas
+    #[arg(short = 'E', value_name = "VAR=VALUE")]
+    pub set: Vec<OsString>,
+    /// Remove environment variables, separated by commas
+    #[arg(short = 'U', value_name = "VAR")]
+    pub unset: Vec<OsString>,
+    /// Pass NAME as argv[0]
+    #[arg(short = '0', value_name = "NAME", allow_hyphen_values = true)]
+    pub name: Option<OsString>,
+    /// The size of the stack
+    #[arg(short = 's', value_name = "SIZE", value_parser = parse_size)]
+    pub stack_size: Option<u64>,
+    /// Give the guest only SIZE of addresses: a power of two from 64MiB to 1TiB [default: all that `ulimit -v` allows]
+    #[arg(short = 'R', value_name = "SIZE", value_parser = parse_address_space)]
+    pub address_space: Option<u64>,
+    /// Print each system call and signal
+    #[arg(long)]
+    pub strace: bool,
+    /// Go on from a snapshot, in place of PROGRAM
+    #[arg(long, value_name = "SNAPSHOT", conflicts_with_all = ["command", "set", "unset", "name", "stack_size", "strace"])]
+    pub from: Option<PathBuf>,
+    /// A SPARC Linux program, and its arguments
+    #[arg(
+        value_name = "PROGRAM",
+        required_unless_present = "from",
+        trailing_var_arg = true,
+        help_heading = "Arguments"
+    )]
+    pub command: Vec<OsString>,
+}
+
+/// What the options of the timing model ask for.
+pub struct Timed {
+    pub timing: Timing,
+    pub pipeview: Option<PathBuf>,
+    /// The name or the file of the machine.
+    pub machine: PathBuf,
+}
+
+impl Model {
+    pub fn timed(&self) -> Result<Timed, MachineError> {
+        let mut timing = self.timing();
+        timing.machine = machine::load(&self.machine, &self.settings)?;
+        Ok(Timed { timing, pipeview: self.pipeview.clone(), machine: self.machine.clone() })
+    }
+
+    /// All but the machine.
+    pub fn timing(&self) -> Timing {
+        let mut timing = Timing::default();
+        timing.memo_limit = (!self.no_memo).then_some(self.memo_limit);
+        timing.interval = self.interval;
+        timing.pipeview = self.pipeview.is_some().then(|| {
+            let usual = Pipeview::default();
+            Pipeview::new(self.pipeview_start.unwrap_or(usual.start), self.pipeview_length.unwrap_or(usual.length))
+        });
+        timing
+    }
+}
+
+pub fn options(simulator: &Simulator, measurement: &Measurement) -> Options {
+    let engine = match (simulator.engine, simulator.translate_after) {
+        (Engine::Interp, _) => resparc::Engine::Interpreter,
+        (Engine::Jit, Some(threshold)) => resparc::Engine::Translator(Tiering::synchronous(threshold)),
+        (Engine::Jit, None) => resparc::Engine::default(),
+    };
+    let mut options = Options::default();
+    (options.engine, options.perf_map) = (engine, simulator.perf_map);
+    (options.skip, options.max_instructions) = (measurement.stretch.skip, measurement.stretch.max_instructions);
+    options.region =
+        measurement.function.clone().map(Region::Function).or(measurement.markers.then_some(Region::Markers));
+    options
+}
+
+/// For an option that a command shares with others, but refuses.
+pub fn hidden(option: clap::Arg) -> clap::Arg {
+    option.hide(true)
+}
+
+pub fn parse_positive(text: &str) -> Result<NonZeroU64, Box<dyn Error + Send + Sync>> {
+    Ok(NonZeroU64::new(parse_count(text)?).ok_or("it must be at least 1")?)
+}
+
+fn parse_view_length(text: &str) -> Result<u64, Box<dyn Error + Send + Sync>> {
+    let length = Some(parse_count(text)?).filter(|length| (1..=Pipeview::MAX_LENGTH).contains(length));
+    Ok(length.ok_or(format!("it must be from 1 to {}", Pipeview::MAX_LENGTH))?)
+}
+
+fn parse_address_space(text: &str) -> Result<u64, Box<dyn Error + Send + Sync>> {
+    let size = Some(parse_size(text)?).filter(|size| size.is_power_of_two() && Memory::SIZES.contains(size));
+    Ok(size.ok_or("it must be a power of two from 64MiB to 1TiB")?)
+}

@@ -1,0 +1,138 @@
+//! What traces and snapshots have in common: a magic number, a version, a header, and checksummed parts.
+//!
+//! Each part ends with the CRC-32 of all parts so far, so none can be dropped or moved unnoticed.
+
+mod error;
+
+use std::fs::File;
+use std::io::{self, BufReader, Read, Seek, SeekFrom, Write};
+use std::path::Path;
+
+use crc32fast::Hasher;
+pub use error::FileError;
+pub(crate) use error::Problem;
+use resparc_runtime::cpu::Registers;
+
+/// A kind of file.
+pub(crate) struct Kind {
+    pub magic: [u8; 8],
+    /// The one that is written.
+    pub version: u32,
+    /// What it is called, and the command that writes one.
+    pub noun: &'static str,
+    pub command: &'static str,
+    /// What to say of one that cannot be read twice.
+    pub on_pipes: &'static str,
+}
+
+impl Kind {
+    /// Blames the file at `path` for a problem.
+    pub fn blame(&self, path: &Path) -> impl FnOnce(Problem) -> FileError {
+        |problem| FileError { noun: self.noun, path: path.to_owned(), problem }
+    }
+}
+
+/// The first part of each file.
+#[derive(Clone, Copy)]
+pub(crate) struct Header {
+    /// The CRC-32 of the program's file.
+    pub program: u32,
+    /// Those that the program ran with.
+    pub windows: u32,
+}
+
+/// Makes the bytes of a file.
+pub(crate) struct Sealer {
+    /// Those that have not been written yet.
+    bytes: Vec<u8>,
+    pub written: u64,
+    checksum: Hasher,
+}
+
+impl Sealer {
+    pub fn new(kind: &Kind, header: Header) -> Self {
+        let bytes = [&kind.magic[..], &kind.version.to_le_bytes()].concat();
+        let mut sealer = Self { bytes, written: 0, checksum: Hasher::new() };
+        sealer.part([header.program, header.windows].map(u32::to_le_bytes).as_flattened());
+        sealer
+    }
+
+    pub fn part(&mut self, bytes: &[u8]) {
+        self.checksum.update(bytes);
+        self.bytes.extend(bytes);
+        self.bytes.extend(self.checksum.clone().finalize().to_le_bytes());
+    }
+
+    pub fn write_to(&mut self, out: &mut dyn Write) -> io::Result<()> {
+        self.written += self.bytes.len() as u64;
+        out.write_all(&std::mem::take(&mut self.bytes))
+    }
+}
+
+/// Reads the parts of a file.
+pub(crate) struct Opener {
+    kind: &'static Kind,
+    file: BufReader<File>,
+    checksum: Hasher,
+}
+
+/// A place between two parts.
+pub(crate) struct Mark(u64, Hasher);
+
+impl Opener {
+    pub fn open(path: &Path, kind: &'static Kind) -> Result<(Header, Self), Problem> {
+        let (mut opener, mut magic) =
+            (Self { kind, file: BufReader::new(File::open(path)?), checksum: Hasher::new() }, vec![]);
+        opener.file.by_ref().take(kind.magic.len() as u64).read_to_end(&mut magic)?;
+        if !kind.magic.starts_with(&magic) {
+            return Err(Problem::Foreign { noun: kind.noun, command: kind.command });
+        }
+        match opener.word()? {
+            0 => return Err(Problem::Corrupt("it has no version")),
+            found if found > kind.version => return Err(Problem::Newer { found, known: kind.version }),
+            _ => {}
+        }
+        let [program, windows] = words(&opener.part(8)?);
+        if !Registers::WINDOWS.contains(&(windows as usize)) {
+            return Err(Problem::Corrupt("no processor has its number of windows"));
+        }
+        Ok((Header { program, windows }, opener))
+    }
+
+    pub fn part(&mut self, size: usize) -> Result<Vec<u8>, Problem> {
+        let mut bytes = vec![0; size];
+        self.file.read_exact(&mut bytes)?;
+        self.checksum.update(&bytes);
+        if self.word()? == self.checksum() { Ok(bytes) } else { Err(Problem::Corrupt("a checksum does not match")) }
+    }
+
+    /// That of all parts so far.
+    pub fn checksum(&self) -> u32 {
+        self.checksum.clone().finalize()
+    }
+
+    /// Fails unless the file ends here.
+    pub fn close(&mut self) -> Result<(), Problem> {
+        if self.file.read(&mut [0])? == 0 { Ok(()) } else { Err(Problem::Corrupt("bytes follow its end")) }
+    }
+
+    pub fn mark(&mut self) -> Result<Mark, Problem> {
+        Ok(Mark(self.file.stream_position().map_err(|_| Problem::Unfit(self.kind.on_pipes))?, self.checksum.clone()))
+    }
+
+    pub fn go_back(&mut self, Mark(position, checksum): Mark) -> Result<(), Problem> {
+        self.file.seek(SeekFrom::Start(position))?;
+        self.checksum = checksum;
+        Ok(())
+    }
+
+    fn word(&mut self) -> io::Result<u32> {
+        let mut bytes = [0; 4];
+        self.file.read_exact(&mut bytes).map(|()| u32::from_le_bytes(bytes))
+    }
+}
+
+/// The little-endian words that a part starts with.
+pub(crate) fn words<const N: usize>(part: &[u8]) -> [u32; N] {
+    std::array::from_fn(|index| u32::from_le_bytes(part.as_chunks().0[index]))
+}

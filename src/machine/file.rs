@@ -1,0 +1,248 @@
+//! Machine descriptions as text: presets, TOML files, and `KEY=VALUE` assignments.
+
+use std::fmt::Write;
+use std::io;
+use std::path::{Path, PathBuf};
+
+use resparc_uarch::machine::{Machine, SECTIONS, Setting, SettingError, Value, Values, nearest};
+use toml::de::{DeTable, DeValue};
+
+use crate::quantity::{self, QuantityError};
+use crate::text_file;
+
+/// The name of the default machine.
+pub const DEFAULT: &str = "fastsim";
+
+/// The built-in machines.
+const PRESETS: [(&str, &str); 3] = [
+    (DEFAULT, include_str!("fastsim.toml")),
+    ("ultra", include_str!("ultra.toml")),
+    ("wide", include_str!("wide.toml")),
+];
+
+/// The key by which a file names the preset that it starts from.
+const BASE: &str = "base";
+
+/// A full description with its comments takes less than 10 KiB.
+const MAX_FILE_SIZE: u64 = 1 << 20;
+
+/// Why a description is not a machine. It displays as one line, with the file and the line that are to blame.
+#[derive(Debug, thiserror::Error)]
+#[error(transparent)]
+pub struct MachineError(#[from] Cause);
+
+#[derive(Debug, thiserror::Error)]
+enum Cause {
+    #[error("{path:?} is neither a built-in machine nor a readable machine file: {cause}")]
+    Unreadable { path: PathBuf, cause: io::Error },
+    #[error("{name:?} is neither a built-in machine ({}) nor a file; the nearest is {nearest}", preset_names())]
+    Unknown { name: String, nearest: &'static str },
+    #[error("{BASE} cannot be {name:?}: it must be one of {}; the nearest is {nearest}", preset_names())]
+    UnknownBase { name: String, nearest: &'static str },
+    #[error("{BASE} must stand before the first [section]")]
+    MisplacedBase,
+    #[error("{path:?}, line {line}: {cause}")]
+    InFile { path: PathBuf, line: usize, cause: Box<Self> },
+    #[error("{0}")]
+    Syntax(String),
+    #[error("there is no section {name:?}; the nearest is {nearest}")]
+    UnknownSection { name: String, nearest: &'static str },
+    #[error("{0:?} is not KEY=VALUE, as in l1d.size=32KiB")]
+    NotAssignment(String),
+    #[error("{key}: {}", refusal(key, cause))]
+    Value { key: &'static str, cause: QuantityError },
+    #[error(transparent)]
+    Setting(#[from] SettingError),
+}
+
+/// The built-in machine of this name or else the one in this file, changed by `assignments` such as `l1d.size=32KiB`.
+///
+/// A file names what differs from its `base`, which is a built-in machine, or else from the default.
+pub fn load(name: impl AsRef<Path>, assignments: &[String]) -> Result<Machine, MachineError> {
+    let name = name.as_ref();
+    from_text(name, &text_of(name)?, assignments)
+}
+
+/// The file that [`load`] reads for `name`, unless that is a built-in machine.
+#[doc(hidden)]
+pub fn file_of(name: &Path) -> Option<&Path> {
+    name.to_str().and_then(preset).is_none().then_some(name)
+}
+
+/// The text of a built-in machine, or else of a file.
+pub(crate) fn text_of(name: &Path) -> Result<String, MachineError> {
+    name.to_str().and_then(preset).map_or_else(|| Ok(read_file(name)?), |text| Ok(text.to_owned()))
+}
+
+/// Like [`load`], with the [text](text_of) at hand.
+pub(crate) fn from_text(name: &Path, text: &str, assignments: &[String]) -> Result<Machine, MachineError> {
+    let in_file = |(offset, cause)| {
+        let line = 1 + text.bytes().take(offset).filter(|&byte| byte == b'\n').count();
+        Cause::InFile { path: name.to_owned(), line, cause: Box::new(cause) }
+    };
+    let entries = parse(text).map_err(in_file)?;
+    let mut machine = build(&entries).map_err(in_file)?;
+    let unchanged = machine.validate();
+    for assignment in assignments {
+        let (key, value) = assignment.split_once('=').ok_or_else(|| Cause::NotAssignment(assignment.clone()))?;
+        set(&mut machine, key.trim(), value)?;
+    }
+    // Settings need fit together only in the end. If the file is to blame, so is the first of its lines that has a part.
+    let Err(error) = machine.validate() else { return Ok(machine) };
+    match entries.iter().find(|entry| error.concerns(&entry.key)).filter(|_| unchanged.as_ref() == Err(&error)) {
+        Some(entry) => Err(in_file((entry.offset, error.into())).into()),
+        None => Err(Cause::from(error).into()),
+    }
+}
+
+/// Every setting of `machine` as TOML, with its meaning.
+pub fn to_toml(machine: &Machine) -> String {
+    let mut text = String::new();
+    for section in SECTIONS {
+        _ = writeln!(text, "\n# {}\n[{}]", section.meaning, section.name);
+        for setting in section.settings {
+            let value = match (setting.values, setting.get(machine)) {
+                (Values::Bytes(..), Value::Number(bytes)) => format!("{:?}", quantity::format_size(bytes.into())),
+                (_, Value::Number(number)) => number.to_string(),
+                (_, Value::Name(name)) => format!("{name:?}"),
+            };
+            _ = writeln!(text, "{:<26} # {}", format!("{} = {value}", setting.name()), setting.meaning);
+        }
+    }
+    text.trim_start().to_owned()
+}
+
+fn set(machine: &mut Machine, key: &str, value: &str) -> Result<(), Cause> {
+    let setting = Setting::find(key)?;
+    let parsed = match setting.values {
+        Values::Choice(_) => return Ok(machine.choose(key, value.trim())?),
+        Values::Count(..) => quantity::parse_count(value),
+        // Nobody means 4000 by a table of 4k entries.
+        Values::Bytes(..) | Values::PowerOfTwo(..) => quantity::parse_size(value),
+    };
+    Ok(machine.set(key, parsed.map_err(|cause| Cause::Value { key: setting.key, cause })?)?)
+}
+
+fn refusal(key: &str, cause: &QuantityError) -> String {
+    match Setting::find(key).map(|setting| setting.values) {
+        Ok(values @ Values::Bytes(..)) => format!("{cause}; it must be {values}"),
+        Ok(values) => format!("{:?} is not a whole number that fits: it must be {values}", cause.text),
+        Err(_) => cause.to_string(),
+    }
+}
+
+fn preset(name: &str) -> Option<&'static str> {
+    PRESETS.into_iter().find_map(|(known, text)| (known == name).then_some(text))
+}
+
+fn preset_names() -> String {
+    PRESETS.map(|(name, _)| name).join(", ")
+}
+
+fn nearest_preset(name: &str) -> &'static str {
+    nearest(name, PRESETS.map(|(name, _)| name)).unwrap_or(DEFAULT)
+}
+
+/// One `key = value` of a file, or an empty section, whose key ends with a dot.
+struct Entry {
+    key: String,
+    value: String,
+    offset: usize,
+}
+
+/// An error in a file comes with its offset.
+type Located<T> = Result<T, (usize, Cause)>;
+
+fn build(entries: &[Entry]) -> Located<Machine> {
+    let mut machine = match entries.iter().find(|entry| entry.key == BASE) {
+        Some(Entry { value, offset, .. }) => {
+            let unknown = || (*offset, Cause::UnknownBase { name: value.clone(), nearest: nearest_preset(value) });
+            build(&parse(preset(value).ok_or_else(unknown)?)?)?
+        }
+        None => Machine::default(),
+    };
+    for Entry { key, value, offset } in entries.iter().filter(|entry| entry.key != BASE) {
+        let is_base = key.rsplit('.').next() == Some(BASE);
+        let outcome = match key.strip_suffix('.') {
+            Some(section) => check_section(section),
+            None if is_base => Err(Cause::MisplacedBase),
+            None if !key.contains('.') => Err(unknown_at_top(key).into()),
+            None => set(&mut machine, key, value),
+        };
+        outcome.map_err(|cause| (*offset, cause))?;
+    }
+    Ok(machine)
+}
+
+fn check_section(name: &str) -> Result<(), Cause> {
+    let nearest = nearest(name, SECTIONS.iter().map(|section| section.name)).unwrap_or_default();
+    if nearest == name { Ok(()) } else { Err(Cause::UnknownSection { name: name.to_owned(), nearest }) }
+}
+
+/// Before the first section, only the base can stand by itself.
+fn unknown_at_top(key: &str) -> SettingError {
+    let known = [BASE].into_iter().chain(Setting::all().map(|setting| setting.key));
+    SettingError::Unknown { key: key.to_owned(), nearest: nearest(key, known).unwrap_or(BASE) }
+}
+
+/// Says what is wrong with the line at `offset`. The parser's own words would mislead where only quotes are missing.
+fn syntax_error(text: &str, offset: usize, message: &str) -> Cause {
+    let start =
+        text.as_bytes()[..offset.min(text.len())].iter().rposition(|&byte| byte == b'\n').map_or(0, |end| end + 1);
+    let line = text[start..].split(['\n', '\r', '#']).next().unwrap_or_default().trim_ascii();
+    let quoted = line.split_once('=').map(|(key, value)| format!("{} = \"{}\"", key.trim_ascii(), value.trim_ascii()));
+    Cause::Syntax(match quoted.filter(|quoted| DeTable::parse(line).is_err() && DeTable::parse(quoted).is_ok()) {
+        Some(quoted) if line.is_ascii() => {
+            format!("a value that is not a plain number needs quotes, as in {quoted}")
+        }
+        _ => format!("{message}, in {:?}", line.chars().take(60).collect::<String>()),
+    })
+}
+
+/// The entries in the order of the text.
+fn parse(text: &str) -> Located<Vec<Entry>> {
+    let table = DeTable::parse(text).map_err(|error| {
+        let offset = error.span().map_or(0, |span| span.start);
+        (offset, syntax_error(text, offset, error.message()))
+    })?;
+    let mut entries = Vec::new();
+    flatten(text, "", table.get_ref(), &mut entries);
+    entries.sort_by_key(|entry| entry.offset);
+    Ok(entries)
+}
+
+fn flatten(text: &str, prefix: &str, table: &DeTable<'_>, entries: &mut Vec<Entry>) {
+    for (name, value) in table {
+        let key = format!("{prefix}{}", name.get_ref());
+        let value = match value.get_ref() {
+            DeValue::Table(table) if table.is_empty() => {
+                entries.push(Entry { key: key + ".", value: String::new(), offset: name.span().start });
+                continue;
+            }
+            DeValue::Table(table) => {
+                flatten(text, &format!("{key}."), table, entries);
+                continue;
+            }
+            DeValue::String(string) => string.to_string(),
+            DeValue::Integer(integer) if let Ok(number) = u64::from_str_radix(integer.as_str(), integer.radix()) => {
+                number.to_string()
+            }
+            _ => text[value.span()].to_owned(),
+        };
+        entries.push(Entry { key, value, offset: name.span().start });
+    }
+}
+
+fn read_file(path: &Path) -> Result<String, Cause> {
+    // A command that was to write the file may have failed, and that must not pass for the default machine.
+    let unless_empty =
+        |text: String| if text.trim().is_empty() { Err(io::Error::other("it is empty")) } else { Ok(text) };
+    text_file::read(path, MAX_FILE_SIZE).and_then(unless_empty).map_err(|cause| {
+        match path.to_str().filter(|name| !name.contains(['/', '.'])) {
+            Some(name) if cause.kind() == io::ErrorKind::NotFound => {
+                Cause::Unknown { name: name.to_owned(), nearest: nearest_preset(name) }
+            }
+            _ => Cause::Unreadable { path: path.to_owned(), cause },
+        }
+    })
+}

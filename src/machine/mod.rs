@@ -1,0 +1,47 @@
+//! The simulated machine: its settings, the built-in ones, and machine files.
+//!
+//! ```
+//! use resparc::machine::{self, Policy};
+//!
+//! let mut wide = machine::load("wide", &["l1d.size=96KiB".into()])?;
+//! wide.l2.policy = Policy::Random;
+//! wide.set("core.active_list", 256)?;
+//! assert!(machine::to_toml(&wide).contains("active_list = 256"));
+//! # Ok::<(), Box<dyn std::error::Error>>(())
+//! ```
+
+mod file;
+
+pub use file::{DEFAULT, MachineError, file_of, load, to_toml};
+pub(crate) use file::{from_text, text_of};
+use indexmap::IndexMap;
+pub use resparc_uarch::machine::{
+    Core, DataCache, DataTlb, InstructionCache, InstructionTlb, Latencies, MainMemory, Policy, Prediction,
+    PredictorKind, Prefetching, QueueSizes, Registers, Repeats, SecondLevel, SettingError, TageTables, Units,
+};
+
+/// What to call the machine of a sweep that has these values.
+pub(crate) fn label(varied: &IndexMap<String, String>) -> String {
+    varied.iter().map(|(key, value)| format!("{key}={value}")).collect::<Vec<_>>().join(" ")
+}
+
+#[cfg(test)]
+mod tests {
+    use resparc_uarch::machine::{Machine, Setting, Value, Values};
+
+    use crate::quantity::format_size;
+
+    #[test]
+    fn the_manual_lists_every_setting() {
+        let row = |setting: &Setting| {
+            let default = match (setting.values, setting.get(&Machine::default())) {
+                (Values::Bytes(..), Value::Number(bytes)) => format_size(bytes.into()),
+                (_, Value::Number(number)) => number.to_string(),
+                (_, Value::Name(name)) => name.to_owned(),
+            };
+            format!("| `{}` | {default} | {} | {} |\n", setting.key, setting.values, setting.meaning)
+        };
+        let rows: String = Setting::all().map(row).collect();
+        assert!(include_str!("../../docs/machines.md").ends_with(&rows), "docs/machines.md must end with:\n{rows}");
+    }
+}

@@ -1,0 +1,50 @@
+//! Making do with the addresses that `ulimit -v` allows.
+//!
+//! A guest's share depends on that limit alone, not on what is in use, so that runs under one limit are repeatable.
+
+use resparc_runtime::memory::Memory;
+use rustix::process::{Resource, getrlimit};
+
+/// What the simulator needs for a guest however small that is: for compiled code, and for its threads' stacks and heaps.
+const OVERHEAD: u64 = 512 << 20;
+
+/// The addresses for one guest and all that serves it, if they are limited.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Room(Option<u64>);
+
+impl Room {
+    /// That for each of so many guests in this process.
+    pub fn for_each_of(guests: usize) -> Self {
+        Self(getrlimit(Resource::As).current.map(|limit| limit / guests as u64))
+    }
+
+    /// The guest gets half at most, since `execve` needs two address spaces for a moment, and Active Memory a table.
+    pub fn address_space(self) -> u64 {
+        1 << self.half().clamp(*Memory::SIZES.start(), *Memory::SIZES.end()).ilog2()
+    }
+
+    /// An action cache that grows is copied, so it can take three times its size.
+    pub fn memo_limit(self, wanted: Option<u64>) -> Option<u64> {
+        wanted.map(|wanted| wanted.min((self.half() / 4).max(*Memory::SIZES.start() / 4)))
+    }
+
+    fn half(self) -> u64 {
+        self.0.unwrap_or(u64::MAX).saturating_sub(OVERHEAD) / 2
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_guest_gets_the_largest_power_of_two_in_half_of_what_is_left() {
+        const GIB: u64 = 1 << 30;
+        let cases = [(0, 64 << 20), (GIB, GIB / 4), (4 * GIB, GIB), (9 * GIB, 4 * GIB), (4096 * GIB, 1024 * GIB)];
+        for (limit, size) in cases {
+            assert_eq!(Room(Some(limit)).address_space(), size, "{limit}");
+        }
+        assert_eq!(Room(None).address_space(), 1024 * GIB);
+        assert_eq!(Room(None).memo_limit(Some(60 * GIB)), Some(60 * GIB));
+    }
+}

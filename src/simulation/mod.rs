@@ -1,0 +1,161 @@
+//! Running a program to its end, or to a limit, with or without timing.
+
+mod caches;
+mod saving;
+mod watching;
+
+use std::net::TcpListener;
+use std::path::Path;
+use std::time::Instant;
+
+use resparc_runtime::linux::Process;
+
+use crate::container::Header;
+use crate::engine::AnyEngine;
+use crate::room::Room;
+use crate::run::Run;
+use crate::snapshot::Snapshot;
+use crate::timing::Timer;
+use crate::{Error, Launch, Monitor, Options, Outcome, Predictor, Program, Timing, gdb};
+
+/// A program, and how to start it.
+///
+/// The guest is a part of the calling process: it shares the working directory, starts with copies of the inheritable
+/// descriptors, and forks the process if it forks (see [`Outcome::is_child`]).
+pub struct Simulation {
+    pub(crate) origin: Origin,
+    /// The addresses that it may use.
+    room: Room,
+    /// Its arguments and surroundings.
+    pub launch: Launch,
+    /// Makes the guest the only holder of the descriptors that it inherits, so that the other end of a pipe sees it
+    /// close one. The caller keeps its standard error; its input and output become `/dev/null`.
+    #[doc(hidden)]
+    pub hands_over_descriptors: bool,
+    /// Predicts the conditional branches of a timed run, in place of the machine's `predictor.kind`.
+    pub predictor: Option<Box<dyn Predictor>>,
+}
+
+/// Where a simulation starts.
+pub(crate) enum Origin {
+    Program(Program),
+    Snapshot(Snapshot),
+}
+
+impl Origin {
+    /// The CRC-32 of the program's file.
+    pub fn checksum(&self) -> u32 {
+        match self {
+            Self::Program(program) => crc32fast::hash(program.bytes()),
+            Self::Snapshot(snapshot) => snapshot.header.program,
+        }
+    }
+}
+
+impl Simulation {
+    /// The program is not loaded until it is run.
+    pub fn new(program: Program, launch: Launch) -> Self {
+        Self::from(Origin::Program(program), launch)
+    }
+
+    /// A simulation that goes on from a snapshot, with no input or output. [`Options::skip`] counts from there.
+    /// Of its launch, only the windows and the address space count.
+    #[doc(hidden)]
+    pub fn resume(snapshot: Snapshot) -> Self {
+        let mut launch = Launch::repeatable();
+        launch.windows = snapshot.header.windows as usize;
+        Self::from(Origin::Snapshot(snapshot), launch)
+    }
+
+    fn from(origin: Origin, launch: Launch) -> Self {
+        Self { origin, room: Room::for_each_of(1), launch, hands_over_descriptors: false, predictor: None }
+    }
+
+    /// The path of the program or the snapshot.
+    #[doc(hidden)]
+    pub fn path(&self) -> &Path {
+        match &self.origin {
+            Origin::Program(program) => program.path(),
+            Origin::Snapshot(snapshot) => &snapshot.path,
+        }
+    }
+
+    /// Runs the program as fast as possible.
+    pub fn run(self, options: &Options, monitor: &mut dyn Monitor) -> Result<Outcome, Error> {
+        let mut engine = AnyEngine::new(options.engine, ())?;
+        let mut run = self.start()?;
+        let ending = run.measure(&mut engine, options, monitor)?;
+        Ok(run.outcome(ending, &engine, options))
+    }
+
+    /// Runs the program on the timing model, with as many register windows as the machine has. A repeatable [`Launch`]
+    /// makes the result the same each time.
+    pub fn time(mut self, options: &Options, timing: &Timing, monitor: &mut dyn Monitor) -> Result<Outcome, Error> {
+        let mut engine = AnyEngine::new(options.engine, self.timer(options, timing)?)?;
+        let mut run = self.start()?;
+        let ending = run.measure(&mut engine, options, monitor)?;
+        let mut outcome = run.outcome(ending, &engine, options);
+        engine.instrument().conclude(&run, &mut outcome);
+        Ok(outcome)
+    }
+
+    /// Waits for gdb to connect to `listener`, and interprets the program under its control. If gdb detaches, the chosen
+    /// engine runs the rest. Whoever connects can do all that this process can, so listen on the loopback interface only.
+    #[doc(hidden)]
+    pub fn debug(self, listener: TcpListener, options: &Options) -> Result<Outcome, Error> {
+        if let Origin::Snapshot(_) = self.origin {
+            return Err(Error::conflict("a debugger", "a snapshot"));
+        }
+        let mut run = self.start()?;
+        let exit = gdb::serve(&mut run.process, listener).map_err(Error::Debugger)?;
+        let mut engine = AnyEngine::new(options.engine, ())?;
+        let ending = match exit {
+            Some(exit) => run.ending(exit),
+            None => run.finish(&mut engine),
+        };
+        run.measured = run.instructions();
+        Ok(run.outcome(ending, &engine, options))
+    }
+
+    /// Also gives the guest the machine's register windows.
+    pub(crate) fn timer(&mut self, options: &Options, timing: &Timing) -> Result<Timer, Error> {
+        self.launch.windows = timing.machine.core.windows as usize;
+        Timer::new(timing, self.predictor.take(), options.engine)
+    }
+
+    /// What a trace or a snapshot says about it.
+    pub(crate) fn header(&self) -> Header {
+        Header { program: self.origin.checksum(), windows: self.launch.windows as u32 }
+    }
+
+    /// Leaves room for other guests, unless a snapshot has settled its addresses.
+    pub(crate) fn confine(&mut self, room: Room) {
+        if let Origin::Program(_) = self.origin {
+            self.room = room;
+        }
+    }
+
+    /// The most addresses that any program of the process will have.
+    pub(crate) fn address_space(&self) -> u64 {
+        self.launch.address_space.unwrap_or(self.room.address_space())
+    }
+
+    pub(crate) fn start(mut self) -> Result<Run, Error> {
+        let started = Instant::now();
+        let is_chosen = self.launch.address_space.is_some() || matches!(self.origin, Origin::Snapshot(_));
+        self.launch.address_space = Some(self.address_space());
+        let process = match self.origin {
+            Origin::Program(program) => {
+                let mut process = Process::new(program, self.launch)?;
+                if self.hands_over_descriptors {
+                    process.hand_over_descriptors();
+                }
+                process
+            }
+            Origin::Snapshot(snapshot) => snapshot.replay(&self.launch)?,
+        };
+        let mut run = Run::new(process, started);
+        run.mentions_room = !is_chosen;
+        Ok(run)
+    }
+}

@@ -1,0 +1,118 @@
+//! Outputs are whole or not there, replace no input, and fail aloud.
+
+use std::fs;
+use std::os::unix::fs::PermissionsExt;
+
+use crate::support::{Scratch, assert_refused, resparc, run};
+use crate::{c_program, endless, read_json, shell};
+
+#[test]
+fn statistics_land_where_they_were_asked_for_whatever_the_guest_does() {
+    let program =
+        c_program("wander", r#"int main(void) { for (int i = 0; i < 64; i++) close(i); return chdir("/"); }"#);
+    let scratch = Scratch::new();
+    let finished =
+        run(resparc(["time", "--stats", "stats.json"]).arg(program).current_dir(scratch.path())).expect_success();
+    assert!(finished.stderr.contains("cycles"));
+    assert_eq!(read_json(&scratch.path().join("stats.json"))["format"], 1);
+    assert_eq!(fs::read_dir(scratch.path()).unwrap().count(), 1);
+}
+
+#[test]
+fn a_failure_leaves_an_older_statistics_file_alone() {
+    let scratch = Scratch::new();
+    let stats = scratch.write("stats.json", "older");
+    assert_refused(&run(resparc(["time", "--stats"]).arg(&stats).arg(scratch.path().join("absent"))), 127, "absent");
+    assert_eq!(fs::read_to_string(stats).unwrap(), "older");
+}
+
+#[test]
+fn an_unwritable_statistics_file_is_found_before_the_run() {
+    let scratch = Scratch::new();
+    for path in [scratch.path().join("absent/stats.json"), scratch.path().join("absent/"), scratch.path().to_owned()] {
+        assert_refused(&run(resparc(["time", "--stats"]).arg(path).arg(endless())), 125, "cannot write");
+    }
+}
+
+#[test]
+fn an_output_has_the_mode_that_the_user_chose_whatever_the_guest_does() {
+    let scratch = Scratch::new();
+    fs::copy(c_program("mask", "#include <sys/stat.h>\nint main(void) { umask(0777); }"), scratch.path().join("guest"))
+        .unwrap();
+    let script = "umask 027; touch old; chmod 666 old; resparc trace record -o trace --stats new --html old guest";
+    shell(&scratch, script).expect_success();
+    let mode = |name| fs::metadata(scratch.path().join(name)).unwrap().permissions().mode() & 0o777;
+    assert_eq!(["trace", "new", "old"].map(mode), [0o640, 0o640, 0o666]);
+}
+
+#[test]
+fn no_output_replaces_a_machine_file() {
+    let scratch = Scratch::new();
+    let machine = scratch.write("mine.toml", "l1d.ways = 4");
+    for command in ["time --machine ", "cache --machine ", "sweep --vary machine=wide,"] {
+        let script = format!("resparc {command}mine.toml --stats ./mine.toml '{}'", endless().display());
+        assert_refused(&shell(&scratch, &script), 125, "an output would replace");
+    }
+    assert_eq!(fs::read_to_string(machine).unwrap(), "l1d.ways = 4");
+    // A built-in machine is no file.
+    shell(&scratch, "touch wide; resparc demo --max-instructions 10 --machine wide --stats wide").expect_success();
+}
+
+/// A limit on the size of files stands in for a disk that fills up halfway.
+#[test]
+fn a_file_that_cannot_be_finished_replaces_nothing() {
+    let commands =
+        ["time --stats", "time --html", "time --pipeview", "time --jobs 1 --work ../work --stats", "snapshot -o"];
+    for command in commands {
+        let scratch = Scratch::new();
+        let (folder, guest) = (scratch.path().join("out"), endless());
+        let (name, options) = command.split_once(' ').unwrap();
+        let command = format!("resparc {name} --max-instructions 20k {options} file '{}'", guest.display());
+        let script =
+            format!("mkdir out; cd out; {command} 2>/dev/null; echo old >file; trap '' XFSZ; ulimit -f 4; {command}");
+        let finished = shell(&scratch, &script);
+        assert_eq!(finished.status.code(), Some(125), "{finished:?}");
+        assert!(finished.stderr.contains("cannot write") && finished.stderr.contains("too large"), "{finished:?}");
+        assert_eq!(fs::read_to_string(folder.join("file")).unwrap(), "old\n");
+        assert_eq!(fs::read_dir(folder).unwrap().count(), 1);
+    }
+}
+
+#[test]
+fn a_full_device_is_an_error_and_ends_a_run_that_writes_as_it_goes() {
+    let scratch = Scratch::new();
+    let commands = [
+        "time --max-instructions 100 --stats /dev/full",
+        "profile --max-instructions 100 --callgrind /dev/full",
+        "profile --bbv-interval 1k --bbv /dev/full",
+        "snapshot --max-instructions 100 -o /dev/full",
+        "trace record --max-instructions 100 -o /dev/full",
+    ];
+    for command in commands {
+        let finished = run(resparc(command.split(' ')).arg(endless()));
+        assert_eq!(finished.status.code(), Some(125), "{finished:?}");
+        assert!(finished.stderr.contains("No space left on device"), "{finished:?}");
+    }
+    assert_refused(&shell(&scratch, "resparc machine >/dev/full"), 125, "No space left on device");
+    // The summary is lost, but the file is not.
+    let finished = shell(&scratch, "resparc demo --max-instructions 100 --stats kept 2>/dev/full");
+    assert_eq!(finished.status.code(), Some(125));
+    assert_eq!(read_json(&scratch.path().join("kept"))["target"]["instructions"], 100);
+}
+
+#[test]
+fn a_closed_pipe_is_an_error() {
+    for words in ["machine", "man", "demo --max-instructions 100 --stats /dev/stdout"] {
+        let (_, writer) = std::io::pipe().unwrap();
+        let output = resparc(words.split(' ')).stdout(writer).output().unwrap();
+        assert_eq!(output.status.code(), Some(125), "{words}");
+        assert!(String::from_utf8_lossy(&output.stderr).contains("Broken pipe"), "{output:?}");
+    }
+}
+
+#[test]
+fn a_summary_takes_a_label_of_any_length() {
+    let spec = format!("{}16k:1:32", "0".repeat(70_000));
+    let finished = run(resparc(["cache", "--max-instructions", "10", "--cache", &spec]).arg(endless()));
+    assert!(finished.expect_success().stderr.contains(&spec));
+}

@@ -1,0 +1,28 @@
+//! When code is translated.
+
+use serde::{Deserialize, Serialize};
+
+/// When code is translated. It changes the speed of a run, and nothing else.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Tiering {
+    /// How often a block is interpreted before a region is made for it.
+    pub threshold: u16,
+    /// Whether to compile on a second thread, and interpret meanwhile. Profiles and cache studies then use a third.
+    pub in_background: bool,
+    /// The bytes of host code at which all regions are dropped. Chains get half as much again, and scouts a quarter.
+    pub capacity: usize,
+}
+
+impl Tiering {
+    /// Translates a block once it has run so often, and waits for that. It makes the choice of regions repeatable.
+    pub fn synchronous(threshold: u16) -> Self {
+        Self { threshold, in_background: false, ..Self::default() }
+    }
+}
+
+impl Default for Tiering {
+    fn default() -> Self {
+        Self { threshold: 200, in_background: true, capacity: 64 << 20 }
+    }
+}

@@ -1,0 +1,66 @@
+//! The caches and the queued accesses, which answer the pipeline's questions.
+
+use crate::caches::Hierarchy;
+use crate::cycle::Cycle;
+use crate::pipeline::Port;
+use crate::question::{Advance, Answer, Question};
+use crate::{Access, Event};
+
+/// The real source of answers, at the start of a step.
+pub(crate) struct World<'a> {
+    pub caches: &'a mut Hierarchy,
+    pub accesses: &'a [Access],
+    /// The index of the event's first access.
+    pub base: usize,
+    pub now: Cycle,
+    pub event: Event,
+}
+
+impl World<'_> {
+    /// Moves on to the start of the next step.
+    #[inline(always)]
+    pub fn follow(&mut self, advance: Advance) {
+        self.now = self.now + advance.cycles;
+        self.base = self.index(advance.accesses);
+    }
+
+    /// Which of the 16 accesses before a load are stores in flight, with the nearest in bit 0. Like the question itself,
+    /// that follows from the configuration and the event.
+    pub fn stores(&self, question: Question) -> u16 {
+        let Question::Load { slot, older, .. } = question else { return 0 };
+        let index = self.index(slot);
+        let nearest = &self.accesses[index - usize::from(older.min(16))..index];
+        nearest.iter().fold(0, |stores, access| stores << 1 | u16::from(access.is_store()))
+    }
+
+    #[inline(always)]
+    fn index(&self, slot: i16) -> usize {
+        self.base.wrapping_add_signed(slot.into())
+    }
+}
+
+impl Port for World<'_> {
+    #[inline(always)]
+    fn ask(&mut self, question: Question) -> Answer {
+        match question {
+            Question::Fetch { cycle, offset } => {
+                self.caches.fetch(self.event.address() + u64::from(offset), self.now + cycle)
+            }
+            Question::Load { cycle, slot, older } => {
+                let index = self.index(slot);
+                let load = self.accesses[index];
+                let older = &self.accesses[index - usize::from(older)..index];
+                forwarded(load, older).unwrap_or_else(|| self.caches.load(load.address(), self.now + cycle))
+            }
+            Question::Store { cycle, slot } => {
+                self.caches.store(self.accesses[self.index(slot)].address(), self.now + cycle)
+            }
+        }
+    }
+}
+
+/// The answer for a load that one of the `older` accesses feeds.
+#[inline(always)]
+pub(crate) fn forwarded(load: Access, older: &[Access]) -> Option<Answer> {
+    older.iter().rev().position(|store| store.feeds(load)).map(|between| Answer::After(between as u32 + 1))
+}
