@@ -91,13 +91,18 @@ static void refused_mapping(void) {
 #endif
 }
 
+/* Where Linux would raise SIGBUS, a mapping has zeros. The host must not raise it in the simulator. */
 static void shrunken_file(void) {
     int file = open("shrinks", O_RDWR | O_CREAT, 0600);
-    CHECK(ftruncate(file, PAGE) == 0);
-    char *page = mmap(NULL, PAGE, PROT_WRITE, MAP_PRIVATE, file, 0);
-    CHECK(ftruncate(file, 0) == 0);
-    FAILS(read(open("/dev/urandom", O_RDONLY), page, 8), EFAULT);
-    FAILS(syscall(SYS_getrandom, page, 8, 0), EFAULT);
+    for (int way = 0; way < 3; way++) {
+        CHECK(pwrite(file, "first", 5, 0) == 5 && pwrite(file, "x", 1, PAGE - 1) == 1 && pwrite(file, "x", 1, 3 * PAGE - 1) == 1);
+        volatile char *pages = mmap(NULL, 3 * PAGE, PROT_READ, MAP_PRIVATE, file, 0);
+        CHECK(mprotect((char *)pages + PAGE, PAGE, PROT_WRITE) == 0 && pages[3 * PAGE - 1] == 'x');
+        CHECK((way == 0 ? ftruncate(file, 2) : way == 1 ? truncate("shrinks", 2) : close(creat("shrinks", 0))) == 0);
+        CHECK(pages[1] == (way < 2 ? 'i' : 0) && pages[2] == 0 && pages[PAGE - 1] == 0 && pages[3 * PAGE - 1] == 0);
+        CHECK(syscall(SYS_getrandom, pages + PAGE, 8, 0) == 8);
+        FAILS(syscall(SYS_getrandom, pages + 2 * PAGE, 8, 0), EFAULT);
+    }
 }
 
 /* Every other page of these is one more mapping than Linux allows by default. Where it allows more, all succeed. */

@@ -90,6 +90,8 @@ static void memory_and_files(void) {
     CHECK(madvise(private, PAGE, MADV_DONTNEED) == 0 && strcmp(private, "written") == 0);
     hidden = mremap(hidden, PAGE, 64 * PAGE, MREMAP_MAYMOVE);
     hash += absorb(hidden, 40) + absorb(private, 4 * PAGE);
+    CHECK(ftruncate(file, 3) == 0 && strcmp(private, "wri") == 0 && private[3 * PAGE] == 0);
+    hash += absorb(private, 4 * PAGE);
     CHECK(unlink("data") == 0);
 }
 
@@ -99,7 +101,6 @@ static void refused(const char *what) {
     if (strcmp(what, "fork") == 0 && fork() == 0) close(creat("child", 0600));
     if (strcmp(what, "host") == 0) execl("/bin/sh", "sh", "-c", ": > child", NULL);
     if (strcmp(what, "alias") == 0) map(PAGE, PROT_READ, MAP_SHARED, file), map(PAGE, PROT_WRITE, MAP_SHARED, file);
-    if (strcmp(what, "shrink") == 0) map(4 * PAGE, PROT_READ, MAP_PRIVATE, file), CHECK(ftruncate(file, 0) == 0);
     churn(NULL);
 }
 

@@ -107,7 +107,7 @@ fn a_crash_is_replayed() {
 #[test]
 fn what_cannot_be_replayed_is_refused_before_it_happens() {
     let site = Site::replayed(Isa::V9);
-    let cases = [("fork", "forks"), ("host", "a program of the host"), ("alias", "twice"), ("shrink", "has shrunk")];
+    let cases = [("fork", "forks"), ("host", "a program of the host"), ("alias", "twice")];
     for (what, cause) in cases {
         for command in
             ["snapshot --at 100k -o out", "time --chunk 50k --stats out", "sweep --vary l2.ways=1,2 --chunk 50k"]
@@ -116,6 +116,27 @@ fn what_cannot_be_replayed_is_refused_before_it_happens() {
             assert_eq!(site.names(""), ["data", "guest"]);
         }
     }
+}
+
+#[test]
+fn a_file_that_another_process_has_shortened_cannot_be_saved() {
+    let text = r#"
+        #include <fcntl.h>
+        #include <sys/mman.h>
+        #include <unistd.h>
+        int main(void) {
+            char byte;
+            mmap(0, 1, PROT_READ, MAP_PRIVATE, open("data", O_RDONLY), 0);
+            write(1, "mapped", 6), read(0, &byte, 1);
+            for (;;);
+        }"#;
+    let site = Site::new(&Source::new("shortened.c", text), Isa::V9);
+    site.scratch.write("data", "1");
+    let mut saving = crate::start(&mut site.command("snapshot --at 1M --max-instructions 1 -o snap ./guest"));
+    saving.await_output("mapped");
+    site.scratch.write("data", "");
+    assert_refused(&saving.finish(b"."), 125, "has shrunk");
+    assert_eq!(site.names(""), ["data", "guest"]);
 }
 
 #[test]

@@ -35,8 +35,12 @@ impl MappedFile {
         is_regular.then_some(Self { identity: (status.st_dev, status.st_ino), origin })
     }
 
+    pub fn is(self, status: &Stat) -> bool {
+        self.identity == (status.st_dev, status.st_ino)
+    }
+
     /// The part of it that lies at `pages`.
-    fn offsets(self, pages: &Range<Address>) -> Range<u64> {
+    pub fn offsets(self, pages: &Range<Address>) -> Range<u64> {
         pages.start - self.origin..pages.end - self.origin
     }
 }
@@ -56,8 +60,8 @@ impl Memory {
     /// the file's position.
     pub(crate) fn note_file_write(&mut self, file: BorrowedFd<'_>, at: Option<u64>, count: u64) {
         let Some(changes) = self.changes.as_mut().filter(|_| !self.files.is_empty()) else { return };
-        let Ok(Stat { st_dev, st_ino, .. }) = rustix::fs::fstat(file) else { return };
-        for (pages, mapped) in self.files.iter().filter(|(_, mapped)| mapped.identity == (st_dev, st_ino)) {
+        let Ok(status) = rustix::fs::fstat(file) else { return };
+        for (pages, mapped) in self.files.iter().filter(|(_, mapped)| mapped.is(&status)) {
             let start = at.or_else(|| rustix::fs::tell(file).ok()?.checked_sub(count));
             let written = start.map_or(0..u64::MAX, |start| start..start.saturating_add(count));
             if let Some(Range { start, end }) = overlap(&written, &mapped.offsets(pages)) {

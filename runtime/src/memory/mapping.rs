@@ -128,6 +128,30 @@ impl Memory {
         self.protect(new, protection)
     }
 
+    /// Follows a file whose size the guest has set: private pages past its end become zeros, as they would in a new mapping.
+    /// The host would raise `SIGBUS` for them, in the simulator.
+    pub(crate) fn follow_size(&mut self, status: impl FnOnce() -> Option<Stat>) {
+        let Some(status) = (!self.files.is_empty()).then(status).flatten() else { return };
+        let private = self.files.iter().filter(|(bytes, file)| file.is(&status) && !self.is_shared(bytes.start));
+        let tails = private.map(|(bytes, file)| (bytes.clone(), file.offsets(bytes).start));
+        for (bytes, offset) in tails.collect::<Vec<_>>() {
+            let (length, backed) = (bytes.end - bytes.start, backed_length(&status, offset));
+            if (1..=length).contains(&backed) {
+                // The host clears the rest of the last page.
+                self.note_replaced(bytes.start + (backed - 1)..bytes.start + backed);
+            }
+            let lost = bytes.start + backed.min(length)..bytes.end;
+            if lost.is_empty() {
+                continue;
+            }
+            for (run, protection) in self.runs(&pages_around(lost.clone())) {
+                let part = run.start.max(lost.start)..run.end.min(lost.end);
+                _ = self.replace(part, host_protection(protection), libc::MAP_PRIVATE);
+                self.update_flags(&run, |flags| flags);
+            }
+        }
+    }
+
     /// Splits whole pages into the longest runs that have one protection, and are all shared or all private.
     pub fn protection_runs(&self, pages: Range<Address>) -> Vec<(Range<Address>, Protection)> {
         let flags = &self.flags[(pages.start.0 / PAGE_SIZE) as usize..(pages.end.0 / PAGE_SIZE) as usize];

@@ -1,8 +1,8 @@
 //! The guest's memory: one reserved range of host addresses, and a byte of flags for each page.
 //!
 //! Guest address `a` is host address `base + a`. The host's protection of every page matches its flags, so translated
-//! code can leave the check to the host's hardware. Everything here checks in software, so only a page that has since been cut
-//! from its file can fault.
+//! code can leave the check to the host's hardware. Everything here checks in software, so only a page that another process
+//! has cut from its file can fault.
 
 mod changes;
 mod contents;

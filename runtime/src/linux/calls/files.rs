@@ -65,6 +65,9 @@ impl Kernel {
         if would_wait {
             fs::fcntl_setfl(&file, host_flags)?;
         }
+        if host_flags.contains(OFlags::TRUNC) {
+            self.guest.memory.follow_size(|| fs::fstat(&file).ok());
+        }
         self.install(self.screen(file)?, flags)
     }
 
@@ -173,17 +176,22 @@ impl Kernel {
         let path = self.host_route(|| Directory::Working.path(), as_path(&path), true)?;
         let path = CString::new(path.into_os_string().into_encoded_bytes()).map_err(|_| Errno::INVAL)?;
         // SAFETY: the path is a C string.
-        host_result(unsafe { libc::truncate(path.as_ptr(), size as i64) }).map(drop)
+        host_result(unsafe { libc::truncate(path.as_ptr(), size as i64) })?;
+        self.guest.memory.follow_size(|| fs::stat(&path).ok());
+        Ok(())
     }
 
     pub(super) fn ftruncate(&mut self, file: File, Offset(size): Offset) -> Outcome {
-        Ok(fs::ftruncate(file, size)?)
+        fs::ftruncate(&file, size)?;
+        self.guest.memory.follow_size(|| fs::fstat(&file).ok());
+        Ok(())
     }
 
     pub(super) fn fallocate(&mut self, file: File, mode: u32, offset: Offset, size: Offset) -> Outcome {
         fs::fallocate(&file, FallocateFlags::from_bits_retain(mode), offset.0, size.0)?;
         // Some modes move all that follows.
         self.guest.memory.note_file_write(file.as_fd(), Some(offset.0), u64::MAX);
+        self.guest.memory.follow_size(|| fs::fstat(&file).ok());
         Ok(())
     }
 
