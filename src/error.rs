@@ -24,6 +24,9 @@ pub enum Error {
     /// An option is beyond its limit, or does not go with another.
     #[error("{0}")]
     Options(String),
+    /// The host's limit on addresses (`ulimit -v`) is too low. The message says what is needed.
+    #[error("{0}")]
+    Room(String),
     /// A simulator cannot start on Active Memory.
     #[error(transparent)]
     Active(#[from] ActiveError),

@@ -5,8 +5,12 @@
 use resparc_runtime::memory::Memory;
 use rustix::process::{Resource, getrlimit};
 
+use crate::Error;
+
 /// What the simulator needs for a guest however small that is: for compiled code, and for its threads' stacks and heaps.
 const OVERHEAD: u64 = 512 << 20;
+
+const LEAST_SPACE: u64 = *Memory::SIZES.start();
 
 /// The addresses for one guest and all that serves it, if they are limited.
 #[derive(Clone, Copy, Debug)]
@@ -18,14 +22,35 @@ impl Room {
         Self(getrlimit(Resource::As).current.map(|limit| limit / guests as u64))
     }
 
+    /// Fails unless this process has room for so many guests, each with `tables` bytes of simulated caches. It could otherwise
+    /// end in an allocation that fails, which cannot be reported.
+    pub fn require(guests: usize, tables: u64) -> Result<(), Error> {
+        let (Self(limit), each) = (Self::for_each_of(1), Self::needed(tables));
+        let Some(limit) = limit.filter(|&limit| limit < guests as u64 * each) else { return Ok(()) };
+        let jobs = (limit / each).saturating_sub(1);
+        let otherwise = if jobs > 0 { format!(", or --jobs {jobs}") } else { String::new() };
+        let (limit, needed) = (limit >> 10, (guests as u64 * each).div_ceil(1024));
+        Err(Error::Room(format!("`ulimit -v` is {limit} KiB, and this run needs at least {needed}{otherwise}")))
+    }
+
+    /// The most guests that [`Self::require`] accepts.
+    pub fn most_guests(tables: u64) -> usize {
+        (Self::for_each_of(1).0.unwrap_or(u64::MAX) / Self::needed(tables)) as usize
+    }
+
+    /// The tables may take half of what the guest leaves.
+    fn needed(tables: u64) -> u64 {
+        OVERHEAD + 2 * LEAST_SPACE.max(2 * tables)
+    }
+
     /// The guest gets half at most, since `execve` needs two address spaces for a moment, and Active Memory a table.
     pub fn address_space(self) -> u64 {
-        1 << self.half().clamp(*Memory::SIZES.start(), *Memory::SIZES.end()).ilog2()
+        1 << self.half().clamp(LEAST_SPACE, *Memory::SIZES.end()).ilog2()
     }
 
     /// An action cache that grows is copied, so it can take three times its size.
     pub fn memo_limit(self, wanted: Option<u64>) -> Option<u64> {
-        wanted.map(|wanted| wanted.min((self.half() / 4).max(*Memory::SIZES.start() / 4)))
+        wanted.map(|wanted| wanted.min(self.half() / 4))
     }
 
     fn half(self) -> u64 {

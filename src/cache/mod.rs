@@ -129,6 +129,11 @@ impl Study {
         }
     }
 
+    /// The bytes of the host that its lines take.
+    pub(crate) fn table_size(&self) -> u64 {
+        8 * self.caches.iter().map(Cache::lines).sum::<u64>()
+    }
+
     fn second_level(&self) -> impl Iterator<Item = &Cache> {
         self.caches.iter().filter(|cache| cache.role == Role::Second)
     }

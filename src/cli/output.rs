@@ -139,14 +139,22 @@ impl Output {
 
 impl Place {
     fn find(path: &Path) -> io::Result<Self> {
-        let is_descriptor = path.starts_with("/dev") && path.is_symlink();
+        let is_descriptor = (path.starts_with("/dev") || path.starts_with("/proc")) && path.is_symlink();
         match fs::metadata(path) {
             Ok(metadata) if !metadata.is_file() || is_descriptor => {
                 File::options().append(true).open(path).map(Self::Stream)
             }
             Err(error) if error.kind() != io::ErrorKind::NotFound => Err(error),
             _ if path.as_os_str().as_encoded_bytes().ends_with(b"/") => Err(io::ErrorKind::IsADirectory.into()),
-            _ => Self::file(fs::canonicalize(path).or_else(|_| path::absolute(path))?),
+            Ok(_) => Self::file(fs::canonicalize(path)?),
+            // Each spelling of a file that is yet to be made must come to the same path.
+            Err(error) => {
+                let path = path::absolute(path)?;
+                match fs::read_link(&path) {
+                    Ok(target) => Self::find(&folder_of(&path).join(target)),
+                    Err(_) => Self::file(fs::canonicalize(folder_of(&path))?.join(path.file_name().ok_or(error)?)),
+                }
+            }
         }
     }
 

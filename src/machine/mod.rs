@@ -15,6 +15,7 @@ mod file;
 pub use file::{DEFAULT, MachineError, file_of, load, to_toml};
 pub(crate) use file::{from_text, text_of};
 use indexmap::IndexMap;
+use resparc_uarch::Machine;
 pub use resparc_uarch::machine::{
     Core, DataCache, DataTlb, InstructionCache, InstructionTlb, Latencies, MainMemory, Policy, Prediction,
     PredictorKind, Prefetching, QueueSizes, Registers, Repeats, SecondLevel, SettingError, TageTables, Units,
@@ -23,6 +24,12 @@ pub use resparc_uarch::machine::{
 /// What to call the machine of a sweep that has these values.
 pub(crate) fn label(varied: &IndexMap<String, String>) -> String {
     varied.iter().map(|(key, value)| format!("{key}={value}")).collect::<Vec<_>>().join(" ")
+}
+
+/// The bytes of the host that the timing model takes for the lines of a machine's caches.
+pub(crate) fn table_size(Machine { l1i, l1d, l2, .. }: &Machine) -> u64 {
+    let caches = [(l1i.size, l1i.line), (l1d.size, l1d.line), (l2.size, l2.line)];
+    caches.into_iter().map(|(size, line)| 16 * u64::from(size / line.max(1))).sum()
 }
 
 #[cfg(test)]

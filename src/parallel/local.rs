@@ -18,9 +18,10 @@ use crate::Monitor;
 /// A worker with a 64-bit guest reserves 1 TiB of the 128 that a process has.
 const MAX_WORKERS: usize = 96;
 
-/// How many workers to start.
-pub(super) fn jobs(wanted: Option<NonZeroUsize>) -> usize {
-    wanted.or_else(|| thread::available_parallelism().ok()).map_or(1, usize::from).min(MAX_WORKERS)
+/// How many workers to start: by default one for each core, as far as that many are `fitting`.
+pub(super) fn jobs(wanted: Option<NonZeroUsize>, fitting: usize) -> usize {
+    let usual = || thread::available_parallelism().map_or(1, usize::from).min(fitting).max(1);
+    wanted.map_or_else(usual, usize::from).min(MAX_WORKERS)
 }
 
 /// Returns the recording, and whether the monitor has interrupted.

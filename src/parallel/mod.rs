@@ -49,7 +49,7 @@ pub use slurm::Slurm;
 pub use sweep::{Sweep, SweepError};
 
 use crate::room::Room;
-use crate::{Monitor, Options, Simulation, Timing};
+use crate::{Monitor, Options, Simulation, Timing, machine};
 
 /// What to share out, and among whom.
 #[derive(Clone, Debug, Default)]
@@ -102,7 +102,11 @@ impl Simulation {
         monitor: &mut dyn Monitor,
     ) -> Result<Results, SpreadError> {
         let started = Instant::now();
-        let jobs = spread.slurm.as_ref().map_or_else(|| local::jobs(spread.jobs), |_| 0);
+        let tables = spread.sweep.as_ref().map_or_else(|| machine::table_size(&timing.machine), Sweep::table_size);
+        // The pass is a guest too.
+        let fitting = Room::most_guests(tables).saturating_sub(1);
+        let jobs = if spread.slurm.is_some() { 0 } else { local::jobs(spread.jobs, fitting) };
+        Room::require(1 + jobs, tables)?;
         let room = Room::for_each_of(1 + jobs);
         self.confine(room);
         let plan = Plan::new(&self, options, timing, spread)?;

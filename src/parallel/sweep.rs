@@ -84,6 +84,11 @@ impl Sweep {
         machine.validate().map(|()| Self(vec![Point { varied: IndexMap::new(), machine: machine.clone() }]))
     }
 
+    /// The largest [`machine::table_size`].
+    pub(super) fn table_size(&self) -> u64 {
+        self.0.iter().map(|point| machine::table_size(&point.machine)).max().unwrap_or(0)
+    }
+
     pub(super) fn len(&self) -> usize {
         self.0.len()
     }

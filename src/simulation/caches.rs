@@ -2,6 +2,7 @@
 
 use crate::active::Simulator;
 use crate::cache::{CacheStatistics, Caches, Relay, Study};
+use crate::room::Room;
 use crate::{Error, Monitor, Options, Outcome, Simulation};
 
 impl Simulation {
@@ -9,6 +10,7 @@ impl Simulation {
     #[doc(hidden)]
     pub fn cache(self, options: &Options, study: &Study, monitor: &mut dyn Monitor) -> Result<Outcome, Error> {
         study.check()?;
+        Room::require(1, study.table_size())?;
         let caches = Caches::new(study);
         if caches.suit_relay() {
             self.study(options, Relay::new(caches, options.engine), monitor, Relay::finish)

@@ -82,8 +82,7 @@ impl Simulation {
 
     /// Runs the program as fast as possible.
     pub fn run(self, options: &Options, monitor: &mut dyn Monitor) -> Result<Outcome, Error> {
-        let mut engine = AnyEngine::new(options.engine, ())?;
-        let mut run = self.start()?;
+        let (mut run, mut engine) = (self.start()?, AnyEngine::new(options.engine, ())?);
         let ending = run.measure(&mut engine, options, monitor)?;
         Ok(run.outcome(ending, &engine, options))
     }
@@ -141,6 +140,7 @@ impl Simulation {
     }
 
     pub(crate) fn start(mut self) -> Result<Run, Error> {
+        Room::require(1, 0)?;
         let started = Instant::now();
         let is_chosen = self.launch.address_space.is_some() || matches!(self.origin, Origin::Snapshot(_));
         self.launch.address_space = Some(self.address_space());

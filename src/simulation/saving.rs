@@ -22,7 +22,7 @@ impl Simulation {
             return Err(Error::conflict("saving a snapshot", "a region; choose that when you resume it"));
         }
         let log = Log::new(out, self.header())?;
-        let (mut engine, mut run) = (AnyEngine::new(options.engine, ())?, self.start()?);
+        let (mut run, mut engine) = (self.start()?, AnyEngine::new(options.engine, ())?);
         // A child could still share memory with the process when that is saved.
         run.process.forbid_forks();
         let mut place = Some(run.first.saturating_add(options.skip));

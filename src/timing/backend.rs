@@ -13,7 +13,7 @@ use super::prediction::Predictors;
 use super::recorder::Recorder;
 use crate::room::Room;
 use crate::statistics::Timed;
-use crate::{Error, Timing};
+use crate::{Error, Timing, machine};
 
 /// How far the front end can run past a pause.
 const OVERSHOOT: u64 = MAX_BLOCK_LENGTH as u64;
@@ -33,6 +33,7 @@ impl Backend {
     /// A `custom` predictor takes the place of the machine's.
     pub fn new(timing: &Timing, custom: Option<Box<dyn Predictor>>) -> Result<Self, Error> {
         timing.check()?;
+        Room::require(1, machine::table_size(&timing.machine))?;
         Ok(Self {
             model: Model::new(&timing.machine, Room::for_each_of(1).memo_limit(timing.memo_limit))?,
             recorder: Recorder::new(),

@@ -69,6 +69,29 @@ fn under_ulimit_v_a_guest_gets_fewer_addresses_and_a_measurement_says_so() {
 }
 
 #[test]
+fn a_limit_that_is_too_low_is_refused_with_one_that_works() {
+    let scratch = with_walker(Isa::V9);
+    // Each guest needs 512 MiB, and 128 MiB or four times its caches' tables.
+    let cases = [
+        ("run", 640),
+        ("profile --timing", 640),
+        ("trace record -o trace", 640),
+        ("time --jobs 3 --chunk 20k", 4 * 640),
+        ("sweep --vary l2.ways=1,2", 2 * 640),
+        ("cache --cache 256MiB:1:16", 512 + 4 * 128),
+    ];
+    for (command, mebibytes) in cases {
+        let under = |limit: u64| shell(&scratch, &format!("ulimit -v {limit}; resparc {command} guest"));
+        let needed = mebibytes << 10;
+        for limit in [200_000, needed - 1] {
+            assert_refused(&under(limit), 125, &format!("is {limit} KiB, and this run needs at least {needed}"));
+        }
+        under(needed).expect_success();
+    }
+    assert_refused(&shell(&scratch, "ulimit -v 2000000; resparc time --jobs 8 guest"), 125, ", or --jobs 2");
+}
+
+#[test]
 fn a_snapshot_keeps_the_size_of_its_address_space() {
     let scratch = with_walker(Isa::V9);
     let script = "resparc snapshot -o full guest && resparc snapshot -R 1GiB -o small guest &&

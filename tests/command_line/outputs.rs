@@ -116,3 +116,19 @@ fn a_summary_takes_a_label_of_any_length() {
     let finished = run(resparc(["cache", "--max-instructions", "10", "--cache", &spec]).arg(endless()));
     assert!(finished.expect_success().stderr.contains(&spec));
 }
+
+#[test]
+fn each_spelling_of_a_path_is_the_same_output() {
+    let scratch = Scratch::new();
+    let demo = |words: &str| shell(&scratch, &format!("resparc demo --max-instructions 10 {words}"));
+    shell(&scratch, "mkdir folder; ln -s . here; ln -s new dangling").expect_success();
+    for other in ["folder/../new", "here/new", "dangling"] {
+        assert_refused(&demo(&format!("--stats new --html {other}")), 125, "two outputs");
+    }
+    demo("--stats dangling").expect_success();
+    assert_eq!(read_json(&scratch.path().join("new"))["format"], 1);
+    for stream in ["/dev/stdout", "/proc/self/fd/1"] {
+        shell(&scratch, &format!("resparc demo --stats {stream} >log")).expect_success();
+        assert!(fs::read_to_string(scratch.path().join("log")).unwrap().starts_with("primes below"), "{stream}");
+    }
+}

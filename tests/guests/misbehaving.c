@@ -139,16 +139,22 @@ static void routes_to_descriptors(void) {
     CHECK(close_range(3, ~0u, 0) == 0 && open("/proc/self/fd", O_RDONLY) == 3);
     CHECK(dup2(open("own", O_RDWR | O_CREAT, 0600), 200) == 200 && close(4) == 0);
     CHECK(symlink("/dev/fd/200", "far") == 0 && symlink("far", "near") == 0 && symlink("/dev/fd", "all") == 0);
-    const char *routes[] = {"near", "all/200", "all/../fd/200", "/proc/self/root/proc/thread-self/fd/200", "/proc/self/cwd/far"};
+    const char *routes[] = {"near", "all/200", "all/../fd/200", "/dev/fd/../fd/200", "/dev/../dev/fd/200",
+                            "/proc/self/root/proc/thread-self/fd/200", "/proc/self/cwd/far"};
     for (unsigned n = 0; n < COUNT(routes); n++) {
         CHECK(inode(open(routes[n], O_RDONLY)) == inode(200) && close(4) == 0);
         CHECK(truncate(routes[n], n + 1) == 0 && lseek(200, 0, SEEK_END) == n + 1);
+        struct stat status;
+        CHECK(chmod(routes[n], 0600 + n) == 0 && stat(routes[n], &status) == 0 && access(routes[n], R_OK) == 0);
+        CHECK(status.st_ino == inode(200) && (status.st_mode & 0777) == 0600 + n);
     }
     FAILS(open("near", O_RDONLY | O_NOFOLLOW), ELOOP);
+    CHECK(rename("near", "gone") == 0 && unlink("gone") == 0 && access("own", F_OK) == 0);
     for (int number = 4; number < 30; number++) {
         char name[16];
         sprintf(name, "all/%d", number);
         FAILS(open(name, O_RDONLY), ENOENT);
+        FAILS(chmod(name, 0600), ENOENT);
         FAILS(openat(3, name + 4, O_RDONLY), ENOENT);
     }
 }

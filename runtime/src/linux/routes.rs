@@ -12,25 +12,6 @@ use super::kernel::Kernel;
 const MOST_LINKS: usize = 40;
 
 impl Kernel {
-    /// The host's name for the file that the guest calls `path`.
-    pub fn host_path(&self, path: &Path) -> Result<PathBuf, Errno> {
-        let Some(entry) = self.own_entry(path) else {
-            return Ok(self.sysroot.cover(path).unwrap_or_else(|| path.into()));
-        };
-        if entry == Path::new("exe") {
-            return Ok(self.space.executable.to_path_buf());
-        }
-        let mut parts = entry.iter();
-        if let (Some(directory), Some(number)) = (parts.next(), parts.next())
-            && (directory == "fd" || directory == "fdinfo")
-        {
-            let file = number.to_str().and_then(|number| self.descriptors.file(number.parse().ok()?).ok());
-            let number = file.ok_or(Errno::NOENT)?.as_raw_fd().to_string();
-            return Ok(["/proc/self".as_ref(), directory, number.as_ref()].into_iter().chain(parts).collect());
-        }
-        Ok(Path::new("/proc/self").join(entry))
-    }
-
     /// What follows `/proc/self` in `path`, or in the path that it is another spelling of.
     pub fn own_entry(&self, path: &Path) -> Option<PathBuf> {
         if let Ok(device) = path.strip_prefix("/dev") {
@@ -45,18 +26,22 @@ impl Kernel {
         (is_own && !parts.as_path().as_os_str().is_empty()).then(|| parts.as_path().into())
     }
 
-    /// Like [`Self::host_path`], for a file that is to be opened. It also finds the indirect routes to the guest's descriptors,
-    /// such as a symbolic link to `/dev/stdout`, on which the host would come to the simulator's.
+    /// The host's name for the file that the guest calls `path`. It finds each route to the guest's descriptors, such as a
+    /// symbolic link to `/dev/stdout`, on which the host would come to the simulator's.
     ///
     /// A relative path starts in the directory that `start` names. A link at its end counts only if it is to be `followed`.
-    pub fn host_route(
+    pub fn host_path(
         &self,
         start: impl FnOnce() -> Option<PathBuf>,
         path: &Path,
         followed: bool,
     ) -> Result<PathBuf, Errno> {
-        let mut route = self.host_path(path)?;
-        let mut rest = self.own_entry(path).map_or_else(|| route.clone(), |entry| Path::new("/proc/self").join(entry));
+        let mut route = match self.own_entry(path) {
+            _ if path.as_os_str().is_empty() => return Ok(PathBuf::new()),
+            Some(entry) => Path::new("/proc/self").join(entry),
+            None => self.sysroot.cover(path).unwrap_or_else(|| path.into()),
+        };
+        let mut rest = route.clone();
         let mut walked = if rest.is_relative() { start().unwrap_or_default() } else { PathBuf::new() };
         for _ in 0..=MOST_LINKS {
             let mut parts = rest.components();
@@ -70,8 +55,8 @@ impl Kernel {
                     }
                     Some(part) => walked.push(part),
                 }
-                if let Some(link) = own_link(&walked) {
-                    walked = self.host_path(&link)?;
+                if let Some(link) = self.own_link(&walked)? {
+                    walked = link;
                     route = walked.components().chain(parts.clone()).collect();
                 }
                 if let Some(target) =
@@ -85,11 +70,20 @@ impl Kernel {
         }
         Ok(route)
     }
-}
 
-/// The usual spelling of `path`, if that is this process's link to a descriptor or to its program.
-fn own_link(path: &Path) -> Option<PathBuf> {
-    let entry = path.strip_prefix("/proc").ok()?.strip_prefix(process::id().to_string()).ok()?;
-    let entry: PathBuf = entry.iter().skip(if entry.starts_with("task") { 2 } else { 0 }).collect();
-    (entry == Path::new("exe") || entry.parent() == Some("fd".as_ref())).then(|| Path::new("/proc/self").join(entry))
+    /// Where `path` should lead, if it is this process's entry for a descriptor or for its program.
+    fn own_link(&self, path: &Path) -> Result<Option<PathBuf>, Errno> {
+        let own = |entry| Path::strip_prefix(entry, process::id().to_string()).ok();
+        let Some(entry) = path.strip_prefix("/proc").ok().and_then(own) else { return Ok(None) };
+        match entry.iter().skip(if entry.starts_with("task") { 2 } else { 0 }).collect::<Vec<_>>()[..] {
+            [name] if name == "exe" => Ok(Some(self.space.executable.to_path_buf())),
+            [directory, number] if directory == "fd" || directory == "fdinfo" => {
+                let file = number.to_str().and_then(|number| self.descriptors.file(number.parse().ok()?).ok());
+                Ok(Some(
+                    Path::new("/proc/self").join(directory).join(file.ok_or(Errno::NOENT)?.as_raw_fd().to_string()),
+                ))
+            }
+            _ => Ok(None),
+        }
+    }
 }

@@ -26,7 +26,7 @@ pub enum HostError {
     #[error("this processor cannot run translated code: {0}")]
     Unsupported(String),
     /// It refused memory that is both writable and executable, or a handler for faults.
-    #[error("cannot set up memory for translated code, which `ulimit -v` must leave 112 MiB for: {0}")]
+    #[error("cannot set up memory for translated code: {0}")]
     Memory(#[from] io::Error),
 }
 

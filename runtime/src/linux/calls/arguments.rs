@@ -133,13 +133,6 @@ impl Argument for CString {
     }
 }
 
-/// A path, by its name on the host.
-impl Argument for PathBuf {
-    fn take(arguments: &mut Arguments, kernel: &Kernel) -> Outcome<Self> {
-        Ok(kernel.host_path(as_path(&CString::take(arguments, kernel)?))?)
-    }
-}
-
 /// An open descriptor.
 impl Argument for File {
     fn take(arguments: &mut Arguments, kernel: &Kernel) -> Outcome<Self> {
@@ -205,12 +198,22 @@ impl Argument for Directory {
 
 impl Directory {
     /// Its absolute path, with no symbolic links.
-    pub fn path(&self) -> Option<PathBuf> {
+    fn path(&self) -> Option<PathBuf> {
         match self {
             Self::Working => std::env::current_dir().ok(),
             Self::Open(file) => path_of(file),
             Self::Closed => None,
         }
+    }
+}
+
+/// The flag of a call that acts on a symbolic link itself.
+pub const NO_FOLLOW: u32 = libc::AT_SYMLINK_NOFOLLOW as u32;
+
+impl Kernel {
+    /// The host's name for a `path` in a `directory`. Of the call's `flags`, only [`NO_FOLLOW`] counts.
+    pub(super) fn locate(&self, directory: &Directory, path: &CString, flags: u32) -> Outcome<PathBuf> {
+        Ok(self.host_path(|| directory.path(), as_path(path), flags & NO_FOLLOW == 0)?)
     }
 }
 

@@ -4,7 +4,7 @@ use std::ffi::{CString, OsStr, OsString};
 use std::io::Read;
 use std::os::fd::AsRawFd;
 use std::os::unix::ffi::{OsStrExt, OsStringExt};
-use std::path::{Path, PathBuf};
+use std::path::Path;
 use std::{fs, io, ptr};
 
 use rustix::fs::{Access, AtFlags, CWD, accessat};
@@ -32,10 +32,11 @@ impl Kernel {
     pub(super) fn execveat(
         &mut self,
         directory: Directory,
-        path: PathBuf,
+        path: CString,
         arguments: Option<Address>,
         environment: Option<Address>,
     ) -> Outcome {
+        let path = self.locate(&directory, &path, 0)?;
         let mut path = match directory {
             Directory::Open(file) if path.is_relative() => {
                 Path::new("/proc/self/fd").join(file.as_raw_fd().to_string()).join(path).components().collect()
@@ -53,7 +54,7 @@ impl Kernel {
                 Ok(program) => return self.become_guest(program, arguments, environment),
                 Err(LoadError { cause: Cause::Script, .. }) => {
                     let command = script_command(&path)?;
-                    let interpreter = self.host_path(command[0].as_ref())?;
+                    let interpreter = self.host_path(|| std::env::current_dir().ok(), command[0].as_ref(), true)?;
                     arguments.splice(..1, command.into_iter().chain([path.into()]));
                     path = interpreter;
                 }

@@ -7,7 +7,7 @@ use rustix::fs::{self, AtFlags, FallocateFlags, FileType, FlockOperation, MemfdF
 use rustix::io::Errno;
 use rustix::pipe::{self, PipeFlags};
 
-use super::arguments::{Directory, Offset, as_path};
+use super::arguments::{Directory, NO_FOLLOW, Offset};
 use super::{NoResult, Outcome, block, fail, host_result, require};
 use crate::cpu::Register;
 use crate::linux::abi::flags::{O_CLOEXEC, O_NDELAY, OPEN};
@@ -52,7 +52,7 @@ impl Kernel {
     pub(super) fn openat(&mut self, directory: Directory, path: CString, flags: u32, mode: u32) -> Outcome<i32> {
         let host_flags = OFlags::from_bits_retain(OPEN.to_host(flags)) | OFlags::CLOEXEC;
         let follows = !host_flags.contains(OFlags::NOFOLLOW) && !host_flags.contains(OFlags::CREATE | OFlags::EXCL);
-        let path = self.host_route(|| directory.path(), as_path(&path), follows)?;
+        let path = self.locate(&directory, &path, if follows { 0 } else { NO_FOLLOW })?;
         // Opening a named pipe would wait in the host for its other end.
         let would_wait = !host_flags.intersects(OFlags::NONBLOCK | OFlags::PATH)
             && fs::statat(&directory, &path, AtFlags::empty())
@@ -173,7 +173,7 @@ impl Kernel {
     }
 
     pub(super) fn truncate(&mut self, path: CString, Offset(size): Offset) -> Outcome {
-        let path = self.host_route(|| Directory::Working.path(), as_path(&path), true)?;
+        let path = self.locate(&Directory::Working, &path, 0)?;
         let path = CString::new(path.into_os_string().into_encoded_bytes()).map_err(|_| Errno::INVAL)?;
         // SAFETY: the path is a C string.
         host_result(unsafe { libc::truncate(path.as_ptr(), size as i64) })?;

@@ -3,13 +3,13 @@
 use std::ffi::CString;
 use std::mem::MaybeUninit;
 use std::os::unix::ffi::OsStrExt;
-use std::path::{Path, PathBuf};
+use std::path::Path;
 
 use rustix::fs::{self, AtFlags, FileType, Mode, RawDir, RenameFlags, SeekFrom};
 use rustix::io::Errno;
 use rustix::process;
 
-use super::arguments::{Directory, Variant, as_path};
+use super::arguments::{Directory, NO_FOLLOW, Variant, as_path};
 use super::{Outcome, require};
 use crate::linux::descriptors::File;
 use crate::linux::kernel::Kernel;
@@ -17,8 +17,8 @@ use crate::memory::Access;
 use crate::{Address, Width};
 
 impl Kernel {
-    pub(super) fn chdir(&mut self, path: PathBuf) -> Outcome {
-        Ok(process::chdir(path)?)
+    pub(super) fn chdir(&mut self, path: CString) -> Outcome {
+        Ok(process::chdir(self.locate(&Directory::Working, &path, 0)?)?)
     }
 
     pub(super) fn fchdir(&mut self, file: File) -> Outcome {
@@ -65,36 +65,46 @@ impl Kernel {
         Ok(listing.len())
     }
 
-    pub(super) fn mkdirat(&mut self, directory: Directory, path: PathBuf, mode: u32) -> Outcome {
-        Ok(fs::mkdirat(directory, path, Mode::from_bits_truncate(mode))?)
+    pub(super) fn mkdirat(&mut self, directory: Directory, path: CString, mode: u32) -> Outcome {
+        Ok(fs::mkdirat(&directory, self.locate(&directory, &path, NO_FOLLOW)?, Mode::from_bits_truncate(mode))?)
     }
 
-    pub(super) fn mknodat(&mut self, directory: Directory, path: PathBuf, mode: u32, device: u32) -> Outcome {
+    pub(super) fn mknodat(&mut self, directory: Directory, path: CString, mode: u32, device: u32) -> Outcome {
         let kind = if mode & libc::S_IFMT == 0 { FileType::RegularFile } else { FileType::from_raw_mode(mode) };
-        Ok(fs::mknodat(directory, path, kind, Mode::from_bits_truncate(mode), device.into())?)
+        Ok(fs::mknodat(
+            &directory,
+            self.locate(&directory, &path, NO_FOLLOW)?,
+            kind,
+            Mode::from_bits_truncate(mode),
+            device.into(),
+        )?)
     }
 
-    pub(super) fn unlinkat(&mut self, directory: Directory, path: PathBuf, flags: u32) -> Outcome {
-        Ok(fs::unlinkat(directory, path, AtFlags::from_bits_retain(flags))?)
+    pub(super) fn unlinkat(&mut self, directory: Directory, path: CString, flags: u32) -> Outcome {
+        Ok(fs::unlinkat(&directory, self.locate(&directory, &path, NO_FOLLOW)?, AtFlags::from_bits_retain(flags))?)
     }
 
     pub(super) fn renameat2(
         &mut self,
         from: Directory,
-        old: PathBuf,
+        old: CString,
         to: Directory,
-        new: PathBuf,
+        new: CString,
         flags: u32,
     ) -> Outcome {
+        let (old, new) = (self.locate(&from, &old, NO_FOLLOW)?, self.locate(&to, &new, NO_FOLLOW)?);
         Ok(fs::renameat_with(from, old, to, new, RenameFlags::from_bits_retain(flags))?)
     }
 
-    pub(super) fn linkat(&mut self, from: Directory, old: PathBuf, to: Directory, new: PathBuf, flags: u32) -> Outcome {
+    pub(super) fn linkat(&mut self, from: Directory, old: CString, to: Directory, new: CString, flags: u32) -> Outcome {
+        let follows = AtFlags::from_bits_retain(flags).contains(AtFlags::SYMLINK_FOLLOW);
+        let (old, new) =
+            (self.locate(&from, &old, if follows { 0 } else { NO_FOLLOW })?, self.locate(&to, &new, NO_FOLLOW)?);
         Ok(fs::linkat(from, old, to, new, AtFlags::from_bits_retain(flags))?)
     }
 
-    pub(super) fn symlinkat(&mut self, target: CString, directory: Directory, path: PathBuf) -> Outcome {
-        Ok(fs::symlinkat(target, directory, path)?)
+    pub(super) fn symlinkat(&mut self, target: CString, directory: Directory, path: CString) -> Outcome {
+        Ok(fs::symlinkat(target, &directory, self.locate(&directory, &path, NO_FOLLOW)?)?)
     }
 
     pub(super) fn readlinkat(
@@ -105,11 +115,10 @@ impl Kernel {
         size: i32,
     ) -> Outcome<usize> {
         require(size > 0, Errno::INVAL)?;
-        let path = as_path(&path);
-        let target = match self.own_entry(path) {
+        let target = match self.own_entry(as_path(&path)) {
             Some(entry) if entry == Path::new("exe") => self.space.executable.as_os_str().as_bytes().to_vec(),
-            _ if path == "/proc/self" => self.identity.process().to_string().into_bytes(),
-            _ => fs::readlinkat(directory, self.host_path(path)?, Vec::new())?.into_bytes(),
+            _ if as_path(&path) == "/proc/self" => self.identity.process().to_string().into_bytes(),
+            _ => fs::readlinkat(&directory, self.locate(&directory, &path, NO_FOLLOW)?, Vec::new())?.into_bytes(),
         };
         let count = target.len().min(size as usize);
         self.put(buffer, &target[..count])?;

@@ -1,6 +1,6 @@
 //! The attributes of files and file systems: status, permissions, owners and times.
 
-use std::path::PathBuf;
+use std::ffi::CString;
 
 use rustix::fs::{
     self, Access, AtFlags, Gid, Mode, Stat, StatFs, StatxFlags, StatxTimestamp, Timespec, Timestamps, Uid,
@@ -14,7 +14,6 @@ use crate::linux::descriptors::File;
 use crate::linux::kernel::Kernel;
 use crate::{Address, Width};
 
-pub const NO_FOLLOW: u32 = AtFlags::SYMLINK_NOFOLLOW.bits();
 pub const EMPTY_PATH: u32 = AtFlags::EMPTY_PATH.bits();
 
 const NOW: Timespec = Timespec { tv_sec: 0, tv_nsec: fs::UTIME_NOW };
@@ -23,11 +22,12 @@ impl Kernel {
     pub(super) fn fstatat(
         &mut self,
         directory: Directory,
-        path: PathBuf,
+        path: CString,
         status: Address,
         flags: u32,
         variant: Variant,
     ) -> Outcome {
+        let path = self.locate(&directory, &path, flags)?;
         let record = self.encode_stat(&fs::statat(directory, path, AtFlags::from_bits_retain(flags))?, variant)?;
         self.put(status, record)
     }
@@ -64,11 +64,12 @@ impl Kernel {
     pub(super) fn statx(
         &mut self,
         directory: Directory,
-        path: PathBuf,
+        path: CString,
         flags: u32,
         mask: u32,
         status: Address,
     ) -> Outcome {
+        let path = self.locate(&directory, &path, flags)?;
         let known = StatxFlags::BASIC_STATS | StatxFlags::BTIME | StatxFlags::MNT_ID;
         let s =
             fs::statx(directory, path, AtFlags::from_bits_retain(flags), StatxFlags::from_bits_retain(mask) & known)?;
@@ -82,15 +83,15 @@ impl Kernel {
         self.put(status, record.wide(s.stx_mnt_id).pad_to(256))
     }
 
-    pub(super) fn statfs(&mut self, path: PathBuf, status: Address, variant: Variant) -> Outcome {
-        self.put(status, self.encode_statfs(&fs::statfs(path)?, variant)?)
+    pub(super) fn statfs(&mut self, path: CString, status: Address, variant: Variant) -> Outcome {
+        self.put(status, self.encode_statfs(&fs::statfs(self.locate(&Directory::Working, &path, 0)?)?, variant)?)
     }
 
     pub(super) fn fstatfs(&mut self, file: File, status: Address, variant: Variant) -> Outcome {
         self.put(status, self.encode_statfs(&fs::fstatfs(file)?, variant)?)
     }
 
-    pub(super) fn statfs64(&mut self, path: PathBuf, _size: u64, status: Address) -> Outcome {
+    pub(super) fn statfs64(&mut self, path: CString, _size: u64, status: Address) -> Outcome {
         self.statfs(path, status, Variant::Large)
     }
 
@@ -106,7 +107,8 @@ impl Kernel {
         Ok(record.int(0).int(0).long(s.f_namelen).long(s.f_frsize).long(s.f_flags).longs([0; 4]))
     }
 
-    pub(super) fn faccessat2(&mut self, directory: Directory, path: PathBuf, mode: u32, flags: u32) -> Outcome {
+    pub(super) fn faccessat2(&mut self, directory: Directory, path: CString, mode: u32, flags: u32) -> Outcome {
+        let path = self.locate(&directory, &path, flags)?;
         Ok(fs::accessat(directory, path, Access::from_bits_retain(mode), AtFlags::from_bits_retain(flags))?)
     }
 
@@ -114,40 +116,43 @@ impl Kernel {
         Ok(fs::fchmod(file, Mode::from_bits_truncate(mode))?)
     }
 
-    pub(super) fn fchmodat(&mut self, directory: Directory, path: PathBuf, mode: u32) -> Outcome {
+    pub(super) fn fchmodat(&mut self, directory: Directory, path: CString, mode: u32) -> Outcome {
+        let path = self.locate(&directory, &path, 0)?;
         Ok(fs::chmodat(directory, path, Mode::from_bits_truncate(mode), AtFlags::empty())?)
     }
 
     pub(super) fn fchownat(
         &mut self,
         directory: Directory,
-        path: PathBuf,
+        path: CString,
         user: i32,
         group: i32,
         flags: u32,
     ) -> Outcome {
         let user = (user != -1).then(|| Uid::from_raw(self.identity.user.swap(user as u32)));
         let group = (group != -1).then(|| Gid::from_raw(self.identity.group.swap(group as u32)));
+        let path = self.locate(&directory, &path, flags)?;
         Ok(fs::chownat(directory, path, user, group, AtFlags::from_bits_retain(flags))?)
     }
 
-    pub(super) fn utimes(&mut self, path: PathBuf, times: Option<Address>) -> Outcome {
+    pub(super) fn utimes(&mut self, path: CString, times: Option<Address>) -> Outcome {
         let time = |index: u64| {
             let Some(times) = times else { return Ok(NOW) };
             let time = self.read_timeval(times + index * 2 * self.width().bytes())?;
             Outcome::Ok(Timespec { tv_sec: time.as_secs() as i64, tv_nsec: time.subsec_nanos().into() })
         };
         let times = Timestamps { last_access: time(0)?, last_modification: time(1)? };
-        Ok(fs::utimensat(fs::CWD, path, &times, AtFlags::empty())?)
+        Ok(fs::utimensat(fs::CWD, self.locate(&Directory::Working, &path, 0)?, &times, AtFlags::empty())?)
     }
 
     pub(super) fn utimensat(
         &mut self,
         directory: Directory,
-        path: Option<PathBuf>,
+        path: Option<CString>,
         times: Option<TimePointer>,
         flags: u32,
     ) -> Outcome {
+        let path = path.map(|path| self.locate(&directory, &path, flags)).transpose()?;
         let mut pair = [NOW; 2];
         if let Some(TimePointer(address, word)) = times {
             let mut fields = Fields::read(&self.guest.memory, address, 4 * word.bytes())?.with_word(word);

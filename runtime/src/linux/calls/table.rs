@@ -3,14 +3,14 @@
 //! A row gives the numbers, the name and the parameters of a call. It goes to the method of the same name, or to the
 //! one after `=>`. The types of that method's parameters say how the registers are read.
 
-use std::path::PathBuf;
+use std::ffi::CString;
 
 use rustix::io::Errno;
 
 use super::Outcome;
 use super::arguments::Variant::{Large, Small};
-use super::arguments::{Argument, Arguments, Directory, Directory::Working, Offset, Reply};
-use super::status::{EMPTY_PATH, NO_FOLLOW};
+use super::arguments::{Argument, Arguments, Directory, Directory::Working, NO_FOLLOW, Offset, Reply};
+use super::status::EMPTY_PATH;
 use crate::linux::abi::Fields;
 use crate::linux::abi::flags::{O_CREAT, O_TRUNC, O_WRONLY};
 use crate::linux::delivery::FrameKind;
@@ -174,10 +174,10 @@ table! { common:
     // The attributes of files
     38 stat(path, status) => fstatat(Working, path, status, 0, Small);
     40 lstat(path, status) => fstatat(Working, path, status, NO_FOLLOW, Small);
-    62 fstat(file, status) => fstatat(Directory::Open(file), PathBuf::new(), status, EMPTY_PATH, Small);
+    62 fstat(file, status) => fstatat(Directory::Open(file), CString::default(), status, EMPTY_PATH, Small);
     139 stat64(path, status) => fstatat(Working, path, status, 0, Large);
     132 lstat64(path, status) => fstatat(Working, path, status, NO_FOLLOW, Large);
-    63 fstat64(file, status) => fstatat(Directory::Open(file), PathBuf::new(), status, EMPTY_PATH, Large);
+    63 fstat64(file, status) => fstatat(Directory::Open(file), CString::default(), status, EMPTY_PATH, Large);
     289 fstatat64(directory, path, status, flags) => fstatat(directory, path, status, flags, Large);
     360 statx(directory, path, flags, mask, status);
     157 statfs(path, status) => statfs(path, status, Small);
@@ -309,7 +309,7 @@ table! { only_32:
     155 fcntl64(number, command, argument) => fcntl(number, command, argument);
     35 chown32(path, user, group) => fchownat(Working, path, user, group, 0);
     31 lchown32(path, user, group) => fchownat(Working, path, user, group, NO_FOLLOW);
-    32 fchown32(file, user, group) => fchownat(Directory::Open(file), PathBuf::new(), user, group, EMPTY_PATH);
+    32 fchown32(file, user, group) => fchownat(Directory::Open(file), CString::default(), user, group, EMPTY_PATH);
     231 time(time);
     216 sigreturn() => sigreturn(FrameKind::Old32);
     101 rt_sigreturn() => sigreturn(FrameKind::Info32);
@@ -328,7 +328,7 @@ table! { only_32:
 table! { only_64:
     13 chown(path, user, group) => fchownat(Working, path, user, group, 0);
     16 lchown(path, user, group) => fchownat(Working, path, user, group, NO_FOLLOW);
-    123 fchown(file, user, group) => fchownat(Directory::Open(file), PathBuf::new(), user, group, EMPTY_PATH);
+    123 fchown(file, user, group) => fchownat(Directory::Open(file), CString::default(), user, group, EMPTY_PATH);
     101 rt_sigreturn() => sigreturn(FrameKind::Info64);
     79 getgroups(count, groups);
     80 setgroups() => refuse(Errno::PERM);

@@ -41,8 +41,9 @@ pub enum Halt {
     OtherWindows(u64),
     /// The recorded process had more addresses than this one may.
     #[error(
-        "it was recorded with {} KiB of addresses, more than `ulimit -v` or -R allows here; record it with a smaller -R",
-        .0 >> 10
+        "it was recorded with {size} KiB of addresses; pass -R {size}KiB if `ulimit -v` allows that, or record it with a \
+         smaller -R",
+        size = .0 >> 10
     )]
     Addresses(u64),
     /// The records describe no process, as this shows.
