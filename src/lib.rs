@@ -31,6 +31,7 @@ mod gdb;
 mod monitor;
 mod options;
 mod outcome;
+mod printable;
 mod region;
 mod room;
 mod run;
@@ -65,6 +66,8 @@ pub use error::Error;
 pub use monitor::Monitor;
 pub use options::{Options, Pipeview, Region, Timing};
 pub use outcome::{Ending, Outcome};
+#[doc(hidden)]
+pub use printable::printable;
 pub use resparc_runtime::linux::{Crash, Launch};
 pub use resparc_runtime::loader::{LoadError, Program};
 pub use resparc_translator::{HostError, Tiering};

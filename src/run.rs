@@ -201,6 +201,6 @@ impl Run {
 
     fn perf_line(&self, Placement { entry, start, size }: Placement) -> String {
         let function = self.process.function_at(entry).unwrap_or_default();
-        format!("{start:x} {size:x} {}@{entry}\n", function.escape_debug())
+        format!("{start:x} {size:x} {}@{entry}\n", crate::printable(&function))
     }
 }

@@ -23,8 +23,8 @@ mod stack;
 pub(crate) use relay::Relay;
 pub(crate) use simulator::Caches;
 use spec::MAX_CACHES;
+pub(crate) use spec::format_line;
 pub use spec::{Cache, CacheError, Role};
-pub(crate) use spec::{format_line, policy_name};
 
 use crate::machine::Policy;
 

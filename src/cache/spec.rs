@@ -10,7 +10,6 @@ use crate::quantity::{format_size, parse_count, parse_size};
 pub(super) const MAX_CACHES: usize = 1024;
 const MAX_LINES: u64 = 1 << 26;
 const LINES: std::ops::RangeInclusive<u64> = 4..=1 << 30;
-const POLICIES: [(&str, Policy); 3] = [("lru", Policy::Lru), ("fifo", Policy::Fifo), ("random", Policy::Random)];
 const THROUGH: &str = "through";
 
 /// Which references a cache serves.
@@ -73,7 +72,7 @@ impl Cache {
             let (ways, line, writes_through) = (u64::from(ways), u64::from(line), role == Role::Data);
             let first = if role.is_tlb() { ways.to_string() } else { format_size(size) };
             let mut spec = format!("{first}:{ways}:{}", format_line(line));
-            let options = [(policy != Policy::Lru).then(|| policy_name(policy)), writes_through.then_some(THROUGH)];
+            let options = [(policy != Policy::Lru).then(|| policy.name()), writes_through.then_some(THROUGH)];
             options.into_iter().flatten().for_each(|option| spec.extend([":", option]));
             Self { spec, role, sets: size / line / ways, ways, line, policy, writes_through }
         };
@@ -154,10 +153,6 @@ impl Role {
     }
 }
 
-pub(crate) fn policy_name(policy: Policy) -> &'static str {
-    POLICIES[u32::from(policy) as usize].0
-}
-
 pub(crate) fn format_line(bytes: u64) -> String {
     if bytes < 1024 { bytes.to_string() } else { format_size(bytes) }
 }
@@ -222,8 +217,8 @@ fn parse_options(role: Role, options: &[&str]) -> Result<(Policy, bool), String>
     }
     match policy {
         [] => Ok((Policy::Lru, writes_through)),
-        [name] => match POLICIES.iter().find(|(known, _)| name.eq_ignore_ascii_case(known)) {
-            Some(&(_, policy)) => Ok((policy, writes_through)),
+        [name] => match Policy::ALL.iter().find(|policy| name.eq_ignore_ascii_case(policy.name())) {
+            Some(&policy) => Ok((policy, writes_through)),
             None => Err(format!("the policy {name:?} is not lru, fifo or random")),
         },
         [_, extra, ..] => Err(format!("the field {extra:?} is one too many")),

@@ -4,9 +4,9 @@ use std::net::TcpListener;
 use std::path::{Path, PathBuf};
 use std::process::ExitCode;
 
+use resparc::Simulation;
 use resparc::cache::Study;
 use resparc::trace::{Resurrection, Trace};
-use resparc::{Ending, Simulation};
 
 use super::caches::Caches;
 use super::ending::end_as;
@@ -15,7 +15,7 @@ use super::measuring::{measure, summarize};
 use super::options::{Measurement, Simulator, Timed, options};
 use super::output::{Output, Outputs, Spool};
 use super::profile::Views;
-use super::{launch, report, say};
+use super::{launch, report};
 
 /// What to do, and with which program or trace.
 pub enum Job<'a> {
@@ -77,14 +77,11 @@ pub fn simulate(simulator: &Simulator, measurement: &Measurement, job: Job<'_>) 
         }
     };
     let summary = (is_measured && !outcome.is_child).then(|| summarize(&outcome, &options, timing));
-    if spool.take_if(|_| outcome.ending == Ending::Interrupted).is_some() {
-        say(format_args!("the {spooled} was not finished, and replaces no file"));
-    }
     if !outcome.is_child {
         let statistics = &outcome.statistics;
         // One file that fails must not cost the others.
         let written = [
-            spool.map(Spool::finish),
+            spool.map(|spool| spool.end(&outcome.ending, spooled)),
             stats.map(|file| file.write_with(|file| statistics.write_json(file))),
             html.map(|file| report::write_run(&title, statistics, file)),
             pipeview.zip(outcome.pipeview).map(|(file, text)| file.write(&text)),

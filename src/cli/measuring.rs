@@ -37,8 +37,8 @@ pub fn remark_on(statistics: &Statistics, ending: &Ending, options: &Options, ti
     match ending {
         Ending::Interrupted => say("interrupted: these statistics are partial"),
         Ending::Limit => {}
-        _ if measured == 0 => why_nothing_was_measured(options).into_iter().for_each(say),
         Ending::EndOfSnapshot => say("the snapshot ends here, before the program does"),
+        _ if measured == 0 => why_nothing_was_measured(options).into_iter().for_each(say),
         _ => {}
     }
     timing.into_iter().for_each(|timing| check_coverage(timing, measured, statistics.intervals().len()));

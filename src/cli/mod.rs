@@ -4,6 +4,7 @@ mod arguments;
 mod caches;
 mod ending;
 mod failure;
+mod interrupt;
 mod job;
 mod launch;
 mod manual;
@@ -14,6 +15,7 @@ mod parallel;
 mod profile;
 mod progress;
 mod report;
+mod signals;
 mod trace;
 
 use std::fmt::Display;
@@ -46,6 +48,11 @@ pub fn main() -> ExitCode {
 }
 
 fn execute(command: Command) -> Result<ExitCode, Failure> {
+    signals::restore_faults();
+    // An unmeasured guest inherits the host's limits and signals.
+    if !matches!(command, Command::Run { .. }) {
+        signals::ignore_size_limit();
+    }
     match command {
         Command::Demo { simulator, measurement, model } => {
             simulate(&simulator, &measurement, Job::Demo(&model.timed()?))

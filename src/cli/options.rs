@@ -185,6 +185,6 @@ fn parse_view_length(text: &str) -> Result<u64, Box<dyn Error + Send + Sync>> {
 }
 
 fn parse_address_space(text: &str) -> Result<u64, Box<dyn Error + Send + Sync>> {
-    let size = Some(parse_size(text)?).filter(|size| size.is_power_of_two() && Memory::SIZES.contains(size));
+    let size = Some(parse_size(text)?).filter(|&size| Memory::can_have(size));
     Ok(size.ok_or("it must be a power of two from 64MiB to 1TiB")?)
 }

@@ -8,10 +8,13 @@ use std::os::unix::fs::PermissionsExt;
 use std::path::{self, Path, PathBuf};
 
 use resparc::draft::{Draft, fill, folder_of};
-use resparc::machine;
+use resparc::parallel::NOTES;
+use resparc::{Ending, machine};
 use rustix::fs::{AtFlags, CWD, FileType, fstat, linkat};
 
 use super::failure::Failure;
+use super::say;
+use super::signals::ignore_size_limit;
 
 pub struct Output {
     /// As the user gave it.
@@ -52,12 +55,20 @@ impl Outputs {
         self.inputs.extend(names.into_iter().filter_map(machine::file_of).map(Path::to_owned));
     }
 
+    /// Likewise the notes that a work folder has, or will get.
+    pub fn spare_notes(&mut self, folder: &Path) {
+        self.inputs.extend(fs::canonicalize(folder).iter().flat_map(|folder| NOTES.map(|note| folder.join(note))));
+    }
+
     /// Makes sure that `name` can be written, and that it replaces neither an input nor an earlier output. It leaves what is
     /// there as it is.
     pub fn add(&mut self, name: &Path) -> Result<Output, Failure> {
         match Output::new(Place::find(name), name.into())? {
             Output { name, place: Place::File { path, .. } }
-                if self.inputs.iter().flat_map(fs::canonicalize).any(|it| it == path) =>
+                if self
+                    .inputs
+                    .iter()
+                    .any(|input| *input == path || fs::canonicalize(input).is_ok_and(|it| it == path)) =>
             {
                 Err(Failure::Usage(format!("an output would replace {name:?}; give it a file of its own")))
             }
@@ -75,6 +86,15 @@ impl Outputs {
 }
 
 impl Spool {
+    /// Finishes it, unless the run was interrupted. `what` is what the user calls it.
+    pub fn end(self, ending: &Ending, what: &str) -> Result<(), Failure> {
+        if *ending == Ending::Interrupted {
+            say(format_args!("the {what} was not finished, and replaces no file"));
+            return Ok(());
+        }
+        self.finish()
+    }
+
     /// Puts what was written in its place: by giving it a name if the file system can, and else as a copy.
     pub fn finish(mut self) -> Result<(), Failure> {
         match self.output {
@@ -139,7 +159,8 @@ impl Output {
 
 impl Place {
     fn find(path: &Path) -> io::Result<Self> {
-        let is_descriptor = (path.starts_with("/dev") || path.starts_with("/proc")) && path.is_symlink();
+        let descriptors = ["/dev/stdin", "/dev/stdout", "/dev/stderr", "/dev/fd", "/proc"];
+        let is_descriptor = descriptors.iter().any(|place| path.starts_with(place)) && path.is_symlink();
         match fs::metadata(path) {
             Ok(metadata) if !metadata.is_file() || is_descriptor => {
                 File::options().append(true).open(path).map(Self::Stream)
@@ -162,14 +183,12 @@ impl Place {
         // A new file shows what the mask allows. The crate's message would name that file, which means nothing to the user.
         let probe = tempfile::Builder::new().permissions(Permissions::from_mode(0o666)).tempfile_in(folder_of(&path));
         let usual = probe.map_err(|error| error.kind())?.as_file().metadata()?;
-        let permissions = fs::metadata(&path).unwrap_or(usual).permissions();
+        let permissions = fs::symlink_metadata(&path).ok().filter(fs::Metadata::is_file).unwrap_or(usual).permissions();
         Ok(Self::File { path, permissions })
     }
 
     fn write(self, write: impl FnOnce(&mut dyn Write) -> io::Result<()>) -> io::Result<()> {
-        // Beyond `ulimit -f`, this signal would end the process and leave the draft behind.
-        // SAFETY: no handler is installed, and no guest runs any more.
-        unsafe { libc::signal(libc::SIGXFSZ, libc::SIG_IGN) };
+        ignore_size_limit();
         match self {
             Self::Stream(stream) => fill(&stream, write),
             Self::File { path, permissions } => {

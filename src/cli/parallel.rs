@@ -9,7 +9,6 @@ use clap::{Args, ValueEnum};
 use resparc::parallel::{Chunks, Results, Run, Slurm, Spread, Sweep};
 use resparc::quantity::parse_count;
 use resparc::{Ending, Timing};
-use rustix::process::{Resource, Rlimit, getrlimit, setrlimit};
 
 use super::ending::end_as;
 use super::failure::Failure;
@@ -98,10 +97,8 @@ impl Request {
         let (options, simulation) = (options(&self.simulator, &self.measurement), launch::prepare(self.guest, true)?);
         let (title, mut outputs) = job::subject_of(&simulation);
         outputs.spare_machines(spread.sweep.iter().flat_map(Sweep::names).chain([self.model.machine.as_path()]));
+        spread.folder.iter().for_each(|folder| outputs.spare_notes(folder));
         let files = ResultFiles { stats: self.simulator.stats, csv, html: self.measurement.html }.prepare(outputs)?;
-        // The guest may use up the usual number of descriptors, and each worker needs a few more.
-        let most = getrlimit(Resource::Nofile).maximum;
-        _ = setrlimit(Resource::Nofile, Rlimit { current: most, maximum: most });
         let mut progress = Progress::new(&options).map_err(Failure::Interrupt)?;
         let results = simulation.spread(&options, timing, spread, &mut progress);
         progress.clear();
@@ -115,7 +112,9 @@ impl Request {
 }
 
 pub fn merge(folder: &Path, files: &ResultFiles) -> Result<ExitCode, Failure> {
-    let (files, results) = (files.prepare(Outputs::default())?, resparc::parallel::merge(folder)?);
+    let mut outputs = Outputs::default();
+    outputs.spare_notes(folder);
+    let (files, results) = (files.prepare(outputs)?, resparc::parallel::merge(folder)?);
     let summary = summarize(&results);
     write(&results, &report::title(folder), files).and(summary).map(|()| ExitCode::SUCCESS)
 }

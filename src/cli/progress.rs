@@ -1,14 +1,13 @@
-//! Progress on a terminal, and Ctrl-C.
+//! The command's monitor of a run.
 
 use std::io;
 use std::ops::ControlFlow;
-use std::sync::Arc;
-use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::{Duration, Instant};
 
 use indicatif::{ProgressBar, ProgressStyle};
 use resparc::{Monitor, Options};
 
+use super::interrupt::Interrupt;
 use super::say;
 
 /// A shorter run shows nothing.
@@ -19,16 +18,14 @@ pub struct Progress {
     bar: Option<ProgressBar>,
     total: Option<u64>,
     started: Instant,
-    interrupted: Arc<AtomicBool>,
+    interrupt: Interrupt,
 }
 
 impl Progress {
     pub fn new(options: &Options) -> io::Result<Self> {
         let limit = options.max_instructions.filter(|_| options.region.is_none());
         let total = limit.map(|measured| measured.saturating_add(options.skip));
-        let interrupted = Arc::new(AtomicBool::new(false));
-        signal_hook::flag::register(libc::SIGINT, Arc::clone(&interrupted))?;
-        Ok(Self { bar: None, total, started: Instant::now(), interrupted })
+        Ok(Self { bar: None, total, started: Instant::now(), interrupt: Interrupt::catch()? })
     }
 
     /// Removes what was shown.
@@ -45,7 +42,7 @@ impl Monitor for Progress {
             bar.set_message(format!("{:.0} million a second", instructions as f64 / elapsed.as_secs_f64() / 1e6));
             bar.set_position(instructions);
         }
-        if self.interrupted.load(Ordering::Relaxed) { ControlFlow::Break(()) } else { ControlFlow::Continue(()) }
+        if self.interrupt.has_come() { ControlFlow::Break(()) } else { ControlFlow::Continue(()) }
     }
 
     fn notice(&mut self, message: &str) {

@@ -12,7 +12,8 @@ pub fn write_files(paths: &[PathBuf], page: PathBuf) -> Result<(), Failure> {
     let (page, mut report) = (Outputs::beside(paths.iter().map(PathBuf::as_path)).add(&page)?, Report::default());
     for path in paths {
         let is_ambiguous = paths.iter().filter(|other| title(other) == title(path)).count() > 1;
-        report.add_file(&if is_ambiguous { path.display().to_string() } else { title(path) }, path)?;
+        let name = if is_ambiguous { path.display().to_string() } else { title(path) };
+        report.add_file(&name, path, paths.len() == 1)?;
     }
     page.write(&report.to_html())
 }

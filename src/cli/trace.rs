@@ -7,7 +7,7 @@ use std::process::ExitCode;
 use clap::builder::{PossibleValue, PossibleValuesParser, TypedValueParser};
 use clap::{Args, Subcommand};
 use resparc::trace::{AddressGuess, AtHole, Format, Resurrection, Trace, Tree};
-use resparc::{Ending, Error, Options};
+use resparc::{Error, Options};
 
 use super::ending::end_as;
 use super::failure::Failure;
@@ -55,7 +55,7 @@ pub enum Tracing {
         guest: Guest,
     },
     /// Time a trace, with wrong paths from the code that it shows
-    #[command(mut_arg("function", hidden), mut_arg("markers", hidden))]
+    #[command(mut_arg("function", hidden), mut_arg("markers", hidden), mut_arg("perf_map", hidden))]
     Time {
         /// A file that `resparc trace record` has written
         #[arg(value_name = "TRACE")]
@@ -147,6 +147,6 @@ fn export(path: &Path, format: Format, output: Option<&Path>, stretch: &Stretch)
     let mut progress = Progress::new(&options).map_err(Failure::Interrupt)?;
     let ending = trace.export(&options, format, out, &mut progress)?;
     progress.clear();
-    spool.filter(|_| ending != Ending::Interrupted).map(|spool| spool.finish()).transpose()?;
+    spool.map(|spool| spool.end(&ending, "export")).transpose()?;
     Ok(end_as(&ending))
 }

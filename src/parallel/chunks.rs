@@ -25,7 +25,7 @@ impl Chunks {
     /// The default length.
     pub const LENGTH: u64 = 200_000_000;
     /// The default warm-up, unless half a chunk is less.
-    pub const WARMUP: u64 = 20_000_000;
+    const WARMUP: u64 = 20_000_000;
     const MIN_LENGTH: u64 = 1000;
     /// One chunk for all.
     pub(super) const WHOLE: Self = Self { length: u64::MAX, warmup: 0 };

@@ -1,7 +1,7 @@
-//! The work folder, through which the pass, the workers and the merge talk. docs/clusters.md has its layout.
+//! The work folder, which holds the snapshots of the pass and the pieces of the workers. docs/clusters.md has its layout.
 //!
-//! A note or a piece is whole or not there at all, and has a checksum. The snapshots count only once the note of the recording
-//! is there.
+//! A note or a piece is whole or not there at all, and has a checksum. For resuming and merging, the snapshots count only once
+//! the note of the recording is there.
 
 use std::collections::BTreeMap;
 use std::fs::{self, File, Permissions, TryLockError};
@@ -19,6 +19,9 @@ use crate::draft::Draft;
 
 const PLAN: &str = "plan.json";
 const RECORDING: &str = "recording.json";
+pub(super) const SHARES: &str = "shares.json";
+/// The files at the top of a work folder, without which it cannot be used.
+pub const NOTES: [&str; 3] = [PLAN, RECORDING, SHARES];
 const SNAPSHOTS: &str = "snapshots";
 const PIECES: &str = "pieces";
 /// A file whose name starts with a dot is a draft or the lock.
@@ -79,7 +82,7 @@ impl Folder {
     }
 
     pub fn temporary(plan: Plan) -> Result<Self> {
-        let parent = path::absolute(std::env::temp_dir()).unwrap_or_default();
+        let parent = path::absolute(std::env::temp_dir()).unwrap_or_else(|_| "/tmp".into());
         fs::metadata(&parent).map_err(failure(&parent))?;
         // It holds all that the guest has read.
         let private = Permissions::from_mode(0o700);
@@ -92,7 +95,12 @@ impl Folder {
     pub fn claim(path: &Path, plan: Plan, tenure: Tenure) -> Result<Self> {
         let path =
             path::absolute(path).and_then(|path| fs::create_dir_all(&path).map(|()| path)).map_err(failure(path))?;
-        if !path.join(PLAN).exists() && !list(&path)?.is_empty() {
+        let is_foreign = match read::<Plan>(&path.join(PLAN)) {
+            Ok(None) => !list(&path)?.is_empty(),
+            Err(SpreadError::Damaged(_)) => !Self::has_recording(&path),
+            _ => false,
+        };
+        if is_foreign {
             return Err(SpreadError::Occupied(path));
         }
         let lock = File::create(path.join(LOCK)).map_err(failure(&path))?;

@@ -28,6 +28,7 @@ mod merging;
 mod pass;
 mod piece;
 mod plan;
+mod reel;
 mod results;
 mod shares;
 mod slurm;
@@ -40,6 +41,7 @@ use std::time::Instant;
 
 pub use chunks::Chunks;
 pub use error::SpreadError;
+pub use folder::NOTES;
 use folder::{Folder, Tenure};
 use pass::Pass;
 use plan::{Method, Plan};

@@ -6,7 +6,7 @@ use std::io;
 use resparc_runtime::linux::Process;
 
 use super::SpreadError;
-use super::folder::Folder;
+use super::folder::{Folder, failure};
 use super::piece::{Recording, thread_time};
 use crate::engine::AnyEngine;
 use crate::snapshot::Log;
@@ -40,7 +40,12 @@ impl Pass {
         publish: &dyn Fn(&Recording),
     ) -> Result<Recording, SpreadError> {
         let recording = match self {
-            Self::Due(simulation) => record(*simulation, folder, engine, monitor, publish)?,
+            Self::Due(simulation) => {
+                record(*simulation, folder, engine, monitor, publish).map_err(|error| match error {
+                    SpreadError::Run(Error::Write { cause, .. }) => failure(&folder.path)(cause),
+                    error => error,
+                })?
+            }
             Self::Done(recording) => recording,
         };
         publish(&recording);

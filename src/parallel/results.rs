@@ -47,7 +47,7 @@ pub struct Run {
 
 impl Run {
     /// The key and the value of each setting that was varied.
-    pub fn varied(&self) -> impl Iterator<Item = (&str, &str)> {
+    fn varied(&self) -> impl Iterator<Item = (&str, &str)> {
         self.varied.iter().map(|(key, value)| (key.as_str(), value.as_str()))
     }
 
@@ -133,7 +133,9 @@ impl fmt::Display for Results {
         for run in &self.runs {
             let ipc = run.ratio(INSTRUCTIONS, CYCLES);
             let cycles = run.statistics.count(CYCLES).filter(|_| !run.statistics.is_partial);
-            let speed_up = ipc.zip(first.ratio(INSTRUCTIONS, CYCLES)).map(|(ipc, base)| ipc / base);
+            // Machines that were interrupted have run different stretches.
+            let base = first.ratio(INSTRUCTIONS, CYCLES).filter(|_| cycles.is_some() && !first.statistics.is_partial);
+            let speed_up = ipc.zip(base).map(|(ipc, base)| ipc / base);
             let percent = |key, base, digits| run.ratio(key, base).map(|ratio| format!("{:.digits$}%", 100.0 * ratio));
             let cells = [ipc, speed_up].map(|figure| figure.map(|figure| format!("{figure:.3}")));
             let cells = cells.into_iter().chain(RATIOS.map(|(_, key, base)| percent(key, base, 2)));

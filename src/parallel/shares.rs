@@ -5,12 +5,10 @@ use std::path::Path;
 use serde::{Deserialize, Serialize};
 
 use super::SpreadError;
-use super::folder::Folder;
+use super::folder::{Folder, SHARES};
 use super::piece::Task;
 use super::plan::Method;
 use super::worker::Worker;
-
-const SHARES: &str = "shares.json";
 
 /// The work of the latest job array.
 #[derive(Serialize, Deserialize)]

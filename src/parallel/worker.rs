@@ -1,21 +1,18 @@
 //! Timing pieces. A worker starts each with cold caches, but keeps what it has translated and memoized for its machine.
 
-use std::collections::VecDeque;
-use std::io;
-use std::path::PathBuf;
 use std::time::Instant;
 
 use resparc_runtime::Legacy;
-use resparc_runtime::linux::{Halt, Process, Record};
+use resparc_runtime::linux::{Halt, Process};
 
 use super::SpreadError;
 use super::edges::Edges;
 use super::folder::Folder;
 use super::piece::{Effort, Piece, Recording, Task, thread_time};
 use super::plan::Method;
+use super::reel::Reel;
 use crate::engine::AnyEngine;
 use crate::run::Run;
-use crate::snapshot::Reader;
 use crate::statistics::Timed;
 use crate::timing::Timer;
 use crate::{Ending, Error, Launch, Monitor, Options, Statistics, Timing, machine};
@@ -108,42 +105,5 @@ impl<'a> Worker<'a> {
             Timing { machine: self.folder.plan.sweep.machine(machine).clone(), memo_limit, ..Timing::default() };
         let engine = AnyEngine::new(engine, Timer::new(&timing, None, engine)?)?;
         Ok(Bench { machine, engine, legacy: None, effort: Effort::default() })
-    }
-}
-
-/// The records of a snapshot, followed by the logs of later ones as far as they are needed.
-struct Reel {
-    /// The files that have yet to be opened.
-    paths: VecDeque<PathBuf>,
-    reader: Option<Reader>,
-    /// The count of instructions that it must reach.
-    end: u64,
-}
-
-impl Reel {
-    fn new(folder: &Folder, task: Task, recording: &Recording, end: u64) -> Self {
-        let cut = folder.plan.cut();
-        let first = cut.snapshot(task.chunk);
-        let needed = (first..recording.snapshots).take_while(|&number| cut.place(number) < cut.reach(task.chunk));
-        let ([description, _], logs) = (folder.snapshot(first), needed.map(|number| folder.snapshot(number)));
-        Self { paths: [description].into_iter().chain(logs.map(|[_, log]| log)).collect(), reader: None, end }
-    }
-}
-
-impl Iterator for Reel {
-    type Item = io::Result<Record>;
-
-    fn next(&mut self) -> Option<Self::Item> {
-        loop {
-            match self.reader.as_mut().map(Reader::next) {
-                Some(Some(Ok(Record::End { instructions }))) if instructions < self.end && !self.paths.is_empty() => {}
-                Some(record) => return record,
-                None => {}
-            }
-            match Reader::open(&self.paths.pop_front()?) {
-                Ok((_, reader)) => self.reader = Some(reader),
-                Err(error) => return Some(Err(io::Error::other(error))),
-            }
-        }
     }
 }

@@ -7,6 +7,8 @@ use std::ops::{AddAssign, Index, IndexMut, Range};
 use resparc_runtime::Address;
 use resparc_runtime::linux::Routine;
 
+use crate::printable;
+
 /// Where a program has spent its instructions, and its cycles if it was timed.
 #[derive(Clone, Debug)]
 pub struct Profile {
@@ -187,18 +189,6 @@ pub(crate) fn function_label(name: Option<&str>, entry: impl Display, object: Op
         (None, Some(object)) => format!("{entry} in {object}"),
         (None, None) => entry.to_string(),
     }
-}
-
-/// Replaces control characters by their escapes.
-pub(crate) fn printable(text: &str) -> String {
-    text.chars().fold(String::new(), |mut safe, character| {
-        if character.is_control() {
-            safe.extend(character.escape_default())
-        } else {
-            safe.push(character)
-        }
-        safe
-    })
 }
 
 impl Index<Metric> for Cost {

@@ -79,10 +79,11 @@ pub(super) fn settings(runs: &[Run]) -> (Table, Table) {
     let (mut different, mut common) =
         (Table::new(["setting"].into_iter().chain(names), []), Table::new(["setting", "value"], []));
     // The order in a file means nothing: other programs change it.
-    let rank = |key: &str| Setting::all().position(|setting| setting.key == key);
+    let known: Vec<_> = Setting::all().collect();
+    let rank = |key: &str| known.iter().position(|setting| setting.key == key);
     let keys: BTreeSet<_> = machines.iter().flat_map(|machine| machine.keys()).map(|key| (rank(key), key)).collect();
-    for (_, key) in keys {
-        let setting = Setting::all().find(|setting| setting.key == key);
+    for (rank, key) in keys {
+        let setting = rank.map(|rank| known[rank]);
         let cell = |value: &Value| match (value.as_f64(), setting.map(|setting| setting.values)) {
             (Some(bytes), Some(Values::Bytes(..))) => Cell::text(format_size(bytes as u64)),
             (Some(number), _) => Cell::number(number),

@@ -87,11 +87,16 @@ impl Report {
         self.runs.push(Run { name: name.to_owned(), stored });
     }
 
-    /// Adds the run in a statistics file. Those of a sweep are called by their settings instead.
-    pub fn add_file(&mut self, name: &str, path: &Path) -> Result<(), ReportError> {
+    /// Adds the run in a statistics file. Those of a sweep are called by their settings instead, after the name unless the
+    /// file `is_alone` on the page.
+    pub fn add_file(&mut self, name: &str, path: &Path, is_alone: bool) -> Result<(), ReportError> {
         let unreadable = |cause| ReportError::Unreadable { path: path.to_owned(), cause };
         for stored in Stored::parse(&text_file::read(path, MAX_FILE_SIZE).map_err(unreadable)?, path)? {
-            let name = stored.name.clone().unwrap_or_else(|| name.to_owned());
+            let name = match &stored.name {
+                None => name.to_owned(),
+                Some(settings) if is_alone => settings.clone(),
+                Some(settings) => format!("{name}: {settings}"),
+            };
             self.runs.push(Run { name, stored });
         }
         Ok(())

@@ -178,7 +178,7 @@ statistics! {
     /// In `trace record`, the size of the trace.
     "host.trace.bytes" in "bytes" = |s| count(s.run()?.trace_bytes?),
         "bytes of trace": Remark::Rate(INSTRUCTIONS, 1.0, "instructions per byte");
-    /// Wall-clock time of the run, skipped instructions included.
+    /// Wall-clock time of the run, skipped instructions included. In a sweep, a merge or a resumed run, the workers' processor time.
     "host.seconds" in "seconds" = |s| Some(Number::Real(s.run()?.elapsed.as_secs_f64())),
         "seconds on this host": Remark::Rate(INSTRUCTIONS, 1e6, "million instructions per second");
     /// In a parallel run, the processor time of the thread that made the functional pass.

@@ -1,5 +1,6 @@
 //! What a run measured, as JSON and as a summary for people.
 
+mod cache_tables;
 mod caches;
 pub(crate) mod declarations;
 mod json;
@@ -200,7 +201,7 @@ impl fmt::Display for Statistics {
                 writeln!(f, "{label:<24}{:>17}{}", value.to_string(), remark.unwrap_or_default())?;
             }
         }
-        caches::summarize(f, self.caches())
+        cache_tables::summarize(f, self.caches())
     }
 }
 

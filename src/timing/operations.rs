@@ -37,8 +37,7 @@ impl<L: Listing> Program for Operations<'_, L> {
             operations.push(describe(at(offset), offset));
             // The store of an atomic operation waits for its load.
             if let Instruction::Transfer { op, .. } = at(offset)
-                && let Transfer::LoadAndSetByte { rd } | Transfer::Swap { rd } | Transfer::CompareAndSwap { rd, .. } =
-                    op
+                && let Some(rd) = op.exchanged()
             {
                 operations.push(Operation::new(Class::Store, offset).reads(integer(rd)).auxiliary());
             }

@@ -150,7 +150,7 @@ impl Log {
         self.rows += 1;
         self.line(format_args!("I\t{id}\t{number}\t0\nL\t{id}\t0\t{label}"));
         if let Some(function) = function {
-            self.line(format_args!("L\t{id}\t1\t{}", function.replace(char::is_control, " ")));
+            self.line(format_args!("L\t{id}\t1\t{}", crate::printable(&function)));
         }
         self.line(format_args!("S\t{id}\t0\t{FETCHED}"));
         Row { id, stage: FETCHED }

@@ -67,8 +67,8 @@ impl Touches {
                 Instruction::Load { size, .. } => add(access(size.into(), false, false)?),
                 Instruction::Store { size, .. } => add(access(size.into(), true, false)?),
                 Instruction::Transfer { op, .. } => {
-                    use Transfer::{CompareAndSwap, LoadAndSetByte, LoadFloat, StoreFloat, Swap};
-                    if matches!(op, LoadAndSetByte { .. } | Swap { .. } | CompareAndSwap { .. }) {
+                    use Transfer::{LoadFloat, StoreFloat};
+                    if op.exchanged().is_some() {
                         add(access(op.size(), false, false)?);
                     }
                     let is_double = matches!(

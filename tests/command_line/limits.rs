@@ -151,3 +151,75 @@ fn a_step_that_is_too_large_to_compile_is_replayed() {
     let target = |way| measure(&format!("time {way}{settings}"), &[], &guest).1["target"].take();
     assert_eq!(target("--translate-after 2"), target("--engine interp"));
 }
+
+/// Copies of all the names would take 20 GB.
+#[test]
+fn symbols_that_share_one_long_name_take_little_memory() {
+    let labels: String = (0..20_000).map(|n| format!(".global f{n}; f{n}: nop\n")).collect();
+    let long = "x".repeat(1 << 20);
+    let text = format!(".global _start, {long}; _start: {long}: {labels} clr %o0; mov 1, %g1; ta 0x6d");
+    let mut program = fs::read(Source::new("names.S", &text).build(Isa::V9)).unwrap();
+    let elf = goblin::elf::Elf::parse(&program).unwrap();
+    let name = elf.syms.iter().find(|symbol| elf.strtab.get_at(symbol.st_name) == Some(&long)).unwrap().st_name;
+    let table = elf.section_headers.iter().find(|section| section.sh_type == goblin::elf::section_header::SHT_SYMTAB);
+    let table = table.unwrap().file_range().unwrap();
+    // A symbol has 24 bytes, and starts with the place of its name.
+    program[table].chunks_mut(24).for_each(|symbol| symbol[..4].copy_from_slice(&(name as u32).to_be_bytes()));
+    let scratch = Scratch::new();
+    scratch.write("guest", program);
+    shell(&scratch, "ulimit -v 2000000; resparc profile guest").expect_success();
+}
+
+#[test]
+fn a_profile_of_endless_new_code_is_refused() {
+    let body = r#"#include <sys/mman.h>
+        int main(void) {
+            unsigned *code = mmap(0, 8192, PROT_WRITE | PROT_EXEC, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
+            for (unsigned round = 0;; round++) {
+                code[0] = 0x81c3e008; /* retl */
+                code[1] = 0x11000000 | round & 0x3fffff; /* sethi round, %o0 */
+                __asm__ volatile("flush %0" : : "r"(code) : "memory");
+                ((void (*)(void))code)();
+            }
+        }"#;
+    let finished = run(resparc(["profile"]).arg(c_program("inventor", body)));
+    assert_refused(&finished, 125, "more than 4000000 distinct blocks");
+}
+
+#[test]
+fn a_guest_has_all_its_descriptors_under_the_usual_soft_limit() {
+    let body = r#"int main(void) {
+        int last = 0;
+        for (int next; (next = dup(0)) >= 0;)
+            last = next;
+        dprintf(1, "%d\n", last);
+        close(9); /* The host's loader needs one. */
+        return execl("/bin/true", "true", NULL);
+    }"#;
+    let guest = c_program("hoarder", body);
+    for command in ["run", "time"] {
+        let finished = shell(&Scratch::new(), &format!("ulimit -Sn 1024; resparc {command} {guest:?}"));
+        assert_eq!(finished.expect_success().stdout, "1023\n");
+    }
+}
+
+#[test]
+fn what_a_small_address_space_cannot_hold_is_cut_or_refused_to_the_guest() {
+    let body = r#"#include <errno.h>
+        #include <fcntl.h>
+        #include <sys/resource.h>
+        #include <sys/uio.h>
+        static char buffer[2 << 20];
+        static struct iovec parts[1024];
+        int main(int count, char **words) {
+            if (count > 1)
+                return 0;
+            for (int n = 0; n < 1024; n++)
+                parts[n] = (struct iovec){buffer, sizeof buffer};
+            if (readv(open("/dev/zero", O_RDONLY), parts, 1024) != -1 || errno != ENOMEM)
+                return 1;
+            setrlimit(RLIMIT_STACK, &(struct rlimit){RLIM_INFINITY, RLIM_INFINITY});
+            return execl(words[0], words[0], "again", NULL);
+        }"#;
+    shell(&Scratch::new(), &format!("ulimit -v 1000000; resparc run {:?}", c_program("greedy", body))).expect_success();
+}

@@ -68,14 +68,70 @@ fn a_file_that_cannot_be_finished_replaces_nothing() {
         let (folder, guest) = (scratch.path().join("out"), endless());
         let (name, options) = command.split_once(' ').unwrap();
         let command = format!("resparc {name} --max-instructions 20k {options} file '{}'", guest.display());
-        let script =
-            format!("mkdir out; cd out; {command} 2>/dev/null; echo old >file; trap '' XFSZ; ulimit -f 4; {command}");
+        let script = format!("mkdir out; cd out; {command} 2>/dev/null; echo old >file; ulimit -f 4; {command}");
         let finished = shell(&scratch, &script);
         assert_eq!(finished.status.code(), Some(125), "{finished:?}");
         assert!(finished.stderr.contains("cannot write") && finished.stderr.contains("too large"), "{finished:?}");
         assert_eq!(fs::read_to_string(folder.join("file")).unwrap(), "old\n");
         assert_eq!(fs::read_dir(folder).unwrap().count(), 1);
     }
+}
+
+#[test]
+fn a_work_folder_that_fills_up_is_named_and_removed() {
+    let scratch = Scratch::new();
+    let finished = shell(&scratch, &format!("export TMPDIR=.; ulimit -f 4; resparc time --jobs 1 {:?}", endless()));
+    assert_refused(&finished, 125, "resparc-work-");
+    assert_eq!(fs::read_dir(scratch.path()).unwrap().count(), 0);
+    shell(&scratch, &format!("export TMPDIR=; resparc time -j 1 --max-instructions 1k {:?}", endless()))
+        .expect_success();
+}
+
+#[test]
+fn a_work_folder_is_not_mistaken_or_overwritten() {
+    let (scratch, time) = (Scratch::new(), |folder| format!("resparc time --max-instructions 1k --work {folder}"));
+    let refused = shell(&scratch, &format!("mkdir mine; echo {{}} >mine/plan.json; {} {:?}", time("mine"), endless()));
+    assert_refused(&refused, 125, "holds other files");
+    assert_eq!(fs::read_dir(scratch.path().join("mine")).unwrap().count(), 1);
+    let refused = shell(&scratch, &format!("mkdir work; {} --stats work/plan.json {:?}", time("work"), endless()));
+    assert_refused(&refused, 125, "would replace");
+    shell(&scratch, &format!("{} {:?}", time("work"), endless())).expect_success();
+    assert_refused(&shell(&scratch, "resparc merge --stats work/recording.json work"), 125, "would replace");
+    shell(&scratch, "resparc merge --stats work/results.json work").expect_success();
+}
+
+#[test]
+fn a_link_in_shared_memory_is_no_stream() {
+    let folder = tempfile::tempdir_in("/dev/shm").unwrap();
+    let (file, link) = (folder.path().join("file"), folder.path().join("link"));
+    fs::write(&file, "old").unwrap();
+    std::os::unix::fs::symlink(&file, &link).unwrap();
+    run(resparc(["demo", "--max-instructions", "10", "--stats"]).arg(link)).expect_success();
+    assert_eq!(read_json(&file)["format"], 1);
+}
+
+#[test]
+fn skipping_all_of_a_trace_or_a_snapshot_is_remarked_on() {
+    let scratch = Scratch::new();
+    for command in ["trace record -o trace", "snapshot -o snapshot"] {
+        shell(&scratch, &format!("resparc {command} --max-instructions 100 {:?}", endless())).expect_success();
+    }
+    let remarks = [("trace export trace", "nothing was exported"), ("time --from snapshot", "the snapshot ends here")];
+    for (command, remark) in remarks {
+        let finished = shell(&scratch, &format!("resparc {command} --skip 1k")).expect_success();
+        assert!(finished.stderr.contains(remark), "{finished:?}");
+    }
+    assert_refused(&shell(&scratch, "resparc trace time --perf-map trace"), 125, "cannot go with a trace");
+}
+
+#[test]
+fn two_sweeps_on_one_page_have_their_own_names() {
+    let (scratch, guest) = (Scratch::new(), endless());
+    let sweep = format!("resparc sweep --vary l1d.ways=1,2 --max-instructions 1k --stats one.json {guest:?}");
+    shell(&scratch, &format!("{sweep} && cp one.json two.json && resparc report one.json two.json -o page"))
+        .expect_success();
+    let page = fs::read_to_string(scratch.path().join("page")).unwrap();
+    assert!(page.contains("one: l1d.ways=2") && page.contains("two: l1d.ways=2"));
 }
 
 #[test]

@@ -85,6 +85,20 @@ static void check_mapped(void *address, const char *permissions, const char *nam
     fclose(maps);
 }
 
+static void zero_device(void) {
+    int zeros = open("/dev/zero", O_RDWR);
+    char *page = mmap(NULL, PAGE, PROT_WRITE, MAP_PRIVATE, zeros, 0);
+    *page = 7;
+    CHECK((page = mremap(page, PAGE, 9 * PAGE, MREMAP_MAYMOVE)) != MAP_FAILED && *page == 7);
+    CHECK(madvise(page, PAGE, MADV_DONTNEED) == 0 && *page == 0 && close(zeros) == 0);
+}
+
+/* Linux reads the pages from the program's file again. */
+static void discarded_constants(void) {
+    static const char constants[PAGE] __attribute__((aligned(PAGE))) = "constant";
+    CHECK(madvise((void *)constants, PAGE, MADV_DONTNEED) == 0 && *(volatile const char *)constants == 'c');
+}
+
 static void proc(const char *program) {
     char path[4096] = "", header[20];
     CHECK(readlink("/proc/self/exe", path, sizeof path) > 0 && !strcmp(path, realpath(program, NULL)));
@@ -100,6 +114,8 @@ int main(int count, char **arguments) {
     anonymous();
     remapping();
     files();
+    zero_device();
+    discarded_constants();
     proc(arguments[0]);
     return passed();
 }

@@ -1,6 +1,7 @@
 /* Bad pointers, lengths and mappings end in the guest's own errno or signal. */
 
 #include "check.h"
+#include <dirent.h>
 #include <fcntl.h>
 #include <signal.h>
 #include <sys/mman.h>
@@ -159,7 +160,39 @@ static void routes_to_descriptors(void) {
     }
 }
 
+/* This is how a daemon closes every descriptor. The buffer holds two entries. */
+static void listed_descriptors(void) {
+    const char *names[] = {".", "..", "0", "1", "2", "3", "17", "200", "900"};
+    CHECK(close_range(3, ~0u, 0) == 0 && open("/proc/self/fd", O_RDONLY) == 3);
+    CHECK(dup2(1, 17) == 17 && dup2(1, 200) == 200 && dup2(1, 900) == 900);
+    long long buffer[7];
+    FAILS(getdents64(3, buffer, 8), EINVAL);
+    for (unsigned left = COUNT(names); left >= 6; left -= 3) {
+        unsigned seen = 0;
+        for (int size; (size = getdents64(3, buffer, sizeof buffer)) > 0;)
+            for (struct dirent64 *entry = (void *)buffer; (char *)entry < (char *)buffer + size;
+                 entry = (void *)entry + entry->d_reclen) {
+                CHECK(seen < left && strcmp(entry->d_name, names[seen++]) == 0);
+                CHECK(atoi(entry->d_name) <= 3 || close(atoi(entry->d_name)) == 0);
+            }
+        CHECK(seen == left && lseek(3, 0, SEEK_SET) == 0);
+    }
+}
+
+/* The number is the host's, also where the guest's ids are made up. */
+static int simulator;
+
+static void open_files_of_the_parent(void) {
+    const char *entries[] = {"fd/2", "fdinfo/2", "map_files/1000-2000"};
+    for (unsigned n = 0; n < COUNT(entries); n++) {
+        char path[64];
+        sprintf(path, "/proc/%d/%s", simulator, entries[n]);
+        FAILS(open(path, O_RDONLY), EACCES);
+    }
+}
+
 static void nothing_of_the_simulator(void) {
+    CHECK(fscanf(fopen("/proc/self/stat", "r"), "%d", &simulator) == 1 && in_child(open_files_of_the_parent) == 0);
     FAILS(open("/proc/self/mem", O_RDWR), EACCES);
     FAILS(openat(open("/proc/self", O_RDONLY), "./mem", O_RDONLY), EACCES);
     CHECK(symlink("/proc/thread-self/mem", "link") == 0);
@@ -177,6 +210,7 @@ int main(void) {
     endless_mappings();
     clone_with_a_huge_frame();
     routes_to_descriptors();
+    listed_descriptors();
     nothing_of_the_simulator();
     return passed();
 }

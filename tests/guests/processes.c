@@ -44,6 +44,16 @@ static void forking(void) {
     signal(SIGCHLD, SIG_DFL);
 }
 
+static void killed_by_fault_signals(void) {
+    const int signals[] = {SIGSEGV, SIGBUS, SIGILL, SIGFPE};
+    for (unsigned n = 0; n < COUNT(signals); n++) {
+        pid_t child = fork();
+        while (child == 0)
+            pause();
+        CHECK(kill(child, signals[n]) == 0 && WTERMSIG(status_of(child)) == signals[n]);
+    }
+}
+
 static void signal_between_processes(void) {
     sigset_t set;
     siginfo_t info;
@@ -84,6 +94,16 @@ static void exec_self(void) {
 
 static void exec_script(void) { execl("./script", "ignored", "last", NULL); }
 
+static void exec_by_descriptor(void) {
+    CHECK(dup2(1, 30) == 30);
+    fexecve(open("/bin/sh", O_RDONLY | O_CLOEXEC), (char *[]){"sh", "-c", "exit 8", NULL}, environ);
+}
+
+static void exec_script_by_descriptor(void) {
+    CHECK(dup2(open("shell", O_RDONLY), 40) == 40);
+    fexecve(40, (char *[]){"shell", NULL}, environ);
+}
+
 static void make_program(const char *path, const char *text) {
     int file = creat(path, 0700);
     CHECK(write(file, text, strlen(text)) > 0 && close(file) == 0);
@@ -94,6 +114,8 @@ static void executing(void) {
     CHECK(symlink(self, "self") == 0);
     make_program("script", "#! ./self script\n");
     CHECK(in_child(exec_script) == 4 << 8);
+    make_program("shell", "#!/bin/sh\nexit 9\n");
+    CHECK(in_child(exec_by_descriptor) == 8 << 8 && in_child(exec_script_by_descriptor) == 9 << 8);
     make_program("text", "no program");
     FAILS(execl("./text", "text", NULL), ENOEXEC);
     FAILS(execl("./missing", "missing", NULL), ENOENT);
@@ -124,6 +146,7 @@ int main(int count, char **arguments) {
         return !strcmp(arguments[1], "script") && !strcmp(arguments[2], "./script") && *arguments[3] == 'l' ? 4 : 1;
     self = arguments[0];
     forking();
+    killed_by_fault_signals();
     signal_between_processes();
     shared_semaphore();
     executing();

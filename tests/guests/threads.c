@@ -5,6 +5,7 @@
 #include <pthread.h>
 #include <semaphore.h>
 #include <signal.h>
+#include <sys/eventfd.h>
 #include <sys/stat.h>
 #include <time.h>
 
@@ -166,12 +167,29 @@ static void *outlive(void *first) {
     exit(passed());
 }
 
+static int events;
+
+static void *drain_counter(void *unused) {
+    eventfd_t value;
+    CHECK(usleep(1000) == 0 && eventfd_read(events, &value) == 0 && value == 1);
+    return NULL;
+}
+
+/* The counter is ready for writing, but not for so much. */
+static void full_counter(void) {
+    pthread_t thread;
+    events = eventfd(1, 0);
+    CHECK(pthread_create(&thread, NULL, drain_counter, NULL) == 0 && eventfd_write(events, -2) == 0);
+    CHECK(pthread_join(thread, NULL) == 0);
+}
+
 int main(void) {
     mutexes_and_local_storage();
     condition_variables();
     nobody_stops_the_others();
     signals_and_cancellation();
     robust_mutexes();
+    full_counter();
     spawn(outlive, (void *)pthread_self());
     pthread_exit(NULL);
 }

@@ -84,6 +84,14 @@ fn what_is_no_sparc_linux_program_is_named() {
 }
 
 #[test]
+fn a_program_of_more_than_4_gib_is_refused_unread() {
+    let scratch = Scratch::new();
+    let program = scratch.write("program", small(Isa::V9));
+    fs::File::options().write(true).open(&program).unwrap().set_len((4 << 30) + 1).unwrap();
+    expect_refusal(&program, 126, "4 GiB");
+}
+
+#[test]
 fn code_and_data_can_share_a_page() {
     for isa in [Isa::V8, Isa::V9] {
         let (scratch, bytes) = (Scratch::new(), small(isa));

@@ -110,3 +110,12 @@ fn every_setting_is_checked_before_any_work_starts() {
     // Settings need fit together only once all are made.
     site.run("sweep --set l1d.ways=3 --vary l1d.size=12KiB,24KiB --max-instructions 1k ./guest").expect_success();
 }
+
+#[test]
+fn a_run_of_more_than_a_million_pieces_is_refused() {
+    let site = Site::new(&Source::new("endless.S", ".global _start; _start: ba _start; nop"), Isa::V9);
+    let hundred = (1..=100).map(|value| value.to_string()).collect::<Vec<_>>().join(",");
+    let options = format!("--vary l2.latency={hundred} --vary latency.trap={hundred} --chunk 10k --warmup 0");
+    assert_refused(&site.run(&format!("sweep {options} ./guest")), 125, "more than 1000000 pieces");
+    assert_eq!(site.names(""), ["guest"]);
+}

@@ -214,6 +214,15 @@ impl Running {
         self.await_condition(|_| holds());
     }
 
+    /// Waits until it has a handler for a signal.
+    pub fn await_handler(&mut self, signal: Signal) {
+        self.await_condition(|child| {
+            let status = fs::read_to_string(format!("/proc/{}/status", child.id())).unwrap();
+            let caught = status.lines().find_map(|line| line.strip_prefix("SigCgt:\t")).unwrap();
+            u64::from_str_radix(caught, 16).unwrap() >> (signal.as_raw() - 1) & 1 == 1
+        });
+    }
+
     /// Sends it a signal.
     pub fn signal(&self, signal: Signal) {
         rustix::process::kill_process(Pid::from_child(&self.child), signal).unwrap();

@@ -1,17 +1,19 @@
 //! Damaged traces, failed recordings, and the trace of version 1 that every release must read.
 
-use std::fs;
+use std::io::Write;
 use std::ops::ControlFlow;
 use std::os::unix::fs::PermissionsExt;
 use std::os::unix::process::ExitStatusExt;
 use std::path::Path;
 use std::process::Command;
+use std::time::Duration;
+use std::{fs, thread};
 
 use resparc::trace::{Format, Trace};
 use resparc::{Ending, Error, Monitor, Options};
 use rustix::process::Signal;
 
-use crate::support::{Isa, Source, assert_refused, count, measure, resparc, run, start};
+use crate::support::{Isa, Scratch, Source, assert_refused, count, measure, resparc, run, start};
 use crate::{PERFECT, Recorded, assemble, time, traced};
 
 const VERSION_1: &[u8] = include_bytes!("version1.trace");
@@ -156,6 +158,23 @@ fn a_pipe_is_timed_with_a_growing_tree() {
     assert_refused(&time("beforehand"), 125, "--tree growing");
     let cycles = count(&Recorded::of(VERSION_1).time(&["--tree", "growing"]), "/cycles");
     assert!(time("growing").expect_success().stderr.replace(',', "").contains(&format!(" {cycles} ")));
+}
+
+#[test]
+fn a_second_ctrl_c_ends_a_wait_for_a_pipe() {
+    let scratch = Scratch::new();
+    let path = scratch.path().join("fifo");
+    run(Command::new("mkfifo").arg(&path)).expect_success();
+    let mut fifo = fs::File::options().read(true).write(true).open(&path).unwrap();
+    fifo.write_all(&VERSION_1[..100]).unwrap();
+    let mut running = start(resparc(["trace", "time", "--tree", "growing"]).arg(&path));
+    running.await_handler(Signal::INT);
+    // More than two, in case a busy host delivers some together.
+    for _ in 0..4 {
+        running.signal(Signal::INT);
+        thread::sleep(Duration::from_millis(600));
+    }
+    assert_eq!(running.finish(b"").status.signal(), Some(libc::SIGINT));
 }
 
 #[test]

@@ -169,6 +169,14 @@ pub enum Transfer {
 }
 
 impl Transfer {
+    /// The register that it exchanges with memory, if it loads and stores in one step.
+    pub const fn exchanged(self) -> Option<Register> {
+        match self {
+            Self::LoadAndSetByte { rd } | Self::Swap { rd } | Self::CompareAndSwap { rd, .. } => Some(rd),
+            _ => None,
+        }
+    }
+
     /// The bytes that it moves in an ordinary address space.
     pub const fn size(self) -> u64 {
         match self {

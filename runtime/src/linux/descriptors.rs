@@ -65,6 +65,11 @@ impl Descriptors {
         self.table.get_mut(&number).ok_or(Errno::BADF)
     }
 
+    /// The numbers that are open, lowest first.
+    pub fn numbers(&self) -> impl Iterator<Item = i32> {
+        self.table.keys().copied()
+    }
+
     /// The open descriptors among `numbers`.
     pub fn range_mut(&mut self, numbers: RangeInclusive<i32>) -> impl Iterator<Item = (&i32, &mut Descriptor)> {
         self.table.range_mut(numbers)

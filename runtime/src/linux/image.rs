@@ -1,7 +1,6 @@
 //! Builds the memory and registers that a program starts with: its segments, its dynamic loader and its stack.
 
 use std::ffi::OsString;
-use std::ops::RangeInclusive;
 use std::os::unix::ffi::OsStrExt;
 
 use rangemap::RangeMap;
@@ -17,8 +16,6 @@ use crate::loader::{self, Cause, LoadError, Program};
 use crate::memory::{Backing, Memory, PAGE_SIZE, Protection};
 use crate::{Address, Guest};
 
-/// The sizes that the first thread's stack can have.
-pub const STACK_SIZES: RangeInclusive<u64> = 32 << 10..=1 << 30;
 /// The unit of `times`, per second.
 pub const CLOCK_TICKS: u64 = 100;
 /// An UltraSPARC with VIS 1, for which the C library chooses its baseline routines.
@@ -44,7 +41,7 @@ impl Image {
         }
         let (sysroot, dynamic_loader) = Sysroot::for_program(&program, launch.sysroot.as_deref())?;
         let mut memory = Memory::new(program.width(), launch.most_addresses())?;
-        let (size, least, most) = (launch.stack_size, *STACK_SIZES.start(), memory.size() / 4);
+        let (size, (least, most)) = (launch.stack_size, launch.stack_sizes(program.width()).into_inner());
         if !(least..=most).contains(&size) {
             return Err(Cause::StackSize { size, least, most });
         }

@@ -1,8 +1,10 @@
 //! The settings that a process starts with.
 
 use std::ffi::OsString;
+use std::ops::RangeInclusive;
 use std::path::PathBuf;
 
+use crate::Width;
 use crate::memory::Memory;
 
 /// How to start a program.
@@ -21,7 +23,7 @@ pub struct Launch {
     /// The number of register windows. A timed run takes that of its machine instead.
     pub windows: usize,
     /// Gives the guest a clock that counts instructions, and fixed random bytes, ids and limits. The host's `SIGINT`
-    /// is then left to the caller.
+    /// and `SIGXFSZ` are then left to the caller.
     pub repeatable: bool,
     /// Where absolute paths are looked up first. If there is none, a dynamically linked program finds the host's
     /// cross libraries.
@@ -44,6 +46,11 @@ impl Launch {
 
     pub(super) fn most_addresses(&self) -> u64 {
         self.address_space.unwrap_or(*Memory::SIZES.end())
+    }
+
+    /// The sizes that the first thread's stack can have, in a program of this `width`.
+    pub(super) fn stack_sizes(&self, width: Width) -> RangeInclusive<u64> {
+        32 << 10..=width.memory_size().min(self.most_addresses()) / 4
     }
 }
 

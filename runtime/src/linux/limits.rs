@@ -34,6 +34,8 @@ impl Limits {
             _ => host_limit(resource),
         });
         limits[STACK] = [launch.stack_size, INFINITY];
+        // The guest may use all its descriptors, and the simulator needs some more.
+        set_host_limit(Resource::Nofile, INFINITY);
         Self(limits)
     }
 
@@ -51,9 +53,6 @@ impl Limits {
             return Err(Errno::PERM);
         }
         self.0[resource as usize] = [soft, hard];
-        if resource as usize == DESCRIPTORS && soft > host_limit(Resource::Nofile)[0] {
-            set_host_limit(Resource::Nofile, INFINITY);
-        }
         Ok(())
     }
 

@@ -1,5 +1,6 @@
 //! The files in which the host would describe the simulator, rewritten to describe the guest.
 
+use std::collections::BTreeSet;
 use std::ffi::OsString;
 use std::fmt::Write as _;
 use std::fs;
@@ -51,26 +52,23 @@ impl Kernel {
     /// The text of `/proc/self/maps`.
     fn maps(&self) -> String {
         let (memory, space) = (&self.guest.memory, &self.space);
-        let describe = |page: Address| {
-            let label = [("[stack]", &space.stack), ("[heap]", &space.heap)].into_iter().find(|l| l.1.contains(&page));
-            (memory.protection(page), memory.is_shared(page), space.sources.get(&page), label.map(|(label, _)| label))
-        };
-        let mut text = String::new();
-        for range in memory.mapped_ranges() {
-            let mut start = range.start;
-            while start < range.end {
-                let kind @ (protection, shared, source, label) = describe(start);
-                let mut pages = (start.0..range.end.0).step_by(PAGE_SIZE as usize).map(Address);
-                let end = pages.find(|&page| describe(page) != kind).unwrap_or(range.end);
-                let [read, write, execute] =
-                    [(Protection::READ, 'r'), (Protection::WRITE, 'w'), (Protection::EXECUTE, 'x')]
-                        .map(|(bit, letter)| if protection.contains(bit) { letter } else { '-' });
-                let sharing = if shared { 's' } else { 'p' };
-                let offset = source.map_or(0, |source| start - source.origin);
-                let name = source.map_or(label.unwrap_or_default().into(), |source| source.path.to_string_lossy());
+        let (labels, mut text) = ([("[stack]", &space.stack), ("[heap]", &space.heap)], String::new());
+        for (run, protection) in memory.runs(&(Address(0)..Address(memory.size()))) {
+            let [read, write, execute] =
+                [(Protection::READ, 'r'), (Protection::WRITE, 'w'), (Protection::EXECUTE, 'x')]
+                    .map(|(bit, letter)| if protection.contains(bit) { letter } else { '-' });
+            let sharing = if memory.is_shared(run.start) { 's' } else { 'p' };
+            let named = space.sources.overlapping(&run).map(|(pages, _)| pages).chain(labels.map(|(_, pages)| pages));
+            let edges = named.filter(|pages| !pages.is_empty()).flat_map(|pages| [pages.start, pages.end]);
+            let edges = edges.map(|edge| Address(edge.0.next_multiple_of(PAGE_SIZE))).filter(|edge| run.contains(edge));
+            let edges: BTreeSet<_> = edges.chain([run.start, run.end]).collect();
+            for (start, end) in edges.iter().zip(edges.iter().skip(1)) {
+                let source = space.sources.get(start);
+                let label = labels.iter().find(|(_, pages)| pages.contains(start)).map_or("", |(label, _)| label);
+                let offset = source.map_or(0, |source| *start - source.origin);
+                let name = source.map_or(label.into(), |source| source.path.to_string_lossy());
                 let (from, to) = (start.0, end.0);
                 _ = writeln!(text, "{from:08x}-{to:08x} {read}{write}{execute}{sharing} {offset:08x} 00:00 0 {name}");
-                start = end;
             }
         }
         text

@@ -1,11 +1,13 @@
 //! From the guest's paths to the host's, where the two differ: in the system root, and in the links of `/proc/self`.
 
-use std::os::fd::AsRawFd;
+use std::os::fd::{AsFd, AsRawFd};
+use std::os::unix::fs::MetadataExt;
 use std::path::{Component, Path, PathBuf};
 use std::{fs, process};
 
 use rustix::io::Errno;
 
+use super::descriptors::path_of;
 use super::kernel::Kernel;
 
 /// As many symbolic links as Linux follows.
@@ -71,19 +73,38 @@ impl Kernel {
         Ok(route)
     }
 
-    /// Where `path` should lead, if it is this process's entry for a descriptor or for its program.
+    /// Where `path` should lead, if it is this process's entry for a descriptor or for its program. The entries for a
+    /// simulator's other files are refused.
     fn own_link(&self, path: &Path) -> Result<Option<PathBuf>, Errno> {
-        let own = |entry| Path::strip_prefix(entry, process::id().to_string()).ok();
-        let Some(entry) = path.strip_prefix("/proc").ok().and_then(own) else { return Ok(None) };
-        match entry.iter().skip(if entry.starts_with("task") { 2 } else { 0 }).collect::<Vec<_>>()[..] {
-            [name] if name == "exe" => Ok(Some(self.space.executable.to_path_buf())),
-            [directory, number] if directory == "fd" || directory == "fdinfo" => {
-                let file = number.to_str().and_then(|number| self.descriptors.file(number.parse().ok()?).ok());
-                Ok(Some(
-                    Path::new("/proc/self").join(directory).join(file.ok_or(Errno::NOENT)?.as_raw_fd().to_string()),
-                ))
+        let Some((owner, entry)) = process_entry(path) else { return Ok(None) };
+        match (owner == process::id(), &entry[..]) {
+            (true, ["exe"]) => Ok(Some(self.space.executable.to_path_buf())),
+            (true, [directory @ ("fd" | "fdinfo"), number]) => {
+                let file = number.parse().ok().and_then(|number| self.descriptors.file(number).ok());
+                let number = file.ok_or(Errno::NOENT)?.as_raw_fd();
+                Ok(Some(format!("/proc/self/{directory}/{number}").into()))
             }
+            (_, ["fd" | "fdinfo" | "map_files", _]) if is_simulator(owner) => Err(Errno::ACCESS),
             _ => Ok(None),
         }
     }
+}
+
+/// Whether this is the host's list of the simulator's descriptors, which the guest takes for that of its own.
+pub fn lists_own_descriptors(directory: impl AsFd) -> bool {
+    let path = path_of(directory).unwrap_or_default();
+    process_entry(&path).is_some_and(|(owner, entry)| owner == process::id() && matches!(entry[..], ["fd" | "fdinfo"]))
+}
+
+/// The id and the further parts of a path in `/proc/ID` or `/proc/ID/task/THREAD`.
+fn process_entry(path: &Path) -> Option<(u32, Vec<&str>)> {
+    let parts: Vec<_> = path.strip_prefix("/proc").ok()?.to_str()?.split('/').collect();
+    let ([owner, "task", _, entry @ ..] | [owner, entry @ ..]) = &parts[..] else { return None };
+    Some((owner.parse().ok()?, entry.into()))
+}
+
+/// Whether a process or thread of the host runs the same program as this one, as the guest's parent and children do.
+fn is_simulator(id: u32) -> bool {
+    let program = |id| fs::metadata(format!("/proc/{id}/exe")).map(|file| (file.dev(), file.ino())).ok();
+    program(id) == program(process::id())
 }

@@ -58,10 +58,9 @@ impl Memory {
 
     /// Has the host read in the pages of a `file` that are in the `batch`, so that it reports what would raise `SIGBUS`.
     fn populate(&self, file: &Range<Address>, batch: &Range<Address>) -> io::Result<()> {
-        let (start, end) = (file.start.max(batch.start), file.end.min(batch.end));
-        let host = self.base().wrapping_add(start.0 as usize).cast();
+        let (start, length) = self.on_host(&(file.start.max(batch.start)..file.end.min(batch.end)));
         // SAFETY: the pages lie in our range, and this advice changes nothing in them.
-        let has_failed = unsafe { libc::madvise(host, (end - start) as usize, libc::MADV_POPULATE_READ) } != 0;
+        let has_failed = unsafe { libc::madvise(start, length, libc::MADV_POPULATE_READ) } != 0;
         // Linux before 5.14 does not know the advice.
         has_failed
             .then(io::Error::last_os_error)

@@ -31,8 +31,7 @@ pub enum Backing<'a> {
 
 /// Reserves `size` bytes of host addresses that allow nothing.
 pub(super) fn reserve(size: u64) -> io::Result<MmapRaw> {
-    // SAFETY: `sysconf` has no precondition.
-    if unsafe { libc::sysconf(libc::_SC_PAGESIZE) } as u64 > PAGE_SIZE {
+    if rustix::param::page_size() as u64 > PAGE_SIZE {
         return Err(io::Error::other("the host's pages are larger than SPARC's 8 KiB"));
     }
     let range = MmapRaw::from(MmapOptions::new().len(size as usize).no_reserve_swap().map_anon()?);
@@ -153,7 +152,7 @@ impl Memory {
     }
 
     /// Splits whole pages into the longest runs that have one protection, and are all shared or all private.
-    pub fn protection_runs(&self, pages: Range<Address>) -> Vec<(Range<Address>, Protection)> {
+    pub(crate) fn protection_runs(&self, pages: Range<Address>) -> Vec<(Range<Address>, Protection)> {
         let flags = &self.flags[(pages.start.0 / PAGE_SIZE) as usize..(pages.end.0 / PAGE_SIZE) as usize];
         let runs = flags.chunk_by(u8::eq).scan(pages.start, |next, run| {
             let start = std::mem::replace(next, *next + run.len() as u64 * PAGE_SIZE);
@@ -170,6 +169,12 @@ impl Memory {
         self.note_replaced(pages);
         // SAFETY: as in `replace`.
         succeeded(unsafe { libc::madvise(start, length, libc::MADV_DONTNEED) } == 0)
+    }
+
+    /// The parts of `pages` that the host maps from regular files.
+    pub(crate) fn file_pages(&self, pages: &Range<Address>) -> impl Iterator<Item = Range<Address>> {
+        let parts = self.files.overlapping(pages);
+        parts.map(|(bytes, _)| pages_around(bytes.start.max(pages.start)..bytes.end.min(pages.end)))
     }
 
     /// Waits until the stores to shared pages have reached their files' storage.
@@ -256,7 +261,7 @@ impl Memory {
         Ok(())
     }
 
-    fn on_host(&self, bytes: &Range<Address>) -> (*mut libc::c_void, usize) {
+    pub(super) fn on_host(&self, bytes: &Range<Address>) -> (*mut libc::c_void, usize) {
         (self.base().wrapping_add(bytes.start.0 as usize).cast(), (bytes.end - bytes.start) as usize)
     }
 

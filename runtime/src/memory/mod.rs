@@ -110,9 +110,14 @@ impl Memory {
     /// The sizes that an address space can have, as far as they are powers of two.
     pub const SIZES: RangeInclusive<u64> = 64 << 20..=Width::Bits64.memory_size();
 
+    /// Whether an address space can have this size.
+    pub fn can_have(size: u64) -> bool {
+        size.is_power_of_two() && Self::SIZES.contains(&size)
+    }
+
     /// Reserves an empty address space: as large as `width` allows, or else of `most` bytes.
     pub fn new(width: Width, most: u64) -> Result<Self, NoAddressSpace> {
-        if !(most.is_power_of_two() && Self::SIZES.contains(&most)) {
+        if !Self::can_have(most) {
             return Err(NoAddressSpace::Impossible(most));
         }
         let size = width.memory_size().min(most);

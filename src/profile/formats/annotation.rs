@@ -8,7 +8,8 @@ use resparc_uarch::machine::nearest;
 
 use super::sources::Sources;
 use super::summary::number;
-use crate::profile::model::{Function, Line, Profile, printable};
+use crate::printable;
+use crate::profile::model::{Function, Line, Profile};
 
 /// No function of that name or address has run.
 #[derive(Clone, Debug, thiserror::Error)]

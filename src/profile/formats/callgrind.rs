@@ -8,7 +8,8 @@ use std::io::{self, Write};
 use resparc_runtime::Address;
 
 use super::sources::Sources;
-use crate::profile::model::{Cost, Function, Profile, printable};
+use crate::printable;
+use crate::profile::model::{Cost, Function, Profile};
 
 /// What Callgrind writes for a file that it does not know.
 const UNKNOWN: &str = "???";

@@ -10,7 +10,8 @@ use std::sync::Arc;
 use addr2line::Loader;
 use resparc_runtime::Address;
 
-use crate::profile::model::{Function, printable};
+use crate::printable;
+use crate::profile::model::Function;
 
 /// How much of a source file is read, and how many characters of a line.
 const MAX_FILE: u64 = 64 << 20;

@@ -1,7 +1,7 @@
 //! The instruction mix.
 
 use resparc_runtime::cpu::Register;
-use resparc_runtime::isa::{Alu, Instruction, Transfer, decode};
+use resparc_runtime::isa::{Alu, Instruction, decode};
 
 use crate::profiler::recording::Exit;
 
@@ -51,7 +51,7 @@ fn kind(instruction: Instruction) -> Kind {
         SetHigh { rd: Register::ZERO, .. } => Kind::Nop,
         Alu { op, .. } | AluCc { op, .. } if multiplies_or_divides(op) => Kind::MultiplyDivide,
         SetHigh { .. } | Alu { .. } | AluCc { .. } | MoveIf { .. } => Kind::Integer,
-        Instruction::Transfer { op, .. } if is_atomic(op) => Kind::Atomic,
+        Instruction::Transfer { op, .. } if op.exchanged().is_some() => Kind::Atomic,
         _ if instruction.stores() => Kind::Store,
         Load { .. } | Store { .. } | Instruction::Transfer { .. } => Kind::Load,
         Branch { test, .. } if test.is_conditional() => Kind::Branch,
@@ -65,8 +65,4 @@ fn kind(instruction: Instruction) -> Kind {
 
 fn multiplies_or_divides(op: Alu) -> bool {
     matches!(op, Alu::SMul | Alu::UMul | Alu::MulX | Alu::MulS | Alu::UDiv | Alu::SDiv | Alu::UDivX | Alu::SDivX)
-}
-
-fn is_atomic(op: Transfer) -> bool {
-    matches!(op, Transfer::LoadAndSetByte { .. } | Transfer::Swap { .. } | Transfer::CompareAndSwap { .. })
 }

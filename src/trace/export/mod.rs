@@ -54,6 +54,9 @@ impl Trace {
         let mut reader = Reader::new(self.source, Resurrected::default(), windows, options);
         let ending = reader.read(&mut exporter, monitor).map_err(KIND.blame(&self.path))?;
         exporter.finish().map_err(Error::writing("the exported trace"))?;
+        if ending == Ending::EndOfTrace && reader.measured() == 0 && options.skip > 0 {
+            monitor.notice("nothing was exported: the trace ends within the instructions that --skip passes over");
+        }
         Ok(ending)
     }
 }

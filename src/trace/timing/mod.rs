@@ -31,6 +31,9 @@ impl Trace {
         monitor: &mut dyn Monitor,
     ) -> Result<Outcome, Error> {
         self.check(options)?;
+        if options.perf_map {
+            return Err(Error::conflict("a map for perf", "a trace, whose code is not translated"));
+        }
         let started = Instant::now();
         let mut backend = Backend::new(timing, self.predictor.take())?;
         if let Engine::Translator(tiering) = options.engine {

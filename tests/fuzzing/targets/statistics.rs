@@ -27,6 +27,6 @@ pub fn seeds() -> Vec<Vec<u8>> {
 
 pub fn check(input: &[u8]) -> bool {
     let (file, mut report) = (file_with(input), Report::default());
-    let outcome = ["one", "other"].into_iter().try_for_each(|name| report.add_file(name, file.path()));
+    let outcome = ["one", "other"].into_iter().try_for_each(|name| report.add_file(name, file.path(), false));
     is_accepted(outcome.inspect(|()| assert_eq!(report.to_html().matches("<script").count(), 1)))
 }

@@ -9,11 +9,19 @@ use resparc_uarch::{Access, Bimodal};
 
 use super::control::Next;
 use super::state::Place;
-use super::{Emitter, Region, STOP};
+use super::{Emitter, Region, STOP, Unit};
 use crate::compiler::{TRUSTED, cpu};
 use crate::probes::{self, Branches};
 use crate::scratch::Word;
 use crate::site::{Job, Resume};
+
+impl<U: Unit> Emitter<'_, '_, U> {
+    /// The word that stands in the queue for an `access` whose address counts from `base`.
+    pub(super) fn access_word(&mut self, base: Value, access: Access) -> Value {
+        let shifted = self.b.ins().ishl_imm_u(base, i64::from(Access::ADDRESS_SHIFT));
+        self.b.ins().iadd_imm_s(shifted, access.bits() as i64)
+    }
+}
 
 impl Emitter<'_, '_, Region<'_>> {
     /// Queues an access to the guest address `base + offset`.
@@ -21,8 +29,7 @@ impl Emitter<'_, '_, Region<'_>> {
         if self.unit.request.target.reports.is_none() {
             return;
         }
-        let shifted = self.b.ins().ishl_imm_u(base, i64::from(Access::ADDRESS_SHIFT));
-        let access = self.b.ins().iadd_imm_s(shifted, Access::new(offset as u64, size, is_store).bits() as i64);
+        let access = self.access_word(base, Access::new(offset as u64, size, is_store));
         let tail = self.get(Place::ACCESS_TAIL);
         self.b.ins().store(TRUSTED, access, tail, 8 * i32::from(self.state.pending.accesses));
         self.state.pending.accesses += 1;

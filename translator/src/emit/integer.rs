@@ -18,7 +18,7 @@ pub(super) fn is_inline(op: Alu, sets_codes: bool) -> bool {
     }
 }
 
-pub(super) fn is_inline_state(state: State) -> bool {
+fn is_inline_state(state: State) -> bool {
     matches!(state, State::Y | State::Asi | State::Pc)
 }
 

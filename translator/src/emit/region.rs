@@ -170,7 +170,7 @@ impl Emitter<'_, '_, Region<'_>> {
         SiteId::new(self.unit.request.region, self.unit.sites.len() - 1)
     }
 
-    pub(super) fn site_value(&mut self, site: SiteId) -> Value {
+    fn site_value(&mut self, site: SiteId) -> Value {
         self.b.ins().iconst(I32, i64::from(site.0))
     }
 }

@@ -240,8 +240,7 @@ impl Emitter<'_, '_, Scout<'_>> {
         let is_refused = self.b.ins().icmp_imm_u(IntCC::NotEqual, relevant, i64::from(needed));
         self.divert_if(is_refused, refused);
 
-        let shifted = self.b.ins().ishl_imm_u(address, i64::from(Access::ADDRESS_SHIFT));
-        let access = self.b.ins().iadd_imm_s(shifted, Access::new(0, op.size(), op.stores()).bits() as i64);
+        let access = self.access_word(address, Access::new(0, op.size(), op.stores()));
         self.b.ins().store(TRUSTED, access, self.unit.accesses, 8 * i32::from(self.unit.path.accesses));
         let allowed = self.b.create_block();
         self.b.ins().jump(allowed, &[]);

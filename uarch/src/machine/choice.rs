@@ -24,11 +24,18 @@ macro_rules! choices {
 
         impl $type {
             pub(super) const NAMES: Values = Values::Choice(&[$($name),*]);
+            #[doc(hidden)]
+            pub const ALL: &[Self] = &[$(Self::$variant),*];
+
+            /// What a machine file calls it.
+            pub fn name(self) -> &'static str {
+                [$($name),*][self as usize]
+            }
         }
 
         impl Numbered for $type {
             fn from_number(number: u32) -> Self {
-                [$(Self::$variant),*][number as usize]
+                Self::ALL[number as usize]
             }
         }
 

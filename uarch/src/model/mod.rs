@@ -132,11 +132,10 @@ impl Model {
 
     /// The counts so far. They lack the instructions in flight, unless the last event consumed was the end.
     pub fn totals(&mut self) -> Totals {
-        let [l1i, l1d, l2] = self.caches.counters(self.memo.as_ref().map(Memo::hits).unwrap_or_default());
-        let [itlb_misses, dtlb_misses] = self.caches.tlb_misses();
+        let hits = self.memo.as_ref().map(Memo::hits).unwrap_or_default();
         let mut pipeline = self.memo.as_mut().map(Memo::replayed).unwrap_or_default();
         pipeline.add(&self.detailed, 1);
-        Totals { pipeline, l1i, l1d, l2, itlb_misses, dtlb_misses }
+        Totals::of(pipeline, &self.caches, hits)
     }
 
     /// Facts about the action cache.

@@ -35,8 +35,9 @@ impl Totals {
         self.combine(other, u64::saturating_add)
     }
 
-    pub(super) fn of(pipeline: Counters, caches: &Hierarchy) -> Self {
-        let ([l1i, l1d, l2], [itlb_misses, dtlb_misses]) = (caches.counters(Default::default()), caches.tlb_misses());
+    /// The `hits` are those that replay has counted in place of the caches.
+    pub(super) fn of(pipeline: Counters, caches: &Hierarchy, hits: [u64; 3]) -> Self {
+        let ([l1i, l1d, l2], [itlb_misses, dtlb_misses]) = (caches.counters(hits), caches.tlb_misses());
         Self { pipeline, l1i, l1d, l2, itlb_misses, dtlb_misses }
     }
 

@@ -32,7 +32,7 @@ impl Model {
     /// Starts taking notes, and returns how many operations are in flight. The queues must be empty.
     pub fn start_watching(&mut self) -> usize {
         self.memo.iter_mut().for_each(|memo| memo.catch_up(&mut self.pipeline));
-        let elsewhere = self.totals().since(&Totals::of(self.detailed, &self.caches));
+        let elsewhere = self.totals().since(&Totals::of(self.detailed, &self.caches, [0; 3]));
         self.watch.insert(Box::new(Watch { notes: Vec::new(), length: self.pipeline.length(), elsewhere })).length
     }
 
@@ -91,7 +91,7 @@ impl Port for Witness<'_, '_> {
             let totals = (progress == Progress::Retired).then(|| {
                 let mut counters = *self.detailed;
                 counters.add(&step, 1);
-                Box::new(Totals::of(counters, self.world.caches).combine(elsewhere, u64::wrapping_add))
+                Box::new(Totals::of(counters, self.world.caches, [0; 3]).combine(elsewhere, u64::wrapping_add))
             });
             notes.push(Note { cycle, position, progress, totals });
         });

@@ -17,7 +17,7 @@ use crate::linux::threads::Call;
 use crate::{Address, Width};
 
 /// The longest path, with its terminator.
-pub const PATH_MAX: u64 = 4096;
+const PATH_MAX: u64 = 4096;
 /// From here on, the 32-bit calls have 64-bit times.
 const FIRST_TIME64_CALL: u32 = 403;
 
@@ -198,7 +198,7 @@ impl Argument for Directory {
 
 impl Directory {
     /// Its absolute path, with no symbolic links.
-    fn path(&self) -> Option<PathBuf> {
+    pub fn path(&self) -> Option<PathBuf> {
         match self {
             Self::Working => std::env::current_dir().ok(),
             Self::Open(file) => path_of(file),

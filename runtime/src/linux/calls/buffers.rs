@@ -2,6 +2,7 @@
 
 use std::io::IoSlice;
 
+use memmap2::MmapMut;
 use rustix::io::{self, Errno};
 
 use super::{Outcome, require};
@@ -71,8 +72,8 @@ impl Buffers {
         if let [(start, size)] = self.0[..] {
             return Ok(memory.fill(start + skip, size - skip, read).map_err(|_| Errno::FAULT)?? as u64);
         }
-        // The parts may overlap, so they cannot all be borrowed at once.
-        let mut bytes = vec![0; (self.size() - skip) as usize];
+        // The parts may overlap, so they cannot all be borrowed at once, and their sum can be more than there is room for.
+        let mut bytes = MmapMut::map_anon((self.size() - skip) as usize).map_err(|_| Errno::NOMEM)?;
         let count = read(&mut bytes)? as u64;
         let mut rest = &bytes[..];
         for (start, size) in self.window(skip, count) {

@@ -15,8 +15,9 @@ use super::arguments::Directory;
 use super::{NoResult, Outcome, fail, require};
 use crate::Address;
 use crate::linux::abi::{Fields, read_string};
+use crate::linux::address_space::canonical;
 use crate::linux::descriptors::Descriptors;
-use crate::linux::image::{Image, STACK_SIZES};
+use crate::linux::image::Image;
 use crate::linux::kernel::{Kernel, say};
 use crate::linux::signals::{AlternateStack, Signal, TimerId, host};
 use crate::linux::{Crash, Exit, Launch};
@@ -27,6 +28,8 @@ const LONGEST_STRING: u64 = 256 << 10;
 const LONGEST_LIST: u64 = 6 << 20;
 const LONGEST_LINE: u64 = 256;
 const MOST_SCRIPTS: usize = 4;
+/// The most that a limit gets a new program for its stack, which does not grow.
+const UNLIMITED_STACK: u64 = 1 << 30;
 
 impl Kernel {
     pub(super) fn execveat(
@@ -44,6 +47,10 @@ impl Kernel {
             Directory::Closed if path.is_relative() => return fail(Errno::BADF),
             _ => path,
         };
+        // The host's number for a descriptor means nothing to a script's interpreter, and changes before a host program starts.
+        if path.starts_with("/proc/self/fd") {
+            path = canonical(&path).to_path_buf();
+        }
         let (mut arguments, environment) = (self.read_strings(arguments)?, self.read_strings(environment)?);
         if arguments.is_empty() {
             arguments.push(OsString::new());
@@ -54,7 +61,7 @@ impl Kernel {
                 Ok(program) => return self.become_guest(program, arguments, environment),
                 Err(LoadError { cause: Cause::Script, .. }) => {
                     let command = script_command(&path)?;
-                    let interpreter = self.host_path(|| std::env::current_dir().ok(), command[0].as_ref(), true)?;
+                    let interpreter = self.host_path(|| Directory::Working.path(), command[0].as_ref(), true)?;
                     arguments.splice(..1, command.into_iter().chain([path.into()]));
                     path = interpreter;
                 }
@@ -70,7 +77,8 @@ impl Kernel {
     fn become_guest(&mut self, program: Program, arguments: Vec<OsString>, environment: Vec<OsString>) -> Outcome {
         let mut launch = Launch { arguments, environment, ..self.launch.clone() };
         if self.limits.stack() != launch.stack_size {
-            launch.stack_size = self.limits.stack().clamp(*STACK_SIZES.start(), *STACK_SIZES.end());
+            let (least, most) = launch.stack_sizes(program.width()).into_inner();
+            launch.stack_size = self.limits.stack().min(UNLIMITED_STACK).min(most).max(least);
         }
         let image =
             Image::load(program, &launch, &self.identity, &mut self.random).map_err(|error| error_number(&error))?;
@@ -96,7 +104,7 @@ impl Kernel {
             let status =
                 retry_on_intr(|| waitpid(child, WaitOptions::empty())).ok().flatten().map(|(_, status)| status);
             self.exit = Some(match status.and_then(|status| Signal::from_host(status.terminating_signal()?)) {
-                Some(signal) => Exit::Killed(Crash { signal, pc: self.guest.cpu.pc, address: None }),
+                Some(signal) => Exit::Killed(Crash::without_address(signal, self.guest.cpu.pc)),
                 None => Exit::Status(status.and_then(|status| status.exit_status()).unwrap_or(0) as u8),
             });
             return Err(NoResult::Diverted);

@@ -1,13 +1,13 @@
 //! Opening, closing, copying and locking descriptors.
 
 use std::ffi::CString;
-use std::os::fd::{AsFd, AsRawFd, OwnedFd};
+use std::os::fd::{AsRawFd, OwnedFd};
 
-use rustix::fs::{self, AtFlags, FallocateFlags, FileType, FlockOperation, MemfdFlags, Mode, OFlags, SealFlags};
+use rustix::fs::{self, AtFlags, FileType, FlockOperation, MemfdFlags, Mode, OFlags, SealFlags};
 use rustix::io::Errno;
 use rustix::pipe::{self, PipeFlags};
 
-use super::arguments::{Directory, NO_FOLLOW, Offset};
+use super::arguments::{Directory, NO_FOLLOW};
 use super::{NoResult, Outcome, block, fail, host_result, require};
 use crate::cpu::Register;
 use crate::linux::abi::flags::{O_CLOEXEC, O_NDELAY, OPEN};
@@ -170,47 +170,6 @@ impl Kernel {
         };
         let outcome = fs::flock(file, attempt).map_err(NoResult::from);
         if operation & libc::LOCK_NB == 0 { until_free(outcome) } else { outcome }
-    }
-
-    pub(super) fn truncate(&mut self, path: CString, Offset(size): Offset) -> Outcome {
-        let path = self.locate(&Directory::Working, &path, 0)?;
-        let path = CString::new(path.into_os_string().into_encoded_bytes()).map_err(|_| Errno::INVAL)?;
-        // SAFETY: the path is a C string.
-        host_result(unsafe { libc::truncate(path.as_ptr(), size as i64) })?;
-        self.guest.memory.follow_size(|| fs::stat(&path).ok());
-        Ok(())
-    }
-
-    pub(super) fn ftruncate(&mut self, file: File, Offset(size): Offset) -> Outcome {
-        fs::ftruncate(&file, size)?;
-        self.guest.memory.follow_size(|| fs::fstat(&file).ok());
-        Ok(())
-    }
-
-    pub(super) fn fallocate(&mut self, file: File, mode: u32, offset: Offset, size: Offset) -> Outcome {
-        fs::fallocate(&file, FallocateFlags::from_bits_retain(mode), offset.0, size.0)?;
-        // Some modes move all that follows.
-        self.guest.memory.note_file_write(file.as_fd(), Some(offset.0), u64::MAX);
-        self.guest.memory.follow_size(|| fs::fstat(&file).ok());
-        Ok(())
-    }
-
-    pub(super) fn fsync(&mut self, file: File) -> Outcome {
-        Ok(fs::fsync(file)?)
-    }
-
-    pub(super) fn syncfs(&mut self, file: File) -> Outcome {
-        Ok(fs::syncfs(file)?)
-    }
-
-    pub(super) fn sync(&mut self) -> Outcome {
-        fs::sync();
-        Ok(())
-    }
-
-    /// Advice about an open file changes nothing that the guest can see.
-    pub(super) fn advise_file(&mut self, _file: File) -> Outcome {
-        Ok(())
     }
 
     /// The process, or the negated group, that gets the file's `SIGIO`.

@@ -10,11 +10,13 @@ use rustix::io::{self, Errno};
 
 use super::arguments::{Offset, Variant};
 use super::buffers::{Buffers, MAX_TRANSFER};
-use super::{NoResult, Outcome, fail, require};
+use super::waiting::{at_once, would_wait};
+use super::{NoResult, Outcome, block, fail, require};
 use crate::linux::abi::Record;
 use crate::linux::descriptors::File;
 use crate::linux::kernel::Kernel;
 use crate::linux::signals::{Signal, code};
+use crate::linux::threads::Wait;
 use crate::memory::Access;
 use crate::{Address, Width};
 
@@ -161,7 +163,11 @@ impl Kernel {
             (None, Kind::Counter) => {
                 let value = u64::from_be_bytes(*all.first().and_then(|bytes| bytes.first_chunk()).ok_or(Errno::INVAL)?);
                 self.when_ready(file, PollFlags::OUT)?;
-                Ok(io::write(file, &value.to_ne_bytes())? as u64)
+                // A counter that is ready has room for 1, but perhaps not for this.
+                match at_once(file, || io::write(file, &value.to_ne_bytes())) {
+                    Err(Errno::AGAIN) if would_wait(file, PollFlags::OUT)? => block(Wait::for_other_process()),
+                    result => Ok(result? as u64),
+                }
             }
             (None, Kind::Stream) => self.transfer_all(buffers.size(), |kernel, done| {
                 kernel.when_ready(file, PollFlags::OUT)?;

@@ -3,11 +3,13 @@
 use std::ops::Range;
 use std::os::fd::AsFd;
 
+use rustix::fs::{FileType, fstat, makedev};
 use rustix::io::Errno;
 
 use super::{Outcome, fail, require};
 use crate::Address;
 use crate::linux::address_space::Source;
+use crate::linux::descriptors::File;
 use crate::linux::kernel::Kernel;
 use crate::memory::{Backing, PAGE_SIZE, Protection};
 
@@ -62,6 +64,7 @@ impl Kernel {
         };
         require(size > 0 && offset.is_multiple_of(PAGE_SIZE), Errno::INVAL)?;
         let file = (flags & MAP_ANONYMOUS == 0).then(|| self.descriptors.file(number)).transpose()?;
+        let file = file.filter(|file| !is_zero_device(file));
         require(file.is_none() || offset.saturating_add(size) <= i64::MAX as u64, Errno::OVERFLOW)?;
         let pages = if flags & (MAP_FIXED | MAP_FIXED_NOREPLACE) == 0 {
             self.place(address, size)?
@@ -177,7 +180,12 @@ impl Kernel {
     pub(super) fn madvise(&mut self, address: Address, size: u64, advice: i32) -> Outcome {
         let pages = self.mapped_pages(address, size)?;
         match advice {
-            libc::MADV_DONTNEED if !pages.is_empty() => Ok(self.guest.memory.discard(pages)?),
+            libc::MADV_DONTNEED if !pages.is_empty() => {
+                // What was copied from a file, as the program is, would not come back.
+                let parts: Vec<_> =
+                    self.space.sources.gaps(&pages).chain(self.guest.memory.file_pages(&pages)).collect();
+                Ok(parts.into_iter().try_for_each(|part| self.guest.memory.discard(part))?)
+            }
             // These would change what the guest sees. All other advice may be ignored.
             libc::MADV_REMOVE | libc::MADV_WIPEONFORK => fail(Errno::INVAL),
             _ => Ok(()),
@@ -238,4 +246,9 @@ impl Kernel {
         let start = start.or_else(|| self.space.find_room(memory, size)).ok_or(Errno::NOMEM)?;
         Ok(start..start + size)
     }
+}
+
+/// To map `/dev/zero` is an older way to ask for anonymous memory.
+fn is_zero_device(file: &File) -> bool {
+    fstat(file).is_ok_and(|it| FileType::from_raw_mode(it.st_mode).is_char_device() && it.st_rdev == makedev(1, 5))
 }

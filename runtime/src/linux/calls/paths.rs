@@ -1,20 +1,18 @@
 //! Directories, and the names in them.
 
 use std::ffi::CString;
-use std::mem::MaybeUninit;
 use std::os::unix::ffi::OsStrExt;
 use std::path::Path;
 
-use rustix::fs::{self, AtFlags, FileType, Mode, RawDir, RenameFlags, SeekFrom};
+use rustix::fs::{self, AtFlags, FileType, Mode, RenameFlags};
 use rustix::io::Errno;
 use rustix::process;
 
-use super::arguments::{Directory, NO_FOLLOW, Variant, as_path};
+use super::arguments::{Directory, NO_FOLLOW, as_path};
 use super::{Outcome, require};
+use crate::Address;
 use crate::linux::descriptors::File;
 use crate::linux::kernel::Kernel;
-use crate::memory::Access;
-use crate::{Address, Width};
 
 impl Kernel {
     pub(super) fn chdir(&mut self, path: CString) -> Outcome {
@@ -30,39 +28,6 @@ impl Kernel {
         require(path.len() as u64 <= size, Errno::RANGE)?;
         self.put(buffer, &path)?;
         Ok(path.len())
-    }
-
-    /// The host's positions in a directory may be 64-bit hashes, which a 32-bit C library would reject. So a 32-bit
-    /// process gets their low bits: it can read and rewind a directory, but not always seek in it.
-    pub(super) fn getdents(&mut self, file: File, buffer: Address, size: u32, variant: Variant) -> Outcome<usize> {
-        let size = size.min(1 << 16) as usize;
-        self.guest.memory.check(buffer, size as u64, Access::Write)?;
-        let mut position = fs::tell(&file).map_err(|_| Errno::NOTDIR)?;
-        let (mut scratch, mut listing) = (vec![MaybeUninit::uninit(); size + 512], Vec::new());
-        let mut entries = RawDir::new(&file, &mut scratch);
-        while let Some(entry) = entries.next().transpose()? {
-            let (next, name) = (entry.next_entry_cookie(), entry.file_name().to_bytes_with_nul());
-            let offset = if self.width() == Width::Bits32 { next & i32::MAX as u64 } else { next };
-            let kind = if entry.file_type() == FileType::Unknown { 0 } else { entry.file_type().as_raw_mode() >> 12 };
-            let (head, alignment) = match variant {
-                Variant::Large => (self.record().wide(entry.ino()).wide(offset), 8),
-                Variant::Small => (self.record().long(entry.ino()).long(offset), self.width().bytes()),
-            };
-            let length = (head.size() + 3 + name.len() as u64).next_multiple_of(alignment);
-            let record = match variant {
-                Variant::Large => head.short(length).bytes([kind as u8]).bytes(name).pad_to(length),
-                Variant::Small => head.short(length).bytes(name).pad_to(length - 1).bytes([kind as u8]),
-            };
-            if listing.len() + length as usize > size {
-                fs::seek(&file, SeekFrom::Start(position))?;
-                require(!listing.is_empty(), Errno::INVAL)?;
-                break;
-            }
-            listing.extend_from_slice(record.as_ref());
-            position = next;
-        }
-        self.put(buffer, &listing)?;
-        Ok(listing.len())
     }
 
     pub(super) fn mkdirat(&mut self, directory: Directory, path: CString, mode: u32) -> Outcome {

@@ -13,7 +13,7 @@ use crate::cpu::{Cpu, Register, SaveArea};
 use crate::linux::kernel::Kernel;
 use crate::linux::replay::Halt;
 use crate::linux::signals::context::{flush_windows, stack_top};
-use crate::linux::signals::host::Hold;
+use crate::linux::signals::host::{self, Hold};
 use crate::linux::signals::{Info, Pending, Signal, Timers};
 use crate::linux::threads::{OnSignal, Thread, Wait};
 use crate::linux::vfork::Loan;
@@ -139,8 +139,7 @@ impl Kernel {
         self.is_child = true;
         self.threads.keep_only_current(id).pending = Pending::default();
         (self.signals.pending, self.timers, self.loan) = (Pending::default(), Timers::default(), None);
-        // Only the first process has a report to finish when it is interrupted.
-        self.signals.host.hand_over(Signal::INT);
+        host::LEFT_TO_CALLER.into_iter().for_each(|signal| self.signals.host.hand_over(signal));
         self.random.diverge(id);
         self.descriptors.close_originals();
         if !self.launch.strace {

@@ -10,6 +10,7 @@ use rustix::io::Errno;
 use rustix::net::sockopt::{self, Timeout};
 use rustix::net::{self, AddressFamily, Protocol, Shutdown, SocketAddrAny, SocketFlags, SocketType};
 
+use super::waiting::at_once;
 use super::{Outcome, block, fail, host_result, require};
 use crate::Address;
 use crate::linux::abi::flags::{O_CLOEXEC, O_NONBLOCK};
@@ -74,9 +75,7 @@ impl Kernel {
 
     pub(super) fn connect(&mut self, socket: File, name: Address, size: i32) -> Outcome {
         let (name, flags) = (self.read_name(name, size)?, fs::fcntl_getfl(&socket)?);
-        fs::fcntl_setfl(&socket, flags | OFlags::NONBLOCK)?;
-        let result = net::connect(&socket, &name);
-        fs::fcntl_setfl(&socket, flags)?;
+        let result = at_once(&socket, || net::connect(&socket, &name));
         match result {
             _ if flags.contains(OFlags::NONBLOCK) => Ok(result?),
             Err(Errno::INPROGRESS | Errno::ALREADY) => self.wait_for(&socket, PollFlags::OUT),

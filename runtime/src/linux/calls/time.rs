@@ -192,7 +192,7 @@ impl Kernel {
     }
 
     /// Reads an array of `timespec`.
-    pub(super) fn read_times<const N: usize>(&self, TimePointer(address, word): TimePointer) -> Outcome<[Duration; N]> {
+    fn read_times<const N: usize>(&self, TimePointer(address, word): TimePointer) -> Outcome<[Duration; N]> {
         let mut fields = Fields::read(&self.guest.memory, address, N as u64 * 2 * word.bytes())?.with_word(word);
         let mut times = [Duration::ZERO; N];
         for time in &mut times {

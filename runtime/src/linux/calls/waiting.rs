@@ -71,11 +71,19 @@ impl Kernel {
 pub fn would_wait(file: &File, events: PollFlags) -> Result<bool, Errno> {
     let (flags, reads) = (fs::fcntl_getfl(file)?, events == PollFlags::IN);
     let wrong_mode = if reads { OFlags::WRONLY } else { OFlags::RDONLY };
-    // Such a terminal waits for a few tenths of a second at most.
+    // Such a terminal waits in the host, but no longer than its `VTIME`.
     let times_out = |terminal: termios::Termios| {
         !terminal.local_modes.contains(LocalModes::ICANON) && terminal.special_codes[SpecialCodeIndex::VMIN] == 0
     };
     Ok(!(flags.contains(OFlags::NONBLOCK)
         || flags & OFlags::RWMODE == wrong_mode
         || reads && termios::tcgetattr(file).is_ok_and(times_out)))
+}
+
+/// Makes an `attempt` for which no readiness is enough, without letting the host wait.
+pub fn at_once<T>(file: &File, attempt: impl FnOnce() -> Result<T, Errno>) -> Result<T, Errno> {
+    let flags = fs::fcntl_getfl(file)?;
+    fs::fcntl_setfl(file, flags | OFlags::NONBLOCK)?;
+    let result = attempt();
+    fs::fcntl_setfl(file, flags).and(result)
 }

@@ -17,6 +17,8 @@ const RESERVED: SignalSet = SignalSet(
         | SignalSet::UNSTOPPABLE.0
         | 0b11 << 31,
 );
+/// The first process of a measured run has a report to finish, when it is interrupted or a file of the report grows too large.
+pub const LEFT_TO_CALLER: [Signal; 2] = [Signal::INT, Signal::XFSZ];
 /// A terminal lets a background process through only if it does not catch these.
 const TERMINAL_ACCESS: SignalSet = SignalSet::of(&[Signal::TTIN, Signal::TTOU]);
 

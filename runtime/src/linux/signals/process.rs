@@ -23,7 +23,7 @@ impl Signals {
             handled: SignalSet::default(),
             ignored,
             pending: Pending::default(),
-            host: Dispositions::new(SignalSet::of(if repeatable { &[Signal::INT] } else { &[] })),
+            host: Dispositions::new(SignalSet::of(if repeatable { &host::LEFT_TO_CALLER } else { &[] })),
         };
         signals.forget_handlers();
         (signals, mask)
