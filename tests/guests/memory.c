@@ -91,6 +91,8 @@ static void zero_device(void) {
     *page = 7;
     CHECK((page = mremap(page, PAGE, 9 * PAGE, MREMAP_MAYMOVE)) != MAP_FAILED && *page == 7);
     CHECK(madvise(page, PAGE, MADV_DONTNEED) == 0 && *page == 0 && close(zeros) == 0);
+    FAILS(mmap(NULL, PAGE, PROT_WRITE, MAP_SHARED, open("/dev/zero", O_RDONLY), 0), EACCES);
+    FAILS(mmap(NULL, PAGE, PROT_READ, MAP_PRIVATE, open("/dev/zero", O_WRONLY), 0), EACCES);
 }
 
 /* Linux reads the pages from the program's file again. */

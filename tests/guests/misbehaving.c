@@ -173,6 +173,7 @@ static void listed_descriptors(void) {
             for (struct dirent64 *entry = (void *)buffer; (char *)entry < (char *)buffer + size;
                  entry = (void *)entry + entry->d_reclen) {
                 CHECK(seen < left && strcmp(entry->d_name, names[seen++]) == 0);
+                CHECK(entry->d_type == (*entry->d_name == '.' ? DT_DIR : DT_LNK));
                 CHECK(atoi(entry->d_name) <= 3 || close(atoi(entry->d_name)) == 0);
             }
         CHECK(seen == left && lseek(3, 0, SEEK_SET) == 0);

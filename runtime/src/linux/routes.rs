@@ -5,6 +5,7 @@ use std::os::unix::fs::MetadataExt;
 use std::path::{Component, Path, PathBuf};
 use std::{fs, process};
 
+use rustix::fs::FileType;
 use rustix::io::Errno;
 
 use super::descriptors::path_of;
@@ -90,10 +91,14 @@ impl Kernel {
     }
 }
 
-/// Whether this is the host's list of the simulator's descriptors, which the guest takes for that of its own.
-pub fn lists_own_descriptors(directory: impl AsFd) -> bool {
-    let path = path_of(directory).unwrap_or_default();
-    process_entry(&path).is_some_and(|(owner, entry)| owner == process::id() && matches!(entry[..], ["fd" | "fdinfo"]))
+/// The kind of its entries, if this is a list of the simulator's descriptors, which the guest takes for one of its own.
+pub fn own_descriptor_list(directory: impl AsFd) -> Option<FileType> {
+    let path = path_of(directory)?;
+    match process_entry(&path).filter(|(owner, _)| *owner == process::id())?.1[..] {
+        ["fd"] => Some(FileType::Symlink),
+        ["fdinfo"] => Some(FileType::RegularFile),
+        _ => None,
+    }
 }
 
 /// The id and the further parts of a path in `/proc/ID` or `/proc/ID/task/THREAD`.

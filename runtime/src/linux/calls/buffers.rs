@@ -13,6 +13,8 @@ use crate::{Address, Width};
 /// The most that Linux moves in one call.
 pub const MAX_TRANSFER: u64 = 0x7fff_e000;
 const MAX_VECTOR: u64 = 1024;
+/// A larger copy is mapped, which is slower, but can fail without ending the simulator.
+const MAX_ON_HEAP: usize = 1 << 20;
 
 /// The parts of guest memory that one call fills or drains.
 pub struct Buffers(Vec<(Address, u64)>);
@@ -72,9 +74,13 @@ impl Buffers {
         if let [(start, size)] = self.0[..] {
             return Ok(memory.fill(start + skip, size - skip, read).map_err(|_| Errno::FAULT)?? as u64);
         }
-        // The parts may overlap, so they cannot all be borrowed at once, and their sum can be more than there is room for.
-        let mut bytes = MmapMut::map_anon((self.size() - skip) as usize).map_err(|_| Errno::NOMEM)?;
-        let count = read(&mut bytes)? as u64;
+        // The parts may overlap, so they cannot all be borrowed at once.
+        let size = (self.size() - skip) as usize;
+        let bytes: &mut [u8] = match size {
+            ..=MAX_ON_HEAP => &mut vec![0; size],
+            _ => &mut MmapMut::map_anon(size).map_err(|_| Errno::NOMEM)?,
+        };
+        let count = read(bytes)? as u64;
         let mut rest = &bytes[..];
         for (start, size) in self.window(skip, count) {
             memory

@@ -10,7 +10,7 @@ use super::{Outcome, require};
 use crate::linux::abi::Record;
 use crate::linux::descriptors::File;
 use crate::linux::kernel::Kernel;
-use crate::linux::routes::lists_own_descriptors;
+use crate::linux::routes::own_descriptor_list;
 use crate::memory::Access;
 use crate::{Address, Width};
 
@@ -28,10 +28,12 @@ impl Kernel {
         self.guest.memory.check(buffer, size as u64, Access::Write)?;
         let mut position = fs::tell(&file).map_err(|_| Errno::NOTDIR)?;
         let (mut scratch, mut listing) = (vec![MaybeUninit::uninit(); size + 512], Vec::new());
-        let is_own = lists_own_descriptors(&file);
-        let entries: Box<dyn Iterator<Item = _>> = match is_own {
-            true => Box::new(self.descriptor_entries().skip_while(move |entry| entry.next <= position).map(Ok)),
-            false => Box::new(host_entries(&file, &mut scratch)),
+        let own = own_descriptor_list(&file);
+        let entries: Box<dyn Iterator<Item = _>> = match own {
+            Some(kind) => {
+                Box::new(self.descriptor_entries(kind).skip_while(move |entry| entry.next <= position).map(Ok))
+            }
+            None => Box::new(host_entries(&file, &mut scratch)),
         };
         let mut is_full = false;
         for entry in entries {
@@ -45,7 +47,7 @@ impl Kernel {
             position = entry.next;
         }
         // The host has then read too far, or not at all.
-        if is_full || is_own {
+        if is_full || own.is_some() {
             fs::seek(&file, SeekFrom::Start(position))?;
         }
         require(!(is_full && listing.is_empty()), Errno::INVAL)?;
@@ -54,10 +56,10 @@ impl Kernel {
     }
 
     /// What `/proc/self/fd` holds. As in Linux, descriptor `n` lies at position `n + 2`, so that closing one moves no other.
-    fn descriptor_entries(&self) -> impl Iterator<Item = Entry> {
+    fn descriptor_entries(&self, kind: FileType) -> impl Iterator<Item = Entry> {
         let entry = |name: String, kind, next| Entry { name: name.into_bytes(), kind, inode: next, next };
         let dots = [entry(".".into(), FileType::Directory, 1), entry("..".into(), FileType::Directory, 2)];
-        let links = self.descriptors.numbers().map(move |n| entry(n.to_string(), FileType::Symlink, n as u64 + 3));
+        let links = self.descriptors.numbers().map(move |n| entry(n.to_string(), kind, n as u64 + 3));
         dots.into_iter().chain(links)
     }
 

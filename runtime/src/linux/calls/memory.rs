@@ -3,7 +3,7 @@
 use std::ops::Range;
 use std::os::fd::AsFd;
 
-use rustix::fs::{FileType, fstat, makedev};
+use rustix::fs::{FileType, OFlags, Stat, fcntl_getfl, fstat, makedev};
 use rustix::io::Errno;
 
 use super::{Outcome, fail, require};
@@ -64,7 +64,7 @@ impl Kernel {
         };
         require(size > 0 && offset.is_multiple_of(PAGE_SIZE), Errno::INVAL)?;
         let file = (flags & MAP_ANONYMOUS == 0).then(|| self.descriptors.file(number)).transpose()?;
-        let file = file.filter(|file| !is_zero_device(file));
+        let file = file.filter(|file| !is_anonymous(file, shared));
         require(file.is_none() || offset.saturating_add(size) <= i64::MAX as u64, Errno::OVERFLOW)?;
         let pages = if flags & (MAP_FIXED | MAP_FIXED_NOREPLACE) == 0 {
             self.place(address, size)?
@@ -248,7 +248,9 @@ impl Kernel {
     }
 }
 
-/// To map `/dev/zero` is an older way to ask for anonymous memory.
-fn is_zero_device(file: &File) -> bool {
-    fstat(file).is_ok_and(|it| FileType::from_raw_mode(it.st_mode).is_char_device() && it.st_rdev == makedev(1, 5))
+/// To map `/dev/zero` is an older way to ask for anonymous memory, if it was opened for that.
+fn is_anonymous(file: &File, shared: bool) -> bool {
+    let is_zero = |it: Stat| FileType::from_raw_mode(it.st_mode).is_char_device() && it.st_rdev == makedev(1, 5);
+    let allows = |mode: OFlags| mode == OFlags::RDWR || mode == OFlags::RDONLY && !shared;
+    fstat(file).is_ok_and(is_zero) && fcntl_getfl(file).is_ok_and(|it| allows(it & (OFlags::RWMODE | OFlags::PATH)))
 }
