@@ -8,11 +8,11 @@ use support::{Isa, Scratch, Source, count, measure, qemu, resparc, run};
 
 #[test]
 fn rare_events_in_hot_loops_are_exact() {
-    let ways: [&[&str]; 3] = [&["--engine", "interp"], &["--translate-after", "50"], &[]];
+    let ways: [&[&str]; 4] = [&["--engine", "interp"], &["--translate-after", "50"], &["--template-after", "3"], &[]];
     for isa in Isa::BOTH {
         let program = Source::file("hot_loops.c").build(isa);
         for command in ["run", "time"] {
-            let [(_, interpreted), (_, translated), _] =
+            let [(_, interpreted), (_, translated), ..] =
                 ways.map(|way| measure(command, way, &program)).map(|(run, statistics)| {
                     assert_eq!(run.stdout, "ok\n", "{}", run.command);
                     (run, statistics)
@@ -52,6 +52,32 @@ fn idioms_stay_in_translated_code() {
                 assert!(host("optimizations") > 0, "{}", finished.command);
             }
         }
+    }
+}
+
+/// Code that runs a few hundred times is worth no region, and must not be left to the interpreter either.
+#[test]
+fn warm_code_runs_from_templates() {
+    const FUNCTIONS: u64 = 3000;
+    // The functions take more than 256 KiB, so that a small jump cache would keep losing them.
+    let text = format!(
+        ".global _start
+        _start: mov 300, %l0
+        round:  set first, %l1; set end, %l2
+        next:   call %l1; add %l1, 128, %l1
+                cmp %l1, %l2; bne next; nop
+                deccc %l0; bne round; nop
+                mov 1, %g1; clr %o0; ta 0x6d
+        first:  .rept {FUNCTIONS}; .rept 30; xor %o0, %l0, %o0; .endr; retl; nop; .endr
+        end:"
+    );
+    let program = Source::new("warm.S", &text).build(Isa::V9);
+    for command in ["run", "profile"] {
+        let (_, statistics) = measure(command, &[], &program);
+        let host = |key| count(&statistics, &format!("/host/translator/{key}"));
+        assert!(host("templates") >= FUNCTIONS && host("regions") < host("templates") + 20, "{statistics}");
+        assert!(host("instructions") > count(&statistics, "/target/instructions") * 9 / 10, "{statistics}");
+        assert!(host("side_exits/untranslated") < 20 * FUNCTIONS, "{statistics}");
     }
 }
 

@@ -23,6 +23,9 @@ pub struct Simulator {
     /// Translate a block once it has run N times, and wait for that; for testing the translator
     #[arg(long, value_name = "N")]
     pub translate_after: Option<u16>,
+    /// Give a block a template once it has run N times, and wait for every translation; for testing the translator
+    #[arg(long, value_name = "N")]
+    pub template_after: Option<u16>,
     /// Name the translated code for `perf`, in /tmp/perf-PID.map
     #[arg(long)]
     pub perf_map: bool,
@@ -175,14 +178,16 @@ impl Model {
 }
 
 pub fn options(simulator: &Simulator, measurement: &Measurement) -> Options {
-    let engine = match (simulator.engine, simulator.translate_after) {
-        (Engine::Interp, _) => resparc::Engine::Interpreter,
-        (Engine::Jit, Some(threshold)) => resparc::Engine::Translator(Tiering::synchronous(threshold)),
+    let Simulator { translate_after, template_after, .. } = *simulator;
+    let engine = match simulator.engine {
+        Engine::Interp => resparc::Engine::Interpreter,
         // Waiting for the compiler makes a dump complete and repeatable.
-        (Engine::Jit, None) if simulator.dump.is_some() => {
-            resparc::Engine::Translator(Tiering::synchronous(Tiering::default().threshold))
+        Engine::Jit if translate_after.or(template_after).is_some() || simulator.dump.is_some() => {
+            let mut tiering = Tiering::synchronous(translate_after.unwrap_or(Tiering::default().threshold));
+            tiering.template_threshold = template_after;
+            resparc::Engine::Translator(tiering)
         }
-        (Engine::Jit, None) => resparc::Engine::default(),
+        Engine::Jit => resparc::Engine::default(),
     };
     let mut options = Options::default();
     (options.engine, options.perf_map) = (engine, simulator.perf_map);

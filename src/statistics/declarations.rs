@@ -194,12 +194,14 @@ statistics! {
     "host.translator.regions" in "regions" = |s| count(s.run()?.translator.regions);
     /// Host code that the translated regions became.
     "host.translator.bytes" in "bytes" = |s| count(s.run()?.translator.bytes);
-    /// Times that all translated code was dropped because its 64 MiB were full.
+    /// Times that all translated code was dropped because its 64 MiB were full, or because the guest had replaced nearly all of it.
     "host.translator.flushes" in "flushes" = |s| count(s.run()?.translator.flushes);
     /// Regions that were compiled again in a general form, since a guard kept failing.
     "host.translator.recompilations" in "regions" = |s| count(s.run()?.translator.recompilations);
     /// Regions that were hot enough to be compiled again, by the optimizing tier.
     "host.translator.optimizations" in "regions" = |s| count(s.run()?.translator.optimizations);
+    /// Regions that are single blocks, translated quickly from templates by the first tier.
+    "host.translator.templates" in "regions" = |s| count(s.run()?.translator.templates);
     /// Instructions that translated code had the interpreter execute by a call, such as a `flushw`.
     "host.translator.call_outs" in "instructions" = |s| count(s.run()?.translator.call_outs);
     /// Returns from translated code because the next block had no region.

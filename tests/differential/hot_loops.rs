@@ -22,7 +22,12 @@ fn run(seed: u64) -> Result<TranslatorCounters, String> {
         guest(program.isa, [&program.text, &program.data], program.is_text_writable, [8, 3, 5, 32][choice(0, 4)])
     });
     guests.iter_mut().for_each(|guest| guest.cpu.jump(Address(program.entry.into())));
-    let mut tiering = Tiering::synchronous(choice(1, 4) as u16);
+    // With the highest threshold, most of a loop stays in templates.
+    let (threshold, template_threshold) =
+        [(0, None), (1, None), (2, None), (3, None), (1, Some(0)), (2, Some(2)), (3, Some(0)), (100, Some(1))]
+            [choice(1, 8)];
+    let mut tiering = Tiering::synchronous(threshold);
+    tiering.template_threshold = template_threshold;
     tiering.capacity = 1 << 20;
     let mut translator = Translator::new((), tiering).unwrap();
     let mut interrupted = None;
@@ -87,7 +92,8 @@ fn hot_loops_agree_with_the_interpreter() {
         shares.into_iter().flat_map(|share| share.join().unwrap()).collect()
     });
     type Count = fn(&TranslatorCounters) -> u64;
-    let reaches: [(&str, Count); 3] = [
+    let reaches: [(&str, Count); 4] = [
+        ("templates", |counters| counters.templates),
         ("the optimized tier", |counters| counters.optimizations),
         ("the general form", |counters| counters.recompilations),
         ("a fault of the host", |counters| counters.side_exits[ExitCause::Fault as usize]),

@@ -23,6 +23,8 @@ pub struct Setup {
     pub windows: usize,
     /// How often a block is interpreted before it is translated.
     pub threshold: u16,
+    /// How often a block is interpreted before it gets a template, if it gets one.
+    pub template_threshold: Option<u16>,
     /// The instructions between two comparisons.
     pub stride: u64,
 }
@@ -34,6 +36,7 @@ impl Setup {
         Self {
             windows: [8, 3, 5, 32][field(0)],
             threshold: [0, 0, 1, 4][field(2)],
+            template_threshold: [None, None, Some(0), Some(1)][field(6)],
             stride: [LIMIT, LIMIT, 2477, 701][field(4)],
         }
     }
@@ -43,7 +46,9 @@ impl Setup {
 pub fn run(program: &Program, setup: Setup) -> Result<u64, String> {
     let (mut plain, mut fast) = (load(program, setup), load(program, setup));
     let mut interpreter = Interpreter { observer: () };
-    let mut translator = Translator::new((), Tiering::synchronous(setup.threshold)).unwrap();
+    let mut tiering = Tiering::synchronous(setup.threshold);
+    tiering.template_threshold = setup.template_threshold;
+    let mut translator = Translator::new((), tiering).unwrap();
     while plain.instructions < LIMIT {
         let limit = RunLimit { stop: plain.instructions + setup.stride, ..RunLimit::NEVER };
         let (expected, outcome) = (interpreter.run(&mut plain, limit), translator.run(&mut fast, limit));

@@ -16,12 +16,14 @@ pub enum Runner {
     Interpreter,
     /// Translates code once it has been interpreted this many times.
     Translator(u32),
+    /// Gives each block a template at once, and a region once that has been entered ten times.
+    Templates,
     Qemu,
 }
 
 impl Runner {
     /// The translator's thresholds. With 3, the engines hand over to each other in the middle of loops.
-    pub const TRANSLATORS: [Self; 2] = [Self::Translator(0), Self::Translator(3)];
+    pub const TRANSLATORS: [Self; 3] = [Self::Translator(0), Self::Translator(3), Self::Templates];
 
     fn command(self, isa: Isa) -> Command {
         let mut command = Command::new("timeout");
@@ -30,6 +32,7 @@ impl Runner {
         match self {
             Self::Interpreter => command.args(resparc).arg("interp"),
             Self::Translator(after) => command.args(resparc).args(["jit", "--translate-after", &after.to_string()]),
+            Self::Templates => command.args(resparc).args(["jit", "--template-after", "0", "--translate-after", "1"]),
             Self::Qemu => command.args(qemu(isa)),
         };
         command

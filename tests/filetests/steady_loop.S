@@ -1,5 +1,6 @@
 // resparc run --dump asm
-// Once optimized, a loop over doubles stores no guest register and checks no address after its first iteration.
+// Once optimized, a loop over doubles stores no guest register and checks no address after its first iteration, and tests
+// its budget in every second one.
     clr %g1
 1:  ldd [%o0 + %g1], %f0
     faddd %f0, %f2, %f4
@@ -19,4 +20,6 @@
 // not: $OVERHEAD
 // check: vaddsd
 // not: $OVERHEAD
-// check: add r15, -0x7
+// check: vaddsd
+// not: $OVERHEAD
+// check: add r15, -0xe

@@ -1,4 +1,5 @@
 /* Idioms that must stay in translated code. `idioms NAME` runs one, and prints what it has computed. */
+#define _GNU_SOURCE
 #include <fenv.h>
 #include <math.h>
 #include <stdatomic.h>
@@ -26,6 +27,28 @@ static double nans(void) { return filled_with(NAN); }
 static double subnormals(void) { return filled_with(0x1p-1060); }
 static double upward(void) { return fesetround(FE_UPWARD), filled_with(0.1); }
 static double trapping(void) { return feenableexcept(FE_INVALID | FE_DIVBYZERO | FE_OVERFLOW), filled_with(0.1); }
+static double trapping_exact(void) { return feenableexcept(FE_OVERFLOW), exact(); }
+static double trapping_infinities(void) { return feenableexcept(FE_OVERFLOW), infinities(); }
+static double trapping_upward(void) { return feenableexcept(FE_INVALID), upward(); }
+
+/* Each product has a rounding direction of its own. */
+static double intervals(void) {
+    for (int round = 0; round < ROUNDS; round++)
+        for (int i = 0; i < LENGTH; i += 4) fesetround(i % 8 ? FE_UPWARD : FE_DOWNWARD), b[i] = (b[i] + round) * 0.1;
+    return b[0] - b[4];
+}
+
+/* Half of the quotients are new NaNs, which then change their format and give the greatest integer. */
+static double invalid(void) {
+    long count = 0;
+    for (int i = 0; i < LENGTH; i++) a[i] = i % 2;
+    for (int round = 0; round < ROUNDS; round++)
+        for (int i = 0; i < LENGTH; i++) {
+            volatile float quotient = a[i] / a[i];
+            count += (int)quotient > 1;
+        }
+    return count;
+}
 
 __attribute__((noinline)) static long descend(int depth) {
     volatile long here = depth;
@@ -52,12 +75,30 @@ static double carries(void) {
     return high;
 }
 
+static double condition_codes(void) {
+    uint32_t word = 1, codes;
+    for (uint32_t i = 0; i < ROUNDS * LENGTH; i++)
+        __asm__("wr %2, %%y; mulscc %0, %2, %0; taddcc %0, %2, %0; rd %%ccr, %1; wr %1, 1, %%ccr; addx %0, 0, %0"
+                : "+&r"(word), "=&r"(codes) : "r"(i) : "cc");
+    return word;
+}
+
+static double little_endian(void) {
+    static uint32_t cell;
+    uint32_t word;
+    for (uint32_t i = 0; i < ROUNDS * LENGTH; i++)
+        __asm__ volatile("lduwa [%1] 0x88, %0; add %0, %2, %0; stwa %0, [%1] 0x88" : "=&r"(word) : "r"(&cell), "r"(i) : "memory");
+    return cell;
+}
+
 #define IDIOM(name) {#name, name}
 static const struct {
     const char *name;
     double (*run)(void);
 } idioms[] = {IDIOM(exact),    IDIOM(infinities), IDIOM(nans),    IDIOM(subnormals), IDIOM(upward),
-              IDIOM(trapping), IDIOM(recursion),  IDIOM(atomics), IDIOM(carries)};
+              IDIOM(trapping), IDIOM(recursion),  IDIOM(atomics), IDIOM(carries), IDIOM(invalid),
+              IDIOM(trapping_exact), IDIOM(trapping_infinities), IDIOM(trapping_upward), IDIOM(condition_codes),
+              IDIOM(little_endian), IDIOM(intervals)};
 
 int main(int count, char **words) {
     for (size_t i = 0; i < sizeof idioms / sizeof *idioms; i++)

@@ -15,7 +15,13 @@ use serde_json::Value;
 use support::{Isa, Scratch, Source, measure};
 
 /// The options of each engine. The interpreter comes first.
-const ENGINES: [&[&str]; 4] = [&["--engine", "interp"], &["--translate-after", "0"], &["--translate-after", "7"], &[]];
+const ENGINES: [&[&str]; 5] = [
+    &["--engine", "interp"],
+    &["--template-after", "0"],
+    &["--translate-after", "0"],
+    &["--translate-after", "7"],
+    &[],
+];
 
 /// All that one run has written.
 struct Profiled {

@@ -76,7 +76,8 @@ fn translated_code_stops_when_a_call_out_has_taken_its_space() {
 /// Has every block logged as a call, and never makes room.
 struct CallHoarder {
     calls: Box<CallBuffer>,
-    counter: PathCounter,
+    /// The counters of the paths of one iteration, and of two.
+    counters: [PathCounter; 2],
 }
 
 impl Observer for CallHoarder {}
@@ -86,17 +87,29 @@ impl Instrument for CallHoarder {
         Inline::Paths { calls: &mut self.calls, events: None }
     }
 
-    fn exit_counter(&mut self, _: &Guest, _: Option<PathCounter>, _: Block, _: Option<Address>) -> Option<ExitCounter> {
-        Some(ExitCounter { path: self.counter, token: Some(7), function_range: Address(0)..Address(0) })
+    fn exit_counter(
+        &mut self,
+        _: &Guest,
+        before: Option<PathCounter>,
+        _: Block,
+        _: Option<Address>,
+    ) -> Option<ExitCounter> {
+        assert_ne!(before, Some(self.counters[1]), "no path is longer");
+        Some(ExitCounter {
+            path: self.counters[usize::from(before.is_some())],
+            token: Some(7),
+            function_range: Address(0)..Address(0),
+        })
     }
 }
 
 #[test]
 fn a_call_log_that_is_never_drained_leaves_the_rest_to_the_interpreter() {
-    let mut visits = 0;
+    let mut visits = [0; 2];
     // SAFETY: the translator runs only within `run`, and nothing else uses `visits` meanwhile.
-    let counter = unsafe { PathCounter::new(&raw mut visits) };
-    let translator = run(CallHoarder { calls: CallBuffer::boxed(), counter });
+    let counters = visits.each_mut().map(|count| unsafe { PathCounter::new(count) });
+    let translator = run(CallHoarder { calls: CallBuffer::boxed(), counters });
+    let visits = visits[0] + 2 * visits[1];
     let calls = &translator.instrument.calls;
     assert!(calls.free_space() < 1000, "translated code runs while there is space");
     assert_eq!(calls.len() as u64, visits);

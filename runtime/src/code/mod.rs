@@ -133,6 +133,16 @@ impl Code {
         }
     }
 
+    /// Counts many outcomes of the branch that ends the block at `pc`: how often it was not taken, and taken.
+    pub fn count_outcomes(&mut self, pc: Address, counts: [u32; 2]) {
+        if let Some(page) = self.pages.get_mut(pc.0 / PAGE_SIZE) {
+            let outcomes = &mut page.outcomes[index(pc)];
+            let sums = [0, 1].map(|way| u64::from(outcomes[way]) + u64::from(counts[way]));
+            let divisor = sums[0].max(sums[1]).div_ceil(u8::MAX.into()).max(1);
+            *outcomes = sums.map(|sum| sum.div_ceil(divisor) as u8);
+        }
+    }
+
     /// How often the branch that ends the block at `pc` was lately counted as not taken, and as taken.
     pub fn outcomes(&self, pc: Address) -> [u8; 2] {
         self.pages.get(pc.0 / PAGE_SIZE).map_or([0; 2], |page| page.outcomes[index(pc)])

@@ -1,5 +1,6 @@
 //! The floating-point registers, `%fsr` and `%fprs`.
 
+use super::fsr::{ACCRUED_SHIFT, CONTROL_MASK, ENABLED_SHIFT, FCC_SHIFTS, ROUNDING_SHIFT, TRAP_TYPE_SHIFT};
 use crate::Trap;
 use crate::ieee::{Exceptions, Mode, Precision, Rounding};
 
@@ -31,13 +32,6 @@ impl FloatRegister {
 
 const FPRS_ENABLED: u8 = 4;
 
-const ROUNDING_SHIFT: u32 = 30;
-const ENABLED_SHIFT: u32 = 23;
-const TRAP_TYPE_SHIFT: u32 = 14;
-const ACCRUED_SHIFT: u32 = 5;
-const FCC_SHIFTS: [u32; 4] = [10, 32, 34, 36];
-/// The fields that `control` holds: rounding, trap enables, the non-standard bit and the accrued exceptions.
-const CONTROL_MASK: u32 = 0xcfc0_03e0;
 const IEEE_TRAP_TYPE: u8 = 1;
 
 /// The floating-point unit.
@@ -153,13 +147,6 @@ impl Fpu {
         let first = Exceptions::from_bits_truncate(1 << trapped.bits().ilog2());
         self.current = IEEE_TRAP_TYPE << 5 | first.bits();
         Err(Trap::Ieee(first))
-    }
-
-    /// Whether an inexact result would change nothing but the current exceptions: it has accrued, and cannot trap.
-    #[inline]
-    pub fn ignores_inexact(&self) -> bool {
-        self.control >> ACCRUED_SHIFT & 1 != 0
-            && !self.enabled().intersects(Exceptions::INEXACT | Exceptions::UNDERFLOW)
     }
 
     /// The exceptions that have accrued.

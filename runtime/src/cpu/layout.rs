@@ -24,6 +24,12 @@ pub const GSR: usize = offset_of!(Cpu, gsr);
 pub const FPRS: usize = offset_of!(Cpu, fpu.fprs);
 /// The four `%fcc`, 8 bits each.
 pub const FCC: usize = offset_of!(Cpu, fpu.fcc);
+/// The [control word](super::fsr::CONTROL_MASK) of `%fsr`, 32 bits.
+pub const FSR_CONTROL: usize = offset_of!(Cpu, fpu.control);
+/// The current exceptions of `%fsr`, with the type of the last trap above them, 8 bits.
+pub const FSR_CURRENT: usize = offset_of!(Cpu, fpu.current);
+/// The bit of `%gsr` that has its rounding direction override that of `%fsr`.
+pub const GSR_INTERVAL_MODE: u64 = super::GSR_INTERVAL_MODE;
 /// The position of the current window, counted in registers, 64 bits.
 pub const WINDOW: usize = offset_of!(Cpu, registers.position.current);
 /// The window position at which `save` cannot simply move the window.

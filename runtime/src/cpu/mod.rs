@@ -5,6 +5,7 @@
 mod backtrace;
 mod condition_codes;
 mod fpu;
+pub mod fsr;
 pub mod layout;
 mod registers;
 mod state;

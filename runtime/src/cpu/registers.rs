@@ -104,10 +104,12 @@ impl SaveArea {
 
     /// Tells whether the whole area allows `access`.
     pub fn check(self, memory: &Memory, access: Access) -> Result<(), Trap> {
-        if !self.start.is_aligned(self.word.bytes()) {
-            return Err(Trap::Misaligned(self.start));
-        }
+        self.check_alignment()?;
         Ok(memory.check(self.start, self.size(), access)?)
+    }
+
+    fn check_alignment(self) -> Result<(), Trap> {
+        if self.start.is_aligned(self.word.bytes()) { Ok(()) } else { Err(Trap::Misaligned(self.start)) }
     }
 }
 
@@ -166,6 +168,18 @@ impl Registers {
     pub fn set(&mut self, register: Register, value: u64) {
         self.file[self.slot(register)] = value;
         self.file[0] = 0;
+    }
+
+    /// `%g1` to `%g7`.
+    #[inline]
+    pub(crate) fn globals(&self) -> &[u64] {
+        &self.file[1..8]
+    }
+
+    /// `%o0` to `%o7`.
+    #[inline]
+    pub(crate) fn outs(&self) -> &[u64] {
+        &self.file[self.slot(Register::out(0))..][..8]
     }
 
     /// Writes every window but the current one to the stack, as `flushw` does.
@@ -325,7 +339,7 @@ impl Registers {
 
     fn store(&self, window: usize, memory: &mut Memory) -> Result<(), Trap> {
         let area = self.save_area(window, memory.width());
-        area.check(memory, Access::Write)?;
+        area.check_alignment()?;
         let bytes = memory.bytes_mut(area.start, area.size())?;
         let values = self.file[window + 16..window + 32].iter();
         match area.word {
@@ -338,7 +352,7 @@ impl Registers {
     /// Reads `window` from the stack, and makes it the oldest resident one.
     fn load(&mut self, window: usize, memory: &Memory) -> Result<(), Trap> {
         let area = self.save_area(window, memory.width());
-        area.check(memory, Access::Read)?;
+        area.check_alignment()?;
         let bytes = memory.bytes(area.start, area.size())?;
         let values = self.file[window + 16..window + 32].iter_mut();
         match area.word {

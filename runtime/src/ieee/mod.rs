@@ -67,7 +67,12 @@ impl Rounding {
     /// The direction that the low two bits of `field` name.
     #[inline]
     pub const fn from_field(field: u64) -> Self {
-        [Self::Nearest, Self::Zero, Self::Up, Self::Down][field as usize & 3]
+        match field & 3 {
+            0 => Self::Nearest,
+            1 => Self::Zero,
+            2 => Self::Up,
+            _ => Self::Down,
+        }
     }
 }
 

@@ -127,7 +127,7 @@ impl Builder {
     /// Adds a handler that changes the mode of floating point, and may enable its traps.
     fn handler(&mut self) -> usize {
         let start = self.text.len();
-        let traps = if self.rng.one_in(4) { self.rng.below(32) << 23 } else { 0 };
+        let traps = if self.rng.one_in(3) { (self.rng.below(32) & self.rng.pick(&[31, 0b11010])) << 23 } else { 0 };
         self.text.extend([
             SAVE.of(SP, -192, SP),
             LDUW.of(BASE, Kind::Status.pick(&mut self.rng) + 4, O0),
@@ -287,6 +287,8 @@ impl Builder {
         let [a, b] = [(); 2].map(|()| self.temporary());
         let pointer = self.rng.pick(&POINTERS);
         let state = self.rng.pick(&[Y, CCR, FPRS]);
+        let little = self.rng.pick(&[LDUW, LDSH, LDSW, LDX, STH, STW, STX]);
+        let unusual = self.rng.pick(&[MULSCC, MULSCC, TADDCC, TSUBCC, TADDCCTV, TSUBCCTV]);
         self.rng.pick(&[
             FLUSHW.of(G0, G0, G0),
             trap(3),
@@ -297,6 +299,8 @@ impl Builder {
             LDUW.alternate().of(pointer, 8, a),
             WR.of(G0, 0x88, ASI),
             VIS.with(0x18, a, b, a),
+            little.alternate().with(0x88, pointer, INDEX, a),
+            unusual.of(a, b, b),
         ])
     }
 
@@ -313,14 +317,19 @@ impl Builder {
             14..16 => FPOP2.with(self.rng.pick(&[0x51, 0x52, 0x55, 0x56]), rs1, rs2, G0),
             // A conditional move of a double, on `%fcc0`.
             16 => FPOP2.with(0x02, Register(self.rng.below(16)), rs2, rd),
-            // `fand`, `fxor`, `fsrc2` and `faligndata`.
-            17 => VIS.with(self.rng.pick(&[0x70, 0x6c, 0x78, 0x48]), rs1, rs2, rd),
+            // `fand`, `fxor`, `fsrc2`, `faligndata`, partitioned sums and differences, `pdist` and `siam`.
+            17 => VIS.with(self.rng.pick(&[0x70, 0x6c, 0x78, 0x48, 0x50, 0x53, 0x55, 0x56, 0x3e, 0x81]), rs1, rs2, rd),
             18..22 => LDDF.of(BASE, Kind::Double.pick(&mut self.rng), rd),
             22..24 => LDF.of(BASE, Kind::Single.pick(&mut self.rng), single),
             24..27 => self.addressed(LDDF, rd),
             27..29 => self.addressed(STDF, rd),
             29 => self.addressed(STF, single),
-            30 => self.addressed(STFSR, G0),
+            // The register field says whether all 64 bits are moved.
+            30 => {
+                let width = self.rng.pick(&[G0, G1]);
+                self.addressed(STFSR, width)
+            }
+            _ if self.rng.one_in(2) => LDFSR.of(BASE, Kind::Status.pick(&mut self.rng), G1),
             _ => LDFSR.of(BASE, Kind::Status.pick(&mut self.rng) + 4, G0),
         }
     }

@@ -6,6 +6,8 @@ pub(crate) enum Extension {
     Ssse3,
     /// Vector instructions with three operands, of which one in memory need not be aligned.
     Avx,
+    /// Integer vectors of 32 bytes.
+    Avx2,
     /// Loads and stores that swap their bytes.
     Movbe,
 }
@@ -15,6 +17,7 @@ pub(crate) fn has(extension: Extension) -> bool {
     match extension {
         Extension::Ssse3 => std::arch::is_x86_feature_detected!("ssse3"),
         Extension::Avx => std::arch::is_x86_feature_detected!("avx"),
+        Extension::Avx2 => std::arch::is_x86_feature_detected!("avx2"),
         Extension::Movbe => std::arch::is_x86_feature_detected!("movbe"),
     }
 }

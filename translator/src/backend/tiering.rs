@@ -11,6 +11,10 @@ use serde::{Deserialize, Serialize};
 pub struct Tiering {
     /// How often a block is interpreted before a region is made for it. The lower this is, the sooner a region is also optimized.
     pub threshold: u16,
+    /// How often a block is interpreted before it gets a template, which is quick to make; or `None` for no templates. Only a plain
+    /// run and an untimed profile have any. A template runs ten times as often as [`Self::threshold`] says before it gets a region.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub template_threshold: Option<u16>,
     /// Whether to compile on other threads if the host has cores to spare, and interpret meanwhile. Profiles and cache studies then use
     /// one more.
     pub in_background: bool,
@@ -20,10 +24,15 @@ pub struct Tiering {
 }
 
 impl Tiering {
-    /// Translates a block once it has run `threshold` times, and waits for the compiler. The choice of regions is then
-    /// repeatable.
+    /// Translates a block once it has run `threshold` times, with no template before that, and waits for the compiler. The choice
+    /// of regions is then repeatable.
     pub fn synchronous(threshold: u16) -> Self {
-        Self { threshold, in_background: false, ..Self::default() }
+        Self { threshold, template_threshold: None, in_background: false, ..Self::default() }
+    }
+
+    /// How often a template is entered before it asks for a region.
+    pub(crate) fn template_entries(self) -> i32 {
+        10 * i32::from(self.threshold)
     }
 
     /// How many threads to compile on, up to `most`. Without a spare core, a thread would only take turns with a guest that waits for it.
@@ -36,6 +45,6 @@ impl Tiering {
 
 impl Default for Tiering {
     fn default() -> Self {
-        Self { threshold: 200, in_background: true, capacity: 64 << 20 }
+        Self { threshold: 200, template_threshold: Some(12), in_background: true, capacity: 64 << 20 }
     }
 }

@@ -5,11 +5,14 @@ use resparc_runtime::memory::GUARD;
 
 use super::{Emitter, FunctionKind};
 
-/// A sum of at most two terms and a constant.
+/// The terms of a [`Sum`]. Three make an element of a matrix: its start, its column and its row.
+pub(crate) type Terms<T> = [Option<T>; 3];
+
+/// A sum of a few terms and a constant.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) struct Sum<T = Value> {
     /// The terms, in ascending order.
-    pub terms: [Option<T>; 2],
+    pub terms: Terms<T>,
     pub constant: i64,
 }
 
@@ -21,7 +24,7 @@ pub(crate) struct Accessed<T = Value> {
 }
 
 impl<T: Ord> Sum<T> {
-    pub fn new(mut terms: [Option<T>; 2], constant: i64) -> Self {
+    pub fn new(mut terms: Terms<T>, constant: i64) -> Self {
         terms.sort_unstable();
         Self { terms, constant }
     }
@@ -46,15 +49,19 @@ impl Accessed {
 
 impl<F: FunctionKind> Emitter<'_, '_, F> {
     /// The sum of `values` and `constant`, in the form that all equal sums have as far as their instructions show it.
-    pub(crate) fn as_sum(&self, values: [Option<Value>; 2], constant: i64) -> Sum {
-        let [first, second] = values.map(|value| value.map_or((None, 0), |value| self.split_constant(value)));
-        let sum = Sum::new([first.0, second.0], constant.wrapping_add(first.1).wrapping_add(second.1));
-        match sum.terms {
-            [None, Some(only)] if let Some(addends) = self.addends(only) => {
-                self.as_sum(addends.map(Some), sum.constant)
+    pub(crate) fn as_sum(&self, values: Terms<Value>, constant: i64) -> Sum {
+        let parts = values.map(|value| value.map_or((None, 0), |value| self.split_constant(value)));
+        let constant = parts.iter().fold(constant, |sum, part| sum.wrapping_add(part.1));
+        let sum = Sum::new(parts.map(|part| part.0), constant);
+        // The first term is free if any is, so it can take a part of another.
+        for index in (1..sum.terms.len()).filter(|_| sum.terms[0].is_none()) {
+            if let Some([a, b]) = sum.terms[index].and_then(|term| self.addends(term)) {
+                let mut terms = sum.terms;
+                (terms[0], terms[index]) = (Some(a), Some(b));
+                return self.as_sum(terms, constant);
             }
-            _ => sum,
         }
+        sum
     }
 
     /// The value that `value` exceeds by a constant, if it is no constant itself, and that constant.

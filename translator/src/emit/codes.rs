@@ -44,11 +44,19 @@ impl<F: FunctionKind> Emitter<'_, '_, F> {
     }
 
     fn test_codes(&mut self, condition: Condition, wide: bool) -> Value {
+        let from_ccr = |this: &mut Self, ccr| {
+            let codes = if wide { this.b.ins().ushr_imm_u(ccr, 4) } else { this.b.ins().band_imm_u(ccr, 15) };
+            this.table_bit(condition.truth_table(), codes)
+        };
+        if self.state.derivation == Some(Derivation::Literal) {
+            let ccr = self.get(Slot::CC_LEFT);
+            return from_ccr(self, ccr);
+        }
         let [left, right] = [Slot::CC_LEFT, Slot::CC_RIGHT].map(|slot| {
             let value = self.get(slot);
             if wide { value } else { self.narrow(value) }
         });
-        if let Some(derivation @ (Derivation::Subtract | Derivation::Add)) = self.state.derivation {
+        if let Some(derivation) = self.state.derivation {
             return self.derive(derivation, condition, left, right);
         }
         self.commit();
@@ -61,8 +69,7 @@ impl<F: FunctionKind> Emitter<'_, '_, F> {
         self.b.ins().jump(done, &[outcome.into()]);
         self.emit_path(other, |this| {
             let ccr = F::read_codes(this);
-            let codes = if wide { this.b.ins().ushr_imm_u(ccr, 4) } else { this.b.ins().band_imm_u(ccr, 15) };
-            let outcome = this.table_bit(condition.truth_table(), codes);
+            let outcome = from_ccr(this, ccr);
             this.b.ins().jump(done, &[outcome.into()]);
         });
         let outcome = self.b.append_block_param(done, I8);

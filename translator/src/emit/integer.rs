@@ -221,7 +221,7 @@ impl<F: FunctionKind> Emitter<'_, '_, F> {
         }
     }
 
-    fn compute(&mut self, op: Alu, a: Value, b: Value) -> Value {
+    pub(crate) fn compute(&mut self, op: Alu, a: Value, b: Value) -> Value {
         if let Some(folded) = self.fold(op, a, b) {
             return folded;
         }

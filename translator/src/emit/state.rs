@@ -16,7 +16,7 @@ use super::addresses::{Accessed, Sum};
 use crate::backend::compiler::cpu;
 use crate::instrument::path_counts::PathCounter;
 use crate::region::exits::{Pending, SideExitId};
-use crate::region::scratch::ScratchWord;
+use crate::region::scratch::{FloatSetup, ScratchWord};
 
 /// A part of the guest's state that can be held in an SSA value.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -197,8 +197,12 @@ pub(crate) struct State {
     pub accessed: Vec<Accessed>,
     /// The sums that have served as bases of 32-bit addresses on every path to here, each with its low word.
     pub bases: Vec<(Sum, Value)>,
+    /// The values that have been added to the host address of the guest's memory on every path to here, each with that sum.
+    pub host_bases: Vec<(Value, Value)>,
     /// Whether the latest rotation of the window was a `save`, if that is known.
     pub has_saved: Option<bool>,
+    /// The worst that the setup of the host's floating point can be.
+    pub float_setup: FloatSetup,
     pub pending: Pending,
     /// The most instructions that have run since the budget was last tested.
     pub stretch: usize,
@@ -220,7 +224,9 @@ impl Default for State {
             derivation: None,
             accessed: Vec::new(),
             bases: Vec::new(),
+            host_bases: Vec::new(),
             has_saved: None,
+            float_setup: FloatSetup::None,
             pending: Pending::default(),
             stretch: 0,
             path: None,

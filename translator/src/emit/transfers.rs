@@ -3,6 +3,7 @@
 use cranelift_codegen::ir::types::{F32, F64, I8, I16, I32, I64};
 use cranelift_codegen::ir::{InstBuilder, Type, Value};
 use resparc_runtime::isa::Transfer;
+use resparc_runtime::vis::Order;
 
 use super::{Emitter, FunctionKind};
 
@@ -12,17 +13,17 @@ pub(crate) fn type_of(op: Transfer) -> Type {
 }
 
 impl<F: FunctionKind> Emitter<'_, '_, F> {
-    pub(crate) fn access(&mut self, op: Transfer, base: Value, offset: i32) {
+    /// Emits an access, with its bytes in this `order`, at `offset` from the host's address `host`.
+    pub(crate) fn access(&mut self, op: Transfer, order: Order, host: Value, offset: i32) {
         let ty = type_of(op);
-        let host = self.b.ins().iadd(self.memory, base);
         match self.stored_value(op, ty) {
             Some(value) => {
                 self.commit();
-                let value = self.swap_bytes(value);
+                let value = if order == Order::Big { self.swap_bytes(value) } else { value };
                 self.b.ins().store(F::GUEST, value, host, offset);
                 F::catch_fault(self);
             }
-            None => self.load(op, ty, host, offset),
+            None => self.load(op, order, ty, host, offset),
         }
     }
 
@@ -61,7 +62,7 @@ impl<F: FunctionKind> Emitter<'_, '_, F> {
         })
     }
 
-    fn load(&mut self, op: Transfer, ty: Type, host: Value, offset: i32) {
+    fn load(&mut self, op: Transfer, order: Order, ty: Type, host: Value, offset: i32) {
         // A plain byte load could be merged into its user, and would then fault at that user's side exit.
         if let Transfer::Load { size: 1, signed, rd } = op {
             let ins = self.b.ins();
@@ -71,7 +72,9 @@ impl<F: FunctionKind> Emitter<'_, '_, F> {
             return self.set_register(rd, value);
         }
         // In this form the word needs no extension, which would take a second register.
-        if let Transfer::Load { size: 4, signed: false, rd } = op {
+        if let Transfer::Load { size: 4, signed: false, rd } = op
+            && order == Order::Big
+        {
             let raw = self.b.ins().uload32(F::GUEST, host, offset);
             F::catch_fault(self);
             let swapped = self.b.ins().bswap(raw);
@@ -81,6 +84,8 @@ impl<F: FunctionKind> Emitter<'_, '_, F> {
         let raw = self.b.ins().load(ty, F::GUEST, host, offset);
         F::catch_fault(self);
         let value = self.b.ins().bswap(raw);
+        // Two swaps keep a little-endian load apart from its user too.
+        let value = if order == Order::Big { value } else { self.b.ins().bswap(value) };
         match op {
             Transfer::Load { signed, rd, .. } => {
                 let value = match (ty, signed) {

@@ -19,6 +19,9 @@ pub struct TranslatorCounters {
     /// The regions that were asked for in the optimized tier.
     #[serde(default, skip_serializing_if = "is_zero")]
     pub optimizations: u64,
+    /// The blocks that were translated from templates. Each also counts among the regions.
+    #[serde(default, skip_serializing_if = "is_zero")]
+    pub templates: u64,
     /// The calls from translated code to interpret one instruction.
     #[serde(default, skip_serializing_if = "is_zero")]
     pub call_outs: u64,
@@ -61,6 +64,7 @@ impl TranslatorCounters {
             flushes: with(self.flushes, other.flushes),
             recompilations: with(self.recompilations, other.recompilations),
             optimizations: with(self.optimizations, other.optimizations),
+            templates: with(self.templates, other.templates),
             call_outs: with(self.call_outs, other.call_outs),
             side_exits: std::array::from_fn(|cause| with(self.side_exits[cause], other.side_exits[cause])),
             interpreted: std::array::from_fn(|cause| with(self.interpreted[cause], other.interpreted[cause])),

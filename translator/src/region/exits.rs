@@ -116,14 +116,16 @@ pub(crate) enum ExitReason {
     Execute(Position, Instruction),
     /// Stop, because the next block has no region, or because the budget or the host's stack is spent.
     Depart,
+    /// Stop, because a template has run often enough to ask for a region.
+    Hot,
     /// Stop, and have the block interpreted.
     Interpret,
     /// Stop, because a guard has failed or the host has faulted since this restart point, and have the block interpreted.
     Restart,
     /// Call out, and hand this block to the instrument.
     ReportBlock(Block),
-    /// Call out for the value of `%ccr`.
-    ReadCodes,
+    /// Call out, and have `%fsr` take in the exceptions so far.
+    SettleExceptions,
 }
 
 #[derive(Clone, Copy, Debug)]

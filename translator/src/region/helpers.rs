@@ -1,7 +1,8 @@
 //! Helpers: the Rust functions that translated code calls, for what is too rare or too large to be inline.
 
 use resparc_runtime::code::Block;
-use resparc_runtime::isa::Instruction;
+use resparc_runtime::isa::{Instruction, State, Transfer};
+use resparc_runtime::vis::Op;
 use resparc_runtime::{Guest, interpreter};
 use resparc_uarch::active::{Description, Kind};
 
@@ -34,31 +35,49 @@ impl<I: Instrument> Helpers<'_, I> {
     pub unsafe extern "C" fn call_out(context: *mut (), guest: *mut Guest, side_exit: u32) {
         // SAFETY: the caller vouches for both.
         let (helpers, guest) = unsafe { (&mut *context.cast::<Self>(), &mut *guest) };
-        let SideExit { reason, pending, .. } = helpers.regions[SideExitId(side_exit)];
-        if let ExitReason::Execute(position, instruction) = reason
-            && helpers.kind == InlineKind::Nothing
-            && rotates_window(instruction)
+        let side_exit = &helpers.regions[SideExitId(side_exit)];
+        if let ExitReason::Execute(position, ref instruction) = side_exit.reason
+            && let Some(has_trapped) = helpers.execute_quickly(guest, position, instruction)
         {
-            // Moving windows does not touch floating point, which can stay as translated code has it.
-            *helpers.call_outs += 1;
-            let outcome = interpreter::execute(guest, &mut (), position.block, position.pc(), &instruction);
-            *ScratchWord::Result.of(guest) = outcome.is_err().into();
+            *ScratchWord::Result.of(guest) = has_trapped.into();
             return;
         }
+        let SideExit { reason, pending, .. } = *side_exit;
         scratch::take_back(guest);
         *ScratchWord::Result.of(guest) = match reason {
             ExitReason::Execute(position, instruction) => helpers.execute(guest, position, instruction, pending).into(),
             ExitReason::ReportBlock(block) => helpers.report_block(guest, block, pending).into(),
-            ExitReason::ReadCodes => {
+            ExitReason::SettleExceptions => {
                 *helpers.call_outs += 1;
-                guest.cpu.cc.ccr().into()
+                0
             }
-            ExitReason::Yield | ExitReason::Interpret | ExitReason::Restart | ExitReason::Depart => {
+            ExitReason::Yield | ExitReason::Interpret | ExitReason::Restart | ExitReason::Depart | ExitReason::Hot => {
                 unreachable!("{reason:?} does not get here")
             }
         };
         scratch::hand_over(guest);
         helpers.has_float_lease = scratch::has_float_lease(guest);
+    }
+
+    /// Like [`Self::execute`], if no instrument and no floating-point operation has to run. The host's floating point can then stay as
+    /// translated code has it.
+    #[inline(always)]
+    fn execute_quickly(&mut self, guest: &mut Guest, position: Position, instruction: &Instruction) -> Option<bool> {
+        let is_observed =
+            !matches!(self.kind, InlineKind::Nothing | InlineKind::Paths) && reaches_instrument(*instruction);
+        let needs_status = matches!(
+            instruction,
+            Instruction::Float { .. }
+                | Instruction::Transfer { op: Transfer::LoadFsr { .. } | Transfer::StoreFsr { .. }, .. }
+                | Instruction::Vis { op: Op::SetIntervalMode, .. }
+                | Instruction::ReadState { state: State::Fprs, .. }
+                | Instruction::WriteState { state: State::Fprs | State::Gsr, .. }
+        );
+        if is_observed || needs_status {
+            return None;
+        }
+        *self.call_outs += 1;
+        Some(interpreter::execute(guest, &mut (), position.block, position.pc(), instruction).is_err())
     }
 
     /// Interprets one instruction, and tells whether it has trapped.
@@ -118,8 +137,4 @@ impl<I: Instrument> Helpers<'_, I> {
         let mut call = || helpers.instrument.reference_call_out(Kind::ALL[KIND], IS_LOOKED_UP, address, description);
         if is_lent { host_float::aside(call) } else { call() }
     }
-}
-
-fn rotates_window(instruction: Instruction) -> bool {
-    matches!(instruction, Instruction::Save { .. } | Instruction::Restore { .. } | Instruction::Return { .. })
 }

@@ -3,57 +3,65 @@
 //! x86-64 has SPARC's four rounding directions, and accrues the same five exceptions. While translated code runs, MXCSR has the
 //! guest's direction and no flag that the guest has not accrued. Whenever Rust runs, it rounds to nearest.
 //!
-//! The flags count only while the guest enables no trap, since an operation that traps must accrue nothing.
+//! An operation that traps must accrue nothing. So the flags that one could raise are *watched*: they start clear, the operation that
+//! sets one is left to the interpreter, and they do not count.
 
 use resparc_runtime::cpu::Cpu;
 use resparc_runtime::ieee::{Exceptions, Rounding};
 
 /// All exceptions masked, rounding to nearest, and no flag set.
 const DEFAULT: u32 = 0x1f80;
-const FLAGS: u32 = 0x3f;
 const ROUNDING: u32 = 0x6000;
 /// The flag for a subnormal operand, which SPARC lacks.
 const SUBNORMAL: u32 = 2;
 
-/// The host's flag for each exception.
-const FLAG_OF: [(Exceptions, u32); 5] = [
-    (Exceptions::INVALID, 1),
-    (Exceptions::DIVISION_BY_ZERO, 4),
-    (Exceptions::OVERFLOW, 8),
-    (Exceptions::UNDERFLOW, 16),
-    (Exceptions::INEXACT, 32),
-];
+/// MXCSR for each rounding direction and set of accrued exceptions, at the index that has the first in bits 6 and 5, and the second below.
+pub(crate) static STATUSES: [u32; 128] = {
+    let mut statuses = [0; 128];
+    let mut index = 0;
+    while index < statuses.len() {
+        let direction = match Rounding::from_field(index as u64 >> 5) {
+            Rounding::Nearest => 0,
+            Rounding::Down => 0x2000,
+            Rounding::Up => 0x4000,
+            Rounding::Zero => 0x6000,
+        };
+        statuses[index] = DEFAULT | direction | flags_of(Exceptions::from_bits_truncate(index as u8)) | SUBNORMAL;
+        index += 1;
+    }
+    statuses
+};
 
-/// Sets the host up to compute for `cpu`. Writing MXCSR is slow, so that happens only if it must.
+/// The exceptions that an operation of `cpu` could raise as it traps, as far as they matter.
+#[inline]
+pub(super) fn watched(cpu: &Cpu) -> Exceptions {
+    let enabled = cpu.fpu.enabled();
+    let out_of_range = Exceptions::OVERFLOW | Exceptions::UNDERFLOW;
+    // A result that is out of range is also inexact.
+    if enabled.contains(Exceptions::INEXACT) {
+        enabled | out_of_range
+    } else if enabled.intersects(out_of_range) {
+        enabled | (Exceptions::INEXACT - cpu.fpu.accrued())
+    } else {
+        enabled
+    }
+}
+
+/// Sets the host up to compute for `cpu`. Reading MXCSR is slower than writing it.
 #[inline]
 pub(super) fn lend(cpu: &Cpu) {
-    let harmless = if cpu.fpu.enabled().is_empty() { flags_of(cpu.fpu.accrued()) | SUBNORMAL } else { FLAGS };
-    let direction = match cpu.float_mode().rounding {
-        Rounding::Nearest => 0,
-        Rounding::Down => 0x2000,
-        Rounding::Up => 0x4000,
-        Rounding::Zero => 0x6000,
-    };
-    let current = read();
-    let wanted = DEFAULT | direction | current & harmless;
-    if current != wanted {
-        write(wanted);
-    }
+    let accrued = cpu.fpu.accrued() - watched(cpu);
+    write(STATUSES[(cpu.float_mode().rounding as usize) << 5 | usize::from(accrued.bits())]);
 }
 
 /// Gives the host back to Rust. If translated code `has_computed`, `cpu` accrues what the host has.
 #[inline]
 pub(super) fn reclaim(cpu: &mut Cpu, has_computed: bool) {
-    if !has_computed && cpu.float_mode().rounding == Rounding::Nearest {
-        return;
+    if has_computed {
+        cpu.fpu.accrue(exceptions_of(read()) - watched(cpu));
     }
-    let current = read();
-    if current & ROUNDING != 0 {
-        write(current & !ROUNDING);
-    }
-    if has_computed && cpu.fpu.enabled().is_empty() {
-        cpu.fpu
-            .accrue(FLAG_OF.iter().filter(|(_, flag)| current & flag != 0).map(|&(exception, _)| exception).collect());
+    if cpu.float_mode().rounding != Rounding::Nearest {
+        write(DEFAULT);
     }
 }
 
@@ -65,14 +73,22 @@ pub(super) fn aside(call: impl FnOnce()) {
         write(saved & !ROUNDING);
     }
     call();
-    if read() != saved {
-        write(saved);
-    }
+    write(saved);
 }
 
+/// The host's flags for `exceptions`. From the lowest bit up, it has invalid, subnormal, division by zero, overflow, underflow and inexact.
 #[inline]
-fn flags_of(exceptions: Exceptions) -> u32 {
-    FLAG_OF.iter().map(|&(exception, flag)| if exceptions.contains(exception) { flag } else { 0 }).sum()
+pub(crate) const fn flags_of(exceptions: Exceptions) -> u32 {
+    let bits = exceptions.bits() as u32;
+    bits >> 4 & 1 | (bits & 2) << 1 | bits & 8 | (bits & 4) << 2 | (bits & 1) << 5
+}
+
+/// The inverse of [`flags_of`].
+#[inline]
+fn exceptions_of(flags: u32) -> Exceptions {
+    Exceptions::from_bits_truncate(
+        ((flags & 1) << 4 | flags >> 1 & 2 | flags & 8 | flags >> 2 & 4 | flags >> 5 & 1) as u8,
+    )
 }
 
 #[cfg(target_arch = "x86_64")]

@@ -12,9 +12,11 @@ use rustc_hash::FxHashMap;
 use super::exits::MAX_STRETCH;
 
 /// The least and the most instructions between two samples.
-const SAMPLE_PERIODS: [u64; 2] = [600, 1_000_000];
+const SAMPLE_PERIODS: [u64; 2] = [600, 4_000_000];
 /// A period is this fraction of the run so far, so that sampling is dense while there is much to learn.
-const SAMPLES_PER_RUN: u64 = 256;
+const SAMPLES_PER_RUN: u64 = 64;
+/// How many times shorter a period is after a sample that has found code to optimize.
+const URGENCY: u64 = 8;
 /// The fewest samples that get a region optimized.
 const LEAST_SAMPLES: u64 = 2;
 
@@ -28,6 +30,8 @@ pub(super) struct Hotness {
     deserving: Vec<Address>,
     /// The counts of instructions from the last sample to the next.
     period: Range<u64>,
+    /// Whether the latest sample has found a region that is not optimized.
+    is_learning: bool,
 }
 
 impl Hotness {
@@ -53,7 +57,9 @@ impl Hotness {
     #[inline]
     pub fn next_sample(&mut self, now: u64, translated: u64) -> u64 {
         if !self.period.contains(&now) {
-            self.period = now..now + (translated / SAMPLES_PER_RUN).clamp(SAMPLE_PERIODS[0], SAMPLE_PERIODS[1]);
+            let length = (translated / SAMPLES_PER_RUN).min(SAMPLE_PERIODS[1]);
+            let length = if std::mem::take(&mut self.is_learning) { length / URGENCY } else { length };
+            self.period = now..now + length.max(SAMPLE_PERIODS[0]);
         }
         self.period.end
     }
@@ -66,6 +72,7 @@ impl Hotness {
 
     /// Credits the baseline region at `entry` with the current period. It deserves to be optimized once it has the `needed` credit.
     pub fn sample(&mut self, entry: Address, needed: u64) {
+        self.is_learning = true;
         let period = self.period.end - self.period.start;
         let credit = self.credits.entry(entry).or_default();
         *credit += period;

@@ -21,8 +21,12 @@ pub(crate) enum Intrinsic {
     TestAddress(ScratchWord),
     /// Has the next branch taken just if the access before this faults. It takes no code unless that happens.
     Catch,
-    /// Calls the helper for a side exit.
-    CallOut(SideExitId),
+    /// Calls the helper for a side exit, and preserves the floating-point registers too if the code `may_have_floats` in them.
+    CallOut { side_exit: SideExitId, may_have_floats: bool },
+    /// Puts the host's floating-point status in [`ScratchWord::Result`].
+    ReadFloatStatus,
+    /// Takes the host's floating-point status from [`ScratchWord::Result`].
+    WriteFloatStatus,
     /// Calls a stub that preserves every register.
     Call(Stub),
     /// Returns to the engine.
@@ -43,10 +47,20 @@ pub(crate) struct Departure {
 #[derive(Clone, Copy, Debug)]
 pub(crate) enum Destination {
     /// A known block, and the side exit to take if the region cannot go there.
-    Known(Address, SideExitId),
+    Known(Address, Entrance, SideExitId),
     Computed,
     /// A computed target, which is probably where the latest call of the host returns to.
     Return,
+}
+
+/// A way into a region or a template.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Entrance {
+    /// The way that first checks that the target of a jump or a return is the region's.
+    Checked,
+    Direct,
+    /// The way from one template to the next, which does not count the block as a head. A region's is its direct one.
+    Onward,
 }
 
 impl fmt::Display for Intrinsic {
@@ -56,10 +70,12 @@ impl fmt::Display for Intrinsic {
             Self::TestBudget(amount) => write!(f, "test_budget[{amount}]"),
             Self::TestAddress(mask) => write!(f, "test_address[{mask:?}]"),
             Self::Catch => write!(f, "catch"),
-            Self::CallOut(_) => write!(f, "call_out"),
+            Self::ReadFloatStatus => write!(f, "read_float_status"),
+            Self::WriteFloatStatus => write!(f, "write_float_status"),
+            Self::CallOut { .. } => write!(f, "call_out"),
             Self::Call(stub) => write!(f, "stub[{stub:?}]"),
             Self::Exit(_) => write!(f, "exit"),
-            Self::Depart(Departure { charge, destination: Destination::Known(pc, _), .. }) => {
+            Self::Depart(Departure { charge, destination: Destination::Known(pc, ..), .. }) => {
                 write!(f, "depart[{charge}, {pc}]")
             }
             Self::Depart(Departure { charge, destination, .. }) => write!(f, "depart[{charge}, {destination:?}]"),

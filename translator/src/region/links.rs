@@ -4,15 +4,16 @@ use resparc_runtime::Address;
 use rustc_hash::FxHashMap;
 
 use super::exits::RegionId;
+use super::intrinsic::Entrance;
 use super::stubs::{JUMP_CACHE_MASK, Stub, Stubs};
 use crate::backend::code_cache::{Code, CodeCache};
 
-/// The two ways into a region.
+/// The host address of each [`Entrance`] of a region.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) struct Entries {
-    /// The entry that first checks that the target of a jump or a return is this region's.
     pub checked: Code,
     pub direct: Code,
+    pub onward: Code,
 }
 
 /// A jump or a call from a region to the region of a known block.
@@ -21,15 +22,18 @@ pub(crate) struct Link {
     pub from: RegionId,
     /// The host address after the instruction.
     pub end: Code,
-    /// Whether the link leads to the checked entry.
-    pub is_checked: bool,
+    pub entrance: Entrance,
     /// Where the instruction goes while the block has no region.
     pub unlinked: Code,
 }
 
 impl Link {
     fn patch(self, cache: &mut CodeCache, entries: Option<Entries>) {
-        let entry = entries.map(|entries| if self.is_checked { entries.checked } else { entries.direct });
+        let entry = entries.map(|entries| match self.entrance {
+            Entrance::Checked => entries.checked,
+            Entrance::Direct => entries.direct,
+            Entrance::Onward => entries.onward,
+        });
         cache.patch(self.end, entry.unwrap_or(self.unlinked));
     }
 }

@@ -2,6 +2,7 @@
 
 pub(crate) mod activation;
 pub(crate) mod counters;
+mod counts;
 mod deferred;
 pub(crate) mod emit;
 pub(crate) mod engine;
@@ -9,7 +10,7 @@ pub(crate) mod exits;
 pub(crate) mod faults;
 pub(crate) mod helpers;
 pub(crate) mod host;
-mod host_float;
+pub(crate) mod host_float;
 pub(crate) mod hotness;
 pub(crate) mod intrinsic;
 pub(crate) mod links;
@@ -18,3 +19,4 @@ pub(crate) mod rewrite;
 pub(crate) mod scratch;
 pub(crate) mod stubs;
 pub(crate) mod table;
+mod template;

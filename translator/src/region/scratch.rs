@@ -2,8 +2,8 @@
 
 use std::mem::offset_of;
 
-use resparc_runtime::cpu::{Cpu, FloatRegister};
-use resparc_runtime::ieee::{Precision, Rounding};
+use resparc_runtime::cpu::FloatRegister;
+use resparc_runtime::ieee::{Exceptions, Mode, Precision, Rounding};
 use resparc_runtime::isa::Float;
 use resparc_runtime::{Guest, interpreter};
 
@@ -12,6 +12,11 @@ use crate::region::{deferred, host_float};
 /// The offset in a [`Guest`] that `rbp` points to while translated code runs. The first 16 scratch words lie just below it, and the
 /// condition codes and the global registers just above, so a displacement of one byte reaches those.
 pub(crate) const FRAME_OFFSET: usize = offset_of!(Guest, cpu);
+
+/// The offset from `rbp` of the processor's field at the offset `field`.
+pub(crate) const fn field(field: usize) -> i32 {
+    (offset_of!(Guest, cpu) + field - FRAME_OFFSET) as i32
+}
 
 /// The scratch words, the most used first.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -27,8 +32,8 @@ pub(crate) enum ScratchWord {
     CodeBase,
     /// The host's stack pointer below which no guest call becomes a host call.
     StackLimit,
-    /// A NaN, as a double and as a single, if no result can stand under speculation; and else zero.
-    Guard,
+    /// The [`FloatSetup`] of the host.
+    FloatSetup,
     /// Where the next event goes, less what is pending.
     EventTail,
     /// Where the next access goes, less what is pending.
@@ -47,11 +52,13 @@ pub(crate) enum ScratchWord {
     Split,
     /// Nonzero if a register from `%f32` up was written, and `%fprs` does not say so yet.
     WroteUpper,
-    /// The least magnitude of a single result that cannot stand in the general form.
+    /// The least magnitude of a single result that is unusual in the general form.
     SingleLimit,
-    /// The least magnitude of a double result that cannot stand in the general form.
+    /// The least magnitude of a double result that is unusual in the general form.
     DoubleLimit,
-    /// For how many more entries and call-outs the host's floating point is set up for the guest, unless the guest uses it again.
+    /// The host's flags that are [watched](host_float).
+    Watched,
+    /// For how many more entries the host's floating point is set up for the guest, unless the guest uses it again.
     FloatLease,
     /// The result of a helper: the value that was asked for, or else nonzero if translated code must stop.
     Result,
@@ -67,9 +74,21 @@ pub(crate) enum ScratchWord {
     HostStack,
 }
 
-/// How long the host's floating point stays set up for a guest that does not use it. Reading MXCSR costs a third of a
-/// call-out, so code that only counts in integers should not pay for it.
-const FLOAT_LEASE: u64 = 256;
+/// How far the host's floating point can stand for the guest's, from best to worst.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
+pub(crate) enum FloatSetup {
+    /// The guest enables no trap.
+    Plain,
+    /// The guest enables a trap, which only the general form looks out for.
+    MayTrap,
+    /// The host is not set up for the guest.
+    #[default]
+    None,
+}
+
+/// How long the host's floating point stays set up for a guest that does not use it. Setting it up is a good part of
+/// a call-out, and code that only counts in integers should not pay for that.
+const FLOAT_LEASE: u64 = 32;
 
 impl ScratchWord {
     #[inline]
@@ -103,35 +122,37 @@ pub(crate) const fn infinite_magnitude(precision: Precision) -> u64 {
     }
 }
 
-/// The least magnitude of a result that cannot stand as the host computed it.
-///
-/// With no trap enabled, that is a NaN's. With one, the host's flags do not count, so a result stands only if it can have
-/// raised nothing but an inexactness that has already accrued.
+/// The least magnitude of a result that may be a NaN, or may have raised one of the `watched` exceptions.
 #[inline]
-fn magnitude_limit(cpu: &Cpu, precision: Precision) -> u64 {
-    if cpu.fpu.enabled().is_empty() {
-        infinite_magnitude(precision) + 1
-    } else if cpu.fpu.ignores_inexact() && cpu.float_mode().rounding == Rounding::Nearest {
-        infinite_magnitude(precision)
-    } else {
+fn magnitude_limit(watched: Exceptions, precision: Precision) -> u64 {
+    if watched.intersects(Exceptions::INEXACT | Exceptions::UNDERFLOW) {
         0
+    } else if watched.intersects(Exceptions::OVERFLOW | Exceptions::DIVISION_BY_ZERO) {
+        greatest_magnitude(precision)
+    } else {
+        infinite_magnitude(precision) + 1
     }
 }
 
-/// Sets up the host and translated code for the guest's `%fsr`, which any interpreted instruction can change. Without a lease
-/// on the host's floating point, no result can stand.
+/// The magnitude of the greatest finite number, to which an overflow can round.
+const fn greatest_magnitude(precision: Precision) -> u64 {
+    infinite_magnitude(precision) - 2
+}
+
+/// Sets up the host and translated code for the guest's `%fsr`, which any interpreted instruction can change.
 #[inline]
 pub(crate) fn hand_over(guest: &mut Guest) {
-    let may_speculate = has_float_lease(guest) && guest.cpu.fpu.enabled().is_empty();
-    *ScratchWord::Guard.of(guest) = if may_speculate { 0 } else { u64::MAX };
-    if has_float_lease(guest) {
-        *ScratchWord::SingleLimit.of(guest) = magnitude_limit(&guest.cpu, Precision::Single);
-        *ScratchWord::DoubleLimit.of(guest) = magnitude_limit(&guest.cpu, Precision::Double);
-        host_float::lend(&guest.cpu);
-    } else {
-        *ScratchWord::SingleLimit.of(guest) = 0;
-        *ScratchWord::DoubleLimit.of(guest) = 0;
+    if !has_float_lease(guest) {
+        *ScratchWord::FloatSetup.of(guest) = FloatSetup::None as u64;
+        return;
     }
+    let watched = host_float::watched(&guest.cpu);
+    let setup = if watched.is_empty() { FloatSetup::Plain } else { FloatSetup::MayTrap };
+    *ScratchWord::FloatSetup.of(guest) = setup as u64;
+    *ScratchWord::Watched.of(guest) = host_float::flags_of(watched).into();
+    *ScratchWord::SingleLimit.of(guest) = magnitude_limit(watched, Precision::Single);
+    *ScratchWord::DoubleLimit.of(guest) = magnitude_limit(watched, Precision::Double);
+    host_float::lend(&guest.cpu);
 }
 
 /// Whether translated code runs with the guest's rounding, and has its exceptions accrued.
@@ -146,6 +167,13 @@ pub(crate) fn renew_float_lease(guest: &mut Guest) {
     *ScratchWord::FloatLease.of(guest) = FLOAT_LEASE;
 }
 
+/// Counts a return from translated code against the lease. That never ends in a call-out, so a region need test it only once.
+#[inline]
+pub(crate) fn age_float_lease(guest: &mut Guest) {
+    let lease = ScratchWord::FloatLease.of(guest);
+    *lease = lease.saturating_sub(1);
+}
+
 /// Brings `%fprs` and `%fsr` up to date with the words that translated code wrote.
 #[inline]
 pub(crate) fn take_back(guest: &mut Guest) {
@@ -157,7 +185,6 @@ pub(crate) fn take_back(guest: &mut Guest) {
     let number = std::mem::take(ScratchWord::Deferred.of(guest));
     if has_float_lease(guest) {
         host_float::reclaim(&mut guest.cpu, number != 0);
-        *ScratchWord::FloatLease.of(guest) -= 1;
     }
     if number != 0 {
         renew_float_lease(guest);
@@ -173,6 +200,16 @@ fn raise_deferred_exceptions(guest: &mut Guest, op: Float) {
             _ => u64::from_ne_bytes(bytes).into(),
         }
     });
-    let (_, exceptions) = interpreter::evaluate_float(op, a, b, guest.cpu.float_mode());
+    // Rounding to nearest is the quickest, and the direction matters only to whether a result overflows.
+    let mode = guest.cpu.float_mode();
+    let (result, mut exceptions) = interpreter::evaluate_float(op, a, b, Mode { rounding: Rounding::Nearest, ..mode });
+    let is_greatest = |precision| {
+        let magnitude =
+            if precision == Precision::Single { u64::from((result as u32) << 1) } else { (result as u64) << 1 };
+        magnitude >= greatest_magnitude(precision)
+    };
+    if mode.rounding != Rounding::Nearest && op.signature().2.is_some_and(is_greatest) {
+        (_, exceptions) = interpreter::evaluate_float(op, a, b, mode);
+    }
     guest.cpu.fpu.raise(exceptions).expect("an operation that traps is never deferred");
 }

@@ -8,15 +8,17 @@ use std::mem::offset_of;
 
 use cranelift_codegen::ir::Signature;
 use cranelift_codegen::isa::CallConv;
-use resparc_runtime::cpu::{Register, SaveArea, layout};
+use resparc_runtime::Width;
+use resparc_runtime::cpu::{Derivation, Register, SaveArea, layout};
 
 use super::activation::Activation;
-use super::scratch::{FRAME_OFFSET, ScratchWord};
+use super::scratch::{FRAME_OFFSET, ScratchWord, field};
 use crate::backend::code_cache::{Code, CodeCache};
-use crate::backend::compiler::{MachineCode, cpu};
+use crate::backend::compiler::MachineCode;
+use crate::backend::extensions::{Extension, has};
 
 /// The bits of a guest address that are the offset of its entry in the jump cache.
-pub(crate) const JUMP_CACHE_MASK: u32 = 0x3fffc;
+pub(crate) const JUMP_CACHE_MASK: u32 = 0x7f_fffc;
 
 /// The bytes before a region's checked entry, which hold its guest address.
 pub(crate) const KEY_SIZE: u32 = 8;
@@ -40,6 +42,8 @@ pub(crate) enum Stub {
     CallOutKeepingFloats,
     /// Calls its fourth argument with the first three, on an aligned stack.
     CallAligned,
+    /// Puts `%ccr` in [`ScratchWord::Result`]. It preserves every register.
+    ReadCodes,
     /// Spills the oldest window of a 32-bit process, unless that is out of the ordinary. It preserves every register.
     Spill32,
     Spill64,
@@ -50,6 +54,18 @@ pub(crate) enum Stub {
     WindowDone,
     /// The end of the stubs.
     End,
+}
+
+impl Stub {
+    /// The stub that spills a window if `saving`, and else the one that fills a window, if the host can run those.
+    pub fn for_window(saving: bool, width: Width) -> Option<Self> {
+        has(Extension::Avx2).then_some(match (saving, width) {
+            (true, Width::Bits32) => Self::Spill32,
+            (true, Width::Bits64) => Self::Spill64,
+            (false, Width::Bits32) => Self::Fill32,
+            (false, Width::Bits64) => Self::Fill64,
+        })
+    }
 }
 
 /// Where the stubs are installed.
@@ -80,11 +96,6 @@ fn offset(stub: Stub) -> u32 {
     unsafe { (image as *const u32).add(stub as usize).read_unaligned() }
 }
 
-/// The offset from `rbp` of the processor's field at the offset `field`.
-const fn field(field: usize) -> i32 {
-    cpu(field) - FRAME_OFFSET as i32
-}
-
 /// The bytes of the stubs. This function is copied, never called.
 #[cfg(target_arch = "x86_64")]
 #[unsafe(naked)]
@@ -93,6 +104,11 @@ extern "C" fn image() {
         include_str!("stubs.s"),
         pc = const field(layout::PC),
         npc = const field(layout::NPC),
+        cc_left = const field(layout::CC_LEFT),
+        cc_right = const field(layout::CC_RIGHT),
+        cc_derivation = const field(layout::CC_DERIVATION),
+        addition = const Derivation::Add as u8,
+        result = const ScratchWord::Result.displacement(),
         window = const field(layout::WINDOW),
         save_limit = const field(layout::SAVE_LIMIT),
         restore_limit = const field(layout::RESTORE_LIMIT),

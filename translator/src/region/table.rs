@@ -9,7 +9,7 @@ use rustc_hash::FxHashMap;
 use crate::backend::code_cache::Code;
 use crate::region::exits::{RegionId, SideExit, SideExitId};
 use crate::region::links::Entries;
-use crate::region::plan::{Plan, Tier};
+use crate::region::plan::{Node, Tier};
 use crate::region::rewrite::{Assembled, Landing};
 use crate::region::stubs::KEY_SIZE;
 
@@ -17,6 +17,8 @@ struct RegionRecord {
     /// The guest code that the region was made from. The first block is its entry.
     blocks: Vec<Range<Address>>,
     tier: Tier,
+    /// The bytes of host code, once that is installed.
+    size: usize,
     side_exits: Vec<SideExit>,
     faults: Vec<(u32, Landing)>,
     /// Whether an optimized region has been asked for in place of this one.
@@ -29,7 +31,7 @@ struct RegionRecord {
 impl RegionRecord {
     fn new(blocks: Vec<Range<Address>>, tier: Tier) -> Self {
         let (side_exits, faults) = Default::default();
-        Self { blocks, tier, side_exits, faults, is_superseded: false, restarts: 0, is_dropped: false }
+        Self { blocks, tier, size: 0, side_exits, faults, is_superseded: false, restarts: 0, is_dropped: false }
     }
 }
 
@@ -60,18 +62,39 @@ pub struct InstalledRegion {
 const MAX_REGIONS: usize = 1 << 17;
 const _: () = assert!(MAX_REGIONS <= SideExitId::REGIONS);
 
+/// The most templates at once. A guest with more warm code leaves the rest to the interpreter until that is hot, where it would
+/// otherwise flush them all again and again.
+const MAX_TEMPLATES: usize = MAX_REGIONS / 2;
+
+/// The bytes of dropped code that are put up with, and how many more for each byte that a flush would have compiled again.
+const TOLERATED_WASTE: usize = 4 << 20;
+const WASTE_PER_LIVE_BYTE: usize = 16;
+
 #[derive(Default)]
 pub(crate) struct RegionTable {
     regions: Vec<RegionRecord>,
     status: FxHashMap<Address, RegionStatus>,
+    /// The installed templates. One stays when a region takes over its block.
+    templates: FxHashMap<Address, (RegionId, Entries)>,
     by_page: FxHashMap<u64, Vec<RegionId>>,
     /// The installed regions, in the order of their host addresses.
     installed: Vec<(InstalledRegion, RegionId)>,
+    /// The bytes of the installed code that is in use, and that has been dropped.
+    live_bytes: usize,
+    dropped_bytes: usize,
 }
 
 impl RegionTable {
-    pub fn is_full(&self) -> bool {
+    /// Whether the numbers of regions are used up, or nearly all code is waste.
+    pub fn needs_flush(&self) -> bool {
         self.regions.len() >= MAX_REGIONS
+            || self.dropped_bytes > TOLERATED_WASTE + WASTE_PER_LIVE_BYTE * self.live_bytes
+    }
+
+    /// Whether there is room for a template, in a code cache of this `capacity`.
+    #[inline]
+    pub fn has_room_for_template(&self, capacity: usize) -> bool {
+        self.templates.len() < MAX_TEMPLATES && self.live_bytes < capacity / 2
     }
 
     #[inline]
@@ -79,9 +102,17 @@ impl RegionTable {
         self.status.get(&pc).copied()
     }
 
-    /// The ways into the installed region that starts at `pc`.
+    /// The ways into the installed region that starts at `pc`, or else into the block's template.
+    #[inline]
     pub fn entries(&self, pc: Address) -> Option<Entries> {
-        if let Some(RegionStatus::Entry(_, entries)) = self.status(pc) { Some(entries) } else { None }
+        match self.status(pc) {
+            Some(RegionStatus::Entry(_, entries)) => Some(entries),
+            _ => self.templates.get(&pc).map(|&(_, entries)| entries),
+        }
+    }
+
+    pub fn template(&self, pc: Address) -> Option<RegionId> {
+        self.templates.get(&pc).map(|&(id, _)| id)
     }
 
     /// Whether a region of at least this `tier` starts at `pc`, or is being compiled for it.
@@ -98,7 +129,7 @@ impl RegionTable {
 
     /// Whether a baseline region starts at `pc`, for which no optimized one has been asked.
     pub fn can_optimize(&self, pc: Address) -> bool {
-        self.entries(pc).is_some() && !self.is_entry(pc, Tier::Optimized)
+        matches!(self.status(pc), Some(RegionStatus::Entry(..))) && !self.is_entry(pc, Tier::Optimized)
     }
 
     /// The guest address at which a region is entered.
@@ -106,14 +137,14 @@ impl RegionTable {
         self.regions[id.0 as usize].blocks[0].start
     }
 
-    /// Numbers a region that is about to be compiled.
-    pub fn announce(&mut self, plan: &Plan) -> RegionId {
+    /// Numbers a region that is about to be compiled from `nodes`, of which the first is its entry.
+    pub fn announce(&mut self, nodes: &[Node], tier: Tier) -> RegionId {
         let id = RegionId(self.regions.len() as u32);
         // A block that could not be decoded still depends on its first word.
-        let blocks: Vec<_> = plan.nodes.iter().map(|node| node.label.pc..node.end().max(node.label.pc + 4)).collect();
-        for (block, node) in blocks.iter().zip(&plan.nodes) {
+        let blocks: Vec<_> = nodes.iter().map(|node| node.label.pc..node.end().max(node.label.pc + 4)).collect();
+        for (block, node) in blocks.iter().zip(nodes) {
             // A function that was inlined at one call still needs a region for its others.
-            if node.label.callers.is_empty() && plan.tier == Tier::Baseline {
+            if node.label.callers.is_empty() && tier == Tier::Baseline {
                 self.status.entry(block.start).or_insert(RegionStatus::Covered(id));
             }
             for page in pages(block) {
@@ -122,10 +153,11 @@ impl RegionTable {
             }
         }
         match self.status(blocks[0].start) {
+            _ if tier == Tier::Template => {}
             Some(RegionStatus::Entry(baseline, _)) => self.regions[baseline.0 as usize].is_superseded = true,
             _ => _ = self.status.insert(blocks[0].start, RegionStatus::Awaited),
         }
-        self.regions.push(RegionRecord::new(blocks, plan.tier));
+        self.regions.push(RegionRecord::new(blocks, tier));
         id
     }
 
@@ -147,9 +179,16 @@ impl RegionTable {
         let entry = self.entry_of(id);
         let region = &mut self.regions[id.0 as usize];
         region.side_exits = side_exits;
+        region.size = code.bytes.len();
+        self.live_bytes += region.size;
         region.faults = std::mem::take(&mut code.faults);
-        let entries = Entries { checked: start.plus(KEY_SIZE), direct: start.plus(code.entry) };
-        if let Some(RegionStatus::Entry(replaced, _)) = self.status.insert(entry, RegionStatus::Entry(id, entries)) {
+        let entries =
+            Entries { checked: start.plus(KEY_SIZE), direct: start.plus(code.entry), onward: start.plus(code.onward) };
+        if region.tier == Tier::Template {
+            self.templates.insert(entry, (id, entries));
+        } else if let Some(RegionStatus::Entry(replaced, _)) =
+            self.status.insert(entry, RegionStatus::Entry(id, entries))
+        {
             self.discard(replaced);
         }
         self.installed.push((InstalledRegion { entry, start: start.0, size: code.bytes.len() }, id));
@@ -179,7 +218,10 @@ impl RegionTable {
             let region = &mut self.regions[id.0 as usize];
             if region.blocks.iter().any(|block| block.start < range.end && range.start < block.end) {
                 entries.push(region.blocks[0].start);
-                self.status.remove(&region.blocks[0].start);
+                match region.tier {
+                    Tier::Template => _ = self.templates.remove(&region.blocks[0].start),
+                    _ => _ = self.status.remove(&region.blocks[0].start),
+                }
                 self.discard(id);
             }
         }
@@ -199,7 +241,10 @@ impl RegionTable {
     fn discard(&mut self, id: RegionId) {
         self.uncover(id, drop);
         let dropped = RegionRecord { is_dropped: true, ..RegionRecord::new(Vec::new(), Tier::Baseline) };
-        for page in std::mem::replace(&mut self.regions[id.0 as usize], dropped).blocks.iter().flat_map(pages) {
+        let region = std::mem::replace(&mut self.regions[id.0 as usize], dropped);
+        self.live_bytes -= region.size;
+        self.dropped_bytes += region.size;
+        for page in region.blocks.iter().flat_map(pages) {
             self.by_page.entry(page).or_default().retain(|&other| other != id);
         }
     }

@@ -13,6 +13,7 @@ use resparc_runtime::cpu::{Register, layout};
 use resparc_runtime::ieee::Precision;
 use resparc_runtime::isa::{Instruction, Operands, Space, Transfer};
 use resparc_runtime::memory::{PAGE_SIZE, Protection, SHARED};
+use resparc_runtime::vis::Order;
 use resparc_uarch::{Access, Bimodal, Event};
 
 use crate::backend::compiler::{TRUSTED, begin, cpu, signature};
@@ -281,7 +282,8 @@ impl Emitter<'_, '_, WrongPath<'_>> {
         if op.stores() {
             self.undo_on_exit(op, address);
         }
-        self.access(op, address, 0);
+        let host = self.b.ins().iadd(self.memory, address);
+        self.access(op, Order::Big, host, 0);
     }
 
     fn undo_on_exit(&mut self, op: Transfer, address: Value) {

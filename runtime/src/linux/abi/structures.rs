@@ -98,9 +98,14 @@ pub struct StructReader {
 }
 
 impl StructReader {
+    /// Copies `bytes`, in which a `long` is `word` wide.
+    pub fn new(bytes: &[u8], word: Width) -> Self {
+        Self { bytes: bytes.to_vec(), offset: 0, word }
+    }
+
     /// Copies the `size` bytes at `address`.
     pub fn read(memory: &Memory, address: Address, size: u64) -> Result<Self, Fault> {
-        Ok(Self { bytes: memory.bytes(address, size)?.to_vec(), offset: 0, word: memory.width() })
+        Ok(Self::new(memory.bytes(address, size)?, memory.width()))
     }
 
     /// Copies a structure of `count` fields, each the size of a `long`.

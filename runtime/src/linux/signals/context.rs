@@ -2,7 +2,7 @@
 
 use super::SignalSet;
 use crate::cpu::{ConditionCodes, Cpu, FloatRegister, Register, SaveArea};
-use crate::linux::abi::{StructReader, StructWriter};
+use crate::linux::abi::StructReader;
 use crate::memory::Memory;
 use crate::{Address, Trap, Width};
 
@@ -13,6 +13,9 @@ const PSR_SUPERVISOR: u32 = 0x80;
 // Offsets in a 64-bit `ucontext`.
 const MASK: u64 = 16;
 const TSTATE: u64 = 32;
+const GLOBALS: u64 = 64;
+const OUTS: u64 = 120;
+const FRAME: u64 = 184;
 const FPU: u64 = 208;
 const FPU_IS_VALID: u64 = 498;
 const SIZE: u64 = 512;
@@ -58,8 +61,10 @@ pub fn set_tstate(cpu: &mut Cpu, tstate: u64) {
 
 /// Takes `pc` and `npc`, which must be aligned.
 pub fn decode_counters(fields: &mut StructReader) -> Result<(Address, Address), Trap> {
-    let pc = fields.pointer();
-    let npc = fields.pointer();
+    aligned_counters(fields.pointer(), fields.pointer())
+}
+
+fn aligned_counters(pc: Address, npc: Address) -> Result<(Address, Address), Trap> {
     if pc.is_aligned(4) && npc.is_aligned(4) { Ok((pc, npc)) } else { Err(Trap::BadAddressSpace(pc)) }
 }
 
@@ -81,15 +86,18 @@ pub fn load_float_registers(cpu: &mut Cpu, fields: &mut StructReader, fprs: u64)
 /// The `getcontext` trap. As in Linux, it saves no floating-point state.
 pub fn get(cpu: &mut Cpu, memory: &mut Memory, mask: SignalSet) -> Result<(), Trap> {
     flush_windows(cpu, memory)?;
-    let saved = unwindowed().chain([Register::FRAME, Register::input(7)]).map(|register| cpu.registers[register]);
-    // A 64-bit `setjmp` comes here, so the structure is built without an allocation.
-    let mut context = [[0; 8]; SIZE as usize / 8];
-    context[MASK as usize / 8] = mask.0.to_be_bytes();
-    let state = [tstate(cpu), cpu.npc.0, (cpu.npc + 4).0, cpu.y.into()].into_iter().chain(saved);
-    for (field, value) in context[TSTATE as usize / 8..].iter_mut().zip(state) {
-        *field = value.to_be_bytes();
-    }
-    memory.write(Address(cpu.registers[Register::out(0)]), context.as_flattened())?;
+    // A 64-bit `setjmp` comes here, so the structure is filled in place.
+    let context = memory.bytes_mut(Address(cpu.registers[Register::out(0)]), SIZE)?;
+    context.fill(0);
+    let mut put = |offset: u64, values: &[u64]| {
+        let fields = context[offset as usize..].as_chunks_mut().0;
+        fields.iter_mut().zip(values).for_each(|(field, value)| *field = value.to_be_bytes());
+    };
+    put(MASK, &[mask.0]);
+    put(TSTATE, &[tstate(cpu), cpu.npc.0, (cpu.npc + 4).0, cpu.y.into()]);
+    put(GLOBALS, cpu.registers.globals());
+    put(OUTS, cpu.registers.outs());
+    put(FRAME, &[cpu.registers[Register::FRAME], cpu.registers[Register::input(7)]]);
     cpu.advance();
     Ok(())
 }
@@ -101,23 +109,29 @@ pub fn set(cpu: &mut Cpu, memory: &mut Memory, mask: &mut SignalSet) -> Result<(
     if !address.is_aligned(8) {
         return Err(Trap::BadAddressSpace(address));
     }
-    let mut fields = StructReader::read(memory, address, SIZE)?;
-    let tstate = fields.at(TSTATE).wide();
-    let counters = decode_counters(&mut fields)?;
+    // A 64-bit `longjmp` comes here, so the structure is copied without an allocation.
+    let context: [u8; SIZE as usize] = *memory.bytes(address, SIZE)?.as_array().expect("that many were asked for");
+    let field = |offset: u64| u64::from_be_bytes(context.as_chunks().0[offset as usize / 8]);
+    let [tstate, pc, npc, y] = [0, 8, 16, 24].map(|offset| field(TSTATE + offset));
+    let counters = aligned_counters(Address(pc), Address(npc))?;
     let restores_mask = cpu.registers[Register::out(1)] != 0;
     set_tstate(cpu, tstate);
     (cpu.pc, cpu.npc) = counters;
-    cpu.y = fields.wide() as u32;
+    cpu.y = y as u32;
     // `%g7` points to the thread's own storage, which does not move with a context.
-    let thread_pointer = cpu.registers[Register::global(7)];
-    unwindowed().for_each(|register| cpu.registers.set(register, fields.wide()));
-    cpu.registers.set(Register::global(7), thread_pointer);
-    // `%fp` and `%i7` are the last two words of the new save area.
-    StructWriter::new(Width::Bits64).long(fields.wide()).long(fields.wide()).write(memory, stack_top(cpu) + 14 * 8)?;
-    if restores_mask {
-        *mask = SignalSet(fields.at(MASK).wide()).blockable();
+    for n in 1..7 {
+        cpu.registers.set(Register::global(n), field(GLOBALS + 8 * u64::from(n - 1)));
     }
-    if fields.at(FPU_IS_VALID).short() >> 8 != 0 {
+    for n in 0..8 {
+        cpu.registers.set(Register::out(n), field(OUTS + 8 * u64::from(n)));
+    }
+    // `%fp` and `%i7` are the last two words of the new save area.
+    memory.write(stack_top(cpu) + 14 * 8, &context[FRAME as usize..][..16])?;
+    if restores_mask {
+        *mask = SignalSet(field(MASK)).blockable();
+    }
+    if context[FPU_IS_VALID as usize] != 0 {
+        let mut fields = StructReader::new(&context, Width::Bits64);
         let fsr = fields.at(FPU + 256).wide();
         let fprs = fields.wide();
         let gsr = fields.wide();

@@ -7,13 +7,11 @@ use cranelift_frontend::FunctionBuilder;
 
 use super::usage::Usage;
 use super::{CompiledRegion, Region, RegionRequest};
-use crate::backend::compiler::{Compiler, begin, print, signature};
-use crate::dump::listing::{Format, Listing};
+use crate::backend::compiler::{Compiler, begin, signature};
 use crate::emit::Emitter;
 use crate::emit::state::Slot;
 use crate::instrument::active_memory::routines::handler_signature;
-use crate::region::rewrite::{Assembled, GUEST_DISPLACEMENT, Outline, Relocation, rewrite};
-use crate::region::stubs::KEY_SIZE;
+use crate::region::rewrite::{GUEST_DISPLACEMENT, Outline, rewrite};
 
 /// The signature of a region, which takes the guest's memory and its window. Of all conventions, this one has a function save no
 /// register.
@@ -32,10 +30,8 @@ pub(crate) fn compile_region(compiler: &mut Compiler, request: RegionRequest) ->
     let outline =
         Outline { region: request.region, entry: request.plan.nodes[0].label.pc, intrinsics: &intrinsics, uses_floats };
     let code = rewrite(code, &outline);
-    if let (Some(listing), Some(code)) =
-        (request.listing.as_ref().filter(|listing| listing.format == Format::Asm), &code)
-    {
-        dump(listing, code);
+    if let Some(code) = &code {
+        code.dump(request.listing.as_ref());
     }
     CompiledRegion { region: request.region, code, side_exits }
 }
@@ -64,17 +60,4 @@ fn emit<'a>(b: &mut FunctionBuilder<'_>, request: &'a RegionRequest) -> Region<'
     emitter.nodes();
     emitter.recovery_blocks();
     emitter.function
-}
-
-fn dump(listing: &Listing, code: &Assembled) {
-    let note_at =
-        |offset| code.notes.iter().rfind(|&&(start, _)| start as usize <= offset).map_or(0, |&(_, note)| note);
-    let target_of = |offset| {
-        Some(match code.relocations.iter().find(|&&(end, _)| end as usize == offset)?.1 {
-            Relocation::Stub(stub) => format!("<{stub:?}>"),
-            Relocation::Direct(pc, _) => format!("<region at {pc}>"),
-            Relocation::Checked(pc) => format!("<region at {pc}, checked>"),
-        })
-    };
-    print(&listing.with_assembly(&code.bytes, KEY_SIZE as usize, note_at, target_of));
 }

@@ -17,7 +17,7 @@ use crate::dump::listing::BlockPart;
 use crate::emit::Emitter;
 use crate::emit::state::{Slot, Slots};
 use crate::region::exits::{ExitReason, MAX_STRETCH, Pending, Position, Resume};
-use crate::region::intrinsic::{Departure, Destination, Intrinsic};
+use crate::region::intrinsic::{Departure, Destination, Entrance, Intrinsic};
 use crate::region::plan::{COLD, Label, Node, Successors};
 
 /// Where a block goes on.
@@ -232,7 +232,7 @@ impl Emitter<'_, '_, Region<'_>> {
             return self.stop(ExitReason::Interpret);
         }
         let charge = self.prepare_departure();
-        let destination = Destination::Known(label.pc, self.side_exit(ExitReason::Depart));
+        let destination = Destination::Known(label.pc, Entrance::Direct, self.side_exit(ExitReason::Depart));
         let window = self.get(Slot::WINDOW);
         self.leave_by(
             Intrinsic::Depart(Departure { charge, destination, callers: label.callers }),

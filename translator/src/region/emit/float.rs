@@ -19,7 +19,7 @@ use super::Region;
 use crate::emit::state::Slot;
 use crate::emit::{Comparison, Emitter};
 use crate::region::deferred;
-use crate::region::scratch::ScratchWord;
+use crate::region::scratch::{FloatSetup, ScratchWord};
 
 pub(crate) fn is_inline(op: Float) -> bool {
     let (_, source, result) = op.signature();
@@ -72,9 +72,17 @@ impl Emitter<'_, '_, Region<'_>> {
     /// Restarts unless every unchecked result can stand as the host computed it.
     pub(crate) fn check_results(&mut self) {
         for value in std::mem::take(&mut self.state.unchecked) {
-            let ty = self.type_of(value);
-            let guard = self.load_field(ty, ScratchWord::Guard.offset() as i32);
-            self.require_ordered(value, guard);
+            self.require_ordered(value, value);
+        }
+    }
+
+    /// Restarts unless the host's floating point is set up at least as well as `needed`.
+    pub(super) fn require_setup(&mut self, needed: FloatSetup) {
+        if self.state.float_setup > needed {
+            let setup = self.word(ScratchWord::FloatSetup);
+            let is_worse = self.b.ins().icmp_imm_u(IntCC::UnsignedGreaterThan, setup, needed as i64);
+            self.restart_if(is_worse);
+            self.state.float_setup = needed;
         }
     }
 
@@ -111,9 +119,13 @@ impl Emitter<'_, '_, Region<'_>> {
     /// The host's result, with guards that restart if it may not be SPARC's.
     fn speculative_operation(&mut self, op: Float, a: Value, b: Value) -> Value {
         self.may_fault();
+        if !matches!(op, Float::Compare { .. }) {
+            self.require_setup(FloatSetup::Plain);
+        }
         match op {
             Float::Compare { .. } => {
                 self.require_ordered(a, b);
+                self.state.unchecked.retain(|value| ![a, b].contains(value));
                 return self.compare(a, b);
             }
             Float::Convert { to: to @ (Format::Int32 | Format::Int64), .. } => {
@@ -185,11 +197,15 @@ impl Emitter<'_, '_, Region<'_>> {
 
     /// Notes a result that may have been tiny before rounding. The host misses that only if it rounds to the least normal number.
     fn may_underflow(&mut self, result: Value, operands: &[Value]) -> Value {
-        let magnitude = self.magnitude(result);
-        let least = least_normal_magnitude(self.type_of(result));
-        let is_least = self.b.ins().icmp_imm_u(IntCC::Equal, magnitude, least);
+        let is_least = self.is_least_normal(result);
         self.restart_if(is_least);
         self.rounded(result, operands)
+    }
+
+    pub(super) fn is_least_normal(&mut self, value: Value) -> Value {
+        let magnitude = self.magnitude(value);
+        let least = least_normal_magnitude(self.type_of(value));
+        self.b.ins().icmp_imm_u(IntCC::Equal, magnitude, least)
     }
 
     fn require_ordered(&mut self, a: Value, b: Value) {

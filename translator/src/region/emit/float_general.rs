@@ -1,23 +1,35 @@
 //! Floating point in its general form, for code whose speculation on ordinary results keeps failing.
 //!
-//! Each result is checked at once, and none leaves the region. The common unusual results, a NaN that is only passed on and a
-//! tiny number, stand after a few more tests. Anything else is computed again by a call-out to the interpreter.
+//! Each result is checked at once, and none leaves the region. An unusual one goes through cold code, which puts SPARC's NaN in
+//! place of the host's. A call-out to the interpreter is left for an operation that may trap, and for the one result whose
+//! underflow the host can miss.
 
 use cranelift_codegen::ir::condcodes::{FloatCC, IntCC};
 use cranelift_codegen::ir::immediates::Ieee64;
-use cranelift_codegen::ir::types::{F32, F64, I8};
+use cranelift_codegen::ir::types::{F32, F64, I8, I32};
 use cranelift_codegen::ir::{Block, InstBuilder, Type, Value};
 use resparc_runtime::cpu::FloatRegister;
-use resparc_runtime::ieee::{Format, Precision};
+use resparc_runtime::ieee::{Exceptions, Format, Precision};
 use resparc_runtime::isa::{Float, Instruction};
 
 use super::Region;
 use super::float::{can_underflow, least_normal_magnitude, types};
 use crate::emit::Emitter;
 use crate::emit::state::Slot;
-use crate::region::scratch::{ScratchWord, infinite_magnitude};
+use crate::region::host_float::flags_of;
+use crate::region::intrinsic::Intrinsic;
+use crate::region::scratch::{FloatSetup, ScratchWord, infinite_magnitude};
 
 const SIGNALLING_NAN: u64 = 0x7ff0_0000_0000_0001;
+
+/// Where an operation in the general form goes on.
+#[derive(Clone, Copy)]
+struct Outcomes {
+    /// The block that takes SPARC's result.
+    done: Block,
+    /// The block that has the interpreter compute the result.
+    interpreted: Block,
+}
 
 impl Emitter<'_, '_, Region<'_>> {
     /// SPARC's result of an operation that is no mere copy, whatever its operands `a` and `b` are.
@@ -28,87 +40,147 @@ impl Emitter<'_, '_, Region<'_>> {
         a: Value,
         b: Value,
     ) -> Value {
+        self.require_setup(FloatSetup::MayTrap);
         self.commit();
         let (destination, ty) = match (op, op.signature().2) {
             (Float::Compare { fcc, .. }, _) => (Slot::fcc(fcc), I8),
             (_, Some(precision)) => (Slot::float(precision, rd), types(precision).0),
             (_, None) => unreachable!("{op:?} has a result"),
         };
-        let interpreted = self.cold_block();
-        let done = self.new_block();
-        let result = self.b.append_block_param(done, ty);
-        match op {
-            Float::Compare { signalling, .. } => self.general_comparison(signalling, a, b, done, interpreted),
-            Float::Convert { to: to @ (Format::Int32 | Format::Int64), .. } => {
-                let is_too_large = self.is_beyond(to, b);
-                let may_trap = self.exceeds_limit(b);
-                let is_unusual = self.b.ins().bor(is_too_large, may_trap);
-                self.divert_if(is_unusual, interpreted);
-                let integer = self.host_operation(op, a, b);
-                self.b.ins().jump(done, &[integer.into()]);
-            }
-            _ => self.general_arithmetic(op, a, b, done, interpreted),
-        }
-        self.emit_path(interpreted, |this| {
+        let outcomes = Outcomes { interpreted: self.cold_block(), done: self.new_block() };
+        let result = self.b.append_block_param(outcomes.done, ty);
+        let unusual_result = match op {
+            Float::Compare { signalling, .. } => self.general_comparison(signalling, a, b, outcomes),
+            Float::Convert { to: to @ (Format::Int32 | Format::Int64), .. } => self.general_truncation(to, b, outcomes),
+            _ => self.general_arithmetic(op, a, b, outcomes),
+        };
+        self.b.ins().jump(outcomes.done, &[unusual_result.into()]);
+        self.emit_path(outcomes.interpreted, |this| {
             this.interpret(Instruction::Float { op, rd, rs1, rs2 });
             let result = this.reload(destination);
-            this.b.ins().jump(done, &[result.into()]);
+            this.b.ins().jump(outcomes.done, &[result.into()]);
         });
-        self.start(done);
+        self.start(outcomes.done);
         result
     }
 
-    /// Goes to `done` with the value of `%fcc`, or to `interpreted` if the comparison may trap.
-    fn general_comparison(&mut self, is_signalling: bool, a: Value, b: Value, done: Block, interpreted: Block) {
-        let fcc = self.compare(a, b);
-        let unordered = self.cold_block();
-        let is_unordered = self.b.ins().fcmp(FloatCC::Unordered, a, b);
-        self.b.ins().brif(is_unordered, unordered, &[], done, &[fcc.into()]);
-        self.start(unordered);
-        let mut stands = self.has_no_traps();
-        if is_signalling {
-            // The host's comparison is quiet, so one with a signalling NaN raises the flag. Its outcome is always true.
-            let nan = self.b.ins().f64const(Ieee64::with_bits(SIGNALLING_NAN));
-            let has_raised = self.b.ins().fcmp(FloatCC::Unordered, nan, nan);
-            stands = self.b.ins().band(stands, has_raised);
-        }
-        self.b.ins().brif(stands, done, &[fcc.into()], interpreted, &[]);
+    /// Is done with `result` unless that `is_unusual`, and then goes on in cold code.
+    fn done_unless(&mut self, is_unusual: Value, result: Value, outcomes: Outcomes) {
+        let unusual = self.cold_block();
+        self.b.ins().brif(is_unusual, unusual, &[], outcomes.done, &[result.into()]);
+        self.start(unusual);
     }
 
-    /// Goes to `done` with the host's result if that is SPARC's too, and otherwise to `interpreted`.
-    fn general_arithmetic(&mut self, op: Float, a: Value, b: Value, done: Block, interpreted: Block) {
+    /// Emits a comparison, and returns `%fcc` in the cold code for unordered operands.
+    fn general_comparison(&mut self, is_signalling: bool, a: Value, b: Value, outcomes: Outcomes) -> Value {
+        let fcc = self.compare(a, b);
+        let is_unordered = self.b.ins().fcmp(FloatCC::Unordered, a, b);
+        self.done_unless(is_unordered, fcc, outcomes);
+        if is_signalling {
+            // The host's comparison is quiet, so one with a signalling NaN raises the flag. The branch only keeps it in the code.
+            let nan = self.b.ins().f64const(Ieee64::with_bits(SIGNALLING_NAN));
+            let never = self.b.ins().fcmp(FloatCC::Ordered, nan, nan);
+            self.divert_if(never, outcomes.interpreted);
+        }
+        self.divert_if_trapping(None, outcomes);
+        fcc
+    }
+
+    /// Emits a conversion to an integer, and returns the result in the cold code for a `value` that does not fit.
+    fn general_truncation(&mut self, to: Format, value: Value, outcomes: Outcomes) -> Value {
+        let (float, integer) = types(to.storage());
+        let saturated = self.b.ins().fcvt_to_sint_sat(integer, value);
+        let result = self.cast(float, saturated);
+        let is_too_large = self.is_beyond(to, value);
+        let may_trap = self.exceeds_limit(value);
+        let is_unusual = self.b.ins().bor(is_too_large, may_trap);
+        self.done_unless(is_unusual, result, outcomes);
+        self.divert_if_trapping(None, outcomes);
+
+        // A NaN gives the extreme of its sign.
+        let bits = self.cast(self.type_of(value).as_int(), value);
+        let is_negative = self.b.ins().icmp_imm_s(IntCC::SignedLessThan, bits, 0);
+        let least = self.b.ins().iconst(integer, (1u64 << (integer.bits() - 1)) as i64);
+        let greatest = self.b.ins().bnot(least);
+        let extreme = self.b.ins().select(is_negative, least, greatest);
+        let is_nan = self.is_nan(value);
+        let result = self.b.ins().select(is_nan, extreme, saturated);
+        self.cast(float, result)
+    }
+
+    /// Emits an operation that rounds, and returns SPARC's result in the cold code for where the host's is unusual.
+    fn general_arithmetic(&mut self, op: Float, a: Value, b: Value, outcomes: Outcomes) -> Value {
         let result = self.host_operation(op, a, b);
-        let unusual = self.cold_block();
+        let ty = self.type_of(result);
         if can_underflow(op) {
-            let is_tiny = self.is_tiny(result);
-            self.divert_if(is_tiny, unusual);
+            let is_least = self.is_least_normal(result);
+            self.divert_if(is_least, outcomes.interpreted);
         }
         let exceeds_limit = self.exceeds_limit(result);
-        self.b.ins().brif(exceeds_limit, unusual, &[], done, &[result.into()]);
-
-        self.start(unusual);
-        let ty = self.type_of(result);
-        let magnitude = self.magnitude(result);
-        let mut stands = self.b.ins().icmp_imm_u(IntCC::UnsignedLessThan, magnitude, least_normal_magnitude(ty));
-        if matches!(op, Float::Arithmetic(..) | Float::SquareRoot(_)) {
-            let passes_on = self.passes_on_nan(result, a, b);
-            stands = self.b.ins().bor(stands, passes_on);
+        self.done_unless(exceeds_limit, result, outcomes);
+        self.divert_if_trapping(Some(result), outcomes);
+        // The host converts a NaN as SPARC does.
+        if matches!(op, Float::Convert { .. }) {
+            return result;
         }
-        let has_no_traps = self.has_no_traps();
-        let stands = self.b.ins().band(stands, has_no_traps);
-        self.b.ins().brif(stands, done, &[result.into()], interpreted, &[]);
+        let (has_nan, mut prevailing) = self.prevailing_nan(a, b);
+        if self.type_of(prevailing) != ty {
+            prevailing = self.b.ins().fpromote(ty, prevailing);
+        }
+        let integer = ty.as_int();
+        let default = self.b.ins().iconst(integer, (u64::MAX >> (65 - ty.bits())) as i64);
+        let [prevailing, bits] = [prevailing, result].map(|value| self.cast(integer, value));
+        let nan = self.b.ins().select(has_nan, prevailing, default);
+        let is_nan = self.is_nan(result);
+        let bits = self.b.ins().select(is_nan, nan, bits);
+        self.cast(ty, bits)
     }
 
-    /// Whether `result` is the NaN that SPARC prefers: `b` if that is one, and else `a`.
-    ///
-    /// SPARC prefers a signalling `a` to a quiet `b`. The host then gives `a` too, which passes only if it has become `b`.
-    fn passes_on_nan(&mut self, result: Value, a: Value, b: Value) -> Value {
-        let is_nan = self.b.ins().fcmp(FloatCC::Unordered, result, result);
-        let is_second_nan = self.b.ins().fcmp(FloatCC::Unordered, b, b);
-        let [result, a, b] = [result, a, b].map(|value| self.cast(self.type_of(value).as_int(), value));
-        let preferred = self.b.ins().select(is_second_nan, b, a);
-        let is_preferred = self.b.ins().icmp(IntCC::Equal, result, preferred);
-        self.b.ins().band(is_nan, is_preferred)
+    /// Whether `a` or `b` is a NaN; and if so the one that SPARC passes on, made quiet. That is a signalling one, or else the second.
+    fn prevailing_nan(&mut self, a: Value, b: Value) -> (Value, Value) {
+        let ty = self.type_of(a);
+        let quiet_bit = 1 << if ty == F32 { f32::MANTISSA_DIGITS - 2 } else { f64::MANTISSA_DIGITS - 2 };
+        // The rank is 0 for a number, 1 for a quiet NaN, and 2 for a signalling one.
+        let [(a, a_rank), (b, b_rank)] = [a, b].map(|value| {
+            let bits = self.cast(ty.as_int(), value);
+            let is_nan = self.is_nan(value);
+            let quietness = self.b.ins().band_imm_u(bits, quiet_bit);
+            let signals = self.b.ins().icmp_imm_u(IntCC::Equal, quietness, 0);
+            let signals = self.b.ins().band(is_nan, signals);
+            (bits, self.b.ins().iadd(is_nan, signals))
+        });
+        let is_first = self.b.ins().icmp(IntCC::UnsignedGreaterThan, a_rank, b_rank);
+        let nan = self.b.ins().select(is_first, a, b);
+        let nan = self.b.ins().bor_imm_u(nan, quiet_bit);
+        (self.b.ins().bor(a_rank, b_rank), self.cast(ty, nan))
+    }
+
+    /// Has the interpreter compute an operation that has raised a watched flag, or whose tiny `result` would trap though it is exact.
+    fn divert_if_trapping(&mut self, result: Option<Value>, outcomes: Outcomes) {
+        let [watching, harmless] = [self.cold_block(), self.cold_block()];
+        let watched = self.load_field(I32, ScratchWord::Watched.offset() as i32);
+        self.b.ins().brif(watched, watching, &[], harmless, &[]);
+        self.start(watching);
+        self.intrinsic(Intrinsic::ReadFloatStatus, &[]);
+        let mut flags = self.load_field(I32, ScratchWord::Result.offset() as i32);
+        if let Some(result) = result {
+            let magnitude = self.magnitude(result);
+            let below = self.b.ins().iadd_imm_s(magnitude, -1);
+            let least = least_normal_magnitude(self.type_of(result));
+            let is_tiny = self.b.ins().icmp_imm_u(IntCC::UnsignedLessThan, below, least - 1);
+            let underflowed = self.b.ins().bor_imm_u(flags, i64::from(flags_of(Exceptions::UNDERFLOW)));
+            flags = self.b.ins().select(is_tiny, underflowed, flags);
+        }
+        let raised = self.b.ins().band(flags, watched);
+        self.b.ins().brif(raised, outcomes.interpreted, &[], harmless, &[]);
+        self.start(harmless);
+    }
+
+    /// Whether `value` is a NaN. This raises no flag.
+    fn is_nan(&mut self, value: Value) -> Value {
+        let precision = if self.type_of(value) == F64 { Precision::Double } else { Precision::Single };
+        let magnitude = self.magnitude(value);
+        self.b.ins().icmp_imm_u(IntCC::UnsignedGreaterThan, magnitude, infinite_magnitude(precision) as i64)
     }
 
     /// Whether a result is a NaN, or else is one that may need a trap.
@@ -118,22 +190,9 @@ impl Emitter<'_, '_, Region<'_>> {
         self.b.ins().icmp(IntCC::UnsignedGreaterThanOrEqual, magnitude, limit)
     }
 
-    /// The least magnitude of a result of this type that cannot stand.
+    /// The least magnitude of a result of this type that is unusual.
     fn magnitude_limit(&mut self, float: Type) -> Value {
         let word = if float == F32 { ScratchWord::SingleLimit } else { ScratchWord::DoubleLimit };
         self.load_field(float.as_int(), word.offset() as i32)
-    }
-
-    /// Whether a result may have underflowed. The least normal number counts, since SPARC judges that before rounding.
-    fn is_tiny(&mut self, result: Value) -> Value {
-        let magnitude = self.magnitude(result);
-        let least = least_normal_magnitude(self.type_of(result));
-        self.b.ins().icmp_imm_u(IntCC::UnsignedLessThanOrEqual, magnitude, least)
-    }
-
-    /// Whether the guest enables no trap, so that the host's flags count.
-    fn has_no_traps(&mut self) -> Value {
-        let limit = self.magnitude_limit(F64);
-        self.b.ins().icmp_imm_u(IntCC::UnsignedGreaterThan, limit, infinite_magnitude(Precision::Double) as i64)
     }
 }

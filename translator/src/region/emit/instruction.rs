@@ -1,13 +1,14 @@
 //! Which instructions of a region are translated, and which are left to the interpreter.
 
 use cranelift_codegen::ir::InstBuilder;
-use resparc_runtime::isa::{Alu, Instruction, State, Transfer};
+use resparc_runtime::isa::{Alu, Instruction, Space, State, Transfer};
 use resparc_runtime::vis::{Op, Order};
 
 use super::{Region, float, vis};
 use crate::emit::Emitter;
 use crate::emit::state::Slots;
 use crate::region::exits::ExitReason;
+use crate::region::scratch::FloatSetup;
 
 impl Emitter<'_, '_, Region<'_>> {
     /// Emits an instruction that is not a control transfer.
@@ -15,15 +16,36 @@ impl Emitter<'_, '_, Region<'_>> {
         match instruction {
             _ if self.arithmetic(instruction) => {}
             Instruction::Load { size, signed, rd, address } => {
-                self.transfer(Transfer::Load { size, signed, rd }, address);
+                self.transfer(Transfer::Load { size, signed, rd }, address, Order::Big);
             }
-            Instruction::Store { size, rd, address } => self.transfer(Transfer::Store { size, rd }, address),
+            Instruction::Store { size, rd, address } => {
+                self.transfer(Transfer::Store { size, rd }, address, Order::Big)
+            }
+            Instruction::Transfer { op: Transfer::LoadFsr { size }, space: Space::PRIMARY, address }
+                if !self.function.is_general =>
+            {
+                self.load_fsr(size, address)
+            }
+            Instruction::Transfer { op: Transfer::StoreFsr { size }, space: Space::PRIMARY, address } => {
+                self.store_fsr(size, address)
+            }
             Instruction::Transfer { op, space, address } if let Some(shape) = self.shape(op, space) => {
                 self.transfer_in_space(op, space, shape, address);
             }
             Instruction::AluCc { op: op @ (Alu::AddC | Alu::SubC), rd, operands } if !self.function.is_general => {
                 self.carrying_alu_cc(op == Alu::AddC, rd, operands, Self::restart_if);
             }
+            Instruction::AluCc {
+                op: op @ (Alu::AddC | Alu::SubC | Alu::TAdd | Alu::TSub | Alu::TAddTv | Alu::TSubTv),
+                rd,
+                operands,
+            } => self.literal_alu_cc(op, rd, operands),
+            Instruction::AluCc { op: Alu::MulS, rd, operands } => self.multiply_step(rd, operands),
+            Instruction::ReadState { state: State::Ccr, rd } => {
+                let ccr = self.ccr();
+                self.set_register(rd, ccr);
+            }
+            Instruction::WriteState { state: State::Ccr, operands } => self.write_ccr(operands),
             Instruction::ReadState { state: State::Fprs, rd } => self.read_fprs(rd),
             Instruction::WriteState { state: State::Fprs, operands } => self.write_fprs(operands),
             Instruction::Vis { op: Op::AlignAddress(Order::Big), rd, rs1, rs2 } => self.align_address(rd, rs1, rs2),
@@ -49,8 +71,11 @@ impl Emitter<'_, '_, Region<'_>> {
                 self.start(unreachable);
             }
             _ => {
-                self.interpret(instruction);
+                self.commit();
+                self.flush();
                 (self.state.known, self.state.derivation, self.state.has_saved) = (Slots::NONE, None, None);
+                self.state.float_setup = FloatSetup::None;
+                self.interpret(instruction);
             }
         }
     }

@@ -169,6 +169,7 @@ fn common_facts(edges: &[Edge]) -> State {
         .accessed
         .extend(first.accessed.iter().filter(|accessed| states().all(|state| state.accessed.contains(accessed))));
     common.bases.extend(first.bases.iter().filter(|base| states().all(|state| state.bases.contains(base))));
+    common.float_setup = states().map(|state| state.float_setup).max().unwrap_or_default();
     common.stretch = states().map(|state| state.stretch).max().unwrap_or(0);
     common
 }

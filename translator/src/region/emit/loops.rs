@@ -11,8 +11,9 @@ use super::Region;
 use super::holding::REGISTERS;
 use super::joins::Junction;
 use crate::emit::Emitter;
-use crate::emit::addresses::{Accessed, Sum};
+use crate::emit::addresses::{Accessed, Sum, Terms};
 use crate::emit::state::{Slot, Slots, State};
+use crate::region::scratch::FloatSetup;
 
 #[derive(Clone)]
 pub(crate) struct LoopHead {
@@ -21,6 +22,7 @@ pub(crate) struct LoopHead {
     /// The slots that have the value of a parameter, each with that parameter's slot.
     copies: Vec<(Slot, Slot)>,
     derivation: Option<Derivation>,
+    float_setup: FloatSetup,
     /// The accesses that the last iteration has made, in terms of the parameters.
     accessed: Vec<Accessed<Slot>>,
 }
@@ -34,8 +36,14 @@ impl Emitter<'_, '_, Region<'_>> {
         let held = if is_steady { self.worth_holding(&self.state, index, 0) } else { Slots::NONE };
         self.test_budget(label, held);
         let junction = Junction { block: self.new_block(), parameters: Vec::new(), dirty: held };
-        let mut head =
-            LoopHead { junction, constants: Vec::new(), copies: Vec::new(), derivation: None, accessed: Vec::new() };
+        let mut head = LoopHead {
+            junction,
+            constants: Vec::new(),
+            copies: Vec::new(),
+            derivation: None,
+            float_setup: FloatSetup::None,
+            accessed: Vec::new(),
+        };
         if is_steady {
             self.assume_current_state(&mut head, carried.or(held).or(Slots::WROTE).or(Slots::TAILS));
         } else {
@@ -74,6 +82,7 @@ impl Emitter<'_, '_, Region<'_>> {
     /// Has `head` assume what is known now of the `wanted` slots.
     fn assume_current_state(&mut self, head: &mut LoopHead, wanted: Slots) {
         head.derivation = self.state.derivation;
+        head.float_setup = self.state.float_setup;
         for slot in self.state.known.and(wanted) {
             let value = self.get(slot);
             let original = head.junction.parameters.iter().find(|&&other| self.state.value(other) == Some(value));
@@ -95,7 +104,7 @@ impl Emitter<'_, '_, Region<'_>> {
 
     /// `address` as a sum of the values that some of `slots` have now.
     fn in_terms_of(&self, slots: &[Slot], address: Sum) -> Option<Sum<Slot>> {
-        let mut terms = [None; 2];
+        let mut terms = Terms::default();
         let mut constant = address.constant;
         for (term, root) in terms.iter_mut().zip(address.terms).filter(|(_, root)| root.is_some()) {
             let mut parts = slots.iter().filter_map(|&slot| Some((slot, self.split_constant(self.state.value(slot)?))));
@@ -119,6 +128,7 @@ impl Emitter<'_, '_, Region<'_>> {
         self.state = State::default();
         self.state.dirty = head.junction.dirty;
         self.state.derivation = head.derivation;
+        self.state.float_setup = head.float_setup;
         let values: Vec<Value> = self.b.block_params(head.junction.block).to_vec();
         for (&slot, value) in head.junction.parameters.iter().zip(values) {
             self.state.learn(slot, value);
@@ -147,6 +157,7 @@ impl Emitter<'_, '_, Region<'_>> {
             state.accessed.iter().any(|actual| Some(actual.address) == address && actual.alignment >= assumed.alignment)
         };
         head.derivation.is_none_or(|derivation| state.derivation == Some(derivation))
+            && state.float_setup <= head.float_setup
             && head.constants.iter().all(has_constant)
             && head.copies.iter().all(has_copy)
             && head.accessed.iter().all(has_accessed)

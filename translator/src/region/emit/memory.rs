@@ -9,6 +9,7 @@ use cranelift_codegen::ir::{AtomicRmwOp, InstBuilder, Value};
 use resparc_runtime::cpu::{FloatRegister, Register, layout};
 use resparc_runtime::ieee::Precision;
 use resparc_runtime::isa::{Instruction, Operands, Space, Transfer};
+use resparc_runtime::vis::Order;
 use resparc_runtime::{MicroOps, Width};
 use resparc_uarch::active::Kind;
 
@@ -23,6 +24,7 @@ use crate::region::plan::Node;
 use crate::region::scratch::ScratchWord;
 
 const PRIMARY: u8 = 0x80;
+const PRIMARY_LITTLE: u8 = 0x88;
 const BLOCK: u8 = 0xf0;
 /// The most accesses that the emitter remembers.
 const MAX_ACCESSED: usize = 96;
@@ -39,6 +41,10 @@ pub(crate) enum Shape {
 impl Emitter<'_, '_, Region<'_>> {
     /// How to translate a transfer, if at all. Where the address space is in `%asi`, the shape is that of the likely space.
     pub(crate) fn shape(&self, op: Transfer, space: Space) -> Option<Shape> {
+        if space == Space::Fixed(PRIMARY_LITTLE) {
+            let is_pair = matches!(op, Transfer::LoadPair { .. } | Transfer::StorePair { .. });
+            return self.shape(op, Space::PRIMARY).filter(|_| !is_pair && op.exchanged().is_none());
+        }
         // The general form counts on no particular space, and takes no host signal for a load that must not fault.
         if self.function.is_general && space != Space::PRIMARY && space != Space::Fixed(BLOCK) {
             return None;
@@ -87,13 +93,15 @@ impl Emitter<'_, '_, Region<'_>> {
             let differs = self.b.ins().bxor_imm_u(asi, i64::from(if shape == Shape::Plain { PRIMARY } else { BLOCK }));
             self.restart_if(differs);
         }
-        let Shape::Block(first) = shape else { return self.transfer(op, operands) };
+        let order = if space == Space::Fixed(PRIMARY_LITTLE) { Order::Little } else { Order::Big };
+        let Shape::Block(first) = shape else { return self.transfer(op, operands, order) };
         // A block lies in one page, so only its first access can fault.
         let (base, offset) = self.address(operands, MicroOps::BLOCK_SIZE, false);
         let registers = (0..8).map(|n| FloatRegister::new(first.number() + 2 * n));
         if op.stores() {
+            let host = self.b.ins().iadd(self.memory, base);
             for (rd, offset) in registers.zip((offset..).step_by(8)) {
-                self.access(Transfer::StoreFloat { precision: Precision::Double, rd }, base, offset);
+                self.access(Transfer::StoreFloat { precision: Precision::Double, rd }, Order::Big, host, offset);
             }
         } else {
             self.load_block(first, base, offset);
@@ -120,7 +128,7 @@ impl Emitter<'_, '_, Region<'_>> {
     }
 
     /// Emits an ordinary access.
-    pub(crate) fn transfer(&mut self, op: Transfer, operands: Operands) {
+    pub(crate) fn transfer(&mut self, op: Transfer, operands: Operands, order: Order) {
         // A double need only be aligned to a word, but a lookup takes it to lie in one block.
         let is_stricter = self.function.request.target.lookups.is_some() && op.size() > op.alignment();
         let (base, offset) = self.address(operands, if is_stricter { op.size() } else { op.alignment() }, is_stricter);
@@ -130,19 +138,47 @@ impl Emitter<'_, '_, Region<'_>> {
             self.look_up(Kind::Load, Some(base), offset.into(), op.size());
         } else if let Transfer::LoadFloat { precision: Precision::Double, rd }
         | Transfer::StoreFloat { precision: Precision::Double, rd } = op
+            && order == Order::Big
             && has(Extension::Avx)
         {
-            self.access_double(op.stores(), rd, base, offset);
+            let host = self.host_address(operands, base);
+            self.access_double(op.stores(), rd, host, offset);
         } else {
-            self.access(op, base, offset);
+            let host = self.host_address(operands, base);
+            self.access(op, order, host, offset);
         }
         self.queue_access(base, offset, op.size(), op.stores());
         self.look_up(kind(op), Some(base), offset.into(), op.size());
     }
 
+    /// The host's address for the guest's `base`, which `operands` have given.
+    ///
+    /// A loop often indexes several arrays by one register. Where no check needs their sums, the index is added to the guest's memory
+    /// just once, and the host's addressing adds each array.
+    fn host_address(&mut self, operands: Operands, base: Value) -> Value {
+        let node = &self.function.request.plan.nodes[self.function.node];
+        let uses = |register| {
+            let addresses = node.entries.iter().filter_map(|entry| address_of(entry.instruction));
+            addresses
+                .filter(|address| address.rs2 != Register::ZERO && [address.rs1, address.rs2].contains(&register))
+                .count()
+        };
+        let mut terms = [operands.rs1, operands.rs2];
+        terms.sort_by_key(|&register| uses(register));
+        let [array, index] = terms;
+        if !node.label.is_steady() || self.width == Width::Bits32 || terms.contains(&Register::ZERO) || uses(index) < 2
+        {
+            return self.b.ins().iadd(self.memory, base);
+        }
+        let [array, index] = [array, index].map(|register| self.register(register));
+        let known = self.state.host_bases.iter().find(|&&(known, _)| known == index).map(|&(_, sum)| sum);
+        let indexed = known.unwrap_or_else(|| self.b.ins().iadd(self.memory, index));
+        self.state.host_bases.extend(known.is_none().then_some((index, indexed)));
+        self.b.ins().iadd(indexed, array)
+    }
+
     /// Loads or stores a double, and swaps its bytes in its own register.
-    fn access_double(&mut self, stores: bool, rd: FloatRegister, base: Value, offset: i32) {
-        let host = self.b.ins().iadd(self.memory, base);
+    fn access_double(&mut self, stores: bool, rd: FloatRegister, host: Value, offset: i32) {
         if stores {
             let value = self.float_register(Precision::Double, rd);
             self.commit();
@@ -213,13 +249,13 @@ impl Emitter<'_, '_, Region<'_>> {
 
     /// Checks an address, and returns it as a base and an offset. If a correct program `may_fail` the check, that must
     /// not cost a host signal.
-    fn address(&mut self, operands: Operands, alignment: u64, may_fail: bool) -> (Value, i32) {
+    pub(super) fn address(&mut self, operands: Operands, alignment: u64, may_fail: bool) -> (Value, i32) {
         let is_offset = operands.rs2 == Register::ZERO;
         self.relieve_registers();
         let may_trap = self.may_fault().is_in_memory && !may_fail;
         let (value, offset) =
             if is_offset { (self.register(operands.rs1), operands.immediate.into()) } else { (self.sum(operands), 0) };
-        let address = self.as_sum([Some(value), None], offset.into());
+        let address = self.as_sum([Some(value), None, None], offset.into());
         let is_aligned = self.state.accessed.iter().any(|accessed| accessed.aligns(address, alignment));
         let (base, is_in_range) = self.base(operands, value, address);
 
@@ -257,14 +293,23 @@ impl Emitter<'_, '_, Region<'_>> {
         if self.width == Width::Bits64 {
             return (value, self.state.accessed.iter().any(|accessed| accessed.bounds(address)));
         }
-        let sum = self.as_sum([Some(value), None], 0);
+        let sum = self.as_sum([Some(value), None, None], 0);
         if let Some(&(_, base)) = self.state.bases.iter().find(|(known, _)| *known == sum) {
             return (base, true);
         }
-        let adds_registers = operands.rs2 != Register::ZERO && sum.terms[0].is_some();
+        let adds_registers = operands.rs2 != Register::ZERO && sum.terms.iter().flatten().count() > 1;
         let base = if adds_registers { self.word_sum(operands) } else { self.as_address(value) };
         self.state.bases.push((sum, base));
         (base, false)
+    }
+}
+
+fn address_of(instruction: Instruction) -> Option<Operands> {
+    match instruction {
+        Instruction::Load { address, .. }
+        | Instruction::Store { address, .. }
+        | Instruction::Transfer { address, .. } => Some(address),
+        _ => None,
     }
 }
 

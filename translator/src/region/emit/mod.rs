@@ -5,10 +5,12 @@ pub(crate) mod build;
 pub(crate) mod control;
 mod float;
 mod float_general;
+mod float_status;
 mod holding;
 mod instruction;
 mod intrinsics;
 mod joins;
+mod literal_codes;
 mod loops;
 mod memory;
 mod side_exits;
@@ -26,7 +28,7 @@ use crate::emit::{Emitter, FunctionKind};
 use crate::instrument::active_memory::routines::Handlers;
 use crate::instrument::events::CallOuts;
 use crate::instrument::path_counts::ExitCounter;
-use crate::region::exits::{ExitReason, RegionId, SideExit};
+use crate::region::exits::{RegionId, SideExit};
 use crate::region::intrinsic::Intrinsic;
 use crate::region::plan::Plan;
 use crate::region::rewrite::Assembled;
@@ -110,7 +112,7 @@ impl FunctionKind for Region<'_> {
     }
 
     fn read_codes(this: &mut Emitter<'_, '_, Self>) -> Value {
-        this.call(ExitReason::ReadCodes)
+        this.ccr()
     }
 
     fn check_results(this: &mut Emitter<'_, '_, Self>) {

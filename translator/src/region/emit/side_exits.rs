@@ -36,7 +36,9 @@ impl Emitter<'_, '_, Region<'_>> {
     /// Calls the helper for `reason`, and returns its result.
     pub(crate) fn call(&mut self, reason: ExitReason) -> Value {
         let side_exit = self.side_exit(reason);
-        self.intrinsic(Intrinsic::CallOut(side_exit), &[]);
+        // Cranelift makes a comparison again at its branch, which comes after a call-out in the delay slot.
+        let may_have_floats = self.state.known != Slots::NONE || !self.comparisons.is_empty();
+        self.intrinsic(Intrinsic::CallOut { side_exit, may_have_floats }, &[]);
         self.state.known = self.state.known.without(Slots::TAILS);
         self.word(ScratchWord::Result)
     }

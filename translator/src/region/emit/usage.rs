@@ -68,6 +68,10 @@ fn effect(instruction: Instruction) -> Effect {
             plain(both(operands), integer(rd).or(one(Slot::Y)))
         }
         Instruction::Alu { rd, operands, .. } => plain(both(operands), integer(rd)),
+        Instruction::AluCc { op: Alu::MulS, rd, operands } => {
+            let state = CODES.or(one(Slot::Y));
+            plain(both(operands).or(state), integer(rd).or(state))
+        }
         Instruction::AluCc { op: Alu::AddC | Alu::SubC, rd, operands } => {
             plain(both(operands).or(CODES), integer(rd).or(CODES))
         }

@@ -1,11 +1,11 @@
-//! The VIS operations that the C library copies and clears memory with, and its reads and writes of `%fprs`.
+//! The VIS operations that copy, clear and add, and the reads and writes of `%fprs`.
 
 use cranelift_codegen::ir::types::{I8, I64};
 use cranelift_codegen::ir::{InstBuilder, Value};
 use resparc_runtime::cpu::{FloatRegister, Register, layout};
 use resparc_runtime::ieee::Precision;
 use resparc_runtime::isa::Operands;
-use resparc_runtime::vis::{Bank, Op};
+use resparc_runtime::vis::{Bank, Lane, Op};
 
 use super::Region;
 use super::float::types;
@@ -15,7 +15,8 @@ use crate::emit::Emitter;
 use crate::emit::state::{Slot, Slots};
 
 pub(crate) fn is_inline(op: Op) -> bool {
-    matches!(op, Op::Logical(..)) || matches!(op, Op::AlignData) && has(Extension::Ssse3)
+    matches!(op, Op::Logical(..) | Op::Add(..) | Op::Subtract(..))
+        || matches!(op, Op::AlignData) && has(Extension::Ssse3)
 }
 
 impl Emitter<'_, '_, Region<'_>> {
@@ -30,6 +31,11 @@ impl Emitter<'_, '_, Region<'_>> {
             Op::Logical(table, _) => {
                 let [a, b] = [a, b].map(|value| self.cast(integer, value));
                 let bits = self.logical(table, a, b);
+                self.cast(float, bits)
+            }
+            Op::Add(lane, _) | Op::Subtract(lane, _) => {
+                let [a, b] = [a, b].map(|value| self.cast(integer, value));
+                let bits = self.partitioned(matches!(op, Op::Add(..)), lane, a, b);
                 self.cast(float, bits)
             }
             _ => self.align_data(a, b),
@@ -91,6 +97,23 @@ impl Emitter<'_, '_, Region<'_>> {
                 self.b.ins().bitselect(b, set, clear)
             }
         }
+    }
+
+    /// The sum of each `lane` of `a` and `b` if it `adds`, and else the difference. The lanes' top bits are worked out apart, so that
+    /// nothing carries into the next.
+    fn partitioned(&mut self, adds: bool, lane: Lane, a: Value, b: Value) -> Value {
+        let ty = self.type_of(a);
+        let tops: u64 = if lane == Lane::Half { 0x8000_8000_8000_8000 } else { 0x8000_0000_8000_0000 };
+        let tops = self.b.ins().iconst(ty, (tops >> (64 - ty.bits())) as i64);
+        let rest = self.b.ins().bnot(tops);
+        // The complement of a difference is a sum with the complement of the minuend.
+        let a = if adds { a } else { self.b.ins().bnot(a) };
+        let [low_a, low_b] = [a, b].map(|value| self.b.ins().band(value, rest));
+        let low = self.b.ins().iadd(low_a, low_b);
+        let differing = self.b.ins().bxor(a, b);
+        let flips = self.b.ins().band(differing, tops);
+        let sum = self.b.ins().bxor(low, flips);
+        if adds { sum } else { self.b.ins().bnot(sum) }
     }
 
     /// Emits `faligndata`. A run of them in one block shares what it derives from `%gsr`.

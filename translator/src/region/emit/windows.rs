@@ -3,7 +3,6 @@
 use cranelift_codegen::ir::condcodes::IntCC;
 use cranelift_codegen::ir::types::I64;
 use cranelift_codegen::ir::{Block, InstBuilder, Value};
-use resparc_runtime::Width;
 use resparc_runtime::cpu::{Register, layout};
 use resparc_runtime::isa::Instruction;
 
@@ -59,9 +58,12 @@ impl Emitter<'_, '_, Region<'_>> {
         self.emit_path(at_limit, |this| {
             let target = this.function.request.target;
             // An instrument that sees accesses must see those of a spill or a fill.
-            if target.call_outs.is_none() && target.lookups.is_none() {
+            if target.call_outs.is_none()
+                && target.lookups.is_none()
+                && let Some(stub) = Stub::for_window(saving, this.width)
+            {
                 this.flush_only(Slots::of(&[Slot::integer(Register::FRAME)]));
-                this.intrinsic(Intrinsic::Call(window_stub(saving, this.width)), &[]);
+                this.intrinsic(Intrinsic::Call(stub), &[]);
                 let still_at_limit = this.cold_block();
                 this.branch_on_limit(saving, still_at_limit, usual);
                 this.start(still_at_limit);
@@ -92,14 +94,5 @@ impl Emitter<'_, '_, Region<'_>> {
 
     fn position_word(&mut self, field: usize) -> Value {
         self.load_field(I64, cpu(field))
-    }
-}
-
-fn window_stub(saving: bool, width: Width) -> Stub {
-    match (saving, width) {
-        (true, Width::Bits32) => Stub::Spill32,
-        (true, Width::Bits64) => Stub::Spill64,
-        (false, Width::Bits32) => Stub::Fill32,
-        (false, Width::Bits64) => Stub::Fill64,
     }
 }

@@ -8,16 +8,19 @@ use super::Translator;
 use crate::backend::compiler::MachineCode;
 use crate::dump;
 use crate::instrument::hooks::Instrument;
-use crate::instrument::path_counts::assign::assign_counters;
+use crate::instrument::path_counts::assign::{assign_counters, counters_of};
+use crate::region::counts::CountTable;
 use crate::region::emit::build::region_signature;
 use crate::region::emit::{CompiledRegion, RegionRequest};
-use crate::region::exits::SideExitId;
+use crate::region::exits::{RegionId, SideExitId};
 use crate::region::hotness::Hotness;
+use crate::region::intrinsic::Entrance;
 use crate::region::links::Link;
-use crate::region::plan::{Plan, Tier};
+use crate::region::plan::{Label, Node, Plan, Survey, Tier};
 use crate::region::rewrite::Relocation;
 use crate::region::stubs::Stub;
-use crate::region::table::RegionTable;
+use crate::region::table::{RegionStatus, RegionTable};
+use crate::region::template::{TemplateRequest, compile_template};
 
 impl<I: Instrument> Translator<I> {
     /// Installs what the compiler has finished, and gives it the most urgent work that it has room for.
@@ -51,15 +54,67 @@ impl<I: Instrument> Translator<I> {
         self.tend_compiler(guest);
     }
 
-    fn translate(&mut self, guest: &mut Guest, entry: Address, tier: Tier) {
+    /// Has the block of a hot `template` wait for a region. The template asks again from time to time, which keeps its rank current.
+    #[inline(never)]
+    pub(super) fn ask_for_region(&mut self, guest: &mut Guest, template: RegionId) {
+        let entry = self.regions.entry_of(template);
+        let status = self.regions.status(entry);
+        let entries = self.tiering.template_entries();
+        let is_covered = matches!(status, Some(RegionStatus::Covered(_)));
+        self.counts.of(template).entries_left.set(if is_covered { entries } else { entries.div_euclid(8) + 1 });
+        if status.is_none() {
+            self.hotness.wait(entry);
+        }
+        self.tend_compiler(guest);
+    }
+
+    pub(super) fn translate(&mut self, guest: &mut Guest, entry: Address, tier: Tier) {
         if self.breakpoints.contains(&entry) || guest.code.block(&guest.memory, entry).is_err() {
             return;
         }
-        if self.regions.is_full() {
+        if self.regions.needs_flush() {
             self.counters.flushes += 1;
             return self.flush();
         }
-        let plan = Plan::new(guest, entry, tier, |pc| self.regions.is_entry(pc, tier), &self.breakpoints);
+        if tier == Tier::Template {
+            self.translate_block(guest, entry);
+        } else {
+            self.request_region(guest, entry, tier);
+        }
+    }
+
+    fn translate_block(&mut self, guest: &mut Guest, entry: Address) {
+        let mut nodes = vec![Node::new(guest, Label::entry(entry))];
+        let slot =
+            nodes[0].successors.labels().find(|next| next.target.is_some() && !self.breakpoints.contains(&next.pc));
+        nodes.extend(slot.map(|slot| Node::new(guest, slot)));
+        let counted = nodes.iter().filter(|_| self.kind.counts_paths());
+        let exit_counters = counted
+            .map(|node| counters_of(node, |block, next| self.instrument.exit_counter(guest, None, block, next)))
+            .collect();
+        let region = self.regions.announce(&nodes, Tier::Template);
+        let request = TemplateRequest {
+            region,
+            exit_counters,
+            counts: self.counts.add(region, self.tiering.template_entries()),
+            width: guest.cpu.width,
+            listing: dump::for_blocks("template", guest, || nodes.iter().collect()),
+            nodes,
+        };
+        self.counters.templates += 1;
+        self.install(guest, compile_template(&request));
+    }
+
+    fn request_region(&mut self, guest: &mut Guest, entry: Address, tier: Tier) {
+        let mut survey = Survey {
+            guest,
+            breakpoints: &self.breakpoints,
+            is_entry: &|pc| self.regions.is_entry(pc, tier),
+            counts: &|pc| self.regions.template(pc).map(|template| self.counts.of(template)),
+            // A profile logs such a jump only if it leaves its function, which parts its path in two.
+            follows_jumps: !self.kind.counts_paths(),
+        };
+        let plan = Plan::new(&mut survey, entry, tier);
         let exit_counters = if self.kind.counts_paths() {
             assign_counters(&plan, |before, block, next| self.instrument.exit_counter(guest, before, block, next))
         } else {
@@ -67,7 +122,7 @@ impl<I: Instrument> Translator<I> {
         };
         let what = if tier == Tier::Optimized { "optimized region" } else { "region" };
         let request = RegionRequest {
-            region: self.regions.announce(&plan),
+            region: self.regions.announce(&plan.nodes, tier),
             exit_counters,
             general: plan.nodes.iter().map(|node| node.label.pc).filter(|pc| self.general.contains(pc)).collect(),
             listing: dump::for_blocks(what, guest, || plan.nodes.iter().collect()),
@@ -94,21 +149,31 @@ impl<I: Instrument> Translator<I> {
         };
         self.counters.regions += 1;
         self.counters.bytes += code.bytes.len() as u64;
-        self.regions.install(region, side_exits, &mut code, start, |covered| guest.code.cool(covered));
+        let mut covered = Vec::new();
+        self.regions.install(region, side_exits, &mut code, start, |block| covered.push(block));
+        covered.into_iter().for_each(|block| self.cool(guest, block));
         for (end, relocation) in code.relocations {
             let end = start.plus(end);
-            let (target, is_checked, unlinked) = match relocation {
-                Relocation::Direct(target, unlinked) => (target, false, start.plus(unlinked)),
-                Relocation::Checked(target) => (target, true, self.host.stubs.address(Stub::Resolve)),
+            let (target, entrance, unlinked) = match relocation {
+                Relocation::Known(target, entrance, unlinked) => (target, entrance, start.plus(unlinked)),
+                Relocation::Checked(target) => (target, Entrance::Checked, self.host.stubs.address(Stub::Resolve)),
                 Relocation::Stub(stub) => {
                     self.host.cache.patch(end, self.host.stubs.address(stub));
                     continue;
                 }
             };
-            let link = Link { from: region, end, is_checked, unlinked };
+            let link = Link { from: region, end, entrance, unlinked };
             self.host.links.add(&mut self.host.cache, target, link, self.regions.entries(target));
         }
         self.relink(self.regions.entry_of(region));
+    }
+
+    /// Has the block at `pc` earn a region anew.
+    fn cool(&mut self, guest: &mut Guest, pc: Address) {
+        match self.regions.template(pc) {
+            Some(template) => self.counts.of(template).entries_left.set(self.tiering.template_entries()),
+            None => guest.code.cool(pc),
+        }
     }
 
     /// Sends all that goes to the block at `pc` to the region that it has now, if any.
@@ -127,7 +192,7 @@ impl<I: Instrument> Translator<I> {
     pub(super) fn drop_regions(&mut self, guest: &mut Guest, range: &Range<Address>) {
         for entry in self.regions.drop_overlapping(range) {
             self.relink(entry);
-            guest.code.cool(entry);
+            self.cool(guest, entry);
         }
     }
 
@@ -150,6 +215,7 @@ impl<I: Instrument> Translator<I> {
         if self.target.is_some() {
             self.queue.abandon();
             self.regions = RegionTable::default();
+            self.counts = CountTable::default();
             self.hotness = Hotness::default();
             self.host.links.clear();
             self.host.cache.flush();

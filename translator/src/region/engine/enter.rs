@@ -50,6 +50,7 @@ impl<I: Instrument> Translator<I> {
         let had_float_lease = helpers.has_float_lease;
         let side_exit = stopped.side_exit.map_or(LEFT, |side_exit| self.regions[side_exit]);
         scratch::take_back(guest);
+        scratch::age_float_lease(guest);
         lease.end(self.kind.borrow_from(&mut self.instrument), guest, side_exit.pending);
         let left = match self.kind.borrow_from(&mut self.instrument).lookups() {
             Some(lookups) => lookups.absorb(Fuel(stopped.budget), side_exit.pending),
@@ -67,6 +68,7 @@ impl<I: Instrument> Translator<I> {
         self.counters.instructions += retired;
         let cause = match side_exit.reason {
             ExitReason::Depart if left >= 0 => ExitCause::Untranslated,
+            ExitReason::Hot => ExitCause::Untranslated,
             ExitReason::Depart | ExitReason::Yield => ExitCause::Budget,
             _ if stopped.has_faulted => ExitCause::Fault,
             ExitReason::Restart => ExitCause::Guard,
@@ -79,6 +81,9 @@ impl<I: Instrument> Translator<I> {
         if cause == ExitCause::Budget && self.hotness.is_sample_due(guest.instructions) {
             let entry = stopped.side_exit.map_or(guest.cpu.pc, |side_exit| self.regions.entry_of(side_exit.region()));
             self.sample(guest, entry);
+        }
+        if let (Some(hot), ExitReason::Hot) = (stopped.side_exit, side_exit.reason) {
+            self.ask_for_region(guest, hot.region());
         }
         if let (Some(restart), ExitReason::Restart) = (stopped.side_exit, side_exit.reason) {
             // Without the lease, the first result fails its guard.

@@ -14,13 +14,15 @@ use crate::backend::tiering::Tiering;
 use crate::instrument::active_memory::routines::Handlers;
 use crate::instrument::hooks::{InlineKind, Instrument};
 use crate::region::counters::{ExitCause, TranslatorCounters};
+use crate::region::counts::CountTable;
 use crate::region::emit::build::compile_region;
 use crate::region::emit::{CompiledRegion, RegionRequest, Target};
 use crate::region::exits::MAX_STRETCH;
 use crate::region::helpers::Helpers;
 use crate::region::host::Host;
 use crate::region::hotness::Hotness;
-use crate::region::table::{InstalledRegion, RegionStatus, RegionTable};
+use crate::region::plan::Tier;
+use crate::region::table::{InstalledRegion, RegionTable};
 
 /// The most threads that compile regions. The engine could not plan and install for more.
 const MAX_THREADS: usize = 4;
@@ -37,6 +39,7 @@ pub struct Translator<I = ()> {
     host: Host,
     handlers: Option<Handlers>,
     regions: RegionTable,
+    counts: CountTable,
     hotness: Hotness,
     queue: CompileQueue<RegionRequest, CompiledRegion>,
     /// What the regions were compiled for.
@@ -116,6 +119,7 @@ impl<I: Instrument> Translator<I> {
             handlers: inline.lookups().map(|lookups| host.install_handlers(lookups, Helpers::<I>::HANDLERS)),
             instrument,
             tiering,
+            counts: CountTable::default(),
             hotness: Hotness::default(),
             regions: RegionTable::default(),
             queue: CompileQueue::new("translator", host.isa.clone(), tiering.threads(MAX_THREADS), compile_region),
@@ -152,22 +156,35 @@ impl<I: Instrument> Translator<I> {
         self.regions.installed_regions()
     }
 
-    /// The region for the block at `pc`. If there is none, counts the block, and has it wait for one once it is hot.
+    /// How often a block is interpreted before it gets a template, if it gets one. Templates carry no instrumentation but a profile's.
+    #[inline]
+    fn template_threshold(&self) -> Option<u16> {
+        let is_plain = matches!(self.kind, InlineKind::Nothing | InlineKind::Paths) && !self.checks_stack_fence;
+        self.tiering
+            .template_threshold
+            .filter(|_| is_plain && self.regions.has_room_for_template(self.tiering.capacity))
+    }
+
+    /// The code for the block at `pc`. If there is none, counts the block, and has it translated once it has run often enough.
     #[inline]
     fn find(&mut self, guest: &mut Guest) -> Option<Code> {
         let pc = guest.cpu.pc;
-        let is_hot = guest.code.warm(pc) > self.tiering.threshold.min(u16::MAX - 1) || self.tiering.threshold == 0;
+        let threshold = self.template_threshold().unwrap_or(self.tiering.threshold);
+        let is_hot = guest.code.warm(pc) > threshold.min(u16::MAX - 1) || threshold == 0;
         if is_hot && pc.is_aligned(4) { self.find_hot(guest, pc) } else { None }
     }
 
     #[inline(never)]
     fn find_hot(&mut self, guest: &mut Guest, pc: Address) -> Option<Code> {
-        let status = self.regions.status(pc);
-        if let Some(RegionStatus::Entry(_, entries)) = status {
+        if let Some(entries) = self.regions.entries(pc) {
             self.host.links.cache(pc, Some(entries));
             return Some(entries.direct);
         }
-        let is_candidate = status.is_none() && self.is_at_head;
+        if self.template_threshold().is_some() {
+            self.translate(guest, pc, Tier::Template);
+            return self.regions.entries(pc).map(|entries| entries.direct);
+        }
+        let is_candidate = self.regions.status(pc).is_none() && self.is_at_head;
         if is_candidate {
             self.hotness.wait(pc);
         }

@@ -1,5 +1,6 @@
 //! Growing a region from its entry, along the edges that the interpreter has seen taken.
 
+use std::cell::Cell;
 use std::cmp::Reverse;
 use std::collections::BinaryHeap;
 
@@ -9,6 +10,38 @@ use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::Tier;
 use super::node::{COLD, Label, Node};
+use crate::region::counts::Counts;
+
+/// All that a region is planned from.
+pub(crate) struct Survey<'a> {
+    pub guest: &'a mut Guest,
+    /// The blocks that no region may hold.
+    pub breakpoints: &'a FxHashSet<Address>,
+    /// Whether a block starts another region, to which this one should leave it.
+    pub is_entry: &'a dyn Fn(Address) -> bool,
+    /// What the template of a block has counted, if it has one.
+    pub counts: &'a dyn Fn(Address) -> Option<&'a Counts>,
+    /// Whether the region may follow an indirect jump that is no call to its usual target.
+    pub follows_jumps: bool,
+}
+
+impl Survey<'_> {
+    fn node(&mut self, label: Label) -> Node {
+        let Some(counts) = (self.counts)(label.pc).filter(|_| label.target.is_none()) else {
+            return Node::new(self.guest, label);
+        };
+        self.guest.code.count_outcomes(label.pc, counts.outcomes.each_ref().map(Cell::take));
+        let mut node = Node::new(self.guest, label);
+        if let Some(target) = counts.usual_target().filter(|_| self.follows_jumps || node.calls_indirectly()) {
+            node.expect_target(target);
+        }
+        node
+    }
+
+    fn has_run(&self, pc: Address) -> bool {
+        self.guest.code.heat(pc) > 0
+    }
+}
 
 /// How far a region of one tier grows.
 struct Limits {
@@ -26,20 +59,14 @@ const TINY_CALLEE: usize = 12;
 impl Limits {
     fn of(tier: Tier) -> Self {
         match tier {
-            Tier::Baseline => Self { length: 200, weight: 0.005, callee_length: 24 },
+            Tier::Template | Tier::Baseline => Self { length: 200, weight: 0.005, callee_length: 24 },
             Tier::Optimized => Self { length: 400, weight: 0.02, callee_length: 120 },
         }
     }
 }
 
 /// The nodes of a region, as [`Plan::new`](super::Plan::new) describes them.
-pub(super) fn grow(
-    guest: &mut Guest,
-    entry: Label,
-    tier: Tier,
-    is_entry: impl Fn(Address) -> bool,
-    breakpoints: &FxHashSet<Address>,
-) -> FxHashMap<Label, Node> {
+pub(super) fn grow(survey: &mut Survey<'_>, entry: Label, tier: Tier) -> FxHashMap<Label, Node> {
     let limits = Limits::of(tier);
     let mut nodes = FxHashMap::default();
     // The bits of weights are in the same order as the weights. Of equal ones, the block that was found first goes first.
@@ -50,16 +77,16 @@ pub(super) fn grow(
         if nodes.contains_key(&label) || label.target.is_none() && length + MAX_BLOCK_LENGTH > limits.length {
             continue;
         }
-        let node = Node { weight: f32::from_bits(weight), ..Node::new(guest, label) };
+        let node = Node { weight: f32::from_bits(weight), ..survey.node(label) };
         length += node.entries.len().max(1);
         let callee = node.callee();
         let most = if node.weight < COLD { TINY_CALLEE } else { limits.callee_length };
-        let goes_on = callee.is_none_or(|callee| node.may_follow_call() && is_within(guest, callee, most));
+        let goes_on = callee.is_none_or(|callee| node.may_follow_call() && is_within(survey, callee, most));
         for (way, next) in node.successors.labels().enumerate().filter(|_| goes_on && !node.always_traps()) {
             let weight = node.edge_weight(way == 1);
-            let is_shared = next.callers.is_empty() && callee.is_none() && is_entry(next.pc);
-            let is_wanted = weight >= limits.weight && guest.code.heat(next.pc) > 0 && !is_shared;
-            if (is_wanted || next.target.is_some()) && !breakpoints.contains(&next.pc) {
+            let is_shared = next.callers.is_empty() && callee.is_none() && (survey.is_entry)(next.pc);
+            let is_wanted = weight >= limits.weight && survey.has_run(next.pc) && !is_shared;
+            if (is_wanted || next.target.is_some()) && !survey.breakpoints.contains(&next.pc) {
                 frontier.push((weight.to_bits(), Reverse(length), next));
             }
         }
@@ -69,14 +96,14 @@ pub(super) fn grow(
 }
 
 /// Whether at most so many instructions of the function at `start` have run, counting what it calls.
-fn is_within(guest: &mut Guest, start: Label, most: usize) -> bool {
+fn is_within(survey: &mut Survey<'_>, start: Label, most: usize) -> bool {
     let start = Label::entry(start.pc);
     let mut work = vec![start];
     let mut seen = FxHashSet::from_iter([start]);
     let mut length = 0;
     while let Some(label) = work.pop().filter(|_| length <= most) {
-        if label.target.is_some() || guest.code.heat(label.pc) > 0 {
-            let node = Node::new(guest, label);
+        if label.target.is_some() || survey.has_run(label.pc) {
+            let node = survey.node(label);
             if node.callee().is_some() && !node.may_follow_call() {
                 return false;
             }

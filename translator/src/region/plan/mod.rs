@@ -4,14 +4,17 @@ mod grow;
 mod node;
 mod peel;
 
+pub(crate) use grow::Survey;
 use node::Iteration;
 pub(crate) use node::{COLD, Callers, Label, Node, Successors};
-use resparc_runtime::{Address, Guest};
-use rustc_hash::{FxHashMap, FxHashSet};
+use resparc_runtime::Address;
+use rustc_hash::FxHashMap;
 
 /// How much work goes into a region.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Tier {
+    /// No plan and no Cranelift: one block, as a [template](super::template).
+    Template,
     /// Quick to compile: the region ends where others begin, and stores the guest's state before each guest store and each join.
     Baseline,
     /// For the hottest: the region is larger, its inner loops are peeled, and the guest's state stays in registers.
@@ -31,16 +34,10 @@ pub(crate) struct Plan {
 
 impl Plan {
     /// Grows a region from `entry` through the blocks that have run, the likeliest first. It stops at calls of large functions,
-    /// at indirect jumps, at `breakpoints`, and in its own function at blocks for which `is_entry` holds.
-    pub fn new(
-        guest: &mut Guest,
-        entry: Address,
-        tier: Tier,
-        is_entry: impl Fn(Address) -> bool,
-        breakpoints: &FxHashSet<Address>,
-    ) -> Self {
+    /// at indirect jumps, at breakpoints, and in its own function at the entries of other regions.
+    pub fn new(survey: &mut Survey<'_>, entry: Address, tier: Tier) -> Self {
         let entry = Label::entry(entry);
-        let plan = Self::ordered(tier, entry, grow::grow(guest, entry, tier, is_entry, breakpoints));
+        let plan = Self::ordered(tier, entry, grow::grow(survey, entry, tier));
         if tier == Tier::Baseline {
             return plan;
         }

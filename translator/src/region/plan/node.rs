@@ -59,6 +59,8 @@ pub(crate) enum Iteration {
     Any,
     First,
     Steady,
+    /// The second half of a short steady loop, which runs two iterations at a time.
+    Unrolled,
 }
 
 impl Label {
@@ -73,6 +75,11 @@ impl Label {
 
     pub fn npc(self) -> Address {
         self.target.unwrap_or(self.pc + 4)
+    }
+
+    /// Whether the block is in a later iteration of a peeled loop.
+    pub fn is_steady(self) -> bool {
+        matches!(self.iteration, Iteration::Steady | Iteration::Unrolled)
     }
 
     pub fn in_iteration(self, iteration: Iteration) -> Self {
@@ -209,12 +216,23 @@ impl Node {
         let callers = self.label.callers;
         match self.entries[..] {
             [.., transfer, _] if is_return(transfer.instruction) => callers.split_first().unwrap_or_default().1,
-            [.., Decoded { instruction: Instruction::JumpLink { rd: Register::LINK, .. }, .. }, slot]
-                if !slot.instruction.makes_tail_call() =>
-            {
-                callers.with(self.end())
-            }
+            _ if self.calls_indirectly() => callers.with(self.end()),
             _ => callers,
+        }
+    }
+
+    /// Whether the block ends with an indirect call that is expected to return.
+    pub(super) fn calls_indirectly(&self) -> bool {
+        matches!(self.entries[..], [.., Decoded { instruction: Instruction::JumpLink { rd: Register::LINK, .. }, .. }, slot]
+            if !slot.instruction.makes_tail_call())
+    }
+
+    /// Has the block's indirect jump expect to go to `target`.
+    pub(super) fn expect_target(&mut self, target: Address) {
+        if self.successors == Successors::Indirect(None) {
+            let label =
+                if self.calls_indirectly() { self.label.calling(target, self.end()) } else { self.label.to(target) };
+            self.successors = Successors::Indirect(Some(label));
         }
     }
 
@@ -228,7 +246,10 @@ impl Node {
 
     /// Where the block's call goes, if it ends with one.
     pub(super) fn callee(&self) -> Option<Label> {
-        let calls = matches!(self.entries[self.transfer()?].instruction, Instruction::Call { .. });
+        let calls = matches!(
+            self.entries[self.transfer()?].instruction,
+            Instruction::Call { .. } | Instruction::JumpLink { rd: Register::LINK, .. }
+        );
         self.successors.labels().next().filter(|_| calls)
     }
 

@@ -7,10 +7,13 @@
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::Plan;
-use super::node::{COLD, Iteration, Label, Node};
+use super::node::Iteration::{First, Steady, Unrolled};
+use super::node::{COLD, Label, Node};
 
 /// The most instructions in the loops of a region that are peeled.
 const MAX_LENGTH: usize = 300;
+/// The most instructions in a loop whose steady copy runs two iterations. That halves its tests of the budget, and its moves.
+const MAX_UNROLLED_LENGTH: usize = 24;
 
 /// The entry of `plan` and its nodes, with the copies of its inner loops.
 pub(super) fn peel(plan: &Plan) -> (Label, FxHashMap<Label, Node>) {
@@ -22,18 +25,28 @@ pub(super) fn peel(plan: &Plan) -> (Label, FxHashMap<Label, Node>) {
         let start = plan.nodes[header].label;
         let body = likely_body(plan, header);
         let length: usize = body.iter().map(|&index| plan.nodes[index].entries.len()).sum();
-        let is_innermost = body.iter().all(|&index| !is_copied[index] && (index == header || !plan.starts_loop(index)));
+        // A block that runs into the loop's first can reach its others too, by edges that only look like those of inner loops.
+        let closes_loop =
+            |index: usize| plan.predecessors[index].iter().any(|from| *from >= index && body.contains(from));
+        let is_innermost = body.iter().all(|&index| !is_copied[index] && (index == header || !closes_loop(index)));
         // An iteration that does not fit the steady copy leaves for the header's own region, which a delay slot cannot have.
         if body.is_empty() || !is_innermost || start.target.is_some() || total + length > MAX_LENGTH {
             continue;
         }
         total += length;
         headers.insert(start);
-        for (&index, iteration) in body.iter().flat_map(|index| [(index, Iteration::First), (index, Iteration::Steady)])
+        // Each copy, and the one that follows it.
+        let copies: &[_] = if length <= MAX_UNROLLED_LENGTH {
+            &[(First, Steady), (Steady, Unrolled), (Unrolled, Steady)]
+        } else {
+            &[(First, Steady), (Steady, Steady)]
+        };
+        for (&index, &(iteration, following)) in
+            body.iter().flat_map(|index| copies.iter().map(move |copy| (index, copy)))
         {
             let node = &plan.nodes[index];
             let successors = node.successors.map(|next| match plan.find(next) {
-                Some(to) if to == header => next.in_iteration(Iteration::Steady),
+                Some(to) if to == header => next.in_iteration(following),
                 Some(to) if body.contains(&to) => next.in_iteration(iteration),
                 _ => next,
             });
@@ -41,7 +54,7 @@ pub(super) fn peel(plan: &Plan) -> (Label, FxHashMap<Label, Node>) {
             is_copied[index] = true;
         }
     }
-    let enter = |label| if headers.contains(&label) { label.in_iteration(Iteration::First) } else { label };
+    let enter = |label| if headers.contains(&label) { label.in_iteration(First) } else { label };
     let nodes = nodes.into_iter().map(|node| (node.label, Node { successors: node.successors.map(enter), ..node }));
     (enter(plan.nodes[0].label), nodes.collect())
 }

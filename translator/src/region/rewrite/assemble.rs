@@ -2,9 +2,12 @@
 
 use resparc_runtime::Address;
 
-use super::line::{ENTRY, Fault, Kind, Label, Line, Target};
+use super::line::{ENTRY, Fault, Kind, Label, Line, ONWARD, Target};
 use super::read::Pool;
+use crate::backend::compiler::print;
+use crate::dump::listing::{Format, Listing};
 use crate::region::exits::SideExitId;
+use crate::region::intrinsic::Entrance;
 use crate::region::stubs::{KEY_SIZE, Stub};
 
 /// The largest alignment of a constant.
@@ -15,6 +18,8 @@ pub(crate) struct Assembled {
     pub bytes: Vec<u8>,
     /// The offset of the direct entry.
     pub entry: u32,
+    /// The offset of the entry by which one template goes on to the next.
+    pub onward: u32,
     /// The jumps and calls that leave the region, each with the offset of its end.
     pub relocations: Vec<(u32, Relocation)>,
     /// The offset of each instruction that can fault, in order, with its landing.
@@ -26,8 +31,8 @@ pub(crate) struct Assembled {
 #[derive(Clone, Copy, Debug)]
 pub(crate) enum Relocation {
     Stub(Stub),
-    /// The direct entry of a block's region, or this offset while there is none.
-    Direct(Address, u32),
+    /// An entry of a block's region, or this offset while there is none.
+    Known(Address, Entrance, u32),
     /// The checked entry of a block's region.
     Checked(Address),
 }
@@ -48,6 +53,7 @@ pub(super) fn assemble(entry: Address, lines: &[Line], pool: Pool<'_>) -> Assemb
     let mut code = Assembled {
         bytes: Vec::with_capacity(pool_start + pool.bytes.len()),
         entry: layout.offset(ENTRY),
+        onward: layout.offset(ONWARD),
         relocations: Vec::new(),
         faults: Vec::new(),
         notes: Vec::new(),
@@ -90,6 +96,21 @@ pub(super) fn assemble(entry: Address, lines: &[Line], pool: Pool<'_>) -> Assemb
 }
 
 impl Assembled {
+    /// Prints the code, if it has a `listing` that asks for host code.
+    pub fn dump(&self, listing: Option<&Listing>) {
+        let Some(listing) = listing.filter(|listing| listing.format == Format::Asm) else { return };
+        let note_at =
+            |offset| self.notes.iter().rfind(|&&(start, _)| start as usize <= offset).map_or(0, |&(_, note)| note);
+        let target_of = |offset| {
+            Some(match self.relocations.iter().find(|&&(end, _)| end as usize == offset)?.1 {
+                Relocation::Stub(stub) => format!("<{stub:?}>"),
+                Relocation::Known(pc, ..) => format!("<region at {pc}>"),
+                Relocation::Checked(pc) => format!("<region at {pc}, checked>"),
+            })
+        };
+        print(&listing.with_assembly(&self.bytes, KEY_SIZE as usize, note_at, target_of));
+    }
+
     /// Adds a jump or a call with a displacement of four bytes.
     fn far(&mut self, opcode: &[u8], target: Target, layout: &Layout) {
         self.bytes.extend(opcode);
@@ -97,7 +118,7 @@ impl Assembled {
         let relocation = match target {
             Target::Label(label) => return self.bytes.extend(layout.distance(end, label).to_le_bytes()),
             Target::Stub(stub) => Relocation::Stub(stub),
-            Target::Direct(pc, unlinked) => Relocation::Direct(pc, layout.offset(unlinked)),
+            Target::Known(pc, entrance, unlinked) => Relocation::Known(pc, entrance, layout.offset(unlinked)),
             Target::Checked(pc) => Relocation::Checked(pc),
         };
         self.bytes.resize(end, 0);

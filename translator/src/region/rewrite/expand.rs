@@ -30,18 +30,21 @@ pub(super) fn expand(lines: Vec<Line>, outline: &Outline<'_>, free_label: Label)
             }
             Intrinsic::TestAddress(mask) => expander.test_address(mask, &mut rest),
             Intrinsic::Catch => expander.catch(&mut rest),
-            Intrinsic::CallOut(side_exit) => {
+            Intrinsic::ReadFloatStatus => {
+                expander.plain(&[&[0x0f, 0xae, 0x9d], &ScratchWord::Result.displacement().to_le_bytes()]); // stmxcsr [rbp + RESULT]
+            }
+            Intrinsic::WriteFloatStatus => {
+                expander.plain(&[&[0x0f, 0xae, 0x95], &ScratchWord::Result.displacement().to_le_bytes()]); // ldmxcsr [rbp + RESULT]
+            }
+            Intrinsic::CallOut { side_exit, may_have_floats } => {
                 expander.plain(&[&[0x68], &side_exit.0.to_le_bytes()]); // push SIDE_EXIT
-                let stub = if outline.uses_floats { Stub::CallOutKeepingFloats } else { Stub::CallOut };
+                let stub =
+                    if may_have_floats && outline.uses_floats { Stub::CallOutKeepingFloats } else { Stub::CallOut };
                 expander.push(Kind::Call(Target::Stub(stub)));
             }
             Intrinsic::Call(stub) => expander.push(Kind::Call(Target::Stub(stub))),
             Intrinsic::Exit(side_exit) => expander.main.extend(exit(side_exit).map(|kind| Line { kind, ..line })),
             Intrinsic::Depart(departure) => expander.depart(departure),
-        }
-        if matches!(intrinsic, Intrinsic::Exit(_) | Intrinsic::Depart(_)) {
-            let trap = rest.next().map(|line| line.kind);
-            assert!(matches!(trap, Some(Kind::Faulting(..))), "a trap ends the block of an intrinsic that leaves");
         }
     }
     expander.main.append(&mut expander.pads);
@@ -142,9 +145,9 @@ impl Expander {
     fn depart(&mut self, Departure { charge, destination, callers }: Departure) {
         self.charge(charge);
         let (stopping, known) = match destination {
-            Destination::Known(pc, side_exit) => {
+            Destination::Known(pc, entrance, side_exit) => {
                 let pad = self.pad(exit(side_exit));
-                (Target::Label(pad), Some(Target::Direct(pc, pad)))
+                (Target::Label(pad), Some(Target::Known(pc, entrance, pad)))
             }
             Destination::Computed | Destination::Return => (Target::Stub(Stub::Leave), None),
         };

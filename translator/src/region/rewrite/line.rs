@@ -5,19 +5,21 @@ use std::ops::Deref;
 use resparc_runtime::Address;
 
 use crate::region::exits::SideExitId;
-use crate::region::intrinsic::Intrinsic;
+use crate::region::intrinsic::{Entrance, Intrinsic};
 use crate::region::stubs::Stub;
 
 /// A place in the code. Those of Cranelift's own branches are numbered by their offsets.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(super) struct Label(pub u32);
+pub(crate) struct Label(pub u32);
 
 /// The label of a region's direct entry.
-pub(super) const ENTRY: Label = Label(0);
+pub(crate) const ENTRY: Label = Label(0);
+/// The label of the entry by which one template goes on to the next.
+pub(crate) const ONWARD: Label = Label(1);
 
 /// The condition of a branch, as x86-64 encodes it.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(super) struct Condition(pub u8);
+pub(crate) struct Condition(pub u8);
 
 impl Condition {
     pub const BELOW: Self = Self(0x2);
@@ -29,14 +31,14 @@ impl Condition {
 }
 
 #[derive(Clone, Copy, Debug)]
-pub(super) struct Line {
+pub(crate) struct Line {
     pub kind: Kind,
     /// The note of a dump that the line stands under.
     pub note: u32,
 }
 
 #[derive(Clone, Copy, Debug)]
-pub(super) enum Kind {
+pub(crate) enum Kind {
     Label(Label),
     /// An instruction that does not depend on where it lies.
     Plain(Bytes),
@@ -54,31 +56,33 @@ pub(super) enum Kind {
 }
 
 #[derive(Clone, Copy, Debug)]
-pub(super) enum Fault {
+pub(crate) enum Fault {
     SideExit(SideExitId),
     Pad(Label),
 }
 
 #[derive(Clone, Copy, Debug)]
-pub(super) enum Target {
+pub(crate) enum Target {
     Label(Label),
     Stub(Stub),
-    /// The direct entry of a block's region, or the label while there is none.
-    Direct(Address, Label),
+    /// An entry of a block's region, or the label while there is none.
+    Known(Address, Entrance, Label),
     /// The checked entry of a block's region.
     Checked(Address),
 }
 
-/// The bytes of one instruction.
+/// The bytes of one instruction, or a piece of a template's.
 #[derive(Clone, Copy, Debug)]
-pub(super) struct Bytes {
-    bytes: [u8; 15],
+pub(crate) struct Bytes {
+    bytes: [u8; Self::CAPACITY],
     length: u8,
 }
 
 impl Bytes {
+    pub const CAPACITY: usize = 15;
+
     pub fn new(parts: &[&[u8]]) -> Self {
-        let mut whole = Self { bytes: [0; 15], length: 0 };
+        let mut whole = Self { bytes: [0; Self::CAPACITY], length: 0 };
         for part in parts {
             whole.bytes[whole.length.into()..][..part.len()].copy_from_slice(part);
             whole.length += part.len() as u8;

@@ -11,7 +11,7 @@
 
 mod assemble;
 mod expand;
-mod line;
+pub(crate) mod line;
 mod peephole;
 mod read;
 
@@ -41,4 +41,9 @@ pub(crate) fn rewrite(code: &CompiledCode, outline: &Outline<'_>) -> Option<Asse
     let function = read::read(code, outline)?;
     let lines = expand::expand(function.lines, outline, function.free_label);
     Some(assemble::assemble(outline.entry, &peephole::shorten(lines), function.pool))
+}
+
+/// The code of `lines` that Cranelift had no part in. None of them has `free_label`, or a higher one.
+pub(crate) fn finish(lines: Vec<line::Line>, outline: &Outline<'_>, free_label: line::Label) -> Assembled {
+    assemble::assemble(outline.entry, &expand::expand(lines, outline, free_label), read::Pool::default())
 }

@@ -6,10 +6,11 @@ use cranelift_codegen::CompiledCode;
 use resparc_runtime::Guest;
 use yaxpeax_x86::long_mode::{Opcode, RegSpec};
 
-use super::line::{Bytes, Condition, Fault, Kind, Label, Line, Target};
+use super::line::{Bytes, Condition, Fault, Kind, Label, Line, ONWARD, Target};
 use super::{GUEST_DISPLACEMENT, Outline};
 use crate::backend::decode::{Disassembly, location_at, memory_operand};
 use crate::region::exits::SideExitId;
+use crate::region::intrinsic::Intrinsic;
 use crate::region::scratch::{FRAME_OFFSET, ScratchWord};
 
 /// `push rbp; mov rbp, rsp`.
@@ -24,7 +25,7 @@ pub(super) struct Function<'a> {
 }
 
 /// The constants of a function.
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, Default)]
 pub(super) struct Pool<'a> {
     /// The offset at which Cranelift put the constants.
     pub start: usize,
@@ -78,11 +79,17 @@ pub(super) fn read<'a>(code: &'a CompiledCode, outline: &Outline<'_>) -> Option<
         instructions.push((range.start, Line { kind, note: location.note }));
     }
     let mut lines = Vec::with_capacity(instructions.len() * 5 / 4);
-    for (offset, line) in instructions {
+    lines.push(Line { kind: Kind::Label(ONWARD), note: 0 });
+    let mut rest = instructions.into_iter();
+    while let Some((offset, line)) = rest.next() {
         if is_target[offset] {
             lines.push(Line { kind: Kind::Label(Label(offset as u32)), note: 0 });
         }
         lines.push(line);
+        if matches!(line.kind, Kind::Intrinsic(Intrinsic::Exit(_) | Intrinsic::Depart(_))) {
+            let trap = rest.next().map(|(_, line)| line.kind);
+            assert!(matches!(trap, Some(Kind::Faulting(..))), "a trap ends the block of an intrinsic that leaves");
+        }
     }
     let start = disassembly.pool();
     Some(Function { lines, pool: Pool { start, bytes: &bytes[start..] }, free_label: Label(bytes.len() as u32) })

@@ -1,0 +1,57 @@
+//! What templates count as they run.
+//!
+//! A block is entered as a *head* by a call, an indirect jump or a backward branch, or from a region. Every other block that runs is
+//! reached from a head, so only heads ask for regions.
+
+use std::cell::Cell;
+
+use resparc_runtime::Address;
+
+use crate::region::exits::RegionId;
+
+/// The counts of one template. Its code updates them in place.
+#[derive(Clone, Debug, Default)]
+#[repr(C)]
+pub(crate) struct Counts {
+    /// How often the block may still be entered as a head before it asks for a region. A call-out on the way from it counts too.
+    pub entries_left: Cell<i32>,
+    /// How often the block's branch was not taken, and taken.
+    pub outcomes: [Cell<u32>; 2],
+    /// How often the block's indirect jump went where it had gone before, and elsewhere.
+    pub repeats: [Cell<u32>; 2],
+    /// Where the block's indirect jump went last.
+    pub target: Cell<u64>,
+}
+
+impl Counts {
+    /// Where the block's indirect jump nearly always goes, if there is such a place.
+    pub fn usual_target(&self) -> Option<Address> {
+        let [same, other] = self.repeats.each_ref().map(Cell::get);
+        (same / 8 > other).then(|| Address(self.target.get()))
+    }
+}
+
+/// The counts of all templates, at addresses that never change.
+#[derive(Default)]
+pub(crate) struct CountTable {
+    chunks: Vec<Box<[Counts]>>,
+}
+
+impl CountTable {
+    const CHUNK_LENGTH: usize = 256;
+
+    pub fn of(&self, template: RegionId) -> &Counts {
+        let index = template.0 as usize;
+        &self.chunks[index / Self::CHUNK_LENGTH][index % Self::CHUNK_LENGTH]
+    }
+
+    /// Makes the counts of a new template, and returns their host address.
+    pub fn add(&mut self, template: RegionId, entries_left: i32) -> usize {
+        while self.chunks.len() <= template.0 as usize / Self::CHUNK_LENGTH {
+            self.chunks.push(vec![Counts::default(); Self::CHUNK_LENGTH].into());
+        }
+        let counts = self.of(template);
+        counts.entries_left.set(entries_left);
+        std::ptr::from_ref(counts).expose_provenance()
+    }
+}

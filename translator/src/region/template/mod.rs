@@ -1,0 +1,56 @@
+//! The first tier: one block at a time, from a fixed template of host code for each instruction.
+//!
+//! A template takes about a hundredth of the time that Cranelift does, so code that is merely warm, or that lives briefly, need
+//! neither be interpreted nor wait for a compiler. It keeps the conventions of a region, and links to regions as they do to each
+//! other. It also [counts](super::counts) what the planner of regions needs to know.
+//!
+//! Invariant: between two instructions, memory holds all of the guest's registers. So every instruction is its own restart point.
+//!
+//! | Host register | Holds |
+//! |---|---|
+//! | `rax` | A first operand, an address or a result |
+//! | `rcx`, `rdx` | A second operand, and temporaries |
+//! | `rbx` | What the block's transfer has decided, during its delay slot |
+//! | `r12` | The counts of the latest template that was entered as a head |
+
+/// Appends x86-64 instructions to a [`Writer`](writer::Writer).
+macro_rules! asm {
+    ($writer:expr; $($instructions:tt)*) => {{
+        let bytes = $writer.bytes();
+        dynasm::dynasm!(bytes; .arch x64; $($instructions)*)
+    }};
+}
+
+mod control;
+mod integer;
+mod memory;
+mod windows;
+mod writer;
+
+use resparc_runtime::Width;
+
+use super::emit::CompiledRegion;
+use super::exits::RegionId;
+use super::plan::Node;
+use crate::dump::listing::Listing;
+use crate::instrument::path_counts::ExitCounter;
+
+/// A block to translate.
+pub(crate) struct TemplateRequest {
+    pub region: RegionId,
+    /// The block, and then the delay slot that its branch executes if taken, where that is a block of its own.
+    pub nodes: Vec<Node>,
+    /// The counters of each node, where its branch is not taken and where it is. Empty unless the code makes a profile.
+    pub exit_counters: Vec<[Option<ExitCounter>; 2]>,
+    /// The host address of the template's [`Counts`](super::counts::Counts).
+    pub counts: usize,
+    pub width: Width,
+    /// The notes for the dump, if the template is to be dumped.
+    pub listing: Option<Listing>,
+}
+
+pub(crate) fn compile_template(request: &TemplateRequest) -> CompiledRegion {
+    let mut writer = writer::Writer::new(request);
+    writer.template();
+    writer.finish()
+}
