@@ -1,9 +1,9 @@
 //! The JIT: the engine that translates hot SPARC code to host code with Cranelift.
 //!
-//! The interpreter runs first and counts blocks. Around a hot one, a *region* of blocks is planned, compiled on another
-//! thread, and linked to the others. The hottest regions are compiled again, optimized. Translated code handles what is common, and hands everything else
-//! to the interpreter: one instruction at a time, or from a restart point after a fault. So only the interpreter ever
-//! raises a trap, and when a region arrives makes no difference to the guest.
+//! The interpreter runs first and counts blocks. A warm one gets a *template*. Around a hot one, a *region* of blocks is planned,
+//! compiled on another thread, and linked to the others. The hottest regions are compiled again, optimized. Translated code handles
+//! what is common, and hands everything else to the interpreter: one instruction at a time, or from a restart point after a fault. So
+//! only the interpreter ever raises a trap, and when a region arrives makes no difference to the guest.
 //!
 //! The crate also compiles two things for the timing model: hot replay [chains](ChainCompiler), and hot
 //! [wrong paths](CompiledWrongPaths). An [`Instrument`] has regions record what a tool needs, and a [`dump`] prints the
