@@ -105,8 +105,9 @@ impl<I: Instrument> resparc_runtime::Engine for AnyEngine<I> {
         }
     }
 
-    fn yields(&self) -> bool {
+    fn yields(&self, keeps_mappings: bool) -> bool {
         match self {
+            _ if keeps_mappings => false,
             Self::Translator(translator) => translator.instrument.follows_mappings() || dump::is_on(),
             Self::Interpreter(interpreter) => interpreter.observer.follows_mappings(),
         }

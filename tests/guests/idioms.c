@@ -33,9 +33,11 @@ static double trapping_upward(void) { return feenableexcept(FE_INVALID), upward(
 
 /* Each product has a rounding direction of its own. */
 static double intervals(void) {
+    fenv_t directions[2];
+    for (int i = 0; i < 2; i++) fesetround(i ? FE_UPWARD : FE_DOWNWARD), fegetenv(&directions[i]);
     for (int round = 0; round < ROUNDS; round++)
-        for (int i = 0; i < LENGTH; i += 4) fesetround(i % 8 ? FE_UPWARD : FE_DOWNWARD), b[i] = (b[i] + round) * 0.1;
-    return b[0] - b[4];
+        for (int i = 0; i < LENGTH; i++) fesetenv(&directions[i % 2]), b[i] = (b[i] + round) * 0.1;
+    return b[0] - b[1];
 }
 
 /* Half of the quotients are new NaNs, which then change their format and give the greatest integer. */

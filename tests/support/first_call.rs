@@ -15,7 +15,7 @@ impl Engine for UntilCall {
         if self.0 { Ok(()) } else { outcome }
     }
 
-    fn yields(&self) -> bool {
+    fn yields(&self, _: bool) -> bool {
         true
     }
 }

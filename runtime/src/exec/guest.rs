@@ -124,7 +124,8 @@ pub trait Engine {
     fn reset(&mut self, _guest: &mut Guest) {}
 
     /// Whether the kernel must return to its own caller after each [`Self::run`], once it has dealt with any trap.
-    fn yields(&self) -> bool {
+    /// `keeps_mappings` says that the trap is one that neither maps anything nor starts a thread, such as that of `setjmp`.
+    fn yields(&self, _keeps_mappings: bool) -> bool {
         false
     }
 }

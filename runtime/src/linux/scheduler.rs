@@ -14,6 +14,7 @@ use super::replay::recording::EntryReason;
 use super::signals::host::{self, Interrupted};
 use super::task::clock::Clock;
 use super::task::threads::{Thread, Wait};
+use super::traps::keeps_mappings;
 use crate::{Engine, Resumption, RunLimit};
 
 /// The instructions in a thread's time slice.
@@ -45,12 +46,13 @@ impl Kernel {
             let interrupted = self.interrupted.take();
             let has_flushed = self.guest.cpu.registers.take_flush();
             engine.resume(&self.guest, Resumption { thread: self.threads.current().id, interrupted, has_flushed });
-            match engine.run(&mut self.guest, limit) {
+            let outcome = engine.run(&mut self.guest, limit);
+            match outcome {
                 Err(_) if self.log_reader.is_some() => self.act(engine, EntryReason::Trap, Self::replay_trap),
                 Err(trap) => self.act(engine, EntryReason::Trap, |kernel| kernel.handle_trap(trap)),
                 Ok(()) => {}
             }
-            if engine.yields() && self.exit.is_none() {
+            if engine.yields(outcome.is_err_and(keeps_mappings)) && self.exit.is_none() {
                 return None;
             }
         }

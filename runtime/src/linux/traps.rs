@@ -87,6 +87,11 @@ impl Kernel {
     }
 }
 
+/// Whether `trap` only moves registers, and so maps no file and starts no thread.
+pub(super) fn keeps_mappings(trap: Trap) -> bool {
+    matches!(trap, Trap::Software(FLUSH_WINDOWS | GET_CONTEXT | SET_CONTEXT) | Trap::ReadClock(_))
+}
+
 fn ieee_code(exception: Exceptions) -> i32 {
     match exception {
         Exceptions::INVALID => code::FPE_FLTINV,

@@ -187,7 +187,7 @@ impl<I: Instrument> Engine for Stopping<'_, I> {
         self.engine.reset(guest);
     }
 
-    fn yields(&self) -> bool {
+    fn yields(&self, _: bool) -> bool {
         true
     }
 }

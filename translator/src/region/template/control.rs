@@ -5,7 +5,8 @@ use std::mem::offset_of;
 use resparc_runtime::cpu::{Register, layout};
 use resparc_runtime::isa::{Instruction, Operands, Space, State, Transfer};
 
-use super::writer::{RAX, RCX, Writer};
+use super::writer::HostRegister::{Rax, Rcx};
+use super::writer::Writer;
 use super::{integer, memory};
 use crate::dump::listing::BlockPart;
 use crate::instrument::path_counts::{CallRecord, ExitCounter};
@@ -52,7 +53,7 @@ impl Writer<'_> {
             Successors::One(next) => self.leave_node(index, false, Some(next)),
             Successors::Two(not_taken, taken) => {
                 let is_taken = self.label();
-                self.constant(RCX, (self.request.counts + offset_of!(Counts, outcomes)) as u64);
+                self.constant(Rcx, (self.request.counts + offset_of!(Counts, outcomes)) as u64);
                 asm!(self; inc DWORD [rcx + rbx * 4]; test ebx, ebx);
                 self.branch_if(Condition::NOT_EQUAL, is_taken);
                 // Only a branch that is taken leads to a further node, so this way changes nothing that the other relies on.
@@ -113,7 +114,7 @@ impl Writer<'_> {
 
     fn set_constant(&mut self, rd: Register, value: u64) {
         if rd != Register::ZERO {
-            self.constant(RAX, value);
+            self.constant(Rax, value);
             self.write(rd);
         }
     }
@@ -169,7 +170,7 @@ impl Writer<'_> {
 
     fn count_target(&mut self) {
         const TARGET: i32 = offset_of!(Counts, target) as i32;
-        self.constant(RCX, self.request.counts as u64);
+        self.constant(Rcx, self.request.counts as u64);
         asm!(self
             ; xor eax, eax
             ; cmp [rcx + TARGET], rbx
@@ -185,14 +186,14 @@ impl Writer<'_> {
 
     /// Counts a block's exit for a profile, and logs its call record if it has one.
     fn count_exit(&mut self, exit_counter: &ExitCounter, next: Option<Label>) {
-        self.constant(RAX, exit_counter.path.address() as u64);
+        self.constant(Rax, exit_counter.path.address() as u64);
         asm!(self; inc QWORD [rax]);
         let Some(token) = exit_counter.token else { return };
         let inside = self.label();
         let function = &exit_counter.function_range;
         if next.is_none() && !function.is_empty() {
-            self.constant(RAX, function.start.0.wrapping_neg());
-            self.constant(RCX, function.end - function.start);
+            self.constant(Rax, function.start.0.wrapping_neg());
+            self.constant(Rcx, function.end - function.start);
             asm!(self; add rax, rbx; cmp rax, rcx);
             self.branch_if(Condition::BELOW, inside);
         }
@@ -206,11 +207,11 @@ impl Writer<'_> {
             ; mov [rcx + offset_of!(CallRecord, budget) as i32], eax
         );
         match next {
-            Some(next) => self.constant(RAX, next.pc.0),
+            Some(next) => self.constant(Rax, next.pc.0),
             None => asm!(self; mov rax, rbx),
         }
         asm!(self; mov [rcx + offset_of!(CallRecord, target) as i32], rax);
-        self.read(RAX, Register::STACK);
+        self.read(Rax, Register::STACK);
         asm!(self; mov [rcx + offset_of!(CallRecord, stack) as i32], rax);
         self.line(Kind::Label(inside));
     }

@@ -3,7 +3,8 @@
 use resparc_runtime::cpu::{Derivation, Register, layout};
 use resparc_runtime::isa::{self, Alu, Operands, Test};
 
-use super::writer::{RAX, Writer};
+use super::writer::HostRegister::Rax;
+use super::writer::Writer;
 use crate::region::exits::ExitReason;
 use crate::region::rewrite::line::{Condition, Kind};
 use crate::region::scratch::field;
@@ -68,7 +69,7 @@ impl Writer<'_> {
                 on_host(condition)
             }
             Test::Register(condition, register) => {
-                self.read(RAX, register);
+                self.read(Rax, register);
                 asm!(self; test rax, rax);
                 on_host(condition)
             }

@@ -5,7 +5,8 @@ use resparc_runtime::cpu::{Register, layout};
 use resparc_runtime::ieee::Precision;
 use resparc_runtime::isa::{Operands, Transfer};
 
-use super::writer::{RAX, RCX, Writer};
+use super::writer::HostRegister::{Rax, Rcx, Rdx};
+use super::writer::Writer;
 use crate::emit::state::Slot;
 use crate::region::exits::ExitReason;
 use crate::region::plan::Node;
@@ -58,12 +59,11 @@ impl Writer<'_> {
 
     /// Puts the address that `operands` give in `rax`. A value that is to be stored stays in `rcx`.
     pub(super) fn address(&mut self, operands: Operands) {
-        const RDX: u8 = 2;
         if operands.rs2 == Register::ZERO {
             self.sum(operands);
         } else {
-            self.read(RDX, operands.rs2);
-            self.read(RAX, operands.rs1);
+            self.read(Rdx, operands.rs2);
+            self.read(Rax, operands.rs1);
             asm!(self; add rax, rdx);
         }
         if self.request.width == Width::Bits32 {
@@ -74,10 +74,10 @@ impl Writer<'_> {
     /// Puts what `op` stores in `rcx`.
     fn read_stored_value(&mut self, op: Transfer) {
         match op {
-            Transfer::Store { rd, .. } => self.read(RCX, rd),
+            Transfer::Store { rd, .. } => self.read(Rcx, rd),
             Transfer::StorePair { rd } => {
-                self.read(RCX, rd);
-                self.read(RAX, rd.partner());
+                self.read(Rcx, rd);
+                self.read(Rax, rd.partner());
                 asm!(self; shl rcx, 32; mov eax, eax; or rcx, rax);
             }
             Transfer::StoreFloat { precision: Precision::Single, rd } => {
@@ -124,10 +124,10 @@ impl Writer<'_> {
         }
         let side_exit = self.side_exit(ExitReason::Restart);
         let stale = self.pad(side_exit);
-        self.constant(RCX, node.label.pc.0);
+        self.constant(Rcx, node.label.pc.0);
         for (offset, words) in (0..).step_by(8).zip(node.words.chunks(2)) {
             let in_memory = words.iter().rev().fold(0, |bytes, word| bytes << 32 | u64::from(word.swap_bytes()));
-            self.constant(RAX, in_memory);
+            self.constant(Rax, in_memory);
             self.may_fault(side_exit);
             match words {
                 [_] => asm!(self; cmp [BYTE rdi + rcx + offset as i8], eax),

@@ -1,6 +1,6 @@
 //! The first tier: one block at a time, from a fixed template of host code for each instruction.
 //!
-//! A template takes about a hundredth of the time that Cranelift does, so code that is merely warm, or that lives briefly, need
+//! A template takes a small part of the time that Cranelift does, so code that is merely warm, or that lives briefly, need
 //! neither be interpreted nor wait for a compiler. It keeps the conventions of a region, and links to regions as they do to each
 //! other. It also [counts](super::counts) what the planner of regions needs to know.
 //!

@@ -3,6 +3,7 @@
 use resparc_runtime::cpu::{Derivation, Register, layout};
 use resparc_runtime::isa::{Instruction, Operands};
 
+use self::HostRegister::{Rax, Rcx};
 use super::TemplateRequest;
 use crate::dump::listing::BlockPart;
 use crate::emit::state::Slot;
@@ -13,9 +14,19 @@ use crate::region::rewrite::line::{Bytes, Condition, Fault, Kind, Label, Line, O
 use crate::region::rewrite::{Outline, finish};
 use crate::region::scratch::{ScratchWord, field};
 
-/// The numbers of host registers.
-pub(super) const RAX: u8 = 0;
-pub(super) const RCX: u8 = 1;
+/// The host's registers that take operands, in the order of their numbers.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum HostRegister {
+    Rax,
+    Rcx,
+    Rdx,
+}
+
+impl From<HostRegister> for u8 {
+    fn from(register: HostRegister) -> Self {
+        register as Self
+    }
+}
 
 pub(super) struct Writer<'a> {
     pub request: &'a TemplateRequest,
@@ -180,15 +191,15 @@ impl<'a> Writer<'a> {
     }
 
     /// Puts the guest's `register` in the `host`'s.
-    pub fn read(&mut self, host: u8, register: Register) {
+    pub fn read(&mut self, host: HostRegister, register: Register) {
         let in_rax = self.in_rax;
         match offset_of(register) {
-            _ if in_rax == Some(register) && host == RAX => {}
+            _ if in_rax == Some(register) && host == Rax => {}
             _ if in_rax == Some(register) => asm!(self; mov Rq(host), rax),
             offset if register.is_windowed() => asm!(self; mov Rq(host), [BYTE rsi + offset]),
             offset => asm!(self; mov Rq(host), [BYTE rbp + offset]),
         }
-        self.in_rax = if host == RAX { Some(register) } else { in_rax };
+        self.in_rax = if host == Rax { Some(register) } else { in_rax };
     }
 
     /// Puts `rax` in the guest's `register`.
@@ -204,11 +215,11 @@ impl<'a> Writer<'a> {
     /// Puts the first of `operands` in `rax`, and the second in `rcx`.
     pub fn read_operands(&mut self, operands: Operands) {
         if operands.rs2 == Register::ZERO {
-            self.read(RAX, operands.rs1);
+            self.read(Rax, operands.rs1);
             asm!(self; mov rcx, operands.immediate.into());
         } else {
-            self.read(RCX, operands.rs2);
-            self.read(RAX, operands.rs1);
+            self.read(Rcx, operands.rs2);
+            self.read(Rax, operands.rs1);
         }
     }
 
@@ -218,14 +229,14 @@ impl<'a> Writer<'a> {
             self.read_operands(operands);
             return asm!(self; add rax, rcx);
         }
-        self.read(RAX, operands.rs1);
+        self.read(Rax, operands.rs1);
         if operands.immediate != 0 {
             asm!(self; add rax, operands.immediate.into());
         }
     }
 
     /// Puts `value` in the `host`'s register, and leaves the flags alone.
-    pub fn constant(&mut self, host: u8, value: u64) {
+    pub fn constant(&mut self, host: HostRegister, value: u64) {
         match u32::try_from(value) {
             Ok(word) => asm!(self; mov Rd(host), word as i32),
             Err(_) => asm!(self; mov Rq(host), QWORD value as i64),
