@@ -99,6 +99,25 @@ fn flushing_translated_code_changes_nothing() {
     assert_eq!(cramped.count("target.cycles"), time(Engine::Interpreter).count("target.cycles"));
 }
 
+/// The load in the delay slot clears the flag that the comparison has raised, and nothing raises it again.
+#[test]
+fn a_branch_on_a_signalling_nan_raises_no_flag_of_its_own() {
+    let text = "
+        .global _start
+        _start: set words, %g1; ld [%g1], %f0; ld [%g1 + 4], %f2; clr %o0; mov 2000, %g5
+        loop:   fcmps %f0, %f2; nop
+                fbu 1f; ld [%g1 + 4], %fsr
+                nop
+        1:      fadds %f2, %f2, %f4; st %fsr, [%g1 + 8]; ld [%g1 + 8], %o2; or %o0, %o2, %o0
+                deccc %g5; bne loop; nop
+                srl %o0, 5, %o0; mov 1, %g1; ta 0x6d
+        .data; .align 8; words: .word 0x7f800001, 0, 0";
+    let program = Source::new("signalling.S", text).build(Isa::V9);
+    run(resparc(["run", "--engine", "interp"]).arg(&program)).expect_success();
+    let (_, statistics) = measure("run", &["--translate-after", "3"], &program);
+    assert!(count(&statistics, "/host/translator/recompilations") > 0, "the loop reaches the general form");
+}
+
 /// The block before the one that is patched stays translated, and hands its `stxa` to the interpreter halfway.
 #[test]
 fn changing_code_leaves_the_blocks_beside_it_whole() {

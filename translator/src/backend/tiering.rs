@@ -30,9 +30,9 @@ impl Tiering {
         Self { threshold, template_threshold: None, in_background: false, ..Self::default() }
     }
 
-    /// How often a template is entered before it asks for a region.
+    /// How often a template is entered before it asks for a region. It must get to run between two requests.
     pub(crate) fn template_entries(self) -> i32 {
-        10 * i32::from(self.threshold)
+        (10 * i32::from(self.threshold)).max(1)
     }
 
     /// How many threads to compile on, up to `most`. Without a spare core, a thread would only take turns with a guest that waits for it.

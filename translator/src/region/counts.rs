@@ -24,7 +24,7 @@ pub(crate) struct Counts {
 }
 
 impl Counts {
-    /// Where the block's indirect jump nearly always goes, if there is such a place.
+    /// The latest target of the block's indirect jump, if the jump nearly always repeats its target.
     pub fn usual_target(&self) -> Option<Address> {
         let [same, other] = self.repeats.each_ref().map(Cell::get);
         (same / 8 > other).then(|| Address(self.target.get()))

@@ -249,7 +249,8 @@ impl RegionTable {
         }
     }
 
-    fn uncover(&mut self, id: RegionId, mut visit: impl FnMut(Address)) {
+    /// Lets the blocks that wait for a region ask for their own again. `visit` sees each.
+    pub fn uncover(&mut self, id: RegionId, mut visit: impl FnMut(Address)) {
         for block in &self.regions[id.0 as usize].blocks {
             if self.status.get(&block.start) == Some(&RegionStatus::Covered(id)) {
                 self.status.remove(&block.start);

@@ -61,7 +61,10 @@ impl Emitter<'_, '_, Region<'_>> {
         match op {
             Float::Move(_, test) if test != Test::Always => self.float_move_if(test, source, rd, value),
             Float::Compare { fcc, .. } => {
-                self.comparisons.push(Comparison { fcc: value, operands: [a, b] });
+                // Comparing a signalling NaN again would raise its flag again, perhaps after the guest has cleared that.
+                if !self.function.is_general {
+                    self.comparisons.push(Comparison { fcc: value, operands: [a, b] });
+                }
                 self.set(Slot::fcc(fcc), value);
             }
             _ => self.set_float_register(result.unwrap_or(source), rd, value),

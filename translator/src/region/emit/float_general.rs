@@ -1,8 +1,7 @@
 //! Floating point in its general form, for code whose speculation on ordinary results keeps failing.
 //!
-//! Each result is checked at once, and none leaves the region. An unusual one goes through cold code, which puts SPARC's NaN in
-//! place of the host's. A call-out to the interpreter is left for an operation that may trap, and for the one result whose
-//! underflow the host can miss.
+//! Each result is checked at once. An unusual one goes through cold code, which puts SPARC's NaN in place of the host's. A call-out
+//! to the interpreter is left for an operation that has raised a watched flag, and for the one result whose underflow the host can miss.
 
 use cranelift_codegen::ir::condcodes::{FloatCC, IntCC};
 use cranelift_codegen::ir::immediates::Ieee64;

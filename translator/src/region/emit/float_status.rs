@@ -19,7 +19,7 @@ use crate::region::scratch::{FloatSetup, ScratchWord};
 const EXCEPTIONS: i64 = 31;
 
 impl Emitter<'_, '_, Region<'_>> {
-    /// Emits a load of `%fsr`. It restarts unless no trap is enabled, before or after, and `%gsr` leaves the rounding to `%fsr`.
+    /// Emits a load of `%fsr`. It restarts if the old or the new `%fsr` enables a trap, or if `%gsr` overrides the rounding.
     pub(super) fn load_fsr(&mut self, size: u8, operands: Operands) {
         self.require_setup(FloatSetup::Plain);
         let (base, offset) = self.address(operands, size.into(), false);

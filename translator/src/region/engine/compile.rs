@@ -141,7 +141,9 @@ impl<I: Instrument> Translator<I> {
     }
 
     fn install(&mut self, guest: &mut Guest, CompiledRegion { region, code, side_exits }: CompiledRegion) {
-        let Some(mut code) = code.filter(|_| !self.regions.is_dropped(region)) else { return };
+        let Some(mut code) = code.filter(|_| !self.regions.is_dropped(region)) else {
+            return self.regions.uncover(region, drop);
+        };
         let function = MachineCode { signature: region_signature(), bytes: code.bytes.clone() };
         let Some(start) = self.host.cache.install(&function) else {
             self.counters.flushes += 1;

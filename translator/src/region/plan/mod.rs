@@ -34,7 +34,7 @@ pub(crate) struct Plan {
 
 impl Plan {
     /// Grows a region from `entry` through the blocks that have run, the likeliest first. It stops at calls of large functions,
-    /// at indirect jumps, at breakpoints, and in its own function at the entries of other regions.
+    /// at indirect jumps with no usual target, at breakpoints, and in its own function at the entries of other regions.
     pub fn new(survey: &mut Survey<'_>, entry: Address, tier: Tier) -> Self {
         let entry = Label::entry(entry);
         let plan = Self::ordered(tier, entry, grow::grow(survey, entry, tier));
