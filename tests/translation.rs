@@ -99,6 +99,30 @@ fn flushing_translated_code_changes_nothing() {
     assert_eq!(cramped.count("target.cycles"), time(Engine::Interpreter).count("target.cycles"));
 }
 
+/// A 32-bit `longjmp` has the kernel flush the windows, and then takes its caller's from the stack.
+#[test]
+fn a_plain_run_flushes_windows_without_leaving_translated_code() {
+    let text = "#include <setjmp.h>
+        static jmp_buf landing;
+        __attribute__((noinline)) static int descend(int depth, int value) {
+            volatile int here = value;
+            if (depth == 0) _longjmp(landing, here);
+            return descend(depth - 1, value + 1) + here;
+        }
+        int main(void) {
+            static int round, sum;
+            int value = _setjmp(landing);
+            sum += value;
+            if (++round <= 20000) descend(round % 10, 1);
+            return sum != 2000 * 55;
+        }";
+    let program = Source::new("leaps.c", text).build(Isa::V8Plus);
+    let [interpreted, translated] =
+        [["--engine", "interp"], ["--translate-after", "20"]].map(|way| measure("run", &way, &program).1);
+    assert_eq!(translated["target"], interpreted["target"]);
+    assert!(count(&translated, "/host/translator/side_exits/unsupported") < 1000, "{translated}");
+}
+
 /// The load in the delay slot clears the flag that the comparison has raised, and nothing raises it again.
 #[test]
 fn a_branch_on_a_signalling_nan_raises_no_flag_of_its_own() {

@@ -29,6 +29,10 @@ const LONGEST_SLEEP: Duration = Duration::from_millis(100);
 impl Kernel {
     /// Runs the process, as [`crate::System::run`] describes.
     pub fn run(&mut self, engine: &mut dyn Engine, limit: RunLimit) -> Option<Exit> {
+        self.guest.may_serve_flush_trap = !self.launch.repeatable
+            && self.debugger.is_none()
+            && self.log_reader.is_none()
+            && self.log_writer.is_none();
         while self.exit.is_none() {
             if limit.is_reached(self.guest.instructions) || self.awaits_debugger() || self.halt.is_some() {
                 return None;

@@ -5,11 +5,11 @@ use super::signals::{Info, Signal, code, context};
 use super::task::clock::Clock;
 use crate::cpu::{ConditionCodes, Register};
 use crate::ieee::Exceptions;
-use crate::{Address, Trap, Width};
+use crate::{Address, Guest, Trap, Width};
 
 const BREAKPOINT: u8 = 1;
 const DIVISION_BY_ZERO: u8 = 2;
-const FLUSH_WINDOWS: u8 = 3;
+const FLUSH_WINDOWS: u8 = Guest::FLUSH_TRAP;
 const SYSTEM_CALL_32: u8 = 0x10;
 const OLD_SYSTEM_CALL_64: u8 = 0x11;
 const GET_CONDITION_CODES: u8 = 0x20;
@@ -49,8 +49,8 @@ impl Kernel {
             (SYSTEM_CALL_32, _) => self.begin_call(Width::Bits32),
             (SYSTEM_CALL_64 | OLD_SYSTEM_CALL_64, _) => self.begin_call(Width::Bits64),
             (FLUSH_WINDOWS, _) => {
-                context::flush_windows(cpu, memory)?;
-                cpu.advance();
+                self.guest.flush_windows()?;
+                self.guest.cpu.advance();
             }
             (GET_CONDITION_CODES, _) => {
                 cpu.registers.set(g1, cpu.cc.icc().into());

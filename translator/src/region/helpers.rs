@@ -77,6 +77,10 @@ impl<I: Instrument> Helpers<'_, I> {
             return None;
         }
         *self.call_outs += 1;
+        // Only the trap that flushes the windows calls out.
+        if matches!(instruction, Instruction::TrapIf { .. }) {
+            return Some(guest.flush_windows().is_err());
+        }
         Some(interpreter::execute(guest, &mut (), position.block, position.pc(), instruction).is_err())
     }
 

@@ -13,7 +13,7 @@ use cranelift_codegen::ir::types::{F32, F64, I32, I64};
 use cranelift_codegen::ir::{InstBuilder, Type, Value};
 use resparc_runtime::cpu::FloatRegister;
 use resparc_runtime::ieee::{Arithmetic, Format, Precision};
-use resparc_runtime::isa::{Float, Test};
+use resparc_runtime::isa::{Float, Instruction, Test, Transfer};
 
 use super::Region;
 use crate::emit::state::Slot;
@@ -62,7 +62,7 @@ impl Emitter<'_, '_, Region<'_>> {
             Float::Move(_, test) if test != Test::Always => self.float_move_if(test, source, rd, value),
             Float::Compare { fcc, .. } => {
                 // Comparing a signalling NaN again would raise its flag again, perhaps after the guest has cleared that.
-                if !self.function.is_general {
+                if !self.function.is_general || !self.may_load_fsr() {
                     self.comparisons.push(Comparison { fcc: value, operands: [a, b] });
                 }
                 self.set(Slot::fcc(fcc), value);
@@ -87,6 +87,12 @@ impl Emitter<'_, '_, Region<'_>> {
             self.restart_if(is_worse);
             self.state.float_setup = needed;
         }
+    }
+
+    /// Whether any instruction of the region loads `%fsr`.
+    fn may_load_fsr(&self) -> bool {
+        let mut entries = self.function.request.plan.nodes.iter().flat_map(|node| &node.entries);
+        entries.any(|entry| matches!(entry.instruction, Instruction::Transfer { op: Transfer::LoadFsr { .. }, .. }))
     }
 
     fn float_move_if(&mut self, test: Test, precision: Precision, rd: FloatRegister, new: Value) {

@@ -122,6 +122,10 @@ impl Emitter<'_, '_, Region<'_>> {
         if matches!(op, Float::Convert { .. }) {
             return result;
         }
+        // The host also passes on a lone NaN as SPARC does, which is the commonest case.
+        let [is_first_nan, is_second_nan] = [a, b].map(|value| self.b.ins().fcmp(FloatCC::Unordered, value, value));
+        let has_none_or_two = self.b.ins().icmp(IntCC::Equal, is_first_nan, is_second_nan);
+        self.done_unless(has_none_or_two, result, outcomes);
         let (has_nan, mut prevailing) = self.prevailing_nan(a, b);
         if self.type_of(prevailing) != ty {
             prevailing = self.b.ins().fpromote(ty, prevailing);

@@ -1,7 +1,9 @@
 //! Which instructions of a region are translated, and which are left to the interpreter.
 
 use cranelift_codegen::ir::InstBuilder;
-use resparc_runtime::isa::{Alu, Instruction, Space, State, Transfer};
+use resparc_runtime::Guest;
+use resparc_runtime::cpu::Register;
+use resparc_runtime::isa::{Alu, Instruction, Operands, Space, State, Test, Transfer};
 use resparc_runtime::vis::{Op, Order};
 
 use super::{Region, float, vis};
@@ -65,7 +67,7 @@ impl Emitter<'_, '_, Region<'_>> {
                 let taken = self.test(test);
                 self.leave_if(taken);
             }
-            _ if instruction.enters_kernel() => {
+            _ if instruction.enters_kernel() && !self.serves(instruction) => {
                 self.stop(ExitReason::Interpret);
                 let unreachable = self.cold_block();
                 self.start(unreachable);
@@ -78,5 +80,12 @@ impl Emitter<'_, '_, Region<'_>> {
                 self.interpret(instruction);
             }
         }
+    }
+
+    /// Whether `instruction` is a trap that a call-out serves.
+    fn serves(&self, instruction: Instruction) -> bool {
+        let number = Operands { rs1: Register::ZERO, rs2: Register::ZERO, immediate: Guest::FLUSH_TRAP.into() };
+        self.function.request.target.serves_flush_trap
+            && instruction == Instruction::TrapIf { test: Test::Always, number }
     }
 }

@@ -48,6 +48,8 @@ pub(crate) struct Target {
     pub call_outs: Option<CallOuts>,
     /// How to reach the simulator, if the code makes the lookups of Active Memory.
     pub lookups: Option<Handlers>,
+    /// Whether the code calls out for the trap that flushes the windows, rather than leave that to the kernel.
+    pub serves_flush_trap: bool,
     /// Whether the code checks `%sp` against the guest's fence.
     pub checks_stack_fence: bool,
 }

@@ -221,6 +221,7 @@ impl<I: Instrument> Translator<I> {
             needs_fences: guest.memory.needs_fences(),
             call_outs,
             lookups: self.handlers,
+            serves_flush_trap: guest.may_serve_flush_trap && self.kind == InlineKind::Nothing,
             checks_stack_fence: self.checks_stack_fence,
         }
     }
