@@ -9,5 +9,5 @@ mod run;
 pub use data::Profile;
 pub(crate) use data::{Metric, function_label};
 pub use formats::AnnotationError;
-pub(crate) use formats::to_json;
+pub(crate) use formats::serialize_entries;
 pub use run::Profiling;

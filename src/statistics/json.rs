@@ -66,8 +66,8 @@ impl Serialize for Target<'_> {
         if !self.1.caches().is_empty() {
             map.serialize_entry("caches", &self.1.caches().iter().map(cachesim::json::to_json).collect::<Vec<_>>())?;
         }
-        for (key, value) in self.1.profile().into_iter().flat_map(profile::to_json) {
-            map.serialize_entry(&key, &value)?;
+        if let Some(profile) = self.1.profile() {
+            profile::serialize_entries(profile, &mut map)?;
         }
         if self.1.interval_ends().is_some() {
             map.serialize_entry("intervals", &Intervals(self.1))?;

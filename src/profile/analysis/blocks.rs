@@ -1,6 +1,8 @@
 //! Basic blocks. The engines' blocks overlap and have a limit to their length, so a profile's blocks are made from the
 //! counts of single instructions.
 
+use std::cmp::Reverse;
+
 use resparc_runtime::Address;
 use resparc_runtime::code::Ending;
 use resparc_runtime::isa::{Instruction, decode};
@@ -18,12 +20,16 @@ const METRICS: [(CostKind, Metric); 4] = [
     (CostKind::SecondLevelMiss, Metric::SecondLevelMisses),
 ];
 
-/// All that is known of one instruction.
-#[derive(Clone, Copy, Default)]
-struct InstructionCounts {
-    cost: Cost,
-    /// The instruction's word in the exit that ran it most, after that exit's executions.
-    word: (u64, Option<u32>),
+/// The position of an instruction's function, and the instruction's address.
+type Place = (usize, Address);
+
+/// How often one instruction ran, in one exit or in all.
+#[derive(Clone, Copy)]
+struct Executed {
+    place: Place,
+    executions: u64,
+    /// The instruction's word in the exit that ran it most.
+    word: Option<u32>,
     ends_block: bool,
 }
 
@@ -33,59 +39,79 @@ pub(super) fn assemble(
     function_index: &FunctionIndex,
     functions: &mut [Function],
 ) -> Vec<Block> {
-    let mut by_instruction: Vec<_> = count_instructions(recording, function_index).into_iter().collect();
-    by_instruction.sort_unstable_by_key(|&(place, _)| place);
-    let stretches = by_instruction.chunk_by(|((function, address), before), (place, after)| {
-        let executions = |counts: &InstructionCounts| counts.cost[Metric::Instructions];
-        *place == (*function, *address + 4) && !before.ends_block && executions(before) == executions(after)
+    let instructions = count_instructions(recording, function_index);
+    let costs = attribute_costs(recording, function_index, &instructions);
+    let line = |&Executed { place, executions, word, .. }: &Executed| {
+        let mut cost = costs.get(&place).copied().unwrap_or_default();
+        cost[Metric::Instructions] = executions;
+        Line { address: place.1, word, cost }
+    };
+    let stretches = instructions.chunk_by(|before, after| {
+        let (function, address) = before.place;
+        after.place == (function, address + 4) && !before.ends_block && before.executions == after.executions
     });
     let mut blocks = Vec::new();
     for stretch in stretches {
-        let code: Vec<_> = stretch
-            .iter()
-            .map(|&((_, address), InstructionCounts { cost, word, .. })| Line { address, word: word.1, cost })
-            .collect();
-        let (((function, _), _), cost) = (stretch[0], code.iter().map(|line| line.cost).sum());
+        let code: Vec<_> = stretch.iter().map(line).collect();
+        let cost = code.iter().map(|line| line.cost).sum();
+        let Executed { place: (function, _), executions, .. } = stretch[0];
         let Function { blocks: own_blocks, own, .. } = &mut functions[function];
         *own_blocks = blocks.len() - own_blocks.len()..blocks.len() + 1;
         *own += cost;
-        blocks.push(Block { function, executions: code[0].cost[Metric::Instructions], cost, code });
+        blocks.push(Block { function, executions, cost, code });
     }
     blocks
 }
 
-fn count_instructions(
+/// Each instruction that has run or has a cost, in the order of their places.
+fn count_instructions(recording: &RawProfile, function_index: &FunctionIndex) -> Vec<Executed> {
+    let length = recording.exits.iter().map(|(exit, _)| usize::from(exit.block.length)).sum::<usize>();
+    let mut instructions = Vec::with_capacity(length + recording.costs.len());
+    for &(ref exit, executions) in &recording.exits {
+        let transfers = exit.block.ending != Ending::Next || exit.next > Some(exit.block.end());
+        instructions.extend(exit.instructions().map(|(address, word, symbol)| Executed {
+            place: (function_index.of_code(symbol, address), address),
+            executions,
+            word: Some(word),
+            ends_block: transfers && address + 4 == exit.block.end(),
+        }));
+    }
+    instructions.extend(recording.costs.iter().map(|(&(symbol, address), &(_, word))| Executed {
+        place: (function_index.of_code(symbol, address), address),
+        executions: 0,
+        word,
+        ends_block: false,
+    }));
+    instructions.sort_by_key(|one| (one.place, Reverse((one.executions, one.word))));
+    instructions.dedup_by(|other, first| {
+        if other.place == first.place {
+            first.executions += other.executions;
+            first.ends_block |= other.ends_block;
+        }
+        other.place == first.place
+    });
+    instructions
+}
+
+/// What the timing model has charged to each of `instructions`.
+fn attribute_costs(
     recording: &RawProfile,
     function_index: &FunctionIndex,
-) -> FxHashMap<(usize, Address), InstructionCounts> {
-    let mut by_instruction = FxHashMap::<_, InstructionCounts>::default();
-    let place = |symbol, address| (function_index.find(symbol, address).expect("all code is listed"), address);
-    for (exit, executions) in &recording.exits {
-        for (address, word, symbol) in exit.instructions() {
-            let counts = by_instruction.entry(place(symbol, address)).or_default();
-            counts.cost[Metric::Instructions] += executions;
-            counts.word = counts.word.max((*executions, Some(word)));
-            counts.ends_block |=
-                address + 4 == exit.block.end() && (exit.block.ending != Ending::Next || exit.next > Some(address + 4));
-        }
-    }
-    for (&(symbol, address), &(costs, word)) in &recording.costs {
-        let (function, _) = place(symbol, address);
-        let counts = by_instruction
-            .entry((function, address))
-            .or_insert(InstructionCounts { word: (0, word), ..InstructionCounts::default() });
-        METRICS.into_iter().for_each(|(kind, metric)| counts.cost[metric] += costs[kind as usize]);
-    }
-    // The model charges the last instruction before a wrong path, which is the branch or else its delay slot.
+    instructions: &[Executed],
+) -> FxHashMap<Place, Cost> {
+    let is_branch = |place| {
+        let word = instructions.binary_search_by_key(&place, |one| one.place).ok().and_then(|at| instructions[at].word);
+        matches!(word.map(decode), Some(Instruction::Branch { test, .. }) if test.is_conditional())
+    };
+    let mut by_place = FxHashMap::<_, Cost>::default();
     for (&(symbol, address), &(costs, _)) in &recording.costs {
-        let (function, _) = place(symbol, address);
-        let is_branch = |address| {
-            let word = by_instruction.get(&(function, address)).and_then(|counts| counts.word.1);
-            matches!(word.map(decode), Some(Instruction::Branch { test, .. }) if test.is_conditional())
-        };
-        let branch = if !is_branch(address) && is_branch(address - 4) { address - 4 } else { address };
-        by_instruction.entry((function, branch)).or_default().cost[Metric::Mispredicts] +=
-            costs[CostKind::Mispredict as usize];
+        let function = function_index.of_code(symbol, address);
+        let [own, previous] = [address, address - 4].map(|address| (function, address));
+        let cost = by_place.entry(own).or_default();
+        METRICS.into_iter().for_each(|(kind, metric)| cost[metric] += costs[kind as usize]);
+        // The model charges the last instruction before a wrong path, which is the branch or else its delay slot.
+        let branch = if !is_branch(own) && is_branch(previous) { previous } else { own };
+        by_place.entry(branch).or_default()[Metric::Mispredicts] += costs[CostKind::Mispredict as usize];
     }
-    by_instruction
+    by_place
 }

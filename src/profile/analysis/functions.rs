@@ -1,15 +1,13 @@
 //! Which function each address belongs to.
 
-use std::collections::BTreeMap;
-
 use resparc_runtime::Address;
 use rustc_hash::FxHashMap;
 
 use crate::profile::data::{Cost, Function};
 use crate::profile::record::{NodeId, RawProfile, SymbolId, SymbolTable};
 
-/// The position of each function that has run or has a cost, by its symbol and its entry.
-pub(super) struct FunctionIndex(BTreeMap<(SymbolId, Address), usize>);
+/// For each symbol, the entry and the position of each of its functions that has run or has a cost, in ascending order.
+pub(super) struct FunctionIndex(FxHashMap<SymbolId, Vec<(Address, usize)>>);
 
 impl FunctionIndex {
     pub fn new(RawProfile { symbols, exits, contexts, costs }: &RawProfile) -> Self {
@@ -28,14 +26,20 @@ impl FunctionIndex {
             (entry, &symbol.file, symbol.addresses.start, symbol.addresses.end, symbol.bias)
         });
         entries.dedup();
-        Self(entries.into_iter().zip(0..).collect())
+        let mut by_symbol = FxHashMap::<_, Vec<_>>::default();
+        for (position, (id, entry)) in entries.into_iter().enumerate() {
+            by_symbol.entry(id).or_default().push((entry, position));
+        }
+        Self(by_symbol)
     }
 
     /// The functions, with nothing counted.
     pub fn functions(&self, symbols: &SymbolTable) -> Vec<Function> {
-        let mut entries: Vec<_> = self.0.iter().collect();
-        entries.sort_by_key(|&(_, position)| position);
-        let function = |(&(id, entry), _): (&(SymbolId, Address), _)| Function {
+        let of_symbols =
+            self.0.iter().flat_map(|(&id, own)| own.iter().map(move |&(entry, position)| (position, id, entry)));
+        let mut entries: Vec<_> = of_symbols.collect();
+        entries.sort_unstable();
+        let function = |(_, id, entry): (usize, SymbolId, Address)| Function {
             symbol: symbols[id].clone(),
             name: symbols[id].names.demangled(),
             entry,
@@ -50,6 +54,13 @@ impl FunctionIndex {
     /// The position of the function that holds `address`. An address that has neither run nor cost anything may have
     /// none.
     pub fn find(&self, symbol: SymbolId, address: Address) -> Option<usize> {
-        self.0.range((symbol, Address(0))..=(symbol, address)).next_back().map(|(_, &position)| position)
+        self.0.get(&symbol).and_then(|own| {
+            own[..own.partition_point(|&(entry, _)| entry <= address)].last().map(|&(_, position)| position)
+        })
+    }
+
+    /// The position of the function that holds an instruction which has run or has a cost.
+    pub fn of_code(&self, symbol: SymbolId, address: Address) -> usize {
+        self.find(symbol, address).expect("all code is listed")
     }
 }

@@ -44,7 +44,7 @@ pub(super) fn find(
             _ => None,
         };
         for (address, _, symbol) in exit.instructions() {
-            let function = function_index.find(symbol, address).expect("all code is listed");
+            let function = function_index.of_code(symbol, address);
             let from = block_at(function, address).expect("it has run");
             let is_last = address + 4 == exit.block.end();
             let target = if is_last { successor } else { Some(address + 4) };

@@ -8,4 +8,4 @@ mod sources;
 mod summary;
 
 pub use annotation::AnnotationError;
-pub(crate) use json::to_json;
+pub(crate) use json::serialize_entries;

@@ -20,7 +20,14 @@ const MAX_LINE: usize = 200;
 #[derive(Default)]
 pub(super) struct Sources {
     objects: HashMap<Arc<Path>, Option<Loader>>,
-    texts: HashMap<String, Vec<String>>,
+    texts: HashMap<String, SourceText>,
+}
+
+/// The bytes of a source file, and where each of its lines ends.
+#[derive(Default)]
+struct SourceText {
+    bytes: Vec<u8>,
+    line_ends: Vec<usize>,
 }
 
 /// A line of a source file, which displays without the file's folder.
@@ -43,10 +50,27 @@ impl Sources {
     /// The text of a source line, without its indentation.
     pub fn text(&mut self, SourceLine { file, line }: &SourceLine) -> Option<String> {
         if !self.texts.contains_key(file) {
-            self.texts.insert(file.clone(), read_lines(Path::new(file)).unwrap_or_default());
+            self.texts.insert(file.clone(), SourceText::read(Path::new(file)).unwrap_or_default());
         }
-        let text = self.texts[file].get((*line as usize).checked_sub(1)?)?.trim().replace('\t', " ");
-        Some(text.chars().take(MAX_LINE).collect())
+        let text = String::from_utf8_lossy(self.texts[file].line(*line as usize)?);
+        Some(text.trim_start_matches('\u{feff}').trim().replace('\t', " ").chars().take(MAX_LINE).collect())
+    }
+}
+
+impl SourceText {
+    fn read(path: &Path) -> Option<Self> {
+        let mut bytes = Vec::new();
+        is_regular(path).then(|| File::open(path).ok())??.take(MAX_FILE).read_to_end(&mut bytes).ok()?;
+        if !bytes.ends_with(b"\n") {
+            bytes.push(b'\n');
+        }
+        Some(Self { line_ends: memchr::memchr_iter(b'\n', &bytes).collect(), bytes })
+    }
+
+    /// The line with this `number`, counting from 1.
+    fn line(&self, number: usize) -> Option<&[u8]> {
+        let (&end, earlier) = self.line_ends.get(..number)?.split_last()?;
+        Some(&self.bytes[earlier.last().map_or(0, |before| before + 1)..end])
     }
 }
 
@@ -59,10 +83,4 @@ impl fmt::Display for SourceLine {
 /// Whether `path` is a regular file with content. Opening a pipe could wait for ever.
 fn is_regular(path: &Path) -> bool {
     fs::metadata(path).is_ok_and(|metadata| metadata.is_file() && metadata.len() > 0)
-}
-
-fn read_lines(path: &Path) -> Option<Vec<String>> {
-    let mut bytes = Vec::new();
-    is_regular(path).then(|| File::open(path).ok())??.take(MAX_FILE).read_to_end(&mut bytes).ok()?;
-    Some(String::from_utf8_lossy(&bytes).trim_start_matches('\u{feff}').lines().map(str::to_owned).collect())
 }

@@ -18,8 +18,9 @@ use super::symbols::SymbolTable;
 use crate::Engine;
 use crate::support::batch_thread::{BatchQueue, Consumer};
 
-/// The call records and resyncs at which a batch is full.
-const BATCH_LENGTH: usize = 1 << 14;
+/// The call records and resyncs at which a batch is full. Each batch may have to wake the reader, which is slow in a
+/// virtual machine.
+const BATCH_LENGTH: usize = 1 << 16;
 
 /// The writing end of the call log, on the guest's thread.
 pub(super) struct CallLog {

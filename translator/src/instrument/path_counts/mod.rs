@@ -67,7 +67,7 @@ pub struct CallRecord {
 unsafe impl Record for CallRecord {}
 
 /// The buffer of call records. Its capacity bounds the budget of one entry, which thus fits [`CallRecord::budget`].
-pub type CallBuffer = AppendBuffer<CallRecord, { 5 << 14 }>;
+pub type CallBuffer = AppendBuffer<CallRecord, { 1 << 17 }>;
 
 /// What one entry to translated code has added to the call log.
 #[derive(Clone, Copy, Debug)]
