@@ -123,6 +123,26 @@ fn a_plain_run_flushes_windows_without_leaving_translated_code() {
     assert!(count(&translated, "/host/translator/side_exits/unsupported") < 1000, "{translated}");
 }
 
+#[test]
+fn a_plain_run_reads_the_clock_without_leaving_translated_code() {
+    let text = r#"#include <time.h>
+        static long now(void) {
+            struct timespec time;
+            clock_gettime(CLOCK_MONOTONIC, &time);
+            return time.tv_sec * 1000000000 + time.tv_nsec;
+        }
+        int main(void) {
+            long last = now(), tick;
+            for (int i = 0; i < 20000; i++, last = tick) {
+                __asm__ volatile("rd %%tick, %0" : "=r"(tick));
+                if (tick < last) return 1;
+            }
+            return now() < last;
+        }"#;
+    let statistics = measure("run", &["--translate-after", "20"], &Source::new("ticks.c", text).build(Isa::V9)).1;
+    assert!(count(&statistics, "/host/translator/side_exits/unsupported") < 1000, "{statistics}");
+}
+
 /// The load in the delay slot clears the flag that the comparison has raised, and nothing raises it again.
 #[test]
 fn a_branch_on_a_signalling_nan_raises_no_flag_of_its_own() {

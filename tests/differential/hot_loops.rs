@@ -23,9 +23,17 @@ fn run(seed: u64) -> Result<TranslatorCounters, String> {
     });
     guests.iter_mut().for_each(|guest| guest.cpu.jump(Address(program.entry.into())));
     // With the highest threshold, most of a loop stays in templates.
-    let (threshold, template_threshold) =
-        [(0, None), (1, None), (2, None), (3, None), (1, Some(0)), (2, Some(2)), (3, Some(0)), (100, Some(1))]
-            [choice(1, 8)];
+    let (threshold, template_threshold) = [
+        (0, None),
+        (1, None),
+        (2, None),
+        (3, None),
+        (0, Some(0)),
+        (1, Some(0)),
+        (2, Some(2)),
+        (3, Some(0)),
+        (100, Some(1)),
+    ][choice(1, 9)];
     let mut tiering = Tiering::synchronous(threshold);
     tiering.template_threshold = template_threshold;
     tiering.capacity = 1 << 20;

@@ -67,6 +67,8 @@ pub enum Unavailable {
 #[derive(Default)]
 pub struct Code {
     pages: Tree<Page>,
+    /// The bytes of all `pages`.
+    size: usize,
     forgotten: Vec<Range<Address>>,
     changes: u64,
     /// Words that are decoded as illegal instructions, so that a tool can catch them. Set it before anything runs.
@@ -77,7 +79,9 @@ impl Code {
     /// The block that starts at `pc`, decoded now if need be.
     #[inline(always)]
     pub fn block(&mut self, memory: &Memory, pc: Address) -> Result<&[Decoded], Unavailable> {
-        let page = self.pages.get_or_try_insert(pc.0 / PAGE_SIZE, || Page::new(memory, pc))?;
+        let page = self
+            .pages
+            .get_or_try_insert(pc.0 / PAGE_SIZE, || Page::new(memory, pc).inspect(|page| self.size += page.size()))?;
         let first = index(pc);
         if page.entries[first].length == 0 || page.words.is_some() {
             page.prepare(memory, pc, self.reserved_words)?;
@@ -160,7 +164,7 @@ impl Code {
             let start = Address(number * PAGE_SIZE);
             // A page that was remapped may have changed its protection, and so may the one that holds its last slot.
             if range.end - range.start >= PAGE_SIZE {
-                self.pages.remove(number);
+                self.size -= self.pages.remove(number).map_or(0, |page| page.size());
                 self.forgotten.push(start..start + PAGE_SIZE);
             } else if let Some(page) = self.pages.get_mut(number) {
                 let word = |address: Address| (address.0.saturating_sub(start.0) as usize / 4).min(PAGE_ENTRIES);
@@ -169,6 +173,12 @@ impl Code {
         }
         self.forgotten.push(Address(range.start.0.saturating_sub(4))..range.end);
         self.changes += 1;
+    }
+
+    /// The bytes of the host's memory that the decoded pages take.
+    #[inline]
+    pub fn size(&self) -> usize {
+        self.size
     }
 
     /// How often decoded code has been forgotten.
@@ -231,6 +241,10 @@ impl Page {
             outcomes: filled([0; 2]),
             words: memory.is_volatile(pc).then(|| filled(None)),
         })
+    }
+
+    fn size(&self) -> usize {
+        size_of_val(&*self.entries) + size_of_val(&*self.outcomes) + self.words.as_deref().map_or(0, size_of_val)
     }
 
     #[inline]

@@ -41,8 +41,8 @@ impl<T> Tree<T> {
         Ok(self.get_mut(key).expect("the value is there or was just inserted"))
     }
 
-    pub fn remove(&mut self, key: u64) {
-        self.leaf(key).map(Option::take);
+    pub fn remove(&mut self, key: u64) -> Option<T> {
+        self.leaf(key)?.take()
     }
 
     /// The keys in `range` that have a value.

@@ -2,6 +2,7 @@
 
 use crate::code::Code;
 use crate::cpu::{Cpu, Location};
+use crate::isa::Instruction;
 use crate::memory::Memory;
 use crate::{Address, Trap};
 
@@ -21,16 +22,16 @@ pub struct Guest {
     pub instructions: u64,
     /// The values of `%sp` that a tool need not hear of.
     pub fence: StackFence,
-    /// Whether nothing observes [`Guest::FLUSH_TRAP`], so that an engine may [serve](Self::flush_windows) it and go on.
-    pub may_serve_flush_trap: bool,
+    /// What an engine may call for a [light trap](Instruction::is_light_trap) and then go on, if nothing observes such traps.
+    pub light_trap_handler: Option<LightTrapHandler>,
     /// Where translated code puts the values for which the host has no register.
     pub spill_slots: [u128; 1024],
 }
 
-impl Guest {
-    /// The number of the trap that has every window written to the stack. A 32-bit `longjmp` takes it.
-    pub const FLUSH_TRAP: u8 = 3;
+/// Does what the kernel would for a light trap, but leaves `pc` and `npc` alone. If it fails, the trap can still be taken.
+type LightTrapHandler = fn(&mut Guest, Instruction) -> Result<(), Trap>;
 
+impl Guest {
     /// A guest that has not run yet.
     pub fn new(cpu: Cpu, memory: Memory) -> Self {
         Self {
@@ -40,15 +41,9 @@ impl Guest {
             instructions: 0,
             scratch: [0; 32],
             fence: StackFence::OPEN,
-            may_serve_flush_trap: false,
+            light_trap_handler: None,
             spill_slots: [0; 1024],
         }
-    }
-
-    /// Writes every window to the stack, the current one too. If that fails, it can be done again.
-    pub fn flush_windows(&mut self) -> Result<(), Trap> {
-        self.cpu.registers.flush(&mut self.memory)?;
-        self.cpu.registers.store_current(&mut self.memory)
     }
 
     /// Whether `%sp` lies outside [`Self::fence`].

@@ -71,6 +71,9 @@ pub enum Instruction {
 }
 
 impl Instruction {
+    /// The number of the trap that has every window written to the stack.
+    pub(crate) const FLUSH_TRAP: u8 = 3;
+
     /// Whether this is a delayed control transfer.
     #[inline]
     pub const fn transfers_control(self) -> bool {
@@ -80,6 +83,14 @@ impl Instruction {
     /// Whether this may hand control to the kernel even when nothing is wrong.
     pub const fn enters_kernel(self) -> bool {
         matches!(self, Self::TrapIf { .. } | Self::ReadState { state: State::Clock, .. } | Self::Invalid(_))
+    }
+
+    /// Whether this always takes a *light trap*, which needs neither the scheduler nor any state of the kernel: `ta 3`, with
+    /// which a 32-bit `longjmp` has the windows flushed, or a read of the clock.
+    pub fn is_light_trap(self) -> bool {
+        let number = Operands { rs1: Register::ZERO, rs2: Register::ZERO, immediate: Self::FLUSH_TRAP.into() };
+        self == Self::TrapIf { test: Test::Always, number }
+            || matches!(self, Self::ReadState { state: State::Clock, .. })
     }
 
     /// Whether this, in the delay slot of a call, puts the caller's own return address back.

@@ -142,7 +142,8 @@ impl Kernel {
 
     /// Puts a new program in place of the old one. The count of instructions goes on.
     pub fn replace_image(&mut self, Image { guest, space, sysroot }: Image) {
-        let guest = Guest { instructions: self.guest.instructions, ..guest };
+        let Guest { instructions, light_trap_handler, .. } = self.guest;
+        let guest = Guest { instructions, light_trap_handler, ..guest };
         self.former_guest.get_or_insert(std::mem::replace(&mut self.guest, guest));
         (self.space, self.sysroot) = (space, sysroot);
     }

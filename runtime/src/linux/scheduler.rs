@@ -14,7 +14,7 @@ use super::replay::recording::EntryReason;
 use super::signals::host::{self, Interrupted};
 use super::task::clock::Clock;
 use super::task::threads::{Thread, Wait};
-use super::traps::keeps_mappings;
+use super::traps::{handle_light_trap, keeps_mappings};
 use crate::{Engine, Resumption, RunLimit};
 
 /// The instructions in a thread's time slice.
@@ -29,10 +29,9 @@ const LONGEST_SLEEP: Duration = Duration::from_millis(100);
 impl Kernel {
     /// Runs the process, as [`crate::System::run`] describes.
     pub fn run(&mut self, engine: &mut dyn Engine, limit: RunLimit) -> Option<Exit> {
-        self.guest.may_serve_flush_trap = !self.launch.repeatable
-            && self.debugger.is_none()
-            && self.log_reader.is_none()
-            && self.log_writer.is_none();
+        let observes_traps =
+            self.launch.repeatable || self.debugger.is_some() || self.log_reader.is_some() || self.log_writer.is_some();
+        self.guest.light_trap_handler = (!observes_traps).then_some(handle_light_trap);
         while self.exit.is_none() {
             if limit.is_reached(self.guest.instructions) || self.awaits_debugger() || self.halt.is_some() {
                 return None;

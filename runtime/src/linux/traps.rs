@@ -2,14 +2,15 @@
 
 use super::kernel::Kernel;
 use super::signals::{Info, Signal, code, context};
-use super::task::clock::Clock;
+use super::task::clock::{Clock, Clocks};
 use crate::cpu::{ConditionCodes, Register};
 use crate::ieee::Exceptions;
+use crate::isa::Instruction;
 use crate::{Address, Guest, Trap, Width};
 
 const BREAKPOINT: u8 = 1;
 const DIVISION_BY_ZERO: u8 = 2;
-const FLUSH_WINDOWS: u8 = Guest::FLUSH_TRAP;
+const FLUSH_WINDOWS: u8 = Instruction::FLUSH_TRAP;
 const SYSTEM_CALL_32: u8 = 0x10;
 const OLD_SYSTEM_CALL_64: u8 = 0x11;
 const GET_CONDITION_CODES: u8 = 0x20;
@@ -25,7 +26,10 @@ impl Kernel {
         let pc = self.guest.cpu.pc;
         let (signal, code, address) = match trap {
             Trap::Software(number) => return self.software_trap(number).unwrap_or_else(|trap| self.handle_trap(trap)),
-            Trap::ReadClock(destination) => return self.read_clock(Register::new(destination)),
+            Trap::ReadClock(destination) => {
+                read_clock(&mut self.guest, &self.clocks, Register::new(destination));
+                return self.guest.cpu.advance();
+            }
             Trap::Memory(fault) if self.grow_down_to(fault.address) => return,
             Trap::Memory(fault) => (Signal::SEGV, self.segmentation_code(fault.address), fault.address),
             Trap::Misaligned(address) => (Signal::BUS, code::BUS_ADRALN, address),
@@ -49,8 +53,8 @@ impl Kernel {
             (SYSTEM_CALL_32, _) => self.begin_call(Width::Bits32),
             (SYSTEM_CALL_64 | OLD_SYSTEM_CALL_64, _) => self.begin_call(Width::Bits64),
             (FLUSH_WINDOWS, _) => {
-                self.guest.flush_windows()?;
-                self.guest.cpu.advance();
+                context::flush_windows(cpu, memory)?;
+                cpu.advance();
             }
             (GET_CONDITION_CODES, _) => {
                 cpu.registers.set(g1, cpu.cc.icc().into());
@@ -73,18 +77,26 @@ impl Kernel {
         Ok(())
     }
 
-    /// Completes a read of `%tick` or `%stick`, which both count nanoseconds.
-    fn read_clock(&mut self, destination: Register) {
-        let ticks = self.now(Clock::Monotonic).as_nanos() as u64;
-        self.guest.cpu.registers.set(destination, ticks);
-        self.guest.cpu.advance();
-    }
-
     fn segmentation_code(&self, address: Address) -> i32 {
         let memory = &self.guest.memory;
         let is_mapped = address.0 < memory.size() && memory.is_mapped(address..address + 1);
         if is_mapped { code::SEGV_ACCERR } else { code::SEGV_MAPERR }
     }
+}
+
+/// The [`Guest::light_trap_handler`] of a process that has the host's clocks.
+pub(super) fn handle_light_trap(guest: &mut Guest, instruction: Instruction) -> Result<(), Trap> {
+    match instruction {
+        Instruction::ReadState { rd, .. } => read_clock(guest, &Clocks::Host, rd),
+        _ => context::flush_windows(&mut guest.cpu, &mut guest.memory)?,
+    }
+    Ok(())
+}
+
+/// Reads `%tick` or `%stick`, which both count nanoseconds.
+fn read_clock(guest: &mut Guest, clocks: &Clocks, destination: Register) {
+    let ticks = clocks.read(Clock::Monotonic, guest.instructions).as_nanos() as u64;
+    guest.cpu.registers.set(destination, ticks);
 }
 
 /// Whether `trap` only moves registers, and so maps no file and starts no thread.

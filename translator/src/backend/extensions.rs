@@ -8,6 +8,8 @@ pub(crate) enum Extension {
     Avx,
     /// Integer vectors of 32 bytes.
     Avx2,
+    /// A multiplication and an addition with one rounding.
+    Fma,
     /// Loads and stores that swap their bytes.
     Movbe,
 }
@@ -18,6 +20,7 @@ pub(crate) fn has(extension: Extension) -> bool {
         Extension::Ssse3 => std::arch::is_x86_feature_detected!("ssse3"),
         Extension::Avx => std::arch::is_x86_feature_detected!("avx"),
         Extension::Avx2 => std::arch::is_x86_feature_detected!("avx2"),
+        Extension::Fma => std::arch::is_x86_feature_detected!("fma"),
         Extension::Movbe => std::arch::is_x86_feature_detected!("movbe"),
     }
 }

@@ -7,15 +7,15 @@ use resparc_runtime::vis::Order;
 
 use super::{Emitter, FunctionKind};
 
-/// The integer type that is as wide as a transfer.
-pub(crate) fn type_of(op: Transfer) -> Type {
-    [I8, I16, I32, I64][op.size().ilog2() as usize]
+/// The integer type that is so many bytes wide.
+pub(crate) fn integer_type(size: u64) -> Type {
+    [I8, I16, I32, I64][size.ilog2() as usize]
 }
 
 impl<F: FunctionKind> Emitter<'_, '_, F> {
     /// Emits an access, with its bytes in this `order`, at `offset` from the host's address `host`.
     pub(crate) fn access(&mut self, op: Transfer, order: Order, host: Value, offset: i32) {
-        let ty = type_of(op);
+        let ty = integer_type(op.size());
         match self.stored_value(op, ty) {
             Some(value) => {
                 self.commit();

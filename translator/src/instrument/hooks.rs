@@ -136,6 +136,11 @@ impl InlineKind {
         inline
     }
 
+    /// Whether the instrument is told of the guest's accesses.
+    pub fn sees_accesses(self) -> bool {
+        !matches!(self, Self::Nothing | Self::Paths)
+    }
+
     pub fn counts_paths(self) -> bool {
         matches!(self, Self::Paths | Self::PathsAndEvents)
     }

@@ -63,8 +63,7 @@ impl<I: Instrument> Helpers<'_, I> {
     /// translated code has it.
     #[inline(always)]
     fn execute_quickly(&mut self, guest: &mut Guest, position: Position, instruction: &Instruction) -> Option<bool> {
-        let is_observed =
-            !matches!(self.kind, InlineKind::Nothing | InlineKind::Paths) && reaches_instrument(*instruction);
+        let is_observed = self.kind.sees_accesses() && reaches_instrument(*instruction);
         let needs_status = matches!(
             instruction,
             Instruction::Float { .. }
@@ -77,9 +76,8 @@ impl<I: Instrument> Helpers<'_, I> {
             return None;
         }
         *self.call_outs += 1;
-        // Only the trap that flushes the windows calls out.
-        if matches!(instruction, Instruction::TrapIf { .. }) {
-            return Some(guest.flush_windows().is_err());
+        if let Some(handle) = guest.light_trap_handler.filter(|_| instruction.enters_kernel()) {
+            return Some(handle(guest, *instruction).is_err());
         }
         Some(interpreter::execute(guest, &mut (), position.block, position.pc(), instruction).is_err())
     }

@@ -32,6 +32,17 @@ pub(crate) static STATUSES: [u32; 128] = {
     statuses
 };
 
+/// The bits of the exceptions for each value of MXCSR's six flags.
+pub(crate) static EXCEPTIONS: [u8; 64] = {
+    let mut exceptions = [0; 64];
+    let mut flags = 0;
+    while flags < exceptions.len() {
+        exceptions[flags] = exceptions_of(flags as u32).bits();
+        flags += 1;
+    }
+    exceptions
+};
+
 /// The exceptions that an operation of `cpu` could raise as it traps, as far as they matter.
 #[inline]
 pub(super) fn watched(cpu: &Cpu) -> Exceptions {
@@ -85,7 +96,7 @@ pub(crate) const fn flags_of(exceptions: Exceptions) -> u32 {
 
 /// The inverse of [`flags_of`].
 #[inline]
-fn exceptions_of(flags: u32) -> Exceptions {
+const fn exceptions_of(flags: u32) -> Exceptions {
     Exceptions::from_bits_truncate(
         ((flags & 1) << 4 | flags >> 1 & 2 | flags & 8 | flags >> 2 & 4 | flags >> 5 & 1) as u8,
     )

@@ -2,12 +2,12 @@
 
 pub(crate) mod activation;
 pub(crate) mod counters;
-mod counts;
 mod deferred;
 pub(crate) mod emit;
 pub(crate) mod engine;
 pub(crate) mod exits;
 pub(crate) mod faults;
+mod feedback;
 pub(crate) mod helpers;
 pub(crate) mod host;
 pub(crate) mod host_float;

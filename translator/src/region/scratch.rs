@@ -88,7 +88,7 @@ pub(crate) enum FloatSetup {
 
 /// How long the host's floating point stays set up for a guest that does not use it. Setting it up is a good part of
 /// a call-out, and code that only counts in integers should not pay for that.
-const FLOAT_LEASE: u64 = 32;
+pub(crate) const FLOAT_LEASE: u64 = 32;
 
 impl ScratchWord {
     #[inline]

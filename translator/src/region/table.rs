@@ -33,6 +33,11 @@ impl RegionRecord {
         let (side_exits, faults) = Default::default();
         Self { blocks, tier, size: 0, side_exits, faults, is_superseded: false, restarts: 0, is_dropped: false }
     }
+
+    /// About how many bytes the region takes in all, once it is installed.
+    fn footprint(&self) -> usize {
+        RECORD_SIZE + self.size + size_of_val(&self.side_exits[..]) + size_of_val(&self.faults[..])
+    }
 }
 
 /// What the table knows of a guest address.
@@ -66,6 +71,11 @@ const _: () = assert!(MAX_REGIONS <= SideExitId::REGIONS);
 /// otherwise flush them all again and again.
 const MAX_TEMPLATES: usize = MAX_REGIONS / 2;
 
+/// The bytes that templates and decoded code may take together. Decoded code has the first claim.
+const TEMPLATE_MEMORY: usize = 108 << 20;
+/// About how many bytes a region takes besides its code and its side exits: in this table, its links and Cranelift's module.
+const RECORD_SIZE: usize = 700;
+
 /// The bytes of dropped code that are put up with, and how many more for each byte that a flush would have compiled again.
 const TOLERATED_WASTE: usize = 4 << 20;
 const WASTE_PER_LIVE_BYTE: usize = 16;
@@ -82,6 +92,8 @@ pub(crate) struct RegionTable {
     /// The bytes of the installed code that is in use, and that has been dropped.
     live_bytes: usize,
     dropped_bytes: usize,
+    /// The sum of the footprints of the installed templates.
+    template_bytes: usize,
 }
 
 impl RegionTable {
@@ -91,10 +103,12 @@ impl RegionTable {
             || self.dropped_bytes > TOLERATED_WASTE + WASTE_PER_LIVE_BYTE * self.live_bytes
     }
 
-    /// Whether there is room for a template, in a code cache of this `capacity`.
+    /// Whether there is room for a template, in a code cache of this `capacity` and beside so many bytes of `decoded` code.
     #[inline]
-    pub fn has_room_for_template(&self, capacity: usize) -> bool {
-        self.templates.len() < MAX_TEMPLATES && self.live_bytes < capacity / 2
+    pub fn has_room_for_template(&self, capacity: usize, decoded: usize) -> bool {
+        self.templates.len() < MAX_TEMPLATES
+            && self.live_bytes < capacity / 2
+            && self.template_bytes + decoded < TEMPLATE_MEMORY
     }
 
     #[inline]
@@ -165,33 +179,25 @@ impl RegionTable {
         self.regions[id.0 as usize].is_dropped
     }
 
-    /// Takes in a region whose `code` lies at `start`, in place of any other with its entry. `cover` sees each block that waited
-    /// for it.
-    pub fn install(
-        &mut self,
-        id: RegionId,
-        side_exits: Vec<SideExit>,
-        code: &mut Assembled,
-        start: Code,
-        cover: impl FnMut(Address),
-    ) {
-        self.uncover(id, cover);
+    /// Takes in a region whose `code` lies in `size` bytes from `start`, in place of any other with its entry.
+    pub fn install(&mut self, id: RegionId, side_exits: Vec<SideExit>, code: &mut Assembled, start: Code, size: usize) {
         let entry = self.entry_of(id);
         let region = &mut self.regions[id.0 as usize];
         region.side_exits = side_exits;
-        region.size = code.bytes.len();
+        region.size = size;
         self.live_bytes += region.size;
         region.faults = std::mem::take(&mut code.faults);
         let entries =
             Entries { checked: start.plus(KEY_SIZE), direct: start.plus(code.entry), onward: start.plus(code.onward) };
         if region.tier == Tier::Template {
+            self.template_bytes += region.footprint();
             self.templates.insert(entry, (id, entries));
         } else if let Some(RegionStatus::Entry(replaced, _)) =
             self.status.insert(entry, RegionStatus::Entry(id, entries))
         {
             self.discard(replaced);
         }
-        self.installed.push((InstalledRegion { entry, start: start.0, size: code.bytes.len() }, id));
+        self.installed.push((InstalledRegion { entry, start: start.0, size }, id));
     }
 
     /// Counts a failed guard. Returns the blocks of its region, entry first, if that is the first failure beyond those `tolerated`.
@@ -239,24 +245,29 @@ impl RegionTable {
 
     /// Frees all that is known of a region but its number.
     fn discard(&mut self, id: RegionId) {
-        self.uncover(id, drop);
+        self.uncover(id);
         let dropped = RegionRecord { is_dropped: true, ..RegionRecord::new(Vec::new(), Tier::Baseline) };
         let region = std::mem::replace(&mut self.regions[id.0 as usize], dropped);
         self.live_bytes -= region.size;
         self.dropped_bytes += region.size;
+        if region.tier == Tier::Template && region.size > 0 {
+            self.template_bytes -= region.footprint();
+        }
         for page in region.blocks.iter().flat_map(pages) {
             self.by_page.entry(page).or_default().retain(|&other| other != id);
         }
     }
 
-    /// Lets the blocks that wait for a region ask for their own again. `visit` sees each.
-    pub fn uncover(&mut self, id: RegionId, mut visit: impl FnMut(Address)) {
+    /// Lets the blocks that wait for a region ask for their own again, and returns them.
+    pub fn uncover(&mut self, id: RegionId) -> Vec<Address> {
+        let mut uncovered = Vec::new();
         for block in &self.regions[id.0 as usize].blocks {
             if self.status.get(&block.start) == Some(&RegionStatus::Covered(id)) {
                 self.status.remove(&block.start);
-                visit(block.start);
+                uncovered.push(block.start);
             }
         }
+        uncovered
     }
 }
 

@@ -19,7 +19,7 @@ use resparc_uarch::{Access, Bimodal, Event};
 use crate::backend::compiler::{TRUSTED, begin, cpu, signature};
 use crate::dump::listing::BlockPart;
 use crate::emit::state::{Slot, Slots};
-use crate::emit::transfers::type_of;
+use crate::emit::transfers::integer_type;
 use crate::emit::{Emitter, FunctionKind};
 use crate::instrument::events::event;
 use crate::region::exits::Position;
@@ -288,7 +288,7 @@ impl Emitter<'_, '_, WrongPath<'_>> {
 
     fn undo_on_exit(&mut self, op: Transfer, address: Value) {
         let host = self.b.ins().iadd(self.memory, address);
-        let old = self.b.ins().load(type_of(op), WrongPath::GUEST, host, 0);
+        let old = self.b.ins().load(integer_type(op.size()), WrongPath::GUEST, host, 0);
         let undo = self.b.create_block();
         let next = self.b.create_block();
         self.b.ins().jump(next, &[]);

@@ -1,7 +1,7 @@
 //! Loads and stores of `%fsr`, which the C library makes around many functions, and interval arithmetic around each operation.
 
 use cranelift_codegen::ir::types::{I8, I32, I64};
-use cranelift_codegen::ir::{InstBuilder, Type, Value};
+use cranelift_codegen::ir::{InstBuilder, Value};
 use resparc_runtime::cpu::{fsr, layout};
 use resparc_runtime::isa::Operands;
 use resparc_uarch::active::Kind;
@@ -9,8 +9,8 @@ use resparc_uarch::active::Kind;
 use super::Region;
 use crate::backend::compiler::{TRUSTED, cpu};
 use crate::emit::state::{Slot, Slots};
+use crate::emit::transfers::integer_type;
 use crate::emit::{Emitter, FunctionKind};
-use crate::region::exits::ExitReason;
 use crate::region::host_float::STATUSES;
 use crate::region::intrinsic::Intrinsic;
 use crate::region::scratch::{FloatSetup, ScratchWord};
@@ -24,7 +24,7 @@ impl Emitter<'_, '_, Region<'_>> {
         self.require_setup(FloatSetup::Plain);
         let (base, offset) = self.address(operands, size.into(), false);
         let host = self.b.ins().iadd(self.memory, base);
-        let raw = self.b.ins().load(type_of(size), Region::GUEST, host, offset);
+        let raw = self.b.ins().load(integer_type(size.into()), Region::GUEST, host, offset);
         self.catch_fault();
         let value = self.b.ins().bswap(raw);
         let value = if size == 8 { value } else { self.b.ins().uextend(I64, value) };
@@ -57,7 +57,7 @@ impl Emitter<'_, '_, Region<'_>> {
         self.intrinsic(Intrinsic::WriteFloatStatus, &[]);
     }
 
-    /// Emits a store of `%fsr`. It calls out only if an operation is deferred.
+    /// Emits a store of `%fsr`.
     pub(super) fn store_fsr(&mut self, size: u8, operands: Operands) {
         self.settle_exceptions();
         let (base, offset) = self.address(operands, size.into(), false);
@@ -104,29 +104,9 @@ impl Emitter<'_, '_, Region<'_>> {
         self.set(Slot::DEFERRED, zero);
     }
 
-    /// Has `%fsr` take in the host's flags and the exceptions of the deferred operation, if there is one.
-    fn settle_exceptions(&mut self) {
-        self.commit();
-        let deferred = self.get(Slot::DEFERRED);
-        self.flush_only(Slots::DEFERRED);
-        Slots::DEFERRED.for_each(|slot| self.forget(slot));
-        let unsettled = self.new_block();
-        self.divert_if(deferred, unsettled);
-        let settled = self.await_slow_path(&[]);
-        self.emit_path(unsettled, |this| {
-            this.call(ExitReason::SettleExceptions);
-            this.rejoin(&settled, &[]);
-        });
-        self.resume_after(settled, &[]);
-    }
-
     /// The bits of `mask` in `value`, once that is shifted right.
     fn bit_field(&mut self, value: Value, shift: u32, mask: i64) -> Value {
         let shifted = self.b.ins().ushr_imm_u(value, i64::from(shift));
         self.b.ins().band_imm_u(shifted, mask)
     }
-}
-
-fn type_of(size: u8) -> Type {
-    if size == 8 { I64 } else { I32 }
 }

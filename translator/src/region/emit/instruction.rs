@@ -1,9 +1,7 @@
 //! Which instructions of a region are translated, and which are left to the interpreter.
 
 use cranelift_codegen::ir::InstBuilder;
-use resparc_runtime::Guest;
-use resparc_runtime::cpu::Register;
-use resparc_runtime::isa::{Alu, Instruction, Operands, Space, State, Test, Transfer};
+use resparc_runtime::isa::{Alu, Instruction, Space, State, Transfer};
 use resparc_runtime::vis::{Op, Order};
 
 use super::{Region, float, vis};
@@ -84,8 +82,6 @@ impl Emitter<'_, '_, Region<'_>> {
 
     /// Whether `instruction` is a trap that a call-out serves.
     fn serves(&self, instruction: Instruction) -> bool {
-        let number = Operands { rs1: Register::ZERO, rs2: Register::ZERO, immediate: Guest::FLUSH_TRAP.into() };
-        self.function.request.target.serves_flush_trap
-            && instruction == Instruction::TrapIf { test: Test::Always, number }
+        self.function.request.target.serves_light_traps && instruction.is_light_trap()
     }
 }

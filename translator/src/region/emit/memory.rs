@@ -18,7 +18,7 @@ use crate::backend::compiler::cpu;
 use crate::backend::extensions::{Extension, has};
 use crate::emit::addresses::{Accessed, Sum};
 use crate::emit::state::Slot;
-use crate::emit::transfers::type_of;
+use crate::emit::transfers::integer_type;
 use crate::emit::{Emitter, FunctionKind};
 use crate::region::plan::Node;
 use crate::region::scratch::ScratchWord;
@@ -195,7 +195,7 @@ impl Emitter<'_, '_, Region<'_>> {
 
     /// Emits `ldstub`, `swap` or `cas` as an atomic operation of the host, and puts the old value in `rd`.
     fn exchange(&mut self, op: Transfer, rd: Register, base: Value, offset: i32) {
-        let ty = type_of(op);
+        let ty = integer_type(op.size());
         let in_memory = |this: &mut Self, register| {
             let value = this.register(register);
             let value = if ty == I64 { value } else { this.narrow(value) };

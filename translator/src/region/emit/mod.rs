@@ -4,6 +4,7 @@ mod budget;
 pub(crate) mod build;
 pub(crate) mod control;
 mod float;
+mod float_exceptions;
 mod float_general;
 mod float_status;
 mod holding;
@@ -48,8 +49,8 @@ pub(crate) struct Target {
     pub call_outs: Option<CallOuts>,
     /// How to reach the simulator, if the code makes the lookups of Active Memory.
     pub lookups: Option<Handlers>,
-    /// Whether the code calls out for the trap that flushes the windows, rather than leave that to the kernel.
-    pub serves_flush_trap: bool,
+    /// Whether the code calls out for a [light trap](resparc_runtime::isa::Instruction::is_light_trap), rather than stop.
+    pub serves_light_traps: bool,
     /// Whether the code checks `%sp` against the guest's fence.
     pub checks_stack_fence: bool,
 }

@@ -9,10 +9,10 @@ use crate::backend::compiler::MachineCode;
 use crate::dump;
 use crate::instrument::hooks::Instrument;
 use crate::instrument::path_counts::assign::{assign_counters, counters_of};
-use crate::region::counts::CountTable;
 use crate::region::emit::build::region_signature;
 use crate::region::emit::{CompiledRegion, RegionRequest};
 use crate::region::exits::{RegionId, SideExitId};
+use crate::region::feedback::FeedbackTable;
 use crate::region::hotness::Hotness;
 use crate::region::intrinsic::Entrance;
 use crate::region::links::Link;
@@ -61,7 +61,7 @@ impl<I: Instrument> Translator<I> {
         let status = self.regions.status(entry);
         let entries = self.tiering.template_entries();
         let is_covered = matches!(status, Some(RegionStatus::Covered(_)));
-        self.counts.of(template).entries_left.set(if is_covered { entries } else { entries.div_euclid(8) + 1 });
+        self.feedback.of(template).entries_left.set(if is_covered { entries } else { entries.div_euclid(8) + 1 });
         if status.is_none() {
             self.hotness.wait(entry);
         }
@@ -96,7 +96,7 @@ impl<I: Instrument> Translator<I> {
         let request = TemplateRequest {
             region,
             exit_counters,
-            counts: self.counts.add(region, self.tiering.template_entries()),
+            feedback: self.feedback.add(region, self.tiering.template_entries()),
             width: guest.cpu.width,
             listing: dump::for_blocks("template", guest, || nodes.iter().collect()),
             nodes,
@@ -110,7 +110,7 @@ impl<I: Instrument> Translator<I> {
             guest,
             breakpoints: &self.breakpoints,
             is_entry: &|pc| self.regions.is_entry(pc, tier),
-            counts: &|pc| self.regions.template(pc).map(|template| self.counts.of(template)),
+            feedback: &|pc| self.regions.template(pc).map(|template| self.feedback.of(template)),
             // A profile logs such a jump only if it leaves its function, which parts its path in two.
             follows_jumps: !self.kind.counts_paths(),
         };
@@ -142,18 +142,20 @@ impl<I: Instrument> Translator<I> {
 
     fn install(&mut self, guest: &mut Guest, CompiledRegion { region, code, side_exits }: CompiledRegion) {
         let Some(mut code) = code.filter(|_| !self.regions.is_dropped(region)) else {
-            return self.regions.uncover(region, drop);
+            self.regions.uncover(region);
+            return;
         };
-        let function = MachineCode { signature: region_signature(), bytes: code.bytes.clone() };
+        let function = MachineCode { signature: region_signature(), bytes: std::mem::take(&mut code.bytes) };
         let Some(start) = self.host.cache.install(&function) else {
             self.counters.flushes += 1;
             return self.flush();
         };
         self.counters.regions += 1;
-        self.counters.bytes += code.bytes.len() as u64;
-        let mut covered = Vec::new();
-        self.regions.install(region, side_exits, &mut code, start, |block| covered.push(block));
-        covered.into_iter().for_each(|block| self.cool(guest, block));
+        self.counters.bytes += function.bytes.len() as u64;
+        for block in self.regions.uncover(region) {
+            self.cool(guest, block);
+        }
+        self.regions.install(region, side_exits, &mut code, start, function.bytes.len());
         for (end, relocation) in code.relocations {
             let end = start.plus(end);
             let (target, entrance, unlinked) = match relocation {
@@ -173,7 +175,7 @@ impl<I: Instrument> Translator<I> {
     /// Has the block at `pc` earn a region anew.
     fn cool(&mut self, guest: &mut Guest, pc: Address) {
         match self.regions.template(pc) {
-            Some(template) => self.counts.of(template).entries_left.set(self.tiering.template_entries()),
+            Some(template) => self.feedback.of(template).entries_left.set(self.tiering.template_entries()),
             None => guest.code.cool(pc),
         }
     }
@@ -217,7 +219,7 @@ impl<I: Instrument> Translator<I> {
         if self.target.is_some() {
             self.queue.abandon();
             self.regions = RegionTable::default();
-            self.counts = CountTable::default();
+            self.feedback = FeedbackTable::default();
             self.hotness = Hotness::default();
             self.host.links.clear();
             self.host.cache.flush();

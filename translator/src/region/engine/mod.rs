@@ -14,10 +14,10 @@ use crate::backend::tiering::Tiering;
 use crate::instrument::active_memory::routines::Handlers;
 use crate::instrument::hooks::{InlineKind, Instrument};
 use crate::region::counters::{ExitCause, TranslatorCounters};
-use crate::region::counts::CountTable;
 use crate::region::emit::build::compile_region;
 use crate::region::emit::{CompiledRegion, RegionRequest, Target};
 use crate::region::exits::MAX_STRETCH;
+use crate::region::feedback::FeedbackTable;
 use crate::region::helpers::Helpers;
 use crate::region::host::Host;
 use crate::region::hotness::Hotness;
@@ -39,7 +39,7 @@ pub struct Translator<I = ()> {
     host: Host,
     handlers: Option<Handlers>,
     regions: RegionTable,
-    counts: CountTable,
+    feedback: FeedbackTable,
     hotness: Hotness,
     queue: CompileQueue<RegionRequest, CompiledRegion>,
     /// What the regions were compiled for.
@@ -119,7 +119,7 @@ impl<I: Instrument> Translator<I> {
             handlers: inline.lookups().map(|lookups| host.install_handlers(lookups, Helpers::<I>::HANDLERS)),
             instrument,
             tiering,
-            counts: CountTable::default(),
+            feedback: FeedbackTable::default(),
             hotness: Hotness::default(),
             regions: RegionTable::default(),
             queue: CompileQueue::new("translator", host.isa.clone(), tiering.threads(MAX_THREADS), compile_region),
@@ -158,18 +158,17 @@ impl<I: Instrument> Translator<I> {
 
     /// How often a block is interpreted before it gets a template, if it gets one. Templates carry no instrumentation but a profile's.
     #[inline]
-    fn template_threshold(&self) -> Option<u16> {
-        let is_plain = matches!(self.kind, InlineKind::Nothing | InlineKind::Paths) && !self.checks_stack_fence;
-        self.tiering
-            .template_threshold
-            .filter(|_| is_plain && self.regions.has_room_for_template(self.tiering.capacity))
+    fn template_threshold(&self, guest: &Guest) -> Option<u16> {
+        let is_plain = !self.kind.sees_accesses() && !self.checks_stack_fence;
+        let has_room = || self.regions.has_room_for_template(self.tiering.capacity, guest.code.size());
+        self.tiering.template_threshold.filter(|_| is_plain && has_room())
     }
 
     /// The code for the block at `pc`. If there is none, counts the block, and has it translated once it has run often enough.
     #[inline]
     fn find(&mut self, guest: &mut Guest) -> Option<Code> {
         let pc = guest.cpu.pc;
-        let threshold = self.template_threshold().unwrap_or(self.tiering.threshold);
+        let threshold = self.template_threshold(guest).unwrap_or(self.tiering.threshold);
         let is_hot = guest.code.warm(pc) > threshold.min(u16::MAX - 1) || threshold == 0;
         if is_hot && pc.is_aligned(4) { self.find_hot(guest, pc) } else { None }
     }
@@ -180,7 +179,7 @@ impl<I: Instrument> Translator<I> {
             self.host.links.cache(pc, Some(entries));
             return Some(entries.direct);
         }
-        if self.template_threshold().is_some() {
+        if self.template_threshold(guest).is_some() {
             self.translate(guest, pc, Tier::Template);
             return self.regions.entries(pc).map(|entries| entries.direct);
         }
@@ -221,7 +220,7 @@ impl<I: Instrument> Translator<I> {
             needs_fences: guest.memory.needs_fences(),
             call_outs,
             lookups: self.handlers,
-            serves_flush_trap: guest.may_serve_flush_trap && self.kind == InlineKind::Nothing,
+            serves_light_traps: guest.light_trap_handler.is_some() && self.kind == InlineKind::Nothing,
             checks_stack_fence: self.checks_stack_fence,
         }
     }

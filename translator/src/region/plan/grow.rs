@@ -10,7 +10,7 @@ use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::Tier;
 use super::node::{COLD, Label, Node};
-use crate::region::counts::Counts;
+use crate::region::feedback::Feedback;
 
 /// All that a region is planned from.
 pub(crate) struct Survey<'a> {
@@ -20,19 +20,19 @@ pub(crate) struct Survey<'a> {
     /// Whether a block starts another region, to which this one should leave it.
     pub is_entry: &'a dyn Fn(Address) -> bool,
     /// What the template of a block has counted, if it has one.
-    pub counts: &'a dyn Fn(Address) -> Option<&'a Counts>,
+    pub feedback: &'a dyn Fn(Address) -> Option<&'a Feedback>,
     /// Whether the region may follow an indirect jump that is no call to its usual target.
     pub follows_jumps: bool,
 }
 
 impl Survey<'_> {
     fn node(&mut self, label: Label) -> Node {
-        let Some(counts) = (self.counts)(label.pc).filter(|_| label.target.is_none()) else {
+        let Some(feedback) = (self.feedback)(label.pc).filter(|_| label.target.is_none()) else {
             return Node::new(self.guest, label);
         };
-        self.guest.code.count_outcomes(label.pc, counts.outcomes.each_ref().map(Cell::take));
+        self.guest.code.count_outcomes(label.pc, feedback.outcomes.each_ref().map(Cell::take));
         let mut node = Node::new(self.guest, label);
-        if let Some(target) = counts.usual_target().filter(|_| self.follows_jumps || node.calls_indirectly()) {
+        if let Some(target) = feedback.usual_target().filter(|_| self.follows_jumps || node.calls_indirectly()) {
             node.expect_target(target);
         }
         node
@@ -58,9 +58,10 @@ const TINY_CALLEE: usize = 12;
 
 impl Limits {
     fn of(tier: Tier) -> Self {
-        match tier {
-            Tier::Template | Tier::Baseline => Self { length: 200, weight: 0.005, callee_length: 24 },
-            Tier::Optimized => Self { length: 400, weight: 0.02, callee_length: 120 },
+        if tier == Tier::Optimized {
+            Self { length: 400, weight: 0.02, callee_length: 120 }
+        } else {
+            Self { length: 200, weight: 0.005, callee_length: 24 }
         }
     }
 }

@@ -10,8 +10,8 @@ use super::writer::Writer;
 use super::{integer, memory};
 use crate::dump::listing::BlockPart;
 use crate::instrument::path_counts::{CallRecord, ExitCounter};
-use crate::region::counts::Counts;
 use crate::region::exits::{ExitReason, Position, Resume};
+use crate::region::feedback::Feedback;
 use crate::region::intrinsic::{Departure, Destination, Entrance, Intrinsic};
 use crate::region::plan::{Label, Node, Successors};
 use crate::region::rewrite::line::{Condition, Kind, ONWARD};
@@ -21,9 +21,9 @@ impl Writer<'_> {
     pub(super) fn template(&mut self) {
         self.annotate(BlockPart::Start);
         self.resume_before(self.request.nodes[0].label);
-        const _: () = assert!(offset_of!(Counts, entries_left) == 0);
-        let counts = self.request.counts as i64;
-        asm!(self; mov r12, QWORD counts; dec DWORD [r12]);
+        const _: () = assert!(offset_of!(Feedback, entries_left) == 0);
+        let feedback = self.request.feedback as i64;
+        asm!(self; mov r12, QWORD feedback; dec DWORD [r12]);
         self.leave_if(Condition::SIGN, ExitReason::Hot);
         self.line(Kind::Label(ONWARD));
         self.node(0);
@@ -53,7 +53,7 @@ impl Writer<'_> {
             Successors::One(next) => self.leave_node(index, false, Some(next)),
             Successors::Two(not_taken, taken) => {
                 let is_taken = self.label();
-                self.constant(Rcx, (self.request.counts + offset_of!(Counts, outcomes)) as u64);
+                self.constant(Rcx, (self.request.feedback + offset_of!(Feedback, outcomes)) as u64);
                 asm!(self; inc DWORD [rcx + rbx * 4]; test ebx, ebx);
                 self.branch_if(Condition::NOT_EQUAL, is_taken);
                 // Only a branch that is taken leads to a further node, so this way changes nothing that the other relies on.
@@ -169,13 +169,13 @@ impl Writer<'_> {
     }
 
     fn count_target(&mut self) {
-        const TARGET: i32 = offset_of!(Counts, target) as i32;
-        self.constant(Rcx, self.request.counts as u64);
+        const TARGET: i32 = offset_of!(Feedback, target) as i32;
+        self.constant(Rcx, self.request.feedback as u64);
         asm!(self
             ; xor eax, eax
             ; cmp [rcx + TARGET], rbx
             ; setne al
-            ; inc DWORD [rcx + rax * 4 + offset_of!(Counts, repeats) as i32]
+            ; inc DWORD [rcx + rax * 4 + offset_of!(Feedback, repeats) as i32]
             ; mov [rcx + TARGET], rbx
         );
     }

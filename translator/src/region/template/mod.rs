@@ -2,7 +2,7 @@
 //!
 //! A template takes a small part of the time that Cranelift does, so code that is merely warm, or that lives briefly, need
 //! neither be interpreted nor wait for a compiler. It keeps the conventions of a region, and links to regions as they do to each
-//! other. It also [counts](super::counts) what the planner of regions needs to know.
+//! other. It also [counts](super::feedback) what the planner of regions needs to know.
 //!
 //! Invariant: between two instructions, memory holds all of the guest's registers. So every instruction is its own restart point.
 //!
@@ -11,7 +11,7 @@
 //! | `rax` | A first operand, an address or a result |
 //! | `rcx`, `rdx` | A second operand, and temporaries |
 //! | `rbx` | What the block's transfer has decided, during its delay slot |
-//! | `r12` | The counts of the latest template that was entered as a head |
+//! | `r12` | The feedback of the latest template that was entered as a head |
 
 /// Appends x86-64 instructions to a [`Writer`](writer::Writer).
 macro_rules! asm {
@@ -42,8 +42,8 @@ pub(crate) struct TemplateRequest {
     pub nodes: Vec<Node>,
     /// The counters of each node, where its branch is not taken and where it is. Empty unless the code makes a profile.
     pub exit_counters: Vec<[Option<ExitCounter>; 2]>,
-    /// The host address of the template's [`Counts`](super::counts::Counts).
-    pub counts: usize,
+    /// The host address of the template's [`Feedback`](super::feedback::Feedback).
+    pub feedback: usize,
     pub width: Width,
     /// The notes for the dump, if the template is to be dumped.
     pub listing: Option<Listing>,

@@ -1,4 +1,4 @@
-//! What templates count as they run.
+//! Feedback: what templates count as they run, for the choice and the planning of regions.
 //!
 //! A block is entered as a *head* by a call, an indirect jump or a backward branch, or from a region. Every other block that runs is
 //! reached from a head, so only heads ask for regions.
@@ -9,10 +9,10 @@ use resparc_runtime::Address;
 
 use crate::region::exits::RegionId;
 
-/// The counts of one template. Its code updates them in place.
+/// The feedback of one template. Its code updates the counts in place.
 #[derive(Clone, Debug, Default)]
 #[repr(C)]
-pub(crate) struct Counts {
+pub(crate) struct Feedback {
     /// How often the block may still be entered as a head before it asks for a region. A call-out on the way from it counts too.
     pub entries_left: Cell<i32>,
     /// How often the block's branch was not taken, and taken.
@@ -23,7 +23,7 @@ pub(crate) struct Counts {
     pub target: Cell<u64>,
 }
 
-impl Counts {
+impl Feedback {
     /// The latest target of the block's indirect jump, if the jump nearly always repeats its target.
     pub fn usual_target(&self) -> Option<Address> {
         let [same, other] = self.repeats.each_ref().map(Cell::get);
@@ -31,27 +31,27 @@ impl Counts {
     }
 }
 
-/// The counts of all templates, at addresses that never change.
+/// The feedback of all templates, at addresses that never change.
 #[derive(Default)]
-pub(crate) struct CountTable {
-    chunks: Vec<Box<[Counts]>>,
+pub(crate) struct FeedbackTable {
+    chunks: Vec<Box<[Feedback]>>,
 }
 
-impl CountTable {
+impl FeedbackTable {
     const CHUNK_LENGTH: usize = 256;
 
-    pub fn of(&self, template: RegionId) -> &Counts {
+    pub fn of(&self, template: RegionId) -> &Feedback {
         let index = template.0 as usize;
         &self.chunks[index / Self::CHUNK_LENGTH][index % Self::CHUNK_LENGTH]
     }
 
-    /// Makes the counts of a new template, and returns their host address.
+    /// Makes the feedback of a new template, and returns its host address.
     pub fn add(&mut self, template: RegionId, entries_left: i32) -> usize {
         while self.chunks.len() <= template.0 as usize / Self::CHUNK_LENGTH {
-            self.chunks.push(vec![Counts::default(); Self::CHUNK_LENGTH].into());
+            self.chunks.push(vec![Feedback::default(); Self::CHUNK_LENGTH].into());
         }
-        let counts = self.of(template);
-        counts.entries_left.set(entries_left);
-        std::ptr::from_ref(counts).expose_provenance()
+        let feedback = self.of(template);
+        feedback.entries_left.set(entries_left);
+        std::ptr::from_ref(feedback).expose_provenance()
     }
 }
