@@ -46,7 +46,7 @@ RESPARC = HERE.parent / "target/release/resparc"
 CACHE = Path(os.environ["WORKLOAD_CACHE"])
 LIMITS = ["0", "64KiB", "256KiB", "1MiB", "4MiB", "16MiB", "1GiB"]
 PROGRAMS = ["suite", "others", "idioms", "generated"]
-PRESETS = ["fastsim", "ultra", "wide"]
+PRESETS = ["fastsim", "ultra", "wide", "modern"]
 CHOICES = {
     "default": [],
     "growing": ["--tree", "growing"],

@@ -51,8 +51,9 @@ pub use resparc_runtime::loader::{LoadError, Program};
 #[doc(hidden)]
 pub use resparc_runtime::printable;
 pub use resparc_translator::{HostError, Tiering};
-pub use resparc_uarch::{Machine, Predictor};
+pub use resparc_uarch::{Machine, PerCache, Predictor, Prefetcher, Replacement};
 pub use simulation::Simulation;
+pub use simulation::clock::Clock;
 #[doc(hidden)]
 pub use simulation::dump::check_dumped_function;
 pub use simulation::ending::Ending;

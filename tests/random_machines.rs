@@ -25,6 +25,20 @@ const CRAMPED: &[&str] = &["--translate-after", "0", "--memo-limit", "96KiB"];
 const FORGETFUL: &[&str] = &["--translate-after", "20", "--memo-limit", "0"];
 const TRANSLATED: &[&str] = &["--translate-after", "0", "--no-memo"];
 
+/// Counts that only a machine with some mechanism has, and only if the program has made use of that.
+const MECHANISMS: [&str; 10] = [
+    "/target/forwards",
+    "/target/violations",
+    "/target/software_prefetches",
+    "/target/stalls/speculation/targets",
+    "/target/stalls/memory/store_buffer",
+    "/target/l1d/writebacks",
+    "/target/l1d/prefetches",
+    "/target/l3/accesses",
+    "/target/memory/row_hits",
+    "/target/l2tlb/misses",
+];
+
 /// The largest table that is drawn. A larger one would only take longer to clear: the programs are small.
 const LARGEST: u32 = 1 << 16;
 
@@ -35,25 +49,29 @@ fn value(setting: &Setting) -> BoxedStrategy<Option<Value>> {
         let exponents = least.max(1).ilog2()..=most.min(LARGEST).ilog2();
         prop_oneof![5 => exponents.prop_map(|exponent| 1 << exponent), 1 => Just(least)]
     };
+    let as_value = |number: u32| Value::Number(number.into());
     let (changes, value) = match setting.values {
-        Values::Count(0, most) => (0.5, number(0, most).prop_map(Value::Number).boxed()),
-        Values::Count(least, most) => (0.25, number(least, most).prop_map(Value::Number).boxed()),
+        Values::Count(0, most) => (0.5, number(0, most).prop_map(as_value).boxed()),
+        Values::Count(least, most) => (0.25, number(least, most).prop_map(as_value).boxed()),
         Values::PowerOfTwo(least, most) | Values::Bytes(least, most) => {
-            (0.5, power_of_two(least, most).prop_map(Value::Number).boxed())
+            (0.5, power_of_two(least, most).prop_map(as_value).boxed())
         }
         Values::Choice(names) => (0.8, prop::sample::select(names).prop_map(Value::Name).boxed()),
+        Values::Flag => (0.6, any::<bool>().prop_map(Value::Flag).boxed()),
+        Values::Hertz => (0.25, Values::FREQUENCIES.prop_map(Value::Number).boxed()),
     };
     prop::option::weighted(changes, value).boxed()
 }
 
 fn machines() -> impl Strategy<Value = Machine> {
-    let base = prop::sample::select(&["fastsim", "fastsim", "ultra", "wide"][..]);
+    let base = prop::sample::select(&["fastsim", "fastsim", "ultra", "wide", "modern", "modern"][..]);
     (base, Setting::all().map(value).collect::<Vec<_>>(), prop::bool::weighted(0.3)).prop_map(
         |(base, values, compiles_wrong_paths)| {
             let mut machine = machine::load(base, &[]).unwrap();
             for (setting, value) in Setting::all().zip(values) {
                 match value {
-                    Some(Value::Number(number)) => machine.set(setting.key, number.into()).unwrap(),
+                    Some(Value::Number(number)) => machine.set(setting.key, number).unwrap(),
+                    Some(Value::Flag(flag)) => machine.set(setting.key, flag.into()).unwrap(),
                     Some(Value::Name(name)) => machine.choose(setting.key, name).unwrap(),
                     None => {}
                 }
@@ -62,6 +80,7 @@ fn machines() -> impl Strategy<Value = Machine> {
             if compiles_wrong_paths {
                 let predictor = &mut machine.predictor;
                 (predictor.kind, predictor.target_buffer, predictor.return_stack) = (PredictorKind::TwoBit, 0, 0);
+                machine.indirect.tables = 0;
             }
             fit_together(&mut machine);
             machine
@@ -69,13 +88,20 @@ fn machines() -> impl Strategy<Value = Machine> {
     )
 }
 
-fn fit_together(Machine { l1i, l1d, l2, tage, .. }: &mut Machine) {
+fn fit_together(Machine { l1i, l1d, l2, l3, itlb, dtlb, l2tlb, tage, indirect, .. }: &mut Machine) {
     l2.line = l2.line.max(l1i.line).max(l1d.line);
+    l3.line = l3.line.max(l2.line);
+    indirect.max_history = indirect.max_history.max(indirect.min_history);
     tage.max_history = tage.max_history.max(tage.min_history);
-    for (size, set) in
-        [(&mut l1i.size, l1i.ways * l1i.line), (&mut l1d.size, l1d.ways * l1d.line), (&mut l2.size, l2.ways * l2.line)]
-    {
-        *size = set * (*size / set).next_power_of_two();
+    let caches = [
+        (&mut l1i.size, l1i.ways * l1i.line),
+        (&mut l1d.size, l1d.ways * l1d.line),
+        (&mut l2.size, l2.ways * l2.line),
+        (&mut l3.size, l3.ways * l3.line),
+    ];
+    let tlbs = [(&mut itlb.entries, itlb.ways), (&mut dtlb.entries, dtlb.ways), (&mut l2tlb.entries, l2tlb.ways)];
+    for (size, set) in caches.into_iter().chain(tlbs).filter(|(size, set)| **size > 0 && *set > 0) {
+        *size = set << (*size / set).max(1).ilog2();
     }
 }
 
@@ -90,6 +116,7 @@ fn replay_compiled_replay_and_the_detailed_model_agree() {
         ..ProptestConfig::default()
     };
     let [replaying, compiling, compiling_wrong_paths, flushing] = [0; 4].map(AtomicU32::new);
+    let mechanisms = MECHANISMS.map(|_| AtomicU32::new(0));
     let tally = |cases: &AtomicU32, happened: bool| cases.fetch_add(happened.into(), Ordering::Relaxed);
 
     let inputs = || (prop::sample::select(&Isa::ALL[..]), any::<u64>(), machines(), 1..5000u32);
@@ -123,6 +150,9 @@ fn replay_compiled_replay_and_the_detailed_model_agree() {
         tally(&compiling, count(compiled, "/host/memo/chains") > 0);
         tally(&compiling_wrong_paths, count(compiled, "/host/translator/scouts") > 0);
         tally(&flushing, count(cramped, "/host/memo/flushes") > 0);
+        for (pointer, cases) in MECHANISMS.iter().zip(&mechanisms) {
+            tally(cases, count(&detailed, pointer) > 0);
+        }
         Ok(())
     };
     thread::scope(|scope| {
@@ -135,4 +165,7 @@ fn replay_compiled_replay_and_the_detailed_model_agree() {
     let tallies @ [replaying, compiling, compiling_wrong_paths, flushing] =
         [replaying, compiling, compiling_wrong_paths, flushing].map(AtomicU32::into_inner);
     assert!(replaying.min(compiling) > cases / 2 && compiling_wrong_paths.min(flushing) > cases / 10, "{tallies:?}");
+    for (pointer, seen) in MECHANISMS.into_iter().zip(mechanisms) {
+        assert!(seen.into_inner() > 0, "no case has counted {pointer}");
+    }
 }

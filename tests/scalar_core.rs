@@ -3,9 +3,9 @@
 use resparc::Tiering;
 use resparc_translator::ChainCompiler;
 use resparc_uarch::{
-    Access, Advance, Answer, Cause, Class, Core, CostKind, Counters, Event, FetchPath, Flow, Hierarchy, Lcg, Machine,
-    Memory, Model, Name, Operation, OperationTable, Port, Program, Question, Queues, StepLog, Totals, Transition,
-    WriteBackCache,
+    Access, Advance, Answer, Cause, Class, Core, CostKind, Counters, Event, FetchPath, Flow, Hierarchy, Lcg,
+    LowerCache, Machine, Memory, Model, Name, Operation, OperationTable, Port, Program, Question, Queues, Source,
+    StepLog, Totals, Transition,
 };
 
 /// A scalar in-order core whose caches block. An instruction takes one cycle, and one more if it uses the result of a load just
@@ -24,15 +24,15 @@ struct Scalar {
 struct Step {
     cycle: u32,
     slot: i16,
-    counters: Counters<u32>,
+    counters: Counters,
 }
 
 impl Scalar {
     /// Lets cycles pass for the instruction at `address`.
     fn spend(&mut self, step: &mut Step, cycles: u32, cause: Cause, address: u64) {
         step.cycle += cycles;
-        step.counters.cycles_by_cause[cause as usize] += cycles;
-        self.log.add_cost(address, CostKind::Cycle, cycles);
+        step.counters.cycles_by_cause[cause as usize] += u64::from(cycles);
+        self.log.add_cost(address, CostKind::Cycle, cycles.into());
     }
 
     fn execute(&mut self, step: &mut Step, index: u32, port: &mut impl Port) {
@@ -60,7 +60,7 @@ impl Scalar {
         step.slot += i16::from(class.is_memory());
 
         step.counters.instructions += 1;
-        step.counters.branches += u32::from(class == Class::Branch);
+        step.counters.branches += u64::from(class == Class::Branch);
         port.trace(step.cycle, 0, Transition::Retired, &step.counters);
         self.spend(step, 1, Cause::Retiring, address);
     }
@@ -72,21 +72,21 @@ fn wait(port: &mut impl Port, start: u32, question: impl Fn(u32) -> Question) ->
     loop {
         match port.ask(question(start + waited)) {
             Answer::Hit => return waited,
-            Answer::Delay(cycles) | Answer::Miss { cycles, .. } => return waited + cycles,
-            Answer::Retry(cycles) => waited += cycles,
-            Answer::After(_) => unreachable!("no store is in flight"),
+            Answer::Delay(wait) => return waited + wait.cycles,
+            Answer::Retry(wait) => waited += wait.cycles,
+            _ => unreachable!("no store is in flight"),
         }
     }
 }
 
 // SAFETY: a step asks only about the accesses of its own event, and counts them all, or none if it squashes the event.
 unsafe impl Core for Scalar {
-    fn step(&mut self, event: Event, program: &dyn Program, port: &mut impl Port) -> (Advance, Counters<u32>) {
+    fn step(&mut self, event: Event, program: &dyn Program, port: &mut impl Port) -> (Advance, Counters) {
         let mut step = Step::default();
         let recovers = self.is_on_wrong_path;
         if recovers {
             step.counters.mispredicts = 1;
-            step.counters.wrong_path_instructions = u32::from(event != Event::END);
+            step.counters.wrong_path_instructions = u64::from(event != Event::END);
             self.spend(&mut step, 2, Cause::Mispredict, event.address());
         } else {
             for index in self.table.operations(event, program) {
@@ -232,6 +232,7 @@ fn the_cycles_are_those_derived_by_hand() {
             Cause::InstructionCache => 74,
             Cause::Fetch => ITERATIONS - MISPREDICTS,
         }),
+        ..Counters::default()
     };
     assert_eq!(totals.pipeline, expected);
     assert_eq!(totals.pipeline.cycles(), CYCLES_WITHOUT_MISSES + 74 + LINES * (74 + 6));
@@ -249,8 +250,8 @@ fn three_levels(machine: &Machine) -> Hierarchy {
     let mut settings = machine.l2.clone();
     settings.latency = 20;
     settings.line = 128;
-    let l3 = WriteBackCache::new(&settings, Box::new(Memory::new(&machine.memory)));
-    Hierarchy::with_levels(machine, Box::new(WriteBackCache::new(&machine.l2, Box::new(l3))))
+    let l3 = LowerCache::new(&settings, Source::L3, Box::new(Memory::new(&machine.memory)));
+    Hierarchy::with_levels(machine, Box::new(LowerCache::new(&machine.l2, Source::L2, Box::new(l3))))
 }
 
 #[test]

@@ -54,6 +54,11 @@ pub trait System {
         false
     }
 
+    /// Whether the guest has read the time twice, with some work between.
+    fn has_timed_itself(&self) -> bool {
+        false
+    }
+
     /// Whether this is a descendant of the first process, in a host process of its own.
     fn is_child(&self) -> bool {
         false

@@ -28,7 +28,7 @@ enum Set {
 
 impl HashedSets {
     pub fn suits(cache: &Cache) -> bool {
-        cache.ways > MAX_SEARCHED
+        cache.ways > MAX_SEARCHED && cache.policy.module().is_none()
     }
 
     pub fn new(cache: &Cache) -> Self {

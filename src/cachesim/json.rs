@@ -24,7 +24,7 @@ macro_rules! fields {
 fields! {
     /// The cache's specification, as it was written.
     "spec" = |s| Some(s.cache.to_string().into());
-    /// `l1d`, `l1i`, `l2`, `dtlb` or `itlb`.
+    /// `l1d`, `l1i`, `l2`, `l3`, `dtlb` or `itlb`.
     "role" = |s| Some(s.cache.role().name().into());
     /// The bytes that the cache holds, or that the TLB maps.
     "size" = |s| Some(s.cache.size().into());
@@ -32,15 +32,15 @@ fields! {
     "ways" = |s| Some(s.cache.ways().into());
     /// The bytes in a line, or in a page.
     "line" = |s| Some(s.cache.line().into());
-    /// `lru`, `fifo` or `random`.
+    /// `lru`, `fifo`, `random`, `plru` or `srrip`.
     "policy" = |s| Some(s.cache.policy().name().into());
     /// Whether the cache passes every store on, and allocates no line for a store.
     "writes_through" = |s| Some(s.cache.writes_through().into());
-    /// Loads and stores; or instructions; or in a second level, the misses, write-backs and stores that reach it.
+    /// Loads and stores; or instructions; or in a lower level, the misses, write-backs and stores that reach it.
     "accesses" = |s| Some(s.accesses.into()), "accesses";
     /// Lines that were not in the cache. An access that spans two lines can miss in both.
     "misses" = |s| Some(s.misses.into()), "misses";
-    /// Dirty lines evicted: into or out of a second level, or with `--writebacks`.
+    /// Dirty lines evicted: into or out of a lower level, or with `--writebacks`.
     "writebacks" = |s| Some(s.writebacks?.into()), "write-backs";
     /// With `--causes`, the misses that a cache of unlimited size would have had too.
     "compulsory" = |s| Some(s.causes?.compulsory.into()), "compulsory";

@@ -1,6 +1,8 @@
 //! One cache by itself, with any policy, and with its dirty lines.
 
-use resparc_uarch::Lcg;
+use std::mem;
+
+use resparc_uarch::{Lcg, Replacement};
 
 use super::index::HashedSets;
 use super::miss_analysis::MissAnalysis;
@@ -10,13 +12,14 @@ use super::spec::Cache;
 use crate::machine::Policy;
 
 pub(super) struct Level {
-    /// The cache's lines. Under LRU a set is in order of use, and under FIFO of arrival, newest first. Random victims
+    /// The cache's lines. Under LRU a set is in order of use, and under FIFO of arrival, newest first. Other victims
     /// are replaced in place.
     sets: Sets,
     /// The hash tables that hold the lines in place of `sets`, if the cache has very many ways.
     index: Option<Box<HashedSets>>,
     policy: Policy,
     rng: Lcg,
+    module: Option<Box<PolicyModule>>,
     pub writes_through: bool,
     /// What a store adds to a line's word: nothing, unless write-backs matter.
     dirty_bit: u64,
@@ -25,13 +28,41 @@ pub(super) struct Level {
     pub analysis: Option<Box<MissAnalysis>>,
 }
 
+/// A replacement policy that keeps state of its own.
+struct PolicyModule {
+    policy: Box<dyn Replacement + Send>,
+    /// The word of the line in each set that was hit last, or 0 if a fill has followed. Only a hit on that changes nothing.
+    settled: Box<[u64]>,
+}
+
+/// What a cache is asked to do.
+#[derive(Clone, Copy)]
+pub(super) struct Access {
+    pub address: u64,
+    pub is_store: bool,
+    /// Whether this goes on with a reference that spans several blocks. Those within one line are one use of it.
+    pub is_later_block: bool,
+}
+
+impl Access {
+    /// The read of a line that a cache above has missed.
+    pub fn fill(address: u64) -> Self {
+        Self { address, is_store: false, is_later_block: false }
+    }
+
+    /// The write of a dirty line that a cache above has evicted.
+    pub fn write_back(address: u64) -> Self {
+        Self { address, is_store: true, is_later_block: false }
+    }
+}
+
 /// What an access to one cache means to the other caches and to the block states.
 #[derive(Clone, Copy)]
 pub(super) struct Effect {
     pub missed: bool,
     /// The address of the dirty line that the access evicted.
     pub written_back: Option<u64>,
-    /// Whether the line is there now, so that a load from it would change nothing.
+    /// Whether the line is there now, and a load from it would change nothing.
     pub is_present: bool,
     /// Whether a store to the line would change nothing either.
     pub is_writable: bool,
@@ -44,6 +75,10 @@ impl Level {
             index: HashedSets::suits(cache).then(|| HashedSets::new(cache).into()),
             policy: cache.policy,
             rng: Lcg(seed),
+            module: cache.policy.module().map(|mut policy| {
+                policy.start(cache.sets as usize, cache.ways as usize);
+                Box::new(PolicyModule { policy, settled: vec![0; cache.sets as usize].into() })
+            }),
             writes_through: cache.writes_through,
             dirty_bit: if counts_writebacks { DIRTY } else { 0 },
             misses: 0,
@@ -52,20 +87,23 @@ impl Level {
         }
     }
 
-    /// Reads or writes the line at `address`, on behalf of `cause`.
+    /// Reads or writes a line on behalf of `cause`.
     #[inline(always)]
-    pub fn access(&mut self, address: u64, is_store: bool, cause: &Request, states: &mut impl BlockStates) -> Effect {
+    pub fn access(&mut self, access: Access, cause: &Request, states: &mut impl BlockStates) -> Effect {
+        let Access { address, is_store, is_later_block } = access;
+        let is_repeated = is_later_block && !address.is_multiple_of(self.sets.line());
         let (allocates, dirty_bit) = (!(is_store && self.writes_through), if is_store { self.dirty_bit } else { 0 });
         let (set, word) = self.sets.locate(address);
-        let Change { was_there, line, victim, stale } = match &mut self.index {
-            Some(index) => index.access(set, word, dirty_bit, allocates, &mut self.rng),
-            None => self.search(address, dirty_bit, allocates),
+        let Change { was_there, line, victim, stale } = match (&mut self.index, &mut self.module) {
+            (Some(index), _) => index.access(set, word, dirty_bit, allocates, &mut self.rng),
+            (_, Some(module)) => module.access(&mut self.sets, address, dirty_bit, allocates, is_repeated),
+            _ => self.search(address, dirty_bit, allocates),
         };
+        let is_present = line != 0 && self.module.as_ref().is_none_or(|module| module.settled[set] == word);
         if stale != 0 {
             self.sets.reset_state(stale, states);
         }
         // A store that allocates nothing can miss again, in its next block of the same line.
-        let is_repeated = !allocates && cause.block > cause.address && !address.is_multiple_of(self.sets.line());
         let missed = !was_there && !is_repeated;
         self.misses += u64::from(missed);
         self.writebacks += u64::from(victim & DIRTY != 0);
@@ -75,8 +113,8 @@ impl Level {
         Effect {
             missed,
             written_back: (victim & DIRTY != 0).then_some(victim & !(VALID | DIRTY)),
-            is_present: line != 0,
-            is_writable: line != 0 && line & DIRTY == self.dirty_bit,
+            is_present,
+            is_writable: is_present && line & DIRTY == self.dirty_bit,
         }
     }
 
@@ -97,7 +135,7 @@ impl Level {
             (None, _) if !allocates => (0, 0, 0),
             (None, Policy::Random) => {
                 let way = set.iter().position(|&way| way == 0).unwrap_or_else(|| self.rng.below(set.len()));
-                let victim = std::mem::replace(&mut set[way], word | dirty_bit);
+                let victim = mem::replace(&mut set[way], word | dirty_bit);
                 (word | dirty_bit, victim, victim)
             }
             (None, policy) => {
@@ -109,8 +147,33 @@ impl Level {
     }
 }
 
+impl PolicyModule {
+    #[inline(never)]
+    fn access(&mut self, sets: &mut Sets, address: u64, dirty_bit: u64, allocates: bool, is_repeated: bool) -> Change {
+        let (set, _) = sets.locate(address);
+        let (ways, word) = sets.find(address);
+        let settled = &mut self.settled[set];
+        if let Some(way) = ways.iter().position(|&way| way & !DIRTY == word) {
+            ways[way] |= dirty_bit;
+            if is_repeated {
+                return Change { was_there: true, line: ways[way], ..Change::default() };
+            }
+            self.policy.hit(set, way);
+            let stale = Some(mem::replace(settled, word)).filter(|&other| other != word).unwrap_or(0);
+            return Change { was_there: true, line: ways[way], victim: 0, stale };
+        }
+        if !allocates {
+            return Change::default();
+        }
+        let way = ways.iter().position(|&way| way == 0).unwrap_or_else(|| self.policy.victim(set));
+        self.policy.fill(set, way, word & !VALID);
+        let victim = mem::replace(&mut ways[way], word | dirty_bit);
+        Change { was_there: false, line: ways[way], victim, stale: mem::take(settled) }
+    }
+}
+
 /// Puts `word` first among `ways`, and returns the last word, which drops out.
 #[inline(always)]
 fn push(ways: &mut [u64], word: u64) -> u64 {
-    ways.iter_mut().fold(word, |word, way| std::mem::replace(way, word))
+    ways.iter_mut().fold(word, |word, way| mem::replace(way, word))
 }

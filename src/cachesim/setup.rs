@@ -11,9 +11,9 @@ const MAX_LINES: u64 = 1 << 28;
 #[non_exhaustive]
 pub struct CacheSetup {
     /// The caches. Each sees the same references, and none affects another, except that each [`Role::Second`] is behind
-    /// the first data cache and the first instruction cache.
+    /// the first data cache and the first instruction cache, and each [`Role::Third`] behind the first of those.
     pub caches: Vec<Cache>,
-    /// Whether to count the write-backs of every data cache. Write-backs into and out of a second level are always
+    /// Whether to count the write-backs of every data cache. Write-backs into and out of a lower level are always
     /// counted.
     pub writebacks: bool,
     /// Whether to split misses into their [`Causes`](super::Causes). Every reference then calls the handler.
@@ -44,6 +44,15 @@ impl CacheSetup {
                 }
                 Some(first) if first.line > second.line => {
                     return refuse(format!("the LINE of the second level {second} must be at least that of {first}"));
+                }
+                Some(_) => {}
+            }
+        }
+        for third in self.caches.iter().filter(|cache| cache.role == Role::Third) {
+            match self.second_level().next() {
+                None => return refuse(format!("the third level {third} needs a second level before it")),
+                Some(second) if second.line > third.line => {
+                    return refuse(format!("the LINE of the third level {third} must be at least that of {second}"));
                 }
                 Some(_) => {}
             }
@@ -81,7 +90,7 @@ impl CacheSetup {
             Cache { role: Role::Data, writes_through: false, .. } => {
                 self.writebacks || self.leader(Role::Data) == Some(index)
             }
-            cache => cache.role == Role::Second,
+            cache => cache.role.is_lower(),
         }
     }
 

@@ -1,7 +1,8 @@
 //! A set of caches, as one Active Memory simulator.
 //!
 //! A block's state has a bit for each kind of reference. It is set only while such a reference would change no cache:
-//! under LRU, while the line is the most recently used of its set, and under the other policies while it is there. Where
+//! under LRU, while the line is the most recently used of its set, under FIFO and random replacement while it is there, and
+//! under the other policies while it has had the latest hit in its set and no fill has followed. Where
 //! dirty lines matter, a store must also find its line dirty.
 //!
 //! If all the first-level caches are LRU caches with one line that allocate on a store, a filter with the fewest of
@@ -10,7 +11,7 @@
 use std::sync::Arc;
 
 use super::index::HashedSets;
-use super::level::Level;
+use super::level::{Access, Level};
 use super::miss_analysis::MissAnalysis;
 use super::request::{BlockStates, Request};
 use super::sets::Sets;
@@ -31,12 +32,19 @@ pub(crate) struct Caches {
     filter: Option<Filter>,
     /// The first level for data, and the first level for instructions.
     sides: [Side; 2],
-    second: Vec<Level>,
-    /// The misses and write-backs that the second level has served. Stores that were written through are not among them.
-    passed_on: u64,
+    lower: LowerLevels,
     /// Where each cache of the setup is simulated.
     slots: Vec<CacheSlot>,
     references: References,
+}
+
+/// The caches behind the first level.
+#[derive(Default)]
+struct LowerLevels {
+    second: Vec<Level>,
+    third: Vec<Level>,
+    /// The misses and write-backs that the second level has served. Stores that were written through are not among them.
+    passed_on: u64,
 }
 
 /// The first-level caches and TLBs that see the same references.
@@ -60,12 +68,13 @@ enum CacheSlot {
     LruStack(usize),
     Level(usize),
     Second(usize),
+    Third(usize),
 }
 
 impl Caches {
     /// The empty caches of `setup`, which must have been checked.
     pub fn new(setup: &CacheSetup) -> Self {
-        let first_level = || setup.caches.iter().filter(|cache| cache.role != Role::Second);
+        let first_level = || setup.caches.iter().filter(|cache| !cache.role.is_lower());
         let block_size = first_level().map(|cache| cache.line).min().expect("a setup has a first level");
         let frames = |fetches| {
             first_level()
@@ -82,17 +91,21 @@ impl Caches {
             block_size,
             filter: filters.then(|| Filter { data_frames: frames(false), fetch_frames: frames(true), first_stores }),
             sides: Default::default(),
-            second: Vec::new(),
-            passed_on: 0,
+            lower: LowerLevels::default(),
             slots: vec![CacheSlot::LruStack(0); setup.caches.len()],
             references: References::default(),
         };
         this.build_side(setup, Role::Data, LOAD | STORE);
         this.build_side(setup, Role::Instruction, FETCH);
         let bits = if setup.stores_reach_second_level() { this.sides[0].bits & STORE } else { 0 };
-        for (index, cache) in setup.caches.iter().enumerate().filter(|(_, cache)| cache.role == Role::Second) {
-            this.slots[index] = CacheSlot::Second(this.second.len());
-            this.second.push(this.level(index, cache, bits));
+        for (index, cache) in setup.caches.iter().enumerate() {
+            if cache.role == Role::Second {
+                this.slots[index] = CacheSlot::Second(this.lower.second.len());
+                this.lower.second.push(this.level(index, cache, bits));
+            } else if cache.role == Role::Third {
+                this.slots[index] = CacheSlot::Third(this.lower.third.len());
+                this.lower.third.push(this.level(index, cache, 0));
+            }
         }
         this
     }
@@ -120,7 +133,8 @@ impl Caches {
         let (setup, References { instructions, loads, stores, .. }) = (&self.setup, self.references);
         let statistics = |(index, cache): (usize, &Cache)| {
             let accesses = match cache.role {
-                Role::Second => self.passed_on + if setup.stores_reach_second_level() { stores } else { 0 },
+                Role::Second => self.lower.passed_on + if setup.stores_reach_second_level() { stores } else { 0 },
+                Role::Third => self.lower.second[0].misses + self.lower.second[0].writebacks,
                 role if role.serves_fetches() => instructions,
                 _ => loads + stores,
             };
@@ -134,7 +148,8 @@ impl Caches {
                     );
                 }
                 CacheSlot::Level(level) => &mut side.levels[level],
-                CacheSlot::Second(level) => &mut self.second[level],
+                CacheSlot::Second(level) => &mut self.lower.second[level],
+                CacheSlot::Third(level) => &mut self.lower.third[level],
             };
             let mut statistics = CacheStatistics::new(cache, accesses, level.misses);
             statistics.writebacks = setup.counts_writebacks(index).then_some(level.writebacks);
@@ -147,7 +162,7 @@ impl Caches {
     fn build_side(&mut self, setup: &CacheSetup, role: Role, bits: u8) {
         let fetches = role.serves_fetches();
         let mut caches: Vec<_> = setup.caches.iter().enumerate().collect();
-        caches.retain(|(_, cache)| cache.role != Role::Second && cache.role.serves_fetches() == fetches);
+        caches.retain(|(_, cache)| !cache.role.is_lower() && cache.role.serves_fetches() == fetches);
         let behind = setup.second_level().filter(|_| !fetches && setup.stores_reach_second_level());
         let longest = caches.iter().map(|&(_, cache)| cache).chain(behind).map(|cache| cache.line).max();
         let keeps_states =
@@ -210,8 +225,9 @@ impl Caches {
     fn serve_levels(&mut self, kind: Kind, reference: &Request, states: &mut impl BlockStates) -> u8 {
         let (side, is_store) = (&mut self.sides[usize::from(kind == Kind::Fetch)], kind == Kind::Store);
         let mut allowed = LOAD | STORE | FETCH;
+        let access = Access { address: reference.block, is_store, is_later_block: reference.block > reference.address };
         for (index, level) in side.levels.iter_mut().enumerate() {
-            let effect = level.access(reference.block, is_store, reference, states);
+            let effect = level.access(access, reference, states);
             allowed &= u8::from(effect.is_present) * (LOAD | FETCH) + u8::from(effect.is_writable) * STORE;
             if side.leader != Some(index) {
                 continue;
@@ -220,16 +236,36 @@ impl Caches {
             // Only a store shows that its line in the second level is dirty.
             allowed &= if level.writes_through && !is_store { !STORE } else { !0 };
             if is_written_through || effect.missed {
-                self.passed_on += u64::from(!is_written_through) + u64::from(effect.written_back.is_some());
-                for second in &mut self.second {
-                    second.access(reference.block, is_written_through, reference, states);
-                    if let Some(victim) = effect.written_back {
-                        second.access(victim, true, reference, states);
-                    }
+                self.lower.passed_on += u64::from(!is_written_through) + u64::from(effect.written_back.is_some());
+                let passed_on = if is_written_through { access } else { Access::fill(reference.block) };
+                let is_settled = self.lower.access(passed_on, reference, states);
+                allowed &= if is_written_through && !is_settled { !STORE } else { !0 };
+                if let Some(victim) = effect.written_back {
+                    self.lower.access(Access::write_back(victim), reference, states);
                 }
             }
         }
         allowed
+    }
+}
+
+impl LowerLevels {
+    /// Reads or writes a line in each second level, and passes on what the first of them misses and evicts. Tells
+    /// whether the same access would now change none of them.
+    #[inline(always)]
+    fn access(&mut self, access: Access, cause: &Request, states: &mut impl BlockStates) -> bool {
+        let mut is_settled = true;
+        for (index, second) in self.second.iter_mut().enumerate() {
+            let effect = second.access(access, cause, states);
+            is_settled &= effect.is_present;
+            for third in self.third.iter_mut().filter(|_| index == 0 && effect.missed) {
+                third.access(Access::fill(access.address), cause, states);
+                if let Some(victim) = effect.written_back {
+                    third.access(Access::write_back(victim), cause, states);
+                }
+            }
+        }
+        is_settled
     }
 }
 
@@ -261,7 +297,12 @@ impl Simulator for Caches {
     }
 
     fn symbols(&mut self, symbols: Arc<dyn Symbols>) {
-        let levels = self.sides.iter_mut().flat_map(|side| &mut side.levels).chain(&mut self.second);
+        let levels = self
+            .sides
+            .iter_mut()
+            .flat_map(|side| &mut side.levels)
+            .chain(&mut self.lower.second)
+            .chain(&mut self.lower.third);
         levels
             .filter_map(|level| level.analysis.as_mut())
             .for_each(|analysis| analysis.switch_symbols(Some(symbols.clone())));

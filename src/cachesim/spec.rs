@@ -3,7 +3,7 @@
 use std::fmt;
 
 use crate::Machine;
-use crate::machine::{Policy, SettingError};
+use crate::machine::Policy;
 use crate::support::quantity::{format_size, parse_count, parse_size};
 
 /// The most caches in one run.
@@ -22,6 +22,8 @@ pub enum Role {
     Instruction,
     /// What the first data cache and the first instruction cache pass on.
     Second,
+    /// What the first of the second levels passes on.
+    Third,
     /// The pages of loads and stores.
     DataTlb,
     /// The pages of fetches.
@@ -46,31 +48,45 @@ pub struct Cache {
 pub struct CacheError(pub(super) String);
 
 impl Cache {
-    /// Reads `SIZE:WAYS:LINE[:lru|fifo|random][:through]`, or `ENTRIES:WAYS:PAGE[:POLICY]` for a TLB. `WAYS` may be
+    /// Reads `SIZE:WAYS:LINE[:POLICY][:through]`, or `ENTRIES:WAYS:PAGE[:POLICY]` for a TLB. `WAYS` may be
     /// `full`. Each of the first three fields may be a list such as `1,2,4`, or a range that doubles such as `4k..64k`;
     /// the result has every combination.
     pub fn parse(role: Role, text: &str) -> Result<Vec<Self>, CacheError> {
         let ([size, _, line], example) = (role.fields(), role.example());
         let through = if role == Role::Data { "[:through]" } else { "" };
-        let grammar = format!("{size}:WAYS:{line}[:lru|fifo|random]{through}");
+        let grammar = format!("{size}:WAYS:{line}[:lru|fifo|random|plru|srrip]{through}");
         parse_grid(role, text).map_err(|cause| CacheError(format!("{cause}; write {grammar}, such as {example}")))
     }
 
-    /// The caches of a machine, and its TLBs if it has any. The machine's data cache writes through.
-    pub fn of_machine(machine: &Machine) -> Result<Vec<Self>, SettingError> {
-        machine.validate()?;
-        let Machine { l1i, l1d, l2, itlb, dtlb, .. } = machine;
-        let tlb = |role, entries: u32, page| (role, u64::from(entries) * u64::from(page), entries, page, Policy::Lru);
+    /// The caches of a machine, and its first-level TLBs if it has any. Fails for a write policy that only the timing model has.
+    pub fn of_machine(machine: &Machine) -> Result<Vec<Self>, CacheError> {
+        machine.validate().map_err(|error| CacheError(error.to_string()))?;
+        let Machine { l1i, l1d, l2, l3, itlb, dtlb, .. } = machine;
+        let policies = [
+            (l1d.write_back == l1d.write_allocate, "l1d.write_back and l1d.write_allocate must be equal"),
+            (l2.write_back && l2.write_allocate, "l2.write_back and l2.write_allocate must be true"),
+            (l3.size == 0 || l3.write_back && l3.write_allocate, "l3.write_back and l3.write_allocate must be true"),
+        ];
+        if let Some((_, rule)) = policies.into_iter().find(|&(holds, _)| !holds) {
+            return Err(CacheError(format!(
+                "{rule} for a study of caches alone; `resparc time` simulates any write policy"
+            )));
+        }
+        let tlb = |role, entries: u32, ways, page| {
+            (role, u64::from(entries) * u64::from(page), if ways == 0 { entries } else { ways }, page, Policy::Lru)
+        };
         let all = [
             (Role::Data, l1d.size.into(), l1d.ways, l1d.line, l1d.policy),
             (Role::Instruction, l1i.size.into(), l1i.ways, l1i.line, l1i.policy),
             (Role::Second, l2.size.into(), l2.ways, l2.line, l2.policy),
-            tlb(Role::DataTlb, dtlb.entries, dtlb.page),
-            tlb(Role::InstructionTlb, itlb.entries, itlb.page),
+            (Role::Third, l3.size.into(), l3.ways, l3.line, l3.policy),
+            tlb(Role::DataTlb, dtlb.entries, dtlb.ways, dtlb.page),
+            tlb(Role::InstructionTlb, itlb.entries, itlb.ways, itlb.page),
         ];
         let cache = |(role, size, ways, line, policy): (Role, u64, u32, u32, Policy)| {
-            let (ways, line, writes_through) = (u64::from(ways), u64::from(line), role == Role::Data);
-            let first = if role.is_tlb() { ways.to_string() } else { format_size(size) };
+            let (ways, line, writes_through) =
+                (u64::from(ways), u64::from(line), role == Role::Data && !l1d.write_back);
+            let first = if role.is_tlb() { (size / line).to_string() } else { format_size(size) };
             let mut spec = format!("{first}:{ways}:{}", format_line(line));
             let options = [(policy != Policy::Lru).then(|| policy.name()), writes_through.then_some(THROUGH)];
             options.into_iter().flatten().for_each(|option| spec.extend([":", option]));
@@ -129,11 +145,16 @@ impl fmt::Display for Cache {
 impl Role {
     /// The role's name in statistics.
     pub fn name(self) -> &'static str {
-        ["l1d", "l1i", "l2", "dtlb", "itlb"][self as usize]
+        ["l1d", "l1i", "l2", "l3", "dtlb", "itlb"][self as usize]
     }
 
     pub(crate) fn is_tlb(self) -> bool {
         matches!(self, Self::DataTlb | Self::InstructionTlb)
+    }
+
+    /// Whether the cache lies behind others.
+    pub(super) fn is_lower(self) -> bool {
+        matches!(self, Self::Second | Self::Third)
     }
 
     pub(super) fn serves_fetches(self) -> bool {
@@ -148,6 +169,7 @@ impl Role {
         match self {
             Self::Data | Self::Instruction => "32KiB:4:64",
             Self::Second => "1MiB:8:128",
+            Self::Third => "32MiB:16:128",
             Self::DataTlb | Self::InstructionTlb => "64:full:8KiB",
         }
     }
@@ -219,7 +241,7 @@ fn parse_options(role: Role, options: &[&str]) -> Result<(Policy, bool), String>
         [] => Ok((Policy::Lru, writes_through)),
         [name] => match Policy::ALL.iter().find(|policy| name.eq_ignore_ascii_case(policy.name())) {
             Some(&policy) => Ok((policy, writes_through)),
-            None => Err(format!("the policy {name:?} is not lru, fifo or random")),
+            None => Err(format!("the policy {name:?} is not lru, fifo, random, plru or srrip")),
         },
         [_, extra, ..] => Err(format!("the field {extra:?} is one too many")),
     }
@@ -305,7 +327,7 @@ mod tests {
             ("4k:1..full:32", "WAYS \"1..full\" does not reach"),
             ("4k:full..full:32", "does not reach"),
             ("1..1T:1..1024:4..1k", "more than 1024 caches"),
-            ("16k:1:32:plru", "policy \"plru\""),
+            ("16k:1:32:mru", "policy \"mru\""),
             ("16k:1:32:lru:fifo", "\"fifo\" is one too many"),
         ];
         for (text, cause) in cases {

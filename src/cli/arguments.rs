@@ -151,7 +151,7 @@ pub enum Command {
     },
     /// Print every setting of a machine, as commented TOML
     Machine {
-        /// A built-in machine (fastsim, ultra or wide), or a machine file
+        /// A built-in machine (fastsim, ultra, wide or modern), or a machine file
         #[arg(value_name = "NAME|FILE", default_value = machine::DEFAULT)]
         machine: PathBuf,
         /// Change a setting, such as l1d.size=32KiB

@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 use clap::{Args, ValueEnum};
 use resparc::cachesim::{Cache, CacheSetup, Role};
 use resparc::support::quantity::parse_count;
-use resparc::{Error, Machine, active, machine};
+use resparc::{Machine, active, machine};
 
 use super::failure::Failure;
 
@@ -14,7 +14,7 @@ const TLB: &str = "ENTRIES:WAYS:PAGE";
 #[derive(Debug, Args)]
 #[command(next_help_heading = "Caches")]
 pub struct Caches {
-    /// A data cache, as SIZE:WAYS:LINE[:lru|fifo|random][:through]; lists and ranges make a grid, as 8k..64k:1,2,4:32
+    /// A data cache, as SIZE:WAYS:LINE[:lru|fifo|random|plru|srrip][:through]; lists and ranges make a grid, as 8k..64k:1,2,4:32
     #[arg(long, value_name = "SPEC")]
     cache: Vec<String>,
     /// An instruction cache
@@ -23,6 +23,9 @@ pub struct Caches {
     /// A second level, behind the first data cache and the first instruction cache
     #[arg(long, value_name = "SPEC")]
     l2: Vec<String>,
+    /// A third level, behind the first of the second levels
+    #[arg(long, value_name = "SPEC")]
+    l3: Vec<String>,
     /// A TLB for data, such as 64:full:8KiB
     #[arg(long, value_name = TLB)]
     tlb: Vec<String>,
@@ -84,6 +87,7 @@ impl Caches {
             ("--cache", Role::Data, &self.cache),
             ("--icache", Role::Instruction, &self.icache),
             ("--l2", Role::Second, &self.l2),
+            ("--l3", Role::Third, &self.l3),
             ("--tlb", Role::DataTlb, &self.tlb),
             ("--itlb", Role::InstructionTlb, &self.itlb),
         ];
@@ -95,7 +99,7 @@ impl Caches {
             }
         }
         if setup.caches.is_empty() || self.machine.is_some() || !self.settings.is_empty() {
-            setup.caches.extend(Cache::of_machine(machine).map_err(Error::from)?);
+            setup.caches.extend(Cache::of_machine(machine).map_err(|error| Failure::Usage(error.to_string()))?);
         }
         [setup.by_function, setup.by_instruction, setup.by_data] =
             [Attribution::Function, Attribution::Instruction, Attribution::Data]

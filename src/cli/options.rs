@@ -82,12 +82,15 @@ pub struct Stretch {
 #[derive(Debug, Args)]
 #[command(next_help_heading = "Timing")]
 pub struct Model {
-    /// A built-in machine (fastsim, ultra or wide), or a machine file
+    /// A built-in machine (fastsim, ultra, wide or modern), or a machine file
     #[arg(long, value_name = "NAME|FILE", default_value = machine::DEFAULT)]
     pub machine: PathBuf,
     /// Change a setting, such as l1d.size=32KiB; `resparc machine` lists them
     #[arg(long = "set", value_name = "KEY=VALUE")]
     pub settings: Vec<String>,
+    /// What drives the program's clocks and %tick
+    #[arg(long, value_enum, default_value_t = Clock::Instructions)]
+    pub clock: Clock,
     /// Simulate every cycle in detail; it changes no result
     #[arg(long)]
     pub no_memo: bool,
@@ -109,6 +112,14 @@ pub struct Model {
     /// End it after N instructions, not counting wrong paths [default: 10k]
     #[arg(long, value_name = "N", value_parser = parse_view_length, requires = "pipeview")]
     pub pipeview_length: Option<u64>,
+}
+
+#[derive(Clone, Copy, Debug, ValueEnum)]
+pub enum Clock {
+    /// A nanosecond for each instruction, so that the program runs alike on every machine
+    Instructions,
+    /// The machine's cycles, at core.frequency
+    Cycles,
 }
 
 #[derive(Debug, Args)]
@@ -168,6 +179,10 @@ impl Model {
         let mut timing = Timing::default();
         timing.memo_limit = (!self.no_memo).then_some(self.memo_limit);
         timing.interval = self.interval;
+        timing.clock = match self.clock {
+            Clock::Instructions => resparc::Clock::Instructions,
+            Clock::Cycles => resparc::Clock::Cycles,
+        };
         timing.warmup = self.warmup.unwrap_or(0);
         timing.pipeview = self.pipeview.is_some().then(|| {
             let usual = Pipeview::default();

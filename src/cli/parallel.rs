@@ -14,7 +14,7 @@ use super::failure::Failure;
 use super::job::Job;
 use super::measuring::remark_on;
 use super::messages::{say, show};
-use super::options::{Guest, Measurement, Model, Simulator, options};
+use super::options::{Clock, Guest, Measurement, Model, Simulator, options};
 use super::output::{Output, Outputs};
 use super::progress::Progress;
 use super::{job, launch, report};
@@ -92,7 +92,9 @@ impl Request {
     /// Whether there is a `--warmup`, and no option that cannot go with chunks.
     fn warmup_makes_chunks(&self) -> bool {
         let has_region = self.measurement.function.is_some() || self.measurement.markers;
-        self.model.warmup.is_some() && !has_region && self.model.pipeview.is_none() && !self.simulator.perf_map
+        let needs_one_piece =
+            self.model.pipeview.is_some() || self.simulator.perf_map || matches!(self.model.clock, Clock::Cycles);
+        self.model.warmup.is_some() && !has_region && !needs_one_piece
     }
 
     pub fn sweep(self, variations: &[String], csv: Option<PathBuf>) -> Result<Ending, Failure> {

@@ -14,16 +14,17 @@ use crate::support::text_file;
 pub const DEFAULT: &str = "fastsim";
 
 /// The built-in machines.
-const PRESETS: [(&str, &str); 3] = [
+const PRESETS: [(&str, &str); 4] = [
     (DEFAULT, include_str!("fastsim.toml")),
     ("ultra", include_str!("ultra.toml")),
     ("wide", include_str!("wide.toml")),
+    ("modern", include_str!("modern.toml")),
 ];
 
 /// The key by which a file names the preset that it starts from.
 const BASE: &str = "base";
 
-/// The most bytes in a machine file. A full description with its comments takes less than 10 KiB.
+/// The most bytes in a machine file. A full description with its comments takes less than 20 KiB.
 const MAX_FILE_SIZE: u64 = 1 << 20;
 
 /// Why a description is not a machine. The error displays as one line, which names the file and the line at fault.
@@ -102,22 +103,32 @@ pub fn to_toml(machine: &Machine) -> String {
     for section in SECTIONS {
         _ = writeln!(text, "\n# {}\n[{}]", section.meaning, section.name);
         for setting in section.settings {
-            let value = match (setting.values, setting.get(machine)) {
-                (Values::Bytes(..), Value::Number(bytes)) => format!("{:?}", quantity::format_size(bytes.into())),
-                (_, Value::Number(number)) => number.to_string(),
-                (_, Value::Name(name)) => format!("{name:?}"),
-            };
+            let needs_quotes = matches!(setting.values, Values::Bytes(..) | Values::Hertz | Values::Choice(_));
+            let value = spell(setting.values, setting.get(machine));
+            let value = if needs_quotes { format!("{value:?}") } else { value };
             _ = writeln!(text, "{:<26} # {}", format!("{} = {value}", setting.name()), setting.meaning);
         }
     }
     text.trim_start().to_owned()
 }
 
+/// A setting's value as people write it.
+pub(crate) fn spell(values: Values, value: Value) -> String {
+    match (values, value) {
+        (Values::Bytes(..), Value::Number(bytes)) => quantity::format_size(bytes),
+        (Values::Hertz, Value::Number(hertz)) => quantity::format_frequency(hertz),
+        (_, Value::Number(number)) => number.to_string(),
+        (_, Value::Name(name)) => name.to_owned(),
+        (_, Value::Flag(flag)) => flag.to_string(),
+    }
+}
+
 fn set(machine: &mut Machine, key: &str, value: &str) -> Result<(), Cause> {
     let setting = Setting::find(key)?;
     let parsed = match setting.values {
-        Values::Choice(_) => return Ok(machine.choose(key, value.trim())?),
+        Values::Choice(_) | Values::Flag => return Ok(machine.choose(key, value.trim())?),
         Values::Count(..) => quantity::parse_count(value),
+        Values::Hertz => quantity::parse_frequency(value),
         // Nobody means 4000 by a table of 4k entries.
         Values::Bytes(..) | Values::PowerOfTwo(..) => quantity::parse_size(value),
     };
@@ -126,7 +137,7 @@ fn set(machine: &mut Machine, key: &str, value: &str) -> Result<(), Cause> {
 
 fn refusal(key: &str, cause: &QuantityError) -> String {
     match Setting::find(key).map(|setting| setting.values) {
-        Ok(values @ Values::Bytes(..)) => format!("{cause}; it must be {values}"),
+        Ok(values @ (Values::Bytes(..) | Values::Hertz)) => format!("{cause}; it must be {values}"),
         Ok(values) => format!("{:?} is not a whole number that fits: it must be {values}", cause.text),
         Err(_) => cause.to_string(),
     }

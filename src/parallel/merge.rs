@@ -9,9 +9,8 @@ use super::plan::Plan;
 use super::store::folder::Folder;
 use super::store::piece::{HostCost, Piece, Recording, Task};
 use super::{MachineResult, ParallelError, Results};
-use crate::statistics::{Estimate, ParallelTimes, Provenance, Timed, Warmup};
-use crate::timing::Intervals;
-use crate::{Ending, Statistics};
+use crate::statistics::{Estimate, ParallelTimes, Provenance, Series, Timed, Warmup};
+use crate::{Clock, Ending, Statistics};
 
 /// Merges the pieces in a work folder. Refuses missing, duplicate and foreign pieces.
 pub fn merge_folder(folder: &Path) -> Result<Results, ParallelError> {
@@ -43,9 +42,9 @@ pub(super) fn missing(plan: &Plan, recording: &Recording, pieces: &BTreeMap<Task
 }
 
 fn add_up(plan: &Plan, machine: usize, recording: &Recording, pieces: &[Piece]) -> Statistics {
-    let (mut totals, mut ends) = (Totals::default(), Vec::new());
+    let (mut totals, mut ends) = (Totals::default(), Series::default());
     for piece in pieces {
-        ends.extend(piece.counts.intervals.iter().map(|end| totals.plus(end)));
+        piece.counts.intervals.iter().for_each(|end| ends.push(totals.plus(&end)));
         totals = totals.plus(&piece.counts.totals);
     }
     let error = |read: fn(&Totals) -> u64| {
@@ -64,9 +63,10 @@ fn add_up(plan: &Plan, machine: usize, recording: &Recording, pieces: &[Piece]) 
         translator: host_cost.translator,
         timed: Some(Timed {
             machine: plan.sweep.machine(machine).clone(),
-            has_custom_predictor: false,
+            overridden: Vec::new(),
+            clock: Clock::Instructions,
             totals,
-            intervals: plan.interval.map(|_| Intervals::close(ends, totals)),
+            intervals: plan.interval.map(|_| ends.close(totals)),
             memo: host_cost.memo,
             scouts: host_cost.scouts,
         }),

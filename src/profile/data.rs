@@ -39,6 +39,10 @@ pub(crate) enum Metric {
     InstructionMisses,
     DataMisses,
     SecondLevelMisses,
+    SpeculationStalls,
+    FrontEndStalls,
+    MemoryStalls,
+    CoreStalls,
 }
 
 /// A count for each [`Metric`].
@@ -115,6 +119,10 @@ impl Profile {
         self.is_truncated
     }
 
+    pub(crate) fn is_timed(&self) -> bool {
+        self.weight == Metric::Cycles
+    }
+
     /// The positions of `items`, hottest first.
     pub(crate) fn rank<T>(&self, items: &[T], cost: impl Fn(&T) -> Cost) -> Vec<usize> {
         let mut order: Vec<_> = (0..items.len()).collect();
@@ -124,14 +132,35 @@ impl Profile {
 }
 
 impl Metric {
-    pub const ALL: [Self; 6] = [
+    pub const ALL: [Self; 10] = [
         Self::Instructions,
         Self::Cycles,
         Self::Mispredicts,
         Self::InstructionMisses,
         Self::DataMisses,
         Self::SecondLevelMisses,
+        Self::SpeculationStalls,
+        Self::FrontEndStalls,
+        Self::MemoryStalls,
+        Self::CoreStalls,
     ];
+    /// The cycles that were lost, by top-down category. The other cycles were spent retiring.
+    pub const STALLS: [Self; 4] = [Self::SpeculationStalls, Self::FrontEndStalls, Self::MemoryStalls, Self::CoreStalls];
+    /// The title of the column that [`Self::main_stall`] fills.
+    pub const MAIN_STALL: &str = "main stall";
+
+    /// Those of `metrics` that have a column of counts in a table.
+    pub fn columns(metrics: &[Self]) -> impl Iterator<Item = Self> {
+        metrics.iter().copied().filter(|metric| !Self::STALLS.contains(metric))
+    }
+
+    /// The largest of the stalls that `count` gives, with its share of the cycles, as in `memory 63%`.
+    pub fn main_stall(count: impl Fn(Self) -> f64) -> String {
+        let largest =
+            Self::STALLS.into_iter().filter(|&stall| count(stall) > 0.0).max_by(|&a, &b| count(a).total_cmp(&count(b)));
+        let describe = |stall: Self| format!("{} {:2.0}%", stall.title(), 100.0 * count(stall) / count(Self::Cycles));
+        largest.map(describe).unwrap_or_default()
+    }
 
     /// The metrics that a run measures, and the metric by which its code is ranked as hot.
     pub fn measured(is_timed: bool) -> (&'static [Self], Self) {
@@ -161,6 +190,10 @@ impl Metric {
             Self::InstructionMisses => ["l1i_misses", "L1I misses", "I1mr"],
             Self::DataMisses => ["l1d_misses", "L1D misses", "D1m"],
             Self::SecondLevelMisses => ["l2_misses", "L2 misses", "LLm"],
+            Self::SpeculationStalls => ["speculation_stalls", "speculation", "StallSpeculation"],
+            Self::FrontEndStalls => ["front_end_stalls", "front end", "StallFrontEnd"],
+            Self::MemoryStalls => ["memory_stalls", "memory", "StallMemory"],
+            Self::CoreStalls => ["core_stalls", "core", "StallCore"],
         }
     }
 }

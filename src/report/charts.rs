@@ -1,4 +1,4 @@
-//! The charts: the CPI stack, IPC over time, and miss-ratio curves. Positions are in percent of the drawing area.
+//! The charts: the stalls, the CPI stack, IPC over time, and miss-ratio curves. Positions are in percent of the drawing area.
 
 use indexmap::IndexMap;
 use serde::Serialize;
@@ -6,7 +6,7 @@ use serde::Serialize;
 use super::figures::qualified;
 use super::stored::{Cache, NamedRun};
 use super::table::percent;
-use crate::statistics::declarations::ALL;
+use crate::statistics::declarations::{ALL, CPI_STACK, TOP_DOWN};
 use crate::support::quantity::format_size;
 
 /// The most points in a curve. Beyond that, neighbouring intervals are drawn as one.
@@ -58,9 +58,20 @@ struct Labelled {
     text: String,
 }
 
+pub(super) fn stalls(runs: &[NamedRun]) -> Option<Bars> {
+    bars(runs, |key| TOP_DOWN.contains(&key))
+}
+
 pub(super) fn cpi_stack(runs: &[NamedRun]) -> Option<Bars> {
-    let causes = ALL.iter().filter(|statistic| statistic.key.starts_with("target.cpi_stack."));
-    let causes: Vec<_> = causes.filter_map(|statistic| Some((statistic.key, statistic.row?.label.trim()))).collect();
+    bars(runs, |key| key.starts_with(CPI_STACK))
+}
+
+/// The cycles per instruction of each run that has them by these causes.
+fn bars(runs: &[NamedRun], is_cause: impl Fn(&str) -> bool) -> Option<Bars> {
+    let causes = ALL.iter().filter(|statistic| is_cause(statistic.key));
+    let name = |label: &'static str| label.rsplit(':').next().unwrap_or(label).trim();
+    let causes: Vec<_> = causes.filter_map(|statistic| Some((statistic.key, name(statistic.row?.label)))).collect();
+    let runs: Vec<_> = runs.iter().filter(|run| causes.iter().any(|(key, _)| run.stored.get(key).is_some())).collect();
     let per_instruction = |run: &NamedRun, key| {
         Some(run.stored.get(key)? / run.stored.get("target.instructions")?).filter(|cycles| cycles.is_finite())
     };
@@ -73,7 +84,10 @@ pub(super) fn cpi_stack(runs: &[NamedRun]) -> Option<Bars> {
         let total = format!("{:.3}", per_instruction(run, "target.cycles")?);
         Some(Bar { name: run.name.clone(), total, segments: causes.iter().map(segment).collect() })
     };
-    Some(Bars { causes: causes.iter().map(|&(_, label)| label).collect(), bars: runs.iter().filter_map(bar).collect() })
+    Some(Bars {
+        causes: causes.iter().map(|&(_, label)| label).collect(),
+        bars: runs.into_iter().filter_map(bar).collect(),
+    })
 }
 
 pub(super) fn ipc_over_time(runs: &[NamedRun]) -> Option<Plot> {

@@ -2,14 +2,14 @@
 
 use std::collections::BTreeSet;
 
-use resparc_uarch::machine::{Setting, Values};
+use resparc_uarch::machine::{self, Setting, Values};
 use serde::Serialize;
 use serde_json::Value;
 
 use super::stored::{Cache, NamedRun};
 use super::table::{Cell, Row, Table, percent};
+use crate::machine::spell;
 use crate::statistics::declarations::{ALL, Statistic};
-use crate::support::quantity::format_size;
 
 /// The figures at the top of the page: each a title, a statistic, and whether its remark is shown in place of its
 /// count.
@@ -85,7 +85,9 @@ pub(super) fn settings(runs: &[NamedRun]) -> (Table, Table) {
     for (rank, key) in keys {
         let setting = rank.map(|rank| known[rank]);
         let cell = |value: &Value| match (value.as_f64(), setting.map(|setting| setting.values)) {
-            (Some(bytes), Some(Values::Bytes(..))) => Cell::text(format_size(bytes as u64)),
+            (Some(number), Some(values @ (Values::Bytes(..) | Values::Hertz))) => {
+                Cell::text(spell(values, machine::Value::Number(number as u64)))
+            }
             (Some(number), _) => Cell::number(number),
             (None, _) => Cell::text(value.as_str().map_or_else(|| value.to_string(), str::to_owned)),
         };

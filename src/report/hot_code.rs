@@ -8,6 +8,7 @@ use super::flames::{self, Flames};
 use super::stored::{Block, Counts, Function, Line, Loop, NamedRun, Position, Source, Target};
 use super::table::{Cell, Row, Table};
 use crate::profile::Metric;
+use crate::statistics::declarations::TOP_DOWN;
 
 /// The most rows in each table.
 const HOTTEST: usize = 100;
@@ -29,13 +30,15 @@ struct Tables<'a> {
     metrics: &'static [Metric],
     weight: Metric,
     total: f64,
+    /// Whether the run was timed by a release that counts stalls.
+    has_stalls: bool,
 }
 
 pub(super) fn section(NamedRun { name, stored }: &NamedRun) -> Option<Section<'_>> {
     let target = Some(&stored.target).filter(|target| !target.functions.is_empty())?;
     let (metrics, weight) = Metric::measured(stored.is_timed());
     let (instructions, total) = (stored.get("target.instructions")?, stored.get(&format!("target.{}", weight.key()))?);
-    let tables = Tables { target, metrics, weight, total };
+    let tables = Tables { target, metrics, weight, total, has_stalls: stored.get(TOP_DOWN[0]).is_some() };
     let mut kinds: Vec<_> = target
         .mix
         .iter()
@@ -130,12 +133,14 @@ impl Tables<'_> {
     }
 
     fn titles<'a>(&self, noun: &'a str) -> impl Iterator<Item = &'a str> {
-        [noun, "share"].into_iter().chain(self.metrics.iter().map(|metric| metric.title()))
+        let stall = self.has_stalls.then_some(Metric::MAIN_STALL);
+        [noun, "share"].into_iter().chain(stall).chain(Metric::columns(self.metrics).map(|metric| metric.title()))
     }
 
     fn cells(&self, counts: &Counts) -> impl Iterator<Item = Cell> {
-        let numbers = self.metrics.iter().map(|&metric| Cell::number(counts.of(metric)));
-        [Cell::share(counts.of(self.weight), self.total)].into_iter().chain(numbers)
+        let numbers = Metric::columns(self.metrics).map(|metric| Cell::number(counts.of(metric)));
+        let stall = self.has_stalls.then(|| Cell::text(Metric::main_stall(|metric| counts.of(metric))));
+        [Cell::share(counts.of(self.weight), self.total)].into_iter().chain(stall).chain(numbers)
     }
 
     fn place(&self, address: &str, Position(function): Position) -> String {

@@ -37,7 +37,7 @@ use crate::statistics::File;
 use crate::support::text_file;
 
 /// The most bytes in a statistics file: twice the size of one with the most intervals.
-const MAX_FILE_SIZE: u64 = 1 << 30;
+const MAX_FILE_SIZE: u64 = 4 << 30;
 
 /// The runs that a page shows. Later runs are compared with the first.
 #[derive(Debug, Default)]
@@ -58,6 +58,7 @@ struct Page<'a> {
     differences: table::Table,
     common_settings: table::Table,
     caches: table::Table,
+    stalls: Option<charts::Bars>,
     cpi: Option<charts::Bars>,
     ipc: Option<charts::Plot>,
     miss_ratios: Vec<charts::Plot>,
@@ -103,6 +104,7 @@ impl Report {
             differences,
             common_settings,
             caches: figures::caches(runs),
+            stalls: charts::stalls(runs),
             cpi: charts::cpi_stack(runs),
             ipc: charts::ipc_over_time(runs),
             miss_ratios: charts::miss_ratios(runs),

@@ -12,7 +12,7 @@ use serde_json::{Map, Value};
 use super::error::ReportError;
 use crate::profile::{Metric, function_label};
 use crate::statistics::FORMAT;
-use crate::statistics::declarations::ALL;
+use crate::statistics::declarations::{ALL, is_sum};
 
 #[derive(Debug, Deserialize)]
 #[serde(expecting = "an object")]
@@ -186,9 +186,12 @@ impl Stored {
         flaw.map_or(Ok(runs), |flaw| Err(malformed(&flaw)))
     }
 
-    /// The number at a path such as `target.l1d.misses`.
+    /// The number at a path such as `target.l1d.misses`, or the sum of a group of stalls.
     pub fn get(&self, key: &str) -> Option<f64> {
-        self.value(key)?.as_f64()
+        match self.value(key)? {
+            Value::Object(stalls) if is_sum(key) => stalls.values().map(Value::as_f64).sum(),
+            value => value.as_f64(),
+        }
     }
 
     fn value(&self, key: &str) -> Option<&Value> {
@@ -221,7 +224,7 @@ impl Stored {
             .chain(blocks.iter().map(|each| each.function_index))
             .chain(stacks.iter().map(|each| each.function_index));
         let mut keys = ALL.iter().map(|statistic| statistic.key);
-        if let Some(key) = keys.find(|key| self.value(key).is_some_and(|value| !value.is_number())) {
+        if let Some(key) = keys.find(|key| self.value(key).is_some() && self.get(key).is_none()) {
             Some(format!("{key} is not a number"))
         } else if self.get("target.instructions").is_none() {
             Some("it has no target.instructions".into())

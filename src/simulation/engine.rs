@@ -98,6 +98,10 @@ impl<I: Instrument> resparc_runtime::Engine for AnyEngine<I> {
         self.instrument().resume(guest, resumption);
     }
 
+    fn take_cycles(&mut self, guest: &Guest) -> Option<u64> {
+        self.instrument().take_cycles(guest)
+    }
+
     fn reset(&mut self, guest: &mut Guest) {
         match self {
             Self::Translator(translator) => translator.reset(guest),

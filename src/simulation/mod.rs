@@ -2,6 +2,7 @@
 
 mod active;
 pub(crate) mod address_limit;
+pub(crate) mod clock;
 pub(crate) mod driver;
 pub(crate) mod dump;
 pub(crate) mod ending;
@@ -14,6 +15,7 @@ pub(crate) mod roi;
 #[cfg(test)]
 mod tests;
 
+use std::mem;
 use std::net::TcpListener;
 use std::path::Path;
 use std::time::Instant;
@@ -21,12 +23,15 @@ use std::time::Instant;
 use address_limit::AddressLimit;
 use driver::Driver;
 use engine::AnyEngine;
-use resparc_runtime::linux::Process;
+use resparc_runtime::linux::{CycleClock, Process};
+use resparc_uarch::CacheModules;
 
 use crate::snapshot::Snapshot;
 use crate::support::container::Header;
-use crate::timing::Timer;
-use crate::{Error, Launch, Monitor, Options, Outcome, Predictor, Program, Timing, gdb};
+use crate::timing::{Custom, Timer};
+use crate::{
+    Error, Launch, Monitor, Options, Outcome, PerCache, Predictor, Prefetcher, Program, Replacement, Timing, gdb,
+};
 
 /// A program, and how to start it.
 ///
@@ -46,6 +51,12 @@ pub struct Simulation {
     pub hands_over_descriptors: bool,
     /// Predicts the conditional branches of a timed run, in place of the machine's `predictor.kind`.
     pub predictor: Option<Box<dyn Predictor>>,
+    /// Chooses the victims of each cache in a timed run, in place of its `policy`.
+    pub replacement: PerCache<dyn Replacement>,
+    /// Prefetches into each cache in a timed run, in place of the machine's prefetcher for that cache.
+    pub prefetcher: PerCache<dyn Prefetcher>,
+    /// The processor whose cycles the guest's clocks are to count.
+    cycle_clock: Option<CycleClock>,
 }
 
 /// Where a simulation starts.
@@ -86,6 +97,9 @@ impl Simulation {
             launch,
             hands_over_descriptors: false,
             predictor: None,
+            replacement: PerCache::default(),
+            prefetcher: PerCache::default(),
+            cycle_clock: None,
         }
     }
 
@@ -136,10 +150,23 @@ impl Simulation {
         Ok(run.outcome(ending, &engine, options))
     }
 
-    /// The tool that times the guest. Also gives the guest the machine's number of register windows.
+    /// The tool that times the guest. Also gives the guest the machine's number of register windows, and its clock.
     pub(crate) fn timer(&mut self, options: &Options, timing: &Timing) -> Result<Timer, Error> {
         self.launch.windows = timing.machine.core.windows as usize;
-        Timer::new(timing, self.predictor.take(), options.engine)
+        if let Origin::Snapshot(_) = self.origin {
+            timing.check_clock("a snapshot")?;
+        }
+        let timer = Timer::new(timing, self.take_custom(), options.engine)?;
+        self.cycle_clock = timing.clock.on(&timing.machine);
+        self.launch.repeatable |= self.cycle_clock.is_some();
+        Ok(timer)
+    }
+
+    /// Takes out the modules that the user has brought.
+    fn take_custom(&mut self) -> Custom {
+        let caches =
+            CacheModules { replacement: mem::take(&mut self.replacement), prefetcher: mem::take(&mut self.prefetcher) };
+        Custom { predictor: self.predictor.take(), caches }
     }
 
     /// The program and its arguments, or the snapshot's path.
@@ -175,6 +202,9 @@ impl Simulation {
         let process = match self.origin {
             Origin::Program(program) => {
                 let mut process = Process::new(program, self.launch)?;
+                if let Some(clock) = self.cycle_clock {
+                    process.count_cycles(clock);
+                }
                 if self.hands_over_descriptors {
                     process.hand_over_descriptors();
                 }

@@ -6,6 +6,7 @@ use resparc_translator::Lookup;
 use resparc_uarch::{MAX_MEMO_LIMIT, Machine};
 use serde::{Deserialize, Serialize};
 
+use super::clock::Clock;
 use crate::support::quantity::format_size;
 use crate::{Engine, Error};
 
@@ -43,15 +44,35 @@ pub struct Timing {
     /// Time the last so many of the instructions that [`Options::skip`] passes over, without counting them, so that the
     /// caches and predictors are warm at the first measured one.
     pub warmup: u64,
+    /// What drives the guest's clocks.
+    pub clock: Clock,
 }
 
 impl Default for Timing {
     fn default() -> Self {
-        Self { machine: Machine::default(), memo_limit: Some(1 << 30), interval: None, pipeview: None, warmup: 0 }
+        Self {
+            machine: Machine::default(),
+            memo_limit: Some(1 << 30),
+            interval: None,
+            pipeview: None,
+            warmup: 0,
+            clock: Clock::default(),
+        }
     }
 }
 
 impl Timing {
+    /// Fails if the guest's clocks are to count cycles, although it has seen the time that it was `recorded` with.
+    pub(crate) fn check_clock(&self, recorded: &str) -> Result<(), Error> {
+        match self.clock {
+            Clock::Instructions => Ok(()),
+            Clock::Cycles => Err(Error::Options(format!(
+                "a clock that counts cycles cannot go with {recorded}: the program has already been told the time, with no machine to \
+                 count it; time the program itself, on one machine and in one piece"
+            ))),
+        }
+    }
+
     /// Fails if a choice is beyond its limit. The machine is checked elsewhere.
     pub(crate) fn check(&self) -> Result<(), Error> {
         if self.memo_limit > Some(MAX_MEMO_LIMIT) {

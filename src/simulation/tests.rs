@@ -64,7 +64,8 @@ fn a_system_with_no_kernel_is_timed_within_its_markers() {
     ];
     for engine in [Engine::Interpreter, Engine::Translator(Tiering::synchronous(0))] {
         let options = Options { engine, region: Some(Region::Markers), ..Options::default() };
-        let mut engine = AnyEngine::new(engine, Timer::new(&Timing::default(), None, engine).unwrap()).unwrap();
+        let mut engine =
+            AnyEngine::new(engine, Timer::new(&Timing::default(), Default::default(), engine).unwrap()).unwrap();
         let mut driver = Driver::new(Bare::new(&words), Instant::now());
         let ending = driver.measure(&mut engine, &options, &mut ()).unwrap();
         let mut outcome = driver.outcome(ending, &engine, &options);

@@ -4,12 +4,13 @@ use std::time::Duration;
 
 use indicatif::HumanCount;
 use resparc_translator::TranslatorCounters;
-use resparc_uarch::{Machine, MemoCounters, Totals, WrongPathStats};
+use resparc_uarch::{Machine, MemoCounters, StallCycles, Totals, WrongPathStats};
 
 use super::provenance::Provenance;
-use crate::Ending;
+use super::series::Series;
 use crate::cachesim::CacheStatistics;
 use crate::profile::Profile;
+use crate::{Clock, Ending};
 
 /// What a run measured, which displays as a summary.
 #[derive(Clone, Debug)]
@@ -75,10 +76,12 @@ pub(crate) struct ActiveMemoryCounts {
 #[derive(Clone, Debug)]
 pub(crate) struct Timed {
     pub machine: Machine,
-    pub has_custom_predictor: bool,
+    /// The settings that modules of the user's have overridden.
+    pub overridden: Vec<&'static str>,
+    pub clock: Clock,
     pub totals: Totals,
     /// The counts at the end of each interval, if there are intervals.
-    pub intervals: Option<Vec<Totals>>,
+    pub intervals: Option<Series>,
     pub memo: MemoCounters,
     /// The wrong paths that were compiled.
     pub scouts: u64,
@@ -98,7 +101,7 @@ pub(crate) struct WrongPathCounts {
 
 /// What the timing model counted in one stretch of a run.
 #[derive(Clone, Debug, PartialEq, Eq)]
-pub struct Interval(Totals);
+pub struct Interval(Totals, StallCycles);
 
 /// The value of a statistic.
 #[derive(Clone, Copy, Debug)]
@@ -122,9 +125,14 @@ impl Statistics {
     /// The intervals that [`Timing::interval`](crate::Timing::interval) asked for. Each count's sum over them is the
     /// run's count.
     pub fn intervals(&self) -> impl ExactSizeIterator<Item = Interval> {
-        let ends = self.interval_ends().unwrap_or_default();
-        let start = |index: usize| index.checked_sub(1).map(|previous| ends[previous]).unwrap_or_default();
-        (0..ends.len()).map(move |index| Interval(ends[index].since(&start(index))))
+        let mut ends = self.interval_ends().into_iter().flat_map(Series::iter);
+        let whole = self.interval_ends().and_then(Series::last).unwrap_or_default();
+        let (mut start, mut stalls_left) = (Totals::default(), whole.stalls());
+        (0..self.interval_ends().map_or(0, Series::len)).map(move |_| {
+            let end = ends.next().unwrap_or(whole);
+            let totals = end.since(&std::mem::replace(&mut start, end));
+            Interval(totals, stalls_left.split_off(totals.pipeline.cycles(), &whole.since(&end).stalls()))
+        })
     }
 
     /// What could mislead about these statistics, such as a region that never ended. Each remark is one line.
@@ -184,8 +192,8 @@ impl Statistics {
         }
     }
 
-    pub(super) fn interval_ends(&self) -> Option<&[Totals]> {
-        self.timed.as_ref()?.intervals.as_deref()
+    pub(super) fn interval_ends(&self) -> Option<&Series> {
+        self.timed.as_ref()?.intervals.as_ref()
     }
 }
 
@@ -193,14 +201,21 @@ impl<'a> Scope<'a> {
     pub(super) fn instructions(self) -> u64 {
         match self {
             Self::Run(run) => run.instructions,
-            Self::Interval(Interval(totals)) => totals.pipeline.instructions,
+            Self::Interval(Interval(totals, _)) => totals.pipeline.instructions,
         }
     }
 
     pub(super) fn totals(self) -> Option<&'a Totals> {
         match self {
             Self::Run(run) => run.timed.as_ref().map(|timed| &timed.totals),
-            Self::Interval(Interval(totals)) => Some(totals),
+            Self::Interval(Interval(totals, _)) => Some(totals),
+        }
+    }
+
+    pub(super) fn stalls(self) -> Option<StallCycles> {
+        match self {
+            Self::Run(_) => self.totals().map(Totals::stalls),
+            Self::Interval(&Interval(_, stalls)) => Some(stalls),
         }
     }
 

@@ -1,7 +1,7 @@
 //! Every statistic, declared once. The JSON, the summary and the reference page all come from here.
 
 use resparc_translator::ExitCause;
-use resparc_uarch::{Cause, MemoCounters, Totals};
+use resparc_uarch::{Cause, MemoCounters, Stall, StallGroup, Totals};
 
 use super::data::{Number, Scope, WrongPathCounts};
 
@@ -15,6 +15,22 @@ pub(crate) struct Statistic {
     pub(super) read: fn(Scope<'_>) -> Option<Number>,
     pub row: Option<Row>,
 }
+
+/// Whether the statistic with this key is the sum of a group of stalls, which the file holds as an object.
+pub(crate) fn is_sum(key: &str) -> bool {
+    TOP_DOWN[1..].contains(&key)
+}
+
+/// The statistics that divide the cycles at the top level. All but the first are sums.
+pub(crate) const TOP_DOWN: [&str; 5] = [
+    "target.stalls.retiring",
+    "target.stalls.speculation",
+    "target.stalls.front_end",
+    "target.stalls.memory",
+    "target.stalls.core",
+];
+/// What the keys of the CPI stack start with.
+pub(crate) const CPI_STACK: &str = "target.cpi_stack.";
 
 /// How a statistic appears in the summary.
 #[derive(Clone, Copy)]
@@ -67,6 +83,7 @@ macro_rules! statistics {
 const INSTRUCTIONS: &str = "target.instructions";
 const PER_INSTRUCTION: Remark = Remark::Share(INSTRUCTIONS, "of instructions");
 const OF_CYCLES: Remark = Remark::Share("target.cycles", "of cycles");
+const IF_ANY_OF_CYCLES: Remark = Remark::ShareIfAny("target.cycles", "of cycles");
 const OF_WRONG_PATHS: Remark = Remark::Share("target.wrong_path_instructions", "of them");
 const OF_RUNS: Remark = Remark::Share("target.wrong_paths.runs", "of runs");
 const IF_ANY_OF_RUNS: Remark = Remark::ShareIfAny("target.wrong_paths.runs", "of runs");
@@ -81,15 +98,71 @@ statistics! {
     /// Cycles from the first fetch until all has retired and fetch could go on.
     "target.cycles" in "cycles" = |s| modelled(s, |t| t.pipeline.cycles()),
         "cycles": Remark::Rate(INSTRUCTIONS, 1.0, "instructions per cycle");
+    /// The cycles that retirement would have taken at its full width.
+    "target.stalls.retiring" in "cycles" = |s| count(s.stalls()?.retiring), "  retiring": OF_CYCLES;
+    /// Cycles lost on wrong paths and in recovering from them. In the file it is an object of the stalls that follow.
+    "target.stalls.speculation" in "cycles" = |s| lost_to(s, StallGroup::Speculation), "  bad speculation": OF_CYCLES;
+    /// Cycles lost to mispredicted conditional branches.
+    "target.stalls.speculation.branches" in "cycles" = |s| lost(s, Stall::WrongDirection), "    branches": IF_ANY_OF_CYCLES;
+    /// Cycles lost to fetching from wrong targets of jumps and returns.
+    "target.stalls.speculation.targets" in "cycles" = |s| lost(s, Stall::WrongTarget), "    targets": IF_ANY_OF_CYCLES;
+    /// Cycles lost to fetching again after a load has passed a store to its bytes.
+    "target.stalls.speculation.memory_order" in "cycles" = |s| lost(s, Stall::Violation), "    memory order": IF_ANY_OF_CYCLES;
+    /// Cycles in which the front end delivered too little. In the file it is an object of the stalls that follow.
+    "target.stalls.front_end" in "cycles" = |s| lost_to(s, StallGroup::FrontEnd), "  front end": OF_CYCLES;
+    /// Cycles lost to misses in the instruction cache.
+    "target.stalls.front_end.instruction_cache" in "cycles" = |s| lost(s, Stall::InstructionCache), "    instruction cache": IF_ANY_OF_CYCLES;
+    /// Cycles lost to misses in the instruction TLB.
+    "target.stalls.front_end.instruction_tlb" in "cycles" = |s| lost(s, Stall::InstructionTlb), "    instruction TLB": IF_ANY_OF_CYCLES;
+    /// Cycles lost to taken branches and jumps whose targets fetch had to wait for.
+    "target.stalls.front_end.jumps" in "cycles" = |s| lost(s, Stall::Jumps), "    jumps": IF_ANY_OF_CYCLES;
+    /// Cycles lost to groups that a taken branch, the end of a line or a limit on branches has cut short.
+    "target.stalls.front_end.width" in "cycles" = |s| lost(s, Stall::FetchWidth), "    short groups": IF_ANY_OF_CYCLES;
+    /// Cycles in which the oldest instruction was late because of the memory system, or of a producer that was. In the file it is an object of the stalls that follow.
+    "target.stalls.memory" in "cycles" = |s| lost_to(s, StallGroup::Memory), "  memory": OF_CYCLES;
+    /// Cycles lost to data that came from the second level.
+    "target.stalls.memory.l2" in "cycles" = |s| lost(s, Stall::L2), "    L2": IF_ANY_OF_CYCLES;
+    /// Cycles lost to data that came from the third level.
+    "target.stalls.memory.l3" in "cycles" = |s| lost(s, Stall::L3), "    L3": IF_ANY_OF_CYCLES;
+    /// Cycles lost to data that came from main memory, by a late prefetch too.
+    "target.stalls.memory.dram" in "cycles" = |s| lost(s, Stall::Memory), "    main memory": IF_ANY_OF_CYCLES;
+    /// Cycles lost to misses in the data TLB.
+    "target.stalls.memory.tlb" in "cycles" = |s| lost(s, Stall::Tlb), "    data TLB": IF_ANY_OF_CYCLES;
+    /// Cycles lost to loads that waited for an older store's address, or for its retirement.
+    "target.stalls.memory.store_conflict" in "cycles" = |s| lost(s, Stall::StoreConflict), "    store conflicts": IF_ANY_OF_CYCLES;
+    /// Cycles in which a store could not retire, since the store buffer was full of stores that wait for their lines.
+    "target.stalls.memory.store_buffer" in "cycles" = |s| lost(s, Stall::StoreBuffer), "    store buffer": IF_ANY_OF_CYCLES;
+    /// Cycles lost to dependences and busy units, by the resource that was full as a result. In the file it is an object of the stalls that follow.
+    "target.stalls.core" in "cycles" = |s| lost_to(s, StallGroup::Core), "  core": OF_CYCLES;
+    /// Cycles lost with the active list (the ROB) full.
+    "target.stalls.core.active_list" in "cycles" = |s| lost(s, Stall::ActiveList), "    active list": IF_ANY_OF_CYCLES;
+    /// Cycles lost with the integer queue full.
+    "target.stalls.core.integer_queue" in "cycles" = |s| lost(s, Stall::IntegerQueue), "    integer queue": IF_ANY_OF_CYCLES;
+    /// Cycles lost with the floating-point queue full.
+    "target.stalls.core.float_queue" in "cycles" = |s| lost(s, Stall::FloatQueue), "    float queue": IF_ANY_OF_CYCLES;
+    /// Cycles lost with the address queue full.
+    "target.stalls.core.address_queue" in "cycles" = |s| lost(s, Stall::AddressQueue), "    address queue": IF_ANY_OF_CYCLES;
+    /// Cycles lost with the load queue full.
+    "target.stalls.core.load_queue" in "cycles" = |s| lost(s, Stall::LoadQueue), "    load queue": IF_ANY_OF_CYCLES;
+    /// Cycles lost with the store queue full.
+    "target.stalls.core.store_queue" in "cycles" = |s| lost(s, Stall::StoreQueue), "    store queue": IF_ANY_OF_CYCLES;
+    /// Cycles lost with no physical register free.
+    "target.stalls.core.registers" in "cycles" = |s| lost(s, Stall::Registers), "    registers": IF_ANY_OF_CYCLES;
+    /// Cycles lost with as many branches unresolved as may be.
+    "target.stalls.core.unresolved_branches" in "cycles" = |s| lost(s, Stall::UnresolvedBranches), "    unresolved branches": IF_ANY_OF_CYCLES;
+    /// Cycles lost to system calls, window spills and fills, and quad operations.
+    "target.stalls.core.traps" in "cycles" = |s| lost(s, Stall::Traps), "    traps": IF_ANY_OF_CYCLES;
+    /// Cycles lost while the oldest instruction executed and nothing was full yet.
+    "target.stalls.core.execution" in "cycles" = |s| lost(s, Stall::Execution), "    execution": IF_ANY_OF_CYCLES;
     /// Cycles in which something retired.
-    "target.cpi_stack.retiring" in "cycles" = |s| cycles(s, Cause::Retiring), "  retiring": OF_CYCLES;
+    "target.cpi_stack.retiring" in "cycles" = |s| cycles(s, Cause::Retiring), "CPI stack: retiring": OF_CYCLES;
     /// Cycles in which the oldest instruction was waiting for a unit, or executing.
     "target.cpi_stack.execution" in "cycles" = |s| cycles(s, Cause::Execution), "  execution": OF_CYCLES;
     /// Cycles in which the oldest instruction was a load or store that a cache or TLB miss held up.
     "target.cpi_stack.data_cache" in "cycles" = |s| cycles(s, Cause::DataCache), "  data cache": OF_CYCLES;
     /// Cycles in which a system call, window spill or fill, or quad operation was under way.
     "target.cpi_stack.trap" in "cycles" = |s| cycles(s, Cause::Trap), "  traps": OF_CYCLES;
-    /// Cycles in which the active list (the ROB) was empty after a mispredict.
+    /// Cycles in which the active list (the ROB) was empty after a mispredict, or after a load had passed a store to its bytes.
     "target.cpi_stack.mispredict" in "cycles" = |s| cycles(s, Cause::Mispredict), "  mispredicts": OF_CYCLES;
     /// Cycles in which the active list was empty after a miss in the instruction cache or TLB.
     "target.cpi_stack.instruction_cache" in "cycles" = |s| cycles(s, Cause::InstructionCache), "  instruction cache": OF_CYCLES;
@@ -100,7 +173,17 @@ statistics! {
     /// Retired conditional branches that were mispredicted.
     "target.branches.mispredicted" in "branches" = |s| modelled(s, |t| t.pipeline.mispredicts),
         "mispredicted branches": Remark::Share("target.branches.conditional", "of conditional branches");
-    /// Instructions that were fetched and then squashed.
+    /// Jumps through a register that retired, other than returns.
+    "target.branches.indirect" in "branches" = |s| modelled(s, |t| t.pipeline.jumps);
+    /// Those jumps whose targets were predicted wrongly, or not at all.
+    "target.branches.indirect_mispredicted" in "branches" = |s| modelled(s, |t| t.pipeline.mispredicted_jumps),
+        "mispredicted jumps": Remark::ShareIfAny("target.branches.indirect", "of indirect jumps");
+    /// Returns retired.
+    "target.branches.returns" in "branches" = |s| modelled(s, |t| t.pipeline.returns);
+    /// Returns whose targets were predicted wrongly, or not at all.
+    "target.branches.returns_mispredicted" in "branches" = |s| modelled(s, |t| t.pipeline.mispredicted_returns),
+        "mispredicted returns": Remark::ShareIfAny("target.branches.returns", "of returns");
+    /// Instructions that were fetched on wrong paths.
     "target.wrong_path_instructions" in "instructions" = |s| modelled(s, |t| t.pipeline.wrong_path_instructions),
         "wrong-path instructions": Remark::Share(INSTRUCTIONS, "on top of those retired");
     /// In `trace time`, the loads on wrong paths.
@@ -136,32 +219,115 @@ statistics! {
     "target.wrong_paths.lengths.32_to_63" in "runs" = |s| resurrected(s, |w| w.squashed.runs[5]), "  of length 32 to 63": IF_ANY_OF_RUNS;
     /// Wrong-path runs of 64 or more instructions.
     "target.wrong_paths.lengths.64_or_more" in "runs" = |s| resurrected(s, |w| w.squashed.runs[6]), "  of length 64 or more": IF_ANY_OF_RUNS;
+    /// Loads that took their data from a store in flight or in the store buffer, on any path.
+    "target.forwards" in "accesses" = |s| modelled(s, |t| t.pipeline.forwards),
+        "forwarded loads": Remark::ShareIfAny(INSTRUCTIONS, "of instructions");
+    /// Loads that were fetched again because they had passed a store to their bytes, on any path.
+    "target.violations" in "accesses" = |s| modelled(s, |t| t.pipeline.violations),
+        "order violations": Remark::ShareIfAny(INSTRUCTIONS, "of instructions");
+    /// Prefetch instructions retired, if the machine acts on them.
+    "target.software_prefetches" in "instructions" = |s| modelled(s, |t| t.pipeline.prefetches);
     /// Times that fetch entered a line, on any path.
     "target.l1i.accesses" in "accesses" = |s| modelled(s, |t| t.l1i.accesses);
     /// Accesses to the instruction cache whose line was not there.
     "target.l1i.misses" in "accesses" = |s| modelled(s, |t| t.l1i.misses),
         "L1 instruction misses": Remark::Share("target.l1i.accesses", "of accesses");
+    /// Lines that its prefetcher brought into the instruction cache. They are neither accesses nor misses there.
+    "target.l1i.prefetches" in "lines" = |s| modelled(s, |t| t.l1i.prefetches),
+        "L1 code prefetches": Remark::ShareIfAny("target.l1i.accesses", "on top of accesses");
+    /// Lines prefetched into the instruction cache that had arrived by their first use.
+    "target.l1i.useful_prefetches" in "lines" = |s| modelled(s, |t| t.l1i.useful_prefetches),
+        "  useful": Remark::ShareIfAny("target.l1i.prefetches", "of them");
+    /// Lines prefetched into the instruction cache that were still on their way at their first use.
+    "target.l1i.late_prefetches" in "lines" = |s| modelled(s, |t| t.l1i.late_prefetches),
+        "  late": Remark::ShareIfAny("target.l1i.prefetches", "of them");
+    /// Lines prefetched into the instruction cache that were evicted unused.
+    "target.l1i.useless_prefetches" in "lines" = |s| modelled(s, |t| t.l1i.useless_prefetches),
+        "  useless": Remark::ShareIfAny("target.l1i.prefetches", "of them");
     /// Loads that issued to the data cache on any path, and stores that retired.
     "target.l1d.accesses" in "accesses" = |s| modelled(s, |t| t.l1d.accesses);
     /// Accesses to the data cache whose line was neither there nor on its way.
     "target.l1d.misses" in "accesses" = |s| modelled(s, |t| t.l1d.misses),
         "L1 data misses": Remark::Share("target.l1d.accesses", "of accesses");
-    /// Accesses to the second level: first-level misses of fetches and loads, and all stores.
+    /// Misses in the data cache that loads have caused.
+    "target.l1d.load_misses" in "accesses" = |s| modelled(s, |t| t.l1d.load_misses), "  by loads": Remark::ShareIfAny("target.l1d.misses", "of them");
+    /// Misses in the data cache that stores have caused.
+    "target.l1d.store_misses" in "accesses" = |s| modelled(s, |t| t.l1d.store_misses), "  by stores": Remark::ShareIfAny("target.l1d.misses", "of them");
+    /// Dirty lines evicted from the data cache.
+    "target.l1d.writebacks" in "lines" = |s| modelled(s, |t| t.l1d.writebacks);
+    /// Lines that its prefetcher or a prefetch instruction brought into the data cache. They are neither accesses nor misses there.
+    "target.l1d.prefetches" in "lines" = |s| modelled(s, |t| t.l1d.prefetches),
+        "L1 data prefetches": Remark::ShareIfAny("target.l1d.accesses", "on top of accesses");
+    /// Lines prefetched into the data cache that had arrived by their first use.
+    "target.l1d.useful_prefetches" in "lines" = |s| modelled(s, |t| t.l1d.useful_prefetches),
+        "  useful": Remark::ShareIfAny("target.l1d.prefetches", "of them");
+    /// Lines prefetched into the data cache that were still on their way at their first use.
+    "target.l1d.late_prefetches" in "lines" = |s| modelled(s, |t| t.l1d.late_prefetches),
+        "  late": Remark::ShareIfAny("target.l1d.prefetches", "of them");
+    /// Lines prefetched into the data cache that were evicted unused.
+    "target.l1d.useless_prefetches" in "lines" = |s| modelled(s, |t| t.l1d.useless_prefetches),
+        "  useless": Remark::ShareIfAny("target.l1d.prefetches", "of them");
+    /// Accesses to the second level: what the first level reads from it and writes to it, and the reads of page walks.
     "target.l2.accesses" in "accesses" = |s| modelled(s, |t| t.l2.accesses);
     /// Accesses to the second level whose line was neither there nor on its way.
     "target.l2.misses" in "accesses" = |s| modelled(s, |t| t.l2.misses),
         "L2 misses": Remark::Share("target.l2.accesses", "of accesses");
+    /// Misses in the second level that loads have caused.
+    "target.l2.load_misses" in "accesses" = |s| modelled(s, |t| t.l2.load_misses), "  by loads": Remark::ShareIfAny("target.l2.misses", "of them");
+    /// Misses in the second level that stores have caused.
+    "target.l2.store_misses" in "accesses" = |s| modelled(s, |t| t.l2.store_misses), "  by stores": Remark::ShareIfAny("target.l2.misses", "of them");
     /// Dirty lines evicted from the second level.
     "target.l2.writebacks" in "lines" = |s| modelled(s, |t| t.l2.writebacks);
-    /// Lines that the prefetcher brought into the second level. They are neither accesses nor misses.
+    /// Lines that its prefetcher brought into the second level. They are neither accesses nor misses there.
     "target.l2.prefetches" in "lines" = |s| modelled(s, |t| t.l2.prefetches),
         "L2 prefetches": Remark::ShareIfAny("target.l2.accesses", "on top of accesses");
+    /// Lines prefetched into the second level that had arrived by their first use.
+    "target.l2.useful_prefetches" in "lines" = |s| modelled(s, |t| t.l2.useful_prefetches),
+        "  useful": Remark::ShareIfAny("target.l2.prefetches", "of them");
+    /// Lines prefetched into the second level that were still on their way at their first use.
+    "target.l2.late_prefetches" in "lines" = |s| modelled(s, |t| t.l2.late_prefetches),
+        "  late": Remark::ShareIfAny("target.l2.prefetches", "of them");
+    /// Lines prefetched into the second level that were evicted unused.
+    "target.l2.useless_prefetches" in "lines" = |s| modelled(s, |t| t.l2.useless_prefetches),
+        "  useless": Remark::ShareIfAny("target.l2.prefetches", "of them");
+    /// Accesses to the third level: what the second level reads from it and writes to it.
+    "target.l3.accesses" in "accesses" = |s| modelled(s, |t| t.l3.accesses);
+    /// Accesses to the third level whose line was neither there nor on its way.
+    "target.l3.misses" in "accesses" = |s| modelled(s, |t| t.l3.misses),
+        "L3 misses": Remark::ShareIfAny("target.l3.accesses", "of accesses");
+    /// Misses in the third level that loads have caused.
+    "target.l3.load_misses" in "accesses" = |s| modelled(s, |t| t.l3.load_misses), "  by loads": Remark::ShareIfAny("target.l3.misses", "of them");
+    /// Misses in the third level that stores have caused.
+    "target.l3.store_misses" in "accesses" = |s| modelled(s, |t| t.l3.store_misses), "  by stores": Remark::ShareIfAny("target.l3.misses", "of them");
+    /// Dirty lines evicted from the third level.
+    "target.l3.writebacks" in "lines" = |s| modelled(s, |t| t.l3.writebacks);
+    /// Lines that its prefetcher brought into the third level. They are neither accesses nor misses there.
+    "target.l3.prefetches" in "lines" = |s| modelled(s, |t| t.l3.prefetches),
+        "L3 prefetches": Remark::ShareIfAny("target.l3.accesses", "on top of accesses");
+    /// Lines prefetched into the third level that had arrived by their first use.
+    "target.l3.useful_prefetches" in "lines" = |s| modelled(s, |t| t.l3.useful_prefetches),
+        "  useful": Remark::ShareIfAny("target.l3.prefetches", "of them");
+    /// Lines prefetched into the third level that were still on their way at their first use.
+    "target.l3.late_prefetches" in "lines" = |s| modelled(s, |t| t.l3.late_prefetches),
+        "  late": Remark::ShareIfAny("target.l3.prefetches", "of them");
+    /// Lines prefetched into the third level that were evicted unused.
+    "target.l3.useless_prefetches" in "lines" = |s| modelled(s, |t| t.l3.useless_prefetches),
+        "  useless": Remark::ShareIfAny("target.l3.prefetches", "of them");
+    /// Lines read from main memory.
+    "target.memory.reads" in "accesses" = |s| modelled(s, |t| t.memory.reads);
+    /// Lines written back to main memory, and stores written through to it.
+    "target.memory.writes" in "accesses" = |s| modelled(s, |t| t.memory.writes);
+    /// Reads and writes that found their row of DRAM open.
+    "target.memory.row_hits" in "accesses" = |s| modelled(s, |t| t.memory.row_hits);
     /// Fetches whose page was neither in the instruction TLB nor on its way.
     "target.itlb.misses" in "accesses" = |s| modelled(s, |t| t.itlb_misses),
         "instruction TLB misses": Remark::ShareIfAny("target.l1i.accesses", "of accesses");
     /// Loads and stores whose page was neither in the data TLB nor on its way.
     "target.dtlb.misses" in "accesses" = |s| modelled(s, |t| t.dtlb_misses),
         "data TLB misses": Remark::ShareIfAny("target.l1d.accesses", "of accesses");
+    /// Misses of either first-level TLB whose page was not in the second-level TLB.
+    "target.l2tlb.misses" in "accesses" = |s| modelled(s, |t| t.l2tlb_misses),
+        "L2 TLB misses": Remark::ShareIfAny("target.l1d.accesses", "of data accesses");
     /// With `--function` or `--markers`, the times that measuring started.
     "target.region.entries" in "entries" = |s| count(s.run()?.region_entries?), "entries to the region": Remark::None;
     /// With `--warmup`, the skipped instructions that were timed before the first measured one, and not counted.
@@ -255,6 +421,14 @@ fn modelled(scope: Scope<'_>, read: impl Fn(&Totals) -> u64) -> Option<Number> {
 
 fn cycles(scope: Scope<'_>, cause: Cause) -> Option<Number> {
     modelled(scope, |totals| totals.pipeline.cycles_by_cause[cause as usize])
+}
+
+fn lost(scope: Scope<'_>, stall: Stall) -> Option<Number> {
+    count(scope.stalls()?.lost[stall as usize])
+}
+
+fn lost_to(scope: Scope<'_>, group: StallGroup) -> Option<Number> {
+    count(scope.stalls()?.lost[group.stalls()].iter().sum())
 }
 
 fn resurrected(scope: Scope<'_>, read: impl Fn(&WrongPathCounts) -> u64) -> Option<Number> {

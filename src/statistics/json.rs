@@ -7,8 +7,8 @@ use serde::ser::{Serialize, SerializeMap, Serializer};
 use serde_json::{Value, json};
 
 use super::data::{Number, Scope, Statistics, Timed};
-use super::declarations::ALL;
-use crate::{cachesim, profile};
+use super::declarations::{ALL, is_sum};
+use crate::{Clock, cachesim, profile};
 
 /// The version of the JSON's layout.
 pub(crate) const FORMAT: u32 = 1;
@@ -86,21 +86,26 @@ impl Serialize for Intervals<'_> {
     }
 }
 
-fn insert_machine(root: &mut Value, Timed { machine, has_custom_predictor, .. }: &Timed) {
+fn insert_machine(root: &mut Value, Timed { machine, overridden, clock, .. }: &Timed) {
     for setting in Setting::all() {
         let value = match setting.get(machine) {
             machine::Value::Number(number) => number.into(),
             machine::Value::Name(name) => name.into(),
+            machine::Value::Flag(flag) => flag.into(),
         };
-        insert(root, &format!("machine.{}", setting.key), value);
+        insert(
+            root,
+            &format!("machine.{}", setting.key),
+            if overridden.contains(&setting.key) { "custom".into() } else { value },
+        );
     }
-    if *has_custom_predictor {
-        insert(root, "machine.predictor.kind", "custom".into());
+    if *clock == Clock::Cycles {
+        insert(root, "run.clock", "cycles".into());
     }
 }
 
 fn insert_statistics(root: &mut Value, scope: Scope<'_>) {
-    for statistic in ALL {
+    for statistic in ALL.iter().filter(|statistic| !is_sum(statistic.key)) {
         match (statistic.read)(scope) {
             Some(Number::Count(count)) => insert(root, statistic.key, count.into()),
             Some(Number::Real(real)) => insert(root, statistic.key, real.into()),

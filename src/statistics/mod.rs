@@ -7,9 +7,11 @@ pub(crate) mod declarations;
 mod json;
 mod lookup;
 mod provenance;
+mod series;
 mod summary;
 
 pub(crate) use data::{ActiveMemoryCounts, Estimate, ParallelTimes, Timed, Warmup, WrongPathCounts};
 pub use data::{Interval, Statistics};
 pub(crate) use json::{FORMAT, File};
 pub(crate) use provenance::Provenance;
+pub(crate) use series::Series;

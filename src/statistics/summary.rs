@@ -5,11 +5,12 @@ use std::fmt;
 use indicatif::HumanCount;
 
 use super::data::{Number, Scope, Statistics};
-use super::declarations::{ALL, Row};
+use super::declarations::{ALL, CPI_STACK, Row};
 
 impl fmt::Display for Statistics {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        for statistic in ALL {
+        // The stalls account for the same cycles as the CPI stack, and say more.
+        for statistic in ALL.iter().filter(|statistic| !statistic.key.starts_with(CPI_STACK)) {
             if let (Some(Row { label, remark }), Some(value)) = (statistic.row, (statistic.read)(Scope::Run(self)))
                 && remark.shows(value.real())
             {

@@ -1,4 +1,4 @@
-//! Counts and sizes as people write them.
+//! Counts, sizes and frequencies as people write them.
 
 /// Text that is not the number that was wanted.
 #[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
@@ -17,6 +17,18 @@ pub fn parse_count(text: &str) -> Result<u64, QuantityError> {
 pub fn parse_size(text: &str) -> Result<u64, QuantityError> {
     parse(text, 1024, &["ib", "b", "i", ""])
         .ok_or_else(|| error(text, "a whole number of bytes, such as 4096 or 32KiB"))
+}
+
+/// Reads a frequency in hertz such as `3GHz`, `50 MHz` or `2.5e9`.
+pub(crate) fn parse_frequency(text: &str) -> Result<u64, QuantityError> {
+    parse(text, 1000, &["hz", ""]).ok_or_else(|| error(text, "a whole number of hertz, such as 3GHz or 50MHz"))
+}
+
+/// Writes a frequency in the largest unit that divides it.
+pub(crate) fn format_frequency(hertz: u64) -> String {
+    let units = [("GHz", 1_000_000_000), ("MHz", 1_000_000), ("kHz", 1000)];
+    let unit = units.into_iter().find(|&(_, size)| hertz.is_multiple_of(size));
+    unit.map_or(format!("{hertz}Hz"), |(name, size)| format!("{}{name}", hertz / size))
 }
 
 /// Writes a size in the largest unit that divides it.
@@ -63,6 +75,13 @@ mod tests {
     fn every_spelling_of_a_size_is_binary() {
         for text in ["32768", "32768B", "32k", "32 KB", "32kib", "32KiB", " 32Ki ", "0.03125MiB"] {
             assert_eq!(parse_size(text), Ok(32768), "{text}");
+        }
+    }
+
+    #[test]
+    fn a_frequency_takes_decimal_prefixes() {
+        for text in ["3200MHz", "3.2GHz", "3.2 ghz", "3.2G", "3200000000", "3.2e9Hz"] {
+            assert_eq!(parse_frequency(text).map(format_frequency).as_deref(), Ok("3200MHz"), "{text}");
         }
     }
 

@@ -2,7 +2,7 @@
 
 use resparc_runtime::code::Block;
 use resparc_runtime::{Address, MicroOps};
-use resparc_uarch::{Event, Flow, Queues};
+use resparc_uarch::{Access, Event, Flow, Queues};
 
 use super::operations::variant;
 use super::prediction::Prediction;
@@ -12,11 +12,20 @@ pub(crate) struct EventWriter {
     pub queues: Box<Queues>,
     /// How many instructions of the current block are queued already.
     queued: u8,
+    /// Whether a prefetch instruction has an access.
+    pub prefetches: bool,
 }
 
 impl EventWriter {
-    pub fn new() -> Self {
-        Self { queues: Queues::new(), queued: 0 }
+    pub fn new(prefetches: bool) -> Self {
+        Self { queues: Queues::new(), queued: 0, prefetches }
+    }
+
+    #[inline]
+    pub fn prefetch(&mut self, address: Address) {
+        if self.prefetches {
+            self.queues.push_access(Access::prefetch(address.0));
+        }
     }
 
     pub fn micro_ops(&mut self, start: Address, pc: Address, sequence: MicroOps) {
@@ -45,7 +54,7 @@ impl EventWriter {
 
     /// Queues the rest of a block, and tells whether it was mispredicted.
     #[inline(always)]
-    pub fn block(&mut self, block: Block, Prediction { mispredicted, knows_target }: Prediction) -> bool {
+    pub fn block(&mut self, block: Block, Prediction { mispredicted, knows_target, .. }: Prediction) -> bool {
         let queued = std::mem::take(&mut self.queued);
         if block.length <= queued {
             return false;

@@ -4,9 +4,10 @@
 //! in detail.
 
 use resparc_runtime::code::{Listing, MAX_BLOCK_LENGTH};
-use resparc_translator::{ChainCompiler, HostError, Tiering};
-use resparc_uarch::{Machine, Model, Predictor, Queues};
+use resparc_translator::{CallOuts, ChainCompiler, HostError, Tiering};
+use resparc_uarch::{Machine, Model, Queues};
 
+use super::custom::Custom;
 use super::events::EventWriter;
 use super::intervals::Intervals;
 use super::operations::Operations;
@@ -14,7 +15,7 @@ use super::pipeview::{CodeSource, Log};
 use super::prediction::Predictors;
 use crate::simulation::address_limit::AddressLimit;
 use crate::statistics::Timed;
-use crate::{Error, Timing, machine};
+use crate::{Clock, Error, Timing, machine};
 
 /// How far the front end can run past a pause.
 const OVERSHOOT: u64 = MAX_BLOCK_LENGTH as u64;
@@ -27,6 +28,8 @@ pub(crate) struct Feeder {
     pub events: EventWriter,
     pub predictors: Predictors,
     machine: Machine,
+    /// The settings that modules of the user's have overridden.
+    overridden: Vec<&'static str>,
     intervals: Option<Intervals>,
     log: Option<Log>,
     /// Whether what is timed now will not be counted.
@@ -34,14 +37,17 @@ pub(crate) struct Feeder {
 }
 
 impl Feeder {
-    /// A cold model of the machine. A `custom` predictor takes the place of the machine's.
-    pub fn new(timing: &Timing, custom: Option<Box<dyn Predictor>>) -> Result<Self, Error> {
+    /// A cold model of the machine. The `custom` modules take the place of the machine's.
+    pub fn new(timing: &Timing, custom: Custom) -> Result<Self, Error> {
         timing.check()?;
+        custom.check(&timing.machine)?;
         AddressLimit::require(1, machine::table_size(&timing.machine))?;
+        let memo_limit = AddressLimit::for_each_of(1).memo_limit(timing.memo_limit);
         Ok(Self {
-            model: Model::new(&timing.machine, AddressLimit::for_each_of(1).memo_limit(timing.memo_limit))?,
-            events: EventWriter::new(),
-            predictors: Predictors::new(&timing.machine, custom),
+            overridden: custom.overridden(),
+            model: Model::with_modules(&timing.machine, custom.caches, memo_limit)?,
+            events: EventWriter::new(timing.machine.l1d.software_prefetch),
+            predictors: Predictors::new(&timing.machine, custom.predictor),
             machine: timing.machine.clone(),
             intervals: timing.interval.map(|length| Intervals::new(Intervals::edges(length, 1))),
             log: timing.pipeview.map(Log::new),
@@ -53,6 +59,13 @@ impl Feeder {
     pub fn compile_with(&mut self, tiering: Tiering) -> Result<(), HostError> {
         self.model.compile_with(Box::new(ChainCompiler::new(tiering)?), tiering.threshold.into());
         Ok(())
+    }
+
+    /// What translated code leaves to the predictors, and what it queues itself.
+    #[inline]
+    pub fn call_outs(&mut self) -> CallOuts {
+        let (branches, jumps) = (self.predictors.branches(), self.predictors.need_jumps());
+        CallOuts { branches, jumps, everything: false, prefetches: self.events.prefetches }
     }
 
     /// Starts again with cold caches, untrained predictors and no counts, but keeps all that was memoized or compiled. The
@@ -78,7 +91,7 @@ impl Feeder {
     /// Has the model fetch what is queued, and returns how many mispredicts are then unresolved.
     #[inline(never)]
     pub fn catch_up(&mut self, code: &impl Listing) -> usize {
-        self.model.consume(&mut self.events.queues, &Operations(code))
+        self.model.consume(&mut self.events.queues, &Operations { code, prefetches: self.events.prefetches })
     }
 
     /// Leaves room for [`Queues::RUN_AHEAD`] instructions.
@@ -131,11 +144,12 @@ impl Feeder {
         debug_assert_eq!(totals.pipeline.instructions, measured);
         let timed = Timed {
             machine: self.machine.clone(),
-            has_custom_predictor: self.predictors.is_custom(),
+            overridden: self.overridden.clone(),
             totals,
-            intervals: self.intervals.take().map(|intervals| Intervals::close(intervals.ends, totals)),
+            intervals: self.intervals.take().map(|intervals| intervals.ends.close(totals)),
             memo: self.model.memo_counters(),
             scouts: 0,
+            clock: Clock::Instructions,
         };
         (timed, self.log.take().map(Log::finish))
     }

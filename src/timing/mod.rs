@@ -3,6 +3,7 @@
 //! The guest runs ahead of the model until it mispredicts or the queues fill. At a mispredict the model catches up, and
 //! then takes wrong-path blocks until the branch resolves.
 
+mod custom;
 mod events;
 mod feeder;
 mod intervals;
@@ -11,6 +12,7 @@ mod pipeview;
 mod prediction;
 mod wrong_path;
 
+pub(crate) use custom::Custom;
 pub(crate) use events::EventWriter;
 pub(crate) use feeder::Feeder;
 pub(crate) use intervals::Intervals;
@@ -19,13 +21,13 @@ pub(crate) use prediction::{Prediction, Successor};
 use resparc_runtime::code::Block;
 use resparc_runtime::memory::Access;
 use resparc_runtime::{Address, Guest, MicroOps, Observer, Speculation, System};
-use resparc_translator::{CallOuts, CompiledWrongPaths, EventInstrumentation, Inline, Instrument};
-use resparc_uarch::{PcCosts, Predictor};
+use resparc_translator::{CompiledWrongPaths, EventInstrumentation, Inline, Instrument};
+use resparc_uarch::PcCosts;
 
 use crate::simulation::driver::{Driver, Tool};
 use crate::simulation::engine::AnyEngine;
 use crate::statistics::Timed;
-use crate::{Engine, Error, Monitor, Options, Outcome, Timing};
+use crate::{Clock, Engine, Error, Monitor, Options, Outcome, Timing};
 
 /// The tool that times a guest.
 pub(crate) struct Timer {
@@ -37,16 +39,19 @@ pub(crate) struct Timer {
     trail: Vec<(Address, Address)>,
     /// The length of the trail at each checkpoint, which is at a mispredict that has not resolved.
     checkpoints: Vec<usize>,
+    clock: Clock,
+    /// The cycles that the guest's clocks have been told of.
+    cycles_taken: u64,
 }
 
 impl Timer {
-    /// A timer with cold caches. A `custom` predictor takes the place of the machine's. Hot replay chains and wrong paths
+    /// A timer with cold caches. The `custom` modules take the place of the machine's. Hot replay chains and wrong paths
     /// are compiled as eagerly as `engine` has guest code translated.
-    pub fn new(timing: &Timing, custom: Option<Box<dyn Predictor>>, engine: Engine) -> Result<Self, Error> {
+    pub fn new(timing: &Timing, custom: Custom, engine: Engine) -> Result<Self, Error> {
         let (mut feeder, mut wrong_paths) = (Feeder::new(timing, custom)?, None);
         if let Engine::Translator(tiering) = engine {
             feeder.compile_with(tiering)?;
-            wrong_paths = CompiledWrongPaths::new(tiering, feeder.predictors.branches())?;
+            wrong_paths = CompiledWrongPaths::new(tiering, feeder.call_outs())?;
         }
         Ok(Self {
             feeder,
@@ -54,6 +59,8 @@ impl Timer {
             wrong_paths,
             trail: Vec::new(),
             checkpoints: Vec::new(),
+            clock: timing.clock,
+            cycles_taken: 0,
         })
     }
 
@@ -87,9 +94,13 @@ impl Timer {
     /// Lets the pipeline drain, and adds the counts and the view of the pipeline to the outcome of the run.
     pub fn conclude(&mut self, run: &Driver<impl System>, outcome: &mut Outcome) {
         let (timed, pipeview) = self.feeder.conclude(&run.system as &dyn System, run.measured);
-        outcome.statistics.timed =
-            Some(Timed { scouts: self.wrong_paths.as_ref().map_or(0, CompiledWrongPaths::count), ..timed });
+        outcome.statistics.timed = Some(Timed {
+            clock: self.clock,
+            scouts: self.wrong_paths.as_ref().map_or(0, CompiledWrongPaths::count),
+            ..timed
+        });
         outcome.pipeview = pipeview;
+        outcome.statistics.remarks.extend(self.clock.remark_on(&run.system));
     }
 }
 
@@ -99,14 +110,20 @@ impl Observer for Timer {
         self.feeder.events.queues.push_access(resparc_uarch::Access::new(address.0, size, access == Access::Write));
     }
 
+    #[inline]
+    fn prefetch(&mut self, address: Address) {
+        self.feeder.events.prefetch(address);
+    }
+
     fn micro_ops(&mut self, start: Address, pc: Address, sequence: MicroOps) {
         self.feeder.events.micro_ops(start, pc, sequence);
     }
 
     #[inline]
     fn block(&mut self, guest: &mut Guest, block: Block) {
-        if self.feeder.events.block(block, self.feeder.predictors.resolve(guest, block)) {
-            self.speculate(guest, block);
+        let prediction = self.feeder.predictors.resolve(guest, block);
+        if self.feeder.events.block(block, prediction) {
+            self.speculate(guest, block, prediction.wrong_target);
         } else {
             self.make_room(guest);
         }
@@ -121,9 +138,14 @@ impl Observer for Timer {
 impl Instrument for Timer {
     #[inline]
     fn inline(&mut self) -> Inline<'_> {
-        let Feeder { events, predictors, .. } = &mut self.feeder;
-        let call_outs = CallOuts { branches: predictors.branches(), jumps: predictors.need_jumps(), everything: false };
-        Inline::Events(EventInstrumentation { queues: &mut events.queues, call_outs })
+        let call_outs = self.feeder.call_outs();
+        Inline::Events(EventInstrumentation { queues: &mut self.feeder.events.queues, call_outs })
+    }
+
+    fn take_cycles(&mut self, guest: &Guest) -> Option<u64> {
+        self.feeder.catch_up(&guest.code);
+        let now = self.feeder.model.now().number();
+        Some(now - std::mem::replace(&mut self.cycles_taken, now))
     }
 
     #[inline]

@@ -25,16 +25,28 @@ pub(super) fn variant(sequence: MicroOps) -> u8 {
 }
 
 /// Describes events from the decoded code.
-pub(super) struct Operations<'a, L>(pub &'a L);
+pub(super) struct Operations<'a, L> {
+    pub code: &'a L,
+    /// Whether a prefetch instruction has an access. If not, it is a no-op.
+    pub prefetches: bool,
+}
 
 impl<L: Listing> Program for Operations<'_, L> {
     fn describe(&self, event: Event, operations: &mut Vec<Operation>) {
-        let at = |offset: u8| self.0.instruction(Address(event.address()) + offset.into());
+        let at = |offset: u8| self.code.instruction(Address(event.address()) + offset.into());
         if let Some(&sequence) = SEQUENCES.iter().find(|&&sequence| variant(sequence) == event.variant()) {
             return operations.extend(describe_micro_ops(sequence, at(0)).into_iter().map(Operation::auxiliary));
         }
         for offset in (0..event.length()).map(|index| 4 * index) {
-            operations.push(describe(at(offset), offset));
+            operations.push(match at(offset) {
+                Instruction::Prefetch { address } if self.prefetches => {
+                    Operation::new(Class::Prefetch, offset).reads(sources(address))
+                }
+                instruction if instruction.stores() && !is_atomic(instruction) => {
+                    describe(instruction, offset).stores(stored(instruction))
+                }
+                instruction => describe(instruction, offset),
+            });
             // The store of an atomic operation waits for its load.
             if let Instruction::Transfer { op, .. } = at(offset)
                 && let Some(rd) = op.exchanged()
@@ -43,6 +55,10 @@ impl<L: Listing> Program for Operations<'_, L> {
             }
         }
     }
+}
+
+fn is_atomic(instruction: Instruction) -> bool {
+    matches!(instruction, Instruction::Transfer { op, .. } if op.exchanged().is_some())
 }
 
 /// The operations of a micro-op sequence. A spill or a fill is a trap, sixteen accesses, and the return to the instruction.
@@ -69,8 +85,12 @@ fn describe_micro_ops(sequence: MicroOps, instruction: Instruction) -> Vec<Opera
 /// The operation of an instruction that lies `offset` bytes from the start of its event.
 pub(crate) fn describe(instruction: Instruction, offset: u8) -> Operation {
     let new = |class| Operation::new(class, offset);
+    let jump = if instruction.return_offset().is_some() { Class::Return } else { Class::Jump };
     match instruction {
-        Instruction::SetHigh { rd: Register::ZERO, .. } | Instruction::Fence | Instruction::Hint => new(Class::None),
+        Instruction::SetHigh { rd: Register::ZERO, .. }
+        | Instruction::Fence
+        | Instruction::Prefetch { .. }
+        | Instruction::Hint => new(Class::None),
         Instruction::SetHigh { rd, .. } => new(Class::Integer).writes(integer(rd)),
         Instruction::Alu { op, rd, operands } => alu(op, offset).reads(sources(operands)).writes(integer(rd)),
         Instruction::AluCc { op, rd, operands } => {
@@ -87,8 +107,8 @@ pub(crate) fn describe(instruction: Instruction, offset: u8) -> Operation {
         Instruction::Branch { test, .. } if test.is_conditional() => new(Class::Branch).reads(tested(test)),
         Instruction::Branch { .. } => new(Class::None),
         Instruction::Call { .. } => new(Class::None).writes(integer(Register::LINK)),
-        Instruction::JumpLink { rd, target } => new(Class::Jump).reads(sources(target)).writes(integer(rd)),
-        Instruction::Return { target } => new(Class::Jump).reads(sources(target)).slides(RESTORE),
+        Instruction::JumpLink { rd, target } => new(jump).reads(sources(target)).writes(integer(rd)),
+        Instruction::Return { target } => new(jump).reads(sources(target)).slides(RESTORE),
         Instruction::Save { rd, operands } => {
             new(Class::Integer).reads(sources(operands)).slides(-RESTORE).writes(integer(rd))
         }

@@ -125,6 +125,10 @@ impl Log {
                 }
                 Transition::AwaitsStore => self.enter(position, Some(AWAITING_STORE)),
                 Transition::AwaitsMemory => self.enter(position, Some(AWAITING_MEMORY)),
+                Transition::Refetched => {
+                    self.completions.retain(|&(_, other)| other != id);
+                    self.enter(position, Some(FETCHED));
+                }
                 Transition::Retired | Transition::Squashed => {
                     let (serial, is_flush) = (self.retired, transition == Transition::Squashed);
                     self.enter(position, None);

@@ -7,18 +7,29 @@ use resparc_runtime::{Address, Guest};
 use resparc_translator::Branches;
 use resparc_uarch::{Directions, Machine, Predictor, Targets, Transfer};
 
-/// The predictor of directions, and the BTB and return stack if the machine has them.
+/// The predictor of directions, and those of targets if the machine has any.
 pub(crate) struct Predictors {
     directions: Directions,
     targets: Option<Targets>,
+    follows_wrong_targets: bool,
 }
 
 /// What fetch made of the end of a block.
 #[derive(Clone, Copy)]
 pub(crate) struct Prediction {
     pub mispredicted: bool,
-    /// Whether fetch knew the target, in case it left the straight path.
+    /// Whether fetch had a target at once, in case it left the straight path.
     pub knows_target: bool,
+    /// Where fetch went, if it mispredicted the target of a jump and not the direction of a branch.
+    pub wrong_target: Option<Address>,
+}
+
+impl Prediction {
+    /// The prediction of a block whose target, if fetch had one, was right.
+    #[inline(always)]
+    pub fn new(mispredicted: bool, knows_target: bool) -> Self {
+        Self { mispredicted, knows_target, wrong_target: None }
+    }
 }
 
 /// Tells how a block is left. Only the prediction of targets needs that.
@@ -46,6 +57,7 @@ impl Predictors {
         Self {
             directions: custom.map_or_else(|| Directions::new(machine), Directions::Custom),
             targets: Targets::new(machine),
+            follows_wrong_targets: machine.predictor.wrong_targets,
         }
     }
 
@@ -58,21 +70,24 @@ impl Predictors {
         self.targets = Targets::new(machine);
     }
 
-    /// Predicts a block on a wrong path, and learns nothing from it.
+    /// Predicts a block on a wrong path, and learns nothing from it. There, fetch follows no wrong target: the return stack and the
+    /// history are those of the correct path, so they would mislead it more often than they would hardware.
     #[inline(always)]
     pub fn consult(&self, successor: &impl Successor, block: Block) -> Prediction {
-        Prediction {
-            mispredicted: block.branch().is_some_and(|(branch, taken)| self.directions.mispredicts(branch.0, taken)),
-            knows_target: self.knows_target(successor, block),
-        }
+        let mispredicted = block.branch().is_some_and(|(branch, taken)| self.directions.mispredicts(branch.0, taken));
+        Prediction::new(mispredicted, self.knows_target(successor, block))
     }
 
     /// Predicts a block on the correct path, and then trains the predictors on it.
     #[inline(always)]
     pub fn resolve(&mut self, successor: &impl Successor, block: Block) -> Prediction {
-        Prediction {
-            mispredicted: block.branch().is_some_and(|(branch, taken)| self.directions.resolve(branch.0, taken)),
-            knows_target: self.targets.as_mut().is_some_and(|targets| resolve_target(targets, successor, block)),
+        let mispredicted = block.branch().is_some_and(|(branch, taken)| self.directions.resolve(branch.0, taken));
+        let Some(targets) = &mut self.targets else { return Prediction::new(mispredicted, false) };
+        match resolve_target(targets, successor, block) {
+            Err(wrong_target @ Some(_)) if self.follows_wrong_targets => {
+                Prediction { wrong_target, ..Prediction::new(true, true) }
+            }
+            target => Prediction::new(mispredicted, target.is_ok()),
         }
     }
 
@@ -99,10 +114,6 @@ impl Predictors {
         }
     }
 
-    pub fn is_custom(&self) -> bool {
-        matches!(self.directions, Directions::Custom(_))
-    }
-
     /// Whether the predictors must see the transfers that are not conditional.
     #[inline]
     pub fn need_jumps(&self) -> bool {
@@ -110,18 +121,28 @@ impl Predictors {
     }
 }
 
+/// Predicts the target of `block`, and then trains on it. Fails with the wrong target of a jump, or with none.
 #[inline(never)]
-fn resolve_target(targets: &mut Targets, successor: &impl Successor, block: Block) -> bool {
+fn resolve_target(targets: &mut Targets, successor: &impl Successor, block: Block) -> Result<(), Option<Address>> {
     let linkage = successor.linkage(block);
     let transfer = transfer(successor, block, linkage);
-    let was_known = targets.knows(key(block), transfer);
+    let predicted = targets.predict(key(block), transfer);
+    let was_known = predicted == Some(transfer);
     if matches!(block.ending, Ending::Jump | Ending::Indirect | Ending::Branch { taken: true, has_slot: true }) {
-        targets.train(key(block), transfer);
+        targets.train(key(block), transfer, was_known);
+    }
+    if let Ending::Branch { taken, .. } = block.ending {
+        targets.follow_branch(taken);
     }
     if let Linkage::Call(call) = linkage {
         targets.push_call(call.0);
     }
-    was_known
+    match (predicted, transfer, linkage) {
+        _ if was_known => Ok(()),
+        (Some(Transfer::Indirect(target)), Transfer::Indirect(_), _) => Err(Some(Address(target))),
+        (Some(Transfer::Return(call)), _, Linkage::Return(offset)) => Err(Some(Address(call) + offset as u64)),
+        _ => Err(None),
+    }
 }
 
 fn key(block: Block) -> u64 {

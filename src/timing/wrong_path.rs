@@ -11,7 +11,7 @@ use super::{Feeder, Timer};
 impl Timer {
     /// Follows the model down the wrong path after `block`, and any within that, until it is back on the correct one.
     #[inline]
-    pub(super) fn speculate(&mut self, guest: &mut Guest, block: Block) {
+    pub(super) fn speculate(&mut self, guest: &mut Guest, block: Block, wrong_target: Option<Address>) {
         let site = MispredictSite::after(guest, block);
         let start = self.feeder.events.queues.mark();
         let mut fetched = FetchedPath::default();
@@ -27,7 +27,7 @@ impl Timer {
             }
             self.feeder.events.queues.rewind(start);
             if depth == fetched.depth() {
-                return self.interpret(guest, block, fetched);
+                return self.interpret(guest, block, wrong_target, fetched);
             }
             fetched.resolve(depth);
         }
@@ -35,14 +35,14 @@ impl Timer {
 
     /// Executes the wrong path after `block` from its start. The model has already fetched `fetched`.
     #[inline(never)]
-    fn interpret(&mut self, guest: &mut Guest, block: Block, fetched: FetchedPath) {
+    fn interpret(&mut self, guest: &mut Guest, block: Block, wrong_target: Option<Address>, fetched: FetchedPath) {
         let site = MispredictSite::after(guest, block);
         self.trail.clear();
         self.checkpoints.clear();
-        self.diverge(guest, block);
+        self.diverge(guest, block, wrong_target);
         for index in 0..fetched.length {
             if let Some(block) = self.run_block(guest).filter(|_| fetched.is_open(index)) {
-                self.diverge(guest, block);
+                self.diverge(guest, block, None);
             }
         }
         self.feeder.events.queues.skip_events(fetched.length);
@@ -57,13 +57,13 @@ impl Timer {
                 self.trail.truncate(self.checkpoints[depth]);
                 self.checkpoints.truncate(depth);
             } else if let Some(block) = mispredicted.filter(|_| depth > self.checkpoints.len()) {
-                self.diverge(guest, block);
+                self.diverge(guest, block, None);
             }
         }
     }
 
-    fn diverge(&mut self, guest: &mut Guest, block: Block) {
-        self.speculation.diverge(guest, block);
+    fn diverge(&mut self, guest: &mut Guest, block: Block, wrong_target: Option<Address>) {
+        self.speculation.diverge(guest, block, wrong_target);
         self.checkpoints.push(self.trail.len());
     }
 
@@ -92,6 +92,10 @@ impl Observer for WrongPath<'_> {
     #[inline(always)]
     fn access(&mut self, access: Access, address: Address, size: u64) {
         self.timer.access(access, address, size);
+    }
+
+    fn prefetch(&mut self, address: Address) {
+        self.timer.prefetch(address);
     }
 
     fn micro_ops(&mut self, start: Address, pc: Address, sequence: MicroOps) {

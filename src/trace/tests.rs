@@ -9,7 +9,7 @@ use crate::support::container::Problem;
 
 #[test]
 fn code_beyond_the_limit_is_refused() {
-    let mut state = CodecState::new(Resurrected::default(), 8);
+    let mut state = CodecState::new(Resurrected::default(), 8, true);
     assert!(
         matches!(state.learn(Address(1 << 40), 0), Err(Problem::Unfit(cause)) if cause.contains("256 MiB of code"))
     );

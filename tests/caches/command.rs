@@ -180,7 +180,7 @@ fn a_bad_set_of_caches_is_refused_with_its_cause() {
             "--cache 16k:1:24",
             "--cache \"16k:1:24\": LINE \"24\" is not a power of two from 4 to 1GiB; write SIZE:WAYS:LINE",
         ),
-        ("--icache 16k:1", "LINE is missing; write SIZE:WAYS:LINE[:lru|fifo|random], such as 32KiB:4:64"),
+        ("--icache 16k:1", "LINE is missing; write SIZE:WAYS:LINE[:lru|fifo|random|plru|srrip], such as 32KiB:4:64"),
         ("--tlb 48:4:8k", "ENTRIES must be WAYS times a power of two; write ENTRIES:WAYS:PAGE"),
         ("--l2 1M:2:64", "needs a data or instruction cache before it"),
         ("--cache 8k:1:128 --l2 1M:2:64", "the LINE of the second level 1M:2:64 must be at least that of 8k:1:128"),

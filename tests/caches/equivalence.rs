@@ -10,15 +10,28 @@ use proptest::prelude::*;
 use proptest::sample::select;
 use proptest::test_runner::{RngSeed, TestRunner};
 use resparc::cachesim::{Cache, CacheSetup, Role};
-use resparc::{Engine, Machine, Options};
+use resparc::{Engine, Machine, Options, machine};
 use resparc_generator::Isa;
 
 use crate::Stretch;
 use crate::plain::{self, Counts};
 use crate::support::{self, Source};
 
-const ANY: &[&str] = &["lru", "lru", "lru", "fifo", "random"];
-const DATA: &[&str] = &["lru", "lru", "lru", "lru", "fifo", "random", "lru:through", "fifo:through", "random:through"];
+const ANY: &[&str] = &["lru", "lru", "lru", "fifo", "random", "plru", "srrip"];
+const DATA: &[&str] = &[
+    "lru",
+    "lru",
+    "lru",
+    "lru",
+    "fifo",
+    "random",
+    "plru",
+    "srrip",
+    "lru:through",
+    "fifo:through",
+    "random:through",
+    "srrip:through",
+];
 const LINES: &[u64] = &[4, 8, 16, 16, 16, 32, 32, 64];
 
 /// Caches that are small enough for a random program to fill.
@@ -32,7 +45,10 @@ fn caches(role: Role, lines: Vec<u64>, policies: &'static [&str], count: Range<u
 }
 
 fn setups() -> impl Strategy<Value = CacheSetup> {
-    let second = || caches(Role::Second, vec![64, 128], ANY, 0..3);
+    let second = || {
+        let levels = (caches(Role::Second, vec![64, 128], ANY, 0..3), caches(Role::Third, vec![128, 256], ANY, 0..2));
+        levels.prop_map(|(second, third)| if second.is_empty() { second } else { [second, third].concat() }).boxed()
+    };
     let tlb = |role| prop_oneof![3 => Just(Vec::new()), 1 => caches(role, vec![256, 8192], ANY, 1..2)].boxed();
     let (data, code) =
         (caches(Role::Data, LINES.into(), DATA, 1..8), caches(Role::Instruction, LINES.into(), ANY, 0..3));
@@ -60,7 +76,7 @@ fn compare(stretch: &Stretch, options: &Options, setup: &CacheSetup, expected: &
     let statistics = stretch.simulation().cache(options, setup, &mut ()).unwrap().statistics;
     assert_eq!(statistics.caches().len(), expected.len());
     for (found, expected) in statistics.caches().iter().zip(expected) {
-        let is_counted = found.cache.role() == Role::Second
+        let is_counted = matches!(found.cache.role(), Role::Second | Role::Third)
             || (setup.writebacks && found.cache.role() == Role::Data && !found.cache.writes_through());
         assert!(found.writebacks.is_some() || !is_counted);
         assert_eq!((found.causes.is_some(), found.by_instruction.is_some()), (setup.causes, setup.by_instruction));
@@ -102,6 +118,7 @@ fn caches_on_a_real_program_equal_the_plain_model() {
     };
     let setups = [
         CacheSetup::new(Cache::of_machine(&Machine::default()).unwrap()),
+        CacheSetup::new(Cache::of_machine(&machine::load("modern", &[]).unwrap()).unwrap()),
         parse(&[(Role::Data, "1k..8k:1,2,4:32"), (Role::Instruction, "2k:2:32"), (Role::Second, "8k:4:64")]),
         parse(&[(Role::Data, "1k..8k:1,2,4:32,64"), (Role::Instruction, "1k,4k:1,2:32")]),
         parse(&[(Role::Data, "2k:4:32:random"), (Role::Instruction, "2k:2:64:fifo"), (Role::Second, "8k:4:64,128")]),

@@ -1,6 +1,7 @@
 //! A cache model that looks at every reference and knows no shortcut. It shares no code with the product's.
 
 use std::collections::{BTreeMap, HashSet};
+use std::ops::Range;
 
 use resparc::cachesim::{Cache, CacheSetup, Role};
 use resparc::machine::Policy;
@@ -80,8 +81,11 @@ pub fn simulate(setup: &CacheSetup, references: &[Reference]) -> Vec<Counts> {
                 passed_on.extend(traffic.into_iter().filter(|_| leaders.contains(&Some(index))));
             }
         }
-        for model in models.iter_mut().filter(|model| model.cache.role() == Role::Second) {
-            passed_on.iter().for_each(|&reference| drop(model.serve(reference)));
+        for role in [Role::Second, Role::Third] {
+            let level = models.iter_mut().filter(|model| model.cache.role() == role);
+            let traffic: Vec<Vec<_>> =
+                level.map(|model| passed_on.iter().flat_map(|&reference| model.serve(reference)).collect()).collect();
+            passed_on = traffic.into_iter().next().unwrap_or_default();
         }
     }
     models.into_iter().map(|model| model.counts).collect()
@@ -92,6 +96,8 @@ struct Line {
     is_dirty: bool,
     arrived: u64,
     used: u64,
+    /// Under SRRIP, how far off the next use is predicted to be.
+    interval: u8,
 }
 
 struct Model {
@@ -126,7 +132,7 @@ impl Model {
             let (cause, index) = (self.judge(number, allocates), number as usize % self.sets.len());
             let is_dirty = is_store && allocates;
             if let Some(found) = self.sets[index].iter_mut().find(|line| line.number == number) {
-                (found.used, found.is_dirty) = (self.clock, found.is_dirty || is_dirty);
+                (found.used, found.is_dirty, found.interval) = (self.clock, found.is_dirty || is_dirty, 0);
                 continue;
             }
             self.counts.misses += 1;
@@ -134,7 +140,8 @@ impl Model {
             *self.counts.by_instruction.entry(reference.pc).or_default() += 1;
             if allocates {
                 traffic.push(whole(Access::Read, number));
-                let victim = self.fill(index, Line { number, is_dirty, arrived: self.clock, used: self.clock });
+                let victim =
+                    self.fill(index, Line { number, is_dirty, arrived: self.clock, used: self.clock, interval: 2 });
                 if let Some(victim) = victim.filter(|victim| victim.is_dirty) {
                     self.counts.writebacks += 1;
                     traffic.push(whole(Access::Write, victim.number));
@@ -153,6 +160,21 @@ impl Model {
         let way = match self.cache.policy() {
             Policy::Lru => (0..ways).min_by_key(|&way| set[way].used)?,
             Policy::Fifo => (0..ways).min_by_key(|&way| set[way].arrived)?,
+            // A node of the tree points away from the half that holds its latest use.
+            Policy::Plru => {
+                let latest = |ways: Range<usize>| set[ways].iter().map(|line| line.used).max();
+                let mut left = 0..ways;
+                while left.len() > 1 {
+                    let halves = [left.start..(left.start + left.end) / 2, (left.start + left.end) / 2..left.end];
+                    left = halves.into_iter().min_by_key(|half| latest(half.clone()))?;
+                }
+                left.start
+            }
+            Policy::Srrip => {
+                let age = 3 - set.iter().map(|line| line.interval).max()?;
+                set.iter_mut().for_each(|line| line.interval += age);
+                set.iter().position(|line| line.interval == 3)?
+            }
             // The generator of docs/caches.md.
             _ => {
                 self.rng = self.rng.wrapping_mul(6364136223846793005).wrapping_add(1442695040888963407);

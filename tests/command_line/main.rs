@@ -95,7 +95,7 @@ fn the_statistics_file_has_the_promised_keys() {
     assert_eq!((&statistics["format"], &statistics["partial"]), (&json!(1), &json!(false)));
     assert_eq!(
         statistics["machine"]["l1d"],
-        json!({ "size": 32768, "ways": 2, "line": 32, "policy": "lru", "mshrs": 8 })
+        json!({ "size": 32768, "ways": 2, "line": 32, "policy": "lru", "mshrs": 8, "write_back": false, "write_allocate": false, "software_prefetch": false })
     );
     assert_eq!(statistics["target"]["instructions"], 100_000);
     let target = "cycles wrong_path_instructions branches/conditional branches/mispredicted l1d/accesses l1d/misses l2/accesses l2/misses";
@@ -158,11 +158,11 @@ fn bad_options_and_settings_get_one_line() {
         (&["--set", "predictor.entries=500"], "a power of two"),
         (
             &["--set", "l2.policy=fofi"],
-            "l2.policy cannot be \"fofi\": it must be one of lru, fifo, random; the nearest is fifo",
+            "l2.policy cannot be \"fofi\": it must be one of lru, fifo, random, plru, srrip; the nearest is fifo",
         ),
         (&["--set", "dtlb.page=1000"], "a power of two from 4096"),
         (&["--machine", "cray"], "neither a built-in machine"),
-        (&["--machine", "Wyde"], "(fastsim, ultra, wide) nor a file; the nearest is wide"),
+        (&["--machine", "Wyde"], "(fastsim, ultra, wide, modern) nor a file; the nearest is wide"),
         (&["--set", "predictor.kind=gshar"], "one of 2-bit, gshare, tage, perfect; the nearest is gshare"),
         (&["--set", "predictor.target_buffer=3"], "0, or a power of two up to 1048576"),
         (&["--set", "tage.max_history=2"], "tage.min_history is 4, but it cannot be more than tage.max_history (2)"),

@@ -1,10 +1,11 @@
-//! `--interval`, and the CPI stack of a run and of each interval.
+//! `--interval`, and the CPI stack and the stalls of a run and of each interval.
 
 use std::num::NonZeroU64;
 
 use resparc::{Launch, Options, Simulation, Statistics, Timing};
 use serde_json::Value;
 
+use crate::stalls::total;
 use crate::support::{Isa, Source, assert_refused, count, measure, resparc, run};
 use crate::{assemble, time};
 
@@ -32,17 +33,18 @@ fn sum(parts: &[&Value]) -> Value {
 #[test]
 fn intervals_have_exactly_their_length_sum_to_the_totals_and_change_none() {
     let program = Source::file("workload.cc").build(Isa::V9);
-    let runs = [("fastsim", 100_000, 1_234_567), ("wide", 10_007, 300_000), ("ultra", 50, 30_000), ("wide", 1, 3000)];
-    for (machine, length, total) in runs {
-        let span = ["--machine", machine, "--max-instructions", &total.to_string()];
+    let runs = [("fastsim", 100_000, 1_234_567), ("wide", 10_007, 300_000), ("ultra", 50, 30_000), ("modern", 1, 3000)];
+    for (machine, length, whole) in runs {
+        let span = ["--machine", machine, "--max-instructions", &whole.to_string()];
         let mut statistics = time(&[&span[..], &["--interval", &length.to_string()]].concat(), &program);
         let intervals = intervals(&mut statistics);
-        let lengths: Vec<_> = (0..total).step_by(length as usize).map(|start| length.min(total - start)).collect();
+        let lengths: Vec<_> = (0..whole).step_by(length as usize).map(|start| length.min(whole - start)).collect();
         assert_eq!(column(&intervals, "/instructions"), lengths);
         assert_eq!(sum(&intervals.iter().collect::<Vec<_>>()), statistics["target"]);
         assert_eq!(statistics["target"], measure("time", &span, &program).1["target"]);
         for part in intervals.iter().chain([&statistics["target"]]) {
             assert_eq!(sum(&part["cpi_stack"].as_object().unwrap().values().collect::<Vec<_>>()), part["cycles"]);
+            assert_eq!(total(&part["stalls"]), part["cycles"]);
         }
     }
 }
@@ -112,7 +114,8 @@ fn the_causes_in_the_summary_sum_to_its_cycles() {
     let number = |line: &str| line.split(' ').find_map(|word| word.replace(',', "").parse::<u64>().ok()).unwrap();
     let mut lines = finished.stderr.lines().skip_while(|line| !line.starts_with("cycles"));
     assert_eq!(number(lines.next().unwrap()), count(&statistics, "/target/cycles"));
-    let causes: Vec<_> = lines.take_while(|line| line.starts_with(' ')).map(number).collect();
+    let groups = lines.take_while(|line| line.starts_with(' ')).filter(|line| !line.starts_with("    "));
+    let causes: Vec<_> = groups.map(number).collect();
     assert_eq!(causes.iter().sum::<u64>(), count(&statistics, "/target/cycles"));
-    assert!(statistics["target"]["cpi_stack"].as_object().unwrap().values().eq(&causes));
+    assert!(statistics["target"]["stalls"].as_object().unwrap().values().map(total).eq(causes));
 }

@@ -1,9 +1,11 @@
-//! What `resparc time` tells beyond its totals: regions, intervals and views of the pipeline.
+//! What `resparc time` tells beyond its totals: stalls, regions, intervals and views of the pipeline; and what it tells the program.
 
+mod clocks;
 mod intervals;
 mod konata;
 mod pipeview;
 mod regions;
+mod stalls;
 #[path = "../support/mod.rs"]
 mod support;
 

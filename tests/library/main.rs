@@ -1,5 +1,6 @@
 //! The library as a program of one's own uses it.
 
+mod cache_modules;
 mod directories;
 mod forks;
 mod predictors;

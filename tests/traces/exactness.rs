@@ -15,18 +15,21 @@ fn compare(program: &Path, stretch: &[&str], machines: &[&str]) {
         assert!(Recorded::new(&[stretch, engine].concat(), program).bytes() == trace.bytes(), "{engine:?} {program:?}");
     }
     for &machine in machines {
-        let expected = time(&[stretch, &[machine, PERFECT]].concat(), program);
-        assert_eq!(trace.time_plainly(&[machine, PERFECT]), expected, "{machine} {program:?}");
+        let options: Vec<_> = machine.split(' ').chain([PERFECT]).collect();
+        let expected = time(&[stretch, &options].concat(), program);
+        assert_eq!(trace.time_plainly(&options), expected, "{machine} {program:?}");
     }
 }
 
 const DEFAULT: &str = "--machine=fastsim";
+/// The present-day machine, with no wrong paths from targets either.
+const MODERN: &str = "--machine=modern --set=predictor.wrong_targets=false";
 const WINDOWS: [&str; 3] = ["--set=core.windows=3", DEFAULT, "--set=core.windows=32"];
 
 #[test]
 fn with_a_perfect_predictor_every_preset_agrees_with_time() {
     for isa in Isa::BOTH {
-        compare(&Source::file("workload.cc").build(isa), &[], &[DEFAULT, "--machine=ultra", "--machine=wide"]);
+        compare(&Source::file("workload.cc").build(isa), &[], &[DEFAULT, "--machine=ultra", "--machine=wide", MODERN]);
     }
 }
 
@@ -43,7 +46,7 @@ fn random_programs_agree_with_time() {
     let scratch = Scratch::new();
     for (seed, isa) in (0..18).zip(resparc_generator::Isa::ALL.into_iter().cycle()) {
         let program = scratch.write("random", Recipe { rounds: 10, ..Recipe::new(isa) }.from_seed(seed).elf());
-        compare(&program, &[], &[DEFAULT, "--machine=wide"]);
+        compare(&program, &[], &[DEFAULT, "--machine=wide", MODERN]);
     }
 }
 
@@ -111,6 +114,20 @@ fn memoization_changes_no_wrong_path() {
         }
         assert_eq!(expected["wrong_paths"]["runs"], expected["branches"]["mispredicted"]);
     }
+}
+
+#[test]
+fn a_trace_follows_wrong_targets_through_its_own_code() {
+    // The wrong path has no load, so resurrected code makes it just as the program would.
+    let rotation = "set 2f, %o3; mov 1000, %g1
+        1: and %g1, 3, %o2; sllx %o2, 3, %o2; jmp %o3 + %o2; nop
+        2: .rept 4; ba 3f; nop; .endr
+        3: ta 0x21; deccc %g1; bne 1b; nop";
+    let (program, options) = (assemble(rotation, ""), ["--machine=modern", "--set=indirect.tables=0", PERFECT]);
+    let expected = time(&options, &program);
+    assert_eq!(count(&expected, "/branches/indirect_mispredicted"), 1000);
+    assert!(count(&expected, "/wrong_path_instructions") > 2000);
+    assert_eq!(Recorded::new(&[], &program).time_plainly(&options), expected);
 }
 
 #[test]

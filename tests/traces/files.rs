@@ -1,4 +1,4 @@
-//! Damaged traces, failed recordings, and the trace of version 1 that every release must read.
+//! Damaged traces, failed recordings, and the traces of each version that every release must read.
 
 use std::io::Write;
 use std::ops::ControlFlow;
@@ -17,6 +17,10 @@ use crate::support::{Isa, Scratch, Source, assert_refused, count, measure, respa
 use crate::{PERFECT, Recorded, assemble, time, traced};
 
 const VERSION_1: &[u8] = include_bytes!("version1.trace");
+/// A recording of [`PREFETCHING`].
+const VERSION_2: &[u8] = include_bytes!("version2.trace");
+const PREFETCHING: &str =
+    "set data, %g2; mov 100, %g1; 1: prefetch [%g2 + 4032], 0; ldx [%g2], %o0; deccc %g1; bne 1b; inc 4032, %g2";
 
 /// Why a file cannot be read to its end.
 fn problem(bytes: &[u8]) -> String {
@@ -37,6 +41,21 @@ fn the_trace_of_version_1_is_timed_as_its_program_is() {
     }
     assert_eq!(trace.time(&[])["branches"], time(&["--markers"], &program)["branches"]);
     assert!(trace.export("xdin", &[]) == Recorded::new(&["--markers"], &program).export("xdin", &[]));
+}
+
+#[test]
+fn a_trace_of_version_1_says_that_it_lacks_prefetches() {
+    let (trace, remark) = (Recorded::of(VERSION_1), "no addresses for prefetch instructions");
+    assert!(measure("trace time", &["--machine=modern"], &trace.path).0.stderr.contains(remark));
+    assert!(!measure("trace time", &["--machine=wide"], &trace.path).0.stderr.contains(remark));
+}
+
+#[test]
+fn the_trace_of_version_2_is_timed_with_its_prefetches() {
+    let options = ["--machine=modern", PERFECT];
+    let expected = time(&options, &assemble(PREFETCHING, ""));
+    assert_eq!(count(&expected, "/l1d/useful_prefetches") + count(&expected, "/l1d/late_prefetches"), 100 - 1);
+    assert_eq!(Recorded::of(VERSION_2).time_plainly(&options), expected);
 }
 
 #[test]

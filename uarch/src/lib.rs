@@ -19,13 +19,17 @@ mod ooo;
 mod prediction;
 mod stats;
 
-pub use caches::{Busy, CacheCounters, Hierarchy, Level, Memory, Reply, Request, WriteBackCache};
+pub use caches::{
+    Busy, CacheCounters, CacheModules, Hierarchy, Level, LowerCache, Memory, MemoryCounters, PerCache, Prefetcher,
+    Replacement, Reply, Request, RequestKind,
+};
 pub use interface::append_buffer::{AppendBuffer, Record};
 pub use interface::core::{Core, Port};
+pub use interface::culprit::{Culprit, Source};
 pub use interface::cycle::Cycle;
 pub use interface::operation::{Class, Name, Operation, Program};
 pub use interface::operation_table::OperationTable;
-pub use interface::question::{Advance, Answer, FetchPath, Question};
+pub use interface::question::{Advance, Answer, FetchPath, Question, Wait};
 pub use interface::queues::{Access, AccessMark, Event, Flow, Queues};
 pub use interface::transition::Transition;
 pub use lcg::Lcg;
@@ -35,5 +39,6 @@ pub use model::{Model, StageEvent, Totals};
 pub use prediction::{Bimodal, Directions, Predictor, Targets, Transfer};
 pub use stats::counters::{Cause, Counters};
 pub use stats::pc_costs::{CostKind, Costs, PcCosts};
+pub use stats::stalls::{Stall, StallCycles, StallGroup};
 pub use stats::step_log::StepLog;
 pub use stats::wrong_paths::{Squash, WrongPathStats};

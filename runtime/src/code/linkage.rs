@@ -31,13 +31,18 @@ impl Block {
             Instruction::Call { .. } | Instruction::JumpLink { rd: Register::LINK, .. } if !last.makes_tail_call() => {
                 Linkage::Call(address)
             }
-            Instruction::JumpLink { rd: Register::ZERO, target } | Instruction::Return { target }
-                if [Register::LINK, Register::input(7)].contains(&target.rs1) && target.immediate >= 8 =>
-            {
-                Linkage::Return(target.immediate)
-            }
-            _ => Linkage::None,
+            transfer => transfer.return_offset().map_or(Linkage::None, Linkage::Return),
         }
+    }
+}
+
+impl Instruction {
+    /// How far past its call this jumps, if it is a [return](Linkage::Return).
+    #[inline]
+    pub fn return_offset(self) -> Option<i16> {
+        let (Self::JumpLink { rd: Register::ZERO, target } | Self::Return { target }) = self else { return None };
+        ([Register::LINK, Register::input(7)].contains(&target.rs1) && target.immediate >= 8)
+            .then_some(target.immediate)
     }
 }
 

@@ -127,6 +127,11 @@ pub trait Engine {
     /// Tells the engine what the kernel has done to the flow of control, before each [`Self::run`].
     fn resume(&mut self, _guest: &Guest, _: Resumption) {}
 
+    /// The cycles that the guest has taken on this engine since the last call, if the engine times it.
+    fn take_cycles(&mut self, _guest: &Guest) -> Option<u64> {
+        None
+    }
+
     /// Forgets all that belongs to the guest's address space, which is about to be replaced.
     fn reset(&mut self, _guest: &mut Guest) {}
 

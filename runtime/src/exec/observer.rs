@@ -42,6 +42,10 @@ pub trait Observer {
     #[inline(always)]
     fn access(&mut self, _access: Access, _address: Address, _size: u64) {}
 
+    /// A prefetch instruction has named `address`, which need not be mapped.
+    #[inline(always)]
+    fn prefetch(&mut self, _address: Address) {}
+
     /// The instruction at `pc`, in the block at `start`, is about to report the accesses of a micro-op sequence.
     #[inline(always)]
     fn micro_ops(&mut self, _start: Address, _pc: Address, _sequence: MicroOps) {}

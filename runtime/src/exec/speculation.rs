@@ -1,4 +1,4 @@
-//! Executing the way that a branch did not go, and leaving no trace of it.
+//! Executing the way that a branch or a jump did not go, and leaving no trace of it.
 //!
 //! A checkpoint holds the registers in view. All else that a wrong path overwrites, memory and other windows, goes to a
 //! log of old values, which a rollback restores in reverse.
@@ -42,9 +42,10 @@ struct OldValue {
 }
 
 impl Speculation {
-    /// Takes a checkpoint after `block`, which ends with a conditional branch, and sends the guest the other way.
+    /// Takes a checkpoint after `block`, and sends the guest to a `wrong_target` of its jump, or else the other way of its
+    /// conditional branch.
     #[inline]
-    pub fn diverge(&mut self, guest: &mut Guest, block: Block) {
+    pub fn diverge(&mut self, guest: &mut Guest, block: Block, wrong_target: Option<Address>) {
         let cpu = &guest.cpu;
         self.checkpoints.push(Checkpoint {
             pc: cpu.pc,
@@ -59,8 +60,11 @@ impl Speculation {
             stores: self.stores.len(),
             slots: self.slots.len(),
         });
-        if let Some((branch, _)) = block.branch() {
-            block.go_other_way(guest.code.instruction(branch), &mut guest.cpu);
+        match (wrong_target, block.branch()) {
+            (Some(target), _) if guest.code.instruction(block.end() - 4).transfers_control() => guest.cpu.npc = target,
+            (Some(target), _) => guest.cpu.jump(target),
+            (None, Some((branch, _))) => block.go_other_way(guest.code.instruction(branch), &mut guest.cpu),
+            (None, None) => {}
         }
     }
 

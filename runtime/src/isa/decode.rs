@@ -153,7 +153,7 @@ fn memory(word: InstructionWord) -> Decoded {
         0x25 if rd.number() < 2 => Transfer::StoreFsr { size: 4 << rd.number() },
         0x26 | 0x36 => store_float(Quad)?,
         0x27 | 0x37 => store_float(Double)?,
-        0x2d | 0x3d if !(5..16).contains(&rd.number()) => return Ok(Instruction::Hint),
+        0x2d | 0x3d if !(5..16).contains(&rd.number()) => return Ok(Instruction::Prefetch { address }),
         0x3c => compare_and_swap(4),
         0x3e => compare_and_swap(8),
         _ => return Err(Invalid::Illegal),

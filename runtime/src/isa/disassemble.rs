@@ -60,7 +60,7 @@ pub fn disassemble(word: u32, pc: Address) -> String {
         }
         Instruction::Float { op, rd, rs1, rs2 } => disassemble_float::operation(op, [rs1, rs2, rd], word),
         Instruction::Vis { op, rd, rs1, rs2 } => disassemble_float::vis(op, [rs1, rs2, rd], word),
-        Instruction::Fence | Instruction::Hint => hint(word),
+        Instruction::Fence | Instruction::Prefetch { .. } | Instruction::Hint => hint(word),
         Instruction::Invalid(_) => format!(".word {data:#010x}"),
     }
 }

@@ -63,7 +63,9 @@ pub enum Instruction {
     Vis { op: vis::Op, rd: u8, rs1: u8, rs2: u8 },
     /// A `membar` that keeps later loads from passing earlier stores.
     Fence,
-    /// `stbar`, `flush`, `prefetch`, or a `membar` that is no [`Self::Fence`]. These change nothing under total store
+    /// `prefetch`, of any kind and in any address space. Only an observer notices it.
+    Prefetch { address: Operands },
+    /// `stbar`, `flush`, or a `membar` that is no [`Self::Fence`]. These change nothing under total store
     /// order.
     Hint,
     /// A word that always traps.

@@ -16,7 +16,7 @@ use super::mm::symbol_map::SymbolMap;
 use super::ptrace::debugger::Debugger;
 use super::replay::{Halt, LogReader, LogWriter};
 use super::signals::{Signals, Timers};
-use super::task::clock::Clocks;
+use super::task::clock::{Clocks, Stopwatch};
 use super::task::identity::Identity;
 use super::task::limits::Limits;
 use super::task::random::Random;
@@ -44,6 +44,7 @@ pub struct Kernel {
     pub signals: Signals,
     pub timers: Timers,
     pub clocks: Clocks,
+    pub stopwatch: Stopwatch,
     pub identity: Identity,
     pub limits: Limits,
     /// The niceness that a repeatable run has given itself. Any other run has the host's.
@@ -113,6 +114,7 @@ impl Kernel {
             signals,
             timers: Timers::default(),
             clocks: Clocks::new(launch.repeatable),
+            stopwatch: Stopwatch::default(),
             identity,
             limits: Limits::new(&launch),
             niceness: 0,

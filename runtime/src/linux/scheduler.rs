@@ -49,7 +49,15 @@ impl Kernel {
             let interrupted = self.interrupted.take();
             let has_flushed = self.guest.cpu.registers.take_flush();
             engine.resume(&self.guest, Resumption { thread: self.threads.current().id, interrupted, has_flushed });
+            let before = self.guest.instructions;
             let outcome = engine.run(&mut self.guest, limit);
+            if self.clocks.cycle_clock().is_some() {
+                // An instruction that is not timed takes a cycle.
+                self.clocks.add_cycles(engine.take_cycles(&self.guest).unwrap_or(self.guest.instructions - before));
+                if outcome.is_err() || self.guest.instructions >= own.pause {
+                    self.clocks.move_on(self.guest.instructions);
+                }
+            }
             match outcome {
                 Err(_) if self.log_reader.is_some() => self.act(engine, EntryReason::Trap, Self::replay_trap),
                 Err(trap) => self.act(engine, EntryReason::Trap, |kernel| kernel.handle_trap(trap)),
@@ -97,10 +105,17 @@ impl Kernel {
         self.clocks.read(clock, self.guest.instructions)
     }
 
+    /// What `clock` shows to a guest that has asked for the time.
+    pub fn tell_time(&mut self, clock: Clock) -> Duration {
+        self.stopwatch.read(self.guest.instructions);
+        self.now(clock)
+    }
+
     /// Where the kernel next has something to do.
     fn next_pause(&self) -> RunLimit {
-        let timer =
-            self.time_to_next_timer(|_| true).map(|time| self.clocks.instructions_in(time).unwrap_or(POLL_INTERVAL));
+        let instructions_in =
+            |time| self.clocks.instructions_in(time, self.guest.instructions).unwrap_or(POLL_INTERVAL);
+        let timer = self.time_to_next_timer(|_| true).map(instructions_in);
         let slice =
             (self.threads.all.len() > 1).then(|| self.threads.slice_end.saturating_sub(self.guest.instructions));
         let nearest = [timer, slice].into_iter().flatten().min();

@@ -2,7 +2,7 @@
 
 use super::kernel::Kernel;
 use super::signals::{Info, Signal, code, context};
-use super::task::clock::{Clock, Clocks};
+use super::task::clock::Clocks;
 use crate::cpu::{ConditionCodes, Register};
 use crate::ieee::Exceptions;
 use crate::isa::Instruction;
@@ -27,6 +27,10 @@ impl Kernel {
         let (signal, code, address) = match trap {
             Trap::Software(number) => return self.software_trap(number).unwrap_or_else(|trap| self.handle_trap(trap)),
             Trap::ReadClock(destination) => {
+                // The dynamic loader times itself in every program.
+                if !self.space.loader.contains(&pc) {
+                    self.stopwatch.read(self.guest.instructions);
+                }
                 read_clock(&mut self.guest, &self.clocks, Register::new(destination));
                 return self.guest.cpu.advance();
             }
@@ -93,10 +97,9 @@ pub(super) fn handle_light_trap(guest: &mut Guest, instruction: Instruction) -> 
     Ok(())
 }
 
-/// Reads `%tick` or `%stick`, which both count nanoseconds.
+/// Reads `%tick` or `%stick`.
 fn read_clock(guest: &mut Guest, clocks: &Clocks, destination: Register) {
-    let ticks = clocks.read(Clock::Monotonic, guest.instructions).as_nanos() as u64;
-    guest.cpu.registers.set(destination, ticks);
+    guest.cpu.registers.set(destination, clocks.ticks(guest.instructions));
 }
 
 /// Whether `trap` only moves registers, and so maps no file and starts no thread.

@@ -7,6 +7,7 @@ use resparc_uarch::Totals;
 use serde::{Deserialize, Serialize};
 
 use super::Plan;
+use crate::statistics::Series;
 use crate::timing::Intervals;
 
 /// The bounds of one chunk, in the guest's count of instructions.
@@ -25,7 +26,7 @@ pub(crate) struct ChunkCounts {
     /// The counts in the chunk's overlaps with the chunk before, and with the chunk after.
     pub overlaps: [Totals; 2],
     /// The counts from the chunk's start to the end of each interval that ends in it.
-    pub intervals: Vec<Totals>,
+    pub intervals: Series,
 }
 
 impl ChunkBounds {
@@ -50,16 +51,28 @@ impl ChunkBounds {
     }
 
     /// The chunk's counts. `ends` has the model's counts at each wanted bound that the run came to, and at its end.
-    pub fn read(&self, ends: &[Totals]) -> ChunkCounts {
-        let at = |bound: u64| {
-            let reached = ends.partition_point(|end| self.first + end.pipeline.instructions < bound);
-            ends.get(reached).or(ends.last()).filter(|_| bound > self.first).copied().unwrap_or_default()
+    pub fn read(&self, ends: &Series) -> ChunkCounts {
+        let between = |Range { start, end }| {
+            let mut at = self.reader(ends);
+            let start = at(start);
+            at(end).since(&start)
         };
-        let between = |Range { start, end }| at(end).since(&at(start));
-        ChunkCounts {
-            totals: between(self.stretch.clone()),
-            overlaps: self.overlaps.clone().map(between),
-            intervals: self.intervals.iter().map(|&bound| between(self.stretch.start..bound)).collect(),
+        let (mut at, mut intervals) = (self.reader(ends), Series::default());
+        let start = at(self.stretch.start);
+        self.intervals.iter().for_each(|&bound| intervals.push(at(bound).since(&start)));
+        ChunkCounts { totals: between(self.stretch.clone()), overlaps: self.overlaps.clone().map(between), intervals }
+    }
+
+    /// A function that gives the model's counts at each of some ascending bounds.
+    fn reader(&self, ends: &Series) -> impl FnMut(u64) -> Totals {
+        let (mut later, mut reached) = (ends.iter(), Totals::default());
+        move |bound| {
+            while self.first + reached.pipeline.instructions < bound
+                && let Some(end) = later.next()
+            {
+                reached = end;
+            }
+            reached
         }
     }
 }

@@ -53,10 +53,13 @@ impl Plan {
         sweep: Option<&Sweep>,
     ) -> Result<Self, Error> {
         timing.check()?;
+        timing.check_clock("a sweep or a run in chunks, which times a recording")?;
+        let modules = [simulation.replacement.present(), simulation.prefetcher.present()];
         let conflicts = [
             (timing.pipeview.is_some(), "a view of the pipeline", "a parallel run"),
             (options.perf_map, "a map for perf", "a parallel run"),
             (simulation.predictor.is_some(), "a custom predictor", "a parallel run"),
+            (modules.as_flattened().contains(&true), "a custom replacement policy or prefetcher", "a parallel run"),
             (options.region.is_some() && chunks.is_some(), "a region", "chunks; use --skip and --max-instructions"),
         ];
         if let Some((_, one, other)) = conflicts.into_iter().find(|&(holds, ..)| holds) {

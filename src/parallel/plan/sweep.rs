@@ -121,6 +121,7 @@ mod as_text {
         let changed = Setting::all().filter(|setting| setting.get(machine) != setting.get(&default));
         serializer.collect_seq(changed.map(|setting| match setting.get(machine) {
             Value::Number(number) => format!("{}={number}", setting.key),
+            Value::Flag(flag) => format!("{}={flag}", setting.key),
             Value::Name(name) => format!("{}={name}", setting.key),
         }))
     }

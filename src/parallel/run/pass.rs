@@ -11,7 +11,7 @@ use crate::parallel::store::folder::{Folder, failure};
 use crate::parallel::store::piece::{Recording, thread_time};
 use crate::simulation::engine::AnyEngine;
 use crate::snapshot::Log;
-use crate::{Ending, Engine, Error, Monitor, Options, Simulation};
+use crate::{Clock, Ending, Engine, Error, Monitor, Options, Simulation};
 
 /// The most pieces in a run. Each piece is a file, and the merge holds them all in memory.
 const MAX_PIECES: u64 = 1_000_000;
@@ -97,7 +97,7 @@ fn record(
     let recording = Recording {
         snapshots: recorder.started,
         instructions: run.measured.saturating_sub(plan.lead_in()),
-        remarks: run.remarks(&ending),
+        remarks: run.remarks(&ending).into_iter().chain(Clock::Instructions.remark_on(&run.system)).collect(),
         ending: Some(ending),
         time: thread_time() - start,
         ..recorder.recording

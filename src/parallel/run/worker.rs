@@ -15,7 +15,7 @@ use crate::parallel::store::record_stream::RecordStream;
 use crate::simulation::driver::Driver;
 use crate::simulation::engine::AnyEngine;
 use crate::statistics::Timed;
-use crate::timing::Timer;
+use crate::timing::{Custom, Timer};
 use crate::{Ending, Error, Launch, Monitor, Options, Statistics, Timing, machine};
 
 pub(crate) struct Worker<'a> {
@@ -109,7 +109,7 @@ impl<'a> Worker<'a> {
         let Method { engine, memo_limit } = self.method;
         let timing =
             Timing { machine: self.folder.plan.sweep.machine(machine).clone(), memo_limit, ..Timing::default() };
-        let engine = AnyEngine::new(engine, Timer::new(&timing, None, engine)?)?;
+        let engine = AnyEngine::new(engine, Timer::new(&timing, Custom::default(), engine)?)?;
         Ok(WarmEngine { machine, engine, retained: None, host_cost: HostCost::default() })
     }
 }

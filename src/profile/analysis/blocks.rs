@@ -6,7 +6,7 @@ use std::cmp::Reverse;
 use resparc_runtime::Address;
 use resparc_runtime::code::Ending;
 use resparc_runtime::isa::{Instruction, decode};
-use resparc_uarch::CostKind;
+use resparc_uarch::{CostKind, Stall};
 use rustc_hash::FxHashMap;
 
 use super::FunctionIndex;
@@ -18,6 +18,14 @@ const METRICS: [(CostKind, Metric); 4] = [
     (CostKind::InstructionMiss, Metric::InstructionMisses),
     (CostKind::DataMiss, Metric::DataMisses),
     (CostKind::SecondLevelMiss, Metric::SecondLevelMisses),
+];
+
+/// The costs that count parts of cycles.
+const STALLS: [(CostKind, Metric); 4] = [
+    (CostKind::Speculation, Metric::SpeculationStalls),
+    (CostKind::FrontEnd, Metric::FrontEndStalls),
+    (CostKind::Memory, Metric::MemoryStalls),
+    (CostKind::Core, Metric::CoreStalls),
 ];
 
 /// The position of an instruction's function, and the instruction's address.
@@ -109,6 +117,7 @@ fn attribute_costs(
         let [own, previous] = [address, address - 4].map(|address| (function, address));
         let cost = by_place.entry(own).or_default();
         METRICS.into_iter().for_each(|(kind, metric)| cost[metric] += costs[kind as usize]);
+        STALLS.into_iter().for_each(|(kind, metric)| cost[metric] += costs[kind as usize] / Stall::PARTS);
         // The model charges the last instruction before a wrong path, which is the branch or else its delay slot.
         let branch = if !is_branch(own) && is_branch(previous) { previous } else { own };
         by_place.entry(branch).or_default()[Metric::Mispredicts] += costs[CostKind::Mispredict as usize];

@@ -59,7 +59,9 @@ fn class(instruction: Instruction) -> InstructionClass {
         Save { .. } | Restore { .. } | FlushWindows => InstructionClass::Window,
         Float { .. } => InstructionClass::Float,
         Vis { .. } => InstructionClass::Vis,
-        TrapIf { .. } | ReadState { .. } | WriteState { .. } | Fence | Hint | Invalid(_) => InstructionClass::Other,
+        TrapIf { .. } | ReadState { .. } | WriteState { .. } | Fence | Prefetch { .. } | Hint | Invalid(_) => {
+            InstructionClass::Other
+        }
     }
 }
 

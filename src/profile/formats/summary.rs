@@ -1,4 +1,4 @@
-//! The summary: the instruction mix, and the hottest functions, loops and blocks.
+//! The summary: the stalls of a timed run, the instruction mix, and the hottest functions, loops and blocks.
 
 use std::cmp::Reverse;
 
@@ -9,7 +9,7 @@ use crate::profile::data::{Block, Cost, Metric, Profile};
 use crate::support::table::Table;
 
 impl Profile {
-    /// Tables of the instruction mix, and of the `count` hottest functions, loops and basic blocks.
+    /// Tables of the stalls if the run was timed, of the instruction mix, and of the `count` hottest functions, loops and basic blocks.
     pub fn summary(&self, count: usize) -> String {
         let mut sources = Sources::default();
         let mut place = |block: &Block| {
@@ -51,24 +51,42 @@ impl Profile {
                 place(block),
             ]));
         }
-        [mix, functions, loops, blocks]
+        [self.stalls(count), mix, functions, loops, blocks]
             .iter()
             .filter(|table| table.has_rows())
             .map(|table| format!("\n{table}"))
             .collect()
     }
 
+    /// How the cycles of the `count` hottest functions divide. The table has no rows unless the run was timed.
+    fn stalls(&self, count: usize) -> Table {
+        let titles = ["share", "retiring"].into_iter().chain(Metric::STALLS.map(Metric::title));
+        let mut table = Table::labelled_last(titles.chain(["stalls by function"]));
+        for function in
+            self.rank(&self.functions, |function| function.own).into_iter().take(count).filter(|_| self.is_timed())
+        {
+            let function = &self.functions[function];
+            let (cycles, stalls) = (function.own[Metric::Cycles], Metric::STALLS.map(|stall| function.own[stall]));
+            let parts = [cycles - stalls.iter().sum::<u64>()].into_iter().chain(stalls);
+            let parts = parts.map(|part| format!("{:.1}%", 100.0 * part as f64 / cycles.max(1) as f64));
+            table.row([self.share_of(Metric::Cycles, cycles)].into_iter().chain(parts).chain([function.label()]));
+        }
+        table
+    }
+
     /// A table with the columns of [`Self::cells`], and then `titles`.
     pub(super) fn table<const N: usize>(&self, titles: [&str; N]) -> Table {
+        let counts = Metric::columns(self.metrics).map(|metric| metric.title());
         Table::labelled_last(
-            ["share"].into_iter().chain(self.metrics.iter().map(|metric| metric.title())).chain(titles),
+            ["share"].into_iter().chain(self.is_timed().then_some(Metric::MAIN_STALL)).chain(counts).chain(titles),
         )
     }
 
-    /// The cells of `cost`: its share of the total weight, and its count of each metric.
+    /// The cells of `cost`: its share of the total weight, its main stall if it was timed, and its count of each other metric.
     pub(super) fn cells(&self, cost: Cost) -> impl Iterator<Item = String> {
         let share = self.share_of(self.weight, cost[self.weight]);
-        [share].into_iter().chain(self.metrics.iter().map(move |&metric| number(cost[metric])))
+        let stall = self.is_timed().then(|| Metric::main_stall(|metric| cost[metric] as f64));
+        [share].into_iter().chain(stall).chain(Metric::columns(self.metrics).map(move |metric| number(cost[metric])))
     }
 
     fn share_of(&self, metric: Metric, count: u64) -> String {

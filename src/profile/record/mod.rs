@@ -101,6 +101,10 @@ impl<B: Tool> Observer for Profiler<'_, B> {
         self.cost_source.access(access, address, size);
     }
 
+    fn prefetch(&mut self, address: Address) {
+        self.cost_source.prefetch(address);
+    }
+
     fn micro_ops(&mut self, start: Address, pc: Address, sequence: MicroOps) {
         self.cost_source.micro_ops(start, pc, sequence);
     }
@@ -156,6 +160,10 @@ impl<B: Tool> Instrument for Profiler<'_, B> {
     #[inline(always)]
     fn make_room(&mut self, guest: &mut Guest) {
         self.cost_source.make_room(guest);
+    }
+
+    fn take_cycles(&mut self, guest: &Guest) -> Option<u64> {
+        self.cost_source.take_cycles(guest)
     }
 
     fn follows_mappings(&self) -> bool {

@@ -182,6 +182,10 @@ impl<I: Instrument> Engine for Stopping<'_, I> {
         self.engine.resume(guest, resumption);
     }
 
+    fn take_cycles(&mut self, guest: &Guest) -> Option<u64> {
+        self.engine.take_cycles(guest)
+    }
+
     fn reset(&mut self, guest: &mut Guest) {
         self.observations.news.is_new_program = true;
         self.engine.reset(guest);

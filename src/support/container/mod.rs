@@ -72,6 +72,8 @@ impl PartWriter {
 /// Reads the parts of a file, and verifies their checksums.
 pub(crate) struct PartReader {
     format: &'static FileFormat,
+    /// The version that the file was written in.
+    pub version: u32,
     file: BufReader<File>,
     checksum: Hasher,
 }
@@ -82,7 +84,7 @@ pub(crate) struct Position(u64, Hasher);
 impl PartReader {
     pub fn open(path: &Path, format: &'static FileFormat) -> Result<(Header, Self), Problem> {
         let (mut reader, mut magic) =
-            (Self { format, file: BufReader::new(File::open(path)?), checksum: Hasher::new() }, vec![]);
+            (Self { format, version: 0, file: BufReader::new(File::open(path)?), checksum: Hasher::new() }, vec![]);
         reader.file.by_ref().take(format.magic.len() as u64).read_to_end(&mut magic)?;
         if !format.magic.starts_with(&magic) {
             return Err(Problem::Foreign { noun: format.noun, command: format.command });
@@ -90,7 +92,7 @@ impl PartReader {
         match reader.word()? {
             0 => return Err(Problem::Corrupt("it has no version")),
             found if found > format.version => return Err(Problem::Newer { found, known: format.version }),
-            _ => {}
+            found => reader.version = found,
         }
         let [program, windows] = words(&reader.part(8)?);
         if !Registers::WINDOWS.contains(&(windows as usize)) {

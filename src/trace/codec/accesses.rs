@@ -11,7 +11,7 @@ use resparc_uarch::Access;
 use super::sites::{SiteId, Sites};
 use super::windows::{Frame, Windows};
 
-/// The loads, stores and window rotations of a dynamic block, each with the index of its instruction. Each takes one
+/// The loads, stores, prefetches and window rotations of a dynamic block, each with the index of its instruction. Each takes one
 /// address.
 #[derive(Default)]
 pub(crate) struct StaticAccesses(Box<[(u8, StaticAccess)]>);
@@ -20,6 +20,7 @@ pub(crate) struct StaticAccesses(Box<[(u8, StaticAccess)]>);
 enum StaticAccess {
     Access { site: SiteId, size: u8, is_store: bool },
     Block { site: SiteId, is_store: bool },
+    Prefetch { site: SiteId },
     Rotation(Rotation),
 }
 
@@ -42,6 +43,8 @@ pub(crate) trait Addresses {
 pub(crate) trait AccessSink {
     fn access(&mut self, _pc: Address, _: Access) {}
 
+    fn prefetch(&mut self, _pc: Address, _address: Address) {}
+
     fn micro_ops(&mut self, _start: Address, _pc: Address, _: MicroOps) {}
 }
 
@@ -49,11 +52,13 @@ impl AccessSink for () {}
 
 impl StaticAccesses {
     /// The accesses of the instructions at `addresses`. An address space can change the size of an access, so `size` is
-    /// asked for each, with the usual size. Returns `None` if `size` gives one that the instruction cannot have.
+    /// asked for each, with the usual size. Returns `None` if `size` gives one that the instruction cannot have. Prefetch
+    /// instructions count only if the trace `has_prefetches`.
     pub fn new(
         code: &Resurrected,
         addresses: impl Iterator<Item = Address>,
         sites: &mut Sites,
+        has_prefetches: bool,
         mut size: impl FnMut(u64) -> u64,
     ) -> Option<Self> {
         let mut accesses = Vec::new();
@@ -81,6 +86,10 @@ impl StaticAccesses {
                     );
                     add(access(op.size(), op.stores(), is_double)?);
                 }
+                Instruction::Prefetch { .. } if has_prefetches => match access(1, false, false)? {
+                    StaticAccess::Access { site, size: 1, .. } => add(StaticAccess::Prefetch { site }),
+                    _ => return None,
+                },
                 Instruction::Save { operands, .. } => {
                     add(StaticAccess::Rotation(Rotation::Save { size: operands.immediate }))
                 }
@@ -99,6 +108,7 @@ impl StaticAccesses {
         self.0.iter().map(|&(_, access_kind)| match access_kind {
             StaticAccess::Access { size, .. } => size.into(),
             StaticAccess::Block { .. } => MicroOps::BLOCK_SIZE,
+            StaticAccess::Prefetch { .. } => 1,
             StaticAccess::Rotation(_) => 0,
         })
     }
@@ -119,6 +129,7 @@ impl StaticAccesses {
                     sink.access(pc, Access::new(addresses.access(site), size.into(), is_store));
                 }
                 StaticAccess::Block { site, is_store } => move_block(sink, start, pc, is_store, addresses.access(site)),
+                StaticAccess::Prefetch { site } => sink.prefetch(pc, Address(addresses.access(site))),
                 StaticAccess::Rotation(rotation) => {
                     addresses.frame(windows.frame());
                     rotation.play(start, pc, windows, sink);

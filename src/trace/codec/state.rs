@@ -39,6 +39,8 @@ pub(crate) struct GuestView {
     pub code: Resurrected,
     pub sites: Sites,
     pub windows: Windows,
+    /// Whether prefetch instructions have addresses.
+    pub has_prefetches: bool,
 }
 
 pub(crate) type NodeId = usize;
@@ -52,10 +54,10 @@ pub(crate) struct Node {
 
 impl CodecState {
     /// The state at address 0, on a machine with so many `windows`. All of `code` must be foreseen.
-    pub fn new(code: Resurrected, windows: u32) -> Self {
+    pub fn new(code: Resurrected, windows: u32, has_prefetches: bool) -> Self {
         let label = Label::at(Address(0));
         Self {
-            view: GuestView { code, sites: Sites::default(), windows: Windows::new(windows) },
+            view: GuestView { code, sites: Sites::default(), windows: Windows::new(windows), has_prefetches },
             here: 0,
             nodes: vec![Node { label, blocks: Vec::new() }],
             ids: [(label, 0)].into(),
@@ -97,8 +99,9 @@ impl CodecState {
         if !is_known || !(1..=MAX_BLOCK_LENGTH).contains(&outcome.length.into()) {
             return Err(IMPOSSIBLE);
         }
-        let GuestView { code, sites, .. } = &mut self.view;
-        let accesses = StaticAccesses::new(code, label.addresses(outcome.length), sites, size).ok_or(IMPOSSIBLE)?;
+        let GuestView { code, sites, has_prefetches, .. } = &mut self.view;
+        let accesses = StaticAccesses::new(code, label.addresses(outcome.length), sites, *has_prefetches, size)
+            .ok_or(IMPOSSIBLE)?;
         let dynamic = DynamicBlock::new(code, label, outcome, accesses).ok_or(IMPOSSIBLE)?;
         let next = self.node(dynamic.next)?;
         self.nodes[self.here].blocks.push((dynamic, next));

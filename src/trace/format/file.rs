@@ -11,7 +11,7 @@ use crate::support::container::{FileFormat, Header, PartReader, PartWriter, Prob
 
 pub(in crate::trace) const FILE_FORMAT: FileFormat = FileFormat {
     magic: *b"\x89RSPTRC\n",
-    version: 1,
+    version: 2,
     noun: "trace",
     command: "resparc trace record",
     on_pipes: "a pipe cannot be read beforehand; have the tree grow instead (--tree growing)",
@@ -92,6 +92,11 @@ impl ChunkReader {
     pub fn open(path: &Path) -> Result<Self, Problem> {
         let (header, file) = PartReader::open(path, &FILE_FORMAT)?;
         Ok(Self { header, file, decompressor: Decompressor::new()? })
+    }
+
+    /// Whether the trace has the addresses of prefetch instructions, as it does from version 2 on.
+    pub fn has_prefetches(&self) -> bool {
+        self.file.version >= 2
     }
 
     /// Reads the next chunk, and tells whether there was one.

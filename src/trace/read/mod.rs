@@ -70,7 +70,7 @@ pub(super) fn foresee(
 impl TraceReader {
     /// A reader for a machine with so many `windows`, which starts with the code that is `foreseen`.
     pub fn new(source: ChunkReader, foreseen: Resurrected, windows: u32) -> Self {
-        let state = CodecState::new(foreseen, windows);
+        let state = CodecState::new(foreseen, windows, source.has_prefetches());
         Self { source, chunk: Chunk::default(), state, instructions: 0, wanted: 0..0, straddler: None }
     }
 

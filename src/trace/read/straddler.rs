@@ -25,6 +25,7 @@ pub(crate) struct Straddler {
 #[derive(Clone, Copy)]
 enum KeptAccess {
     Access(Access),
+    Prefetch(Address),
     MicroOps(MicroOps),
 }
 
@@ -41,6 +42,7 @@ impl Straddler {
         for &(pc, report) in self.kept.iter().filter(|(pc, _)| (start..end).contains(pc)) {
             match report {
                 KeptAccess::Access(access) => sink.access(pc, access),
+                KeptAccess::Prefetch(address) => sink.prefetch(pc, address),
                 KeptAccess::MicroOps(sequence) => sink.micro_ops(start, pc, sequence),
             }
         }
@@ -51,6 +53,10 @@ impl Straddler {
 impl AccessSink for Straddler {
     fn access(&mut self, pc: Address, access: Access) {
         self.kept.push((pc, KeptAccess::Access(access)));
+    }
+
+    fn prefetch(&mut self, pc: Address, address: Address) {
+        self.kept.push((pc, KeptAccess::Prefetch(address)));
     }
 
     fn micro_ops(&mut self, _: Address, pc: Address, sequence: MicroOps) {

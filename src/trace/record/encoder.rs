@@ -26,13 +26,13 @@ impl Encoder {
     pub fn new(windows: u32) -> Self {
         Self {
             chunk: Chunk::default(),
-            state: CodecState::new(Resurrected::default(), windows),
+            state: CodecState::new(Resurrected::default(), windows, true),
             checked: Default::default(),
             epoch: 0,
         }
     }
 
-    /// Appends a block from `label`. `accesses` has one entry for each of its loads, stores and rotations, and `word`
+    /// Appends a block from `label`. `accesses` has one entry for each of its loads, stores, prefetches and rotations, and `word`
     /// reads its code.
     #[inline]
     pub fn block(

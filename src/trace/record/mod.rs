@@ -113,6 +113,10 @@ impl Observer for Tracer<'_> {
         self.accesses.push_access(Access::new(address.0, size, access == memory::Access::Write));
     }
 
+    fn prefetch(&mut self, address: Address) {
+        self.accesses.push_access(Access::prefetch(address.0));
+    }
+
     fn micro_ops(&mut self, _: Address, _: Address, sequence: MicroOps) {
         self.sequence = Some((sequence, sequence.accesses()));
     }
@@ -152,7 +156,7 @@ impl Observer for Tracer<'_> {
 impl Instrument for Tracer<'_> {
     #[inline]
     fn inline(&mut self) -> Inline<'_> {
-        let call_outs = CallOuts { branches: Branches::Reported, jumps: true, everything: true };
+        let call_outs = CallOuts { branches: Branches::Reported, jumps: true, everything: true, prefetches: true };
         Inline::Events(EventInstrumentation { queues: &mut self.accesses, call_outs })
     }
 

@@ -19,7 +19,7 @@ use super::open::Trace;
 use super::read::{BlockSink, TraceReader, foresee};
 use crate::statistics::Warmup;
 use crate::support::container::{FileError, Problem};
-use crate::timing::{EventWriter, Feeder, Successor};
+use crate::timing::{Custom, EventWriter, Feeder, Successor};
 use crate::{Ending, Engine, Error, Monitor, Options, Outcome, Timing};
 
 impl Trace {
@@ -35,8 +35,11 @@ impl Trace {
         if options.perf_map {
             return Err(Error::conflict("a map for perf", "a trace, whose code is not translated"));
         }
+        timing.check_clock("a trace")?;
         let started = Instant::now();
-        let mut feeder = Feeder::new(timing, self.predictor.take())?;
+        let mut feeder = Feeder::new(timing, Custom { predictor: self.predictor.take(), ..Custom::default() })?;
+        let lacks_prefetches = feeder.events.prefetches && !self.source.has_prefetches();
+        feeder.events.prefetches &= !lacks_prefetches;
         if let Engine::Translator(tiering) = options.engine {
             feeder.compile_with(tiering)?;
         }
@@ -66,6 +69,10 @@ impl Trace {
         let mut outcome = Outcome { pipeview, ..Outcome::new(command, ending, measured, started) };
         outcome.statistics.add_warmup(warmup);
         outcome.statistics.timed = Some(timed);
+        if lacks_prefetches {
+            let remark = "a trace of version 1 has no addresses for prefetch instructions, so any are timed as no-ops; record it again";
+            outcome.statistics.remarks.push(remark.into());
+        }
         outcome.statistics.wrong_paths = Some(timer.wrong_paths.finish(timer.feeder.model.wrong_path_stats()));
         Ok(outcome)
     }
@@ -108,7 +115,7 @@ impl BlockSink for TraceTimer {
         self.wrong_paths.learn(dynamic);
         let guess = self.feeder.predictors.resolve(dynamic, dynamic.block);
         if self.feeder.events.block_with(dynamic.event, &dynamic.block, guess) {
-            self.wrong_paths.follow(&mut self.feeder, view, dynamic);
+            self.wrong_paths.follow(&mut self.feeder, view, dynamic, guess.wrong_target);
         } else {
             self.feeder.make_room(&view.code);
         }
@@ -134,6 +141,10 @@ impl AccessSink for TraceTimer {
         self.feeder.events.access(pc, access);
     }
 
+    fn prefetch(&mut self, _: Address, address: Address) {
+        self.feeder.events.prefetch(address);
+    }
+
     fn micro_ops(&mut self, start: Address, pc: Address, sequence: MicroOps) {
         self.feeder.events.micro_ops(start, pc, sequence);
     }
@@ -143,6 +154,10 @@ impl AccessSink for EventWriter {
     #[inline(always)]
     fn access(&mut self, _: Address, access: Access) {
         self.queues.push_access(access);
+    }
+
+    fn prefetch(&mut self, _: Address, address: Address) {
+        EventWriter::prefetch(self, address);
     }
 
     fn micro_ops(&mut self, start: Address, pc: Address, sequence: MicroOps) {

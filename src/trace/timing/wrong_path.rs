@@ -6,7 +6,7 @@
 use std::collections::hash_map::Entry;
 
 use resparc_runtime::Address;
-use resparc_runtime::code::{Block, Ending, Linkage};
+use resparc_runtime::code::{Block, Ending, Linkage, Listing};
 use resparc_runtime::isa::{Instruction, Test};
 use resparc_uarch::WrongPathStats;
 use rustc_hash::FxHashMap;
@@ -108,10 +108,22 @@ impl WrongPaths {
         self.blocks = FxHashMap::default();
     }
 
-    /// Feeds the model the wrong path after a `mispredicted` dynamic block, until the branch resolves.
+    /// Feeds the model the wrong path after a `mispredicted` dynamic block, until that resolves. The path starts at the
+    /// `wrong_target` of a jump, or else on the other way of a branch.
     #[inline(never)]
-    pub fn follow(&mut self, feeder: &mut Feeder, view: &mut GuestView, mispredicted: &DynamicBlock) {
-        let &DynamicBlock { label, next, other, .. } = mispredicted;
+    pub fn follow(
+        &mut self,
+        feeder: &mut Feeder,
+        view: &mut GuestView,
+        mispredicted: &DynamicBlock,
+        wrong_target: Option<Address>,
+    ) {
+        let &DynamicBlock { label, next, other, block, .. } = mispredicted;
+        let other = match wrong_target {
+            Some(npc) if view.code.instruction(block.end() - 4).transfers_control() => Label { npc, ..next },
+            Some(target) => Label::at(target),
+            None => other,
+        };
         let mut path = WrongPath {
             next: Some(other),
             head: label,
@@ -178,7 +190,7 @@ impl WrongPaths {
                 _ => NOWHERE,
             });
             let knows_target = feeder.predictors.knows_target(&(dynamic.linkage, target), dynamic.block);
-            feeder.events.block_with(dynamic.event, &dynamic.block, Prediction { mispredicted: false, knows_target });
+            feeder.events.block_with(dynamic.event, &dynamic.block, Prediction::new(false, knows_target));
             path.next = (!resurrected.traps).then_some(match dynamic.next {
                 Label { pc: NOWHERE, .. } => Label::at(target),
                 Label { pc, npc: NOWHERE } => Label { pc, npc: target },
@@ -194,7 +206,7 @@ impl WrongPaths {
 impl ResurrectedBlock {
     /// The block at `label`, or `None` at a hole.
     #[cold]
-    fn new(GuestView { code, sites, .. }: &mut GuestView, label: Label) -> Option<Self> {
+    fn new(GuestView { code, sites, has_prefetches, .. }: &mut GuestView, label: Label) -> Option<Self> {
         let instructions = code.block(label.pc);
         let instructions = instructions.get(..if label.is_in_slot() { 1 } else { instructions.len().max(1) })?;
         let mut dynamic = |taken| {
@@ -203,7 +215,7 @@ impl ResurrectedBlock {
                 code,
                 label,
                 outcome,
-                StaticAccesses::new(code, label.addresses(outcome.length), sites, |usual| usual)?,
+                StaticAccesses::new(code, label.addresses(outcome.length), sites, *has_prefetches, |usual| usual)?,
             )
         };
         let variants = [dynamic(false)?, dynamic(true)?];

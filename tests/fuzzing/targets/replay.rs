@@ -40,14 +40,15 @@ pub fn check(input: &[u8]) -> bool {
 
 /// A preset, with each of the `changes` that leaves it a possible machine.
 fn machine(base: u8, changes: &[u8]) -> Machine {
-    let mut machine = machine::load(pick(&["fastsim", "fastsim", "ultra", "wide"], base), &[]).unwrap();
+    let mut machine = machine::load(pick(&["fastsim", "fastsim", "ultra", "wide", "modern"], base), &[]).unwrap();
     let settings: Vec<_> = Setting::all().collect();
     for &[setting, value] in changes.as_chunks().0 {
         let (Setting { key, values, .. }, mut changed) = (pick(&settings, setting), machine.clone());
         let outcome = match *values {
             Values::Count(least, _) => changed.set(key, u64::from(least) + u64::from(value >> (value % 8))),
             Values::PowerOfTwo(..) | Values::Bytes(..) => changed.set(key, 1 << (value % 17)),
-            Values::Choice(names) => changed.choose(key, pick(names, value)),
+            Values::Hertz => changed.set(key, 1000 << (value % 24)),
+            Values::Choice(_) | Values::Flag => changed.choose(key, pick(values.names(), value)),
         };
         if outcome.and_then(|()| changed.validate()).is_ok() {
             machine = changed;

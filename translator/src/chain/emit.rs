@@ -6,7 +6,7 @@
 //! Large programs have more hot chains than the host's caches hold, so what counts is how few lines a step touches.
 
 use cranelift_codegen::ir::condcodes::IntCC;
-use cranelift_codegen::ir::types::{I32, I64};
+use cranelift_codegen::ir::types::I64;
 use cranelift_codegen::ir::{Block, BlockArg, InstBuilder, SigRef, Signature, Value};
 use cranelift_codegen::isa::CallConv;
 use cranelift_frontend::{FunctionBuilder, Variable};
@@ -95,6 +95,9 @@ enum QuestionKind {
     Fetch,
     Load,
     Store,
+    Prefetch,
+    StoreSet,
+    Violation,
 }
 
 /// Where each answer to a question leads.
@@ -115,11 +118,20 @@ impl ChainEmitter<'_, '_> {
     fn ask(&mut self, ask: &Ask, event: Event) {
         let known = ask.answers.iter().map(|&(answer, _)| (answer, self.block())).collect();
         let targets = Targets { known, unknown: self.cold_block() };
-        let unknown = self.b.append_block_param(targets.unknown, I32);
+        let unknown = self.b.append_block_param(targets.unknown, I64);
         match ask.question {
             Question::Fetch { cycle, offset } => self.fetch(event.address() + u64::from(offset), cycle, &targets),
             Question::Load { cycle, slot, older } => self.load(slot, older, ask.stores, cycle, &targets),
             Question::Store { cycle, slot } => self.store(slot, cycle, &targets),
+            Question::Prefetch { cycle, slot } => {
+                self.ask_in_full(QuestionKind::Prefetch, &[cycle.into(), slot.into()], &targets)
+            }
+            Question::StoreSet { cycle, site } => {
+                self.ask_in_full(QuestionKind::StoreSet, &[cycle.into(), site.into()], &targets)
+            }
+            Question::Violation { cycle, load, store } => {
+                self.ask_in_full(QuestionKind::Violation, &[cycle.into(), load.into(), store.into()], &targets);
+            }
         }
         for ((_, block), (_, rest)) in targets.known.iter().zip(&ask.answers) {
             self.b.switch_to_block(*block);
@@ -135,7 +147,7 @@ impl ChainEmitter<'_, '_> {
         for guard in &self.guards.fetch {
             let number = address >> guard.line_shift;
             let line = self.constant((guard.sets + (number & guard.set_mask) as usize * guard.stride) as i64);
-            let tag = self.constant(2 * number as i64 + i64::from(guard.is_marked));
+            let tag = self.constant((number << Guard::NUMBER_SHIFT | guard.flags) as i64);
             self.check_line(guard, line, tag, cycle, in_full);
         }
         self.hit(QuestionKind::Fetch, targets);
@@ -150,11 +162,18 @@ impl ChainEmitter<'_, '_> {
         let in_full = self.slow_block(targets);
         let accesses = self.get(layout::ACCESS);
         let load = self.access(accesses, slot.into());
+        let mut conflicts = Vec::new();
         for distance in (1..=u16::BITS).filter(|distance| stores >> (distance - 1) & 1 != 0) {
             let store = self.access(accesses, i32::from(slot) - distance as i32);
             let feeds = self.overlap(store, load);
             let other = self.block();
-            let (fed, answer) = self.target(Answer::After(distance), targets);
+            let (fed, answer) = if self.guards.forwards {
+                let conflict = self.block();
+                conflicts.push((conflict, store, distance));
+                (conflict, None)
+            } else {
+                self.target(Answer::After(distance), targets)
+            };
             self.b.ins().brif(feeds, fed, &answer, other, &[]);
             self.b.switch_to_block(other);
         }
@@ -162,6 +181,13 @@ impl ChainEmitter<'_, '_> {
             self.check(guard, load, cycle, in_full);
         }
         self.hit(QuestionKind::Load, targets);
+        for (conflict, store, distance) in conflicts {
+            self.b.switch_to_block(conflict);
+            let covers = self.covers(store, load);
+            let [(forward, yes), (after, no)] =
+                [Answer::Forward(distance), Answer::After(distance)].map(|it| self.target(it, targets));
+            self.b.ins().brif(covers, forward, &yes, after, &no);
+        }
         self.b.switch_to_block(in_full);
         self.ask_in_full(QuestionKind::Load, &[cycle.into(), slot.into(), 0], targets);
     }
@@ -196,15 +222,28 @@ impl ChainEmitter<'_, '_> {
 
     /// Whether two accesses share a byte.
     fn overlap(&mut self, first: Value, second: Value) -> Value {
-        let [(first, first_size), (second, second_size)] = [first, second].map(|access| {
-            let low = self.b.ins().band_imm_u(access, (1 << Access::ADDRESS_SHIFT) - 1);
-            (self.b.ins().ushr_imm_u(access, i64::from(Access::ADDRESS_SHIFT)), self.b.ins().ushr_imm_u(low, 1))
-        });
+        let [(first, first_size), (second, second_size)] = [first, second].map(|access| self.extent(access));
         let reach = self.b.ins().iadd_imm_s(first_size, -1);
         let last = self.b.ins().iadd(first, reach);
         let span = self.b.ins().iadd(second_size, reach);
         let distance = self.b.ins().isub(last, second);
         self.b.ins().icmp(IntCC::UnsignedLessThan, distance, span)
+    }
+
+    /// Whether `store` has all the bytes of `load`.
+    fn covers(&mut self, store: Value, load: Value) -> Value {
+        let [(store, store_size), (load, load_size)] = [store, load].map(|access| self.extent(access));
+        let [store_end, load_end] =
+            [(store, store_size), (load, load_size)].map(|(start, size)| self.b.ins().iadd(start, size));
+        let starts_first = self.b.ins().icmp(IntCC::UnsignedLessThanOrEqual, store, load);
+        let ends_last = self.b.ins().icmp(IntCC::UnsignedLessThanOrEqual, load_end, store_end);
+        self.b.ins().band(starts_first, ends_last)
+    }
+
+    /// The address and the size of an access.
+    fn extent(&mut self, access: Value) -> (Value, Value) {
+        let low = self.b.ins().band_imm_u(access, (1 << Access::ADDRESS_SHIFT) - 1);
+        (self.b.ins().ushr_imm_u(access, i64::from(Access::ADDRESS_SHIFT)), self.b.ins().ushr_imm_u(low, 1))
     }
 
     /// Goes to `failed` unless an access passes a guard.
@@ -214,13 +253,14 @@ impl ChainEmitter<'_, '_> {
         let sets = self.constant(guard.sets as i64);
         let offset = self.b.ins().imul_imm_u(set, guard.stride as i64);
         let line = self.b.ins().iadd(sets, offset);
-        let tag = self.b.ins().iadd(number, number);
-        let tag = if guard.is_marked { self.b.ins().iadd_imm_s(tag, 1) } else { tag };
+        let tag = self.b.ins().ishl_imm_u(number, i64::from(Guard::NUMBER_SHIFT));
+        let tag = self.b.ins().iadd_imm_s(tag, guard.flags as i64);
         self.check_line(guard, line, tag, cycle, failed);
     }
 
     fn check_line(&mut self, guard: &Guard, line: Value, wanted: Value, cycle: u32, failed: Block) {
         let tag = self.b.ins().load(I64, TRUSTED, line, 0);
+        let tag = if guard.ignored == 0 { tag } else { self.b.ins().bor_imm_u(tag, guard.ignored as i64) };
         let differs = self.b.ins().icmp(IntCC::NotEqual, wanted, tag);
         self.divert_if(differs, failed);
         if guard.must_have_arrived {
@@ -242,7 +282,7 @@ impl ChainEmitter<'_, '_> {
         self.store_cursors();
         let mut values = vec![self.b.use_var(self.frame)];
         values.extend(arguments.iter().map(|&argument| self.constant(argument)));
-        let callee = self.b.import_signature(signature(self.native, &[I64; 4][..values.len()], &[I32]));
+        let callee = self.b.import_signature(signature(self.native, &[I64; 4][..values.len()], &[I64]));
         let helper = self.get(layout::HELPERS + WORD * kind as usize);
         let call = self.b.ins().call_indirect(callee, helper, &values);
         let answer = self.b.inst_results(call)[0];
@@ -253,7 +293,7 @@ impl ChainEmitter<'_, '_> {
             self.b.def_var(cursor, value);
         }
         for &(known, block) in &targets.known {
-            let is_known = self.b.ins().icmp_imm_u(IntCC::Equal, answer, i64::from(known.0));
+            let is_known = self.b.ins().icmp_imm_u(IntCC::Equal, answer, known.0 as i64);
             let other = self.cold_block();
             self.b.ins().brif(is_known, block, &[], other, &[]);
             self.b.switch_to_block(other);
@@ -266,15 +306,15 @@ impl ChainEmitter<'_, '_> {
         let answer = PackedAnswer::from(answer);
         match targets.known.iter().find(|&&(known, _)| known == answer) {
             Some(&(_, block)) => (block, None),
-            None => (targets.unknown, Some(self.b.ins().iconst(I32, i64::from(answer.0)).into())),
+            None => (targets.unknown, Some(self.constant(answer.0 as i64).into())),
         }
     }
 
     /// The block for what fails a guard. It lies out of the way if the hottest answer needs no call.
     fn slow_block(&mut self, targets: &Targets) -> Block {
         match targets.known[0].0.into() {
-            Answer::Hit | Answer::After(_) => self.cold_block(),
-            Answer::Delay(_) | Answer::Retry(_) | Answer::Miss { .. } => self.block(),
+            Answer::Hit | Answer::After(_) | Answer::Forward(_) => self.cold_block(),
+            Answer::Delay(_) | Answer::Retry(_) | Answer::StoreSet(_) => self.block(),
         }
     }
 

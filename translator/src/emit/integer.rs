@@ -35,7 +35,7 @@ impl<F: FunctionKind> Emitter<'_, '_, F> {
             Instruction::MoveIf { test, rd, operands } => self.move_if(test, rd, operands),
             Instruction::ReadState { state, rd } if is_inline_state(state) => self.read_state(state, rd),
             Instruction::WriteState { state, operands } if is_inline_state(state) => self.write_state(state, operands),
-            Instruction::Hint | Instruction::TrapIf { test: Test::Never, .. } => {}
+            Instruction::Hint | Instruction::Prefetch { .. } | Instruction::TrapIf { test: Test::Never, .. } => {}
             _ => return false,
         }
         true

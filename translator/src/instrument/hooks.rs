@@ -59,6 +59,12 @@ pub trait Instrument: Observer {
     /// Learns what the kernel has done to the flow of control. See [`Engine::resume`](resparc_runtime::Engine::resume).
     fn resume(&mut self, _guest: &Guest, _: Resumption) {}
 
+    /// The cycles since the last call, if the instrument times the guest. See
+    /// [`Engine::take_cycles`](resparc_runtime::Engine::take_cycles).
+    fn take_cycles(&mut self, _guest: &Guest) -> Option<u64> {
+        None
+    }
+
     /// Whether the instrument's owner must look at the process after each trap, which may have changed what is mapped.
     fn follows_mappings(&self) -> bool {
         false

@@ -215,6 +215,11 @@ impl Emitter<'_, '_, WrongPath<'_>> {
                 self.rotate_window(matches!(instruction, Instruction::Save { .. }));
                 self.set_register(rd, sum);
             }
+            Instruction::Prefetch { address } if self.function.request.prefetches => {
+                let access = self.prefetch_word(address);
+                self.b.ins().store(TRUSTED, access, self.function.accesses, 8 * i32::from(self.function.path.accesses));
+                self.function.path.accesses += 1;
+            }
             // A compiled wrong path touches no shared page, so it has nothing to order.
             Instruction::Fence => {}
             _ => return self.arithmetic(instruction),

@@ -23,7 +23,7 @@ use crate::backend::code_cache::Code;
 use crate::backend::error::HostError;
 use crate::backend::tiering::Tiering;
 use crate::dump;
-use crate::instrument::events::Branches;
+use crate::instrument::events::{Branches, CallOuts};
 use crate::wrong_path::request::{MispredictSite, Queued, WrongPathRequest};
 
 /// The most mispredict sites that are tracked, and the most blocks in all their trees.
@@ -117,13 +117,14 @@ pub struct CompiledWrongPaths {
     threshold: u16,
     /// The host address of the predictor's counters, and their number.
     counters: (usize, usize),
+    prefetches: bool,
     count: u64,
 }
 
 impl CompiledWrongPaths {
     /// An empty set, or `None` if compiled code cannot consult the predictor. Wrong paths are compiled as eagerly as
     /// `tiering` has regions translated, into a quarter of its capacity.
-    pub fn new(tiering: Tiering, branches: Branches) -> Result<Option<Self>, HostError> {
+    pub fn new(tiering: Tiering, CallOuts { branches, prefetches, .. }: CallOuts) -> Result<Option<Self>, HostError> {
         let Branches::Counted { counters, entries } = branches else { return Ok(None) };
         let tiering = Tiering { capacity: tiering.capacity / 4, ..tiering };
         let compiler = BackgroundCompiler::new("wrong paths", tiering, |compiler, request: WrongPathRequest| {
@@ -134,7 +135,16 @@ impl CompiledWrongPaths {
         let compiled = FxHashMap::default();
         let trees = FxHashMap::default();
         let threshold = tiering.threshold;
-        Ok(Some(Self { compiled, trees, nodes: 0, compiler, threshold, counters: (counters, entries), count: 0 }))
+        Ok(Some(Self {
+            compiled,
+            trees,
+            nodes: 0,
+            compiler,
+            threshold,
+            counters: (counters, entries),
+            prefetches,
+            count: 0,
+        }))
     }
 
     /// How many wrong paths were compiled, including those that were replaced or cleared.
@@ -166,6 +176,7 @@ impl CompiledWrongPaths {
                 width: guest.cpu.width,
                 memory_size: guest.memory.size(),
                 counters: self.counters,
+                prefetches: self.prefetches,
             });
         }
         loop {

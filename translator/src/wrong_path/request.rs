@@ -27,6 +27,8 @@ pub(crate) struct WrongPathRequest {
     pub memory_size: u64,
     /// The host address of the predictor's counters, and their number.
     pub counters: (usize, usize),
+    /// Whether a prefetch instruction is queued as an access.
+    pub prefetches: bool,
     /// The notes for the dump, if the wrong path is to be dumped.
     pub listing: Option<Listing>,
 }

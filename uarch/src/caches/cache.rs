@@ -1,50 +1,12 @@
 //! One set-associative cache: tags, and the time at which each line arrives.
 
-use serde::{Deserialize, Serialize};
-
 use super::guard::Guard;
+use super::level::{CacheCounters, RequestKind};
+use super::line::Line;
+use super::replacement::{NumberedWays, Replacement};
 use crate::Lcg;
 use crate::interface::cycle::Cycle;
 use crate::machine::Policy;
-
-/// What a cache counts.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
-pub struct CacheCounters {
-    /// Lookups, not counting those that were turned away for want of an MSHR.
-    pub accesses: u64,
-    /// Lookups of a line that was neither there nor on its way.
-    pub misses: u64,
-    /// Dirty lines that were evicted.
-    pub writebacks: u64,
-    /// Lines that the prefetcher brought in, which are neither accesses nor misses.
-    pub prefetches: u64,
-}
-
-#[derive(Clone, Copy, Debug)]
-#[repr(C)]
-pub(super) struct Line {
-    /// The line's number in memory, doubled, plus one if it is marked. What that means is up to its cache.
-    tag: u64,
-    pub arrival: Cycle,
-}
-
-impl Line {
-    const INVALID: u64 = !1;
-
-    fn empty() -> Self {
-        Self { tag: Self::INVALID, arrival: Cycle::default() }
-    }
-
-    #[inline]
-    pub fn is_marked(self) -> bool {
-        self.tag & 1 != 0
-    }
-
-    #[inline]
-    pub fn mark_if(&mut self, condition: bool) {
-        self.tag |= u64::from(condition);
-    }
-}
 
 /// Where an address belongs in a cache. The lookup holds until a line there is renewed or replaced.
 #[derive(Clone, Copy)]
@@ -52,42 +14,62 @@ pub(super) struct Lookup {
     /// The first line of the set.
     first: usize,
     tag: u64,
-    way: Option<usize>,
+    /// The line's position in its set.
+    position: Option<usize>,
 }
 
 impl Lookup {
     #[inline(always)]
     pub fn is_hit(self) -> bool {
-        self.way.is_some()
+        self.position.is_some()
     }
+}
+
+/// An access to a line that is there, or on its way.
+pub(super) struct Hit<'a> {
+    pub line: &'a mut Line,
+    /// Whether this is the first use of a line that was prefetched.
+    pub is_first_use: bool,
 }
 
 #[derive(Debug)]
 pub(super) struct Cache {
-    /// The sets one after another, each with its newest line first and its invalid ones last. Under LRU a hit renews.
+    /// The sets one after another, each with its newest line first and its empty ways last. A hit renews its line, except under
+    /// FIFO and random replacement.
     lines: Box<[Line]>,
     ways: usize,
     set_mask: u64,
     line_shift: u32,
-    policy: Policy,
-    lcg: Lcg,
+    renews: bool,
+    victims: Victims,
     pub counters: CacheCounters,
 }
 
-impl Cache {
-    pub fn new(size: u32, ways: u32, line: u32, policy: Policy) -> Self {
-        Self::with_sets(size / line / ways, ways, line, policy)
-    }
+/// How a cache chooses the line that it evicts.
+#[derive(Debug)]
+enum Victims {
+    Oldest,
+    Drawn(Lcg),
+    Chosen(Box<NumberedWays>),
+}
 
-    pub fn with_sets(sets: u32, ways: u32, line: u32, policy: Policy) -> Self {
+impl Cache {
+    /// An empty cache. A `custom` policy takes the place of `policy`.
+    pub fn new(sets: u32, ways: u32, line: u32, policy: Policy, custom: Option<Box<dyn Replacement>>) -> Self {
         assert!(sets.is_power_of_two() && ways > 0, "guards rely on the geometry, which a valid machine has");
+        let (sets, ways, is_custom) = (sets as usize, ways as usize, custom.is_some());
+        let victims = match custom.or_else(|| Some(policy.module()?)) {
+            Some(module) => Victims::Chosen(Box::new(NumberedWays::new(module, sets, ways, is_custom))),
+            None if policy == Policy::Random => Victims::Drawn(Lcg::default()),
+            None => Victims::Oldest,
+        };
         Self {
-            lines: vec![Line::empty(); sets as usize * ways as usize].into(),
-            ways: ways as usize,
-            set_mask: u64::from(sets - 1),
+            lines: vec![Line::empty(); sets * ways].into(),
+            ways,
+            set_mask: sets as u64 - 1,
             line_shift: line.ilog2(),
-            policy,
-            lcg: Lcg::default(),
+            renews: policy == Policy::Lru || matches!(victims, Victims::Chosen(_)),
+            victims,
             counters: CacheCounters::default(),
         }
     }
@@ -95,7 +77,12 @@ impl Cache {
     /// Makes the cache as new. The lines stay where they are, so its guard still holds.
     pub fn clear(&mut self) {
         self.lines.fill(Line::empty());
-        (self.lcg, self.counters) = Default::default();
+        self.counters = CacheCounters::default();
+        match &mut self.victims {
+            Victims::Oldest => {}
+            Victims::Drawn(lcg) => *lcg = Lcg::default(),
+            Victims::Chosen(ways) => ways.clear(),
+        }
     }
 
     /// The bytes in a line.
@@ -104,79 +91,110 @@ impl Cache {
         1 << self.line_shift
     }
 
-    /// The address of the first byte of a valid line.
+    /// The address of the first byte of a line.
     #[inline(always)]
     pub fn address_of(&self, line: Line) -> u64 {
-        line.tag >> 1 << self.line_shift
+        (line.tag & Line::NUMBER) >> Line::NUMBER_SHIFT << self.line_shift
     }
 
-    /// The line that holds `address`, if it is the first of its set: finding it changes no order.
+    /// The line that holds `address`, if an access to it would change nothing here: it is the first of its set, and has no flag
+    /// that a hit must act on.
     #[inline(always)]
     pub fn recent(&self, address: u64) -> Option<Line> {
         let (first, tag) = self.locate(address);
-        Some(self.lines[first]).filter(|line| line.tag & !1 == tag)
+        Some(self.lines[first]).filter(|line| line.tag & !(Line::MARKED | Line::SOURCE) == tag)
     }
 
-    /// A guard that tests whether [`Self::recent`] finds a line that is not marked.
+    /// A guard that tests whether [`Self::recent`] finds a line.
     pub fn guard(&self) -> Guard {
         let Self { line_shift, set_mask, .. } = *self;
         let (sets, stride) = (self.lines.as_ptr().expose_provenance(), self.ways * size_of::<Line>());
-        Guard { sets, stride, line_shift, set_mask, is_marked: false, must_have_arrived: false }
+        let ignored = Line::MARKED | Line::SOURCE;
+        Guard { sets, stride, line_shift, set_mask, ignored, flags: ignored, must_have_arrived: false }
     }
 
     /// Looks for `address`, and changes nothing.
     #[inline(always)]
     pub fn look_up(&self, address: u64) -> Lookup {
         let (first, tag) = self.locate(address);
-        let holds = |line: &Line| line.tag & !1 == tag;
-        let way = match &self.lines[first..][..self.ways] {
+        let holds = |line: &Line| line.tag & Line::NUMBER == tag;
+        let position = match &self.lines[first..][..self.ways] {
             [newer, older] => (holds(newer) | holds(older)).then_some(holds(older).into()),
             set => set.iter().position(holds),
         };
-        Lookup { first, tag, way }
+        Lookup { first, tag, position }
     }
 
-    /// Counts an access. Under LRU, a line that is there becomes the first of its set.
+    /// Whether a line has been found, and has arrived by `now`.
     #[inline(always)]
-    pub fn access(&mut self, Lookup { first, way, .. }: Lookup) -> Option<&mut Line> {
+    pub fn has_arrived(&self, Lookup { first, position, .. }: Lookup, now: Cycle) -> bool {
+        position.is_some_and(|position| self.lines[first + position].arrival <= now)
+    }
+
+    /// Counts an access at cycle `now`, and renews its line if that is there.
+    #[inline(always)]
+    pub fn access(&mut self, Lookup { first, position, .. }: Lookup, kind: RequestKind, now: Cycle) -> Option<Hit<'_>> {
         self.counters.accesses += 1;
-        let Some(way) = way else {
+        let Some(mut position) = position else {
             self.counters.misses += 1;
+            self.counters.load_misses += u64::from(kind == RequestKind::Load);
+            self.counters.store_misses += u64::from(kind == RequestKind::Store);
             return None;
         };
-        if self.policy != Policy::Lru {
-            return Some(&mut self.lines[first + way]);
+        if let Victims::Chosen(ways) = &mut self.victims {
+            ways.hit(first, position);
+            self.lines[first + position].tag &= if ways.hears_repeats { !0 } else { !Line::WATCHED };
         }
-        self.push(first, self.lines[first + way], way);
-        Some(&mut self.lines[first])
+        if self.renews {
+            self.push(first, self.lines[first + position], position);
+            position = 0;
+        }
+        let line = &mut self.lines[first + position];
+        let is_first_use = line.has(Line::PREFETCHED);
+        if is_first_use {
+            line.tag &= !Line::PREFETCHED;
+            self.counters.useful_prefetches += u64::from(line.arrival <= now);
+            self.counters.late_prefetches += u64::from(line.arrival > now);
+        }
+        Some(Hit { line, is_first_use })
     }
 
-    /// Puts a line that was not found in place of the one that the policy gives up, and returns that one.
+    /// Puts a line that was not found, with these `flags`, in place of the one that the policy gives up. Returns that one.
     #[inline(always)]
-    pub fn fill(&mut self, Lookup { first, tag, .. }: Lookup, arrival: Cycle, is_marked: bool) -> Line {
-        let last = self.ways - 1;
-        let draws = self.policy == Policy::Random && self.lines[first + last].tag != Line::INVALID;
-        let way = if draws { self.lcg.below(self.ways) } else { last };
-        self.push(first, Line { tag: tag | u64::from(is_marked), arrival }, way)
+    pub fn fill(&mut self, Lookup { first, tag, .. }: Lookup, arrival: Cycle, flags: u64) -> Line {
+        let mut line = Line { tag: tag | flags, arrival };
+        let (last, address) = (self.ways - 1, self.address_of(line));
+        let position = match &mut self.victims {
+            Victims::Drawn(lcg) if !self.lines[first + last].is_empty() => lcg.below(self.ways),
+            Victims::Chosen(ways) => {
+                line.tag |= Line::WATCHED;
+                ways.fill(first, !self.lines[first + last].is_empty(), address)
+            }
+            _ => last,
+        };
+        let victim = self.push(first, line, position);
+        self.counters.prefetches += u64::from(line.has(Line::PREFETCHED));
+        self.counters.useless_prefetches += u64::from(victim.has(Line::PREFETCHED));
+        victim
     }
 
-    /// Puts `line` at the front of a set, and pushes the others back as far as `way`. Returns the one that was there.
+    /// Puts `line` at the front of a set, and pushes the others back as far as `position`. Returns the one that was there.
     #[inline(always)]
-    fn push(&mut self, first: usize, line: Line, way: usize) -> Line {
+    fn push(&mut self, first: usize, line: Line, position: usize) -> Line {
         match &mut self.lines[first..][..self.ways] {
             // The most common shape needs no branch that depends on the address.
             set @ [_, _] => {
-                let (old, kept) = (set[way & 1], set[!way & 1]);
+                let (old, kept) = (set[position & 1], set[!position & 1]);
                 set.copy_from_slice(&[line, kept]);
                 old
             }
-            set => set[..=way].iter_mut().fold(line, |line, way| std::mem::replace(way, line)),
+            set => set[..=position].iter_mut().fold(line, |line, way| std::mem::replace(way, line)),
         }
     }
 
     #[inline(always)]
     fn locate(&self, address: u64) -> (usize, u64) {
         let number = address >> self.line_shift;
-        ((number & self.set_mask) as usize * self.ways, number << 1)
+        ((number & self.set_mask) as usize * self.ways, number << Line::NUMBER_SHIFT)
     }
 }

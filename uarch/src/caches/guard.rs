@@ -2,6 +2,7 @@
 
 use std::ptr;
 
+use super::line::Line;
 use crate::interface::cycle::Cycle;
 
 /// A test of the first line in an address's set. A line is two words: its tag, and the cycle of its arrival.
@@ -15,8 +16,10 @@ pub struct Guard {
     pub line_shift: u32,
     /// The bits of a line's number that pick its set.
     pub set_mask: u64,
-    /// Whether the line must be marked. The tag must be twice the line's number, plus this.
-    pub is_marked: bool,
+    /// The low bits of the tag that are set before it is compared, and so do not matter.
+    pub ignored: u64,
+    /// The low bits that the tag must then have, below the line's number shifted left by [`Self::NUMBER_SHIFT`].
+    pub flags: u64,
     /// Whether the line must also have arrived.
     pub must_have_arrived: bool,
 }
@@ -30,14 +33,34 @@ pub struct Guards {
     pub load: Vec<Guard>,
     /// The guards of a store.
     pub store: Vec<Guard>,
+    /// Whether a load is forwarded from a store in flight that has all its bytes.
+    pub forwards: bool,
 }
 
 impl Guard {
+    /// How far up a tag the line's number lies.
+    pub const NUMBER_SHIFT: u32 = Line::NUMBER_SHIFT;
+
+    /// This guard, for a line that is also marked.
+    pub(super) fn marked(self) -> Self {
+        Self { ignored: self.ignored & !Line::MARKED, ..self }
+    }
+
+    /// This guard, for a line that is marked and has no other flag.
+    pub(super) fn only_marked(self) -> Self {
+        Self { ignored: 0, flags: Line::MARKED, ..self }
+    }
+
+    /// This guard, for a line that has also arrived.
+    pub(super) fn arrived(self) -> Self {
+        Self { must_have_arrived: true, ..self }
+    }
+
     /// A guard that no address passes: it wants a mark on the one line that it sees, which has none.
     pub fn never() -> Self {
         static UNMARKED: [u64; 2] = [0; 2];
         let sets = UNMARKED.as_ptr().expose_provenance();
-        Self { sets, stride: 0, line_shift: 0, set_mask: 0, is_marked: true, must_have_arrived: false }
+        Self { sets, stride: 0, line_shift: 0, set_mask: 0, ignored: 0, flags: Line::MARKED, must_have_arrived: false }
     }
 
     /// Makes the test for an access to `address` at cycle `now`.
@@ -51,6 +74,7 @@ impl Guard {
         let line = self.sets + (number & self.set_mask) as usize * self.stride;
         // SAFETY: the caller vouches for the sets, and the mask keeps the line among them.
         let [tag, arrival] = unsafe { *ptr::with_exposed_provenance::<[u64; 2]>(line) };
-        tag == number << 1 | u64::from(self.is_marked) && (!self.must_have_arrived || arrival <= now.number())
+        tag | self.ignored == number << Self::NUMBER_SHIFT | self.flags
+            && (!self.must_have_arrived || arrival <= now.number())
     }
 }

@@ -1,18 +1,21 @@
-//! The top of the memory hierarchy, which answers a core's fetches, loads and stores.
+//! The top of the memory hierarchy, which answers a core's fetches, loads, stores and prefetches.
 //!
 //! To repeat an access to the line most recently used in its set, whose data has arrived, on the page most recently used
 //! in the TLB, changes nothing but the count of accesses. Such a *plain hit* is tested inline, and calls no level.
 
-use super::cache::{Cache, CacheCounters, Line};
 use super::guard::{Guard, Guards};
-use super::level::{Busy, Level, Reply, Request};
-use super::memory::Memory;
-use super::mshrs::Mshrs;
-use super::prefetcher::Prefetcher;
-use super::tlb::Tlb;
-use super::write_back::WriteBackCache;
+use super::instruction_cache::InstructionCache;
+use super::level::{Busy, CacheCounters, Level, MemoryCounters, Reply, Request, RequestKind};
+use super::line::Line;
+use super::lower::{Below, LowerCache};
+use super::modules::{CacheModules, Modules};
+use super::non_blocking::NonBlockingCache;
+use super::store_buffer::StoreBuffer;
+use super::store_sets::StoreSets;
+use super::tlb::{Tlb, Walker};
 use crate::interface::cycle::Cycle;
-use crate::{Answer, Machine};
+use crate::machine::{DataCache, SecondLevel};
+use crate::{Access, Answer, Culprit, Machine, Source, Wait};
 
 /// The bytes that a store writes through, whatever its size.
 const STORE_BYTES: u32 = 8;
@@ -20,90 +23,90 @@ const STORE_BYTES: u32 = 8;
 /// The memory system of one core.
 #[derive(Debug)]
 pub struct Hierarchy {
-    /// The instruction cache. It marks a line once that has been seen to have arrived.
-    l1i: Cache,
-    /// The data cache. It writes through, and does not allocate on a store.
-    l1d: Cache,
+    l1i: InstructionCache,
+    l1d: NonBlockingCache,
     itlb: Tlb,
     dtlb: Tlb,
-    prefetcher: Prefetcher,
-    l1d_mshrs: Mshrs,
+    walker: Walker,
+    store_buffer: Option<StoreBuffer>,
+    pub(crate) store_sets: StoreSets,
     /// The level behind both first-level caches.
     below: Below,
-    /// The [`Level::store_guard`] of the level below.
-    store_guard: Guard,
-    /// The stores that were plain hits, which neither the data cache nor the level below has counted.
+    guards: Guards,
+    /// The cycles from the arrival of a line to the write of a buffered store, which are those of a load.
+    write_latency: u32,
+    /// The stores that were plain hits, which no cache has counted.
     store_hits: u64,
-    /// Whether to answer with [`Answer::Miss`], which gives the action cache more to tell apart.
-    pub(crate) reports_misses: bool,
-}
-
-/// The level behind the first-level caches. The usual kind is called directly: a store-heavy program reaches it so often
-/// that a dynamic call would cost a tenth of its timing.
-#[derive(Debug)]
-enum Below {
-    WriteBack(WriteBackCache),
-    Other(Box<dyn Level>),
-}
-
-impl Below {
-    fn level(&self) -> &dyn Level {
-        match self {
-            Self::WriteBack(cache) => cache,
-            Self::Other(level) => &**level,
-        }
-    }
-
-    fn level_mut(&mut self) -> &mut dyn Level {
-        match self {
-            Self::WriteBack(cache) => cache,
-            Self::Other(level) => &mut **level,
-        }
-    }
-
-    #[inline(always)]
-    fn read(&mut self, request: Request) -> Reply {
-        match self {
-            Self::WriteBack(cache) => cache.read(request),
-            Self::Other(level) => level.read(request),
-        }
-    }
-
-    #[inline(always)]
-    fn store(&mut self, request: Request) -> Result<Reply, Busy> {
-        match self {
-            Self::WriteBack(cache) => cache.store(request),
-            Self::Other(level) => level.store(request),
-        }
-    }
+    /// The loads that were forwarded from the store buffer.
+    forwards: u64,
+    /// The bits of [`Wait::misses`] that answers have. They give the action cache more to tell apart.
+    reported_misses: u8,
 }
 
 impl Hierarchy {
     /// The memory system of a valid machine, cold.
     pub fn new(machine: &Machine) -> Self {
-        let memory = Box::new(Memory::new(&machine.memory));
-        Self::above(machine, Below::WriteBack(WriteBackCache::new(&machine.l2, memory)))
+        Self::with_modules(machine, CacheModules::default())
     }
 
-    /// The first-level caches, the TLBs and the prefetcher of a valid machine, in front of any list of levels.
+    /// The memory system of a valid machine, with `modules` in place of its own.
+    pub fn with_modules(machine: &Machine, modules: CacheModules) -> Self {
+        let [l1i, l1d, l2, l3] = modules.by_cache();
+        Self::above(machine, [l1i, l1d], Below::Cache(LowerCache::of_machine(machine, l2, l3)))
+    }
+
+    /// The first-level caches and the TLBs of a valid machine, in front of any list of levels.
     pub fn with_levels(machine: &Machine, below: Box<dyn Level>) -> Self {
-        Self::above(machine, Below::Other(below))
+        Self::above(machine, Default::default(), Below::Other(below))
     }
 
-    fn above(machine: &Machine, below: Below) -> Self {
-        let Machine { l1i, l1d, itlb, dtlb, .. } = machine;
-        Self {
-            l1i: Cache::new(l1i.size, l1i.ways, l1i.line, l1i.policy),
-            l1d: Cache::new(l1d.size, l1d.ways, l1d.line, l1d.policy),
-            itlb: Tlb::new(itlb.entries, itlb.page, itlb.miss_latency),
-            dtlb: Tlb::new(dtlb.entries, dtlb.page, dtlb.miss_latency),
-            prefetcher: Prefetcher::new(machine),
-            l1d_mshrs: Mshrs::new(l1d.mshrs),
-            store_guard: below.level().store_guard(),
+    fn above(machine: &Machine, [l1i, l1d]: [Modules; 2], below: Below) -> Self {
+        let Machine { itlb, dtlb, .. } = machine;
+        let DataCache { size, ways, line, policy, mshrs, write_back, write_allocate, .. } = machine.l1d;
+        let settings = SecondLevel { size, ways, line, policy, mshrs, latency: 0, write_back, write_allocate };
+        let mut this = Self {
+            l1i: InstructionCache::new(machine, l1i),
+            l1d: NonBlockingCache::new(&settings, &machine.l1d_prefetcher, l1d, None),
+            itlb: Tlb::new(itlb.entries, itlb.ways, itlb.page, itlb.miss_latency),
+            dtlb: Tlb::new(dtlb.entries, dtlb.ways, dtlb.page, dtlb.miss_latency),
+            walker: Walker::new(machine),
+            store_buffer: StoreBuffer::new(machine.queues.store_buffer),
+            store_sets: StoreSets::new(&machine.store_sets),
             below,
+            guards: Guards::default(),
+            write_latency: machine.latency.load,
             store_hits: 0,
-            reports_misses: false,
+            forwards: 0,
+            reported_misses: 0,
+        };
+        this.guards = this.make_guards(machine.latency.forward > 0);
+        this
+    }
+
+    fn make_guards(&self, forwards: bool) -> Guards {
+        let present = self.l1d.cache.guard();
+        let store = match (self.l1d.writes_back, &self.store_buffer) {
+            (true, None) => vec![present.marked()],
+            (true, Some(buffer)) => vec![present.marked().arrived(), buffer.guard()],
+            (false, None) => vec![present, self.below.store_guard()],
+            (false, Some(_)) => vec![Guard::never()],
+        };
+        Guards {
+            fetch: [self.l1i.cache.guard().only_marked()].into_iter().chain(self.itlb.guard()).collect(),
+            load: [present.arrived()].into_iter().chain(self.dtlb.guard()).collect(),
+            store: store.into_iter().chain(self.dtlb.guard()).collect(),
+            forwards,
         }
+    }
+
+    /// The first tests of [`Self::fetch`], [`Self::load`] and [`Self::store`], for compiled code to make in place.
+    pub(crate) fn guards(&self) -> Guards {
+        self.guards.clone()
+    }
+
+    /// Has answers tell of their misses in the first two levels.
+    pub(crate) fn report_misses(&mut self) {
+        self.reported_misses = 0b11;
     }
 
     /// Makes the hierarchy as new. Its guards still hold.
@@ -112,129 +115,160 @@ impl Hierarchy {
         self.l1d.clear();
         self.itlb.clear();
         self.dtlb.clear();
-        self.prefetcher.clear();
-        self.l1d_mshrs.clear();
-        self.below.level_mut().clear();
-        self.store_hits = 0;
+        self.walker.clear();
+        self.store_buffer.iter_mut().for_each(StoreBuffer::clear);
+        self.store_sets.clear();
+        self.below.clear();
+        (self.store_hits, self.forwards) = (0, 0);
     }
 
     /// The counts of the instruction cache, the data cache and then each cache below them, with further fetches, loads and
     /// stores that passed their guards.
     pub(crate) fn counters(&self, [fetches, loads, stores]: [u64; 3]) -> impl Iterator<Item = CacheCounters> {
         let stores = stores + self.store_hits;
-        let hits = [fetches, loads + stores, stores].into_iter().chain(std::iter::repeat(0));
-        let lower = (0..).map_while(|depth| self.below.level().counters(depth));
-        let caches = [self.l1i.counters, self.l1d.counters].into_iter().chain(lower);
+        let written_through = if self.l1d.writes_back { 0 } else { stores };
+        let hits = [fetches, loads + stores, written_through].into_iter().chain(std::iter::repeat(0));
+        let lower = (0..).map_while(|depth| self.below.counters(depth));
+        let caches = [self.l1i.cache.counters, self.l1d.cache.counters].into_iter().chain(lower);
         caches.zip(hits).map(|(counters, hits)| CacheCounters { accesses: counters.accesses + hits, ..counters })
     }
 
-    /// The first tests of [`Self::fetch`], [`Self::load`] and [`Self::store`], for compiled code to make in place.
-    pub(crate) fn guards(&self) -> Guards {
-        let marked = |cache: &Cache| Guard { is_marked: true, ..cache.guard() };
-        let [itlb, dtlb] = [&self.itlb, &self.dtlb].map(|tlb| tlb.pages().map(marked));
-        Guards {
-            fetch: [marked(&self.l1i)].into_iter().chain(itlb).collect(),
-            load: [Guard { must_have_arrived: true, ..self.l1d.guard() }].into_iter().chain(dtlb).collect(),
-            store: [self.l1d.guard(), self.store_guard].into_iter().chain(dtlb).collect(),
-        }
+    pub(crate) fn memory_counters(&self) -> MemoryCounters {
+        self.below.memory_counters()
     }
 
-    /// The misses of the instruction TLB and the data TLB.
-    pub(crate) fn tlb_misses(&self) -> [u64; 2] {
-        [self.itlb.misses(), self.dtlb.misses()]
+    /// The misses of the instruction TLB, the data TLB and the second-level TLB.
+    pub(crate) fn tlb_misses(&self) -> [u64; 3] {
+        [self.itlb.misses(), self.dtlb.misses(), self.walker.misses()]
+    }
+
+    /// The loads that were forwarded from the store buffer.
+    pub(crate) fn forwards(&self) -> u64 {
+        self.forwards
+    }
+
+    /// The answer for a load that one of the `older` accesses feeds.
+    #[inline(always)]
+    pub(crate) fn conflict(&self, load: Access, older: &[Access]) -> Option<Answer> {
+        let (distance, store) = (1..).zip(older.iter().rev()).find(|(_, store)| store.feeds(load))?;
+        Some(if self.guards.forwards && store.covers(load) {
+            Answer::Forward(distance)
+        } else {
+            Answer::After(distance)
+        })
     }
 
     #[inline(always)]
     pub(crate) fn fetch(&mut self, address: u64, now: Cycle) -> Answer {
-        if self.l1i.recent(address).is_some_and(Line::is_marked) && self.itlb.is_recent(address) {
-            self.l1i.counters.accesses += 1;
+        if self.l1i.cache.recent(address).is_some_and(|line| line.has(Line::MARKED)) && self.itlb.is_recent(address) {
+            self.l1i.cache.counters.accesses += 1;
             return Answer::Hit;
         }
         self.fetch_in_full(address, now)
     }
 
     #[inline(always)]
-    pub(crate) fn load(&mut self, address: u64, now: Cycle) -> Answer {
-        if self.l1d.recent(address).is_some_and(|line| line.arrival <= now) && self.dtlb.is_recent(address) {
-            self.l1d.counters.accesses += 1;
+    pub(crate) fn load(&mut self, load: Access, now: Cycle) -> Answer {
+        let address = load.address();
+        if self.l1d.cache.recent(address).is_some_and(|line| line.arrival <= now) && self.dtlb.is_recent(address) {
+            self.l1d.cache.counters.accesses += 1;
             return Answer::Hit;
         }
-        self.load_in_full(address, now)
+        self.load_in_full(load, now)
     }
 
     #[inline(always)]
-    pub(crate) fn store(&mut self, address: u64, now: Cycle) -> Answer {
-        if self.l1d.recent(address).is_some()
-            // SAFETY: the guard is that of the level below, which keeps its lines in place for as long as we own it.
-            && unsafe { self.store_guard.passes(address, now) }
-            && self.dtlb.is_recent(address)
-        {
+    pub(crate) fn store(&mut self, store: Access, now: Cycle) -> Answer {
+        // SAFETY: the guards are those of our own parts, which keep their lines in place for as long as we own them.
+        if self.guards.store.iter().all(|guard| unsafe { guard.passes(store.address(), now) }) {
             self.store_hits += 1;
             return Answer::Hit;
         }
-        self.store_in_full(address, now)
+        self.store_in_full(store, now)
     }
 
     /// [`Self::fetch`] without the test for a plain hit.
     #[inline(never)]
     pub(crate) fn fetch_in_full(&mut self, address: u64, now: Cycle) -> Answer {
-        let translated = self.itlb.translate(address, now);
-        let lookup = self.l1i.look_up(address);
-        if let Some(line) = self.l1i.access(lookup) {
-            line.mark_if(line.arrival <= now);
-            return Answer::delay(line.arrival.max(translated).since(now));
-        }
-        let reply = self.below.read(Request { address, bytes: self.l1i.line_size(), now: translated });
-        self.l1i.fill(lookup, reply.ready, false);
-        self.answer(reply.ready.since(now), true, reply.missed)
+        let translated = self.itlb.translate(address, now, &mut self.walker, &mut self.below);
+        let reply = self.l1i.read(address, now, translated, &mut self.below);
+        self.answer(reply, now, translated)
     }
 
     /// [`Self::load`] without the test for a plain hit.
     ///
     /// A load that misses in the TLB is delayed, not turned away: two such loads could evict each other's page for ever.
     #[inline(never)]
-    pub(crate) fn load_in_full(&mut self, address: u64, now: Cycle) -> Answer {
-        let lookup = self.l1d.look_up(address);
-        if !lookup.is_hit()
-            && let wait @ 1.. = self.l1d_mshrs.first_free().since(now)
+    pub(crate) fn load_in_full(&mut self, load: Access, now: Cycle) -> Answer {
+        let (address, lookup) = (load.address(), self.l1d.cache.look_up(load.address()));
+        if let Some(buffer) = self.store_buffer.as_ref().filter(|_| self.guards.forwards)
+            && !self.l1d.cache.has_arrived(lookup, now)
+            && buffer.covers(load, now)
         {
-            return Answer::Retry(wait);
+            self.forwards += 1;
+            return Answer::Hit;
         }
-        let translated = self.dtlb.translate(address, now);
-        if let Some(line) = self.l1d.access(lookup) {
-            return Answer::delay(line.arrival.max(translated).since(now));
+        if let Err(busy) = self.l1d.admit(lookup, now) {
+            return busy.into();
         }
-        let reply = self.below.read(Request { address, bytes: self.l1d.line_size(), now: translated });
-        self.l1d_mshrs.book(reply.ready);
-        self.l1d.fill(lookup, reply.ready, false);
-        for ahead in self.prefetcher.observe(address) {
-            self.below.level_mut().prefetch(ahead, translated);
-        }
-        self.answer(reply.ready.since(now), true, reply.missed)
+        let translated = self.dtlb.translate(address, now, &mut self.walker, &mut self.below);
+        let request = Request { address, bytes: load.size() as u32, now: translated, kind: RequestKind::Load };
+        let reply = self.l1d.read(request, lookup, &mut self.below);
+        self.answer(reply, now, translated)
     }
 
-    /// [`Self::store`] without the test for a plain hit.
+    /// [`Self::store`] without the test for a plain hit. A store waits for its translation and its MSHRs in the store buffer, or else
+    /// before it retires.
     #[inline(never)]
-    pub(crate) fn store_in_full(&mut self, address: u64, now: Cycle) -> Answer {
-        if let wait @ 1.. = self.dtlb.translate(address, now).since(now) {
-            return Answer::Retry(wait);
+    pub(crate) fn store_in_full(&mut self, store: Access, now: Cycle) -> Answer {
+        if let Some(wait @ 1..) = self.store_buffer.as_mut().map(|buffer| buffer.wait_for_room(now)) {
+            return Answer::retry(wait, Culprit::of(Source::StoreBuffer));
         }
-        let reply = match self.below.store(Request { address, bytes: STORE_BYTES, now }) {
-            Ok(reply) => reply,
-            Err(Busy(wait)) => return Answer::Retry(wait),
+        let translated = self.dtlb.translate(store.address(), now, &mut self.walker, &mut self.below);
+        if translated > now && self.store_buffer.is_none() {
+            return Answer::retry(translated.since(now), Culprit::TRANSLATION);
+        }
+        let mut request =
+            Request { address: store.address(), bytes: STORE_BYTES, now: translated, kind: RequestKind::Store };
+        let reply = loop {
+            match self.l1d.store(request, &mut self.below) {
+                Ok(reply) => break reply,
+                Err(busy) if self.store_buffer.is_none() => return busy.into(),
+                Err(Busy(wait, _)) => request.now = request.now + wait,
+            }
         };
-        let lookup = self.l1d.look_up(address);
-        self.l1d.access(lookup);
-        self.answer(0, !lookup.is_hit(), reply.missed)
+        if let Some(buffer) = &mut self.store_buffer {
+            buffer.push(store, now, if reply.ready > now { reply.ready + self.write_latency } else { now });
+        }
+        self.answer(Reply { ready: now, source: Source::L2, ..reply }, now, now)
     }
 
-    /// The answer for an access that is delayed by `cycles`, and has missed in the first level, the second, both or neither.
-    #[inline(always)]
-    fn answer(&self, cycles: u32, in_first: bool, in_second: bool) -> Answer {
-        if self.reports_misses && (in_first || in_second) {
-            Answer::Miss { cycles, in_first, in_second }
-        } else {
-            Answer::delay(cycles)
+    /// Starts to bring the line of `address` into the data cache, unless it is there. That takes an MSHR, as a load does.
+    #[inline(never)]
+    pub(crate) fn prefetch(&mut self, address: u64, now: Cycle) -> Answer {
+        let lookup = self.l1d.cache.look_up(address);
+        if let Err(busy) = self.l1d.admit(lookup, now) {
+            return busy.into();
         }
+        if !lookup.is_hit() {
+            let translated = self.dtlb.translate(address, now, &mut self.walker, &mut self.below);
+            self.l1d.prefetch(address, lookup, translated, &mut self.below);
+        }
+        Answer::Hit
+    }
+
+    /// The answer for an access at cycle `now`, whose page was `translated` then or later.
+    #[inline(always)]
+    fn answer(&self, Reply { ready, source, misses }: Reply, now: Cycle, translated: Cycle) -> Answer {
+        let cycles = ready.since(now);
+        let culprit = Culprit::new(source, translated.since(now), cycles);
+        Answer::delay(Wait { cycles, culprit, misses: misses & self.reported_misses })
+    }
+}
+
+impl From<Busy> for Answer {
+    #[inline(always)]
+    fn from(Busy(wait, source): Busy) -> Self {
+        Self::retry(wait, Culprit::of(source))
     }
 }

@@ -1,11 +1,11 @@
-//! Main memory, behind a split-transaction bus: the last level of every hierarchy.
+//! Main memory, behind a split-transaction bus, with a fixed latency.
 
-use super::cache::CacheCounters;
-use super::level::{Busy, Level, Reply, Request};
+use super::level::{Busy, CacheCounters, Level, MemoryCounters, Reply, Request};
+use crate::Source;
 use crate::interface::cycle::Cycle;
 use crate::machine::MainMemory;
 
-/// Memory with a fixed latency. Transfers take the bus in the order of their requests.
+/// Main memory. Transfers take the bus in the order of their requests.
 #[derive(Debug)]
 pub struct Memory {
     latency: u32,
@@ -13,12 +13,18 @@ pub struct Memory {
     width_shift: u32,
     /// When the last transfer that is booked on the bus ends.
     bus_free: Cycle,
+    counters: MemoryCounters,
 }
 
 impl Memory {
     /// Memory with valid `settings`, and an idle bus.
     pub fn new(settings: &MainMemory) -> Self {
-        Self { latency: settings.latency, width_shift: settings.bus_width.ilog2(), bus_free: Cycle::default() }
+        Self {
+            latency: settings.latency,
+            width_shift: settings.bus_width.ilog2(),
+            bus_free: Cycle::default(),
+            counters: MemoryCounters::default(),
+        }
     }
 
     /// Books the bus for `bytes` that can go from cycle `earliest` on, and returns the end of their transfer.
@@ -33,18 +39,21 @@ impl Memory {
 unsafe impl Level for Memory {
     /// The bus is free for other transactions between the request and the reply.
     fn read(&mut self, Request { bytes, now, .. }: Request) -> Reply {
-        Reply { ready: self.transfer(bytes, now + self.latency), missed: false }
+        self.counters.reads += 1;
+        Reply { ready: self.transfer(bytes, now + self.latency), source: Source::Memory, misses: 0 }
     }
 
     /// There is no write buffer: a store is turned away until every transfer that is booked has ended.
-    fn store(&mut self, Request { bytes, now, .. }: Request) -> Result<Reply, Busy> {
-        match self.bus_free.since(now) {
-            0 => Ok(Reply { ready: self.transfer(bytes, now), missed: false }),
-            wait => Err(Busy(wait)),
+    fn store(&mut self, request: Request) -> Result<Reply, Busy> {
+        if let wait @ 1.. = self.bus_free.since(request.now) {
+            return Err(Busy(wait, Source::Memory));
         }
+        self.write_back(request);
+        Ok(Reply { ready: self.bus_free, source: Source::Memory, misses: 0 })
     }
 
     fn write_back(&mut self, Request { bytes, now, .. }: Request) {
+        self.counters.writes += 1;
         self.transfer(bytes, now);
     }
 
@@ -52,7 +61,11 @@ unsafe impl Level for Memory {
         None
     }
 
+    fn memory_counters(&self) -> MemoryCounters {
+        self.counters
+    }
+
     fn clear(&mut self) {
-        self.bus_free = Cycle::default();
+        (self.bus_free, self.counters) = Default::default();
     }
 }

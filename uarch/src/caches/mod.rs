@@ -1,24 +1,35 @@
-//! The memory hierarchy: the first-level caches with their TLBs and the prefetcher, and below them a list of [`Level`]s.
+//! The memory hierarchy: the first-level caches with their TLBs and the store buffer, and below them a list of [`Level`]s.
 //!
 //! The hierarchy is not memoized. A miss is worked out in full when it starts: the line takes its place at once, marked with
 //! the cycle of its arrival, and the MSHRs and the bus are booked until then.
 
 mod cache;
+mod dram;
 mod guard;
 mod hierarchy;
+mod instruction_cache;
 mod level;
+mod line;
+mod lower;
 mod memory;
+mod modules;
 mod mshrs;
+mod non_blocking;
 mod prefetcher;
+mod replacement;
+mod store_buffer;
+mod store_sets;
 #[cfg(test)]
 mod tests;
+mod timeline;
 mod tlb;
 pub(crate) mod world;
-mod write_back;
 
-pub use cache::CacheCounters;
 pub use guard::{Guard, Guards};
 pub use hierarchy::Hierarchy;
-pub use level::{Busy, Level, Reply, Request};
+pub use level::{Busy, CacheCounters, Level, MemoryCounters, Reply, Request, RequestKind};
+pub use lower::LowerCache;
 pub use memory::Memory;
-pub use write_back::WriteBackCache;
+pub use modules::{CacheModules, PerCache};
+pub use prefetcher::Prefetcher;
+pub use replacement::Replacement;

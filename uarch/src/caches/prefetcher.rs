@@ -1,9 +1,62 @@
-//! The stride prefetcher: it finds streams among the misses of loads, by their addresses alone.
+//! Hardware prefetchers: their interface, and the stride prefetcher that the settings describe.
 
-use crate::Machine;
+use std::fmt;
 
+use crate::Access;
+use crate::machine::Prefetching;
+
+/// A way to choose the lines that a cache brings in before they are asked for.
+///
+/// The prefetcher of a first-level cache observes its misses, and the first use of each line that was prefetched. That of a lower
+/// level observes every read of data that reaches its cache: the misses and the prefetches of the level above. Both observe wrong
+/// paths too. A run is repeatable if the requests depend on nothing else.
+///
+/// A panic in a method aborts the process if compiled code has made the call, as it does in a [`Predictor`](crate::Predictor).
+pub trait Prefetcher {
+    /// Prepares for an empty cache with lines of so many bytes. It is called before any other method.
+    fn start(&mut self, _line: u64) {}
+
+    /// Learns of an access to `address`, which has `missed` or not, and appends an address in each line that is worth fetching.
+    /// A request is dropped if its line is there already, or if no MSHR is free.
+    fn observe(&mut self, address: u64, missed: bool, requests: &mut Vec<u64>);
+}
+
+impl fmt::Debug for dyn Prefetcher {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str("Prefetcher")
+    }
+}
+
+/// The prefetcher of one cache, with its latest requests.
 #[derive(Debug)]
-pub(super) struct Prefetcher {
+pub(super) struct PrefetchUnit {
+    prefetcher: Box<dyn Prefetcher>,
+    line: u32,
+    requests: Vec<u64>,
+}
+
+impl PrefetchUnit {
+    /// The unit for a cache with this `line`, if there is a `custom` prefetcher or the `settings` describe one.
+    pub fn new(settings: &Prefetching, custom: Option<Box<dyn Prefetcher>>, line: u32) -> Option<Box<Self>> {
+        let prefetcher = custom.or_else(|| (settings.streams > 0).then(|| Box::new(Strides::new(settings)) as _))?;
+        let mut unit = Box::new(Self { prefetcher, line, requests: Vec::new() });
+        unit.clear();
+        Some(unit)
+    }
+
+    pub fn clear(&mut self) {
+        self.prefetcher.start(self.line.into());
+    }
+
+    /// Learns of an access, and returns the addresses that are worth fetching.
+    pub fn observe(&mut self, address: u64, missed: bool) -> impl Iterator<Item = u64> {
+        self.prefetcher.observe(address, missed, &mut self.requests);
+        self.requests.drain(..).filter(|&address| address == Access::prefetch(address).address())
+    }
+}
+
+/// The stride prefetcher, which finds streams by their addresses alone.
+struct Strides {
     /// The streams that are followed, the most recently used first.
     streams: Vec<Stream>,
     capacity: usize,
@@ -12,34 +65,30 @@ pub(super) struct Prefetcher {
     line_shift: u32,
 }
 
-/// The latest miss of a stream, and its distance from the one before. Both count in lines of the second level.
-#[derive(Clone, Copy, Debug)]
+/// The latest access of a stream, and its distance from the one before. Both count in lines.
+#[derive(Clone, Copy)]
 struct Stream {
     line: u64,
     stride: i64,
 }
 
-impl Prefetcher {
-    pub fn new(Machine { prefetcher, l2, .. }: &Machine) -> Self {
-        Self {
-            streams: Vec::new(),
-            capacity: prefetcher.streams as usize,
-            depth: prefetcher.depth,
-            max_stride: prefetcher.max_stride.into(),
-            line_shift: l2.line.ilog2(),
+impl Prefetcher for Strides {
+    fn start(&mut self, line: u64) {
+        self.streams.clear();
+        self.line_shift = line.ilog2();
+    }
+
+    fn observe(&mut self, address: u64, _: bool, requests: &mut Vec<u64>) {
+        if let Some(stride) = self.follow(address >> self.line_shift) {
+            let ahead = |strides| address.checked_add_signed((stride << self.line_shift) * i64::from(strides));
+            requests.extend((1..=self.depth).map_while(ahead));
         }
     }
+}
 
-    pub fn clear(&mut self) {
-        self.streams.clear();
-    }
-
-    /// Learns of a miss, and returns the addresses that are worth fetching.
-    #[inline]
-    pub fn observe(&mut self, address: u64) -> impl Iterator<Item = u64> + use<> {
-        let stride = if self.capacity > 0 { self.follow(address >> self.line_shift) } else { None };
-        let (depth, bytes) = stride.map_or((0, 0), |stride| (self.depth, stride << self.line_shift));
-        (1..=depth).map_while(move |strides| address.checked_add_signed(bytes * i64::from(strides)))
+impl Strides {
+    fn new(&Prefetching { streams, depth, max_stride }: &Prefetching) -> Self {
+        Self { streams: Vec::new(), capacity: streams as usize, depth, max_stride: max_stride.into(), line_shift: 0 }
     }
 
     /// Moves the nearest stream to `line`, or starts one there. Returns its stride if that is the same as last time.
@@ -66,10 +115,8 @@ mod tests {
 
     /// The lines that each miss asks for, two strides deep.
     fn requests<const N: usize>(streams: u32, lines: [u64; N]) -> [Vec<u64>; N] {
-        let mut machine = Machine::default();
-        (machine.prefetcher.streams, machine.prefetcher.depth) = (streams, 2);
-        let mut prefetcher = Prefetcher::new(&machine);
-        lines.map(|line| prefetcher.observe(64 * line).map(|address| address / 64).collect())
+        let mut unit = PrefetchUnit::new(&Prefetching { streams, depth: 2, max_stride: 32 }, None, 64).unwrap();
+        lines.map(|line| unit.observe(64 * line, true).map(|address| address / 64).collect())
     }
 
     #[test]

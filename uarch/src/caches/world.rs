@@ -51,17 +51,14 @@ impl Port for World<'_> {
                 let index = self.index(slot);
                 let load = self.accesses[index];
                 let older = &self.accesses[index - usize::from(older)..index];
-                forwarded(load, older).unwrap_or_else(|| self.caches.load(load.address(), self.now + cycle))
+                self.caches.conflict(load, older).unwrap_or_else(|| self.caches.load(load, self.now + cycle))
             }
-            Question::Store { cycle, slot } => {
-                self.caches.store(self.accesses[self.index(slot)].address(), self.now + cycle)
+            Question::Store { cycle, slot } => self.caches.store(self.accesses[self.index(slot)], self.now + cycle),
+            Question::Prefetch { cycle, slot } => {
+                self.caches.prefetch(self.accesses[self.index(slot)].address(), self.now + cycle)
             }
+            Question::StoreSet { cycle, site } => self.caches.store_sets.set_of(site, self.now + cycle),
+            Question::Violation { cycle, load, store } => self.caches.store_sets.join([load, store], self.now + cycle),
         }
     }
-}
-
-/// The answer for a load that one of the `older` accesses feeds.
-#[inline(always)]
-pub(crate) fn forwarded(load: Access, older: &[Access]) -> Option<Answer> {
-    older.iter().rev().position(|store| store.feeds(load)).map(|between| Answer::After(between as u32 + 1))
 }

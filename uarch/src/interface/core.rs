@@ -22,11 +22,11 @@ use crate::stats::step_log::StepLog;
 /// they may depend on no state that [`save`](Self::save) leaves out.
 pub unsafe trait Core: Debug {
     /// Fetches the operations of `event`, and runs until fetch is ready for another event. Returns how far the world moves
-    /// on, and the step's counts, in which each of those cycles has one cause.
+    /// on, and the step's counts, in which each of those cycles has one cause, and its lost parts their stalls.
     ///
     /// The events after a [mispredicted](Event::is_mispredicted) one are a wrong path, until a step reports that it has
     /// [recovered](crate::FetchPath::new). On [`Event::END`] a core runs until it recovers, or else until it is empty.
-    fn step(&mut self, event: Event, program: &dyn Program, port: &mut impl Port) -> (Advance, Counters<u32>)
+    fn step(&mut self, event: Event, program: &dyn Program, port: &mut impl Port) -> (Advance, Counters)
     where
         Self: Sized;
 
@@ -64,7 +64,7 @@ pub trait Port {
     ///
     /// Intervals need each [`Transition::Retired`], and the view of the pipeline needs all transitions.
     #[inline(always)]
-    fn trace(&mut self, _cycle: u32, _position: usize, _transition: Transition, _counters: &Counters<u32>) {}
+    fn trace(&mut self, _cycle: u32, _position: usize, _transition: Transition, _counters: &Counters) {}
 }
 
 impl Port for &mut dyn Port {
@@ -76,7 +76,7 @@ impl Port for &mut dyn Port {
         (**self).is_tracing()
     }
 
-    fn trace(&mut self, cycle: u32, position: usize, transition: Transition, counters: &Counters<u32>) {
+    fn trace(&mut self, cycle: u32, position: usize, transition: Transition, counters: &Counters) {
         (**self).trace(cycle, position, transition, counters);
     }
 }

@@ -5,6 +5,7 @@
 
 pub(crate) mod append_buffer;
 pub(crate) mod core;
+pub(crate) mod culprit;
 pub(crate) mod cycle;
 pub(crate) mod operation;
 pub(crate) mod operation_table;

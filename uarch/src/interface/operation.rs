@@ -5,7 +5,7 @@ use super::queues::Event;
 /// Tells what the instructions behind an event are.
 pub trait Program {
     /// Appends the operations of `event`. They may depend on its address, length and variant alone, and must stay the
-    /// same until [`Model::forget_code`](crate::Model::forget_code). Each load or store among them takes one access
+    /// same until [`Model::forget_code`](crate::Model::forget_code). Each load, store or prefetch among them takes one access
     /// from the queue.
     fn describe(&self, event: Event, operations: &mut Vec<Operation>);
 }
@@ -21,8 +21,10 @@ pub enum Class {
     Shift,
     /// A conditional branch.
     Branch,
-    /// A jump through a register.
+    /// A jump through a register that is no return.
     Jump,
+    /// A return from a call.
+    Return,
     /// Signed 32-bit multiplication.
     MultiplySigned,
     /// Unsigned 32-bit multiplication.
@@ -37,8 +39,10 @@ pub enum Class {
     Load,
     /// A load of a floating-point register.
     FloatLoad,
-    /// A store. Its sources are those of its address: its data is ready by the time that it retires.
+    /// A store. Its sources are those of its address, and its [data](Operation::stores) is apart.
     Store,
+    /// A prefetch instruction that the machine acts on.
+    Prefetch,
     /// Floating-point addition, comparison and most conversions.
     FloatAdd,
     /// Conversion of an integer to single precision.
@@ -59,11 +63,46 @@ pub enum Class {
 
 impl Class {
     pub(crate) const COUNT: usize = Self::Serial as usize + 1;
+    /// Every class, in the order of its number.
+    pub(crate) const ALL: [Self; Self::COUNT] = {
+        use Class::*;
+        [
+            None,
+            Integer,
+            Shift,
+            Branch,
+            Jump,
+            Return,
+            MultiplySigned,
+            MultiplyUnsigned,
+            Multiply64,
+            Divide32,
+            Divide64,
+            Load,
+            FloatLoad,
+            Store,
+            Prefetch,
+            FloatAdd,
+            IntegerToSingle,
+            FloatMultiply,
+            DivideSingle,
+            DivideDouble,
+            RootSingle,
+            RootDouble,
+            Serial,
+        ]
+    };
 
     /// Whether an operation of this class takes an access from the queue.
     #[inline]
     pub const fn is_memory(self) -> bool {
-        matches!(self, Self::Load | Self::FloatLoad | Self::Store)
+        matches!(self, Self::Load | Self::FloatLoad | Self::Store | Self::Prefetch)
+    }
+
+    /// Whether this is a jump through a register, or a return.
+    #[inline]
+    pub const fn is_indirect(self) -> bool {
+        matches!(self, Self::Jump | Self::Return)
     }
 }
 
@@ -115,6 +154,8 @@ pub struct Operation {
     /// The physical registers that the operation needs: integer and floating-point.
     pub(crate) registers: [u8; 2],
     pub(crate) sources: Codes<6>,
+    /// The registers that a store writes to memory.
+    pub(crate) data: Codes<4>,
     pub(crate) destinations: Codes<4>,
 }
 
@@ -128,6 +169,7 @@ impl Operation {
             slide: 0,
             registers: [0; 2],
             sources: Codes::EMPTY,
+            data: Codes::EMPTY,
             destinations: Codes::EMPTY,
         }
     }
@@ -137,6 +179,15 @@ impl Operation {
     pub fn reads(mut self, names: impl IntoIterator<Item = Name>) -> Self {
         for name in names {
             self.sources.push(name);
+        }
+        self
+    }
+
+    /// Adds the registers that a store writes to memory, up to four in all.
+    #[must_use]
+    pub fn stores(mut self, names: impl IntoIterator<Item = Name>) -> Self {
+        for name in names {
+            self.data.push(name);
         }
         self
     }

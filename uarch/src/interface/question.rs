@@ -3,69 +3,101 @@
 //! A question stands for all that depends on addresses or on the caches. It holds no address and no absolute time, so the
 //! same step asks the same question wherever and whenever it is taken.
 
-/// A question. Its `cycle` counts from the start of the step, and its `slot` from the first access of the step's event.
+use super::culprit::Culprit;
+
+/// A question. Its `cycle` counts from the start of the step, and its `slot` from the first access of the step's event. A
+/// *site* is the low bits of an instruction's word address.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[expect(missing_docs, reason = "the fields are described with their variants")]
 pub enum Question {
     /// Fetch enters the line that holds the instruction at `offset` from the event's address.
     Fetch { cycle: u32, offset: u8 },
-    /// A load issues. Any store among the `older` accesses before it is still in flight.
+    /// A load issues. Any store among the `older` accesses before it has yet to reach the cache.
     Load { cycle: u32, slot: i16, older: u16 },
     /// A store is about to retire.
     Store { cycle: u32, slot: i16 },
+    /// A prefetch instruction issues.
+    Prefetch { cycle: u32, slot: i16 },
+    /// The core must know the store set of the load or store at `site`.
+    StoreSet { cycle: u32, site: u16 },
+    /// The load at the site `load` has passed a store that it depends on, at the site `store`. The answer is a hit.
+    Violation { cycle: u32, load: u16, store: u16 },
 }
 
 /// The world's answer to a [`Question`].
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Answer {
-    /// The access is done with no delay.
+    /// The access is done with no delay, or the instruction is in no store set.
     Hit,
-    /// The access is under way, and takes this many cycles more than a hit.
-    Delay(u32),
-    /// No MSHR is free. Ask again in this many cycles.
-    Retry(u32),
-    /// The load reads what the store this many accesses before it writes.
+    /// The access is under way, and takes this much longer than a hit. The delay of a store or a prefetch is 0.
+    Delay(Wait),
+    /// The access is turned away, as for want of an MSHR. Ask again after this wait.
+    Retry(Wait),
+    /// The load reads what the store this many accesses before it writes, and cannot be forwarded from it.
     After(u32),
-    /// For a profile, a delay of `cycles` that tells in which levels the access has missed. The delay of a store is 0.
-    #[expect(missing_docs, reason = "the fields are described with their variant")]
-    Miss { cycles: u32, in_first: bool, in_second: bool },
+    /// The load can take all its bytes from the store this many accesses before it.
+    Forward(u32),
+    /// The instruction is in the store set with this number.
+    StoreSet(u32),
+}
+
+/// The time that an access loses.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Wait {
+    /// The cycles that are lost.
+    pub cycles: u32,
+    /// What they are lost to.
+    pub culprit: Culprit,
+    /// For a profile, bit 0 tells that the access has missed in the first level, and bit 1 in the second.
+    pub misses: u8,
 }
 
 impl Answer {
-    #[inline]
-    pub(crate) fn delay(cycles: u32) -> Self {
-        if cycles == 0 { Self::Hit } else { Self::Delay(cycles) }
+    /// The answer for an access that is under way, and may have lost nothing.
+    #[inline(always)]
+    pub(crate) fn delay(wait: Wait) -> Self {
+        if wait.cycles == 0 && wait.misses == 0 { Self::Hit } else { Self::Delay(wait) }
+    }
+
+    #[inline(always)]
+    pub(crate) fn retry(cycles: u32, culprit: Culprit) -> Self {
+        Self::Retry(Wait { cycles, culprit, misses: 0 })
     }
 }
 
-/// An [`Answer`] in one word.
+/// An [`Answer`] in 48 bits. From the lowest up, they hold its kind, the misses and the culprit of a wait, and its number.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 #[repr(transparent)]
-pub struct PackedAnswer(pub u32);
+pub struct PackedAnswer(pub u64);
 
 impl From<Answer> for PackedAnswer {
     #[inline(always)]
     fn from(answer: Answer) -> Self {
-        Self(match answer {
-            Answer::Hit => 0,
-            Answer::Delay(cycles) => cycles << 3 | 1,
-            Answer::Retry(cycles) => cycles << 3 | 2,
-            Answer::After(distance) => distance << 3 | 3,
-            Answer::Miss { cycles, in_first, in_second } => {
-                cycles << 3 | 4 | u32::from(in_first) << 1 | u32::from(in_second)
-            }
-        })
+        let details = |wait: Wait| u64::from(wait.culprit.code()) << 8 | u64::from(wait.misses) << 3;
+        let (number, kind) = match answer {
+            Answer::Hit => (0, 0),
+            Answer::Delay(wait) => (wait.cycles, details(wait) | 1),
+            Answer::Retry(wait) => (wait.cycles, details(wait) | 2),
+            Answer::After(distance) => (distance, 3),
+            Answer::Forward(distance) => (distance, 4),
+            Answer::StoreSet(set) => (set, 5),
+        };
+        Self(u64::from(number) << 16 | kind)
     }
 }
 
 impl From<PackedAnswer> for Answer {
+    #[inline]
     fn from(PackedAnswer(word): PackedAnswer) -> Self {
-        match (word & 7, word >> 3) {
-            (0, _) => Self::Hit,
-            (1, cycles) => Self::Delay(cycles),
-            (2, cycles) => Self::Retry(cycles),
-            (3, distance) => Self::After(distance),
-            (levels, cycles) => Self::Miss { cycles, in_first: levels & 2 != 0, in_second: levels & 1 != 0 },
+        let number = (word >> 16) as u32;
+        let wait = Wait { cycles: number, culprit: Culprit::from_code((word >> 8) as u8), misses: word as u8 >> 3 };
+        match word & 7 {
+            0 => Self::Hit,
+            1 => Self::Delay(wait),
+            2 => Self::Retry(wait),
+            3 => Self::After(number),
+            4 => Self::Forward(number),
+            _ => Self::StoreSet(number),
         }
     }
 }

@@ -34,7 +34,7 @@ impl Event {
         Self(address << 16 | (length as u64) << 8 | (variant as u64) << 3 | (flow as u64) << 1)
     }
 
-    /// Says that the latest branch was mispredicted, so that what follows this block is a wrong path.
+    /// Says that the latest branch, or the target of the latest jump, was mispredicted, so that what follows this block is a wrong path.
     #[inline]
     #[must_use]
     pub const fn mispredicted(self) -> Self {
@@ -87,7 +87,7 @@ impl Event {
     }
 }
 
-/// A load or a store that was executed.
+/// A load or a store that was executed. A prefetch is a load of one byte.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[repr(transparent)]
 pub struct Access(u64);
@@ -100,6 +100,12 @@ impl Access {
     #[inline]
     pub const fn new(address: u64, size: u64, is_store: bool) -> Self {
         Self(address << Self::ADDRESS_SHIFT | size << 1 | is_store as u64)
+    }
+
+    /// The access of a prefetch instruction.
+    #[inline]
+    pub const fn prefetch(address: u64) -> Self {
+        Self::new(address, 1, false)
     }
 
     /// The word that the queue holds.
@@ -118,6 +124,12 @@ impl Access {
     pub(crate) const fn feeds(self, load: Self) -> bool {
         let last = self.address() + self.size() - 1;
         self.is_store() & (last.wrapping_sub(load.address()) < load.size() + self.size() - 1)
+    }
+
+    /// Whether this access has all the bytes of `other`.
+    #[inline]
+    pub(crate) const fn covers(self, other: Self) -> bool {
+        self.address() <= other.address() && other.address() + other.size() <= self.address() + self.size()
     }
 
     /// Whether the access writes.
@@ -268,5 +280,12 @@ mod tests {
         assert!(feeds(100, 1) && feeds(103, 1) && feeds(96, 8) && feeds(102, 2));
         assert!(!feeds(99, 1) && !feeds(104, 4) && !feeds(92, 8));
         assert!(!Access::new(100, 4, false).feeds(Access::new(100, 4, false)));
+    }
+
+    #[test]
+    fn a_store_covers_the_loads_that_lie_within_it() {
+        let covers = |address, size| Access::new(100, 4, true).covers(Access::new(address, size, false));
+        assert!(covers(100, 4) && covers(100, 1) && covers(102, 2));
+        assert!(!covers(96, 8) && !covers(100, 8) && !covers(104, 1));
     }
 }

@@ -16,10 +16,12 @@ pub enum Transition {
     /// The operation is complete after `latency` cycles, which may be 0, and which a cache or TLB miss has lengthened if
     /// it `missed`.
     Issued { latency: u32, missed: bool },
-    /// A load waits for a store to the same bytes to retire.
+    /// A load waits for an older store.
     AwaitsStore,
-    /// A load or store waits for an MSHR or for a translation.
+    /// A load or store waits for an MSHR, a translation or the store buffer.
     AwaitsMemory,
+    /// The operation is to be fetched again, since it is or follows a load that has passed a store to its bytes.
+    Refetched,
     /// The operation has retired.
     Retired,
     /// The operation was on a wrong path, which has ended.

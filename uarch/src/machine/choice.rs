@@ -4,12 +4,25 @@ use super::Values;
 
 /// The type of a setting, whose values are numbered.
 pub(super) trait Numbered {
-    fn from_number(number: u32) -> Self;
+    /// The value with this number, which has been checked against the setting's limits.
+    fn from_number(number: u64) -> Self;
+}
+
+impl Numbered for u64 {
+    fn from_number(number: u64) -> Self {
+        number
+    }
 }
 
 impl Numbered for u32 {
-    fn from_number(number: u32) -> Self {
-        number
+    fn from_number(number: u64) -> Self {
+        number as Self
+    }
+}
+
+impl Numbered for bool {
+    fn from_number(number: u64) -> Self {
+        number != 0
     }
 }
 
@@ -34,12 +47,18 @@ macro_rules! choices {
         }
 
         impl Numbered for $type {
-            fn from_number(number: u32) -> Self {
+            fn from_number(number: u64) -> Self {
                 Self::ALL[number as usize]
             }
         }
 
         impl From<$type> for u32 {
+            fn from(choice: $type) -> Self {
+                choice as Self
+            }
+        }
+
+        impl From<$type> for u64 {
             fn from(choice: $type) -> Self {
                 choice as Self
             }
@@ -56,6 +75,10 @@ choices! {
         Fifo = "fifo",
         /// Any line, by a generator with a fixed seed.
         Random = "random",
+        /// The line that a binary tree of bits points to. Each use turns the bits on its path away from it.
+        Plru = "plru",
+        /// The line whose reuse is predicted to be furthest off, by static re-reference interval prediction.
+        Srrip = "srrip",
     }
     /// How conditional branches are predicted.
     PredictorKind {

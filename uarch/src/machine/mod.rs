@@ -1,10 +1,12 @@
 //! The simulated machine, as data. Each setting is declared once, with its default, its limits and its meaning.
 
 mod choice;
+mod declare;
 mod setting;
 
 use choice::Numbered;
 pub use choice::{Policy, PredictorKind};
+use declare::settings;
 pub use setting::{Section, Setting, SettingError, Value, Values, nearest};
 
 /// The most entries in the active list, which is the ROB.
@@ -25,60 +27,11 @@ const SIZE: Values = Values::Bytes(16, 256 * MIB);
 const WAYS: Values = Values::Count(1, 1024);
 const LINE: Values = Values::PowerOfTwo(16, 4096);
 const MSHRS: Values = Values::Count(1, 256);
-const HISTORY: Values = Values::Count(1, u128::BITS);
+const HISTORY: Values = Values::Count(1, 4096);
 const TLB_ENTRIES: Values = Values::Count(0, 4096);
+const TLB_WAYS: Values = Values::Count(0, 4096);
+const OWN_QUEUE: Values = Values::Count(0, MAX_IN_FLIGHT);
 const PAGE: Values = Values::PowerOfTwo(4 * KIB, 1024 * MIB);
-
-/// The type of a setting: a number, unless it names another type.
-macro_rules! setting_type {
-    () => {
-        u32
-    };
-    ($choice:ident) => {
-        $choice
-    };
-}
-
-macro_rules! settings {
-    ($(#[doc = $about:literal] $section:ident: $type:ident {
-        $(#[doc = $meaning:literal] $name:ident $(as $choice:ident)?: $values:expr => $default:expr,)*
-    })*) => {
-        /// A processor and its memory. The default is the machine of the FastSim paper.
-        #[derive(Clone, Debug, PartialEq, Eq)]
-        #[non_exhaustive]
-        pub struct Machine {
-            $(#[doc = $about] pub $section: $type,)*
-        }
-
-        $(
-            #[doc = $about]
-            #[derive(Clone, Debug, PartialEq, Eq)]
-            #[non_exhaustive]
-            pub struct $type {
-                $(#[doc = $meaning] pub $name: setting_type!($($choice)?),)*
-            }
-        )*
-
-        impl Default for Machine {
-            fn default() -> Self {
-                Self { $($section: $type { $($name: $default,)* },)* }
-            }
-        }
-
-        /// Every setting, by section.
-        pub const SECTIONS: &[Section] = &[$(Section {
-            name: stringify!($section),
-            meaning: $about.trim_ascii(),
-            settings: &[$(Setting {
-                key: concat!(stringify!($section), ".", stringify!($name)),
-                meaning: $meaning.trim_ascii(),
-                values: $values,
-                read: |machine| machine.$section.$name.into(),
-                write: |machine, value| machine.$section.$name = Numbered::from_number(value),
-            },)*],
-        },)*];
-    };
-}
 
 settings! {
     /// The pipeline.
@@ -99,8 +52,14 @@ settings! {
         speculative_branches: Values::Count(1, 64) => 4,
         /// Register windows. The trap handlers keep one for themselves.
         windows: Values::Count(3, 32) => 8,
+        /// Further stages between fetch and decode.
+        front_end_depth: Values::Count(0, 24) => 0,
+        /// Whether a store issues as soon as its address is known. If not, it waits for its data too.
+        split_stores as bool: Values::Flag => true,
+        /// Cycles in a second, for a guest whose clocks count cycles.
+        frequency as u64: Values::Hertz => 1_000_000_000,
     }
-    /// Entries in the fetch buffer and the issue queues.
+    /// Entries in the fetch buffer, the issue queues and the store buffer.
     queues: QueueSizes {
         /// Instructions that wait to be decoded. With 0, as many as are fetched or decoded in a cycle.
         fetch: Values::Count(0, 128) => 0,
@@ -108,8 +67,14 @@ settings! {
         integer: ENTRIES => 16,
         /// Floating-point operations that wait to issue.
         float: ENTRIES => 16,
-        /// Loads and stores, until they retire.
+        /// Loads and stores that have no queue of their own, until they retire.
         address: ENTRIES => 16,
+        /// Loads and prefetches, until they retire. With 0 they take the address queue.
+        load: OWN_QUEUE => 0,
+        /// Stores, until they retire. With 0 they take the address queue.
+        store: OWN_QUEUE => 0,
+        /// Retired stores that wait for their lines, and those behind them. With 0 a store is done when it retires.
+        store_buffer: Values::Count(0, 256) => 0,
     }
     /// Physical registers. Of each kind, 32 hold committed values.
     registers: Registers {
@@ -151,6 +116,10 @@ settings! {
         float_load: CYCLES => 3,
         /// A store, until it can retire.
         store: CYCLES => 1,
+        /// An integer load that takes its data from an older store. With 0 there is no forwarding.
+        forward: EXTRA_CYCLES => 0,
+        /// What a load loses, after the store has retired, if it cannot be forwarded from a store that it overlaps.
+        failed_forward: EXTRA_CYCLES => 0,
         /// Floating-point addition, comparison and conversion.
         float_add: CYCLES => 2,
         /// Conversion of an integer to single precision.
@@ -207,6 +176,8 @@ settings! {
         taken_bubble: EXTRA_CYCLES => 1,
         /// Cycles from resolving a mispredict, a jump through a register or a trap to fetching again.
         redirect: EXTRA_CYCLES => 1,
+        /// Whether fetch follows a wrong prediction of a target. If not, it waits for the jump.
+        wrong_targets as bool: Values::Flag => false,
     }
     /// The tagged tables of the TAGE predictor, if that is the kind.
     tage: TageTables {
@@ -221,6 +192,24 @@ settings! {
         /// Outcomes of history for the last table. Those between form a geometric series.
         max_history: HISTORY => 128,
     }
+    /// The predictor of indirect targets: tagged tables in front of the target buffer.
+    indirect: IndirectTables {
+        /// Tables. With 0 only the target buffer predicts indirect targets.
+        tables: Values::Count(0, 16) => 0,
+        /// Entries in each.
+        entries: Values::PowerOfTwo(2, MIB) => 512,
+        /// Bits of history for the first table.
+        min_history: HISTORY => 8,
+        /// Bits of history for the last table. Those between form a geometric series.
+        max_history: HISTORY => 128,
+    }
+    /// The predictor of memory dependences, which lets a load pass older stores whose addresses are unknown.
+    store_sets: StoreSetTable {
+        /// Entries in the table of store sets. With 0 no load passes such a store.
+        entries: Values::PowerOfTwo(0, 64 * KIB) => 0,
+        /// Cycles after which the table is cleared.
+        lifetime: Values::Count(1000, 1_000_000_000) => 1_000_000,
+    }
     /// The instruction cache. A miss stops fetch, so it has no MSHRs to set.
     l1i: InstructionCache {
         /// Capacity.
@@ -229,10 +218,10 @@ settings! {
         ways: WAYS => 2,
         /// Bytes in a line.
         line: LINE => 64,
-        /// The line that a new one replaces: lru, fifo or random.
+        /// The line that a new one replaces: lru, fifo, random, plru or srrip.
         policy as Policy: Policy::NAMES => Policy::Lru,
     }
-    /// The data cache: non-blocking, write-through, and not allocating on a store.
+    /// The data cache, which is non-blocking.
     l1d: DataCache {
         /// Capacity.
         size: SIZE => 16 * KIB,
@@ -240,12 +229,18 @@ settings! {
         ways: WAYS => 2,
         /// Bytes in a line.
         line: LINE => 32,
-        /// The line that a new one replaces: lru, fifo or random.
+        /// The line that a new one replaces: lru, fifo, random, plru or srrip.
         policy as Policy: Policy::NAMES => Policy::Lru,
         /// Misses that may be outstanding.
         mshrs: MSHRS => 8,
+        /// Whether a store stays here until its line is evicted. If not, it is also written through to the next level.
+        write_back as bool: Values::Flag => false,
+        /// Whether a store that misses brings its line in.
+        write_allocate as bool: Values::Flag => false,
+        /// Whether a prefetch instruction brings its line in. If not, it is a no-op.
+        software_prefetch as bool: Values::Flag => false,
     }
-    /// The second-level cache, for instructions and data: non-blocking and write-back.
+    /// The second-level cache, for instructions and data, which is non-blocking.
     l2: SecondLevel {
         /// Capacity.
         size: SIZE => MIB,
@@ -253,46 +248,108 @@ settings! {
         ways: WAYS => 2,
         /// Bytes in a line.
         line: LINE => 64,
-        /// The line that a new one replaces: lru, fifo or random.
+        /// The line that a new one replaces: lru, fifo, random, plru or srrip.
         policy as Policy: Policy::NAMES => Policy::Lru,
         /// Misses that may be outstanding.
         mshrs: MSHRS => 8,
         /// Cycles that a hit here adds to a first-level miss.
         latency: CYCLES => 6,
+        /// Whether a store stays here until its line is evicted. If not, it is also written through to the next level.
+        write_back as bool: Values::Flag => true,
+        /// Whether a store that misses brings its line in.
+        write_allocate as bool: Values::Flag => true,
     }
-    /// A stride prefetcher, which watches loads miss in the data cache and fills the second level.
-    prefetcher: Prefetching {
+    /// The third-level cache, which is non-blocking.
+    l3: ThirdLevel {
+        /// Capacity. With 0 there is no third level.
+        size: Values::Bytes(0, 1024 * MIB) => 0,
+        /// Lines in a set.
+        ways: WAYS => 16,
+        /// Bytes in a line.
+        line: LINE => 64,
+        /// The line that a new one replaces: lru, fifo, random, plru or srrip.
+        policy as Policy: Policy::NAMES => Policy::Lru,
+        /// Misses that may be outstanding.
+        mshrs: MSHRS => 32,
+        /// Cycles that a hit here adds to a second-level miss.
+        latency: CYCLES => 30,
+        /// Whether a store stays here until its line is evicted. If not, it is also written through to the next level.
+        write_back as bool: Values::Flag => true,
+        /// Whether a store that misses brings its line in.
+        write_allocate as bool: Values::Flag => true,
+    }
+    /// A stride prefetcher. The section of this name has the one that fills the second level.
+    prefetcher,
+    /// A stride prefetcher that fills the instruction cache.
+    l1i_prefetcher,
+    /// A stride prefetcher that fills the data cache.
+    l1d_prefetcher,
+    /// A stride prefetcher that fills the third level.
+    l3_prefetcher: Prefetching {
         /// Streams that it follows. With 0 there is no prefetcher.
         streams: Values::Count(0, 256) => 0,
         /// Strides that it runs ahead of a stream.
         depth: Values::Count(1, 64) => 8,
-        /// The longest stride, in second-level lines.
+        /// The longest stride, in lines of its cache.
         max_stride: Values::Count(1, 4096) => 32,
     }
-    /// The instruction TLB: fully associative and LRU.
+    /// The instruction TLB, which is LRU.
     itlb: InstructionTlb {
         /// Pages that it holds. With 0 there is no TLB, and translation is free.
         entries: TLB_ENTRIES => 0,
         /// Bytes in a page.
         page: PAGE => 8 * KIB,
-        /// Cycles that a miss adds.
+        /// Cycles that a miss adds, unless the second-level TLB has the page.
         miss_latency: CYCLES => 30,
+        /// Pages in a set. With 0 it is fully associative.
+        ways: TLB_WAYS => 0,
     }
-    /// The data TLB: fully associative and LRU.
+    /// The data TLB, which is LRU.
     dtlb: DataTlb {
         /// Pages that it holds. With 0 there is no TLB, and translation is free.
         entries: TLB_ENTRIES => 0,
         /// Bytes in a page.
         page: PAGE => 8 * KIB,
-        /// Cycles that a miss adds.
+        /// Cycles that a miss adds, unless the second-level TLB has the page.
         miss_latency: CYCLES => 30,
+        /// Pages in a set. With 0 it is fully associative.
+        ways: TLB_WAYS => 0,
+    }
+    /// The second-level TLB, behind both others, which is LRU.
+    l2tlb: SecondTlb {
+        /// Pages that it holds. With 0 there is none.
+        entries: Values::Count(0, 64 * KIB) => 0,
+        /// Pages in a set. With 0 it is fully associative.
+        ways: TLB_WAYS => 8,
+        /// Cycles that a lookup here adds to a first-level miss.
+        latency: CYCLES => 7,
+    }
+    /// The walk of the page table, for a page that is in no TLB.
+    page_walk: PageWalk {
+        /// Entries that it reads in turn through the second-level cache, after the TLB's miss_latency.
+        levels: Values::Count(0, 5) => 0,
+        /// Walks that may be under way. With 0, any number.
+        walkers: Values::Count(0, 64) => 0,
     }
     /// Main memory, behind a split-transaction bus.
     memory: MainMemory {
-        /// Cycles from a request to the start of its reply.
+        /// Cycles from a request to the start of its reply. In DRAM, that is for an open row.
         latency: CYCLES => 60,
-        /// Bytes that the bus carries in a cycle.
+        /// Bytes that the bus carries in a cycle. In DRAM, each channel has such a bus.
         bus_width: Values::PowerOfTwo(1, 4096) => 8,
+    }
+    /// Main memory as DRAM, whose banks keep their latest rows open.
+    dram: DramBanks {
+        /// Channels, which take the lines in turn. With 0, memory has one bus and a fixed latency.
+        channels: Values::Count(0, 32) => 0,
+        /// Banks in a channel.
+        banks: Values::PowerOfTwo(1, 256) => 16,
+        /// Bytes in a row.
+        row: Values::PowerOfTwo(256, 64 * KIB) => 8 * KIB,
+        /// Cycles to open a row.
+        activate: EXTRA_CYCLES => 15,
+        /// Cycles to close a row.
+        precharge: EXTRA_CYCLES => 15,
     }
 }
 
@@ -304,7 +361,7 @@ impl Machine {
         Ok(())
     }
 
-    /// Changes a setting whose values are names, such as `l1d.policy`.
+    /// Changes a setting whose values are names, such as `l1d.policy`, or `true` and `false`.
     pub fn choose(&mut self, key: &str, name: &str) -> Result<(), SettingError> {
         let setting = Setting::find(key)?;
         (setting.write)(self, setting.check_name(name)?);
@@ -322,27 +379,45 @@ impl Machine {
         machine
     }
 
+    /// The operations that the stages between fetch and decode hold. The machine must be [explicit](Self::explicit).
+    pub(crate) fn front_end_capacity(&self) -> u32 {
+        self.queues.fetch + self.core.front_end_depth * self.core.fetch_width
+    }
+
     /// Tells whether every setting is within its limits, and fits with the others.
     pub fn validate(&self) -> Result<(), SettingError> {
         for setting in Setting::all() {
             if let Value::Number(number) = setting.get(self) {
-                setting.check(number.into())?;
+                setting.check(number)?;
             }
         }
-        let Self { l1i, l1d, l2, tage, .. } = self;
+        let Self { l1i, l1d, l2, l3, itlb, dtlb, l2tlb, tage, indirect, .. } = self;
         let caches = [
             ("l1i", l1i.size, l1i.ways, l1i.line),
             ("l1d", l1d.size, l1d.ways, l1d.line),
             ("l2", l2.size, l2.ways, l2.line),
+            ("l3", l3.size, l3.ways, l3.line),
         ];
-        for (cache, size, ways, line) in caches {
+        for (cache, size, ways, line) in caches.into_iter().filter(|&(_, size, ..)| size > 0) {
             if !size.is_multiple_of(ways * line) || !(size / (ways * line)).is_power_of_two() {
                 return Err(SettingError::Geometry { cache, size, ways, line });
+            }
+        }
+        let tlbs = [
+            ("itlb", itlb.entries, itlb.ways),
+            ("dtlb", dtlb.entries, dtlb.ways),
+            ("l2tlb", l2tlb.entries, l2tlb.ways),
+        ];
+        for (tlb, entries, ways) in tlbs.into_iter().filter(|&(_, entries, ways)| entries > 0 && ways > 0) {
+            if !entries.is_multiple_of(ways) || !(entries / ways).is_power_of_two() {
+                return Err(SettingError::TlbGeometry { tlb, entries, ways });
             }
         }
         let bounded = [
             ("l1i.line", l1i.line, "l2.line", l2.line),
             ("l1d.line", l1d.line, "l2.line", l2.line),
+            ("l2.line", l2.line, "l3.line", if l3.size > 0 { l3.line } else { l2.line }),
+            ("indirect.min_history", indirect.min_history, "indirect.max_history", indirect.max_history),
             ("tage.min_history", tage.min_history, "tage.max_history", tage.max_history),
         ];
         for (key, value, other, limit) in bounded {

@@ -1,6 +1,7 @@
 //! Settings by name: finding one, and checking a value for it.
 
 use std::fmt;
+use std::ops::RangeInclusive;
 
 use super::{Machine, SECTIONS};
 
@@ -24,8 +25,8 @@ pub struct Setting {
     pub meaning: &'static str,
     /// The values that the setting allows.
     pub values: Values,
-    pub(super) read: fn(&Machine) -> u32,
-    pub(super) write: fn(&mut Machine, u32),
+    pub(super) read: fn(&Machine) -> u64,
+    pub(super) write: fn(&mut Machine, u64),
 }
 
 /// The values that a setting allows. Numbers go from the least to the greatest.
@@ -37,17 +38,37 @@ pub enum Values {
     PowerOfTwo(u32, u32),
     /// A capacity in bytes.
     Bytes(u32, u32),
+    /// A frequency, within [`Self::FREQUENCIES`].
+    Hertz,
     /// Any of these names.
     Choice(&'static [&'static str]),
+    /// `false` or `true`.
+    Flag,
+}
+
+impl Values {
+    /// The least frequency and the greatest.
+    pub const FREQUENCIES: RangeInclusive<u64> = 1_000..=100_000_000_000;
+
+    /// The names of the values, in the order of their numbers, if they have any.
+    pub fn names(self) -> &'static [&'static str] {
+        match self {
+            Self::Choice(names) => names,
+            Self::Flag => &["false", "true"],
+            _ => &[],
+        }
+    }
 }
 
 /// The value of a setting.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Value {
-    /// A count or a size.
-    Number(u32),
+    /// A count, a size or a frequency.
+    Number(u64),
     /// A choice.
     Name(&'static str),
+    /// Whether a mechanism is on.
+    Flag(bool),
 }
 
 /// Why a machine cannot be built. It displays as one line that names the setting and its range.
@@ -69,6 +90,9 @@ pub enum SettingError {
     )]
     Geometry { cache: &'static str, size: u32, ways: u32, line: u32 },
     #[doc(hidden)]
+    #[error("{tlb}.entries is {entries}, which is not {tlb}.ways ({ways}) times a power of two")]
+    TlbGeometry { tlb: &'static str, entries: u32, ways: u32 },
+    #[doc(hidden)]
     #[error("{key} is {value}, but it cannot be more than {other} ({limit})")]
     Exceeds { key: &'static str, value: u32, other: &'static str, limit: u32 },
 }
@@ -81,6 +105,7 @@ impl SettingError {
             Self::Unknown { key, .. } => key == name,
             Self::OutOfRange { key, .. } | Self::UnknownChoice { key, .. } => *key == name,
             Self::Geometry { cache, .. } => matches!(name.strip_prefix(cache), Some(".size" | ".ways" | ".line")),
+            Self::TlbGeometry { tlb, .. } => matches!(name.strip_prefix(tlb), Some(".entries" | ".ways")),
             Self::Exceeds { key, other, .. } => [*key, *other].contains(&name),
         }
     }
@@ -109,24 +134,28 @@ impl Setting {
     pub fn get(&self, machine: &Machine) -> Value {
         match (self.values, (self.read)(machine)) {
             (Values::Choice(names), number) => Value::Name(names[number as usize]),
+            (Values::Flag, number) => Value::Flag(number != 0),
             (_, number) => Value::Number(number),
         }
     }
 
-    pub(super) fn check(&self, value: u64) -> Result<u32, SettingError> {
-        let allowed = u32::try_from(value).ok().filter(|value| match self.values {
-            Values::Count(least, most) | Values::Bytes(least, most) => (least..=most).contains(value),
-            Values::PowerOfTwo(least, most) => (least..=most).contains(value) && value.count_ones() <= 1,
+    pub(super) fn check(&self, value: u64) -> Result<u64, SettingError> {
+        let is_within = |least: u32, most: u32| (least.into()..=most.into()).contains(&value);
+        let is_allowed = match self.values {
+            Values::Count(least, most) | Values::Bytes(least, most) => is_within(least, most),
+            Values::PowerOfTwo(least, most) => is_within(least, most) && value.count_ones() <= 1,
+            Values::Hertz => Values::FREQUENCIES.contains(&value),
+            Values::Flag => is_within(0, 1),
             Values::Choice(_) => false,
-        });
-        allowed.ok_or(SettingError::OutOfRange { key: self.key, value, values: self.values })
+        };
+        is_allowed.then_some(value).ok_or(SettingError::OutOfRange { key: self.key, value, values: self.values })
     }
 
     /// The number of the choice that has this name, in any letter case.
-    pub(super) fn check_name(&self, name: &str) -> Result<u32, SettingError> {
+    pub(super) fn check_name(&self, name: &str) -> Result<u64, SettingError> {
         let Self { key, values, .. } = *self;
-        let names = if let Values::Choice(names) = values { names } else { &[] };
-        names.iter().position(|known| known.eq_ignore_ascii_case(name)).map(|number| number as u32).ok_or_else(|| {
+        let names = values.names();
+        names.iter().position(|known| known.eq_ignore_ascii_case(name)).map(|number| number as u64).ok_or_else(|| {
             let nearest = nearest(name, names.iter().copied());
             SettingError::UnknownChoice { key, name: name.to_owned(), values, nearest }
         })
@@ -140,7 +169,9 @@ impl fmt::Display for Values {
             Self::PowerOfTwo(0, most) => write!(f, "0, or a power of two up to {most}"),
             Self::PowerOfTwo(least, most) => write!(f, "a power of two from {least} to {most}"),
             Self::Bytes(least, most) => write!(f, "from {least} bytes to {} MiB", most >> 20),
+            Self::Hertz => write!(f, "from 1kHz to 100GHz"),
             Self::Choice(names) => write!(f, "one of {}", names.join(", ")),
+            Self::Flag => write!(f, "true or false"),
         }
     }
 }

@@ -46,13 +46,19 @@ pub(super) enum Action {
     /// The header of a step that takes `event`. The first of a configuration has the cell of its chain.
     Take { event: Event, other: Link, cell: Cell },
     /// The header of what follows `answer` to the question before it in the list, which is at `question`.
-    Upon { answer: PackedAnswer, question: Link, other: Link },
+    Upon { answer: StoredAnswer, question: Link, other: Link },
     /// [`Question::Fetch`].
     Fetch { cycle: u32, offset: u8, other: Link },
     /// [`Question::Load`], and its [`World::stores`](crate::caches::world::World::stores).
     Load { cycle: u32, slot: i16, older: u16, stores: u16, other: Link },
     /// [`Question::Store`].
     Store { cycle: u32, slot: i16, other: Link },
+    /// [`Question::Prefetch`].
+    Prefetch { cycle: u32, slot: i16, other: Link },
+    /// [`Question::StoreSet`].
+    StoreSet { cycle: u32, site: u16, other: Link },
+    /// [`Question::Violation`].
+    Violation { cycle: u32, load: u16, store: u16, other: Link },
     /// The action after a question whose first answer was not a hit. What follows a hit is at `target`, or still unknown.
     Detour { target: Link },
     /// The end of a step, with the fields of its [`Advance`], the next configuration, and the visits not yet added to the sums.
@@ -60,6 +66,26 @@ pub(super) enum Action {
 }
 
 const _: () = assert!(size_of::<Action>() == 16);
+
+/// The bytes of a [`PackedAnswer`] that are in use.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) struct StoredAnswer([u8; 6]);
+
+impl From<PackedAnswer> for StoredAnswer {
+    #[inline(always)]
+    fn from(PackedAnswer(word): PackedAnswer) -> Self {
+        let [used @ .., _, _] = word.to_le_bytes();
+        Self(used)
+    }
+}
+
+impl From<StoredAnswer> for PackedAnswer {
+    fn from(StoredAnswer(used): StoredAnswer) -> Self {
+        let mut bytes = [0; 8];
+        bytes[..used.len()].copy_from_slice(&used);
+        Self(u64::from_le_bytes(bytes))
+    }
+}
 
 impl Action {
     pub fn take(event: Event) -> Self {
@@ -72,6 +98,9 @@ impl Action {
             Question::Fetch { cycle, offset } => Self::Fetch { cycle, offset, other },
             Question::Load { cycle, slot, older } => Self::Load { cycle, slot, older, stores, other },
             Question::Store { cycle, slot } => Self::Store { cycle, slot, other },
+            Question::Prefetch { cycle, slot } => Self::Prefetch { cycle, slot, other },
+            Question::StoreSet { cycle, site } => Self::StoreSet { cycle, site, other },
+            Question::Violation { cycle, load, store } => Self::Violation { cycle, load, store, other },
         }
     }
 
@@ -85,6 +114,9 @@ impl Action {
             Self::Fetch { cycle, offset, .. } => (Question::Fetch { cycle, offset }, 0),
             Self::Load { cycle, slot, older, stores, .. } => (Question::Load { cycle, slot, older }, stores),
             Self::Store { cycle, slot, .. } => (Question::Store { cycle, slot }, 0),
+            Self::Prefetch { cycle, slot, .. } => (Question::Prefetch { cycle, slot }, 0),
+            Self::StoreSet { cycle, site, .. } => (Question::StoreSet { cycle, site }, 0),
+            Self::Violation { cycle, load, store, .. } => (Question::Violation { cycle, load, store }, 0),
             _ => unreachable!("{self:?} is no question"),
         }
     }
@@ -93,7 +125,7 @@ impl Action {
     fn key(self) -> u64 {
         match self {
             Self::Take { event, .. } => event.bits(),
-            Self::Upon { answer, .. } => answer.0.into(),
+            Self::Upon { answer, .. } => PackedAnswer::from(answer).0,
             _ => unreachable!("{self:?} is no header"),
         }
     }
@@ -103,6 +135,7 @@ impl Action {
         match self {
             Self::Take { other, .. } | Self::Upon { other, .. } => Some(other),
             Self::Fetch { other, .. } | Self::Load { other, .. } | Self::Store { other, .. } => Some(other),
+            Self::Prefetch { other, .. } | Self::StoreSet { other, .. } | Self::Violation { other, .. } => Some(other),
             Self::Unknown | Self::Detour { .. } | Self::End { .. } => None,
         }
     }
@@ -212,12 +245,12 @@ impl Arena {
     pub fn alternative(&self, question: Link, wanted: PackedAnswer) -> Option<Link> {
         let mut link = *{ self[question] }.other_mut()?;
         while let Action::Upon { answer, other, .. } = self[link] {
-            if answer == wanted {
+            if answer == wanted.into() {
                 return Some(link.next());
             }
             link = other;
         }
-        self.overflowed(question, wanted.0.into())
+        self.overflowed(question, wanted.0)
     }
 
     #[inline(never)]
@@ -231,7 +264,7 @@ impl Arena {
             let answer;
             (link, answer) = match self[link.previous()] {
                 Action::Take { event, .. } => return event,
-                Action::Upon { answer, question, .. } => (question, answer),
+                Action::Upon { answer, question, .. } => (question, answer.into()),
                 _ => (link.previous(), Answer::Hit.into()),
             };
             visit(link, answer);

@@ -18,7 +18,7 @@ pub(crate) trait AnyCore: Core {
         program: &dyn Program,
         recorder: &mut Recorder<'_, '_>,
         sums: &mut Sums,
-    ) -> (Advance, Counters<u32>);
+    ) -> (Advance, Counters);
 
     /// Takes `event` through any port, at the price of a dynamic call for each use of that port.
     fn step_through(&mut self, event: Event, program: &dyn Program, port: &mut dyn Port, sums: &mut Sums) -> Advance;
@@ -34,7 +34,7 @@ impl<C: Core> AnyCore for C {
         program: &dyn Program,
         recorder: &mut Recorder<'_, '_>,
         sums: &mut Sums,
-    ) -> (Advance, Counters<u32>) {
+    ) -> (Advance, Counters) {
         step(self, recorder.world.event, program, recorder, sums)
     }
 
@@ -56,10 +56,10 @@ fn step(
     program: &dyn Program,
     port: &mut impl Port,
     sums: &mut Sums,
-) -> (Advance, Counters<u32>) {
+) -> (Advance, Counters) {
     core.log().clear();
     let (advance, counters) = core.step(event, program, port);
-    debug_assert_eq!(advance.cycles, counters.cycles_by_cause.iter().sum(), "each cycle has one cause");
+    debug_assert_eq!(u64::from(advance.cycles), counters.cycles(), "each cycle has one cause");
     sums.add(&counters, core.log());
     (advance, counters)
 }

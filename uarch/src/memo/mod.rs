@@ -220,7 +220,7 @@ impl Memo {
         self.current = self.configurations.intern(core, self.arena.end().next());
         self.core_at = self.current;
         let end = self.arena.push(Action::end(advance, self.current));
-        self.step_counters.push(end, counters, core.log());
+        self.step_counters.push(end, &counters, core.log());
         if self.size() >= self.limit {
             self.flush(core, |_| {});
         }

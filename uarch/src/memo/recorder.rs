@@ -2,11 +2,12 @@
 
 use super::action::{Action, Arena, Link};
 use crate::caches::world::World;
+use crate::interface::question::PackedAnswer;
 use crate::{Answer, Port, Question};
 
 /// Starts the sequence that follows a new `answer` to `question`.
 pub(super) fn branch(arena: &mut Arena, question: Link, answer: Answer) {
-    let header = Action::Upon { answer: answer.into(), question, other: Link::UNKNOWN };
+    let header = Action::Upon { answer: PackedAnswer::from(answer).into(), question, other: Link::UNKNOWN };
     if answer == Answer::Hit {
         arena[question.next()] = Action::Detour { target: arena.push(header).next() };
     } else {

@@ -68,6 +68,9 @@ impl Memo {
                     world.ask(Question::Load { cycle, slot, older })
                 }
                 Action::Store { cycle, slot, .. } => world.ask(Question::Store { cycle, slot }),
+                action @ (Action::Prefetch { .. } | Action::StoreSet { .. } | Action::Violation { .. }) => {
+                    world.ask(action.question().0)
+                }
                 Action::End { cycles, accesses, path, next, ref mut visits } => {
                     *visits += 1;
                     if *visits & self.period_mask == 1 {

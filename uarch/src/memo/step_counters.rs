@@ -10,6 +10,8 @@ use crate::{Counters, Squash, StepLog};
 pub(super) struct StepCounters {
     /// The recorded steps, in the order of the arena.
     steps: Vec<RecordedStep>,
+    /// The counts of all steps that are not zero, one step after another.
+    counts: Vec<Count>,
     /// The costs of all steps, one step after another.
     costs: Vec<Cost>,
     /// Each logged squash with the end of its step, in the order of the arena.
@@ -23,15 +25,30 @@ pub(super) struct StepCounters {
 #[derive(Debug)]
 struct RecordedStep {
     end: Link,
-    counters: Counters<u32>,
     /// Where the step's costs start in [`StepCounters::costs`].
     first_cost: u32,
+    /// Where the step's counts start in [`StepCounters::counts`].
+    first_count: usize,
+}
+
+/// An amount to add to one of the [words](Counters::words) of the counters. A larger amount takes several.
+#[derive(Clone, Copy, Debug)]
+struct Count {
+    word: u16,
+    amount: u16,
 }
 
 impl StepCounters {
     /// Keeps the counters and the log of the step that has just been recorded.
-    pub fn push(&mut self, end: Link, counters: Counters<u32>, log: &StepLog) {
-        self.steps.push(RecordedStep { end, counters, first_cost: self.costs.len() as u32 });
+    pub fn push(&mut self, end: Link, counters: &Counters, log: &StepLog) {
+        self.steps.push(RecordedStep { end, first_cost: self.costs.len() as u32, first_count: self.counts.len() });
+        for (word, mut left) in (0..).zip(counters.words().iter().copied()) {
+            while left > 0 {
+                let amount = u16::try_from(left).unwrap_or(u16::MAX);
+                self.counts.push(Count { word, amount });
+                left -= u64::from(amount);
+            }
+        }
         self.costs.extend(&log.costs);
         self.squashes.extend(log.squashes.iter().map(|&squash| (end, squash)));
     }
@@ -44,10 +61,13 @@ impl StepCounters {
     /// Adds so many visits of the step that ends at `end` to the sums.
     pub fn add(&mut self, end: Link, visits: u64) {
         let index = self.steps.partition_point(|step| step.end < end);
-        let start =
-            |index| self.steps.get(index).map_or(self.costs.len(), |step: &RecordedStep| step.first_cost as usize);
-        self.sums.counters.add(&self.steps[index].counters, visits);
-        self.sums.pc_costs.add(&self.costs[start(index)..start(index + 1)], visits);
+        let (step, next) = (&self.steps[index], self.steps.get(index + 1));
+        let words = self.sums.counters.words_mut();
+        for count in &self.counts[step.first_count..next.map_or(self.counts.len(), |next| next.first_count)] {
+            words[usize::from(count.word)] += u64::from(count.amount) * visits;
+        }
+        let costs = step.first_cost as usize..next.map_or(self.costs.len(), |next| next.first_cost as usize);
+        self.sums.pc_costs.add(&self.costs[costs], visits);
         let later = &self.squashes[self.squashes.partition_point(|&(step, _)| step < end)..];
         for &(_, squash) in later.iter().take_while(|&&(step, _)| step == end) {
             self.sums.wrong_paths.add(squash, visits);
@@ -66,6 +86,7 @@ impl StepCounters {
     /// Forgets the steps, which must be settled.
     pub fn clear(&mut self) {
         self.steps.clear();
+        self.counts.clear();
         self.costs.clear();
         self.squashes.clear();
     }
@@ -73,6 +94,7 @@ impl StepCounters {
     /// The memory in use, if every step were visited.
     pub fn size(&self) -> usize {
         self.steps.len() * (size_of::<RecordedStep>() + size_of::<Link>())
+            + size_of_val(self.counts.as_slice())
             + size_of_val(self.costs.as_slice())
             + size_of_val(self.squashes.as_slice())
     }

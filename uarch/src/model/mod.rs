@@ -13,8 +13,8 @@ pub use totals::Totals;
 pub use trace::StageEvent;
 use trace::{Trace, Tracer};
 
-use crate::caches::Hierarchy;
 use crate::caches::world::World;
+use crate::caches::{CacheModules, Hierarchy};
 use crate::chain::Compiler;
 use crate::interface::cycle::Cycle;
 use crate::machine::SettingError;
@@ -48,8 +48,17 @@ pub struct Model {
 impl Model {
     /// The machine's core, empty, with cold caches. It memoizes if it is given a limit in bytes for the action cache.
     pub fn new(machine: &Machine, memo_limit: Option<u64>) -> Result<Self, SettingError> {
+        Self::with_modules(machine, CacheModules::default(), memo_limit)
+    }
+
+    /// Like [`Self::new`], with `modules` in place of the machine's own.
+    pub fn with_modules(
+        machine: &Machine,
+        modules: CacheModules,
+        memo_limit: Option<u64>,
+    ) -> Result<Self, SettingError> {
         machine.validate()?;
-        Ok(Self::with_core(OooCore::new(machine), Hierarchy::new(machine), memo_limit))
+        Ok(Self::with_core(OooCore::new(machine), Hierarchy::with_modules(machine, modules), memo_limit))
     }
 
     /// A model of any `core`, which must be empty, in front of any `caches`. The limit is as for [`Self::new`].
@@ -81,7 +90,7 @@ impl Model {
     /// Has the cycles, mispredicts and misses attributed to instructions. Call it before anything is consumed.
     pub fn start_attributing_costs(&mut self) {
         self.core.log().wants_costs = true;
-        self.caches.reports_misses = true;
+        self.caches.report_misses();
     }
 
     /// Takes out the costs that have been attributed so far.
@@ -224,6 +233,11 @@ impl Model {
         }
     }
 
+    /// The cycle at which fetch is ready for the next event, counted from the model's start.
+    pub fn now(&self) -> Cycle {
+        self.now
+    }
+
     /// The counts so far. They lack the instructions in flight, unless the last event consumed was the end.
     pub fn totals(&mut self) -> Totals {
         self.lifetime_totals().since(&self.baseline)
@@ -233,7 +247,7 @@ impl Model {
     fn lifetime_totals(&mut self) -> Totals {
         let hits = self.memo.as_ref().map(Memo::hits).unwrap_or_default();
         let mut pipeline = self.memo.as_mut().map(|memo| memo.replayed().counters).unwrap_or_default();
-        pipeline.add(&self.detailed.counters, 1);
+        pipeline.add(&self.detailed.counters);
         Totals::of(pipeline, &self.caches, hits)
     }
 

@@ -31,7 +31,11 @@ fn time(mut model: Model, blocks: &Blocks, visits: &[Visit], forgets_at: usize) 
     for (number, visit) in visits.iter().cycle().take(8 * visits.len()).enumerate() {
         let (block, mut address) = (visit.block % blocks.0.len(), visit.address);
         for operation in blocks.0[block].iter().filter(|operation| operation.class.is_memory()) {
-            queues.push_access(Access::new((address % 8) << 9, 8, operation.class == Class::Store));
+            queues.push_access(Access::new(
+                (address % 8) << 9,
+                4 << (address / 8 % 2),
+                operation.class == Class::Store,
+            ));
             address /= 3;
         }
         let event = Event::new(256 * block as u64, blocks.0[block].len() as u8, 0, visit.flow);
@@ -59,6 +63,8 @@ fn blocks() -> impl Strategy<Value = Blocks> {
         Integer,
         Shift,
         Jump,
+        Return,
+        Prefetch,
         MultiplySigned,
         Load,
         Load,
@@ -77,7 +83,8 @@ fn blocks() -> impl Strategy<Value = Blocks> {
         let operations = body.into_iter().chain([(Branch, Name::Integer(0), Name::Status(0), 0)]).zip((0..).step_by(4));
         operations
             .map(|((class, from, to, slide), offset)| {
-                Operation::new(class, offset).reads([from]).slides(slide).writes([to])
+                let operation = Operation::new(class, offset).reads([from]).slides(slide);
+                if class == Store { operation.stores([to]) } else { operation.writes([to]) }
             })
             .collect()
     });
@@ -93,10 +100,39 @@ fn visits() -> impl Strategy<Value = Vec<Visit>> {
     )
 }
 
+/// The default machine, with some of the mechanisms that later cores have.
+fn later_mechanisms() -> impl Strategy<Value = Machine> {
+    (any::<[bool; 6]>(), prop::array::uniform8(0..4u32)).prop_map(|(flags, numbers)| {
+        let mut machine = Machine::default();
+        let (passes_stores, has_third_level);
+        [
+            machine.core.split_stores,
+            machine.l1d.write_back,
+            machine.l1d.write_allocate,
+            machine.l2.write_back,
+            passes_stores,
+            has_third_level,
+        ] = flags;
+        let Machine { core, queues, latency, dtlb, dram, .. } = &mut machine;
+        [
+            core.front_end_depth,
+            queues.load,
+            queues.store,
+            queues.store_buffer,
+            latency.forward,
+            latency.failed_forward,
+            dtlb.entries,
+            dram.channels,
+        ] = numbers;
+        (machine.store_sets.entries, machine.store_sets.lifetime) = (16 * u32::from(passes_stores), 1000);
+        (machine.l3.size, machine.dtlb.page) = (4096 * u32::from(has_third_level), 4096);
+        machine
+    })
+}
+
 fn machines() -> impl Strategy<Value = Machine> {
-    (1..6u32, 1..40u32, 1..5u32, 1..10u32, 1..4u32, 0..3u32, 7..13u32).prop_map(
-        |(width, window, branches, queue, units, redirect, size)| {
-            let mut machine = Machine::default();
+    (1..6u32, 1..40u32, 1..5u32, 1..10u32, 1..4u32, 0..3u32, 7..13u32, later_mechanisms()).prop_map(
+        |(width, window, branches, queue, units, redirect, size, mut machine)| {
             (machine.core.decode_width, machine.core.active_list, machine.core.speculative_branches) =
                 (width, window, branches);
             (machine.queues.address, machine.queues.integer, machine.registers.integer) = (queue, queue, 33 + queue);

@@ -1,12 +1,14 @@
 //! The counts of a run, and their arithmetic.
 
+use bytemuck::{Pod, Zeroable};
 use serde::{Deserialize, Serialize};
 
 use crate::caches::Hierarchy;
-use crate::{CacheCounters, Counters};
+use crate::{CacheCounters, Counters, MemoryCounters, StallCycles};
 
 /// All that is counted of the simulated machine. None of it depends on memoization.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize, Pod, Zeroable)]
+#[repr(C)]
 pub struct Totals {
     /// The pipeline's counts.
     pub pipeline: Counters,
@@ -16,11 +18,20 @@ pub struct Totals {
     pub l1d: CacheCounters,
     /// The second-level cache's counts, or zeroes if there is none.
     pub l2: CacheCounters,
+    /// The third-level cache's counts, or zeroes if there is none.
+    pub l3: CacheCounters,
+    /// Main memory's counts.
+    pub memory: MemoryCounters,
     /// The misses of the instruction TLB.
     pub itlb_misses: u64,
     /// The misses of the data TLB.
     pub dtlb_misses: u64,
+    /// The misses of the second-level TLB.
+    pub l2tlb_misses: u64,
 }
+
+/// Every count of [`Totals`], in no particular order.
+type Words = [u64; size_of::<Totals>() / size_of::<u64>()];
 
 impl Totals {
     /// What has been counted since the `earlier` totals.
@@ -35,35 +46,22 @@ impl Totals {
         self.combine(other, u64::saturating_add)
     }
 
+    /// The cycles by what they were spent on.
+    pub fn stalls(&self) -> StallCycles {
+        StallCycles::new(self.pipeline.cycles(), &self.pipeline.parts_by_stall)
+    }
+
     /// The totals of a pipeline and its caches. The `hits` are those that chains have counted in place of the caches.
-    pub(super) fn of(pipeline: Counters, caches: &Hierarchy, hits: [u64; 3]) -> Self {
+    pub(super) fn of(mut pipeline: Counters, caches: &Hierarchy, hits: [u64; 3]) -> Self {
         let mut counters = caches.counters(hits);
-        let [l1i, l1d, l2] = std::array::from_fn(|_| counters.next().unwrap_or_default());
-        let [itlb_misses, dtlb_misses] = caches.tlb_misses();
-        Self { pipeline, l1i, l1d, l2, itlb_misses, dtlb_misses }
+        let [l1i, l1d, l2, l3] = std::array::from_fn(|_| counters.next().unwrap_or_default());
+        let [itlb_misses, dtlb_misses, l2tlb_misses] = caches.tlb_misses();
+        pipeline.forwards += caches.forwards();
+        Self { pipeline, l1i, l1d, l2, l3, memory: caches.memory_counters(), itlb_misses, dtlb_misses, l2tlb_misses }
     }
 
     pub(super) fn combine(&self, other: &Self, with: fn(u64, u64) -> u64) -> Self {
-        let cache = |a: CacheCounters, b: CacheCounters| CacheCounters {
-            accesses: with(a.accesses, b.accesses),
-            misses: with(a.misses, b.misses),
-            writebacks: with(a.writebacks, b.writebacks),
-            prefetches: with(a.prefetches, b.prefetches),
-        };
-        let (a, b) = (self.pipeline, other.pipeline);
-        Self {
-            pipeline: Counters {
-                instructions: with(a.instructions, b.instructions),
-                wrong_path_instructions: with(a.wrong_path_instructions, b.wrong_path_instructions),
-                branches: with(a.branches, b.branches),
-                mispredicts: with(a.mispredicts, b.mispredicts),
-                cycles_by_cause: std::array::from_fn(|cause| with(a.cycles_by_cause[cause], b.cycles_by_cause[cause])),
-            },
-            l1i: cache(self.l1i, other.l1i),
-            l1d: cache(self.l1d, other.l1d),
-            l2: cache(self.l2, other.l2),
-            itlb_misses: with(self.itlb_misses, other.itlb_misses),
-            dtlb_misses: with(self.dtlb_misses, other.dtlb_misses),
-        }
+        let [own, other]: [&Words; 2] = [self, other].map(bytemuck::cast_ref);
+        bytemuck::cast::<Words, _>(std::array::from_fn(|word| with(own[word], other[word])))
     }
 }

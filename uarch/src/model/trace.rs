@@ -46,12 +46,12 @@ impl Port for Tracer<'_, '_> {
         true
     }
 
-    fn trace(&mut self, cycle: u32, position: usize, transition: Transition, step: &Counters<u32>) {
+    fn trace(&mut self, cycle: u32, position: usize, transition: Transition, step: &Counters) {
         let Trace { events, replayed, baseline } = self.trace;
         let cycle = replayed.pipeline.cycles() + self.detailed.cycles() + u64::from(cycle) - baseline.pipeline.cycles();
         let totals = (transition == Transition::Retired).then(|| {
             let mut counters = self.detailed;
-            counters.add(step, 1);
+            counters.add(step);
             counters.cycles_by_cause[Cause::Retiring as usize] += 1;
             let detailed = Totals::of(counters, self.world.caches, [0; 3]);
             Box::new(detailed.combine(replayed, u64::wrapping_add).since(baseline))

@@ -1,8 +1,8 @@
-//! Issue, the resolution of branches, and retirement.
+//! The resolution of branches, and retirement.
 
 use super::OooCore;
-use super::front_end::Fetch;
-use super::in_flight::{DynamicOp, Queue, Sequence, Stage};
+use super::dynamic_op::{DynamicOp, Mispredict};
+use super::front_end::{Bubble, Fetch};
 use super::trace::Change;
 use crate::{Answer, Cause, Class, CostKind, Port, Question};
 
@@ -18,43 +18,55 @@ impl OooCore {
 
         let resumes = now + self.machine.predictor.redirect;
         if let Some(depth) = in_flight.mispredicts.iter().position(|&(_, branch)| in_flight.is_complete(branch, now)) {
-            self.squash(depth);
-            self.fetch = Fetch { resumes, empty_cause: Cause::Mispredict, ..Fetch::default() };
+            let bubble = match self.squash(depth) {
+                Some(Mispredict::Target) => Bubble::WrongTarget,
+                _ => Bubble::WrongDirection,
+            };
+            self.fetch = Fetch { resumes, bubble, ..Fetch::default() };
             return true;
         }
         let barrier = in_flight.latest_barrier;
         if self.fetch.awaits_barrier && in_flight.is_complete(barrier, now) {
-            let is_trap = barrier >= in_flight.head && in_flight[barrier].operation.class == Class::Serial;
+            self.fetch.bubble = if self.awaits_trap() { Bubble::Trap } else { Bubble::Jump };
             self.fetch.awaits_barrier = false;
             self.fetch.resumes = resumes;
-            self.fetch.empty_cause = if is_trap { Cause::Trap } else { Cause::Fetch };
             self.step.busy = true;
         }
         false
     }
 
-    /// Removes all that was fetched on the wrong path of the mispredict at `depth`.
-    fn squash(&mut self, depth: usize) {
+    /// Whether fetch waits for a trap, and not for a jump or for nothing.
+    pub(super) fn awaits_trap(&self) -> bool {
+        let barrier = self.in_flight.latest_barrier;
+        self.fetch.awaits_barrier
+            && barrier >= self.in_flight.head
+            && self.in_flight[barrier].operation.class == Class::Serial
+    }
+
+    /// Removes all that was fetched on the wrong path of the mispredict at `depth`, and returns that mispredict.
+    fn squash(&mut self, depth: usize) -> Option<Mispredict> {
         let (last, _) = self.in_flight.mispredicts[depth];
         self.log_squash(last + 1..self.in_flight.tail);
         let in_flight = &mut self.in_flight;
         let counters = &mut self.step.counters;
         let squashed = (last + 1..in_flight.tail).filter(|&sequence| in_flight[sequence].operation.is_instruction);
-        counters.wrong_path_instructions += squashed.count() as u32;
-        let index = in_flight[last].index;
-        in_flight[last].precedes_wrong_path = false;
+        counters.wrong_path_instructions += squashed.count() as u64;
+        let (index, mispredict) = (in_flight[last].index, in_flight[last].precedes.take());
         in_flight.truncate(last + 1, self.now);
-        counters.mispredicts += u32::from(depth == 0);
-        self.attribute(index, CostKind::Mispredict, u32::from(depth == 0));
+        let count = u64::from(depth == 0 && mispredict == Some(Mispredict::Direction));
+        counters.mispredicts += count;
+        self.attribute(index, CostKind::Mispredict, count);
         self.step.recovered = true;
         self.step.busy = true;
+        mispredict
     }
 
-    /// Retires complete operations in order. A store writes to the caches as it does.
+    /// Retires complete operations in order, and returns how many. A store writes to the caches as it retires.
     #[inline]
-    pub(super) fn retire(&mut self, port: &mut impl Port) {
+    pub(super) fn retire(&mut self, port: &mut impl Port) -> u32 {
         self.attribute_cycles(1);
         let first = self.in_flight.head;
+        let oldest_store = self.in_flight.oldest_store();
         let mut stores = 0;
         let end = self.in_flight.decoded.min(first + u64::from(self.machine.core.retire_width));
         for sequence in first..end {
@@ -71,91 +83,28 @@ impl OooCore {
                 _ => Answer::Hit,
             };
             self.attribute_misses(index, answer, CostKind::DataMiss);
-            if let Answer::Retry(cycles) = answer {
+            if let Answer::Retry(wait) = answer {
                 let entry = &mut self.in_flight[sequence];
-                entry.time = self.now + cycles;
-                entry.missed = true;
+                (entry.time, entry.missed, entry.culprit) = (self.now + wait.cycles, true, Some(wait.culprit));
                 self.trace(Change::HeldUp, port);
                 break;
             }
-            self.step.counters.instructions += u32::from(operation.is_instruction);
-            self.step.counters.branches += u32::from(operation.class == Class::Branch);
+            let counters = &mut self.step.counters;
+            counters.instructions += u64::from(operation.is_instruction);
+            counters.branches += u64::from(operation.class == Class::Branch);
+            counters.jumps += u64::from(operation.class == Class::Jump);
+            counters.returns += u64::from(operation.class == Class::Return);
+            counters.prefetches += u64::from(operation.class == Class::Prefetch);
             self.in_flight.retire();
             self.blamed_when_empty = index;
             self.trace(Change::Retired, port);
         }
-        let cause = if self.in_flight.head > first { Cause::Retiring } else { self.stall() };
+        // A store still forwards in the cycle in which it writes to the cache.
+        self.step.oldest_store =
+            if self.machine.latency.forward > 0 { oldest_store } else { self.in_flight.oldest_store() };
+        let retired = (self.in_flight.head - first) as u32;
+        let cause = if retired > 0 { Cause::Retiring } else { self.cause() };
         self.step.counters.cycles_by_cause[cause as usize] += 1;
-    }
-
-    /// Issues every operation that is ready and finds a unit, oldest first.
-    #[inline]
-    pub(super) fn issue(&mut self, port: &mut impl Port) {
-        self.units.start_cycle(self.now);
-        let mut waiting = std::mem::take(&mut self.in_flight.waiting);
-        let mut behind_store = false;
-        waiting.retain(|&sequence| {
-            let class = self.in_flight[sequence].operation.class;
-            let may_issue = match class {
-                Class::Load | Class::FloatLoad => self.unblock(sequence) && !behind_store,
-                Class::Serial => sequence == self.in_flight.head,
-                _ => true,
-            };
-            let issued = may_issue && self.try_issue(sequence, class, port);
-            // A load cannot tell whether it depends on a store whose address is unknown.
-            behind_store |= !issued && class == Class::Store;
-            !issued
-        });
-        self.in_flight.waiting = waiting;
-    }
-
-    /// Tells whether a load is free to issue: it waits neither for a store to retire nor for an MSHR.
-    #[inline]
-    fn unblock(&mut self, sequence: Sequence) -> bool {
-        let oldest_store = self.in_flight.stores.front().copied();
-        let load = &mut self.in_flight[sequence];
-        if let Stage::Blocked(distance) = load.stage
-            && oldest_store.is_none_or(|slot| slot > load.slot - i64::from(distance))
-        {
-            load.stage = Stage::Queued;
-        }
-        load.stage == Stage::Queued && load.time <= self.now
-    }
-
-    /// Issues an operation if its sources are ready and a unit is free, and tells whether it has left its issue queue.
-    #[inline]
-    fn try_issue(&mut self, sequence: Sequence, class: Class, port: &mut impl Port) -> bool {
-        let now = self.now;
-        if !self.in_flight.has_sources(sequence, now) {
-            return false;
-        }
-        let Some(latency) = self.units.take(class, now) else {
-            return false;
-        };
-        self.step.busy = true;
-        let answer = match class {
-            Class::Load | Class::FloatLoad => port.ask(self.load_question(sequence)),
-            _ => Answer::Hit,
-        };
-        self.attribute_misses(self.in_flight[sequence].index, answer, CostKind::DataMiss);
-        let entry = &mut self.in_flight[sequence];
-        (entry.stage, entry.time, entry.missed) = match answer {
-            Answer::Hit => (Stage::Issued, now + latency, false),
-            Answer::Delay(cycles) | Answer::Miss { cycles, .. } => (Stage::Issued, now + latency + cycles, true),
-            Answer::Retry(cycles) => (Stage::Queued, now + cycles, true),
-            Answer::After(distance) => (Stage::Blocked(distance as u16), now, false),
-        };
-        let issued = entry.stage == Stage::Issued;
-        if !class.is_memory() {
-            self.in_flight.queued[Queue::of(class) as usize] -= 1;
-        }
-        self.trace(Change::Tried(sequence), port);
-        issued
-    }
-
-    fn load_question(&self, sequence: Sequence) -> Question {
-        let slot = self.in_flight[sequence].slot;
-        let older = self.in_flight.stores.front().map_or(0, |&oldest| (slot - oldest).max(0));
-        Question::Load { cycle: self.cycle(), slot: self.relative(slot), older: older as u16 }
+        retired
     }
 }

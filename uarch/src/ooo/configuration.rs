@@ -4,25 +4,35 @@
 //! therefore behave alike from then on, whenever and however they got there.
 
 use super::OooCore;
-use super::front_end::Fetch;
-use super::in_flight::{DynamicOp, Stage};
-use crate::Cause;
+use super::dynamic_op::{Awaited, DynamicOp, Mispredict, Stage};
+use super::front_end::{Bubble, Fetch};
+use crate::{Class, Culprit};
 
-// An entry is one number: these flags, its stage above them, and above that its wait. Its operation follows only if it
-// is not the one after its predecessor's.
+// An entry is one number: these flags, its stage above them, and above that its wait, or what a blocked load awaits. Its operation
+// follows only if it is not the one after its predecessor's, and its details only if it has any.
 const JUMPS: u64 = 1;
-const PRECEDES_WRONG_PATH: u64 = 2;
-const MISSED: u64 = 4;
-const STAGE_SHIFT: u32 = 3;
-const WAIT_SHIFT: u32 = 5;
+const HAS_DETAILS: u64 = 2;
+const STAGE_SHIFT: u32 = 2;
+const WAIT_SHIFT: u32 = 4;
+
+// The details are one number too: this flag, and above it the mispredict, the culprit and the distance to the store.
+const MISSED: u64 = 1;
+const MISPREDICT_SHIFT: u32 = 1;
+const CULPRIT_SHIFT: u32 = 3;
+const STORE_SHIFT: u32 = 11;
+
+const MISPREDICTS: [Option<Mispredict>; 3] = [None, Some(Mispredict::Direction), Some(Mispredict::Target)];
+const OPEN_JUMPS: [Option<Class>; 3] = [None, Some(Class::Jump), Some(Class::Return)];
+const AWAITED: [Awaited; 3] = [Awaited::Address, Awaited::Data, Awaited::Retirement];
 
 impl OooCore {
     /// Appends the configuration to `bytes`.
     pub(super) fn encode_configuration(&self, bytes: &mut Vec<u8>) {
         let mut put = |number: u64| put_number(bytes, number);
-        let Fetch { resumes, awaits_barrier, count, line, empty_cause } = self.fetch;
+        let Fetch { resumes, awaits_barrier, count, line, bubble, open_jump } = self.fetch;
         // A step ends only when fetch could go on, or when the pipeline is empty.
-        put(u64::from(resumes.since(self.now)) << 4 | (empty_cause as u64) << 1 | u64::from(awaits_barrier));
+        let status = number_of(open_jump, OPEN_JUMPS) << 4 | (bubble as u64) << 1 | u64::from(awaits_barrier);
+        put(u64::from(resumes.since(self.now)) << 6 | status);
         put(count.into());
         put(line);
         put(self.units.held.len() as u64);
@@ -32,23 +42,40 @@ impl OooCore {
         }
         let mut expected = u32::MAX;
         for entry in self.in_flight.entries() {
+            let wait = u64::from(entry.time.since(self.now));
             let (stage, wait) = match entry.stage {
-                Stage::Fetched => (0, 0),
-                Stage::Queued => (1, entry.time.since(self.now)),
-                Stage::Blocked(distance) => (2, distance.into()),
-                Stage::Issued => (3, entry.time.since(self.now)),
+                Stage::Fetched => (0, wait),
+                Stage::Queued => (1, wait),
+                Stage::Blocked(awaited) => (2, awaited as u64),
+                Stage::Issued => (3, wait),
             };
-            let flag = |flag, is_set| if is_set { flag } else { 0 };
-            let jumps = entry.index != expected;
-            let missed = entry.missed && !entry.is_complete(self.now);
-            let flags =
-                flag(JUMPS, jumps) | flag(PRECEDES_WRONG_PATH, entry.precedes_wrong_path) | flag(MISSED, missed);
-            put(u64::from(wait) << WAIT_SHIFT | stage << STAGE_SHIFT | flags);
+            let (jumps, details) = (entry.index != expected, self.details(entry));
+            put(wait << WAIT_SHIFT
+                | stage << STAGE_SHIFT
+                | (HAS_DETAILS * u64::from(details != 0))
+                | (JUMPS * u64::from(jumps)));
             if jumps {
                 put(entry.index.into());
             }
+            if details != 0 {
+                put(details);
+            }
             expected = entry.index + 1;
         }
+    }
+
+    /// What else there is to know of an entry, without all that can no longer matter.
+    #[inline]
+    fn details(&self, entry: &DynamicOp) -> u64 {
+        let mut details = number_of(entry.precedes, MISPREDICTS) << MISPREDICT_SHIFT;
+        if !entry.is_complete(self.now) {
+            details |=
+                u64::from(entry.culprit.map_or(0, Culprit::code)) << CULPRIT_SHIFT | (MISSED * u64::from(entry.missed));
+        }
+        if self.in_flight.store_of(entry).is_some() {
+            details |= u64::from(entry.store) << STORE_SHIFT;
+        }
+        details
     }
 
     /// Takes on a configuration that [`Self::encode_configuration`] wrote.
@@ -57,8 +84,9 @@ impl OooCore {
         let bytes = &mut bytes;
         let status = take_number(bytes);
         self.fetch = Fetch {
-            resumes: now + (status >> 4) as u32,
-            empty_cause: Cause::ALL[status as usize >> 1 & 7],
+            resumes: now + (status >> 6) as u32,
+            open_jump: OPEN_JUMPS[status as usize >> 4 & 3],
+            bubble: Bubble::ALL[status as usize >> 1 & 7],
             awaits_barrier: status & 1 != 0,
             count: take_number(bytes) as u32,
             line: take_number(bytes),
@@ -75,16 +103,28 @@ impl OooCore {
             let mut entry = DynamicOp::new(self.table[index], index);
             let wait = (number >> WAIT_SHIFT) as u32;
             (entry.stage, entry.time) = match number >> STAGE_SHIFT & 3 {
-                0 => (Stage::Fetched, now),
+                0 => (Stage::Fetched, now + wait),
                 1 => (Stage::Queued, now + wait),
-                2 => (Stage::Blocked(wait as u16), now),
+                2 => (Stage::Blocked(AWAITED[wait as usize]), now),
                 _ => (Stage::Issued, now + wait),
             };
-            entry.precedes_wrong_path = number & PRECEDES_WRONG_PATH != 0;
-            entry.missed = number & MISSED != 0;
+            if number & HAS_DETAILS != 0 {
+                let details = take_number(bytes);
+                let culprit = (details >> CULPRIT_SHIFT) as u8;
+                entry.missed = details & MISSED != 0;
+                entry.precedes = MISPREDICTS[details as usize >> MISPREDICT_SHIFT & 3];
+                entry.culprit = (culprit != 0).then(|| Culprit::from_code(culprit));
+                entry.store = (details >> STORE_SHIFT) as u16;
+            }
             self.in_flight.admit(entry, now);
         }
     }
+}
+
+/// The position of `value` among `all` that it can be.
+#[inline]
+fn number_of<T: PartialEq>(value: T, all: [T; 3]) -> u64 {
+    all.iter().take_while(|&other| *other != value).count() as u64
 }
 
 /// Appends a number in LEB128: seven bits a byte, lowest first. The top bit says that more follow.

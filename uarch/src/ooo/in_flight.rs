@@ -1,4 +1,4 @@
-//! The reorder buffer (ROB) and the fetch buffer behind it, and the bookkeeping that follows from the operations in them.
+//! The reorder buffer (ROB) and the front end behind it, and the bookkeeping that follows from the operations in them.
 //!
 //! The bookkeeping is kept up to date as operations come and go. After a squash or a restore it is derived afresh, by
 //! admitting the same entries again under new numbers.
@@ -6,8 +6,9 @@
 use std::collections::VecDeque;
 use std::ops::{Index, IndexMut};
 
+use super::dynamic_op::{DynamicOp, Producers, Queue, Stage};
 use crate::interface::cycle::Cycle;
-use crate::{Class, Machine, Name, Operation};
+use crate::{Class, Culprit, Machine, Name, Operation};
 
 /// The number of an operation, in order of fetch.
 pub(super) type Sequence = u64;
@@ -15,103 +16,20 @@ pub(super) type Sequence = u64;
 /// How many windowed registers renaming tells apart.
 const WINDOW_SPAN: usize = 1024;
 
-/// How far an operation has got.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(super) enum Stage {
-    /// In the fetch buffer.
-    Fetched,
-    /// In an issue queue, and not to issue before its time.
-    Queued,
-    /// A load that waits for the store this many accesses before it to retire.
-    Blocked(u16),
-    /// Executing until its time, and complete from then on.
-    Issued,
-}
-
-/// An operation in flight: an entry of the ROB or of the fetch buffer.
-#[derive(Clone, Copy, Debug)]
-pub(super) struct DynamicOp {
-    pub operation: Operation,
-    /// The operation's number in the [`OperationTable`](crate::OperationTable).
-    pub index: u32,
-    pub stage: Stage,
-    /// The cycle that the [`Stage`] waits for.
-    pub time: Cycle,
-    /// Whether a cache miss is the reason for the operation's time.
-    pub missed: bool,
-    /// Whether a wrong path follows the operation.
-    pub precedes_wrong_path: bool,
-    /// Derived: the number of the operation's access, or of the next one.
-    pub slot: i64,
-    /// Derived: the ring positions of the producers that the operation has not yet seen complete.
-    producers: [u16; 6],
-    /// Derived: how many of the `producers` count.
-    awaited: u8,
-}
-
-impl DynamicOp {
-    #[inline]
-    pub fn new(operation: Operation, index: u32) -> Self {
-        Self {
-            operation,
-            index,
-            stage: Stage::Fetched,
-            time: Cycle::default(),
-            missed: false,
-            precedes_wrong_path: false,
-            slot: 0,
-            producers: [0; 6],
-            awaited: 0,
-        }
-    }
-
-    #[inline]
-    pub fn is_complete(&self, now: Cycle) -> bool {
-        self.stage == Stage::Issued && self.time <= now
-    }
-
-    /// Whether the operation's result can be used. That stays so while a store that cannot retire waits anew, since a restored
-    /// consumer does not know what it has seen complete.
-    #[inline]
-    fn has_result(&self, now: Cycle) -> bool {
-        self.is_complete(now) || (self.missed && self.operation.class == Class::Store)
-    }
-}
-
-/// An issue queue.
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub(super) enum Queue {
-    Integer,
-    Float,
-    Address,
-    None,
-}
-
-impl Queue {
-    #[inline]
-    pub fn of(class: Class) -> Self {
-        use Class::*;
-        match class {
-            None => Self::None,
-            Load | FloatLoad | Store => Self::Address,
-            FloatAdd | IntegerToSingle | FloatMultiply | DivideSingle | DivideDouble | RootSingle | RootDouble => {
-                Self::Float
-            }
-            Integer | Shift | Branch | Jump | Serial => Self::Integer,
-            MultiplySigned | MultiplyUnsigned | Multiply64 | Divide32 | Divide64 => Self::Integer,
-        }
-    }
-}
-
 /// The operations between fetch and retirement, oldest first.
 #[derive(Debug)]
 pub(super) struct InFlight {
     /// The entries. The ring is twice as long as can be in flight, so that a retired producer stays readable while
     /// its consumers wait.
     ring: Box<[DynamicOp]>,
+    /// The queue of each class.
+    queues: [Queue; Class::COUNT],
+    /// Whether it matters when a store has its data.
+    tracks_data: bool,
+    splits_stores: bool,
     /// The oldest operation.
     pub head: Sequence,
-    /// The oldest operation in the fetch buffer. The operations before it are the ROB.
+    /// The oldest operation in the front end. The operations before it are the ROB.
     pub decoded: Sequence,
     /// The next operation to be fetched.
     pub tail: Sequence,
@@ -124,25 +42,31 @@ pub(super) struct InFlight {
     /// The operations that have been decoded and have not issued.
     pub waiting: Vec<Sequence>,
     /// The entries in use, by [`Queue`].
-    pub queued: [u32; 4],
+    pub queued: [u32; Queue::COUNT],
     /// The physical registers in use beyond the committed ones: integer and floating-point.
     pub registers: [u32; 2],
-    /// The slots of the stores.
-    pub stores: VecDeque<i64>,
+    /// The stores, each with its slot.
+    pub stores: VecDeque<(i64, Sequence)>,
+    /// Each load that has passed a store to its bytes, with that store.
+    pub passed: Vec<(Sequence, Sequence)>,
     /// The conditional branches that have not been seen complete.
     pub unresolved: Vec<Sequence>,
-    /// Each entry that a wrong path follows, with the branch that was mispredicted.
+    /// Each entry that a wrong path follows, with the branch or jump that was mispredicted.
     pub mispredicts: Vec<(Sequence, Sequence)>,
-    latest_branch: Sequence,
+    /// The latest branch or jump that can have been mispredicted.
+    latest_transfer: Sequence,
     /// The latest operation that fetch may have to wait for.
     pub latest_barrier: Sequence,
 }
 
 impl InFlight {
     pub fn new(machine: &Machine) -> Self {
-        let capacity = (2 * (machine.core.active_list + machine.queues.fetch)).next_power_of_two();
+        let capacity = (2 * (machine.core.active_list + machine.front_end_capacity())).next_power_of_two();
         Self {
             ring: vec![DynamicOp::new(Operation::new(Class::None, 0), 0); capacity as usize].into(),
+            queues: Class::ALL.map(|class| Queue::of(class, machine)),
+            tracks_data: machine.latency.forward > 0 || !machine.core.split_stores,
+            splits_stores: machine.core.split_stores,
             // Number 0 stands for something that retired long ago.
             head: 1,
             decoded: 1,
@@ -151,12 +75,13 @@ impl InFlight {
             writers: Box::new([0; _]),
             window: 0,
             waiting: Vec::new(),
-            queued: [0; 4],
+            queued: [0; _],
             registers: [0; 2],
             stores: VecDeque::new(),
+            passed: Vec::new(),
             unresolved: Vec::new(),
             mispredicts: Vec::new(),
-            latest_branch: 0,
+            latest_transfer: 0,
             latest_barrier: 0,
         }
     }
@@ -189,17 +114,35 @@ impl InFlight {
         sequence < self.head || self[sequence].is_complete(now)
     }
 
+    #[inline]
+    pub fn queue_of(&self, class: Class) -> Queue {
+        self.queues[class as usize]
+    }
+
+    /// The slot of the oldest store.
+    #[inline]
+    pub fn oldest_store(&self) -> Option<i64> {
+        self.stores.front().map(|&(slot, _)| slot)
+    }
+
+    /// The [store](DynamicOp::store) of a `load`, if it has one that is still in flight.
+    #[inline]
+    pub fn store_of(&self, load: &DynamicOp) -> Option<Sequence> {
+        let slot = (load.store > 0).then(|| load.slot - i64::from(load.store))?;
+        Some(self.stores[self.stores.binary_search_by_key(&slot, |&(slot, _)| slot).ok()?].1)
+    }
+
     /// Appends an entry in any stage, and renames its registers.
     #[inline]
     pub fn admit(&mut self, mut entry: DynamicOp, now: Cycle) {
         let sequence = self.tail;
         let operation = entry.operation;
-        entry.awaited = 0;
-        for &source in operation.sources.as_slice() {
-            let writer = *self.writer(source);
-            entry.producers[usize::from(entry.awaited)] = self.position(writer) as u16;
-            entry.awaited += u8::from(writer >= self.head);
+        entry.producers = Producers::default();
+        if self.tracks_data {
+            self.find_producers(operation.data.as_slice(), &mut entry.producers);
+            entry.producers.data = if self.splits_stores { entry.producers.awaited } else { 0 };
         }
+        self.find_producers(operation.sources.as_slice(), &mut entry.producers);
         self.window = self.window.wrapping_add_signed(operation.slide.into());
         for &destination in operation.destinations.as_slice() {
             *self.writer(destination) = sequence;
@@ -207,16 +150,22 @@ impl InFlight {
         entry.slot = self.next_slot;
         self.next_slot += i64::from(operation.class.is_memory());
         match operation.class {
-            Class::Store => self.stores.push_back(entry.slot),
-            Class::Jump | Class::Serial => self.latest_barrier = sequence,
+            Class::Store => self.stores.push_back((entry.slot, sequence)),
+            Class::Serial => self.latest_barrier = sequence,
+            Class::Jump | Class::Return => (self.latest_barrier, self.latest_transfer) = (sequence, sequence),
             Class::Branch => {
-                self.latest_branch = sequence;
+                self.latest_transfer = sequence;
                 self.unresolved.extend((!entry.is_complete(now)).then_some(sequence));
             }
             _ => {}
         }
-        if entry.precedes_wrong_path {
-            self.mispredicts.push((sequence, self.latest_branch));
+        if entry.precedes.is_some() {
+            self.mispredicts.push((sequence, self.latest_transfer));
+        }
+        if let Some(store) =
+            self.store_of(&entry).filter(|&store| entry.stage == Stage::Issued && !self[store].has_result(now))
+        {
+            self.passed.push((sequence, store));
         }
         self[sequence] = entry;
         self.tail += 1;
@@ -225,44 +174,63 @@ impl InFlight {
         }
     }
 
-    /// Moves the oldest entry of the fetch buffer, whose stage has been set, to the ROB.
+    /// Moves the oldest entry of the front end, whose stage has been set, to the ROB.
     #[inline]
     pub fn activate(&mut self) {
         let DynamicOp { operation, stage, .. } = self[self.decoded];
         if stage != Stage::Issued {
             self.waiting.push(self.decoded);
         }
-        let queue = Queue::of(operation.class);
-        self.queued[queue as usize] += u32::from(stage != Stage::Issued || queue == Queue::Address);
+        self.queued[self.queue_of(operation.class) as usize] +=
+            u32::from(stage != Stage::Issued || operation.class.is_memory());
         self.registers = [0, 1].map(|bank| self.registers[bank] + u32::from(operation.registers[bank]));
         self.decoded += 1;
     }
 
-    /// Whether every source of an operation is ready.
+    /// Whether every source that an operation needs in order to issue is ready. If the last of them has only just come, the
+    /// operation inherits its culprit.
     #[inline]
     pub fn has_sources(&mut self, sequence: Sequence, now: Cycle) -> bool {
         let position = self.position(sequence);
-        while let Some(last) = self.ring[position].awaited.checked_sub(1) {
-            if !self.ring[usize::from(self.ring[position].producers[usize::from(last)])].has_result(now) {
+        let mut inherited = None;
+        while let producers @ &Producers { awaited, data, .. } = &self.ring[position].producers
+            && awaited > data
+        {
+            let producer = &self.ring[usize::from(producers.positions()[usize::from(awaited - 1)])];
+            if !producer.has_result(now) {
                 return false;
             }
-            self.ring[position].awaited = last;
+            inherited = inherited.or(producer.passes_on(now));
+            self.ring[position].producers.awaited -= 1;
         }
+        let entry = &mut self.ring[position];
+        entry.culprit = inherited.or(entry.culprit);
         true
     }
 
-    /// The operations in flight whose results the latest one needs, counted from the oldest.
-    pub fn latest_producers(&self) -> impl Iterator<Item = usize> {
-        let latest = &self[self.tail - 1];
-        let from_head = |&position| self.position(Sequence::from(position).wrapping_sub(self.head));
-        latest.producers[..usize::from(latest.awaited)].iter().map(from_head)
+    /// Whether a store has its address and its data.
+    #[inline]
+    pub fn can_forward(&self, store: Sequence, now: Cycle) -> bool {
+        self[store].has_result(now) && self.data_producers(store).all(|producer| producer.has_result(now))
+    }
+
+    /// The culprit that a load inherits if it has waited for the address or the data of `store` until `now`.
+    pub fn passed_on_by(&self, store: Sequence, now: Cycle) -> Option<Culprit> {
+        self.data_producers(store).chain([&self[store]]).find_map(|entry| entry.passes_on(now))
+    }
+
+    /// The operations in flight whose results an operation needs.
+    #[inline]
+    pub fn producers_of(&self, sequence: Sequence) -> impl Iterator<Item = Sequence> {
+        let in_flight = |&position| self.head + self.position(Sequence::from(position).wrapping_sub(self.head)) as u64;
+        self[sequence].producers.positions().iter().map(in_flight).filter(move |&producer| producer < sequence)
     }
 
     /// Removes the oldest entry.
     #[inline]
     pub fn retire(&mut self) {
         let operation = self[self.head].operation;
-        self.queued[Queue::Address as usize] -= u32::from(operation.class.is_memory());
+        self.queued[self.queue_of(operation.class) as usize] -= u32::from(operation.class.is_memory());
         self.registers = [0, 1].map(|bank| self.registers[bank] - u32::from(operation.registers[bank]));
         if operation.class == Class::Store {
             self.stores.pop_front();
@@ -288,8 +256,23 @@ impl InFlight {
         (self.queued, self.registers) = Default::default();
         self.waiting.clear();
         self.stores.clear();
+        self.passed.clear();
         self.unresolved.clear();
         self.mispredicts.clear();
+    }
+
+    #[inline]
+    fn find_producers(&mut self, sources: &[u8], producers: &mut Producers) {
+        for &source in sources {
+            let writer = *self.writer(source);
+            producers.push(self.position(writer), writer >= self.head);
+        }
+    }
+
+    #[inline]
+    fn data_producers(&self, store: Sequence) -> impl Iterator<Item = &DynamicOp> {
+        let producers = &self[store].producers;
+        producers.positions()[..usize::from(producers.data)].iter().map(|&position| &self.ring[usize::from(position)])
     }
 
     #[inline]

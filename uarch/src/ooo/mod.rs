@@ -1,4 +1,4 @@
-//! The out-of-order core, after the MIPS R10000: the definition of the machine's timing.
+//! The out-of-order core, after the MIPS R10000, with the mechanisms of later cores as settings: the definition of the machine's timing.
 //!
 //! The core's state is a queue of the operations in flight, the progress of fetch, and the units that are held. All else, such
 //! as renaming and the occupancy of the issue queues, is derived from those. It learns of the world only through its
@@ -9,19 +9,25 @@
 mod back_end;
 mod configuration;
 mod cost_attribution;
+mod dynamic_op;
 mod front_end;
 mod in_flight;
+mod issue;
+mod memory_order;
+mod outlook;
+mod stalls;
 mod trace;
 mod units;
 mod wrong_paths;
 
-use front_end::{Feed, Fetch};
-use in_flight::{InFlight, Stage};
+use dynamic_op::DynamicOp;
+use front_end::{DecodeLimit, Feed, Fetch};
+use in_flight::InFlight;
 use trace::Change;
 use units::Units;
 
 use crate::interface::cycle::Cycle;
-use crate::{Advance, Cause, Class, Core, Counters, Event, FetchPath, Machine, OperationTable, Port, Program, StepLog};
+use crate::{Advance, Core, Counters, Event, FetchPath, Machine, OperationTable, Port, Program, Stall, StepLog};
 
 /// An out-of-order pipeline with a fetch buffer, issue queues and a reorder buffer (ROB). The settings call the ROB
 /// the active list.
@@ -35,6 +41,8 @@ pub(crate) struct OooCore {
     /// The pipeline's own clock. Only differences between its values mean anything.
     now: Cycle,
     step: StepState,
+    /// A buffer for the ends of chains of dependences.
+    chain_ends: Vec<u32>,
     log: StepLog,
     /// The number of the operation that a cycle with nothing in flight is attributed to. A step sets it before it needs it.
     blamed_when_empty: u32,
@@ -51,13 +59,21 @@ struct StepState {
     recovered: bool,
     /// Whether anything has happened in this cycle.
     busy: bool,
-    counters: Counters<u32>,
+    /// Why decode has stopped in this cycle.
+    decode_limit: DecodeLimit,
+    /// The number of the operation that this cycle is attributed to.
+    blamed: u32,
+    /// The slot of the oldest store that a load can meet in this cycle.
+    oldest_store: Option<i64>,
+    /// The parts of a cycle that an operation would take with perfect caches, as of the first time that the step has asked.
+    ideal_pace: Option<u64>,
+    counters: Counters,
 }
 
 // SAFETY: an operation gets its slot as it is fetched, and a squash takes the slots back. Questions are only about the
-// operations in the ROB, which has at most `MAX_IN_FLIGHT` entries, and the fetch buffer after it has fewer.
+// operations in the ROB, which has at most `MAX_IN_FLIGHT` entries, and the front end after it has fewer.
 unsafe impl Core for OooCore {
-    fn step(&mut self, event: Event, program: &dyn Program, port: &mut impl Port) -> (Advance, Counters<u32>) {
+    fn step(&mut self, event: Event, program: &dyn Program, port: &mut impl Port) -> (Advance, Counters) {
         self.step = StepState { start: self.now, base: self.in_flight.next_slot, busy: true, ..StepState::default() };
         let mut feed = Feed::new(event, self.table.operations(event, program));
         while self.fetch(&mut feed, port) {
@@ -65,16 +81,18 @@ unsafe impl Core for OooCore {
                 self.blamed_when_empty = operation;
             }
             self.tick();
+            self.check_order(port);
             let before = self.in_flight.len();
             if self.resolve() {
                 feed = Feed::SQUASHED;
                 self.trace(Change::Squashed(before - self.in_flight.len()), port);
             }
-            self.retire(port);
+            let retired = self.retire(port);
             self.issue(port);
             let first = self.in_flight.decoded;
-            self.decode();
+            self.step.decode_limit = self.decode();
             self.trace(Change::Decoded(first), port);
+            self.count_empty_slots(retired);
         }
         let advance = Advance {
             cycles: self.now.since(self.step.start),
@@ -117,6 +135,7 @@ impl OooCore {
             units: Units::new(machine),
             now: Cycle::default(),
             step: StepState::default(),
+            chain_ends: Vec::new(),
             log: StepLog::default(),
             blamed_when_empty: 0,
             skips_idle_cycles: true,
@@ -127,26 +146,17 @@ impl OooCore {
     fn tick(&mut self) {
         let next = self.now + 1;
         if !std::mem::take(&mut self.step.busy) && self.skips_idle_cycles {
-            let times = self.in_flight.entries().map(|entry| entry.time);
+            let times = self.in_flight.entries().map(DynamicOp::due);
             let times = times.chain(self.units.releases()).chain([self.fetch.resumes]);
             let event = times.filter(|&time| time >= next).min().expect("an idle pipeline waits for something");
-            self.step.counters.cycles_by_cause[self.stall() as usize] += event.since(next);
-            self.attribute_cycles(event.since(next));
+            if let idle @ 1.. = event.since(next) {
+                self.step.counters.cycles_by_cause[self.cause() as usize] += u64::from(idle);
+                self.attribute_cycles(idle);
+                self.count_stall(1, u64::from(idle) * Stall::PARTS);
+            }
             self.now = event;
         } else {
             self.now = next;
-        }
-    }
-
-    /// Why nothing retires.
-    fn stall(&self) -> Cause {
-        match self.in_flight.oldest() {
-            Some(oldest) if oldest.stage != Stage::Fetched => match oldest.operation.class {
-                Class::Serial => Cause::Trap,
-                _ if oldest.missed => Cause::DataCache,
-                _ => Cause::Execution,
-            },
-            _ => self.fetch.empty_cause,
         }
     }
 

@@ -3,7 +3,8 @@
 use std::collections::BTreeSet;
 
 use super::OooCore;
-use super::in_flight::{Sequence, Stage};
+use super::dynamic_op::Stage;
+use super::in_flight::Sequence;
 use crate::{Port, Transition};
 
 /// What a stage has just done.
@@ -13,12 +14,14 @@ pub(super) enum Change {
     Fetched,
     /// Decode has taken the operations from this one on, if any.
     Decoded(Sequence),
-    /// Issue has given this operation a unit.
+    /// Issue has given this operation a unit, or has blocked it.
     Tried(Sequence),
     /// The oldest operation, a store, cannot retire yet.
     HeldUp,
     /// The oldest operation has retired.
     Retired,
+    /// The operations from this one on are about to be fetched again.
+    Refetched(Sequence),
     /// The latest operations, so many of them, have been squashed.
     Squashed(usize),
 }
@@ -57,12 +60,16 @@ impl OooCore {
                     address: self.table.address(latest.index),
                     class: latest.operation.class,
                     is_instruction: latest.operation.is_instruction,
-                    is_on_wrong_path: in_flight.mispredicts.len() > usize::from(latest.precedes_wrong_path),
+                    is_on_wrong_path: in_flight.mispredicts.len() > usize::from(latest.precedes.is_some()),
                 };
                 visit(position, fetched);
-                for producer in BTreeSet::from_iter(in_flight.latest_producers()) {
-                    visit(position, Transition::Needs(producer));
+                for producer in BTreeSet::from_iter(in_flight.producers_of(in_flight.tail - 1)) {
+                    visit(position, Transition::Needs((producer - in_flight.head) as usize));
                 }
+            }
+            Change::Refetched(first) => {
+                ((first - in_flight.head) as usize..in_flight.len())
+                    .for_each(|position| visit(position, Transition::Refetched));
             }
             Change::HeldUp => visit(0, Transition::AwaitsMemory),
             Change::Retired => visit(0, Transition::Retired),

@@ -48,6 +48,7 @@ impl Units {
             (Class::Shift, even(alus), latency.shift, 1, 0),
             (Class::Branch, even(alus), latency.branch, 1, 0),
             (Class::Jump, even(alus), latency.branch, 1, 0),
+            (Class::Return, even(alus), latency.branch, 1, 0),
             (Class::Serial, even(alus), latency.trap, 1, 0),
             (Class::MultiplySigned, odd(alus), latency.multiply_signed, repeat.multiply_signed, 0),
             (Class::MultiplyUnsigned, odd(alus), latency.multiply_unsigned, repeat.multiply_unsigned, 0),
@@ -57,6 +58,7 @@ impl Units {
             (Class::Load, adders, latency.load, 1, 0),
             (Class::FloatLoad, adders, latency.float_load, 1, 0),
             (Class::Store, adders, latency.store, 1, 0),
+            (Class::Prefetch, adders, 1, 1, 0),
             (Class::FloatAdd, even(fpus), latency.float_add, 1, 0),
             (Class::IntegerToSingle, even(fpus), latency.integer_to_single, repeat.integer_to_single, 0),
             (Class::FloatMultiply, odd(fpus), latency.float_multiply, 1, 0),
@@ -80,12 +82,18 @@ impl Units {
         self.unavailable = self.held.iter().fold(0, |all, &(resource, _)| all | 1 << resource);
     }
 
+    /// Whether a unit is free for `class`.
+    #[inline]
+    pub fn is_free(&self, class: Class) -> bool {
+        self.free(class) != 0
+    }
+
     /// Takes a unit for `class` and returns its latency, if one is free. The highest-numbered goes first, which leaves
     /// the first ALU to the shifts and branches that only it can serve.
     #[inline]
     pub fn take(&mut self, class: Class, now: Cycle) -> Option<u32> {
-        let UnitTiming { units, latency, repeat, holds } = self.timings[class as usize];
-        let unit = (units & !((self.unavailable | self.unavailable >> holds) as u64)).checked_ilog2()?;
+        let UnitTiming { latency, repeat, holds, .. } = self.timings[class as usize];
+        let unit = self.free(class).checked_ilog2()?;
         self.issued += 1;
         self.unavailable |= if self.issued < self.issue_width { Resources::from(1u64 << unit) } else { Resources::MAX };
         if repeat > 1 {
@@ -97,5 +105,28 @@ impl Units {
     /// The cycles at which held resources become free.
     pub fn releases(&self) -> impl Iterator<Item = Cycle> {
         self.held.iter().map(|&(_, release)| release)
+    }
+
+    #[inline]
+    pub fn latency(&self, class: Class) -> u32 {
+        self.timings[class as usize].latency
+    }
+
+    /// The cycles for which so many operations of each class would keep the busiest group of units at work.
+    pub fn busiest(&self, counts: &[u32; Class::COUNT]) -> u32 {
+        let present = || self.timings.iter().zip(counts).filter(|&(timing, &count)| count > 0 && timing.units != 0);
+        let cycles = |group: &UnitTiming| {
+            let within =
+                present().filter(|(timing, _)| timing.units & !group.units == 0 && timing.holds == group.holds);
+            within.map(|(timing, count)| count * timing.repeat).sum::<u32>() / group.units.count_ones()
+        };
+        present().map(|(group, _)| cycles(group)).max().unwrap_or(0)
+    }
+
+    /// The units that could issue `class` now.
+    #[inline]
+    fn free(&self, class: Class) -> u64 {
+        let UnitTiming { units, holds, .. } = self.timings[class as usize];
+        units & !((self.unavailable | self.unavailable >> holds) as u64)
     }
 }

@@ -3,7 +3,8 @@
 use std::ops::Range;
 
 use super::OooCore;
-use super::in_flight::{Sequence, Stage};
+use super::dynamic_op::Stage;
+use super::in_flight::Sequence;
 use crate::{Class, Squash};
 
 impl OooCore {

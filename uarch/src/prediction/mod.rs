@@ -4,6 +4,8 @@
 
 mod bimodal;
 mod gshare;
+mod history;
+mod indirect;
 mod tage;
 mod targets;
 #[cfg(test)]

@@ -1,7 +1,8 @@
-//! The branch target buffer (BTB) and the return stack, which tell fetch where a transfer leads before it is decoded.
+//! The branch target buffer (BTB), the return stack and the predictor of indirect targets, which tell fetch where a transfer leads before it is decoded.
 
 use std::collections::VecDeque;
 
+use super::indirect::IndirectPredictor;
 use crate::Machine;
 
 /// A control transfer that is taken.
@@ -15,19 +16,21 @@ pub enum Transfer {
     Return(u64),
 }
 
-/// A direct-mapped BTB with full tags, and a return stack. Either may have no entries.
+/// A direct-mapped BTB with full tags, a return stack, and a predictor of indirect targets. A machine may lack any of them.
 #[derive(Debug)]
 pub struct Targets {
     btb: Box<[Option<(u64, Transfer)>]>,
     /// The addresses of calls, the latest last.
     stack: VecDeque<u64>,
     stack_size: usize,
+    indirect: Option<IndirectPredictor>,
 }
 
 impl Targets {
-    /// An empty BTB and return stack, or `None` if the machine, which must be valid, has neither.
-    pub fn new(Machine { predictor, .. }: &Machine) -> Option<Self> {
-        (predictor.target_buffer > 0 || predictor.return_stack > 0).then(|| Self {
+    /// Untrained predictors of targets, or `None` if the machine, which must be valid, has none.
+    pub fn new(Machine { predictor, indirect, .. }: &Machine) -> Option<Self> {
+        (predictor.target_buffer > 0 || predictor.return_stack > 0 || indirect.tables > 0).then(|| Self {
+            indirect: IndirectPredictor::new(indirect),
             btb: vec![None; predictor.target_buffer as usize].into(),
             stack: VecDeque::new(),
             stack_size: predictor.return_stack as usize,
@@ -37,15 +40,37 @@ impl Targets {
     /// Whether fetch, having come to `address`, would make this transfer by itself.
     #[inline]
     pub fn knows(&self, address: u64, transfer: Transfer) -> bool {
-        match transfer {
-            Transfer::Return(call) if self.stack_size > 0 => self.stack.back() == Some(&call),
-            _ => self.btb.get(self.index(address)) == Some(&Some((address, transfer))),
+        self.predict(address, transfer) == Some(transfer)
+    }
+
+    /// The transfer that fetch would make at `address`. Of the `actual` one, only the kind counts.
+    #[inline]
+    pub fn predict(&self, address: u64, actual: Transfer) -> Option<Transfer> {
+        match actual {
+            Transfer::Return(_) if self.stack_size > 0 => self.stack.back().copied().map(Transfer::Return),
+            Transfer::Indirect(_)
+                if let Some(target) = self.indirect.as_ref().and_then(|tables| tables.predict(address)) =>
+            {
+                Some(Transfer::Indirect(target))
+            }
+            _ => (*self.btb.get(self.index(address))?).filter(|&(tag, _)| tag == address).map(|(_, transfer)| transfer),
         }
     }
 
-    /// Learns of a transfer at `address`.
+    /// Learns which way a conditional branch has gone.
     #[inline]
-    pub fn train(&mut self, address: u64, transfer: Transfer) {
+    pub fn follow_branch(&mut self, taken: bool) {
+        if let Some(indirect) = &mut self.indirect {
+            indirect.remember(taken);
+        }
+    }
+
+    /// Learns of a transfer at `address`, which `was_known` to fetch or not.
+    #[inline]
+    pub fn train(&mut self, address: u64, transfer: Transfer, was_known: bool) {
+        if let (Some(indirect), Transfer::Indirect(target)) = (&mut self.indirect, transfer) {
+            indirect.train(address, target, was_known);
+        }
         if matches!(transfer, Transfer::Return(_)) && self.stack_size > 0 {
             self.stack.pop_back();
         } else if let Some(entry) = self.btb.get_mut(self.index(address)) {

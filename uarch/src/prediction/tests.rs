@@ -60,6 +60,8 @@ fn tage_sees_the_end_of_a_loop_that_fits_in_its_longest_history() {
     assert_eq!([3, 20, 100, 129, 200].map(|iterations| per_loop(&tage, iterations)), [0.0, 0.0, 0.0, 0.0, 1.0]);
     tage.tage.max_history = 32;
     assert_eq!([33, 100].map(|iterations| per_loop(&tage, iterations)), [0.0, 1.0]);
+    tage.tage.max_history = 640;
+    assert_eq!([200, 600, 700].map(|iterations| per_loop(&tage, iterations)), [0.0, 0.0, 1.0]);
 }
 
 #[test]
@@ -86,11 +88,11 @@ fn targets(target_buffer: u32, return_stack: u32) -> Option<Targets> {
 fn the_btb_holds_the_latest_transfer_of_each_index() {
     assert!(targets(0, 0).is_none());
     let mut targets = targets(4, 0).unwrap();
-    targets.train(BRANCH, Transfer::Indirect(0x40));
-    targets.train(BRANCH + 4, Transfer::Direct);
+    targets.train(BRANCH, Transfer::Indirect(0x40), false);
+    targets.train(BRANCH + 4, Transfer::Direct, false);
     assert!(targets.knows(BRANCH, Transfer::Indirect(0x40)) && !targets.knows(BRANCH, Transfer::Indirect(0x80)));
     assert!(!targets.knows(BRANCH + 20, Transfer::Direct));
-    targets.train(BRANCH + 20, Transfer::Direct);
+    targets.train(BRANCH + 20, Transfer::Direct, false);
     assert!(!targets.knows(BRANCH + 4, Transfer::Direct) && targets.knows(BRANCH, Transfer::Indirect(0x40)));
 }
 
@@ -100,8 +102,30 @@ fn a_full_return_stack_loses_its_oldest_call() {
     [0x10, 0x20, 0x30].into_iter().for_each(|call| targets.push_call(call));
     let known = [0x30, 0x20, 0x10].map(Transfer::Return).map(|transfer| {
         let known = targets.knows(BRANCH, transfer);
-        targets.train(BRANCH, transfer);
+        targets.train(BRANCH, transfer, false);
         known
     });
     assert_eq!(known, [true, true, false]);
+}
+
+/// The wrong targets of a jump in the last hundred of many rounds, each of which goes to these `targets` in turn.
+fn wrong_targets(max_history: u32, tables: u32, round: &[u64]) -> usize {
+    let mut machine = Machine::default();
+    (machine.predictor.target_buffer, machine.indirect.tables, machine.indirect.max_history) = (4, tables, max_history);
+    let mut targets = Targets::new(&machine).unwrap();
+    let jumps = round.iter().cycle().take(200 * round.len()).map(|&target| {
+        let was_known = targets.knows(BRANCH, Transfer::Indirect(target));
+        targets.train(BRANCH, Transfer::Indirect(target), was_known);
+        was_known
+    });
+    jumps.skip(100 * round.len()).filter(|was_known| !was_known).count()
+}
+
+#[test]
+fn history_predicts_a_rotation_of_targets_and_the_btb_only_a_repeat() {
+    let rotation = [0x40, 0x80, 0xc0, 0x100];
+    assert_eq!([0, 4].map(|tables| wrong_targets(128, tables, &rotation)), [400, 0]);
+    // Only ten targets of history, at four bits each, tell the last of ten equal targets from those before it.
+    let run = [[0x40; 10].as_slice(), &[0x80]].concat();
+    assert_eq!([32, 40].map(|max_history| wrong_targets(max_history, 4, &run)), [100, 0]);
 }

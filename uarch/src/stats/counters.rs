@@ -1,6 +1,9 @@
 //! What the pipeline counts.
 
+use bytemuck::{Pod, Zeroable};
 use serde::{Deserialize, Serialize};
+
+use super::stalls::Stall;
 
 /// What a cycle was spent on. Each cycle has exactly one cause.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -13,7 +16,7 @@ pub enum Cause {
     DataCache,
     /// The oldest operation was a trap, or nothing was in flight because of one.
     Trap,
-    /// Nothing was in flight because of a mispredicted branch.
+    /// Nothing was in flight because of a mispredict, or of a load that passed a store to its bytes.
     Mispredict,
     /// Nothing was in flight because of a miss in the instruction cache or TLB.
     InstructionCache,
@@ -36,18 +39,35 @@ impl Cause {
 }
 
 /// The pipeline's counts, over one step or a whole run.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
-pub struct Counters<T = u64> {
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize, Pod, Zeroable)]
+#[repr(C)]
+pub struct Counters {
     /// Instructions retired.
-    pub instructions: T,
-    /// Instructions fetched and then squashed.
-    pub wrong_path_instructions: T,
+    pub instructions: u64,
+    /// Instructions fetched on a wrong path.
+    pub wrong_path_instructions: u64,
     /// Conditional branches retired.
-    pub branches: T,
+    pub branches: u64,
     /// Conditional branches that were mispredicted, on the correct path.
-    pub mispredicts: T,
+    pub mispredicts: u64,
+    /// Jumps through a register that retired, other than returns.
+    pub jumps: u64,
+    /// Those jumps whose targets were predicted wrongly, or not at all.
+    pub mispredicted_jumps: u64,
+    /// Returns retired.
+    pub returns: u64,
+    /// Returns whose targets were predicted wrongly, or not at all.
+    pub mispredicted_returns: u64,
+    /// Loads that took their data from a store, on any path.
+    pub forwards: u64,
+    /// Loads that were squashed for having passed a store to their bytes, on any path.
+    pub violations: u64,
+    /// Prefetch instructions retired that the machine acts on.
+    pub prefetches: u64,
     /// Cycles, indexed by [`Cause`].
-    pub cycles_by_cause: [T; Cause::ALL.len()],
+    pub cycles_by_cause: [u64; Cause::ALL.len()],
+    /// The [parts](Stall::PARTS) of cycles in which nothing retired, indexed by [`Stall`].
+    pub parts_by_stall: [u64; Stall::COUNT],
 }
 
 impl Counters {
@@ -56,16 +76,22 @@ impl Counters {
         self.cycles_by_cause.iter().sum()
     }
 
-    /// Adds the counts of a step that was taken `times` times.
+    /// Every count, in no particular order.
     #[inline]
-    pub(crate) fn add<T: Copy + Into<u64>>(&mut self, step: &Counters<T>, times: u64) {
-        let add = |total: &mut u64, count: T| *total += count.into() * times;
-        add(&mut self.instructions, step.instructions);
-        add(&mut self.wrong_path_instructions, step.wrong_path_instructions);
-        add(&mut self.branches, step.branches);
-        add(&mut self.mispredicts, step.mispredicts);
-        for (total, count) in self.cycles_by_cause.iter_mut().zip(step.cycles_by_cause) {
-            add(total, count);
+    pub(crate) fn words(&self) -> &[u64] {
+        bytemuck::cast_slice(std::slice::from_ref(self))
+    }
+
+    /// Every count, in the order of [`Self::words`].
+    #[inline]
+    pub(crate) fn words_mut(&mut self) -> &mut [u64] {
+        bytemuck::cast_slice_mut(std::slice::from_mut(self))
+    }
+
+    #[inline]
+    pub(crate) fn add(&mut self, other: &Self) {
+        for (total, count) in self.words_mut().iter_mut().zip(other.words()) {
+            *total += count;
         }
     }
 }

@@ -2,6 +2,7 @@
 
 pub(crate) mod counters;
 pub(crate) mod pc_costs;
+pub(crate) mod stalls;
 pub(crate) mod step_log;
 pub(crate) mod sums;
 pub(crate) mod wrong_paths;

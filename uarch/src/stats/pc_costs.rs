@@ -2,13 +2,15 @@
 
 use rustc_hash::FxHashMap;
 
+use super::stalls::StallGroup;
+
 /// What can be attributed to an instruction.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum CostKind {
     /// A cycle that began with the instruction as the oldest in flight. With nothing in flight, the cycle goes to the next
     /// to be fetched if the step knows it, and else to the last that retired.
     Cycle,
-    /// A mispredict, for the last instruction before the wrong path.
+    /// A mispredicted conditional branch, for the last instruction before the wrong path.
     Mispredict,
     /// A miss of the instruction's fetch in the first level, on any path.
     InstructionMiss,
@@ -16,10 +18,29 @@ pub enum CostKind {
     DataMiss,
     /// A miss of the instruction's fetch, load or store in the second level.
     SecondLevelMiss,
+    /// The [parts](crate::Stall::PARTS) of the instruction's cycles that were lost to speculation.
+    Speculation,
+    /// The parts that were lost to the front end.
+    FrontEnd,
+    /// The parts that were lost to memory.
+    Memory,
+    /// The parts that were lost to the core.
+    Core,
+}
+
+impl From<StallGroup> for CostKind {
+    fn from(group: StallGroup) -> Self {
+        match group {
+            StallGroup::Speculation => Self::Speculation,
+            StallGroup::FrontEnd => Self::FrontEnd,
+            StallGroup::Memory => Self::Memory,
+            StallGroup::Core => Self::Core,
+        }
+    }
 }
 
 /// The costs of one instruction, indexed by [`CostKind`].
-pub type Costs = [u64; CostKind::SecondLevelMiss as usize + 1];
+pub type Costs = [u64; CostKind::Core as usize + 1];
 
 /// The costs of the instruction at each address.
 #[derive(Debug, Default)]

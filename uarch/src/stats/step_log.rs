@@ -26,13 +26,15 @@ impl StepLog {
     }
 
     /// Attributes `count` costs of one kind to the instruction at `address`.
-    pub fn add_cost(&mut self, address: u64, kind: CostKind, count: u32) {
-        if !self.wants_costs || count == 0 {
-            return;
-        }
-        match self.costs.last_mut() {
-            Some(last) if (last.address, last.kind) == (address, kind) => last.count += count,
-            _ => self.costs.push(Cost { address, kind, count }),
+    pub fn add_cost(&mut self, address: u64, kind: CostKind, mut count: u64) {
+        while self.wants_costs && count > 0 {
+            let part = u32::try_from(count).unwrap_or(u32::MAX);
+            count -= u64::from(part);
+            let mut latest = self.costs.iter_mut().rev().take_while(|cost| cost.address == address);
+            match latest.find(|cost| cost.kind == kind && cost.count <= u32::MAX - part) {
+                Some(cost) => cost.count += part,
+                None => self.costs.push(Cost { address, kind, count: part }),
+            }
         }
     }
 

@@ -16,8 +16,8 @@ pub(crate) struct Sums {
 impl Sums {
     /// Adds one step.
     #[inline]
-    pub fn add(&mut self, counters: &Counters<u32>, log: &StepLog) {
-        self.counters.add(counters, 1);
+    pub fn add(&mut self, counters: &Counters, log: &StepLog) {
+        self.counters.add(counters);
         if log.wants_costs {
             self.pc_costs.add(&log.costs, 1);
         }

@@ -206,6 +206,7 @@ impl<O: Observer> Executor<'_, O> {
             Instruction::Float { op, rd, rs1, rs2 } => float::execute(self.cpu, op, rd, rs1, rs2)?,
             Instruction::Vis { op, rd, rs1, rs2 } => float::execute_vis(self.cpu, op, rd, rs1, rs2),
             Instruction::Fence => self.memory.fence(),
+            Instruction::Prefetch { address } => self.observer.prefetch(self.cpu.width.address(self.sum(address))),
             Instruction::TrapIf { .. } | Instruction::Hint => {}
             Instruction::Invalid(Invalid::Illegal) => return Err(Trap::Illegal),
             Instruction::Invalid(Invalid::Privileged) => return Err(Trap::Privileged),

@@ -78,6 +78,8 @@ pub struct AddressSpace {
     pub name: PathBuf,
     /// Whether the program has a dynamic loader.
     pub is_dynamic: bool,
+    /// Where the dynamic loader lies, if this process has loaded it.
+    pub loader: Range<Address>,
     /// The absolute path of the program.
     pub executable: Arc<Path>,
     /// The heap, from the end of the program to the break.
@@ -107,6 +109,7 @@ impl AddressSpace {
         Self {
             name: path.to_owned(),
             is_dynamic: false,
+            loader: FLOOR..FLOOR,
             executable: canonical(path),
             heap: FLOOR..FLOOR,
             stack: top - stack_size.next_multiple_of(PAGE_SIZE)..top,

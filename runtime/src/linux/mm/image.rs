@@ -71,6 +71,7 @@ impl Image {
             let room = room.ok_or(Cause::Damaged("it leaves no room for its dynamic loader"))?;
             let base = Address(room.0.next_multiple_of(alignment));
             loader_bias = load_segments(loader, base, ceiling, &mut memory, &mut space.sources)?;
+            space.loader = loader::pages(&extent, loader_bias);
             entry = Address(loader.headers.entry) + loader_bias;
         }
 

@@ -21,19 +21,21 @@ const MOST_TIMERS: i32 = 4096;
 
 impl Kernel {
     pub(super) fn time(&mut self, time: Option<Address>) -> Outcome<u64> {
-        let seconds = self.now(Clock::Real).as_secs();
+        let seconds = self.tell_time(Clock::Real).as_secs();
         self.put_optional(time, self.structure().long(seconds))?;
         Ok(seconds)
     }
 
     pub(super) fn gettimeofday(&mut self, time: Option<Address>, zone: Option<Address>) -> Outcome {
-        self.put_optional(time, self.timeval(self.now(Clock::Real)))?;
+        let now = self.tell_time(Clock::Real);
+        self.put_optional(time, self.timeval(now))?;
         self.put_optional(zone, [0; 8])
     }
 
     pub(super) fn clock_gettime(&mut self, id: i32, time: TimePointer) -> Outcome {
         let clock = self.clock(id)?;
-        self.put_times(Some(time), &[self.now(clock)])
+        let now = self.tell_time(clock);
+        self.put_times(Some(time), &[now])
     }
 
     pub(super) fn clock_getres(&mut self, id: i32, resolution: Option<TimePointer>) -> Outcome {
@@ -64,7 +66,7 @@ impl Kernel {
 
     /// Writes the processor times, all of which count as user time, and returns the uptime in ticks.
     pub(super) fn times(&mut self, times: Option<Address>) -> Outcome<u64> {
-        let own = ticks(self.now(Clock::Processor));
+        let own = ticks(self.tell_time(Clock::Processor));
         let children = ticks(self.children_time());
         self.put_optional(times, self.structure().longs([own, 0, children, 0]))?;
         Ok(ticks(self.now(Clock::Monotonic)))
@@ -72,7 +74,7 @@ impl Kernel {
 
     pub(super) fn getrusage(&mut self, who: i32, usage: Address) -> Outcome {
         let time = match who {
-            libc::RUSAGE_SELF | libc::RUSAGE_THREAD => self.now(Clock::Processor),
+            libc::RUSAGE_SELF | libc::RUSAGE_THREAD => self.tell_time(Clock::Processor),
             libc::RUSAGE_CHILDREN => self.children_time(),
             _ => return fail(Errno::INVAL),
         };

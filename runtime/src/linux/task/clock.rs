@@ -1,4 +1,7 @@
-//! The guest's clocks: the host's, or virtual ones on which every instruction takes a nanosecond.
+//! The guest's clocks: the host's, or virtual ones on which every instruction takes a nanosecond, or which count cycles.
+//!
+//! Clocks that count cycles move only at a trap and at the kernel's own pauses. Those come at the same instructions on every engine and
+//! wherever the caller pauses, so the timing reaches the program in just one way.
 
 use std::time::Duration;
 
@@ -26,38 +29,132 @@ pub enum Clocks {
     Virtual {
         /// The time that passed while every thread waited.
         slept: Duration,
+        /// What drives the clocks in place of the count of instructions.
+        cycles: Option<CycleCount>,
     },
+}
+
+/// The processor whose cycles a process's clocks count.
+#[derive(Clone, Copy, Debug)]
+pub struct CycleClock {
+    /// Cycles in a second.
+    pub frequency: u64,
+    /// The cycles that an instruction takes at most, in the long run. A timer is late if the program is slower than that.
+    pub slowest: u64,
+}
+
+pub struct CycleCount {
+    clock: CycleClock,
+    /// The cycles so far.
+    elapsed: u64,
+    /// The cycles and the instructions at which the clocks last moved.
+    shown: (u64, u64),
 }
 
 impl Clocks {
     pub fn new(repeatable: bool) -> Self {
-        if repeatable { Self::Virtual { slept: Duration::ZERO } } else { Self::Host }
+        if repeatable { Self::Virtual { slept: Duration::ZERO, cycles: None } } else { Self::Host }
+    }
+
+    /// Virtual clocks that count cycles, for a process that has not run yet.
+    pub fn counting_cycles(clock: CycleClock) -> Self {
+        Self::Virtual { slept: Duration::ZERO, cycles: Some(CycleCount { clock, elapsed: 0, shown: (0, 0) }) }
+    }
+
+    /// The processor whose cycles these clocks count, if they do.
+    pub fn cycle_clock(&self) -> Option<CycleClock> {
+        self.cycles().map(|count| count.clock)
     }
 
     /// What `clock` shows when the guest has retired `instructions`.
     pub fn read(&self, clock: Clock, instructions: u64) -> Duration {
-        let executed = Duration::from_nanos(instructions);
+        let executed = self.cycles().map_or(Duration::from_nanos(instructions), CycleCount::time);
         let host = |id| clock_gettime(id).try_into().unwrap_or_default();
         match (self, clock) {
             (Self::Host, Clock::Real) => host(ClockId::Realtime),
             (Self::Host, Clock::Monotonic) => host(ClockId::Monotonic),
             // The translator's threads are no part of the guest.
             (Self::Host, Clock::Processor) => host(ClockId::ThreadCPUTime),
-            (Self::Virtual { slept }, Clock::Real) => EPOCH + executed + *slept,
-            (Self::Virtual { slept }, Clock::Monotonic) => UPTIME + executed + *slept,
+            (Self::Virtual { slept, .. }, Clock::Real) => EPOCH + executed + *slept,
+            (Self::Virtual { slept, .. }, Clock::Monotonic) => UPTIME + executed + *slept,
             (Self::Virtual { .. }, Clock::Processor) => executed,
         }
     }
 
-    /// How many instructions take `time`, if that is known.
-    pub fn instructions_in(&self, time: Duration) -> Option<u64> {
-        matches!(self, Self::Virtual { .. }).then(|| time.as_nanos().try_into().unwrap_or(u64::MAX))
+    /// What `%tick` and `%stick` show: the time since boot, in cycles if the clocks count those, and else in nanoseconds.
+    pub fn ticks(&self, instructions: u64) -> u64 {
+        match self {
+            Self::Virtual { slept, cycles: Some(count) } => {
+                count.cycles_in(UPTIME + *slept).wrapping_add(count.shown.0)
+            }
+            _ => self.read(Clock::Monotonic, instructions).as_nanos() as u64,
+        }
+    }
+
+    /// How many instructions can follow the first `instructions` before `time` has passed, if that is known.
+    pub fn instructions_in(&self, time: Duration, instructions: u64) -> Option<u64> {
+        Some(match self {
+            Self::Host => return None,
+            Self::Virtual { cycles: None, .. } => time.as_nanos().try_into().unwrap_or(u64::MAX),
+            Self::Virtual { cycles: Some(count), .. } => {
+                (count.cycles_in(time) / count.clock.slowest).saturating_sub(instructions - count.shown.1)
+            }
+        })
+    }
+
+    /// Learns that the guest has run for so many more `cycles`. The clocks show that only once they [move](Self::move_on).
+    pub fn add_cycles(&mut self, cycles: u64) {
+        if let Self::Virtual { cycles: Some(count), .. } = self {
+            count.elapsed += cycles;
+        }
+    }
+
+    /// Has the clocks show all cycles so far, in which the guest has retired `instructions`.
+    pub fn move_on(&mut self, instructions: u64) {
+        if let Self::Virtual { cycles: Some(count), .. } = self {
+            count.shown = (count.elapsed, instructions);
+        }
     }
 
     /// Notes that every thread has waited for `time`. The host's clocks have noticed by themselves.
     pub fn sleep(&mut self, time: Duration) {
-        if let Self::Virtual { slept } = self {
+        if let Self::Virtual { slept, .. } = self {
             *slept += time;
         }
+    }
+
+    fn cycles(&self) -> Option<&CycleCount> {
+        if let Self::Virtual { cycles, .. } = self { cycles.as_ref() } else { None }
+    }
+}
+
+impl CycleCount {
+    const NANOSECONDS: u128 = Duration::from_secs(1).as_nanos();
+
+    /// The time of the cycles that the clocks show.
+    fn time(&self) -> Duration {
+        Duration::from_nanos_u128(u128::from(self.shown.0) * Self::NANOSECONDS / u128::from(self.clock.frequency))
+    }
+
+    fn cycles_in(&self, time: Duration) -> u64 {
+        (time.as_nanos().saturating_mul(self.clock.frequency.into()) / Self::NANOSECONDS).try_into().unwrap_or(u64::MAX)
+    }
+}
+
+/// Whether a guest has timed itself, by reading the time twice with some work between.
+#[derive(Default)]
+pub struct Stopwatch {
+    /// The instructions before the first reading.
+    first: Option<u64>,
+    pub has_timed: bool,
+}
+
+impl Stopwatch {
+    /// The least instructions between two readings that count as work. Readings for a random seed lie closer.
+    const WORK: u64 = 10_000;
+
+    /// Notes that the guest reads the time, after so many `instructions`.
+    pub fn read(&mut self, instructions: u64) {
+        self.has_timed |= instructions - *self.first.get_or_insert(instructions) >= Self::WORK;
     }
 }

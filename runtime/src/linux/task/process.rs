@@ -3,6 +3,7 @@
 use std::sync::Arc;
 
 use crate::linux::kernel::Kernel;
+use crate::linux::task::clock::{Clocks, CycleClock};
 use crate::linux::{Exit, Halt, Launch, SymbolMap};
 use crate::loader::{LoadError, Program};
 use crate::{Address, Engine, Guest, RunLimit, System};
@@ -22,6 +23,12 @@ impl Process {
     /// Drops all of the process but its processor and memory.
     pub fn into_guest(self) -> Guest {
         self.0.guest
+    }
+
+    /// Has all clocks and timers of the process count the cycles that [its engine](Engine::take_cycles) reports. The process must be
+    /// repeatable, and must not have run yet.
+    pub fn count_cycles(&mut self, clock: CycleClock) {
+        self.0.clocks = Clocks::counting_cycles(clock);
     }
 
     /// Has the process halt rather than fork, as it does once it is recorded.
@@ -76,6 +83,10 @@ impl System for Process {
 
     fn has_forked(&self) -> bool {
         self.0.has_forked
+    }
+
+    fn has_timed_itself(&self) -> bool {
+        self.0.stopwatch.has_timed
     }
 
     fn is_child(&self) -> bool {

@@ -4,6 +4,7 @@ use cranelift_codegen::ir::condcodes::IntCC;
 use cranelift_codegen::ir::types::{I8, I64};
 use cranelift_codegen::ir::{InstBuilder, Value};
 use resparc_runtime::code::Block;
+use resparc_runtime::isa::Operands;
 use resparc_uarch::{Access, Bimodal};
 
 use super::{Branches, event};
@@ -21,6 +22,13 @@ impl<F: FunctionKind> Emitter<'_, '_, F> {
         let shifted = self.b.ins().ishl_imm_u(base, i64::from(Access::ADDRESS_SHIFT));
         self.b.ins().iadd_imm_s(shifted, access.bits() as i64)
     }
+
+    /// The word that stands in the queue for a prefetch instruction.
+    pub(crate) fn prefetch_word(&mut self, operands: Operands) -> Value {
+        let sum = self.sum(operands);
+        let address = self.as_address(sum);
+        self.access_word(address, Access::prefetch(0))
+    }
 }
 
 impl Emitter<'_, '_, Region<'_>> {
@@ -30,6 +38,15 @@ impl Emitter<'_, '_, Region<'_>> {
             return;
         }
         let access = self.access_word(base, Access::new(offset as u64, size, is_store));
+        self.queue_word(access);
+    }
+
+    pub(crate) fn queue_prefetch(&mut self, operands: Operands) {
+        let access = self.prefetch_word(operands);
+        self.queue_word(access);
+    }
+
+    fn queue_word(&mut self, access: Value) {
         let tail = self.get(Slot::ACCESS_TAIL);
         self.b.ins().store(TRUSTED, access, tail, 8 * i32::from(self.state.pending.accesses));
         self.state.pending.accesses += 1;

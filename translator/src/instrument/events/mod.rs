@@ -13,7 +13,7 @@ pub struct EventInstrumentation<'a> {
     pub call_outs: CallOuts,
 }
 
-/// The blocks that translated code leaves to [`Instrument::block_call_out`](crate::Instrument::block_call_out).
+/// The blocks that translated code leaves to [`Instrument::block_call_out`](crate::Instrument::block_call_out), and what it queues itself.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct CallOuts {
     /// What happens to a block that ends with a conditional branch.
@@ -22,6 +22,8 @@ pub struct CallOuts {
     pub jumps: bool,
     /// Whether to call out for every block, and have the interpreter make every window rotation.
     pub everything: bool,
+    /// Whether a prefetch instruction is queued as an access.
+    pub prefetches: bool,
 }
 
 /// What translated code does at a conditional branch.

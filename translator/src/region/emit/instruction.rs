@@ -14,6 +14,11 @@ impl Emitter<'_, '_, Region<'_>> {
     /// Emits an instruction that is not a control transfer.
     pub(crate) fn instruction(&mut self, instruction: Instruction) {
         match instruction {
+            Instruction::Prefetch { address }
+                if self.function.request.target.call_outs.is_some_and(|it| it.prefetches) =>
+            {
+                self.queue_prefetch(address);
+            }
             _ if self.arithmetic(instruction) => {}
             Instruction::Load { size, signed, rd, address } => {
                 self.transfer(Transfer::Load { size, signed, rd }, address, Order::Big);

@@ -80,6 +80,7 @@ fn effect(instruction: Instruction) -> Effect {
             plain(tested(test).or(integer(operands.rs2)).or(integer(rd)), integer(rd))
         }
         Instruction::Load { rd, address, .. } => plain(both(address), integer(rd)),
+        Instruction::Prefetch { address } => plain(both(address), Slots::NONE),
         Instruction::Store { rd, address, .. } => plain(both(address).or(integer(rd)), Slots::NONE),
         Instruction::Transfer { op, address, .. } if op.stores() => {
             plain(both(address).or(transferred(op)), Slots::NONE)

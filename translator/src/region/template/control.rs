@@ -67,7 +67,7 @@ impl Writer<'_> {
 
     fn instruction(&mut self, instruction: Instruction) {
         match instruction {
-            Instruction::Hint | Instruction::SetHigh { rd: Register::ZERO, .. } => {}
+            Instruction::Hint | Instruction::Prefetch { .. } | Instruction::SetHigh { rd: Register::ZERO, .. } => {}
             Instruction::SetHigh { rd, value } => self.set_constant(rd, value.into()),
             Instruction::Alu { op, rd, operands } if integer::has_template(op) => self.alu(op, rd, operands),
             Instruction::AluCc { op, rd, operands } if integer::has_template(op) => self.alu_cc(op, rd, operands),

@@ -4,7 +4,7 @@ use std::num::NonZeroUsize;
 
 use super::{EntryPoint, Exit, PackedAnswer};
 use crate::caches::Hierarchy;
-use crate::caches::world::{World, forwarded};
+use crate::caches::world::World;
 use crate::interface::cycle::Cycle;
 use crate::{Access, Event};
 
@@ -20,7 +20,7 @@ pub struct Frame {
     caches: *mut Hierarchy,
     /// The code of the current configuration, if the last chain has left it here.
     pub(crate) next: Option<NonZeroUsize>,
-    helpers: [usize; 3],
+    helpers: [usize; 6],
     pub(crate) cells: [usize; Self::CELLS],
     pub(crate) visits: [u64; Self::COUNTERS],
 }
@@ -39,11 +39,10 @@ pub mod layout {
     pub const NOW: usize = offset_of!(Frame, now);
     /// Three counts of the questions that passed their guards.
     pub const HITS: usize = offset_of!(Frame, hits);
-    /// The 32 bits of an answer that a chain does not know.
+    /// An answer that a chain does not know.
     pub const ANSWER: usize = offset_of!(Frame, answer);
-    /// The three helpers: C functions that return the answer to a question. They take the frame, which must be up to
-    /// date, the question's cycle, and then the address of a fetch, the slot and the `older` of a load, or the slot of a store.
-    /// Each argument has 64 bits.
+    /// The helpers: C functions that return the answers to the kinds of [`Question`](crate::Question), in their order. They take
+    /// the frame, which must be up to date, and then the question's fields, each in 64 bits. A fetch has its address for its offset.
     pub const HELPERS: usize = offset_of!(Frame, helpers);
     /// Where a step that stops puts the content of its next cell.
     pub const NEXT: usize = offset_of!(Frame, next);
@@ -60,7 +59,8 @@ impl Frame {
     pub(crate) fn new() -> Box<Self> {
         // SAFETY: every field is made of integers and raw pointers.
         let mut frame = unsafe { Box::<Self>::new_zeroed().assume_init() };
-        frame.helpers = [fetch as *const (), load as _, store as _].map(|helper| helper.expose_provenance());
+        let helpers = [fetch as *const (), load as _, store as _, prefetch as _, store_set as _, violation as _];
+        frame.helpers = helpers.map(|helper| helper.expose_provenance());
         frame
     }
 
@@ -102,10 +102,25 @@ unsafe extern "C" fn load(frame: &mut Frame, cycle: u64, slot: isize, older: usi
         let load = frame.access.offset(slot);
         (&mut *frame.caches, *load, std::slice::from_raw_parts(load.sub(older), older))
     };
-    forwarded(load, older).unwrap_or_else(|| caches.load_in_full(load.address(), frame.now + cycle as u32)).into()
+    caches.conflict(load, older).unwrap_or_else(|| caches.load_in_full(load, frame.now + cycle as u32)).into()
 }
 
 unsafe extern "C" fn store(frame: &mut Frame, cycle: u64, slot: isize) -> PackedAnswer {
     // SAFETY: only chains call this, while `Frame::run` lends them the caches and the accesses in flight.
-    unsafe { (*frame.caches).store_in_full((*frame.access.offset(slot)).address(), frame.now + cycle as u32).into() }
+    unsafe { (*frame.caches).store_in_full(*frame.access.offset(slot), frame.now + cycle as u32).into() }
+}
+
+unsafe extern "C" fn prefetch(frame: &mut Frame, cycle: u64, slot: isize) -> PackedAnswer {
+    // SAFETY: only chains call this, while `Frame::run` lends them the caches and the accesses in flight.
+    unsafe { (*frame.caches).prefetch((*frame.access.offset(slot)).address(), frame.now + cycle as u32).into() }
+}
+
+unsafe extern "C" fn store_set(frame: &mut Frame, cycle: u64, site: u64) -> PackedAnswer {
+    // SAFETY: only chains call this, while `Frame::run` lends them the caches.
+    unsafe { (*frame.caches).store_sets.set_of(site as u16, frame.now + cycle as u32).into() }
+}
+
+unsafe extern "C" fn violation(frame: &mut Frame, cycle: u64, load: u64, store: u64) -> PackedAnswer {
+    // SAFETY: only chains call this, while `Frame::run` lends them the caches.
+    unsafe { (*frame.caches).store_sets.join([load as u16, store as u16], frame.now + cycle as u32).into() }
 }

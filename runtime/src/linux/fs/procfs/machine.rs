@@ -10,16 +10,17 @@ use crate::linux::task::limits::FIXED_MEMORY;
 const CPU_INFO: &str = "cpu\t\t: resparc\nfpu\t\t: resparc integrated FPU\ntype\t\t: sun4u\n\
                         ncpus probed\t: 1\nncpus active\t: 1\n";
 
-/// The text of the file at the host's `path`, if that describes the processors.
-pub fn processors(path: &Path) -> Option<&'static str> {
-    match path.file_name()?.to_str()? {
-        "cpuinfo" => Some(CPU_INFO),
-        "online" | "possible" | "present" if path.parent()? == "/sys/devices/system/cpu" => Some("0\n"),
-        _ => None,
-    }
-}
-
 impl Kernel {
+    /// The text of the file at the host's `path`, if that describes the processors.
+    pub(super) fn processor_file(&self, path: &Path) -> Option<String> {
+        let frequency = self.clocks.cycle_clock().map(|clock| format!("Cpu0ClkTck\t: {:016x}\n", clock.frequency));
+        match path.file_name()?.to_str()? {
+            "cpuinfo" => Some(CPU_INFO.to_owned() + &frequency.unwrap_or_default()),
+            "online" | "possible" | "present" if path.parent()? == "/sys/devices/system/cpu" => Some("0\n".into()),
+            _ => None,
+        }
+    }
+
     /// The text of a file in `/proc` that agrees with `sysinfo` and the clocks of a repeatable run.
     pub(super) fn machine_file(&self, name: &Path) -> Option<String> {
         if !self.launch.repeatable {

@@ -57,7 +57,7 @@ impl Kernel {
         let contents = match self.own_entry(&name) {
             // The host has no directory for a thread of the guest.
             Some(ProcessEntry { thread: Some(_), rest, .. }) if rest.is_empty() => Some(Vec::new()),
-            _ => self.contents(&name).or_else(|| machine::processors(&path).map(Into::into)),
+            _ => self.contents(&name).or_else(|| self.processor_file(&path).map(Into::into)),
         };
         let Some(contents) = contents else { return Ok(file) };
         let name = if name.as_os_str().is_empty() { &path } else { &name };
