@@ -166,10 +166,10 @@ proptest! {
     }
 
     #[test]
-    fn skipping_idle_cycles_equals_running_them(machine in machines(), blocks in blocks(), visits in visits()) {
+    fn skipping_idle_cycles_and_sleeping_operations_equals_running_them(machine in machines(), blocks in blocks(), visits in visits()) {
         let skipping = Model::new(&machine, None).unwrap();
         let mut core = OooCore::new(&machine);
-        core.skips_idle_cycles = false;
+        core.skips_idle_work = false;
         let plain = Model::with_core(core, Hierarchy::new(&machine), None);
         prop_assert_eq!(time(skipping, &blocks, &visits, 0).0, time(plain, &blocks, &visits, 0).0);
     }

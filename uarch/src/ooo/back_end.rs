@@ -12,9 +12,7 @@ impl OooCore {
     pub(super) fn resolve(&mut self) -> bool {
         let now = self.now;
         let in_flight = &mut self.in_flight;
-        let mut unresolved = std::mem::take(&mut in_flight.unresolved);
-        unresolved.retain(|&branch| !in_flight.is_complete(branch, now));
-        in_flight.unresolved = unresolved;
+        in_flight.resolve_branches(now);
 
         let resumes = now + self.machine.predictor.redirect;
         if let Some(depth) = in_flight.mispredicts.iter().position(|&(_, branch)| in_flight.is_complete(branch, now)) {

@@ -77,6 +77,12 @@ impl Producers {
         self.awaited = self.count;
     }
 
+    /// The next producer that must be seen complete before the consumer can issue.
+    #[inline]
+    pub fn next_awaited(&self) -> Option<usize> {
+        (self.awaited > self.data).then(|| self.positions[usize::from(self.awaited - 1)].into())
+    }
+
     #[inline]
     pub fn positions(&self) -> &[u16] {
         &self.positions[..usize::from(self.count)]

@@ -137,7 +137,7 @@ impl OooCore {
     /// Whether as many conditional branches are unresolved as may be.
     #[inline]
     pub(super) fn has_most_branches(&self) -> bool {
-        self.in_flight.unresolved.len() as u32 >= self.machine.core.speculative_branches
+        self.in_flight.unresolved >= self.machine.core.speculative_branches
     }
 
     /// Tells whether the operation with this number can be fetched now. One cycle reads from one line.

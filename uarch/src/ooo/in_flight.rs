@@ -7,6 +7,7 @@ use std::collections::VecDeque;
 use std::ops::{Index, IndexMut};
 
 use super::dynamic_op::{DynamicOp, Producers, Queue, Stage};
+use super::wakeup::Wakeup;
 use crate::interface::cycle::Cycle;
 use crate::{Class, Culprit, Machine, Name, Operation};
 
@@ -40,17 +41,21 @@ pub(super) struct InFlight {
     /// How far the register window has moved, in registers.
     window: usize,
     /// The operations that have been decoded and have not issued.
-    pub waiting: Vec<Sequence>,
+    pub wakeup: Wakeup,
     /// The entries in use, by [`Queue`].
     pub queued: [u32; Queue::COUNT],
     /// The physical registers in use beyond the committed ones: integer and floating-point.
     pub registers: [u32; 2],
     /// The stores, each with its slot.
     pub stores: VecDeque<(i64, Sequence)>,
+    /// How many of the oldest stores have been seen to issue.
+    issued_stores: usize,
     /// Each load that has passed a store to its bytes, with that store.
     pub passed: Vec<(Sequence, Sequence)>,
-    /// The conditional branches that have not been seen complete.
-    pub unresolved: Vec<Sequence>,
+    /// How many conditional branches have not been seen complete.
+    pub unresolved: u32,
+    /// When those of them that have issued will be complete.
+    resolutions: Vec<Cycle>,
     /// Each entry that a wrong path follows, with the branch or jump that was mispredicted.
     pub mispredicts: Vec<(Sequence, Sequence)>,
     /// The latest branch or jump that can have been mispredicted.
@@ -61,7 +66,8 @@ pub(super) struct InFlight {
 
 impl InFlight {
     pub fn new(machine: &Machine) -> Self {
-        let capacity = (2 * (machine.core.active_list + machine.front_end_capacity())).next_power_of_two();
+        let capacity =
+            (2 * (machine.core.active_list + machine.front_end_capacity())).next_power_of_two().max(Wakeup::MIN_RING);
         Self {
             ring: vec![DynamicOp::new(Operation::new(Class::None, 0), 0); capacity as usize].into(),
             queues: Class::ALL.map(|class| Queue::of(class, machine)),
@@ -74,12 +80,14 @@ impl InFlight {
             next_slot: 0,
             writers: Box::new([0; _]),
             window: 0,
-            waiting: Vec::new(),
+            wakeup: Wakeup::new(capacity as usize),
             queued: [0; _],
             registers: [0; 2],
             stores: VecDeque::new(),
+            issued_stores: 0,
             passed: Vec::new(),
-            unresolved: Vec::new(),
+            unresolved: 0,
+            resolutions: Vec::new(),
             mispredicts: Vec::new(),
             latest_transfer: 0,
             latest_barrier: 0,
@@ -155,7 +163,10 @@ impl InFlight {
             Class::Jump | Class::Return => (self.latest_barrier, self.latest_transfer) = (sequence, sequence),
             Class::Branch => {
                 self.latest_transfer = sequence;
-                self.unresolved.extend((!entry.is_complete(now)).then_some(sequence));
+                if !entry.is_complete(now) {
+                    self.unresolved += 1;
+                    self.resolutions.extend((entry.stage == Stage::Issued).then_some(entry.time));
+                }
             }
             _ => {}
         }
@@ -179,7 +190,7 @@ impl InFlight {
     pub fn activate(&mut self) {
         let DynamicOp { operation, stage, .. } = self[self.decoded];
         if stage != Stage::Issued {
-            self.waiting.push(self.decoded);
+            self.wakeup.insert(self.position(self.decoded));
         }
         self.queued[self.queue_of(operation.class) as usize] +=
             u32::from(stage != Stage::Issued || operation.class.is_memory());
@@ -193,10 +204,8 @@ impl InFlight {
     pub fn has_sources(&mut self, sequence: Sequence, now: Cycle) -> bool {
         let position = self.position(sequence);
         let mut inherited = None;
-        while let producers @ &Producers { awaited, data, .. } = &self.ring[position].producers
-            && awaited > data
-        {
-            let producer = &self.ring[usize::from(producers.positions()[usize::from(awaited - 1)])];
+        while let Some(producer) = self.ring[position].producers.next_awaited() {
+            let producer = &self.ring[producer];
             if !producer.has_result(now) {
                 return false;
             }
@@ -206,6 +215,51 @@ impl InFlight {
         let entry = &mut self.ring[position];
         entry.culprit = inherited.or(entry.culprit);
         true
+    }
+
+    /// Has an operation that could not issue sleep, if it is known what it waits for.
+    #[inline]
+    pub fn put_to_sleep(&mut self, sequence: Sequence, now: Cycle) {
+        let position = self.position(sequence);
+        let entry = &self.ring[position];
+        match entry.producers.next_awaited().map(|producer| (producer, &self.ring[producer])) {
+            Some((_, producer)) if producer.has_result(now) => {}
+            Some((_, producer)) if producer.stage == Stage::Issued => self.wakeup.sleep_until(position, producer.time),
+            Some((producer, _)) => self.wakeup.sleep_on(position, producer),
+            None if entry.time > now => self.wakeup.sleep_until(position, entry.time),
+            None => {}
+        }
+    }
+
+    /// Takes an operation that has just issued out of its issue queue.
+    #[inline]
+    pub fn dequeue(&mut self, sequence: Sequence) {
+        let (class, time) = (self[sequence].operation.class, self[sequence].time);
+        self.wakeup.remove(self.position(sequence), time);
+        self.queued[self.queue_of(class) as usize] -= u32::from(!class.is_memory());
+        if class == Class::Branch {
+            self.resolutions.push(time);
+        }
+    }
+
+    /// Takes the conditional branches that are complete as resolved.
+    #[inline]
+    pub fn resolve_branches(&mut self, now: Cycle) {
+        let executing = self.resolutions.len();
+        self.resolutions.retain(|&time| time > now);
+        self.unresolved -= (executing - self.resolutions.len()) as u32;
+    }
+
+    /// Whether a store that is older than `load` has not issued.
+    #[inline]
+    pub fn is_behind_store(&mut self, load: Sequence) -> bool {
+        while let Some(&(_, store)) = self.stores.get(self.issued_stores) {
+            if self[store].stage != Stage::Issued {
+                return store < load;
+            }
+            self.issued_stores += 1;
+        }
+        false
     }
 
     /// Whether a store has its address and its data.
@@ -234,6 +288,7 @@ impl InFlight {
         self.registers = [0, 1].map(|bank| self.registers[bank] - u32::from(operation.registers[bank]));
         if operation.class == Class::Store {
             self.stores.pop_front();
+            self.issued_stores = self.issued_stores.saturating_sub(1);
         }
         self.head += 1;
     }
@@ -253,11 +308,11 @@ impl InFlight {
         self.next_slot = self.oldest().map_or(self.next_slot, |oldest| oldest.slot);
         self.head += self.ring.len() as u64;
         (self.decoded, self.tail) = (self.head, self.head);
-        (self.queued, self.registers) = Default::default();
-        self.waiting.clear();
+        (self.queued, self.registers, self.issued_stores, self.unresolved) = Default::default();
+        self.wakeup.clear();
         self.stores.clear();
         self.passed.clear();
-        self.unresolved.clear();
+        self.resolutions.clear();
         self.mispredicts.clear();
     }
 

@@ -11,21 +11,23 @@ impl OooCore {
     #[inline]
     pub(super) fn issue(&mut self, port: &mut impl Port) {
         self.units.start_cycle(self.now);
-        let mut waiting = std::mem::take(&mut self.in_flight.waiting);
-        let mut behind_store = false;
-        waiting.retain(|&sequence| {
+        self.in_flight.wakeup.advance(self.now);
+        let mut next = self.in_flight.head;
+        while let Some(sequence) = self.in_flight.wakeup.next_awake(next, self.in_flight.decoded) {
             let class = self.in_flight[sequence].operation.class;
             let may_issue = match class {
-                Class::Load | Class::FloatLoad => self.may_load(sequence, behind_store, port),
+                Class::Load | Class::FloatLoad => self.may_load(sequence, port),
                 Class::Prefetch => self.in_flight[sequence].time <= self.now,
                 Class::Serial => sequence == self.in_flight.head,
                 _ => true,
             };
-            let issued = may_issue && self.try_issue(sequence, class, port);
-            behind_store |= !issued && class == Class::Store;
-            !issued
-        });
-        self.in_flight.waiting = waiting;
+            if may_issue && self.try_issue(sequence, class, port) {
+                self.in_flight.dequeue(sequence);
+            } else if self.skips_idle_work {
+                self.in_flight.put_to_sleep(sequence, self.now);
+            }
+            next = sequence + 1;
+        }
     }
 
     /// Issues an operation if its sources are ready and a unit is free, and tells whether it is now executing.
@@ -60,9 +62,6 @@ impl OooCore {
             }
             Answer::After(distance) => self.meet_store(sequence, distance, false),
             Answer::Forward(distance) => self.meet_store(sequence, distance, true),
-        }
-        if !class.is_memory() {
-            self.in_flight.queued[self.in_flight.queue_of(class) as usize] -= 1;
         }
         self.trace(Change::Tried(sequence), port);
         self.in_flight[sequence].stage == Stage::Issued

@@ -13,15 +13,15 @@ use crate::{Answer, Class, Culprit, Port, Question, Source};
 const CONFLICT: Culprit = Culprit::of(Source::StoreConflict);
 
 impl OooCore {
-    /// Tells whether a load may try to issue, which may be `behind_store` whose address is unknown.
+    /// Tells whether a load may try to issue.
     #[inline]
-    pub(super) fn may_load(&mut self, sequence: Sequence, behind_store: bool, port: &mut impl Port) -> bool {
+    pub(super) fn may_load(&mut self, sequence: Sequence, port: &mut impl Port) -> bool {
         if let Stage::Blocked(awaited) = self.in_flight[sequence].stage {
             self.unblock(sequence, awaited);
         }
         let load = &self.in_flight[sequence];
         let is_free = load.stage == Stage::Queued && load.time <= self.now;
-        is_free && (!behind_store || self.may_pass_stores(sequence, port))
+        is_free && (!self.in_flight.is_behind_store(sequence) || self.may_pass_stores(sequence, port))
     }
 
     /// Puts a load back in its queue if it has what it `awaited`.

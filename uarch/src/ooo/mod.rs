@@ -18,6 +18,7 @@ mod outlook;
 mod stalls;
 mod trace;
 mod units;
+mod wakeup;
 mod wrong_paths;
 
 use dynamic_op::DynamicOp;
@@ -46,8 +47,9 @@ pub(crate) struct OooCore {
     log: StepLog,
     /// The number of the operation that a cycle with nothing in flight is attributed to. A step sets it before it needs it.
     blamed_when_empty: u32,
-    /// Whether to jump over cycles in which nothing can happen. Only tests turn this off, to see that it changes nothing.
-    pub skips_idle_cycles: bool,
+    /// Whether to pass over the cycles in which nothing can happen, and the operations that cannot issue yet. Only tests turn this
+    /// off, to see that it changes nothing.
+    pub skips_idle_work: bool,
 }
 
 /// What belongs to the step in progress.
@@ -138,14 +140,14 @@ impl OooCore {
             chain_ends: Vec::new(),
             log: StepLog::default(),
             blamed_when_empty: 0,
-            skips_idle_cycles: true,
+            skips_idle_work: true,
         }
     }
 
     /// Starts the next cycle. After a cycle in which nothing happened, that is the next in which anything can.
     fn tick(&mut self) {
         let next = self.now + 1;
-        if !std::mem::take(&mut self.step.busy) && self.skips_idle_cycles {
+        if !std::mem::take(&mut self.step.busy) && self.skips_idle_work {
             let times = self.in_flight.entries().map(DynamicOp::due);
             let times = times.chain(self.units.releases()).chain([self.fetch.resumes]);
             let event = times.filter(|&time| time >= next).min().expect("an idle pipeline waits for something");
