@@ -40,19 +40,20 @@ struct PolicyModule {
 pub(super) struct Access {
     pub address: u64,
     pub is_store: bool,
-    /// Whether this goes on with a reference that spans several blocks. Those within one line are one use of it.
-    pub is_later_block: bool,
+    /// The address that this goes on from: an earlier block of the same reference, or the previous fetch. If that lies in the same
+    /// line, the two are one use of it.
+    pub follows: Option<u64>,
 }
 
 impl Access {
     /// The read of a line that a cache above has missed.
     pub fn fill(address: u64) -> Self {
-        Self { address, is_store: false, is_later_block: false }
+        Self { address, is_store: false, follows: None }
     }
 
     /// The write of a dirty line that a cache above has evicted.
     pub fn write_back(address: u64) -> Self {
-        Self { address, is_store: true, is_later_block: false }
+        Self { address, is_store: true, follows: None }
     }
 }
 
@@ -90,8 +91,8 @@ impl Level {
     /// Reads or writes a line on behalf of `cause`.
     #[inline(always)]
     pub fn access(&mut self, access: Access, cause: &Request, states: &mut impl BlockStates) -> Effect {
-        let Access { address, is_store, is_later_block } = access;
-        let is_repeated = is_later_block && !address.is_multiple_of(self.sets.line());
+        let Access { address, is_store, follows } = access;
+        let is_repeated = follows.is_some_and(|earlier| earlier ^ address < self.sets.line());
         let (allocates, dirty_bit) = (!(is_store && self.writes_through), if is_store { self.dirty_bit } else { 0 });
         let (set, word) = self.sets.locate(address);
         let Change { was_there, line, victim, stale } = match (&mut self.index, &mut self.module) {

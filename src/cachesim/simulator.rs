@@ -18,6 +18,7 @@ use super::sets::Sets;
 use super::stack::LruStack;
 use super::{Cache, CacheSetup, CacheStatistics, Role};
 use crate::active::{Filter, Kind, Reference, References, Simulator, States, Symbols};
+use crate::machine::Policy;
 
 const LOAD: u8 = 1 << Kind::Load as u8;
 const STORE: u8 = 1 << Kind::Store as u8;
@@ -50,6 +51,8 @@ struct LowerLevels {
 /// The first-level caches and TLBs that see the same references.
 #[derive(Default)]
 struct Side {
+    /// The block of the latest fetch that was served. Without states, that is the latest of all.
+    latest_fetch: Option<u64>,
     /// The state bits of this side's kinds of reference, or 0 if it keeps no states.
     bits: u8,
     /// The side's shortest line, or 0 if it has no cache. All the blocks in such a line have the same bits.
@@ -165,8 +168,12 @@ impl Caches {
         caches.retain(|(_, cache)| !cache.role.is_lower() && cache.role.serves_fetches() == fetches);
         let behind = setup.second_level().filter(|_| !fetches && setup.stores_reach_second_level());
         let longest = caches.iter().map(|&(_, cache)| cache).chain(behind).map(|cache| cache.line).max();
-        let keeps_states =
-            !setup.causes && self.filter.is_none() && longest.is_some_and(|line| line / self.block_size <= MAX_BLOCKS);
+        // SRRIP promotes a line when fetch returns to it, so it must see each line that fetch has been to in between.
+        let follows_fetch = fetches && caches.iter().any(|(_, cache)| cache.policy == Policy::Srrip);
+        let keeps_states = !setup.causes
+            && !follows_fetch
+            && self.filter.is_none()
+            && longest.is_some_and(|line| line / self.block_size <= MAX_BLOCKS);
         let mut side = Side { bits: if keeps_states { bits } else { 0 }, ..Side::default() };
         side.line = caches.iter().map(|(_, cache)| cache.line).min().unwrap_or(0);
 
@@ -225,7 +232,11 @@ impl Caches {
     fn serve_levels(&mut self, kind: Kind, reference: &Request, states: &mut impl BlockStates) -> u8 {
         let (side, is_store) = (&mut self.sides[usize::from(kind == Kind::Fetch)], kind == Kind::Store);
         let mut allowed = LOAD | STORE | FETCH;
-        let access = Access { address: reference.block, is_store, is_later_block: reference.block > reference.address };
+        let follows = match kind {
+            Kind::Fetch => side.latest_fetch.replace(reference.block).filter(|_| side.bits == 0),
+            _ => (reference.block > reference.address).then(|| reference.block - 1),
+        };
+        let access = Access { address: reference.block, is_store, follows };
         for (index, level) in side.levels.iter_mut().enumerate() {
             let effect = level.access(access, reference, states);
             allowed &= u8::from(effect.is_present) * (LOAD | FETCH) + u8::from(effect.is_writable) * STORE;

@@ -107,6 +107,8 @@ struct Model {
     rng: u64,
     /// If misses are classified, all lines that were ever allocated, and the order of their use with the latest last.
     history: Option<(HashSet<u64>, Vec<u64>)>,
+    /// The line of the latest fetch.
+    fetched: Option<u64>,
     counts: Counts,
 }
 
@@ -114,7 +116,15 @@ impl Model {
     fn new(cache: &Cache, setup: &CacheSetup) -> Self {
         let sets = (0..cache.size() / cache.line() / cache.ways()).map(|_| Vec::new()).collect();
         let history = setup.causes.then(Default::default);
-        Self { cache: cache.clone(), sets, clock: 0, rng: setup.seed, history, counts: Counts::default() }
+        Self {
+            cache: cache.clone(),
+            sets,
+            clock: 0,
+            rng: setup.seed,
+            history,
+            fetched: None,
+            counts: Counts::default(),
+        }
     }
 
     /// Serves a reference, and returns what the cache asks of the next level.
@@ -131,6 +141,10 @@ impl Model {
             self.clock += 1;
             let (cause, index) = (self.judge(number, allocates), number as usize % self.sets.len());
             let is_dirty = is_store && allocates;
+            let is_fetch = reference.access == Access::Execute;
+            if is_fetch && self.fetched.replace(number) == Some(number) {
+                continue;
+            }
             if let Some(found) = self.sets[index].iter_mut().find(|line| line.number == number) {
                 (found.used, found.is_dirty, found.interval) = (self.clock, found.is_dirty || is_dirty, 0);
                 continue;
