@@ -164,8 +164,7 @@ fn returns_are_counted_apart_from_other_jumps() {
 fn a_longer_history_sees_the_end_of_a_longer_loop() {
     let mispredicts = |history| {
         let nested = repeating("mov 200, %o2; 1: deccc %o2; bne 1b; nop");
-        // Folds of 10, 12 and 11 bits tell apart all the places where the last exit can lie in the history.
-        Loop { settings: &["predictor.kind=tage", "tage.tag_bits=12", history], iterations: 64, ..nested }
+        Loop { settings: &["predictor.kind=tage", history], iterations: 64, ..nested }
             .each("/target/branches/mispredicted")
     };
     assert_eq!(["tage.max_history=128", "tage.max_history=640"].map(mispredicts), [1.0, 0.0]);

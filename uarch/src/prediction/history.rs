@@ -17,6 +17,7 @@ pub(super) struct HistoryHash {
     for_index: Folded,
     /// Two folds of different widths, so that histories which share an index seldom share a tag.
     for_tag: [Folded; 2],
+    tag_bits: u32,
 }
 
 /// A table's history cut into pieces of `width` bits, and their exclusive or.
@@ -38,7 +39,7 @@ impl History {
     #[inline]
     pub fn push<'a>(&mut self, bit: bool, hashes: impl Iterator<Item = &'a mut HistoryHash>) {
         let mask = self.bits.len() - 1;
-        for HistoryHash { length, for_index, for_tag: [wide, narrow] } in hashes {
+        for HistoryHash { length, for_index, for_tag: [wide, narrow], .. } in hashes {
             let oldest = self.bits[self.pushed.wrapping_sub(*length as usize) & mask];
             [for_index, wide, narrow].into_iter().for_each(|folded| folded.shift(bit, oldest));
         }
@@ -51,10 +52,16 @@ impl HistoryHash {
     /// The bit that every tag has, so that none is 0.
     const VALID: u16 = 1 << 15;
 
+    /// The longest history whose folds are as wide as its tag. Folds cannot tell apart two bits whose distance is a multiple of all
+    /// their widths, such as 90 for 10 and 9 bits. So a longer history gets [wide folds](Self::WIDE), which are then mixed.
+    const SHORT: u32 = 128;
+    const WIDE: [u32; 2] = [31, 29];
+
     /// The hash of `length` zeros, for a table with a power of two of `entries`.
     pub fn new(length: u32, entries: u32, tag_bits: u32) -> Self {
-        let for_tag = [tag_bits, tag_bits - 1].map(|width| Folded::new(length, width));
-        Self { length, for_index: Folded::new(length, entries.ilog2()), for_tag }
+        let widths = if length <= Self::SHORT { [tag_bits, tag_bits - 1] } else { Self::WIDE };
+        let for_tag = widths.map(|width| Folded::new(length, width));
+        Self { length, for_index: Folded::new(length, entries.ilog2()), for_tag, tag_bits }
     }
 
     #[inline]
@@ -66,7 +73,13 @@ impl HistoryHash {
     #[inline]
     pub fn tag(&self, address: u64) -> u16 {
         let [wide, narrow] = self.for_tag;
-        wide.cut((address / 4) as u32 ^ wide.bits ^ narrow.bits << 1) as u16 | Self::VALID
+        let first = (address / 4) as u32 ^ wide.bits;
+        let tag = if self.length <= Self::SHORT {
+            wide.cut(first ^ narrow.bits << 1)
+        } else {
+            (first.wrapping_mul(0x9e37_79b9) ^ narrow.bits.wrapping_mul(0x85eb_ca6b)) >> (u32::BITS - self.tag_bits)
+        };
+        tag as u16 | Self::VALID
     }
 }
 
