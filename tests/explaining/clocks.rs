@@ -62,15 +62,15 @@ fn a_sleep_moves_the_time_and_the_ticks_but_takes_no_processor_time() {
 
 #[test]
 fn an_instruction_that_is_not_timed_takes_one_cycle() {
-    // The loop of the chase has three instructions.
-    assert_eq!(readings(&["--function=exit"], &["chase", "4194304"]), [3, 3]);
+    // The loop of the chase has four instructions.
+    assert_eq!(readings(&["--function=exit"], &["chase", "4194304"]), [4, 4]);
 }
 
 #[test]
 fn a_program_that_times_itself_on_the_usual_clock_gets_one_remark() {
     for options in [&[][..], &["--jobs=2"]] {
         let finished = time("time", options, &["chase", "4096"]).expect_success();
-        assert_eq!((finished.stdout.as_str(), finished.stderr.matches(REMARK).count()), ("3 3\n", 1));
+        assert_eq!((finished.stdout.as_str(), finished.stderr.matches(REMARK).count()), ("4 4\n", 1));
     }
     assert!(!time("profile", &[], &["chase", "4096"]).expect_success().stderr.contains(REMARK));
     // The dynamic loader reads `%tick` around its own work.

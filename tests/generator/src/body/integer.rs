@@ -23,6 +23,7 @@ impl Builder<'_> {
             (2, Self::tagged_or_step),
             (2, Self::state),
             (1, Self::hint),
+            (2 * v9, Self::prefetch),
             (4 * v9, Self::conditional_move),
             (2 * v9, Self::extended),
         ];

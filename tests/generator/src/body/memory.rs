@@ -59,6 +59,12 @@ const STORES: [Access; 10] = [
 ];
 
 impl Builder<'_> {
+    /// A prefetch of something that the program may use.
+    pub(super) fn prefetch(&mut self) -> Operation {
+        let (rs1, second) = self.indexed(1);
+        Effect::None.of(PREFETCH.of(rs1, second, Register(self.rng.below(5))))
+    }
+
     /// An access to the default address space.
     pub(super) fn transfer(&mut self) -> Operation {
         let (opcode, size, data, _) = self.access(&[&LOADS[..], &STORES].concat());
