@@ -48,6 +48,8 @@ pub(super) struct InFlight {
     pub registers: [u32; 2],
     /// The stores, each with its slot.
     pub stores: VecDeque<(i64, Sequence)>,
+    /// The stores again, each at the position of its slot in a ring as long as that of the entries.
+    stores_by_slot: Box<[Sequence]>,
     /// How many of the oldest stores have been seen to issue.
     issued_stores: usize,
     /// Each load that has passed a store to its bytes, with that store.
@@ -84,6 +86,7 @@ impl InFlight {
             queued: [0; _],
             registers: [0; 2],
             stores: VecDeque::new(),
+            stores_by_slot: vec![0; capacity as usize].into(),
             issued_stores: 0,
             passed: Vec::new(),
             unresolved: 0,
@@ -137,7 +140,7 @@ impl InFlight {
     #[inline]
     pub fn store_of(&self, load: &DynamicOp) -> Option<Sequence> {
         let slot = (load.store > 0).then(|| load.slot - i64::from(load.store))?;
-        Some(self.stores[self.stores.binary_search_by_key(&slot, |&(slot, _)| slot).ok()?].1)
+        (slot >= self.oldest_store()?).then(|| self.stores_by_slot[self.position(slot as u64)])
     }
 
     /// Appends an entry in any stage, and renames its registers.
@@ -158,7 +161,10 @@ impl InFlight {
         entry.slot = self.next_slot;
         self.next_slot += i64::from(operation.class.is_memory());
         match operation.class {
-            Class::Store => self.stores.push_back((entry.slot, sequence)),
+            Class::Store => {
+                self.stores.push_back((entry.slot, sequence));
+                self.stores_by_slot[self.position(entry.slot as u64)] = sequence;
+            }
             Class::Serial => self.latest_barrier = sequence,
             Class::Jump | Class::Return => (self.latest_barrier, self.latest_transfer) = (sequence, sequence),
             Class::Branch => {
@@ -273,11 +279,14 @@ impl InFlight {
         self.data_producers(store).chain([&self[store]]).find_map(|entry| entry.passes_on(now))
     }
 
-    /// The operations in flight whose results an operation needs.
+    /// How far behind the oldest operation each producer of `entry` lies. One that has retired seems to lie behind all others.
     #[inline]
-    pub fn producers_of(&self, sequence: Sequence) -> impl Iterator<Item = Sequence> {
-        let in_flight = |&position| self.head + self.position(Sequence::from(position).wrapping_sub(self.head)) as u64;
-        self[sequence].producers.positions().iter().map(in_flight).filter(move |&producer| producer < sequence)
+    pub fn producers_of(&self, entry: &DynamicOp) -> impl Iterator<Item = usize> {
+        entry
+            .producers
+            .positions()
+            .iter()
+            .map(|&position| self.position(Sequence::from(position).wrapping_sub(self.head)))
     }
 
     /// Removes the oldest entry.

@@ -59,9 +59,10 @@ impl OooCore {
             ends.push(match since {
                 Some(since) if entry.stage == Stage::Issued => entry.time.since(since),
                 _ => {
-                    let producers = in_flight.producers_of(sequence).chain(in_flight.store_of(entry));
-                    let start = producers.map(|producer| ends[(producer - in_flight.head) as usize]).max();
-                    start.unwrap_or(0) + units.latency(entry.operation.class)
+                    // A producer that has retired lies beyond the ends.
+                    let end = |age: usize| ends.get(age).copied().unwrap_or(0);
+                    let stored = in_flight.store_of(entry).map_or(0, |store| end((store - in_flight.head) as usize));
+                    in_flight.producers_of(entry).map(end).fold(stored, u32::max) + units.latency(entry.operation.class)
                 }
             });
         }

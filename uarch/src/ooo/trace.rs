@@ -63,8 +63,9 @@ impl OooCore {
                     is_on_wrong_path: in_flight.mispredicts.len() > usize::from(latest.precedes.is_some()),
                 };
                 visit(position, fetched);
-                for producer in BTreeSet::from_iter(in_flight.producers_of(in_flight.tail - 1)) {
-                    visit(position, Transition::Needs((producer - in_flight.head) as usize));
+                let producers = in_flight.producers_of(&in_flight[in_flight.tail - 1]);
+                for producer in BTreeSet::from_iter(producers.filter(|&producer| producer < position)) {
+                    visit(position, Transition::Needs(producer));
                 }
             }
             Change::Refetched(first) => {
