@@ -19,6 +19,8 @@ use crate::{Access, Answer, Culprit, Machine, Source, Wait};
 
 /// The bytes that a store writes through, whatever its size.
 const STORE_BYTES: u32 = 8;
+/// The number of older accesses beyond which it pays to test them all at once, before searching for a conflict.
+const LONG_SEARCH: usize = 8;
 
 /// The memory system of one core.
 #[derive(Debug)]
@@ -150,6 +152,9 @@ impl Hierarchy {
     /// The answer for a load that one of the `older` accesses feeds.
     #[inline(always)]
     pub(crate) fn conflict(&self, load: Access, older: &[Access]) -> Option<Answer> {
+        if older.len() > LONG_SEARCH && !load.is_fed_by_any(older) {
+            return None;
+        }
         let (distance, store) = (1..).zip(older.iter().rev()).find(|(_, store)| store.feeds(load))?;
         Some(if self.guards.forwards && store.covers(load) {
             Answer::Forward(distance)
@@ -164,7 +169,7 @@ impl Hierarchy {
             self.l1i.cache.counters.accesses += 1;
             return Answer::Hit;
         }
-        self.fetch_in_full(address, now)
+        out_of_line(|| self.fetch_in_full(address, now))
     }
 
     #[inline(always)]
@@ -174,7 +179,7 @@ impl Hierarchy {
             self.l1d.cache.counters.accesses += 1;
             return Answer::Hit;
         }
-        self.load_in_full(load, now)
+        out_of_line(|| self.load_in_full(load, now))
     }
 
     #[inline(always)]
@@ -184,11 +189,11 @@ impl Hierarchy {
             self.store_hits += 1;
             return Answer::Hit;
         }
-        self.store_in_full(store, now)
+        out_of_line(|| self.store_in_full(store, now))
     }
 
     /// [`Self::fetch`] without the test for a plain hit.
-    #[inline(never)]
+    #[inline(always)]
     pub(crate) fn fetch_in_full(&mut self, address: u64, now: Cycle) -> Answer {
         let translated = self.itlb.translate(address, now, &mut self.walker, &mut self.below);
         let reply = self.l1i.read(address, now, translated, &mut self.below);
@@ -196,10 +201,30 @@ impl Hierarchy {
     }
 
     /// [`Self::load`] without the test for a plain hit.
-    ///
-    /// A load that misses in the TLB is delayed, not turned away: two such loads could evict each other's page for ever.
-    #[inline(never)]
+    #[inline(always)]
     pub(crate) fn load_in_full(&mut self, load: Access, now: Cycle) -> Answer {
+        if self.is_simple() { self.serve_load(load, now) } else { out_of_line(|| self.serve_load(load, now)) }
+    }
+
+    /// [`Self::store`] without the test for a plain hit.
+    #[inline(always)]
+    pub(crate) fn store_in_full(&mut self, store: Access, now: Cycle) -> Answer {
+        if self.is_simple() && !self.l1d.writes_back {
+            return self.serve_store(store, now);
+        }
+        out_of_line(|| self.serve_store(store, now))
+    }
+
+    /// Whether nothing stands between a core and its caches. Behind this test, the compiler makes a copy of an access with no code for
+    /// the other mechanisms, which keeps far more in registers.
+    #[inline(always)]
+    fn is_simple(&self) -> bool {
+        matches!(self.below, Below::Cache(_)) && self.store_buffer.is_none() && !self.dtlb.exists()
+    }
+
+    /// A load that misses in the TLB is delayed, not turned away: two such loads could evict each other's page for ever.
+    #[inline(always)]
+    fn serve_load(&mut self, load: Access, now: Cycle) -> Answer {
         let (address, lookup) = (load.address(), self.l1d.cache.look_up(load.address()));
         if let Some(buffer) = self.store_buffer.as_ref().filter(|_| self.guards.forwards)
             && !self.l1d.cache.has_arrived(lookup, now)
@@ -217,10 +242,9 @@ impl Hierarchy {
         self.answer(reply, now, translated)
     }
 
-    /// [`Self::store`] without the test for a plain hit. A store waits for its translation and its MSHRs in the store buffer, or else
-    /// before it retires.
-    #[inline(never)]
-    pub(crate) fn store_in_full(&mut self, store: Access, now: Cycle) -> Answer {
+    /// A store waits for its translation and its MSHRs in the store buffer, or else before it retires.
+    #[inline(always)]
+    fn serve_store(&mut self, store: Access, now: Cycle) -> Answer {
         if let Some(wait @ 1..) = self.store_buffer.as_mut().map(|buffer| buffer.wait_for_room(now)) {
             return Answer::retry(wait, Culprit::of(Source::StoreBuffer));
         }
@@ -264,6 +288,12 @@ impl Hierarchy {
         let culprit = Culprit::new(source, translated.since(now), cycles);
         Answer::delay(Wait { cycles, culprit, misses: misses & self.reported_misses })
     }
+}
+
+/// Keeps the code of `work` out of its caller.
+#[inline(never)]
+fn out_of_line(work: impl FnOnce() -> Answer) -> Answer {
+    work()
 }
 
 impl From<Busy> for Answer {

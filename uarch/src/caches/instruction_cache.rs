@@ -52,6 +52,7 @@ impl InstructionCache {
 }
 
 /// Asks the level below for a line, and gives it these `flags`.
+#[inline(always)]
 fn fetch(cache: &mut Cache, address: u64, lookup: Lookup, now: Cycle, flags: u64, below: &mut impl Level) -> Reply {
     let reply = below.read(Request { address, bytes: cache.line_size(), now, kind: RequestKind::Fetch });
     cache.fill(lookup, reply.ready, flags);

@@ -73,20 +73,31 @@ impl NonBlockingCache {
         if self.allocates_on_write {
             self.admit(lookup, request.now)?;
         }
-        let is_observed = self.name.is_none();
         if self.keeps_write(lookup) {
-            return Ok(self.access(request, lookup, true, is_observed, below));
+            return Ok(self.access(request, lookup, true, self.name.is_none(), below));
         }
         let reply = below.store(Request { now: request.now + self.latency, ..request })?;
-        if lookup.is_hit() || self.allocates_on_write {
-            self.access(request, lookup, false, is_observed, below);
+        if self.prefetcher.is_some() || self.allocates_on_write {
+            self.write_through(request, below);
         } else {
-            self.cache.access(lookup, request.kind, request.now);
+            self.cache.access(lookup, request.kind, request.now + self.latency);
         }
         Ok(Reply { misses: reply.misses << 1 | u8::from(!lookup.is_hit()), ..reply })
     }
 
+    /// Follows a store that has gone on to the level below, in a cache that may fetch a line because of it.
+    #[inline(never)]
+    fn write_through(&mut self, request: Request, below: &mut (impl Level + ?Sized)) {
+        let lookup = self.cache.look_up(request.address);
+        if lookup.is_hit() || self.allocates_on_write {
+            self.access(request, lookup, false, self.name.is_none(), below);
+        } else {
+            self.cache.access(lookup, request.kind, request.now);
+        }
+    }
+
     /// [`Level::write_back`], which counts as an access. If it allocates, the rest of its line is fetched, unless it is a whole line.
+    #[inline(never)]
     pub fn write_back(&mut self, request: Request, below: &mut (impl Level + ?Sized)) {
         let lookup = self.cache.look_up(request.address);
         let looked_up = request.now + self.latency;
@@ -104,6 +115,7 @@ impl NonBlockingCache {
     }
 
     /// Brings in a line that is not there, for a prefetch that arrives at cycle `now`.
+    #[inline(never)]
     pub fn prefetch(&mut self, address: u64, lookup: Lookup, now: Cycle, below: &mut (impl Level + ?Sized)) {
         self.fetch(address, lookup, now + self.latency, RequestKind::Prefetch, Line::PREFETCHED, below);
     }
@@ -159,7 +171,7 @@ impl NonBlockingCache {
     }
 
     /// Asks the level below for a line as soon as an MSHR is free, and gives it these `flags`.
-    #[inline(never)]
+    #[inline(always)]
     fn fetch(
         &mut self,
         address: u64,

@@ -55,6 +55,11 @@ impl Tlb {
         self.pages.as_ref().map(|pages| pages.guard().only_marked())
     }
 
+    #[inline(always)]
+    pub fn exists(&self) -> bool {
+        self.pages.is_some()
+    }
+
     pub fn clear(&mut self) {
         self.pages.iter_mut().for_each(Cache::clear);
     }
@@ -72,7 +77,7 @@ impl Tlb {
     /// Returns the cycle at which `address` is translated. A walk reads from the level `below`.
     #[inline(always)]
     pub fn translate(&mut self, address: u64, now: Cycle, walker: &mut Walker, below: &mut impl Level) -> Cycle {
-        if self.pages.is_some() { self.look_up(address, now, walker, below) } else { now }
+        if self.is_recent(address) { now } else { self.look_up(address, now, walker, below) }
     }
 
     #[inline(never)]

@@ -122,8 +122,21 @@ impl Access {
     /// Whether this is a store to any byte that `load` reads.
     #[inline]
     pub(crate) const fn feeds(self, load: Self) -> bool {
-        let last = self.address() + self.size() - 1;
-        self.is_store() & (last.wrapping_sub(load.address()) < load.size() + self.size() - 1)
+        self.feeding(load) < 0
+    }
+
+    /// Whether any of `older` [feeds](Self::feeds) this load. It has no branch, so the host tests several at a time.
+    #[inline]
+    pub(crate) fn is_fed_by_any(self, older: &[Self]) -> bool {
+        older.iter().fold(0, |any, access| any | access.feeding(self)) < 0
+    }
+
+    /// A number that is negative if this is a store, and each of the two accesses starts before the other ends.
+    #[inline(always)]
+    const fn feeding(self, load: Self) -> i64 {
+        let before_end = self.address().wrapping_sub(load.address() + load.size());
+        let after_start = load.address().wrapping_sub(self.address() + self.size());
+        (self.0 << 63 & before_end & after_start) as i64
     }
 
     /// Whether this access has all the bytes of `other`.
