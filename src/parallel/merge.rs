@@ -58,7 +58,12 @@ fn add_up(plan: &Plan, machine: usize, recording: &Recording, pieces: &[Piece]) 
     let ending = recording.ending.clone().filter(|_| is_whole).unwrap_or(Ending::Interrupted);
     let run = Provenance { command: plan.command.clone(), ending, has_forked: false };
     let mut statistics = Statistics {
-        remarks: recording.remarks.clone(),
+        remarks: recording
+            .remarks
+            .iter()
+            .cloned()
+            .chain(crate::machine::remarks(plan.sweep.machine(machine)))
+            .collect(),
         region_entries: pieces.first().and_then(|piece| piece.region_entries),
         translator: host_cost.translator,
         timed: Some(Timed {

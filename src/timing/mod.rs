@@ -27,7 +27,7 @@ use resparc_uarch::PcCosts;
 use crate::simulation::driver::{Driver, Tool};
 use crate::simulation::engine::AnyEngine;
 use crate::statistics::Timed;
-use crate::{Clock, Engine, Error, Monitor, Options, Outcome, Timing};
+use crate::{Clock, Engine, Error, Monitor, Options, Outcome, Timing, machine};
 
 /// The tool that times a guest.
 pub(crate) struct Timer {
@@ -94,6 +94,7 @@ impl Timer {
     /// Lets the pipeline drain, and adds the counts and the view of the pipeline to the outcome of the run.
     pub fn conclude(&mut self, run: &Driver<impl System>, outcome: &mut Outcome) {
         let (timed, pipeview) = self.feeder.conclude(&run.system as &dyn System, run.measured);
+        outcome.statistics.remarks.extend(machine::remarks(&timed.machine));
         outcome.statistics.timed = Some(Timed {
             clock: self.clock,
             scouts: self.wrong_paths.as_ref().map_or(0, CompiledWrongPaths::count),

@@ -120,3 +120,17 @@ fn a_bad_machine_file_is_refused_with_its_line() {
         assert_refused(&run(resparc(["demo", "--machine"]).arg(scratch.write("machine.toml", file))), 125, cause);
     }
 }
+
+#[test]
+fn a_mechanism_that_lacks_what_it_builds_on_gets_a_remark() {
+    let remarks = |options: &[&str]| {
+        measure("time", &[options, &["--max-instructions=100"]].concat(), &endless()).1["remarks"].take()
+    };
+    for way in ["--no-memo", "--jobs=2"] {
+        assert_eq!(
+            remarks(&[way, "--set=l3_prefetcher.streams=4"]),
+            json!(["l3_prefetcher.streams has no effect without l3.size"])
+        );
+    }
+    assert_eq!(remarks(&["--machine=modern", "--set=l3_prefetcher.streams=4"]), json!(null));
+}

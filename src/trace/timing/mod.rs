@@ -68,6 +68,7 @@ impl Trace {
         let command = vec![self.path.to_string_lossy().into_owned()];
         let mut outcome = Outcome { pipeview, ..Outcome::new(command, ending, measured, started) };
         outcome.statistics.add_warmup(warmup);
+        outcome.statistics.remarks.extend(crate::machine::remarks(&timed.machine));
         outcome.statistics.timed = Some(timed);
         if lacks_prefetches {
             let remark = "a trace of version 1 has no addresses for prefetch instructions, so any are timed as no-ops; record it again";

@@ -156,7 +156,8 @@ impl Setting {
         let Self { key, values, .. } = *self;
         let names = values.names();
         names.iter().position(|known| known.eq_ignore_ascii_case(name)).map(|number| number as u64).ok_or_else(|| {
-            let nearest = nearest(name, names.iter().copied());
+            // By its letters, "yes" is nearest to "false".
+            let nearest = nearest(name, names.iter().copied()).filter(|_| !matches!(values, Values::Flag));
             SettingError::UnknownChoice { key, name: name.to_owned(), values, nearest }
         })
     }
