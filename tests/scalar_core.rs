@@ -113,7 +113,11 @@ unsafe impl Core for Scalar {
         self.latest_load = bytes[1..].try_into().ok().map(u32::from_le_bytes);
     }
 
-    fn forget_code(&mut self) {
+    fn table(&mut self) -> &mut OperationTable {
+        &mut self.table
+    }
+
+    fn renew_table(&mut self) {
         let old = std::mem::take(&mut self.table);
         self.latest_load = self.latest_load.map(|load| self.table.inherit(&old, load));
     }
@@ -158,7 +162,7 @@ fn run(model: &mut Model, mut address: impl FnMut(u64) -> u64) -> Totals {
         queues.push_event(HEAD);
         if iteration == ITERATIONS / 2 {
             model.consume(&mut queues, &Loop);
-            model.forget_code();
+            model.forget_code(0..u64::MAX);
         }
         queues.push_access(Access::new(address(iteration), 8, true));
         if iteration % 16 < 15 {

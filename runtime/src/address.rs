@@ -1,7 +1,7 @@
 //! Guest addresses, and the two widths that a process can have.
 
 use std::fmt;
-use std::ops::{Add, Sub};
+use std::ops::{Add, Range, Sub};
 
 use serde::{Deserialize, Serialize};
 
@@ -11,6 +11,9 @@ use serde::{Deserialize, Serialize};
 pub struct Address(pub u64);
 
 impl Address {
+    /// Every address that an instruction can have.
+    pub const ALL: Range<Self> = Self(0)..Self(u64::MAX);
+
     /// Whether this is a multiple of `alignment`, a power of two.
     #[inline]
     pub const fn is_aligned(self, alignment: u64) -> bool {

@@ -405,7 +405,7 @@ statistics! {
     "host.memo.actions" in "actions" = |s| memo(s, |m| m.actions);
     /// The most memory that the action cache held.
     "host.memo.bytes" in "bytes" = |s| memo(s, |m| m.bytes);
-    /// Times that the action cache was emptied, at its limit or because code changed.
+    /// Times that the action cache was emptied, at its limit or because most of the code that it knew had changed.
     "host.memo.flushes" in "flushes" = |s| memo(s, |m| m.flushes);
     /// Replay chains compiled to host code, flushed ones included.
     "host.memo.chains" in "chains" = |s| memo(s, |m| m.chains);

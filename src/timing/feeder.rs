@@ -3,6 +3,9 @@
 //! The pipeline is traced only where an interval or the view of the pipeline needs its stage events, since a traced model runs
 //! in detail.
 
+use std::ops::Range;
+
+use resparc_runtime::Address;
 use resparc_runtime::code::{Listing, MAX_BLOCK_LENGTH};
 use resparc_translator::{CallOuts, ChainCompiler, HostError, Tiering};
 use resparc_uarch::{Machine, Model, Queues};
@@ -102,10 +105,10 @@ impl Feeder {
         }
     }
 
-    /// Has the model fetch what is queued, and then forget all that it knows of `code`, which is about to change.
-    pub fn forget_code(&mut self, code: &impl Listing) {
+    /// Has the model fetch what is queued, and then forget the blocks of `code` that begin in `starts`.
+    pub fn forget_code(&mut self, code: &impl Listing, starts: Range<Address>) {
         self.catch_up(code);
-        self.model.forget_code();
+        self.model.forget_code(starts.start.0..starts.end.0);
     }
 
     /// Starts or stops tracing the pipeline, and returns after how many more instructions it must be polled again.

@@ -12,6 +12,8 @@ mod pipeview;
 mod prediction;
 mod wrong_path;
 
+use std::ops::Range;
+
 pub(crate) use custom::Custom;
 pub(crate) use events::EventWriter;
 pub(crate) use feeder::Feeder;
@@ -130,9 +132,11 @@ impl Observer for Timer {
         }
     }
 
-    fn code_will_change(&mut self, guest: &mut Guest) {
-        self.feeder.forget_code(&guest.code);
-        self.wrong_paths.iter_mut().for_each(CompiledWrongPaths::clear);
+    fn code_will_change(&mut self, guest: &mut Guest, starts: Range<Address>) {
+        self.feeder.forget_code(&guest.code, starts.clone());
+        if let Some(wrong_paths) = &mut self.wrong_paths {
+            wrong_paths.forget(starts);
+        }
     }
 }
 

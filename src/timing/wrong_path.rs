@@ -1,6 +1,8 @@
 //! Executing wrong paths, for as long as the model fetches from them: in compiled code if there is any, and else in the
 //! interpreter, a block at a time.
 
+use std::ops::Range;
+
 use resparc_runtime::code::Block;
 use resparc_runtime::memory::{Access, Memory};
 use resparc_runtime::{Address, Guest, MicroOps, Observer, Trap, interpreter};
@@ -108,8 +110,8 @@ impl Observer for WrongPath<'_> {
         self.mispredicted = events.block(block, predictors.consult(guest, block)).then_some(block);
     }
 
-    fn code_will_change(&mut self, guest: &mut Guest) {
-        self.timer.code_will_change(guest);
+    fn code_will_change(&mut self, guest: &mut Guest, starts: Range<Address>) {
+        self.timer.code_will_change(guest, starts);
     }
 
     #[inline(always)]

@@ -227,6 +227,16 @@ fn pages_of(range: &Range<Address>) -> Range<u64> {
     range.start.0.saturating_sub(4) / PAGE_SIZE..range.end.0.div_ceil(PAGE_SIZE)
 }
 
+/// Where the blocks begin that [`Code::forget`] can drop for `range`, and where any part of them begins.
+pub fn starts_affected_by(range: &Range<Address>) -> Range<Address> {
+    if range.end - range.start < PAGE_SIZE {
+        return Address(range.start.0.saturating_sub(4 * MAX_BLOCK_LENGTH as u64))..range.end;
+    }
+    // A page holds the delay slot of its last instruction.
+    let pages = pages_of(range);
+    Address(pages.start * PAGE_SIZE)..Address(pages.end * PAGE_SIZE + 4)
+}
+
 impl Page {
     const UNDECODED: Instruction = Instruction::Invalid(Invalid::Illegal);
 

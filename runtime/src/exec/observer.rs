@@ -1,5 +1,7 @@
 //! The hooks through which a tool observes execution.
 
+use std::ops::Range;
+
 use crate::code::Block;
 use crate::cpu::SaveArea;
 use crate::memory::{Access, Memory};
@@ -60,8 +62,9 @@ pub trait Observer {
     #[inline(always)]
     fn block(&mut self, _guest: &mut Guest, _block: Block) {}
 
-    /// Decoded code is about to be forgotten, between two blocks.
-    fn code_will_change(&mut self, _guest: &mut Guest) {}
+    /// The decoded blocks that begin in `starts` are about to be forgotten, between two blocks. Their code can then change with no
+    /// further notice.
+    fn code_will_change(&mut self, _guest: &mut Guest, _starts: Range<Address>) {}
 
     /// Bytes that lie in one page, or in two if misaligned, are about to be written. An error prevents the store.
     #[inline(always)]

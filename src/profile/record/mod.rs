@@ -10,6 +10,7 @@ mod vectors;
 
 use std::io::Write;
 use std::num::NonZeroU64;
+use std::ops::Range;
 
 use call_log::{CallLog, LogEvent};
 pub(crate) use contexts::{Contexts, NodeId};
@@ -121,8 +122,8 @@ impl<B: Tool> Observer for Profiler<'_, B> {
         self.cost_source.block(guest, block);
     }
 
-    fn code_will_change(&mut self, guest: &mut Guest) {
-        self.cost_source.code_will_change(guest);
+    fn code_will_change(&mut self, guest: &mut Guest, starts: Range<Address>) {
+        self.cost_source.code_will_change(guest, starts);
     }
 }
 

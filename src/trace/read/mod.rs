@@ -4,6 +4,7 @@ pub(crate) mod straddler;
 
 use std::ops::Range;
 
+use resparc_runtime::Address;
 use resparc_runtime::code::{MAX_BLOCK_LENGTH, NoRoom, Resurrected, Word};
 use resparc_runtime::cpu::Registers;
 use straddler::Straddler;
@@ -24,8 +25,8 @@ pub(super) trait BlockSink: AccessSink {
     /// were.
     fn dynamic_block(&mut self, view: &mut GuestView, dynamic: &DynamicBlock);
 
-    /// Announces that a word that is no hole is about to be replaced by another.
-    fn code_will_change(&mut self, _: &Resurrected) {}
+    /// Announces that the word at `pc`, which is no hole, is about to be replaced by another.
+    fn code_will_change(&mut self, _: &Resurrected, _pc: Address) {}
 
     /// Announces that the program has run unrecorded.
     fn gap(&mut self, _: &Resurrected) {}
@@ -176,7 +177,7 @@ impl TraceReader {
             directive::WORD => {
                 let (pc, bits) = code.take_word();
                 if state.view.code.word(pc).is_some_and(|word| word.bits != bits) {
-                    sink.code_will_change(&state.view.code);
+                    sink.code_will_change(&state.view.code, pc);
                 }
                 state.learn(pc, bits)?;
             }

@@ -3,6 +3,7 @@
 pub(crate) mod encoder;
 
 use std::io::{self, Write};
+use std::ops::Range;
 
 use encoder::Encoder;
 use resparc_runtime::code::{Block, Ending};
@@ -148,7 +149,7 @@ impl Observer for Tracer<'_> {
         self.pack_if_full();
     }
 
-    fn code_will_change(&mut self, _: &mut Guest) {
+    fn code_will_change(&mut self, _: &mut Guest, _: Range<Address>) {
         self.encoder.distrust_code();
     }
 }

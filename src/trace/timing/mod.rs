@@ -5,7 +5,7 @@ mod wrong_path;
 
 use std::time::Instant;
 
-use resparc_runtime::code::{Block, Linkage, Resurrected};
+use resparc_runtime::code::{Block, Linkage, Resurrected, starts_affected_by};
 use resparc_runtime::{Address, MicroOps};
 use resparc_uarch::Access;
 pub use resurrection::{AddressGuess, AtHole, Resurrection, Tree};
@@ -122,8 +122,8 @@ impl BlockSink for TraceTimer {
         }
     }
 
-    fn code_will_change(&mut self, code: &Resurrected) {
-        self.feeder.forget_code(code);
+    fn code_will_change(&mut self, code: &Resurrected, pc: Address) {
+        self.feeder.forget_code(code, starts_affected_by(&(pc..pc + 4)));
         self.wrong_paths.forget_code();
     }
 

@@ -11,7 +11,9 @@ mod emit;
 pub(crate) mod request;
 mod tree;
 
+use std::collections::BTreeMap;
 use std::mem;
+use std::ops::Range;
 
 use resparc_runtime::{Address, Guest};
 use resparc_uarch::{Access, Event, Queues};
@@ -112,6 +114,9 @@ impl CompiledWrongPath {
 pub struct CompiledWrongPaths {
     compiled: FxHashMap<MispredictSite, CompiledWrongPath>,
     trees: FxHashMap<MispredictSite, Tree>,
+    /// Each site, under the address of its branch and of each block in its tree.
+    dependences: BTreeMap<Address, Vec<MispredictSite>>,
+    /// How many blocks have been added to trees since the last clearing.
     nodes: usize,
     compiler: BackgroundCompiler<WrongPathRequest, MispredictSite>,
     threshold: u16,
@@ -138,6 +143,7 @@ impl CompiledWrongPaths {
         Ok(Some(Self {
             compiled,
             trees,
+            dependences: BTreeMap::new(),
             nodes: 0,
             compiler,
             threshold,
@@ -167,7 +173,11 @@ impl CompiledWrongPaths {
         if !tree.warm(self.threshold) {
             return;
         }
-        self.nodes += tree.grow(guest, trail);
+        let branch = tree.is_empty().then(|| site.branch());
+        for address in tree.grow(guest, trail).flat_map(|block| branch.into_iter().chain([block])) {
+            self.dependences.entry(address).or_default().push(site);
+            self.nodes += 1;
+        }
         if let Some(root) = tree.take_for_compiling(guest, self.threshold) {
             self.compiler.submit(WrongPathRequest {
                 site,
@@ -188,16 +198,24 @@ impl CompiledWrongPaths {
         }
     }
 
-    /// Forgets all wrong paths. Call this before any decoded code is forgotten.
-    pub fn clear(&mut self) {
-        (self.compiled, self.trees, self.nodes) = Default::default();
+    /// Forgets the wrong paths that depend on a block that begins in `starts`. Call this before such a block is forgotten.
+    pub fn forget(&mut self, starts: Range<Address>) {
+        for site in self.dependences.extract_if(starts, |_, _| true).flat_map(|(_, sites)| sites) {
+            self.compiled.remove(&site);
+            self.trees.entry(site).and_modify(Tree::forget);
+        }
+    }
+
+    fn clear(&mut self) {
+        (self.compiled, self.trees, self.dependences, self.nodes) = Default::default();
         self.compiler.clear();
     }
 
     fn install(&mut self, site: MispredictSite, code: Code) {
-        self.compiled.insert(site, CompiledWrongPath(code));
-        self.trees.entry(site).or_default().is_submitted = false;
-        self.count += 1;
+        if self.trees.entry(site).or_default().accept_code() {
+            self.compiled.insert(site, CompiledWrongPath(code));
+            self.count += 1;
+        }
     }
 }
 

@@ -17,6 +17,11 @@ impl MispredictSite {
         let (branch, taken) = block.branch().unwrap_or_default();
         Self(branch.0 | (block.end() - branch) >> 3 << 1 | u64::from(taken), guest.cpu.pc)
     }
+
+    /// The address of the mispredicted branch.
+    pub(super) fn branch(self) -> Address {
+        Address(self.0).align_down(4)
+    }
 }
 
 /// A wrong path to compile.

@@ -18,7 +18,9 @@ pub(super) struct Tree {
     compiled_nodes: usize,
     /// The wrong paths that were interpreted since the tree was last submitted.
     visits: usize,
-    pub is_submitted: bool,
+    is_submitted: bool,
+    /// Whether the tree that is submitted has been forgotten since.
+    is_obsolete: bool,
 }
 
 /// A block in a tree. It names other blocks by their indices, where 0 means none.
@@ -36,8 +38,8 @@ impl Tree {
         self.visits > threshold.into()
     }
 
-    /// Takes in a trail, and returns how many of its blocks were new.
-    pub fn grow(&mut self, guest: &mut Guest, trail: &[(Address, Address)]) -> usize {
+    /// Takes in a trail, and returns the addresses of the blocks that were new.
+    pub fn grow(&mut self, guest: &mut Guest, trail: &[(Address, Address)]) -> impl Iterator<Item = Address> {
         let known = self.nodes.len();
         let mut parent = None;
         for &start in trail.iter().take(MAX_PATH_LENGTH) {
@@ -46,7 +48,22 @@ impl Tree {
                 break;
             }
         }
-        self.nodes.len() - known
+        self.nodes[known..].iter().map(|node| node.start.0)
+    }
+
+    pub fn is_empty(&self) -> bool {
+        self.nodes.is_empty()
+    }
+
+    /// Makes the tree as new, and any code that is being compiled from it obsolete.
+    pub fn forget(&mut self) {
+        *self = Self { is_submitted: self.is_submitted, is_obsolete: self.is_submitted, ..Self::default() };
+    }
+
+    /// Learns that the code for the submitted tree is ready, and tells whether it is still of use.
+    pub fn accept_code(&mut self) -> bool {
+        self.is_submitted = false;
+        !std::mem::take(&mut self.is_obsolete)
     }
 
     /// The tree to compile, once it has grown and has been visited often enough to pay for its size.

@@ -6,6 +6,7 @@
 use std::fmt::Debug;
 
 use super::operation::Program;
+use super::operation_table::OperationTable;
 use super::question::{Advance, Answer, Question};
 use super::queues::Event;
 use super::transition::Transition;
@@ -37,9 +38,12 @@ pub unsafe trait Core: Debug {
     /// Takes on a configuration that [`save`](Self::save) wrote.
     fn restore(&mut self, bytes: &[u8]);
 
-    /// Forgets what events stand for, since the program's code has changed. Of the configurations that were saved before,
-    /// only that of the new core will be restored again.
-    fn forget_code(&mut self);
+    /// The table from which the core takes the operations of every event. The model removes the events whose code changes.
+    fn table(&mut self) -> &mut OperationTable;
+
+    /// Replaces the table by one that has only the operations which the core still needs. No configuration that was saved before
+    /// will be restored again.
+    fn renew_table(&mut self);
 
     /// The number of operations that have been fetched, and neither retired nor squashed.
     fn in_flight(&self) -> usize;

@@ -4,6 +4,7 @@
 //! learns all else by asking [questions](question).
 
 pub(crate) mod append_buffer;
+pub(crate) mod by_address;
 pub(crate) mod core;
 pub(crate) mod culprit;
 pub(crate) mod cycle;

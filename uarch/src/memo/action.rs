@@ -210,6 +210,13 @@ impl Arena {
         self.overflow.insert((first, header.key()), new);
     }
 
+    /// Makes the step of `configuration` at `header` one for an impossible event, so that replay never finds it again.
+    pub fn drop_step(&mut self, configuration: Link, header: Link) {
+        let Action::Take { event, .. } = &mut self[header] else { unreachable!("a step starts with its event") };
+        let event = std::mem::replace(event, Event::IMPOSSIBLE);
+        self.overflow.remove(&(configuration, event.bits()));
+    }
+
     /// The cell of a configuration's chain, which is the default if it has none.
     #[inline(always)]
     pub fn cell(&self, configuration: Link) -> Cell {

@@ -14,6 +14,8 @@ mod replay;
 mod step_counters;
 mod tiering;
 
+use std::ops::Range;
+
 use action::{Action, Arena, Link};
 use configurations::Configurations;
 pub(crate) use detailed::AnyCore;
@@ -27,6 +29,7 @@ use tiering::Chains;
 
 use crate::caches::world::World;
 use crate::chain::{Compiler, Guards};
+use crate::interface::by_address::ByAddress;
 use crate::stats::sums::Sums;
 use crate::{Answer, Counters, Event, FetchPath, Program};
 
@@ -61,6 +64,8 @@ pub(crate) struct Memo {
     arena: Arena,
     configurations: Configurations,
     step_counters: StepCounters,
+    /// The configuration and the header of each step, by its event.
+    steps: ByAddress<(Link, Link)>,
     chains: Option<Chains>,
     pub governor: Governor,
     /// One less than the visits after which a step is added to the sums, and reported to the chains.
@@ -83,6 +88,7 @@ impl Memo {
             arena: Arena::new(),
             configurations: Configurations::default(),
             step_counters: StepCounters::default(),
+            steps: ByAddress::default(),
             chains: None,
             governor: Governor::default(),
             period_mask: MAX_PERIOD - 1,
@@ -141,6 +147,17 @@ impl Memo {
         }
     }
 
+    /// Drops the steps whose events begin in `starts`. No other step depends on what those events stand for: a configuration names
+    /// its operations by number, and new code gets new numbers.
+    pub fn forget_steps(&mut self, starts: Range<u64>) {
+        for (configuration, header) in self.steps.take(starts) {
+            self.arena.drop_step(configuration, header);
+            if let Some(chains) = &mut self.chains {
+                chains.forget_dropped_steps(configuration, &self.arena);
+            }
+        }
+    }
+
     /// Empties the cache. `change` may alter the core, which is brought up to date first.
     pub fn flush(&mut self, core: &mut dyn AnyCore, change: impl FnOnce(&mut dyn AnyCore)) {
         self.catch_up(core);
@@ -153,6 +170,7 @@ impl Memo {
         self.step_counters.clear();
         self.arena.clear();
         self.configurations.clear();
+        self.steps = ByAddress::default();
         self.current = Link::UNKNOWN;
         self.governor.flushed();
         self.start_from(core);
@@ -210,6 +228,7 @@ impl Memo {
             self.arena.walk_back(question, |_, answer| self.script.push(answer.into()));
             branch(&mut self.arena, question, answer);
         } else {
+            self.steps.insert(event, (self.current, self.arena.end()));
             self.arena.push_alternative(self.current, Action::take(event));
         }
         let mut recorder = Recorder { arena: &mut self.arena, script: &mut self.script, world };
@@ -252,6 +271,6 @@ impl Memo {
     }
 
     fn size(&self) -> u64 {
-        (self.arena.size() + self.configurations.size() + self.step_counters.size()) as u64
+        (self.arena.size() + self.configurations.size() + self.step_counters.size() + self.steps.size()) as u64
     }
 }

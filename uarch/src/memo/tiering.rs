@@ -89,6 +89,8 @@ struct Candidate {
     /// The reports since the configuration's chain was last submitted.
     reports: usize,
     is_submitted: bool,
+    /// Whether the chain that is submitted has a step that was dropped since.
+    is_obsolete: bool,
 }
 
 impl Chains {
@@ -175,6 +177,17 @@ impl Chains {
         }
     }
 
+    /// Forgets the chain and the warm steps of `configuration`, if one of those has been [dropped](Arena::drop_step).
+    pub fn forget_dropped_steps(&mut self, configuration: Link, arena: &Arena) {
+        let Some(candidate) = self.candidates.get_mut(&configuration) else { return };
+        if candidate.steps.iter().any(|&(end, _)| arena.walk_back(end, |_, _| {}) == Event::IMPOSSIBLE) {
+            let is_submitted = candidate.is_submitted;
+            *candidate = Candidate { is_submitted, is_obsolete: is_submitted, ..Candidate::default() };
+            self.frame.cells[usize::from(arena.cell(configuration).0)] = self.empty_chain;
+            self.leave();
+        }
+    }
+
     /// Forgets all chains.
     pub fn clear(&mut self, arena: &mut Arena, step_counters: &mut StepCounters) {
         self.settle(step_counters);
@@ -188,9 +201,12 @@ impl Chains {
     }
 
     fn install(&mut self, Cell(cell): Cell, code: usize) {
-        self.frame.cells[usize::from(cell)] = code;
-        self.compiled += 1;
-        self.candidates.entry(self.cells[usize::from(cell)]).or_default().is_submitted = false;
+        let candidate = self.candidates.entry(self.cells[usize::from(cell)]).or_default();
+        candidate.is_submitted = false;
+        if !std::mem::take(&mut candidate.is_obsolete) {
+            self.frame.cells[usize::from(cell)] = code;
+            self.compiled += 1;
+        }
     }
 
     /// Merges the warm steps of a configuration into one tree for each event.

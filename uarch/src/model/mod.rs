@@ -8,6 +8,7 @@ mod totals;
 mod trace;
 
 use std::mem;
+use std::ops::Range;
 
 pub use totals::Totals;
 pub use trace::StageEvent;
@@ -225,11 +226,15 @@ impl Model {
         self.baseline = Totals::default();
     }
 
-    /// Forgets what events stand for, and all that was memoized from them. Call it with empty queues.
-    pub fn forget_code(&mut self) {
-        match &mut self.memo {
-            Some(memo) => memo.flush(&mut *self.core, |core| core.forget_code()),
-            None => self.core.forget_code(),
+    /// Forgets what the events that begin in `starts` stand for, and the steps that have taken them. Call it with empty queues.
+    pub fn forget_code(&mut self, starts: Range<u64>) {
+        let table = self.core.table();
+        table.forget(starts.clone());
+        match (&mut self.memo, table.is_mostly_forgotten()) {
+            (Some(memo), false) => memo.forget_steps(starts),
+            (Some(memo), true) => memo.flush(&mut *self.core, |core| core.renew_table()),
+            (None, false) => {}
+            (None, true) => self.core.renew_table(),
         }
     }
 

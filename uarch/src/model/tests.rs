@@ -25,9 +25,10 @@ struct Visit {
     mispredicted: bool,
 }
 
-/// Feeds the visits in order, as the correct path or as a wrong one, whichever the model is on.
-fn time(mut model: Model, blocks: &Blocks, visits: &[Visit], forgets_at: usize) -> (Totals, MemoCounters) {
-    let (mut queues, mut depth) = (Queues::new(), 0);
+/// Feeds the visits in order, as the correct path or as a wrong one, whichever the model is on. After the visit with the number
+/// `changes_at`, the operations of its block change places.
+fn time(mut model: Model, blocks: &Blocks, visits: &[Visit], changes_at: usize) -> (Totals, MemoCounters) {
+    let (mut queues, mut depth, mut blocks) = (Queues::new(), 0, blocks.clone());
     for (number, visit) in visits.iter().cycle().take(8 * visits.len()).enumerate() {
         let (block, mut address) = (visit.block % blocks.0.len(), visit.address);
         for operation in blocks.0[block].iter().filter(|operation| operation.class.is_memory()) {
@@ -40,17 +41,19 @@ fn time(mut model: Model, blocks: &Blocks, visits: &[Visit], forgets_at: usize) 
         }
         let event = Event::new(256 * block as u64, blocks.0[block].len() as u8, 0, visit.flow);
         queues.push_event(if visit.mispredicted { event.mispredicted() } else { event });
-        if visit.mispredicted || depth > 0 || number == forgets_at || queues.free_space() < Queues::RUN_AHEAD {
-            depth = model.consume(&mut queues, blocks);
+        if visit.mispredicted || depth > 0 || number == changes_at || queues.free_space() < Queues::RUN_AHEAD {
+            depth = model.consume(&mut queues, &blocks);
         }
-        if number == forgets_at {
-            model.forget_code();
+        if number == changes_at {
+            let (_branch, body) = blocks.0[block].split_last_mut().unwrap();
+            body.reverse();
+            model.forget_code(event.address()..event.address() + 1);
         }
     }
     // Each end resolves one wrong path at least, and the last drains the pipeline.
     for _ in 0..=depth {
         queues.push_end();
-        model.consume(&mut queues, blocks);
+        model.consume(&mut queues, &blocks);
     }
     (model.totals(), model.memo_counters())
 }
@@ -149,8 +152,8 @@ fn machines() -> impl Strategy<Value = Machine> {
 
 proptest! {
     #[test]
-    fn replay_equals_the_detailed_model(machine in machines(), blocks in blocks(), visits in visits(), forgets_at in 0..600usize) {
-        let with = |limit| time(Model::new(&machine, limit).unwrap(), &blocks, &visits, forgets_at).0;
+    fn replay_equals_the_detailed_model(machine in machines(), blocks in blocks(), visits in visits(), changes_at in 0..600usize) {
+        let with = |limit| time(Model::new(&machine, limit).unwrap(), &blocks, &visits, changes_at).0;
         let detailed = with(None);
         for limit in [0, 4 << 10, 1 << 30] {
             prop_assert_eq!(with(Some(limit)), detailed);
@@ -158,11 +161,11 @@ proptest! {
     }
 
     #[test]
-    fn resting_changes_nothing(machine in machines(), blocks in blocks(), visits in visits(), forgets_at in 0..600usize, credit in 0..100i64) {
+    fn resting_changes_nothing(machine in machines(), blocks in blocks(), visits in visits(), changes_at in 0..600usize, credit in 0..100i64) {
         let mut restless = Model::new(&machine, Some(16 << 10)).unwrap();
         restless.memo.as_mut().unwrap().governor = Governor::with_initial_credit(credit);
         let detailed = Model::new(&machine, None).unwrap();
-        prop_assert_eq!(time(restless, &blocks, &visits, forgets_at).0, time(detailed, &blocks, &visits, forgets_at).0);
+        prop_assert_eq!(time(restless, &blocks, &visits, changes_at).0, time(detailed, &blocks, &visits, changes_at).0);
     }
 
     #[test]
@@ -182,4 +185,33 @@ fn a_steady_loop_is_replayed() {
     let (totals, memo) = time(Model::new(&Machine::default(), Some(1 << 20)).unwrap(), &blocks, &visits, usize::MAX);
     assert_eq!(totals.pipeline.instructions, 2 * 8000);
     assert!(memo.detailed_instructions < 200 && memo.configurations < 100, "{memo:?}");
+}
+
+/// The model's counts after a loop of two blocks, in which the code at `starts` is forgotten after each of so many `rounds`.
+fn memo_after_forgetting(starts: Range<u64>, rounds: usize) -> MemoCounters {
+    let blocks = Blocks(vec![vec![Operation::new(Class::Integer, 0), Operation::new(Class::Branch, 4)]; 2]);
+    let (mut model, mut queues) = (Model::new(&Machine::default(), Some(1 << 30)).unwrap(), Queues::new());
+    for _ in 0..rounds {
+        queues.push_event(Event::new(256, 2, 0, Flow::Direct));
+        (0..50).for_each(|_| queues.push_event(Event::new(0, 2, 0, Flow::Direct)));
+        model.consume(&mut queues, &blocks);
+        model.forget_code(starts.clone());
+    }
+    model.memo_counters()
+}
+
+#[test]
+fn a_change_of_code_keeps_the_steps_of_other_blocks() {
+    let [elsewhere, rare, common] = [512..1024, 256..257, 0..1].map(|starts| memo_after_forgetting(starts, 100));
+    assert_eq!(elsewhere, memo_after_forgetting(0..0, 100));
+    assert_eq!((rare.flushes, common.flushes), (0, 0));
+    // Only the steps in which the rare block is in the pipeline are new, and that holds at most 16 blocks.
+    assert!(elsewhere.actions < rare.actions && rare.detailed_instructions < 100 * 16 * 2, "{rare:?}");
+}
+
+#[test]
+fn forgotten_operations_do_not_pile_up() {
+    // Each round forgets four operations, and 65,536 are kept.
+    assert_eq!(memo_after_forgetting(0..512, 16_384).flushes, 0);
+    assert_eq!(memo_after_forgetting(0..512, 16_385).flushes, 1);
 }

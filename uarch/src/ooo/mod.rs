@@ -112,7 +112,11 @@ unsafe impl Core for OooCore {
         self.decode_configuration(bytes);
     }
 
-    fn forget_code(&mut self) {
+    fn table(&mut self) -> &mut OperationTable {
+        &mut self.table
+    }
+
+    fn renew_table(&mut self) {
         let old = std::mem::take(&mut self.table);
         self.in_flight.update_entries(|entry| entry.index = self.table.inherit(&old, entry.index));
     }

@@ -12,7 +12,7 @@ use std::ops::Range;
 
 pub use float::evaluate as evaluate_float;
 
-use crate::code::{Block, Decoded, Ending, Unavailable};
+use crate::code::{Block, Decoded, Ending, Unavailable, starts_affected_by};
 use crate::cpu::{ConditionCodes, Cpu, Register};
 use crate::isa::{Instruction, Invalid, Operands, State, Test};
 use crate::memory::Memory;
@@ -37,7 +37,7 @@ impl<O: Observer> Engine for Interpreter<O> {
     }
 
     fn reset(&mut self, guest: &mut Guest) {
-        self.observer.code_will_change(guest);
+        self.observer.code_will_change(guest, Address::ALL);
     }
 }
 
@@ -52,7 +52,7 @@ pub fn forget_remapped_code(guest: &mut Guest, observer: &mut impl Observer) {
 
 #[cold]
 fn forget(guest: &mut Guest, observer: &mut impl Observer, range: Range<Address>) {
-    observer.code_will_change(guest);
+    observer.code_will_change(guest, starts_affected_by(&range));
     guest.code.forget(range);
 }
 

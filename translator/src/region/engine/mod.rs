@@ -103,7 +103,7 @@ impl<I: Instrument> Engine for Translator<I> {
     }
 
     fn reset(&mut self, guest: &mut Guest) {
-        self.instrument.code_will_change(guest);
+        self.instrument.code_will_change(guest, Address::ALL);
         self.general.clear();
         self.flush();
     }
