@@ -3,7 +3,9 @@
 //! The table with the longest history whose tag matches *provides* the prediction, and the next one gives the
 //! *alternative*. A mispredict allocates an entry in a table with a longer history than the provider's.
 
-use super::history::{History, HistoryHash, lengths};
+use std::hint::select_unpredictable;
+
+use super::history::{History, Keys, lengths};
 use super::{Bimodal, Predictor};
 use crate::machine::TageTables;
 
@@ -14,19 +16,13 @@ const AGING_PERIOD: u32 = 1 << 18;
 #[derive(Debug)]
 pub struct Tage {
     base: Bimodal,
-    /// The tagged tables, the shortest history first.
-    tables: Box<[TaggedTable]>,
+    /// The tagged tables one after another, the shortest history first.
+    entries: Box<[TaggedEntry]>,
     /// The outcomes of the latest branches.
     history: History,
     /// A counter from -8 to 7. Unless it is negative, the alternative has been a better guide than an entry that is new.
     use_alternative: i8,
     branches: u32,
-}
-
-#[derive(Debug)]
-struct TaggedTable {
-    entries: Box<[TaggedEntry]>,
-    hash: HistoryHash,
 }
 
 #[derive(Clone, Copy, Debug, Default)]
@@ -48,27 +44,32 @@ struct BranchLookup {
 }
 
 impl Tage {
-    pub(super) fn new(base: Bimodal, settings: &TageTables) -> Self {
-        let table = |length| TaggedTable {
-            entries: vec![TaggedEntry::default(); settings.entries as usize].into(),
-            hash: HistoryHash::new(length, settings.entries, settings.tag_bits),
-        };
-        let tables = lengths(settings.tables, settings.min_history, settings.max_history).map(table).collect();
-        Self { base, tables, history: History::new(settings.max_history), use_alternative: 0, branches: 0 }
+    pub(super) fn new(
+        base: Bimodal,
+        &TageTables { tables, entries, tag_bits, min_history, max_history }: &TageTables,
+    ) -> Self {
+        Self {
+            base,
+            entries: vec![TaggedEntry::default(); (tables * entries) as usize].into(),
+            history: History::new(&lengths(tables, min_history, max_history), entries, tag_bits),
+            use_alternative: 0,
+            branches: 0,
+        }
     }
 
     pub(super) fn predict(&self, address: u64) -> bool {
-        self.choose(&self.look_up(address))
+        self.choose(&self.look_up(address, &self.history.keys(address)))
     }
 
     /// Returns the prediction, and then learns the outcome. The two share one lookup.
     pub(super) fn predict_and_train(&mut self, address: u64, taken: bool) -> bool {
-        let lookup = self.look_up(address);
+        let keys = self.history.keys(address);
+        let lookup = self.look_up(address, &keys);
         let prediction = self.choose(&lookup);
         let BranchLookup { provider, provided, alternative, is_new } = lookup;
         match provider {
             Some(provider) => {
-                let entry = self.tables[provider].entry_mut(address);
+                let entry = &mut self.entries[keys.index(provider)];
                 entry.counter = nudge(entry.counter, taken, 4);
                 if provided != alternative {
                     entry.useful =
@@ -81,58 +82,53 @@ impl Tage {
             None => self.base.train(address, taken),
         }
         if prediction != taken && provided != taken {
-            self.allocate(provider.map_or(0, |provider| provider + 1), address, taken);
+            self.allocate(provider.map_or(0, |provider| provider + 1), &keys, taken);
         }
         self.remember(taken);
         prediction
     }
 
-    fn look_up(&self, address: u64) -> BranchLookup {
-        let tables = self.tables.iter().enumerate().rev();
-        let mut matches = tables.filter_map(|(number, table)| Some((number, table.find(address)?)));
-        let (provider, runner_up) = (matches.next(), matches.next());
-        let says =
-            |found: Option<(_, TaggedEntry)>| found.map_or(self.base.predict(address), |(_, entry)| entry.counter >= 0);
+    #[inline(always)]
+    fn look_up(&self, address: u64, keys: &Keys) -> BranchLookup {
+        let base = self.base.predict(address);
+        let matches = keys.matches(|index| self.entries[index].tag);
+        let Some(provider) = matches.checked_ilog2() else {
+            return BranchLookup { provider: None, provided: base, alternative: base, is_new: false };
+        };
+        let runners_up = matches ^ 1 << provider;
+        let [entry, runner_up] =
+            [provider, (runners_up | 1).ilog2()].map(|table| self.entries[keys.index(table as usize)]);
         BranchLookup {
-            provider: provider.map(|(number, _)| number),
-            provided: says(provider),
-            alternative: says(runner_up),
-            is_new: provider.is_some_and(|(_, entry)| entry.useful == 0 && matches!(entry.counter, -1 | 0)),
+            provider: Some(provider as usize),
+            provided: entry.counter >= 0,
+            alternative: select_unpredictable(runners_up == 0, base, runner_up.counter >= 0),
+            is_new: (entry.useful == 0) & matches!(entry.counter, -1 | 0),
         }
     }
 
+    #[inline(always)]
     fn choose(&self, lookup: &BranchLookup) -> bool {
-        if lookup.is_new && self.use_alternative >= 0 { lookup.alternative } else { lookup.provided }
+        select_unpredictable(lookup.is_new & (self.use_alternative >= 0), lookup.alternative, lookup.provided)
     }
 
     /// Takes the first useless entry from table `first` on. If there is none, each of them becomes less useful.
-    fn allocate(&mut self, first: usize, address: u64, taken: bool) {
-        let tables = &mut self.tables[first..];
-        match tables.iter_mut().find(|table| table.entries[table.hash.index(address)].useful == 0) {
+    fn allocate(&mut self, first: usize, keys: &Keys, taken: bool) {
+        match (first..keys.tables).find(|&table| self.entries[keys.index(table)].useful == 0) {
             Some(table) => {
-                *table.entry_mut(address) =
-                    TaggedEntry { tag: table.hash.tag(address), counter: if taken { 0 } else { -1 }, useful: 0 };
+                self.entries[keys.index(table)] =
+                    TaggedEntry { tag: keys.tag(table), counter: if taken { 0 } else { -1 }, useful: 0 };
             }
-            None => tables.iter_mut().for_each(|table| table.entry_mut(address).useful -= 1),
+            None => (first..keys.tables).for_each(|table| self.entries[keys.index(table)].useful -= 1),
         }
     }
 
+    #[inline(always)]
     fn remember(&mut self, taken: bool) {
-        self.history.push(taken, self.tables.iter_mut().map(|table| &mut table.hash));
+        self.history.push(taken);
         self.branches = (self.branches + 1) % AGING_PERIOD;
         if self.branches == 0 {
-            self.tables.iter_mut().flat_map(|table| &mut table.entries).for_each(|entry| entry.useful /= 2);
+            self.entries.iter_mut().for_each(|entry| entry.useful /= 2);
         }
-    }
-}
-
-impl TaggedTable {
-    fn find(&self, address: u64) -> Option<TaggedEntry> {
-        Some(self.entries[self.hash.index(address)]).filter(|entry| entry.tag == self.hash.tag(address))
-    }
-
-    fn entry_mut(&mut self, address: u64) -> &mut TaggedEntry {
-        &mut self.entries[self.hash.index(address)]
     }
 }
 
