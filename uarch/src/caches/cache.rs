@@ -53,6 +53,12 @@ enum Victims {
     Chosen(Box<NumberedWays>),
 }
 
+/// The number of the set in which a line with this `tag` belongs.
+#[inline(always)]
+fn set_of(tag: u64, set_mask: u64) -> usize {
+    (tag >> Line::NUMBER_SHIFT & set_mask) as usize
+}
+
 impl Cache {
     /// An empty cache. A `custom` policy takes the place of `policy`.
     pub fn new(sets: u32, ways: u32, line: u32, policy: Policy, custom: Option<Box<dyn Replacement>>) -> Self {
@@ -133,7 +139,12 @@ impl Cache {
 
     /// Counts an access at cycle `now`, and renews its line if that is there.
     #[inline(always)]
-    pub fn access(&mut self, Lookup { first, position, .. }: Lookup, kind: RequestKind, now: Cycle) -> Option<Hit<'_>> {
+    pub fn access(
+        &mut self,
+        Lookup { first, tag, position }: Lookup,
+        kind: RequestKind,
+        now: Cycle,
+    ) -> Option<Hit<'_>> {
         self.counters.accesses += 1;
         let Some(mut position) = position else {
             self.counters.misses += 1;
@@ -142,7 +153,7 @@ impl Cache {
             return None;
         };
         if let Victims::Chosen(ways) = &mut self.victims {
-            ways.hit(first, position);
+            ways.hit(set_of(tag, self.set_mask), position);
             self.lines[first + position].tag &= if ways.hears_repeats { !0 } else { !Line::WATCHED };
         }
         if self.renews {
@@ -168,7 +179,7 @@ impl Cache {
             Victims::Drawn(lcg) if !self.lines[first + last].is_empty() => lcg.below(self.ways),
             Victims::Chosen(ways) => {
                 line.tag |= Line::WATCHED;
-                ways.fill(first, !self.lines[first + last].is_empty(), address)
+                ways.fill(set_of(tag, self.set_mask), !self.lines[first + last].is_empty(), address)
             }
             _ => last,
         };

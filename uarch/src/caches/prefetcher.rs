@@ -94,7 +94,8 @@ impl Strides {
     /// Moves the nearest stream to `line`, or starts one there. Returns its stride if that is the same as last time.
     fn follow(&mut self, line: u64) -> Option<i64> {
         let distances = self.streams.iter().map(|stream| stream.line.abs_diff(line));
-        let Some((_, nearest)) = distances.zip(0..).min().filter(|&(distance, _)| distance <= self.max_stride) else {
+        let least = distances.clone().min().filter(|&least| least <= self.max_stride);
+        let Some(nearest) = least.and_then(|least| distances.clone().position(|distance| distance == least)) else {
             self.streams.truncate(self.capacity - 1);
             self.streams.insert(0, Stream { line, stride: 0 });
             return None;

@@ -46,37 +46,52 @@ impl Policy {
 /// Tree pseudo-LRU. Each node of a binary tree splits a range of ways in the middle, and points to the half that was not used last.
 #[derive(Default)]
 struct TreePlru {
-    /// For each set, whether each node points to its upper half. A node has the number of the first way in that half.
-    points_up: Vec<bool>,
+    /// For each set, a bit for each node that points to its upper half. A node has the number of the first way in that half.
+    points_up: Vec<u64>,
+    /// For each way, what a use of it does to each word of its set.
+    paths: Vec<Path>,
+    /// The words of one set.
+    words: usize,
     ways: usize,
 }
 
-impl TreePlru {
-    /// Walks from the root to a way. `goes_up` is given each node's number and its bit.
-    fn descend(&mut self, set: usize, mut goes_up: impl FnMut(usize, &mut bool) -> bool) -> usize {
-        let mut ways = 0..self.ways;
-        while ways.len() > 1 {
-            let node = ways.start.midpoint(ways.end);
-            ways = if goes_up(node, &mut self.points_up[set * self.ways + node]) {
-                node..ways.end
-            } else {
-                ways.start..node
-            };
-        }
-        ways.start
+/// The nodes in one word that lie between the root and a way.
+#[derive(Clone, Copy, Default)]
+struct Path {
+    nodes: u64,
+    /// Those of the nodes that have the way in their lower half.
+    above: u64,
+}
+
+/// Walks from the root of a tree to one of so many `ways`. `goes_up` is given each node's number.
+fn descend(ways: usize, mut goes_up: impl FnMut(usize) -> bool) -> usize {
+    let mut ways = 0..ways;
+    while ways.len() > 1 {
+        let node = ways.start.midpoint(ways.end);
+        ways = if goes_up(node) { node..ways.end } else { ways.start..node };
     }
+    ways.start
 }
 
 impl Replacement for TreePlru {
     fn start(&mut self, sets: usize, ways: usize) {
-        *self = Self { points_up: vec![false; sets * ways], ways };
+        let words = ways.div_ceil(64);
+        let mut paths = vec![Path::default(); ways * words];
+        for (way, path) in paths.chunks_mut(words).enumerate() {
+            descend(ways, |node| {
+                path[node / 64].nodes |= 1 << (node % 64);
+                path[node / 64].above |= u64::from(way < node) << (node % 64);
+                way >= node
+            });
+        }
+        *self = Self { points_up: vec![0; sets * words], paths, words, ways };
     }
 
     fn hit(&mut self, set: usize, way: usize) {
-        self.descend(set, |node, points_up| {
-            *points_up = way < node;
-            way >= node
-        });
+        let points_up = &mut self.points_up[set * self.words..][..self.words];
+        for (word, path) in points_up.iter_mut().zip(&self.paths[way * self.words..]) {
+            *word = *word & !path.nodes | path.above;
+        }
     }
 
     fn fill(&mut self, set: usize, way: usize, _: u64) {
@@ -84,7 +99,8 @@ impl Replacement for TreePlru {
     }
 
     fn victim(&mut self, set: usize) -> usize {
-        self.descend(set, |_, points_up| *points_up)
+        let points_up = &self.points_up[set * self.words..];
+        descend(self.ways, |node| points_up[node / 64] >> (node % 64) & 1 != 0)
     }
 }
 
@@ -153,17 +169,17 @@ impl NumberedWays {
         }
     }
 
-    /// Follows a hit at `position` in the set that starts at the line `first`.
+    /// Follows a hit at `position` in a set.
     #[inline(never)]
-    pub fn hit(&mut self, first: usize, position: usize) {
-        let way = self.renew(first, position);
-        self.policy.hit(first / self.ways, way);
+    pub fn hit(&mut self, set: usize, position: usize) {
+        let way = self.renew(set * self.ways, position);
+        self.policy.hit(set, way);
     }
 
-    /// Follows a fill of the set that starts at the line `first`, and returns the position that it replaces.
+    /// Follows a fill of a set, and returns the position that it replaces.
     #[inline(never)]
-    pub fn fill(&mut self, first: usize, is_full: bool, address: u64) -> usize {
-        let (set, ways) = (first / self.ways, self.ways);
+    pub fn fill(&mut self, set: usize, is_full: bool, address: u64) -> usize {
+        let (first, ways) = (set * self.ways, self.ways);
         let position = if is_full {
             let victim = self.policy.victim(set);
             let position = self.numbers[first..][..ways].iter().position(|&way| usize::from(way) == victim);
@@ -208,6 +224,7 @@ mod tests {
         assert_eq!(victims(Policy::Plru, 4, &[0]), [2, 1, 3, 0]);
         // Of three ways, the first is a half by itself.
         assert_eq!(victims(Policy::Plru, 3, &[]), [0, 1, 0, 2]);
+        assert_eq!(victims(Policy::Plru, 256, &[]), [0, 128, 64, 192, 32]);
     }
 
     #[test]

@@ -3,6 +3,8 @@
 //! Times are relative to the present, and a time that has passed is the present. Two pipelines with equal strings
 //! therefore behave alike from then on, whenever and however they got there.
 
+use std::hint::select_unpredictable;
+
 use super::OooCore;
 use super::dynamic_op::{Awaited, DynamicOp, Mispredict, Stage};
 use super::front_end::{Bubble, Fetch};
@@ -21,6 +23,12 @@ const MISPREDICT_SHIFT: u32 = 1;
 const CULPRIT_SHIFT: u32 = 3;
 const STORE_SHIFT: u32 = 11;
 
+/// The numbers that come before those of the held units, and the most that an entry has.
+const HEADER_NUMBERS: usize = 4;
+const ENTRY_NUMBERS: usize = 3;
+/// The most bytes of a number. The longest is that of a line, with 49 bits.
+const MAX_NUMBER_BYTES: usize = 7;
+
 const MISPREDICTS: [Option<Mispredict>; 3] = [None, Some(Mispredict::Direction), Some(Mispredict::Target)];
 const OPEN_JUMPS: [Option<Class>; 3] = [None, Some(Class::Jump), Some(Class::Return)];
 const AWAITED: [Awaited; 3] = [Awaited::Address, Awaited::Data, Awaited::Retirement];
@@ -28,7 +36,18 @@ const AWAITED: [Awaited; 3] = [Awaited::Address, Awaited::Data, Awaited::Retirem
 impl OooCore {
     /// Appends the configuration to `bytes`.
     pub(super) fn encode_configuration(&self, bytes: &mut Vec<u8>) {
-        let mut put = |number: u64| put_number(bytes, number);
+        let start = bytes.len();
+        let numbers = HEADER_NUMBERS + 2 * self.units.held.len() + ENTRY_NUMBERS * self.in_flight.len();
+        bytes.resize(start + MAX_NUMBER_BYTES * numbers, 0);
+        let unused = self.encode_into(&mut bytes[start..]);
+        bytes.truncate(bytes.len() - unused);
+    }
+
+    /// Writes the configuration at the start of `free`, and returns how many bytes it has left unused. A slice keeps its cursor in a
+    /// host register, where a vector would store its length after each byte.
+    #[inline(never)]
+    fn encode_into(&self, mut free: &mut [u8]) -> usize {
+        let mut put = |number: u64| put_number(&mut free, number);
         let Fetch { resumes, awaits_barrier, count, line, bubble, open_jump } = self.fetch;
         // A step ends only when fetch could go on, or when the pipeline is empty.
         let status = number_of(open_jump, OPEN_JUMPS) << 4 | (bubble as u64) << 1 | u64::from(awaits_barrier);
@@ -42,12 +61,12 @@ impl OooCore {
         }
         let mut expected = u32::MAX;
         for entry in self.in_flight.entries() {
-            let wait = u64::from(entry.time.since(self.now));
             let (stage, wait) = match entry.stage {
-                Stage::Fetched => (0, wait),
-                Stage::Queued => (1, wait),
                 Stage::Blocked(awaited) => (2, awaited as u64),
-                Stage::Issued => (3, wait),
+                stage => {
+                    let code = u64::from(stage != Stage::Fetched) + 2 * u64::from(stage == Stage::Issued);
+                    (code, entry.time.since(self.now).into())
+                }
             };
             let (jumps, details) = (entry.index != expected, self.details(entry));
             put(wait << WAIT_SHIFT
@@ -62,16 +81,17 @@ impl OooCore {
             }
             expected = entry.index + 1;
         }
+        free.len()
     }
 
     /// What else there is to know of an entry, without all that can no longer matter.
     #[inline]
     fn details(&self, entry: &DynamicOp) -> u64 {
-        let mut details = number_of(entry.precedes, MISPREDICTS) << MISPREDICT_SHIFT;
-        if !entry.is_complete(self.now) {
-            details |=
-                u64::from(entry.culprit.map_or(0, Culprit::code)) << CULPRIT_SHIFT | (MISSED * u64::from(entry.missed));
-        }
+        let lateness =
+            u64::from(entry.culprit.map_or(0, Culprit::code)) << CULPRIT_SHIFT | (MISSED * u64::from(entry.missed));
+        let is_complete = (entry.stage == Stage::Issued) & (entry.time <= self.now);
+        let mut details =
+            number_of(entry.precedes, MISPREDICTS) << MISPREDICT_SHIFT | select_unpredictable(is_complete, 0, lateness);
         if self.in_flight.store_of(entry).is_some() {
             details |= u64::from(entry.store) << STORE_SHIFT;
         }
@@ -127,14 +147,15 @@ fn number_of<T: PartialEq>(value: T, all: [T; 3]) -> u64 {
     all.iter().take_while(|&other| *other != value).count() as u64
 }
 
-/// Appends a number in LEB128: seven bits a byte, lowest first. The top bit says that more follow.
-#[inline]
-fn put_number(bytes: &mut Vec<u8>, mut number: u64) {
+/// Writes a number in LEB128, and moves past it: seven bits a byte, lowest first. The top bit says that more follow.
+#[inline(always)]
+fn put_number(free: &mut &mut [u8], mut number: u64) {
+    let mut put = |byte| *free.split_off_first_mut().expect("there is room for the longest numbers") = byte;
     while number >= 0x80 {
-        bytes.push(number as u8 | 0x80);
+        put(number as u8 | 0x80);
         number >>= 7;
     }
-    bytes.push(number as u8);
+    put(number as u8);
 }
 
 #[inline]
