@@ -23,6 +23,7 @@ pub use caches::{
     Busy, CacheCounters, CacheModules, Hierarchy, Level, LowerCache, Memory, MemoryCounters, PerCache, Prefetcher,
     Replacement, Reply, Request, RequestKind,
 };
+pub use interface::access::Access;
 pub use interface::append_buffer::{AppendBuffer, Record};
 pub use interface::core::{Core, Port};
 pub use interface::culprit::{Culprit, Source};
@@ -30,7 +31,7 @@ pub use interface::cycle::Cycle;
 pub use interface::operation::{Class, Name, Operation, Program};
 pub use interface::operation_table::OperationTable;
 pub use interface::question::{Advance, Answer, FetchPath, Question, Wait};
-pub use interface::queues::{Access, AccessMark, Event, Flow, Queues};
+pub use interface::queues::{AccessMark, Event, Flow, Queues};
 pub use interface::transition::Transition;
 pub use lcg::Lcg;
 pub use machine::Machine;

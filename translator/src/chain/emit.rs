@@ -5,13 +5,17 @@
 //!
 //! Large programs have more hot chains than the host's caches hold, so what counts is how few lines a step touches.
 
+use std::collections::BTreeSet;
+
 use cranelift_codegen::ir::condcodes::IntCC;
 use cranelift_codegen::ir::types::I64;
 use cranelift_codegen::ir::{Block, BlockArg, InstBuilder, SigRef, Signature, Value};
 use cranelift_codegen::isa::CallConv;
 use cranelift_frontend::{FunctionBuilder, Variable};
 use resparc_runtime::Address;
-use resparc_uarch::chain::{Answer, Ask, Chain, End, Exit, Guard, Guards, Node, PackedAnswer, Question, layout};
+use resparc_uarch::chain::{
+    Answer, Ask, Chain, End, Exit, Guard, Guards, Node, PackedAnswer, Question, TlbGuard, layout,
+};
 use resparc_uarch::{Access, Event};
 
 use crate::backend::compiler::{TRUSTED, begin, signature};
@@ -107,6 +111,12 @@ struct Targets {
     unknown: Block,
 }
 
+/// The distance to the store that feeds a load, if the answer names one.
+fn distance(answer: PackedAnswer) -> Option<u32> {
+    let (Answer::After(distance) | Answer::Forward(distance)) = answer.into() else { return None };
+    Some(distance)
+}
+
 impl ChainEmitter<'_, '_> {
     fn node(&mut self, node: &Node, event: Event) {
         match node {
@@ -150,46 +160,82 @@ impl ChainEmitter<'_, '_> {
             let tag = self.constant((number << Guard::NUMBER_SHIFT | guard.flags) as i64);
             self.check_line(guard, line, tag, cycle, in_full);
         }
+        if let Some(guard) = self.guards.itlb {
+            let page = self.constant((address >> guard.page_shift) as i64);
+            self.check_page(guard, page, in_full);
+        }
         self.hit(QuestionKind::Fetch, targets);
         self.b.switch_to_block(in_full);
         self.ask_in_full(QuestionKind::Fetch, &[cycle.into(), address as i64], targets);
     }
 
     fn load(&mut self, slot: i16, older: u16, stores: u16, cycle: u32, targets: &Targets) {
-        if u32::from(older) > u16::BITS {
+        let is_beyond_mask = u32::from(older) > u16::BITS;
+        let uses_clearance = self.guards.has_clearances && (is_beyond_mask || stores.count_ones() > 1);
+        if is_beyond_mask && !uses_clearance {
             return self.ask_in_full(QuestionKind::Load, &[cycle.into(), slot.into(), older.into()], targets);
         }
         let in_full = self.slow_block(targets);
         let accesses = self.get(layout::ACCESS);
         let load = self.access(accesses, slot.into());
-        let mut conflicts = Vec::new();
-        for distance in (1..=u16::BITS).filter(|distance| stores >> (distance - 1) & 1 != 0) {
-            let store = self.access(accesses, i32::from(slot) - distance as i32);
-            let feeds = self.overlap(store, load);
-            let other = self.block();
-            let (fed, answer) = if self.guards.forwards {
-                let conflict = self.block();
-                conflicts.push((conflict, store, distance));
-                (conflict, None)
-            } else {
-                self.target(Answer::After(distance), targets)
-            };
-            self.b.ins().brif(feeds, fed, &answer, other, &[]);
-            self.b.switch_to_block(other);
+        let mut suspects = None;
+        if uses_clearance {
+            let clearance = self.clearance(accesses, slot);
+            let is_short = self.b.ins().icmp_imm_u(IntCC::UnsignedLessThan, clearance, i64::from(older));
+            let block = if distance(targets.known[0].0).is_some() { self.block() } else { self.cold_block() };
+            self.divert_if(is_short, block);
+            suspects = Some((block, clearance));
+        } else {
+            for distance in (1..=u16::BITS).filter(|distance| stores >> (distance - 1) & 1 != 0) {
+                self.answer_if_fed(accesses, slot, distance, targets);
+            }
         }
         for guard in self.guards.load.iter() {
             self.check(guard, load, cycle, in_full);
         }
+        self.translate_access(load, in_full);
         self.hit(QuestionKind::Load, targets);
-        for (conflict, store, distance) in conflicts {
-            self.b.switch_to_block(conflict);
-            let covers = self.covers(store, load);
-            let [(forward, yes), (after, no)] =
-                [Answer::Forward(distance), Answer::After(distance)].map(|it| self.target(it, targets));
-            self.b.ins().brif(covers, forward, &yes, after, &no);
+        if let Some((block, clearance)) = suspects {
+            self.b.switch_to_block(block);
+            for distance in BTreeSet::from_iter(targets.known.iter().filter_map(|&(answer, _)| distance(answer))) {
+                let is_other = self.b.ins().icmp_imm_u(IntCC::NotEqual, clearance, i64::from(distance - 1));
+                let other = self.block();
+                self.divert_if(is_other, other);
+                self.answer_if_fed(accesses, slot, distance, targets);
+                self.b.ins().jump(other, &[]);
+                self.b.switch_to_block(other);
+            }
+            self.b.ins().jump(in_full, &[]);
         }
         self.b.switch_to_block(in_full);
-        self.ask_in_full(QuestionKind::Load, &[cycle.into(), slot.into(), 0], targets);
+        let unsearched = if uses_clearance { older } else { 0 };
+        self.ask_in_full(QuestionKind::Load, &[cycle.into(), slot.into(), unsearched.into()], targets);
+    }
+
+    /// Answers the load in `slot` if the store at this `distance` before it feeds it, and else goes on. No nearer store may.
+    fn answer_if_fed(&mut self, accesses: Value, slot: i16, distance: u32, targets: &Targets) {
+        let [load, store] = [0, distance as i32].map(|back| self.access(accesses, i32::from(slot) - back));
+        let feeds = self.overlap(store, load);
+        let other = self.block();
+        let (after, no) = self.target(Answer::After(distance), targets);
+        if self.guards.forwards {
+            let conflict = self.block();
+            self.b.ins().brif(feeds, conflict, &[], other, &[]);
+            self.b.switch_to_block(conflict);
+            let covers = self.covers(store, load);
+            let (forward, yes) = self.target(Answer::Forward(distance), targets);
+            self.b.ins().brif(covers, forward, &yes, after, &no);
+        } else {
+            self.b.ins().brif(feeds, after, &no, other, &[]);
+        }
+        self.b.switch_to_block(other);
+    }
+
+    fn clearance(&mut self, accesses: Value, slot: i16) -> Value {
+        let base = self.get(layout::CLEARANCES);
+        let quarter = self.b.ins().ushr_imm_u(accesses, 2);
+        let first = self.b.ins().iadd(base, quarter);
+        self.b.ins().uload16(I64, TRUSTED, first, i32::from(slot) * size_of::<u16>() as i32)
     }
 
     fn store(&mut self, slot: i16, cycle: u32, targets: &Targets) {
@@ -199,6 +245,7 @@ impl ChainEmitter<'_, '_> {
         for guard in self.guards.store.iter() {
             self.check(guard, store, cycle, in_full);
         }
+        self.translate_access(store, in_full);
         self.hit(QuestionKind::Store, targets);
         self.b.switch_to_block(in_full);
         self.ask_in_full(QuestionKind::Store, &[cycle.into(), slot.into()], targets);
@@ -270,6 +317,29 @@ impl ChainEmitter<'_, '_> {
             let is_early = self.b.ins().icmp(IntCC::UnsignedLessThan, now, arrival);
             self.divert_if(is_early, failed);
         }
+    }
+
+    /// Goes to `failed` unless an access passes the guard of the data TLB.
+    fn translate_access(&mut self, access: Value, failed: Block) {
+        if let Some(guard) = self.guards.dtlb {
+            let page = self.b.ins().ushr_imm_u(access, i64::from(Access::ADDRESS_SHIFT + guard.page_shift));
+            self.check_page(guard, page, failed);
+        }
+    }
+
+    /// Stamps the page with this `number`, or goes to `failed` if it has no shortcut.
+    fn check_page(&mut self, guard: TlbGuard, number: Value, failed: Block) {
+        let counter = self.constant(guard.counter as i64);
+        let index = self.b.ins().band_imm_u(number, guard.mask as i64);
+        let offset = self.b.ins().imul_imm_u(index, 2 * WORD as i64);
+        let shortcut = self.b.ins().iadd(counter, offset);
+        let page = self.b.ins().load(I64, TRUSTED, shortcut, TlbGuard::SHORTCUTS as i32);
+        let differs = self.b.ins().icmp(IntCC::NotEqual, number, page);
+        self.divert_if(differs, failed);
+        let latest = self.b.ins().load(I64, TRUSTED, counter, 0);
+        let stamp = self.b.ins().iadd_imm_s(latest, 1);
+        self.b.ins().store(TRUSTED, stamp, counter, 0);
+        self.b.ins().store(TRUSTED, stamp, shortcut, (TlbGuard::SHORTCUTS + WORD) as i32);
     }
 
     fn hit(&mut self, kind: QuestionKind, targets: &Targets) {

@@ -24,7 +24,25 @@ pub struct Guard {
     pub must_have_arrived: bool,
 }
 
-/// The guards for each kind of question. A question that passes all of its guards is a hit, and changes nothing but counts.
+/// A test of the shortcut for an address's page. A shortcut is two words: the page's number, and its stamp. A hit adds one to the
+/// counter, and makes that the stamp.
+#[derive(Clone, Copy, Debug)]
+pub struct TlbGuard {
+    /// The host address of the counter.
+    pub counter: usize,
+    /// An address, shifted right by this, is the number of its page.
+    pub page_shift: u32,
+    /// The bits of a page's number that pick its shortcut.
+    pub mask: u64,
+}
+
+impl TlbGuard {
+    /// The offset of the first shortcut from the counter.
+    pub const SHORTCUTS: usize = 8;
+}
+
+/// The guards for each kind of question. A question that passes all of its guards, and then that of its TLB, is a hit. It changes
+/// nothing but counts and a stamp.
 #[derive(Clone, Debug, Default)]
 pub struct Guards {
     /// The guards of a fetch.
@@ -33,6 +51,12 @@ pub struct Guards {
     pub load: Vec<Guard>,
     /// The guards of a store.
     pub store: Vec<Guard>,
+    /// The guard of the instruction TLB, if there is one.
+    pub itlb: Option<TlbGuard>,
+    /// The guard of the data TLB, if there is one.
+    pub dtlb: Option<TlbGuard>,
+    /// Whether the accesses have their [clearances](crate::chain::layout::CLEARANCES).
+    pub has_clearances: bool,
     /// Whether a load is forwarded from a store in flight that has all its bytes.
     pub forwards: bool,
 }

@@ -1,7 +1,7 @@
 //! The top of the memory hierarchy, which answers a core's fetches, loads, stores and prefetches.
 //!
-//! To repeat an access to the line most recently used in its set, whose data has arrived, on the page most recently used
-//! in the TLB, changes nothing but the count of accesses. Such a *plain hit* is tested inline, and calls no level.
+//! To repeat an access to the line most recently used in its set, whose data has arrived, on a page that the TLB
+//! has, changes nothing but the count of accesses and the page's stamp. Such a *plain hit* is tested inline, and calls no level.
 
 use super::guard::{Guard, Guards};
 use super::instruction_cache::InstructionCache;
@@ -21,6 +21,8 @@ use crate::{Access, Answer, Culprit, Machine, Source, Wait};
 const STORE_BYTES: u32 = 8;
 /// The number of older accesses beyond which it pays to test them all at once, before searching for a conflict.
 const LONG_SEARCH: usize = 8;
+/// The most accesses in flight for which a search costs less than working out their clearances.
+const SHORT_QUEUES: u32 = 16;
 
 /// The memory system of one core.
 #[derive(Debug)]
@@ -81,11 +83,11 @@ impl Hierarchy {
             forwards: 0,
             reported_misses: 0,
         };
-        this.guards = this.make_guards(machine.latency.forward > 0);
+        this.guards = this.make_guards(machine);
         this
     }
 
-    fn make_guards(&self, forwards: bool) -> Guards {
+    fn make_guards(&mut self, Machine { latency, queues, .. }: &Machine) -> Guards {
         let present = self.l1d.cache.guard();
         let store = match (self.l1d.writes_back, &self.store_buffer) {
             (true, None) => vec![present.marked()],
@@ -94,10 +96,13 @@ impl Hierarchy {
             (false, Some(_)) => vec![Guard::never()],
         };
         Guards {
-            fetch: [self.l1i.cache.guard().only_marked()].into_iter().chain(self.itlb.guard()).collect(),
-            load: [present.arrived()].into_iter().chain(self.dtlb.guard()).collect(),
-            store: store.into_iter().chain(self.dtlb.guard()).collect(),
-            forwards,
+            fetch: vec![self.l1i.cache.guard().only_marked()],
+            load: vec![present.arrived()],
+            store,
+            itlb: self.itlb.guard(),
+            dtlb: self.dtlb.guard(),
+            has_clearances: queues.address + queues.load + queues.store > SHORT_QUEUES,
+            forwards: latency.forward > 0,
         }
     }
 
@@ -141,7 +146,7 @@ impl Hierarchy {
 
     /// The misses of the instruction TLB, the data TLB and the second-level TLB.
     pub(crate) fn tlb_misses(&self) -> [u64; 3] {
-        [self.itlb.misses(), self.dtlb.misses(), self.walker.misses()]
+        [self.itlb.misses, self.dtlb.misses, self.walker.misses()]
     }
 
     /// The loads that were forwarded from the store buffer.
@@ -149,13 +154,22 @@ impl Hierarchy {
         self.forwards
     }
 
-    /// The answer for a load that one of the `older` accesses feeds.
+    /// Whether the queues must work out the clearances of their accesses.
     #[inline(always)]
-    pub(crate) fn conflict(&self, load: Access, older: &[Access]) -> Option<Answer> {
-        if older.len() > LONG_SEARCH && !load.is_fed_by_any(older) {
+    pub(crate) fn wants_clearances(&self) -> bool {
+        self.guards.has_clearances
+    }
+
+    /// The answer for a load that one of the `older` accesses feeds. The last `clearance` of those are known not to.
+    #[inline(always)]
+    pub(crate) fn conflict(&self, load: Access, older: &[Access], clearance: u16) -> Option<Answer> {
+        let suspects = &older[..older.len().saturating_sub(clearance.into())];
+        let nearest = suspects.last()?;
+        if suspects.len() > LONG_SEARCH && !nearest.feeds(load) && !load.is_fed_by_any(suspects) {
             return None;
         }
-        let (distance, store) = (1..).zip(older.iter().rev()).find(|(_, store)| store.feeds(load))?;
+        let distances = u32::from(clearance) + 1..;
+        let (distance, store) = distances.zip(suspects.iter().rev()).find(|(_, store)| store.feeds(load))?;
         Some(if self.guards.forwards && store.covers(load) {
             Answer::Forward(distance)
         } else {
@@ -165,7 +179,8 @@ impl Hierarchy {
 
     #[inline(always)]
     pub(crate) fn fetch(&mut self, address: u64, now: Cycle) -> Answer {
-        if self.l1i.cache.recent(address).is_some_and(|line| line.has(Line::MARKED)) && self.itlb.is_recent(address) {
+        if self.l1i.cache.recent(address).is_some_and(|line| line.has(Line::MARKED)) && self.itlb.is_plain_hit(address)
+        {
             self.l1i.cache.counters.accesses += 1;
             return Answer::Hit;
         }
@@ -175,7 +190,7 @@ impl Hierarchy {
     #[inline(always)]
     pub(crate) fn load(&mut self, load: Access, now: Cycle) -> Answer {
         let address = load.address();
-        if self.l1d.cache.recent(address).is_some_and(|line| line.arrival <= now) && self.dtlb.is_recent(address) {
+        if self.l1d.cache.recent(address).is_some_and(|line| line.arrival <= now) && self.dtlb.is_plain_hit(address) {
             self.l1d.cache.counters.accesses += 1;
             return Answer::Hit;
         }
@@ -185,7 +200,8 @@ impl Hierarchy {
     #[inline(always)]
     pub(crate) fn store(&mut self, store: Access, now: Cycle) -> Answer {
         // SAFETY: the guards are those of our own parts, which keep their lines in place for as long as we own them.
-        if self.guards.store.iter().all(|guard| unsafe { guard.passes(store.address(), now) }) {
+        let passes = |guard: &Guard| unsafe { guard.passes(store.address(), now) };
+        if self.guards.store.iter().all(passes) && self.dtlb.is_plain_hit(store.address()) {
             self.store_hits += 1;
             return Answer::Hit;
         }

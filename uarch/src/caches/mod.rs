@@ -15,6 +15,7 @@ mod memory;
 mod modules;
 mod mshrs;
 mod non_blocking;
+mod pages;
 mod prefetcher;
 mod replacement;
 mod store_buffer;
@@ -25,7 +26,7 @@ mod timeline;
 mod tlb;
 pub(crate) mod world;
 
-pub use guard::{Guard, Guards};
+pub use guard::{Guard, Guards, TlbGuard};
 pub use hierarchy::Hierarchy;
 pub use level::{Busy, CacheCounters, Level, MemoryCounters, Reply, Request, RequestKind};
 pub use lower::LowerCache;

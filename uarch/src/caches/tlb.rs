@@ -1,10 +1,10 @@
 //! The TLBs, and the walk of the page table. They only delay accesses: the caches still see virtual addresses.
 
 use super::cache::{Cache, Hit};
-use super::guard::Guard;
+use super::guard::TlbGuard;
 use super::level::{Level, Request, RequestKind};
-use super::line::Line;
 use super::mshrs::Mshrs;
+use super::pages::Pages;
 use crate::Machine;
 use crate::interface::cycle::Cycle;
 use crate::machine::Policy;
@@ -18,10 +18,10 @@ const TABLE_SPACING: u64 = 1 << 48;
 /// The first-level TLB for instructions or for data, which is LRU.
 #[derive(Debug)]
 pub(super) struct Tlb {
-    /// The pages, or `None` for a machine that has no TLB and translates at no cost. A page is marked once it has been seen to have
-    /// arrived.
-    pages: Option<Cache>,
+    /// The pages, or `None` for a machine that has no TLB and translates at no cost.
+    pages: Option<Pages>,
     miss_latency: u32,
+    pub misses: u64,
 }
 
 /// What serves the misses of both first-level TLBs: the second-level TLB, and the walk of the page table.
@@ -35,24 +35,20 @@ pub(super) struct Walker {
     walks: Option<Mshrs>,
 }
 
-/// An empty LRU cache of so many `entries`, unless that is 0. With 0 `ways` it is fully associative.
-fn pages(entries: u32, ways: u32, page: u32) -> Option<Cache> {
+/// The sets and the ways of a TLB with so many `entries`, unless that is 0. With 0 `ways` it is fully associative.
+fn shape(entries: u32, ways: u32) -> Option<(u32, u32)> {
     let ways = if ways == 0 { entries } else { ways };
-    (entries > 0).then(|| Cache::new(entries / ways, ways, page, Policy::Lru, None))
-}
-
-fn misses(pages: Option<&Cache>) -> u64 {
-    pages.map_or(0, |pages| pages.counters.misses)
+    (entries > 0).then(|| (entries / ways, ways))
 }
 
 impl Tlb {
     pub fn new(entries: u32, ways: u32, page: u32, miss_latency: u32) -> Self {
-        Self { pages: pages(entries, ways, page), miss_latency }
+        Self { pages: shape(entries, ways).map(|(sets, ways)| Pages::new(sets, ways, page)), miss_latency, misses: 0 }
     }
 
-    /// A guard that tests [`Self::is_recent`], if there is anything to test.
-    pub fn guard(&self) -> Option<Guard> {
-        self.pages.as_ref().map(|pages| pages.guard().only_marked())
+    /// A guard that does as [`Self::is_plain_hit`] does, if there is anything to do.
+    pub fn guard(&mut self) -> Option<TlbGuard> {
+        self.pages.as_mut().map(Pages::guard)
     }
 
     #[inline(always)]
@@ -61,35 +57,31 @@ impl Tlb {
     }
 
     pub fn clear(&mut self) {
-        self.pages.iter_mut().for_each(Cache::clear);
+        self.pages.iter_mut().for_each(Pages::clear);
+        self.misses = 0;
     }
 
-    pub fn misses(&self) -> u64 {
-        misses(self.pages.as_ref())
-    }
-
-    /// Whether translating `address` would take no time and change nothing.
+    /// Translates `address` if that is known to take no time, and tells whether it has.
     #[inline(always)]
-    pub fn is_recent(&self, address: u64) -> bool {
-        self.pages.as_ref().is_none_or(|pages| pages.recent(address).is_some_and(|page| page.has(Line::MARKED)))
+    pub fn is_plain_hit(&mut self, address: u64) -> bool {
+        self.pages.as_mut().is_none_or(|pages| pages.take_shortcut(address))
     }
 
     /// Returns the cycle at which `address` is translated. A walk reads from the level `below`.
     #[inline(always)]
     pub fn translate(&mut self, address: u64, now: Cycle, walker: &mut Walker, below: &mut impl Level) -> Cycle {
-        if self.is_recent(address) { now } else { self.look_up(address, now, walker, below) }
+        if self.is_plain_hit(address) { now } else { self.look_up(address, now, walker, below) }
     }
 
     #[inline(never)]
     fn look_up(&mut self, address: u64, now: Cycle, walker: &mut Walker, below: &mut impl Level) -> Cycle {
         let Some(pages) = &mut self.pages else { return now };
-        let lookup = pages.look_up(address);
-        if let Some(Hit { line, .. }) = pages.access(lookup, RequestKind::Walk, now) {
-            line.mark_if(line.arrival <= now);
-            return line.arrival.max(now);
+        if let Some(arrival) = pages.renew(address, now) {
+            return arrival.max(now);
         }
-        let arrival = walker.translate(address, pages.line_size(), now, self.miss_latency, below);
-        pages.fill(lookup, arrival, 0);
+        self.misses += 1;
+        let arrival = walker.translate(address, pages.page_size(), now, self.miss_latency, below);
+        pages.fill(address, arrival);
         arrival
     }
 }
@@ -97,7 +89,7 @@ impl Tlb {
 impl Walker {
     pub fn new(Machine { l2tlb, page_walk, .. }: &Machine) -> Self {
         Self {
-            pages: pages(l2tlb.entries, l2tlb.ways, 1),
+            pages: shape(l2tlb.entries, l2tlb.ways).map(|(sets, ways)| Cache::new(sets, ways, 1, Policy::Lru, None)),
             latency: l2tlb.latency,
             levels: page_walk.levels,
             walks: (page_walk.walkers > 0).then(|| Mshrs::new(page_walk.walkers)),
@@ -111,7 +103,7 @@ impl Walker {
 
     /// The misses of the second-level TLB.
     pub fn misses(&self) -> u64 {
-        misses(self.pages.as_ref())
+        self.pages.as_ref().map_or(0, |pages| pages.counters.misses)
     }
 
     /// Returns the cycle at which a `page` of so many bytes is translated, which has missed in the first level at cycle `now`.

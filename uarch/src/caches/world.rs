@@ -3,12 +3,14 @@
 use super::hierarchy::Hierarchy;
 use crate::interface::cycle::Cycle;
 use crate::interface::question::{Advance, Answer, Question};
-use crate::{Access, Event, Port};
+use crate::{Access, Event, Port, Queues};
 
 /// The real source of answers, at the start of a step.
 pub(crate) struct World<'a> {
     pub caches: &'a mut Hierarchy,
     pub accesses: &'a [Access],
+    /// The clearance of each access.
+    pub clearances: &'a [u16],
     /// The index of the event's first access.
     pub base: usize,
     /// The cycle at which the step starts.
@@ -17,7 +19,14 @@ pub(crate) struct World<'a> {
     pub event: Event,
 }
 
-impl World<'_> {
+impl<'a> World<'a> {
+    /// The world at cycle `now`, before the first event of the `queues`.
+    #[inline(always)]
+    pub fn new(caches: &'a mut Hierarchy, queues: &'a Queues, now: Cycle) -> Self {
+        let (accesses, clearances) = (queues.accesses.storage(), &queues.clearances);
+        Self { caches, accesses, clearances, base: queues.consumed, now, event: Event::END }
+    }
+
     /// Moves on to the start of the next step.
     #[inline(always)]
     pub fn follow(&mut self, advance: Advance) {
@@ -51,7 +60,9 @@ impl Port for World<'_> {
                 let index = self.index(slot);
                 let load = self.accesses[index];
                 let older = &self.accesses[index - usize::from(older)..index];
-                self.caches.conflict(load, older).unwrap_or_else(|| self.caches.load(load, self.now + cycle))
+                self.caches
+                    .conflict(load, older, self.clearances[index])
+                    .unwrap_or_else(|| self.caches.load(load, self.now + cycle))
             }
             Question::Store { cycle, slot } => self.caches.store(self.accesses[self.index(slot)], self.now + cycle),
             Question::Prefetch { cycle, slot } => {

@@ -3,8 +3,10 @@
 //! A front end describes [operations](operation) and fills the [queues]. A [core] takes one event of those a step, and
 //! learns all else by asking [questions](question).
 
+pub(crate) mod access;
 pub(crate) mod append_buffer;
 pub(crate) mod by_address;
+mod clearance;
 pub(crate) mod core;
 pub(crate) mod culprit;
 pub(crate) mod cycle;

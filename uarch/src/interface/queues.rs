@@ -1,6 +1,8 @@
 //! What a front end tells the timing model: the blocks that it executed, and the addresses that they touched.
 
+use super::access::Access;
 use super::append_buffer::{AppendBuffer, Record};
+use super::clearance::LatestStores;
 
 /// How fetch goes on after a block, on the path that the predictor chose.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -87,81 +89,8 @@ impl Event {
     }
 }
 
-/// A load or a store that was executed. A prefetch is a load of one byte.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-#[repr(transparent)]
-pub struct Access(u64);
-
-impl Access {
-    /// How far up the word the address lies. The bits below hold the size and the direction.
-    pub const ADDRESS_SHIFT: u32 = 8;
-
-    /// An access to `size` bytes, fewer than 128, at an `address` of 56 bits.
-    #[inline]
-    pub const fn new(address: u64, size: u64, is_store: bool) -> Self {
-        Self(address << Self::ADDRESS_SHIFT | size << 1 | is_store as u64)
-    }
-
-    /// The access of a prefetch instruction.
-    #[inline]
-    pub const fn prefetch(address: u64) -> Self {
-        Self::new(address, 1, false)
-    }
-
-    /// The word that the queue holds.
-    pub const fn bits(self) -> u64 {
-        self.0
-    }
-
-    /// The address of the access's first byte.
-    #[inline]
-    pub const fn address(self) -> u64 {
-        self.0 >> Self::ADDRESS_SHIFT
-    }
-
-    /// Whether this is a store to any byte that `load` reads.
-    #[inline]
-    pub(crate) const fn feeds(self, load: Self) -> bool {
-        self.feeding(load) < 0
-    }
-
-    /// Whether any of `older` [feeds](Self::feeds) this load. It has no branch, so the host tests several at a time.
-    #[inline]
-    pub(crate) fn is_fed_by_any(self, older: &[Self]) -> bool {
-        older.iter().fold(0, |any, access| any | access.feeding(self)) < 0
-    }
-
-    /// A number that is negative if this is a store, and each of the two accesses starts before the other ends.
-    #[inline(always)]
-    const fn feeding(self, load: Self) -> i64 {
-        let before_end = self.address().wrapping_sub(load.address() + load.size());
-        let after_start = load.address().wrapping_sub(self.address() + self.size());
-        (self.0 << 63 & before_end & after_start) as i64
-    }
-
-    /// Whether this access has all the bytes of `other`.
-    #[inline]
-    pub(crate) const fn covers(self, other: Self) -> bool {
-        self.address() <= other.address() && other.address() + other.size() <= self.address() + self.size()
-    }
-
-    /// Whether the access writes.
-    #[inline]
-    pub const fn is_store(self) -> bool {
-        self.0 & 1 != 0
-    }
-
-    /// The number of bytes accessed.
-    #[inline]
-    pub const fn size(self) -> u64 {
-        (self.0 as u8 >> 1) as u64
-    }
-}
-
 // SAFETY: an event is one integer.
 unsafe impl Record for Event {}
-// SAFETY: an access is one integer.
-unsafe impl Record for Access {}
 
 const EVENTS: usize = 1 << 13;
 const ACCESSES: usize = 1 << 14;
@@ -183,6 +112,9 @@ pub struct Queues {
     dropped: usize,
     events: AppendBuffer<Event, EVENTS>,
     pub(crate) accesses: AppendBuffer<Access, ACCESSES>,
+    /// The [clearance](super::clearance) of each access.
+    pub(crate) clearances: [u16; ACCESSES],
+    latest_stores: LatestStores,
 }
 
 impl Queues {
@@ -192,8 +124,15 @@ impl Queues {
     /// Empty queues.
     pub fn new() -> Box<Self> {
         let events = AppendBuffer::new(Event::END);
-        let accesses = AppendBuffer::new(Access(0));
-        Box::new(Self { consumed: 0, dropped: 0, events, accesses })
+        let accesses = AppendBuffer::new(Access::prefetch(0));
+        Box::new(Self {
+            consumed: 0,
+            dropped: 0,
+            events,
+            accesses,
+            clearances: [0; _],
+            latest_stores: LatestStores::new(),
+        })
     }
 
     /// How many more instructions fit, if each adds at most one event and one access. Beyond that there is always space
@@ -263,6 +202,14 @@ impl Queues {
         self.events.storage_mut()[len] = Event::IMPOSSIBLE;
     }
 
+    /// Works out the clearances of the accesses that have not been consumed. Call it before each consumption, or never.
+    #[inline]
+    pub(crate) fn find_clearances(&mut self) {
+        for index in self.consumed..self.accesses.len() {
+            self.clearances[index] = self.latest_stores.admit(self.accesses[index], (self.dropped + index) as u32);
+        }
+    }
+
     #[inline]
     pub(crate) fn events(&self) -> &[Event] {
         &self.events
@@ -273,32 +220,12 @@ impl Queues {
     pub(crate) fn release(&mut self, mut consumed: usize) {
         if consumed > ACCESSES - EVENTS {
             self.accesses.storage_mut().copy_within(consumed - IN_FLIGHT..consumed, 0);
+            self.clearances.copy_within(consumed - IN_FLIGHT..consumed, 0);
             self.dropped += consumed - IN_FLIGHT;
             consumed = IN_FLIGHT;
         }
         self.events.clear();
         self.accesses.set_len(consumed);
         self.consumed = consumed;
-    }
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-
-    #[test]
-    fn a_store_feeds_the_loads_that_share_a_byte_with_it() {
-        let store = Access::new(100, 4, true);
-        let feeds = |address, size| store.feeds(Access::new(address, size, false));
-        assert!(feeds(100, 1) && feeds(103, 1) && feeds(96, 8) && feeds(102, 2));
-        assert!(!feeds(99, 1) && !feeds(104, 4) && !feeds(92, 8));
-        assert!(!Access::new(100, 4, false).feeds(Access::new(100, 4, false)));
-    }
-
-    #[test]
-    fn a_store_covers_the_loads_that_lie_within_it() {
-        let covers = |address, size| Access::new(100, 4, true).covers(Access::new(address, size, false));
-        assert!(covers(100, 4) && covers(100, 1) && covers(102, 2));
-        assert!(!covers(96, 8) && !covers(100, 8) && !covers(104, 1));
     }
 }

@@ -161,6 +161,9 @@ impl Model {
     /// - Otherwise, what follows the last event.
     #[inline]
     pub fn consume(&mut self, queues: &mut Queues, program: &dyn Program) -> usize {
+        if self.caches.wants_clearances() {
+            queues.find_clearances();
+        }
         if self.trace.is_some() {
             return self.consume_traced(queues, program);
         }
@@ -171,13 +174,7 @@ impl Model {
         if events.is_empty() {
             return self.depth;
         }
-        let mut world = World {
-            caches,
-            accesses: queues.accesses.storage(),
-            base: queues.consumed,
-            now: self.now,
-            event: Event::END,
-        };
+        let mut world = World::new(caches, queues, self.now);
         let path = match memo.as_mut().and_then(|memo| memo.wants(events.len(), core).then_some(memo)) {
             Some(memo) => memo.run(events, &mut world, core, program, detailed),
             None => run_in_detail(events, &mut world, |world| core.step_plain(program, world, detailed)),
@@ -192,13 +189,7 @@ impl Model {
     #[cold]
     fn consume_traced(&mut self, queues: &mut Queues, program: &dyn Program) -> usize {
         let Self { core, caches, detailed, trace: Some(trace), .. } = self else { unreachable!("it is tracing") };
-        let mut world = World {
-            caches,
-            accesses: queues.accesses.storage(),
-            base: queues.consumed,
-            now: self.now,
-            event: Event::END,
-        };
+        let mut world = World::new(caches, queues, self.now);
         if !queues.events().is_empty() {
             let path = run_in_detail(queues.events(), &mut world, |world| {
                 let event = world.event;

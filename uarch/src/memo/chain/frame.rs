@@ -18,6 +18,7 @@ pub struct Frame {
     pub(crate) hits: [u64; 3],
     pub(crate) answer: PackedAnswer,
     caches: *mut Hierarchy,
+    clearances: *const u16,
     /// The code of the current configuration, if the last chain has left it here.
     pub(crate) next: Option<NonZeroUsize>,
     helpers: [usize; 6],
@@ -41,6 +42,9 @@ pub mod layout {
     pub const HITS: usize = offset_of!(Frame, hits);
     /// An answer that a chain does not know.
     pub const ANSWER: usize = offset_of!(Frame, answer);
+    /// The sum of this word and a quarter of an access's host address is the address of its clearance: how many of the accesses just
+    /// before it are known not to feed it, in 16 bits.
+    pub const CLEARANCES: usize = offset_of!(Frame, clearances);
     /// The helpers: C functions that return the answers to the kinds of [`Question`](crate::Question), in their order. They take
     /// the frame, which must be up to date, and then the question's fields, each in 64 bits. A fetch has its address for its offset.
     pub const HELPERS: usize = offset_of!(Frame, helpers);
@@ -82,6 +86,7 @@ impl Frame {
     ) -> Exit {
         let (queued, accesses) = (events.as_ptr(), world.accesses.as_ptr());
         self.caches = &raw mut *world.caches;
+        self.clearances = world.clearances.as_ptr().wrapping_byte_sub(accesses.addr() / 4);
         // SAFETY: the caller vouches for the code. It reads the accesses that its steps read when they were recorded,
         // which by the contract of `Core` are among those that the queue keeps.
         let exit = unsafe { entry(self, queued, accesses.wrapping_add(world.base), world.now.number(), idle, code) };
@@ -98,11 +103,15 @@ unsafe extern "C" fn fetch(frame: &mut Frame, cycle: u64, address: u64) -> Packe
 
 unsafe extern "C" fn load(frame: &mut Frame, cycle: u64, slot: isize, older: usize) -> PackedAnswer {
     // SAFETY: only chains call this, while `Frame::run` lends them the caches and the accesses in flight.
-    let (caches, load, older) = unsafe {
+    let (caches, load, older, clearance) = unsafe {
         let load = frame.access.offset(slot);
-        (&mut *frame.caches, *load, std::slice::from_raw_parts(load.sub(older), older))
+        let clearance = frame.clearances.wrapping_byte_add(load.addr() / 4);
+        (&mut *frame.caches, *load, std::slice::from_raw_parts(load.sub(older), older), *clearance)
     };
-    caches.conflict(load, older).unwrap_or_else(|| caches.load_in_full(load, frame.now + cycle as u32)).into()
+    caches
+        .conflict(load, older, clearance)
+        .unwrap_or_else(|| caches.load_in_full(load, frame.now + cycle as u32))
+        .into()
 }
 
 unsafe extern "C" fn store(frame: &mut Frame, cycle: u64, slot: isize) -> PackedAnswer {

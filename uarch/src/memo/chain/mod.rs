@@ -8,7 +8,7 @@ mod frame;
 
 pub use frame::{Frame, layout};
 
-pub use crate::caches::{Guard, Guards};
+pub use crate::caches::{Guard, Guards, TlbGuard};
 pub use crate::interface::question::{Advance, Answer, PackedAnswer, Question};
 use crate::{Access, Event};
 
