@@ -71,11 +71,12 @@ fn compiled_wrong_paths_undo_their_stores_and_windows_and_stop_at_faults() {
 #[test]
 fn every_preset_and_predictor_is_timed_alike() {
     let program = Source::file("workload.cc").build(Isa::V9);
-    let machines =
-        ["--machine=ultra", "--machine=wide", "--set=predictor.kind=perfect", "--set=predictor.return_stack=8"];
+    let machines = ["--machine=ultra", "--machine=wide", "--machine=modern", "--set=predictor.return_stack=8"];
     for machine in machines {
-        compare(&program, &[machine, "--max-instructions", "500k"]);
+        let [.., eager] = compare(&program, &[machine, "--max-instructions", "500k"]);
+        assert!(count(&eager, "/host/translator/scouts") > 0);
     }
+    compare(&program, &["--set=predictor.kind=perfect", "--max-instructions", "500k"]);
 }
 
 #[test]
@@ -84,6 +85,41 @@ fn changing_code_threads_and_shared_libraries_are_timed_alike() {
     for (source, isa) in sources.iter().flat_map(|source| Isa::BOTH.map(|isa| (source, isa))) {
         compare(&source.build(isa), &["--max-instructions", "1M"]);
     }
+}
+
+/// A function on each kind of page divides in every second round, behind a branch that is often mispredicted.
+#[test]
+fn a_change_of_code_drops_what_was_made_from_it_and_no_more() {
+    let text = "
+        #include <sys/mman.h>
+        int main(void) {
+            unsigned random = 1;
+            for (int page = 0; page < 2; page++) {
+                unsigned *code = mmap(0, 8192, PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
+                for (int round = 0; round < 6; round++) {
+                    if (page || !round) mprotect(code, 8192, PROT_WRITE);
+                    code[0] = 0x02ca0006, code[1] = 0x01000000; // brz %o0, .+24; nop
+                    for (int i = 2; i < 6; i++) code[i] = round % 2 ? 0x916a2001 : 0x90022001; // sdivx %o0, 1 or inc
+                    code[6] = 0x81c3e008, code[7] = 0x01000000; // retl; nop
+                    if (page || !round) mprotect(code, 8192, PROT_EXEC | (page ? 0 : PROT_WRITE));
+                    for (int i = 0; i < 8; i++) asm volatile(\"flush %0\" :: \"r\"(code + i) : \"memory\");
+                    for (int i = 0; i < 1000; i++) {
+                        random = random * 1664525 + 1013904223;
+                        ((void (*)(long))code)(i % 2 | random >> 31);
+                    }
+                }
+            }
+        }";
+    let program = Source::new("patching.c", text).build(Isa::V9);
+    for machine in ["--machine=fastsim", "--machine=modern"] {
+        let [memoized, .., eager] = compare(&program, &[machine, "--set=latency.divide64=1000"]);
+        assert_eq!(count(&memoized, "/host/memo/flushes"), 0);
+        assert!(count(&eager, "/host/translator/scouts") > 0 && count(&eager, "/host/memo/chains") > 0);
+    }
+    // Three calls in four make four divisions, in half of the 12 rounds. The one divider takes them in turn.
+    let (_, slow) = measure("time", &["--set=latency.divide64=1000", "--set=repeat.divide64=1000"], &program);
+    let divisions = count(&slow, "/target/cycles") as f64 / 1000.0;
+    assert!((17_000.0..25_000.0).contains(&divisions), "{divisions}");
 }
 
 #[test]

@@ -66,7 +66,7 @@ fn value(setting: &Setting) -> BoxedStrategy<Option<Value>> {
 fn machines() -> impl Strategy<Value = Machine> {
     let base = prop::sample::select(&["fastsim", "fastsim", "ultra", "wide", "modern", "modern"][..]);
     (base, Setting::all().map(value).collect::<Vec<_>>(), prop::bool::weighted(0.3)).prop_map(
-        |(base, values, compiles_wrong_paths)| {
+        |(base, values, has_only_counters)| {
             let mut machine = machine::load(base, &[]).unwrap();
             for (setting, value) in Setting::all().zip(values) {
                 match value {
@@ -76,8 +76,8 @@ fn machines() -> impl Strategy<Value = Machine> {
                     None => {}
                 }
             }
-            // Compiled wrong paths need a predictor that chance alone would seldom draw.
-            if compiles_wrong_paths {
+            // Compiled code has a predictor inline only on a machine that chance alone would seldom draw.
+            if has_only_counters {
                 let predictor = &mut machine.predictor;
                 (predictor.kind, predictor.target_buffer, predictor.return_stack) = (PredictorKind::TwoBit, 0, 0);
                 machine.indirect.tables = 0;

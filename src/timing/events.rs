@@ -2,10 +2,10 @@
 
 use resparc_runtime::code::Block;
 use resparc_runtime::{Address, MicroOps};
+use resparc_translator::Prediction;
 use resparc_uarch::{Access, Event, Flow, Queues};
 
 use super::operations::variant;
-use super::prediction::Prediction;
 
 /// Queues an event for each block that the interpreter or a trace reports.
 pub(crate) struct EventWriter {

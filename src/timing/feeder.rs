@@ -7,7 +7,7 @@ use std::ops::Range;
 
 use resparc_runtime::Address;
 use resparc_runtime::code::{Listing, MAX_BLOCK_LENGTH};
-use resparc_translator::{CallOuts, ChainCompiler, HostError, Tiering};
+use resparc_translator::{CallOuts, ChainCompiler, HostError, Predictors, Tiering};
 use resparc_uarch::{Machine, Model, Queues};
 
 use super::custom::Custom;
@@ -15,7 +15,6 @@ use super::events::EventWriter;
 use super::intervals::Intervals;
 use super::operations::Operations;
 use super::pipeview::{CodeSource, Log};
-use super::prediction::Predictors;
 use crate::simulation::address_limit::AddressLimit;
 use crate::statistics::Timed;
 use crate::{Clock, Error, Timing, machine};
@@ -67,8 +66,8 @@ impl Feeder {
     /// What translated code leaves to the predictors, and what it queues itself.
     #[inline]
     pub fn call_outs(&mut self) -> CallOuts {
-        let (branches, jumps) = (self.predictors.branches(), self.predictors.need_jumps());
-        CallOuts { branches, jumps, everything: false, prefetches: self.events.prefetches }
+        // SAFETY: a timer keeps its feeder for as long as its compiled code.
+        unsafe { self.predictors.call_outs(self.events.prefetches) }
     }
 
     /// Starts again with cold caches, untrained predictors and no counts, but keeps all that was memoized or compiled. The

@@ -9,7 +9,6 @@ mod feeder;
 mod intervals;
 mod operations;
 mod pipeview;
-mod prediction;
 mod wrong_path;
 
 use std::ops::Range;
@@ -19,7 +18,6 @@ pub(crate) use events::EventWriter;
 pub(crate) use feeder::Feeder;
 pub(crate) use intervals::Intervals;
 pub(crate) use operations::{CCR, FCC, describe, stored};
-pub(crate) use prediction::{Prediction, Successor};
 use resparc_runtime::code::Block;
 use resparc_runtime::memory::Access;
 use resparc_runtime::{Address, Guest, MicroOps, Observer, Speculation, System};
@@ -53,7 +51,7 @@ impl Timer {
         let (mut feeder, mut wrong_paths) = (Feeder::new(timing, custom)?, None);
         if let Engine::Translator(tiering) = engine {
             feeder.compile_with(tiering)?;
-            wrong_paths = CompiledWrongPaths::new(tiering, feeder.call_outs())?;
+            wrong_paths = CompiledWrongPaths::new(tiering, feeder.call_outs(), &feeder.predictors)?;
         }
         Ok(Self {
             feeder,
@@ -144,7 +142,8 @@ impl Instrument for Timer {
     #[inline]
     fn inline(&mut self) -> Inline<'_> {
         let call_outs = self.feeder.call_outs();
-        Inline::Events(EventInstrumentation { queues: &mut self.feeder.events.queues, call_outs })
+        let Feeder { events, predictors, .. } = &mut self.feeder;
+        Inline::Events(EventInstrumentation { queues: &mut events.queues, call_outs, predictors: Some(predictors) })
     }
 
     fn take_cycles(&mut self, guest: &Guest) -> Option<u64> {

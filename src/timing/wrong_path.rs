@@ -14,14 +14,14 @@ impl Timer {
     /// Follows the model down the wrong path after `block`, and any within that, until it is back on the correct one.
     #[inline]
     pub(super) fn speculate(&mut self, guest: &mut Guest, block: Block, wrong_target: Option<Address>) {
-        let site = MispredictSite::after(guest, block);
+        let site = MispredictSite::after(guest, block, wrong_target);
         let start = self.feeder.events.queues.mark();
         let mut fetched = FetchedPath::default();
         let compiled = self.wrong_paths.as_ref().and_then(|paths| paths.find(site));
         loop {
             if let Some(compiled) = compiled {
                 // SAFETY: the guest is at the site. The queues hold no more than a run ahead and the block that ended it.
-                unsafe { compiled.run(guest, &mut self.feeder.events.queues, &mut fetched) };
+                unsafe { compiled.run(guest, &self.feeder.predictors, &mut self.feeder.events.queues, &mut fetched) };
             }
             let depth = self.feeder.catch_up(&guest.code);
             if depth == 0 {
@@ -38,7 +38,7 @@ impl Timer {
     /// Executes the wrong path after `block` from its start. The model has already fetched `fetched`.
     #[inline(never)]
     fn interpret(&mut self, guest: &mut Guest, block: Block, wrong_target: Option<Address>, fetched: FetchedPath) {
-        let site = MispredictSite::after(guest, block);
+        let site = MispredictSite::after(guest, block, wrong_target);
         self.trail.clear();
         self.checkpoints.clear();
         self.diverge(guest, block, wrong_target);

@@ -50,7 +50,7 @@ impl Instrument for EventHoarder {
             everything: false,
             prefetches: false,
         };
-        Inline::Events(EventInstrumentation { queues: &mut self.queues, call_outs })
+        Inline::Events(EventInstrumentation { queues: &mut self.queues, call_outs, predictors: None })
     }
 
     fn block_call_out(&mut self, _: &mut Guest, _: Block) {

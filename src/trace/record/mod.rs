@@ -158,7 +158,7 @@ impl Instrument for Tracer<'_> {
     #[inline]
     fn inline(&mut self) -> Inline<'_> {
         let call_outs = CallOuts { branches: Branches::Reported, jumps: true, everything: true, prefetches: true };
-        Inline::Events(EventInstrumentation { queues: &mut self.accesses, call_outs })
+        Inline::Events(EventInstrumentation { queues: &mut self.accesses, call_outs, predictors: None })
     }
 
     fn resume(&mut self, guest: &Guest, Resumption { thread, has_flushed, .. }: Resumption) {

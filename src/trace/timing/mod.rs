@@ -7,6 +7,7 @@ use std::time::Instant;
 
 use resparc_runtime::code::{Block, Linkage, Resurrected, starts_affected_by};
 use resparc_runtime::{Address, MicroOps};
+use resparc_translator::Successor;
 use resparc_uarch::Access;
 pub use resurrection::{AddressGuess, AtHole, Resurrection, Tree};
 use wrong_path::WrongPaths;
@@ -19,7 +20,7 @@ use super::open::Trace;
 use super::read::{BlockSink, TraceReader, foresee};
 use crate::statistics::Warmup;
 use crate::support::container::{FileError, Problem};
-use crate::timing::{Custom, EventWriter, Feeder, Successor};
+use crate::timing::{Custom, EventWriter, Feeder};
 use crate::{Ending, Engine, Error, Monitor, Options, Outcome, Timing};
 
 impl Trace {

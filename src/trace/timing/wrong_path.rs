@@ -6,14 +6,15 @@
 use std::collections::hash_map::Entry;
 
 use resparc_runtime::Address;
-use resparc_runtime::code::{Block, Ending, Linkage, Listing};
+use resparc_runtime::code::{Ending, Linkage, Listing};
 use resparc_runtime::isa::{Instruction, Test};
+use resparc_translator::{KnownSuccessor, Prediction};
 use resparc_uarch::WrongPathStats;
 use rustc_hash::FxHashMap;
 
 use super::resurrection::{AddressGuess, AtHole, Resurrection, Tree};
 use crate::statistics::WrongPathCounts;
-use crate::timing::{Feeder, Prediction, Successor};
+use crate::timing::Feeder;
 use crate::trace::codec::accesses::{Addresses, StaticAccesses};
 use crate::trace::codec::dynamic_block::{BlockOutcome, DynamicBlock, Label};
 use crate::trace::codec::sites::{SiteId, Sites};
@@ -189,7 +190,7 @@ impl WrongPaths {
                 Ending::Indirect => self.targets.get(&dynamic.block.end()).copied().unwrap_or(NOWHERE),
                 _ => NOWHERE,
             });
-            let knows_target = feeder.predictors.knows_target(&(dynamic.linkage, target), dynamic.block);
+            let knows_target = feeder.predictors.knows_target(&KnownSuccessor(dynamic.linkage, target), dynamic.block);
             feeder.events.block_with(dynamic.event, &dynamic.block, Prediction::new(false, knows_target));
             path.next = (!resurrected.traps).then_some(match dynamic.next {
                 Label { pc: NOWHERE, .. } => Label::at(target),
@@ -245,16 +246,6 @@ impl Calls {
             }
             Linkage::None => None,
         }
-    }
-}
-
-impl Successor for (Linkage, Address) {
-    fn linkage(&self, _: Block) -> Linkage {
-        self.0
-    }
-
-    fn destination(&self) -> Address {
-        self.1
     }
 }
 

@@ -4,7 +4,7 @@
 //! are known at translation time.
 
 use resparc_runtime::Address;
-use resparc_runtime::code::Block;
+use resparc_runtime::code::{Block, Linkage};
 use resparc_runtime::cpu::Cpu;
 use resparc_runtime::isa::Instruction;
 
@@ -124,6 +124,9 @@ pub(crate) enum ExitReason {
     Restart,
     /// Call out, and hand this block to the instrument.
     ReportBlock(Block),
+    /// Call the predictors on this block, with the guest's state still in registers. The result word takes any indirect target in, and
+    /// brings back the block's event, or 0 at a mispredict.
+    Predict(Block, Linkage),
     /// Call out, and have `%fsr` take in the exceptions so far.
     SettleExceptions,
 }

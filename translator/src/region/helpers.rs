@@ -3,10 +3,12 @@
 use resparc_runtime::code::Block;
 use resparc_runtime::isa::{Instruction, State, Transfer};
 use resparc_runtime::vis::Op;
-use resparc_runtime::{Guest, interpreter};
+use resparc_runtime::{Address, Guest, interpreter};
+use resparc_uarch::Event;
 use resparc_uarch::active::{Description, Kind};
 
 use crate::instrument::active_memory::routines::Handler;
+use crate::instrument::events::prediction::KnownSuccessor;
 use crate::instrument::hooks::{Inline, InlineKind, Instrument};
 use crate::instrument::lease::{Lease, Until};
 use crate::region::exits::{ExitReason, Pending, Position, SideExit, SideExitId, reaches_instrument};
@@ -36,6 +38,13 @@ impl<I: Instrument> Helpers<'_, I> {
         // SAFETY: the caller vouches for both.
         let (helpers, guest) = unsafe { (&mut *context.cast::<Self>(), &mut *guest) };
         let side_exit = &helpers.regions[SideExitId(side_exit)];
+        if let ExitReason::Predict(block, linkage) = side_exit.reason {
+            let result = ScratchWord::Result.of(guest);
+            let successor = KnownSuccessor(linkage, Address(*result));
+            let event = helpers.inline().events().and_then(|events| events.predictors?.resolve_early(successor, block));
+            *result = event.map_or(0, Event::bits);
+            return;
+        }
         if let ExitReason::Execute(position, ref instruction) = side_exit.reason
             && let Some(has_trapped) = helpers.execute_quickly(guest, position, instruction)
         {
@@ -51,9 +60,7 @@ impl<I: Instrument> Helpers<'_, I> {
                 *helpers.call_outs += 1;
                 0
             }
-            ExitReason::Yield | ExitReason::Interpret | ExitReason::Restart | ExitReason::Depart | ExitReason::Hot => {
-                unreachable!("{reason:?} does not get here")
-            }
+            _ => unreachable!("{reason:?} does not get here"),
         };
         scratch::hand_over(guest);
         helpers.has_float_lease = scratch::has_float_lease(guest);

@@ -5,10 +5,11 @@
 
 use cranelift_codegen::ir::condcodes::IntCC;
 use cranelift_codegen::ir::types::{I8, I64};
-use cranelift_codegen::ir::{self, InstBuilder, MemFlagsData, Value};
+use cranelift_codegen::ir::{self, InstBuilder, MemFlagsData, SigRef, Value};
 use cranelift_codegen::isa::CallConv;
 use cranelift_frontend::FunctionBuilder;
-use resparc_runtime::code::{Block, Ending};
+use resparc_runtime::Address;
+use resparc_runtime::code::{Block, Ending, Linkage};
 use resparc_runtime::cpu::{Register, layout};
 use resparc_runtime::ieee::Precision;
 use resparc_runtime::isa::{Instruction, Operands, Space, Transfer};
@@ -21,13 +22,17 @@ use crate::dump::listing::BlockPart;
 use crate::emit::state::{Slot, Slots};
 use crate::emit::transfers::integer_type;
 use crate::emit::{Emitter, FunctionKind};
-use crate::instrument::events::event;
+use crate::instrument::events::call_outs::{Branches, event};
+use crate::instrument::events::prediction::key;
 use crate::region::exits::Position;
 use crate::region::plan::{Label, Node, Successors};
+use crate::wrong_path::helpers::{self, Helper};
 use crate::wrong_path::request::{PathTree, Queued, WrongPathRequest};
 
 pub(crate) fn wrong_path(b: &mut FunctionBuilder<'_>, native: CallConv, request: &WrongPathRequest) {
-    let [guest, memory, flags, events, accesses, resolved] = begin(b, signature(native, &[I64; 6], &[I64]))[..] else {
+    let [guest, memory, flags, events, accesses, resolved, predictors] =
+        begin(b, signature(native, &[I64; 7], &[I64]))[..]
+    else {
         unreachable!()
     };
     b.seal_all_blocks();
@@ -43,7 +48,8 @@ pub(crate) fn wrong_path(b: &mut FunctionBuilder<'_>, native: CallConv, request:
         hidden: Vec::new(),
         exit_block: None,
     };
-    let wrong_path = WrongPath { request, flags, events, accesses, resolved, path, in_slot: false };
+    let helper = b.import_signature(signature(native, &[I64; 3], &[I64]));
+    let wrong_path = WrongPath { request, flags, events, accesses, resolved, predictors, helper, path, in_slot: false };
     Emitter::new(b, (guest, 0), memory, request.width, request.listing.as_ref(), wrong_path).subtree(&request.root);
     b.switch_to_block(epilogue);
     b.ins().return_(&[result]);
@@ -60,6 +66,10 @@ struct WrongPath<'a> {
     accesses: Value,
     /// The set of blocks whose mispredicts have resolved.
     resolved: Value,
+    /// The host address of the predictors.
+    predictors: Value,
+    /// The signature of a [`Helper`].
+    helper: SigRef,
     path: PathState,
     /// Whether the current instruction follows its block's transfer.
     in_slot: bool,
@@ -127,11 +137,11 @@ impl Emitter<'_, '_, WrongPath<'_>> {
                 self.branch(node, outcome, [not_taken, taken], children)
             }
             (Successors::One(next), _) => {
-                self.queue_block(node, false, None);
+                self.queue_block(node, false, None, None);
                 self.follow(next, children);
             }
             (_, Some(target)) => {
-                self.queue_block(node, false, None);
+                self.queue_block(node, false, Some(target), None);
                 for subtree in children {
                     let is_known = self.b.ins().icmp_imm_s(IntCC::Equal, target, subtree.node.label.pc.0 as i64);
                     self.split(is_known, |this| this.subtree(subtree));
@@ -144,12 +154,8 @@ impl Emitter<'_, '_, WrongPath<'_>> {
 
     /// Goes the way that fetch does: the predicted one, unless the branch has been resolved as mispredicted.
     fn branch(&mut self, node: &Node, outcome: Value, ways: [Label; 2], children: &[PathTree]) {
-        let ((counters, entries), index) =
-            (self.function.request.counters, i64::from(self.function.path.queued.events));
-        let branch = node.label.pc + 4 * node.transfer().unwrap_or_default() as u64;
-        let address = self.constant((counters + Bimodal::index(branch.0, entries)) as u64);
-        let counter = self.b.ins().uload8(I64, TRUSTED, address, 0);
-        let predicted = self.b.ins().ushr_imm_u(counter, i64::from(Bimodal::WEAKLY_TAKEN.ilog2()));
+        let index = i64::from(self.function.path.queued.events);
+        let predicted = self.predicts_taken(node.label.pc + 4 * node.transfer().unwrap_or_default() as u64);
         let resolved = self.b.ins().ushr_imm_u(self.function.resolved, index);
         let way = self.b.ins().bxor(predicted, resolved);
         let way = self.b.ins().band_imm_u(way, 1);
@@ -158,11 +164,40 @@ impl Emitter<'_, '_, WrongPath<'_>> {
         let bit = self.b.ins().ishl_imm_u(mispredicted, i64::from(Queued::OPEN_SHIFT) + index);
         self.function.path.open = self.b.ins().bor(self.function.path.open, bit);
         let go = |this: &mut Self, taken: bool| {
-            this.queue_block(node, taken, Some(mispredicted));
+            this.queue_block(node, taken, None, Some(mispredicted));
             this.follow(ways[usize::from(taken)], children);
         };
         self.split(way, |this| go(this, true));
         go(self, false);
+    }
+
+    /// A value whose lowest bit is the prediction for the conditional branch at this address.
+    fn predicts_taken(&mut self, branch: Address) -> Value {
+        let Branches::Counted { counters, entries } = self.function.request.call_outs.branches else {
+            return self.consult(helpers::predicts_taken, branch.0, None);
+        };
+        let address = self.constant((counters + Bimodal::index(branch.0, entries)) as u64);
+        let counter = self.b.ins().uload8(I64, TRUSTED, address, 0);
+        self.b.ins().ushr_imm_u(counter, i64::from(Bimodal::WEAKLY_TAKEN.ilog2()))
+    }
+
+    /// Whether fetch knows where the transfer at the end of `block` leads, which for an indirect jump is `target`.
+    fn knows_target(&mut self, block: Block, linkage: Linkage, target: Option<Value>) -> Value {
+        match (target, linkage) {
+            (None, _) => self.consult(helpers::knows_direct_target, key(block), None),
+            (Some(target), Linkage::Return(offset)) => {
+                let call = self.b.ins().iadd_imm_s(target, -i64::from(offset));
+                self.consult(helpers::knows_return, key(block), Some(call))
+            }
+            (Some(_), _) => self.consult(helpers::knows_indirect_target, key(block), target),
+        }
+    }
+
+    fn consult(&mut self, helper: Helper, key: u64, address: Option<Value>) -> Value {
+        let [helper, key] = [(helper as *const ()).expose_provenance() as u64, key].map(|word| self.constant(word));
+        let arguments = [self.function.predictors, key, address.unwrap_or(key)];
+        let call = self.b.ins().call_indirect(self.function.helper, helper, &arguments);
+        self.b.inst_results(call)[0]
     }
 
     /// Emits a way that ends by itself, to be taken if `condition` is not zero, and goes on with the other.
@@ -215,7 +250,7 @@ impl Emitter<'_, '_, WrongPath<'_>> {
                 self.rotate_window(matches!(instruction, Instruction::Save { .. }));
                 self.set_register(rd, sum);
             }
-            Instruction::Prefetch { address } if self.function.request.prefetches => {
+            Instruction::Prefetch { address } if self.function.request.call_outs.prefetches => {
                 let access = self.prefetch_word(address);
                 self.b.ins().store(TRUSTED, access, self.function.accesses, 8 * i32::from(self.function.path.accesses));
                 self.function.path.accesses += 1;
@@ -314,22 +349,31 @@ impl Emitter<'_, '_, WrongPath<'_>> {
         let before = (length > 0).then(|| event(Block { start, length, ending: Ending::Next }, false, false));
         let path = self.function.path.clone();
         for event in before.into_iter().chain([Event::END]) {
-            self.queue(event, None);
+            let event = self.constant(event.bits());
+            self.queue(event);
         }
         self.exit();
         self.function.path = path;
     }
 
-    /// Queues a block as fetch sees it: `taken` is the way that it goes.
-    fn queue_block(&mut self, node: &Node, taken: bool, mispredicted: Option<Value>) {
+    /// Queues a block as fetch sees it: `taken` is the way that it goes, and an indirect jump has a `target`.
+    fn queue_block(&mut self, node: &Node, taken: bool, target: Option<Value>, mispredicted: Option<Value>) {
+        const _: () = assert!(Event::END.mispredicted().bits() == 1);
         let block = node.block(taken);
-        self.queue(event(block, false, false), mispredicted);
+        let [unknown, known] = [false, true].map(|knows_target| event(block, false, knows_target).bits());
+        let mut event = self.constant(unknown);
+        if self.function.request.call_outs.jumps && known != unknown {
+            let knows_target = self.knows_target(block, block.linkage(node), target);
+            let known = self.constant(known);
+            event = self.b.ins().select(knows_target, known, event);
+        }
+        if let Some(mispredicted) = mispredicted {
+            event = self.b.ins().bor(event, mispredicted);
+        }
+        self.queue(event);
     }
 
-    fn queue(&mut self, event: Event, mispredicted: Option<Value>) {
-        const _: () = assert!(Event::END.mispredicted().bits() == 1);
-        let event = self.constant(event.bits());
-        let event = mispredicted.map_or(event, |mispredicted| self.b.ins().bor(event, mispredicted));
+    fn queue(&mut self, event: Value) {
         let path = &mut self.function.path;
         self.b.ins().store(TRUSTED, event, self.function.events, 8 * i32::from(path.queued.events));
         (path.queued, path.exit_block) = (Queued { events: path.queued.events + 1, accesses: path.accesses }, None);

@@ -8,6 +8,7 @@
 //! stores before it returns. So it needs no checkpoint, and can be run again to take another way at a mispredict of its own.
 
 mod emit;
+mod helpers;
 pub(crate) mod request;
 mod tree;
 
@@ -25,7 +26,8 @@ use crate::backend::code_cache::Code;
 use crate::backend::error::HostError;
 use crate::backend::tiering::Tiering;
 use crate::dump;
-use crate::instrument::events::{Branches, CallOuts};
+use crate::instrument::events::call_outs::CallOuts;
+use crate::instrument::events::prediction::Predictors;
 use crate::wrong_path::request::{MispredictSite, Queued, WrongPathRequest};
 
 /// The most mispredict sites that are tracked, and the most blocks in all their trees.
@@ -76,6 +78,7 @@ type Function = unsafe extern "C" fn(
     events: *mut Event,
     accesses: *mut Access,
     resolved: u64,
+    predictors: *const Predictors,
 ) -> u64;
 
 /// The host code for the wrong paths from one mispredict site.
@@ -91,7 +94,7 @@ impl CompiledWrongPath {
     /// `guest` must be at the site that this code was [found](CompiledWrongPaths::find) for, and the wrong paths must not
     /// have learned or been cleared since. The queues must have the space that they reserve for one block.
     #[inline]
-    pub unsafe fn run(self, guest: &mut Guest, queues: &mut Queues, path: &mut FetchedPath) {
+    pub unsafe fn run(self, guest: &mut Guest, predictors: &Predictors, queues: &mut Queues, path: &mut FetchedPath) {
         let (event_buffer, access_buffer) = queues.buffers();
         let events = event_buffer.tail();
         let accesses = access_buffer.tail();
@@ -100,7 +103,7 @@ impl CompiledWrongPath {
         // block can. The caller vouches for the rest.
         let result = unsafe {
             let function = mem::transmute::<usize, Function>(self.0.0);
-            function(guest, memory.base(), memory.flags().as_ptr(), events, accesses, path.resolved.into())
+            function(guest, memory.base(), memory.flags().as_ptr(), events, accesses, path.resolved.into(), predictors)
         };
         let length = usize::from(result as u16);
         event_buffer.set_tail(events.wrapping_add(length));
@@ -120,17 +123,17 @@ pub struct CompiledWrongPaths {
     nodes: usize,
     compiler: BackgroundCompiler<WrongPathRequest, MispredictSite>,
     threshold: u16,
-    /// The host address of the predictor's counters, and their number.
-    counters: (usize, usize),
-    prefetches: bool,
+    call_outs: CallOuts,
     count: u64,
 }
 
 impl CompiledWrongPaths {
-    /// An empty set, or `None` if compiled code cannot consult the predictor. Wrong paths are compiled as eagerly as
+    /// An empty set, or `None` if compiled code cannot consult the `predictors`. Wrong paths are compiled as eagerly as
     /// `tiering` has regions translated, into a quarter of its capacity.
-    pub fn new(tiering: Tiering, CallOuts { branches, prefetches, .. }: CallOuts) -> Result<Option<Self>, HostError> {
-        let Branches::Counted { counters, entries } = branches else { return Ok(None) };
+    pub fn new(tiering: Tiering, call_outs: CallOuts, predictors: &Predictors) -> Result<Option<Self>, HostError> {
+        if !predictors.can_lead_compiled_code() {
+            return Ok(None);
+        }
         let tiering = Tiering { capacity: tiering.capacity / 4, ..tiering };
         let compiler = BackgroundCompiler::new("wrong paths", tiering, |compiler, request: WrongPathRequest| {
             let function =
@@ -147,8 +150,7 @@ impl CompiledWrongPaths {
             nodes: 0,
             compiler,
             threshold,
-            counters: (counters, entries),
-            prefetches,
+            call_outs,
             count: 0,
         }))
     }
@@ -185,8 +187,7 @@ impl CompiledWrongPaths {
                 root,
                 width: guest.cpu.width,
                 memory_size: guest.memory.size(),
-                counters: self.counters,
-                prefetches: self.prefetches,
+                call_outs: self.call_outs,
             });
         }
         loop {

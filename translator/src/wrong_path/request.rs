@@ -4,21 +4,26 @@ use resparc_runtime::code::Block;
 use resparc_runtime::{Address, Guest, Width};
 
 use crate::dump::listing::Listing;
+use crate::instrument::events::call_outs::CallOuts;
 use crate::region::plan::Node;
 
-/// All that decides where a wrong path starts: the branch, its outcome, and where that has left the processor.
+/// All that decides where a wrong path starts: a branch, its outcome, and where that has left the processor; or else a jump and its
+/// wrong target.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub struct MispredictSite(u64, Address);
 
 impl MispredictSite {
-    /// The site of a mispredicted `block`, which `guest` has just executed.
+    /// The site of a mispredicted `block`, which `guest` has just executed. A jump has a `wrong_target`.
     #[inline]
-    pub fn after(guest: &Guest, block: Block) -> Self {
+    pub fn after(guest: &Guest, block: Block, wrong_target: Option<Address>) -> Self {
+        if let Some(target) = wrong_target {
+            return Self((block.end() - 4).0, target);
+        }
         let (branch, taken) = block.branch().unwrap_or_default();
         Self(branch.0 | (block.end() - branch) >> 3 << 1 | u64::from(taken), guest.cpu.pc)
     }
 
-    /// The address of the mispredicted branch.
+    /// The address of the mispredicted transfer, or of its delay slot.
     pub(super) fn branch(self) -> Address {
         Address(self.0).align_down(4)
     }
@@ -30,10 +35,8 @@ pub(crate) struct WrongPathRequest {
     pub root: PathTree,
     pub width: Width,
     pub memory_size: u64,
-    /// The host address of the predictor's counters, and their number.
-    pub counters: (usize, usize),
-    /// Whether a prefetch instruction is queued as an access.
-    pub prefetches: bool,
+    /// What the predictors need, and whether a prefetch instruction is queued.
+    pub call_outs: CallOuts,
     /// The notes for the dump, if the wrong path is to be dumped.
     pub listing: Option<Listing>,
 }

@@ -2,18 +2,19 @@
 
 use cranelift_codegen::ir::condcodes::IntCC;
 use cranelift_codegen::ir::types::{I8, I64};
-use cranelift_codegen::ir::{InstBuilder, Value};
-use resparc_runtime::code::Block;
+use cranelift_codegen::ir::{self, InstBuilder, Value};
+use resparc_runtime::code::{Block, Ending, Linkage};
 use resparc_runtime::isa::Operands;
 use resparc_uarch::{Access, Bimodal};
 
-use super::{Branches, event};
+use super::call_outs::{Branches, event};
 use crate::backend::compiler::TRUSTED;
 use crate::emit::state::Slot;
 use crate::emit::{Emitter, FunctionKind};
 use crate::region::emit::control::Next;
 use crate::region::emit::{Region, STOP};
 use crate::region::exits::ExitReason;
+use crate::region::plan::Node;
 use crate::region::scratch::ScratchWord;
 
 impl<F: FunctionKind> Emitter<'_, '_, F> {
@@ -52,20 +53,22 @@ impl Emitter<'_, '_, Region<'_>> {
         self.state.pending.accesses += 1;
     }
 
-    /// Queues a block, or has the instrument report it if it is out of the ordinary.
-    pub(crate) fn report(&mut self, block: Block, next: Next) {
+    /// Queues the block of `node`, or has the instrument report it if it is out of the ordinary.
+    pub(crate) fn report(&mut self, node: &Node, taken: bool, next: Next) {
         let Some(call_outs) = self.function.request.target.call_outs else { return };
-        if call_outs.include(block) {
+        let block = node.block(taken);
+        let needs_call = call_outs.include(block);
+        if needs_call && (call_outs.everything || call_outs.branches != Branches::Predicted) {
             self.commit();
             return self.report_by_call(block, next);
         }
         let counted = match (call_outs.branches, block.branch()) {
-            (Branches::Counted { counters, entries }, Some((branch, taken))) => {
-                Some((counters + Bimodal::index(branch.0, entries), taken))
+            (Branches::Counted { counters, entries }, Some((branch, _))) => {
+                Some(counters + Bimodal::index(branch.0, entries))
             }
             _ => None,
         };
-        let unusual = (self.function.may_split || counted.is_some()).then(|| {
+        let unusual = (self.function.may_split || needs_call || counted.is_some()).then(|| {
             self.commit();
             self.cold_block()
         });
@@ -73,22 +76,14 @@ impl Emitter<'_, '_, Region<'_>> {
             let split = self.word(ScratchWord::Split);
             self.divert_if(split, unusual);
         }
-        if let (Some(unusual), Some((counter, taken))) = (unusual, counted) {
-            // A counter that predicts this outcome is at most one step from saturation.
-            let (wrong, saturated) = if taken {
-                (IntCC::UnsignedLessThan, Bimodal::STRONGLY_TAKEN)
-            } else {
-                (IntCC::UnsignedGreaterThanOrEqual, 0)
-            };
-            let address = self.constant(counter as u64);
-            let counter = self.b.ins().uload8(I64, TRUSTED, address, 0);
-            let mispredicted = self.b.ins().icmp_imm_u(wrong, counter, i64::from(Bimodal::WEAKLY_TAKEN));
-            self.divert_if(mispredicted, unusual);
-            let saturated = self.b.ins().iconst(I8, i64::from(saturated));
-            self.b.ins().store(TRUSTED, saturated, address, 0);
+        if let (Some(unusual), Some(counter)) = (unusual, counted) {
+            self.train_counter(counter, taken, unusual);
         }
+        let event = match unusual.filter(|_| needs_call) {
+            Some(unusual) => self.call_predictors(block, block.linkage(node), next, unusual),
+            None => self.constant(event(block, false, false).bits()),
+        };
         let before = self.state.clone();
-        let event = self.constant(event(block, false, false).bits());
         let tail = self.get(Slot::EVENT_TAIL);
         self.b.ins().store(TRUSTED, event, tail, 8 * i32::from(self.state.pending.events));
         if let Some(unusual) = unusual {
@@ -101,6 +96,37 @@ impl Emitter<'_, '_, Region<'_>> {
             self.resume_after(reported, &[]);
         }
         self.state.pending.events += 1;
+    }
+
+    /// Trains the two-bit counter at this host address, unless it has `mispredicted`.
+    fn train_counter(&mut self, counter: usize, taken: bool, mispredicted: ir::Block) {
+        // A counter that predicts this outcome is at most one step from saturation.
+        let (wrong, saturated) = if taken {
+            (IntCC::UnsignedLessThan, Bimodal::STRONGLY_TAKEN)
+        } else {
+            (IntCC::UnsignedGreaterThanOrEqual, 0)
+        };
+        let address = self.constant(counter as u64);
+        let counter = self.b.ins().uload8(I64, TRUSTED, address, 0);
+        let is_wrong = self.b.ins().icmp_imm_u(wrong, counter, i64::from(Bimodal::WEAKLY_TAKEN));
+        self.divert_if(is_wrong, mispredicted);
+        let saturated = self.b.ins().iconst(I8, i64::from(saturated));
+        self.b.ins().store(TRUSTED, saturated, address, 0);
+    }
+
+    /// Trains the predictors on `block`, and returns its event unless they have `mispredicted`.
+    fn call_predictors(&mut self, block: Block, linkage: Linkage, next: Next, mispredicted: ir::Block) -> Value {
+        if block.ending == Ending::Indirect {
+            let target = match next {
+                Next::Known(label) => self.constant(label.pc.0),
+                Next::Computed(target, _) => target,
+            };
+            self.store_field(target, ScratchWord::Result.offset() as i32);
+        }
+        let event = self.call_in_passing(ExitReason::Predict(block, linkage));
+        let is_wrong = self.b.ins().icmp_imm_u(IntCC::Equal, event, 0);
+        self.divert_if(is_wrong, mispredicted);
+        event
     }
 
     fn report_by_call(&mut self, block: Block, next: Next) {

@@ -1,9 +1,12 @@
 //! Event instrumentation: translated code queues each access and each block for the timing model or for a trace.
 
+pub(crate) mod call_outs;
 mod emit;
+pub(crate) mod prediction;
 
-use resparc_runtime::code::{Block, Ending};
-use resparc_uarch::{Bimodal, Event, Flow, Queues};
+use call_outs::CallOuts;
+use prediction::Predictors;
+use resparc_uarch::Queues;
 
 /// The queues that translated code appends to, and the blocks that it leaves to Rust.
 pub struct EventInstrumentation<'a> {
@@ -11,74 +14,6 @@ pub struct EventInstrumentation<'a> {
     pub queues: &'a mut Queues,
     /// The blocks for which translated code calls out, rather than queue their events.
     pub call_outs: CallOuts,
-}
-
-/// The blocks that translated code leaves to [`Instrument::block_call_out`](crate::Instrument::block_call_out), and what it queues itself.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub struct CallOuts {
-    /// What happens to a block that ends with a conditional branch.
-    pub branches: Branches,
-    /// Whether to call out for a block that ends with any other transfer.
-    pub jumps: bool,
-    /// Whether to call out for every block, and have the interpreter make every window rotation.
-    pub everything: bool,
-    /// Whether a prefetch instruction is queued as an access.
-    pub prefetches: bool,
-}
-
-/// What translated code does at a conditional branch.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Branches {
-    /// Consult and train two-bit counters in place, and call out at a mispredict.
-    #[non_exhaustive]
-    Counted {
-        /// The host address of the counters.
-        counters: usize,
-        /// The number of counters.
-        entries: usize,
-    },
-    /// Do nothing, since no branch is mispredicted.
-    Foreseen,
-    /// Call out at every branch.
-    Reported,
-}
-
-impl Branches {
-    /// Has translated code use the counters of `bimodal`.
-    ///
-    /// # Safety
-    ///
-    /// The counters must stay at their address for as long as any code runs that was compiled with the result.
-    #[inline]
-    pub unsafe fn counted_in(bimodal: &mut Bimodal) -> Self {
-        let counters = bimodal.counters();
-        Self::Counted { counters: counters.as_mut_ptr().expose_provenance(), entries: counters.len() }
-    }
-}
-
-impl CallOuts {
-    /// Whether translated code calls out for `block`, whatever the predictor says.
-    pub(crate) fn include(self, block: Block) -> bool {
-        match block.ending {
-            _ if self.everything => true,
-            Ending::Next => false,
-            Ending::Jump | Ending::Indirect => self.jumps,
-            Ending::Branch { .. } => self.branches == Branches::Reported,
-        }
-    }
-}
-
-/// The event for a block that is not empty. If fetch leaves the straight path after it, `knows_target` tells whether
-/// the target was predicted.
-#[inline]
-pub fn event(block: Block, mispredicted: bool, knows_target: bool) -> Event {
-    let unless_known = |flow| if knows_target { Flow::Predicted } else { flow };
-    let flow = match block.ending {
-        Ending::Branch { taken, has_slot: true } if taken != mispredicted => unless_known(Flow::Direct),
-        Ending::Next | Ending::Branch { .. } => Flow::Sequential,
-        Ending::Jump => unless_known(Flow::Direct),
-        Ending::Indirect => unless_known(Flow::Indirect),
-    };
-    let event = Event::new(block.start.0, block.length, 0, flow);
-    if mispredicted { event.mispredicted() } else { event }
+    /// The predictors that `call_outs` come from, if they come from any.
+    pub predictors: Option<&'a mut Predictors>,
 }

@@ -150,7 +150,7 @@ impl Emitter<'_, '_, Region<'_>> {
     fn finish(&mut self, node: &Node, taken: bool, next: Next) {
         self.state.pending.instructions += node.entries.len() as i16;
         let conclude = |this: &mut Self| {
-            this.report(node.block(taken), next);
+            this.report(node, taken, next);
             if this.may_move_stack && this.function.request.target.checks_stack_fence {
                 this.check_fence(next);
             }

@@ -27,7 +27,7 @@ use crate::dump::listing::Listing;
 use crate::emit::state::RestartPoint;
 use crate::emit::{Emitter, FunctionKind};
 use crate::instrument::active_memory::routines::Handlers;
-use crate::instrument::events::CallOuts;
+use crate::instrument::events::call_outs::CallOuts;
 use crate::instrument::path_counts::ExitCounter;
 use crate::region::exits::{RegionId, SideExit};
 use crate::region::intrinsic::Intrinsic;

@@ -43,6 +43,13 @@ impl Emitter<'_, '_, Region<'_>> {
         self.word(ScratchWord::Result)
     }
 
+    /// Calls the helper for a `reason` that needs nothing of the guest's state, and returns its result.
+    pub(crate) fn call_in_passing(&mut self, reason: ExitReason) -> Value {
+        let side_exit = self.describe(reason);
+        self.intrinsic(Intrinsic::CallOut { side_exit, may_have_floats: true }, &[]);
+        self.word(ScratchWord::Result)
+    }
+
     /// Returns to the engine, by a new side exit.
     pub(crate) fn stop(&mut self, reason: ExitReason) {
         let side_exit = self.side_exit(reason);

@@ -1,8 +1,8 @@
 //! One block of a region, and where control can go from it.
 
-use resparc_runtime::code::{Block, Decoded};
+use resparc_runtime::code::{Block, Decoded, Listing};
 use resparc_runtime::cpu::Register;
-use resparc_runtime::isa::{Instruction, Test};
+use resparc_runtime::isa::{Instruction, Invalid, Test};
 use resparc_runtime::{Address, Guest};
 
 /// How deep a region follows calls.
@@ -294,6 +294,13 @@ impl Node {
             (_, Some(_)) => Successors::Indirect(None),
             (_, None) => Successors::Interpret,
         }
+    }
+}
+
+impl Listing for Node {
+    fn instruction(&self, pc: Address) -> Instruction {
+        let entry = self.entries.get(((pc - self.label.pc) / 4) as usize);
+        entry.map_or(Instruction::Invalid(Invalid::Illegal), |entry| entry.instruction)
     }
 }
 

@@ -4,19 +4,23 @@
 
 use resparc_runtime::code::{Block, Ending, Linkage};
 use resparc_runtime::{Address, Guest};
-use resparc_translator::Branches;
-use resparc_uarch::{Directions, Machine, Predictor, Targets, Transfer};
+use resparc_uarch::{Directions, Event, Machine, Predictor, Targets, Transfer};
+
+use super::call_outs::{Branches, CallOuts, event};
 
 /// The predictor of directions, and those of targets if the machine has any.
-pub(crate) struct Predictors {
+pub struct Predictors {
     directions: Directions,
     targets: Option<Targets>,
     follows_wrong_targets: bool,
+    /// The mispredict that translated code has met, and is about to report.
+    early: Option<Prediction>,
 }
 
 /// What fetch made of the end of a block.
 #[derive(Clone, Copy)]
-pub(crate) struct Prediction {
+pub struct Prediction {
+    /// Whether a wrong path follows the block.
     pub mispredicted: bool,
     /// Whether fetch had a target at once, in case it left the straight path.
     pub knows_target: bool,
@@ -33,7 +37,8 @@ impl Prediction {
 }
 
 /// Tells how a block is left. Only the prediction of targets needs that.
-pub(crate) trait Successor {
+pub trait Successor {
+    /// What the block's transfer does to the chain of calls.
     fn linkage(&self, block: Block) -> Linkage;
 
     /// Where the block's transfer leads.
@@ -52,12 +57,29 @@ impl Successor for Guest {
     }
 }
 
+/// How a block is left, where that needs no look at the code: its linkage, and the target of an indirect jump.
+pub struct KnownSuccessor(pub Linkage, pub Address);
+
+impl Successor for KnownSuccessor {
+    #[inline(always)]
+    fn linkage(&self, _: Block) -> Linkage {
+        self.0
+    }
+
+    #[inline(always)]
+    fn destination(&self) -> Address {
+        self.1
+    }
+}
+
 impl Predictors {
+    /// The untrained predictors of a valid machine. A `custom` one takes the place of its predictor of directions.
     pub fn new(machine: &Machine, custom: Option<Box<dyn Predictor>>) -> Self {
         Self {
             directions: custom.map_or_else(|| Directions::new(machine), Directions::Custom),
             targets: Targets::new(machine),
             follows_wrong_targets: machine.predictor.wrong_targets,
+            early: None,
         }
     }
 
@@ -81,6 +103,15 @@ impl Predictors {
     /// Predicts a block on the correct path, and then trains the predictors on it.
     #[inline(always)]
     pub fn resolve(&mut self, successor: &impl Successor, block: Block) -> Prediction {
+        if let Some(prediction) = self.early {
+            self.early = None;
+            return prediction;
+        }
+        self.predict_and_train(successor, block)
+    }
+
+    #[inline(always)]
+    fn predict_and_train(&mut self, successor: &impl Successor, block: Block) -> Prediction {
         let mispredicted = block.branch().is_some_and(|(branch, taken)| self.directions.resolve(branch.0, taken));
         let Some(targets) = &mut self.targets else { return Prediction::new(mispredicted, false) };
         match resolve_target(targets, successor, block) {
@@ -91,6 +122,7 @@ impl Predictors {
         }
     }
 
+    /// Whether fetch would take the conditional branch at this address.
     #[inline(always)]
     pub fn predicts_taken(&self, branch: Address) -> bool {
         !self.directions.mispredicts(branch.0, true)
@@ -99,30 +131,55 @@ impl Predictors {
     /// Whether fetch would know the target of the transfer that ends `block`.
     #[inline(always)]
     pub fn knows_target(&self, successor: &impl Successor, block: Block) -> bool {
-        let knows = |targets: &Targets| targets.knows(key(block), transfer(successor, block, successor.linkage(block)));
-        self.targets.as_ref().is_some_and(knows)
+        self.targets.is_some() && self.knows(key(block), transfer(successor, block, successor.linkage(block)))
     }
 
-    /// What translated code can do for these predictors at a conditional branch.
+    /// What translated code does for these predictors. `prefetches` tells whether it queues a prefetch instruction as an access.
+    ///
+    /// # Safety
+    ///
+    /// The predictors must not be dropped for as long as any code runs that was compiled with the result.
     #[inline]
-    pub fn branches(&mut self) -> Branches {
-        match (&mut self.directions, &self.targets) {
-            // SAFETY: a timer keeps its predictors for as long as its compiled code, and `restart` keeps the counters in place.
-            (Directions::TwoBit(bimodal), None) => unsafe { Branches::counted_in(bimodal) },
+    pub unsafe fn call_outs(&mut self, prefetches: bool) -> CallOuts {
+        let branches = match (&mut self.directions, &self.targets) {
+            (Directions::TwoBit(bimodal), None) => {
+                let counters = bimodal.counters();
+                Branches::Counted { counters: counters.as_mut_ptr().expose_provenance(), entries: counters.len() }
+            }
             (Directions::Perfect, None) => Branches::Foreseen,
-            _ => Branches::Reported,
-        }
+            // A user's code may use floating point, which only a full call-out sets up for the host.
+            (Directions::Custom(_), _) => Branches::Reported,
+            _ => Branches::Predicted,
+        };
+        CallOuts { branches, jumps: self.targets.is_some(), everything: false, prefetches }
     }
 
-    /// Whether the predictors must see the transfers that are not conditional.
+    /// Whether a prediction needs nothing of the branch but its address, and runs no code of the user's.
+    pub(crate) fn can_lead_compiled_code(&self) -> bool {
+        !matches!(self.directions, Directions::Perfect | Directions::Custom(_))
+    }
+
+    /// Resolves a block for translated code, and returns its event. If it is mispredicted, the next call of [`Self::resolve`] must be
+    /// for the same block, and only repeats the prediction.
+    #[inline(always)]
+    pub(crate) fn resolve_early(&mut self, successor: KnownSuccessor, block: Block) -> Option<Event> {
+        let prediction = self.predict_and_train(&successor, block);
+        if prediction.mispredicted {
+            self.early = Some(prediction);
+            return None;
+        }
+        Some(event(block, false, prediction.knows_target))
+    }
+
+    /// Whether fetch would make this `transfer` after the instruction at `key`.
     #[inline]
-    pub fn need_jumps(&self) -> bool {
-        self.targets.is_some()
+    pub(crate) fn knows(&self, key: u64, transfer: Transfer) -> bool {
+        self.targets.as_ref().is_some_and(|targets| targets.knows(key, transfer))
     }
 }
 
 /// Predicts the target of `block`, and then trains on it. Fails with the wrong target of a jump, or with none.
-#[inline(never)]
+#[inline]
 fn resolve_target(targets: &mut Targets, successor: &impl Successor, block: Block) -> Result<(), Option<Address>> {
     let linkage = successor.linkage(block);
     let transfer = transfer(successor, block, linkage);
@@ -145,11 +202,14 @@ fn resolve_target(targets: &mut Targets, successor: &impl Successor, block: Bloc
     }
 }
 
-fn key(block: Block) -> u64 {
+/// The address by which the predictors of targets know the transfer that ends `block`.
+#[inline]
+pub(crate) fn key(block: Block) -> u64 {
     (block.end() - 4).0
 }
 
 /// The transfer that fetch makes at the end of `block`, if it makes one.
+#[inline]
 fn transfer(successor: &impl Successor, block: Block, linkage: Linkage) -> Transfer {
     let target = successor.destination();
     match (block.ending, linkage) {

@@ -1,0 +1,64 @@
+//! The event of a block, and which events translated code cannot queue by itself.
+
+use resparc_runtime::code::{Block, Ending};
+use resparc_uarch::{Event, Flow};
+
+/// The blocks that translated code leaves to [`Instrument::block_call_out`](crate::Instrument::block_call_out), and what it queues itself.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct CallOuts {
+    /// What happens to a block that ends with a conditional branch.
+    pub branches: Branches,
+    /// Whether a block that ends with any other transfer needs a call.
+    pub jumps: bool,
+    /// Whether to call out for every block, and have the interpreter make every window rotation.
+    pub everything: bool,
+    /// Whether a prefetch instruction is queued as an access.
+    pub prefetches: bool,
+}
+
+/// What translated code does at a conditional branch.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Branches {
+    /// Consult and train two-bit counters in place, and call out at a mispredict.
+    #[non_exhaustive]
+    Counted {
+        /// The host address of the counters.
+        counters: usize,
+        /// The number of counters.
+        entries: usize,
+    },
+    /// Do nothing, since no branch is mispredicted.
+    Foreseen,
+    /// Call the [`Predictors`](crate::Predictors) with the guest's state still in registers, and call out at a mispredict. The same
+    /// goes for any other transfer that needs a call.
+    Predicted,
+    /// Call out at every branch.
+    Reported,
+}
+
+impl CallOuts {
+    /// Whether translated code makes a call for `block`, whatever the predictor says.
+    pub(crate) fn include(self, block: Block) -> bool {
+        match block.ending {
+            _ if self.everything => true,
+            Ending::Next => false,
+            Ending::Jump | Ending::Indirect => self.jumps,
+            Ending::Branch { .. } => matches!(self.branches, Branches::Predicted | Branches::Reported),
+        }
+    }
+}
+
+/// The event for a block that is not empty. If fetch leaves the straight path after it, `knows_target` tells whether
+/// the target was predicted.
+#[inline]
+pub fn event(block: Block, mispredicted: bool, knows_target: bool) -> Event {
+    let unless_known = |flow| if knows_target { Flow::Predicted } else { flow };
+    let flow = match block.ending {
+        Ending::Branch { taken, has_slot: true } if taken != mispredicted => unless_known(Flow::Direct),
+        Ending::Next | Ending::Branch { .. } => Flow::Sequential,
+        Ending::Jump => unless_known(Flow::Direct),
+        Ending::Indirect => unless_known(Flow::Indirect),
+    };
+    let event = Event::new(block.start.0, block.length, 0, flow);
+    if mispredicted { event.mispredicted() } else { event }
+}
