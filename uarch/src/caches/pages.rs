@@ -16,6 +16,8 @@ const SHORTCUTS: usize = 2048;
 
 /// The number of a page, and a stamp that it has had.
 type Stamped = [u64; 2];
+/// The pages of a set, each as a stamp that may be out of date and its number. The least stamp is on top.
+type Set = BinaryHeap<Reverse<(u64, u64)>>;
 /// An empty shortcut. No address has its number.
 const NO_PAGE: Stamped = [u64::MAX, 0];
 
@@ -23,8 +25,7 @@ const NO_PAGE: Stamped = [u64::MAX, 0];
 pub(super) struct Pages {
     recent: Box<Recent>,
     resident: FxHashMap<u64, Entry>,
-    /// The pages of each set, by a stamp that may be out of date and then by their number.
-    sets: Box<[BinaryHeap<Reverse<(u64, u64)>>]>,
+    sets: Box<[Set]>,
     ways: usize,
     page_shift: u32,
 }
