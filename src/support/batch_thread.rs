@@ -20,7 +20,7 @@ const MAX_WAITING: usize = 8;
 pub(crate) trait Consumer: Send + 'static {
     type Batch: Default + Send;
 
-    /// Processes `batch`, and leaves it empty.
+    /// Processes `batch`, and leaves it ready to be filled again.
     fn consume(&mut self, batch: &mut Self::Batch);
 }
 
@@ -48,7 +48,7 @@ impl<C: Consumer> BatchQueue<C> {
         }
     }
 
-    /// Sends the batch off, and starts an empty one.
+    /// Sends the batch off, and goes on with the oldest that has come back, or with a new one.
     #[cold]
     pub fn send(&mut self) {
         let consumer = self.consumer.clone();
@@ -73,13 +73,15 @@ impl<C: Consumer> BatchQueue<C> {
         };
     }
 
+    /// Waits for the oldest batch that the thread has not handed back. A forked child must not call this.
+    pub fn wait(&mut self) -> Option<C::Batch> {
+        self.waiting = self.waiting.checked_sub(1)?;
+        self.worker.as_ref().map(Worker::wait)
+    }
+
     /// The consumer, once it has had every batch. A forked child must not call this.
     pub fn drain(&mut self) -> MutexGuard<'_, C> {
-        if let Some(worker) = &self.worker {
-            for _ in 0..mem::take(&mut self.waiting) {
-                worker.wait();
-            }
-        }
+        while self.wait().is_some() {}
         let mut consumer = self.consumer.lock();
         consumer.consume(&mut self.batch);
         consumer

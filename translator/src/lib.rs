@@ -28,6 +28,7 @@ pub use instrument::active_memory::lookups::Lookup;
 pub use instrument::events::EventInstrumentation;
 pub use instrument::events::call_outs::{Branches, CallOuts, event};
 pub use instrument::events::prediction::{KnownSuccessor, Prediction, Predictors, Successor};
+pub use instrument::events::traced::TracedBlock;
 pub use instrument::hooks::{Inline, Instrument};
 pub use instrument::path_counts::{CallBuffer, CallRecord, ExitCounter, LoggedCalls, PathCounter};
 pub use region::counters::{ExitCause, TranslatorCounters};

@@ -47,7 +47,7 @@ impl Instrument for EventHoarder {
         let call_outs = CallOuts {
             branches: Branches::Foreseen,
             jumps: self.fills_in_call_outs,
-            everything: false,
+            traces: false,
             prefetches: false,
         };
         Inline::Events(EventInstrumentation { queues: &mut self.queues, call_outs, predictors: None })

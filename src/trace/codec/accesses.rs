@@ -31,6 +31,32 @@ enum Rotation {
     Flush,
 }
 
+/// What a writer needs to know of one access, in one word: its site, or else its rotation.
+#[derive(Clone, Copy, Default)]
+pub(crate) struct Origin(u32);
+
+impl Origin {
+    /// The first word that is no site. From here on, the low half of a word is the size of a `save`.
+    const SAVE: u32 = 0xfffe << 16;
+    const RESTORE: u32 = u32::MAX - 1;
+    const FLUSH: u32 = u32::MAX;
+
+    /// Follows an access to `address`, and returns the address that a reader expects.
+    #[inline(always)]
+    pub fn follow(self, address: u64, sites: &mut Sites, windows: &mut Windows) -> u64 {
+        if self.0 < Self::SAVE {
+            return std::mem::replace(&mut sites[SiteId(self.0)].last, address);
+        }
+        let expected = std::mem::replace(&mut windows.frame().0, address);
+        match self.0 {
+            Self::RESTORE => _ = windows.restore(),
+            Self::FLUSH => while windows.spill().is_some() {},
+            save => _ = windows.save(save as i16),
+        }
+        expected
+    }
+}
+
 /// Where addresses come from: a running program, a trace, or a prediction.
 pub(crate) trait Addresses {
     fn access(&mut self, site: SiteId) -> u64;
@@ -110,6 +136,18 @@ impl StaticAccesses {
             StaticAccess::Block { .. } => MicroOps::BLOCK_SIZE,
             StaticAccess::Prefetch { .. } => 1,
             StaticAccess::Rotation(_) => 0,
+        })
+    }
+
+    /// The origin of each access.
+    pub fn origins(&self) -> impl ExactSizeIterator<Item = Origin> {
+        self.0.iter().map(|&(_, access_kind)| match access_kind {
+            StaticAccess::Access { site, .. } | StaticAccess::Block { site, .. } | StaticAccess::Prefetch { site } => {
+                Origin(site.0)
+            }
+            StaticAccess::Rotation(Rotation::Save { size }) => Origin(Origin::SAVE | u32::from(size as u16)),
+            StaticAccess::Rotation(Rotation::Restore) => Origin(Origin::RESTORE),
+            StaticAccess::Rotation(Rotation::Flush) => Origin(Origin::FLUSH),
         })
     }
 

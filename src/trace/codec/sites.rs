@@ -6,7 +6,7 @@ use resparc_runtime::Address;
 use rustc_hash::FxHashMap;
 
 #[derive(Clone, Copy)]
-pub(crate) struct SiteId(u32);
+pub(crate) struct SiteId(pub(super) u32);
 
 /// A static instruction that touches memory. Only the low 56 bits of its addresses count.
 #[derive(Clone, Copy, Default)]

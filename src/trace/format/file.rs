@@ -33,9 +33,10 @@ pub(in crate::trace) struct Chunk {
 }
 
 impl Chunk {
+    /// The bytes that would make the chunk full.
     #[inline]
-    pub fn is_full(&self) -> bool {
-        self.code.bytes.len() + self.path.bytes.len() + self.addresses.bytes.len() >= FULL
+    pub fn free_space(&self) -> usize {
+        FULL.saturating_sub(self.code.bytes.len() + self.path.bytes.len() + self.addresses.bytes.len())
     }
 
     fn streams(&mut self) -> [&mut Stream; 3] {

@@ -23,16 +23,28 @@ pub(in crate::trace) struct Cursor<'a> {
 }
 
 impl Stream {
+    pub const MAX_NUMBER_BYTES: usize = 8;
+
     /// Appends the low 56 bits of `number`.
     #[inline]
     pub fn put(&mut self, number: i64) {
-        let number = number << 8 >> 8;
-        if (-64..64).contains(&number) {
-            return self.bytes.push((number << 1 | 1) as u8);
+        let (bytes, length) = encode(number);
+        let end = self.bytes.len() + length;
+        self.bytes.extend(bytes);
+        self.bytes.truncate(end);
+    }
+
+    /// Appends the low 56 bits of each of `numbers`, with no branch that depends on them.
+    #[inline(always)]
+    pub fn put_all(&mut self, numbers: impl ExactSizeIterator<Item = i64>) {
+        let mut end = self.bytes.len();
+        self.bytes.resize(end + Self::MAX_NUMBER_BYTES * numbers.len(), 0);
+        let space = self.bytes.as_mut_slice();
+        for number in numbers {
+            let (bytes, length) = encode(number);
+            space[end..][..bytes.len()].copy_from_slice(&bytes);
+            end += length;
         }
-        let length = (i64::BITS + 1 - (number ^ number >> 63).leading_zeros()).div_ceil(7);
-        let end = self.bytes.len() + length as usize;
-        self.bytes.extend(((number << 1 | 1) << (length - 1)).to_le_bytes());
         self.bytes.truncate(end);
     }
 
@@ -115,6 +127,14 @@ impl Drop for Cursor<'_> {
     }
 }
 
+/// The bytes for the low 56 bits of `number`, and how many of them count.
+#[inline(always)]
+fn encode(number: i64) -> ([u8; Stream::MAX_NUMBER_BYTES], usize) {
+    let marked = number << 8 >> 7 | 1;
+    let further = ((marked ^ marked >> 63) | 1).ilog2() / 7;
+    ((marked << further).to_le_bytes(), further as usize + 1)
+}
+
 #[cold]
 fn last_word(bytes: &[u8], position: usize) -> i64 {
     bytes.get(position..).unwrap_or_default().iter().rfold(0, |word, &byte| word << 8 | i64::from(byte))
@@ -143,7 +163,9 @@ mod tests {
         fn what_is_put_is_taken(numbers in prop::collection::vec((any::<i64>(), 8..64), 0..20), address: u64) {
             let mut stream = Stream::default();
             stream.put_address(Address(address));
-            numbers.iter().for_each(|(number, shift)| stream.put(number >> shift));
+            let (first, rest) = numbers.split_at(numbers.len() / 2);
+            first.iter().for_each(|(number, shift)| stream.put(number >> shift));
+            stream.put_all(rest.iter().map(|(number, shift)| number >> shift));
             prop_assert_eq!(stream.take_address(), Address(address));
             for (number, shift) in numbers {
                 prop_assert_eq!(stream.take(), number >> shift);

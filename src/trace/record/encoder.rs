@@ -16,32 +16,35 @@ use crate::trace::format::{Chunk, Stream, directive};
 pub(crate) struct Encoder {
     /// The chunk that is being filled.
     pub chunk: Chunk,
-    state: CodecState,
+    /// Where the next block starts.
+    pub label: Label,
+    pub(super) state: CodecState,
     /// The index of each dynamic block, and the epoch in which its words were last seen to be those in memory.
     checked: FxHashMap<(NodeId, BlockOutcome), (usize, u64)>,
-    epoch: u64,
+    pub(super) epoch: u64,
 }
 
 impl Encoder {
     pub fn new(windows: u32) -> Self {
         Self {
             chunk: Chunk::default(),
+            label: Label::at(Address(0)),
             state: CodecState::new(Resurrected::default(), windows, true),
             checked: Default::default(),
             epoch: 0,
         }
     }
 
-    /// Appends a block from `label`. `accesses` has one entry for each of its loads, stores, prefetches and rotations, and `word`
-    /// reads its code.
+    /// Appends a block from the current label, and returns its node and its index there. `accesses` starts with one entry for each of
+    /// its loads, stores, prefetches and rotations, and `word` reads its code.
     #[inline]
     pub fn block(
         &mut self,
-        label: Label,
         outcome: BlockOutcome,
         accesses: &[Access],
         word: impl Fn(Address) -> u32,
-    ) -> Result<(), Problem> {
+    ) -> Result<(NodeId, usize), Problem> {
+        let label = self.label;
         if label != self.state.label() {
             self.chunk.path.put(directive::GO_TO);
             [label.pc, label.npc].into_iter().for_each(|address| self.chunk.path.put_address(address));
@@ -63,7 +66,7 @@ impl Encoder {
         self.chunk.path.put(index as i64);
         self.chunk.instructions += u64::from(outcome.length);
         self.state.here = *next;
-        Ok(())
+        Ok((here, index))
     }
 
     /// Goes on in `thread`, which is below [`THREADS`](crate::trace::codec::state::THREADS).
@@ -141,7 +144,7 @@ impl Encoder {
 
 #[inline]
 fn has_sizes(dynamic: &DynamicBlock, accesses: &[Access]) -> bool {
-    dynamic.accesses.sizes().eq(accesses.iter().map(|access| access.size()))
+    dynamic.accesses.sizes().zip(accesses).all(|(size, access)| size == access.size())
 }
 
 /// The addresses of a running program. Writes how far each is from the address that the reader expects.

@@ -1,25 +1,28 @@
 //! The instrument that records a trace.
 
 pub(crate) mod encoder;
+mod packer;
+mod recent;
 
 use std::io::{self, Write};
 use std::ops::Range;
 
 use encoder::Encoder;
+use packer::Packer;
+use recent::{Backlog, RecentBlocks};
 use resparc_runtime::code::{Block, Ending};
 use resparc_runtime::cpu::SaveArea;
 use resparc_runtime::{Address, Guest, MicroOps, Observer, Resumption, System, memory};
-use resparc_translator::{Branches, CallOuts, EventInstrumentation, Inline, Instrument};
+use resparc_translator::{Branches, CallOuts, EventInstrumentation, Inline, Instrument, TracedBlock};
 use resparc_uarch::{Access, Queues};
 
 use super::codec::dynamic_block::{BlockOutcome, Label};
 use super::codec::state::THREADS;
 use super::codec::windows::Frame;
-use super::format::ChunkWriter;
 use crate::simulation::driver::Tool;
 use crate::simulation::engine::AnyEngine;
 use crate::support::container::{Header, Problem};
-use crate::{Error, Monitor, Options, Outcome, Simulation};
+use crate::{Engine, Error, Monitor, Options, Outcome, Simulation};
 
 impl Simulation {
     /// Runs the program, and writes the instructions that `options` select to `out`, as a [trace](crate::trace).
@@ -30,7 +33,7 @@ impl Simulation {
         let header = self.header();
         let failure = |problem| Error::writing("the trace")(io::Error::other(problem));
         let mut run = self.start()?;
-        let mut engine = AnyEngine::new(options.engine, Tracer::new(header, out).map_err(failure)?)?;
+        let mut engine = AnyEngine::new(options.engine, Tracer::new(header, options.engine, out).map_err(failure)?)?;
         let ending = run.measure(&mut engine, options, monitor)?;
         let mut outcome = run.outcome(ending, &engine, options);
         if !outcome.is_child {
@@ -43,16 +46,15 @@ impl Simulation {
 
 struct Tracer<'a> {
     encoder: Encoder,
-    chunk_writer: ChunkWriter,
+    recent: RecentBlocks,
+    packer: Packer,
     /// The trace's destination. While the guest runs, only the periodic hook writes to it, since that is never called
     /// in a forked child.
     out: &'a mut dyn Write,
     /// The first failure.
     health: Result<(), Problem>,
-    /// Where the current block has started.
-    label: Label,
-    /// The accesses of the current block. A window rotation is an access with the frame for its address, and no size.
-    accesses: Box<Queues>,
+    /// The blocks that translated code has run, with their accesses and then those of the current block.
+    queues: Box<Queues>,
     /// The current micro-op sequence, and how many of its accesses have yet to be reported.
     sequence: Option<(MicroOps, u8)>,
     /// The thread whose windows each number in the trace stands for.
@@ -60,14 +62,14 @@ struct Tracer<'a> {
 }
 
 impl<'a> Tracer<'a> {
-    fn new(header: Header, out: &'a mut dyn Write) -> Result<Self, Problem> {
+    fn new(header: Header, engine: Engine, out: &'a mut dyn Write) -> Result<Self, Problem> {
         Ok(Self {
             encoder: Encoder::new(header.windows),
-            chunk_writer: ChunkWriter::new(header)?,
+            recent: RecentBlocks::new(),
+            packer: Packer::new(header, engine)?,
             out,
             health: Ok(()),
-            label: Label::at(Address(0)),
-            accesses: Queues::new(),
+            queues: Queues::new(),
             sequence: None,
             threads: vec![None; THREADS],
         })
@@ -75,26 +77,49 @@ impl<'a> Tracer<'a> {
 
     /// Returns the size of the trace, if it is whole.
     fn finish(mut self, is_whole: bool) -> Result<Option<u64>, Problem> {
-        std::mem::replace(&mut self.health, Ok(()))?;
-        if is_whole {
-            self.chunk_writer.pack(&mut self.encoder.chunk)?;
-            self.chunk_writer.close(self.encoder.chunk.instructions);
-            self.write()?;
-            self.out.flush()?;
+        self.health?;
+        Ok(is_whole.then(|| self.packer.finish(&mut self.encoder.chunk, self.out)).transpose()?)
+    }
+
+    /// Encodes the blocks that are queued. Their code must still be as it was.
+    #[inline]
+    fn catch_up(&mut self, guest: &Guest) {
+        if !self.queues.contents().0.is_empty() {
+            self.encode_queued(guest);
         }
-        Ok(is_whole.then_some(self.chunk_writer.file.written))
+    }
+
+    #[inline(never)]
+    fn encode_queued(&mut self, guest: &Guest) {
+        let Self { encoder, recent, packer, health, queues, .. } = self;
+        let (events, accesses) = queues.contents();
+        let mut backlog = Backlog { events, accesses };
+        let mut encode = || {
+            while recent.encode(encoder, &mut backlog, guest.cpu.width, |start, pc| word(guest, start, pc))? {
+                packer.pack_if_full(&mut encoder.chunk)?;
+            }
+            Ok(())
+        };
+        if health.is_ok() {
+            *health = encode();
+        }
+        queues.discard(if health.is_ok() { backlog.accesses.len() } else { 0 });
     }
 
     /// Compresses the chunk if it is full. Call this after each append to the chunk.
     #[inline]
     fn pack_if_full(&mut self) {
-        if self.encoder.chunk.is_full() && self.health.is_ok() {
-            self.health = self.chunk_writer.pack(&mut self.encoder.chunk).map_err(Problem::from);
+        if self.health.is_ok() {
+            self.health = self.packer.pack_if_full(&mut self.encoder.chunk).map_err(Problem::from);
         }
     }
+}
 
-    fn write(&mut self) -> Result<(), Problem> {
-        Ok(self.chunk_writer.file.write_to(self.out)?)
+/// The word at `pc` that the block at `start` has executed. The block may have stored to its own code since.
+fn word(guest: &Guest, start: Address, pc: Address) -> u32 {
+    match guest.code.volatile_words(start).get((pc - start) as usize / 4) {
+        Some(&word) => word,
+        None => guest.memory.fetch(pc).expect("code that cannot change is still there"),
     }
 }
 
@@ -111,11 +136,11 @@ impl Observer for Tracer<'_> {
                 (address.align_down(MicroOps::BLOCK_SIZE), MicroOps::BLOCK_SIZE)
             }
         };
-        self.accesses.push_access(Access::new(address.0, size, access == memory::Access::Write));
+        self.queues.push_access(Access::new(address.0, size, access == memory::Access::Write));
     }
 
     fn prefetch(&mut self, address: Address) {
-        self.accesses.push_access(Access::prefetch(address.0));
+        self.queues.push_access(Access::prefetch(address.0));
     }
 
     fn micro_ops(&mut self, _: Address, _: Address, sequence: MicroOps) {
@@ -124,32 +149,29 @@ impl Observer for Tracer<'_> {
 
     #[inline]
     fn rotate(&mut self, frame: SaveArea) {
-        self.accesses.push_access(Access::new(Frame::new(frame).0, 0, false));
+        self.queues.push_access(TracedBlock::rotation(frame));
     }
 
     #[inline]
     fn block(&mut self, guest: &mut Guest, block: Block) {
-        let (label, accesses) =
-            (std::mem::replace(&mut self.label, Label::of(&guest.cpu)), self.accesses.take_accesses());
-        if block.length == 0 || self.health.is_err() {
-            return;
+        self.catch_up(guest);
+        if block.length > 0 && self.health.is_ok() {
+            debug_assert_eq!(self.encoder.label.pc, block.start);
+            let outcome = BlockOutcome {
+                length: block.length,
+                taken: matches!(block.ending, Ending::Branch { taken: true, .. }),
+                target: if block.ending == Ending::Indirect { guest.cpu.destination() } else { Address(0) },
+            };
+            let (_, accesses) = self.queues.contents();
+            self.health = self.encoder.block(outcome, accesses, |pc| word(guest, block.start, pc)).map(drop);
+            self.pack_if_full();
         }
-        debug_assert_eq!(label.pc, block.start);
-        let outcome = BlockOutcome {
-            length: block.length,
-            taken: matches!(block.ending, Ending::Branch { taken: true, .. }),
-            target: if block.ending == Ending::Indirect { guest.cpu.destination() } else { Address(0) },
-        };
-        // A block may have stored to its own code.
-        let word = |pc: Address| match guest.code.volatile_words(block.start).get((pc - block.start) as usize / 4) {
-            Some(&word) => word,
-            None => guest.memory.fetch(pc).expect("code that cannot change is still there"),
-        };
-        self.health = self.encoder.block(label, outcome, accesses, word);
-        self.pack_if_full();
+        self.queues.discard(0);
+        self.encoder.label = Label::of(&guest.cpu);
     }
 
-    fn code_will_change(&mut self, _: &mut Guest, _: Range<Address>) {
+    fn code_will_change(&mut self, guest: &mut Guest, _: Range<Address>) {
+        self.catch_up(guest);
         self.encoder.distrust_code();
     }
 }
@@ -157,12 +179,21 @@ impl Observer for Tracer<'_> {
 impl Instrument for Tracer<'_> {
     #[inline]
     fn inline(&mut self) -> Inline<'_> {
-        let call_outs = CallOuts { branches: Branches::Reported, jumps: true, everything: true, prefetches: true };
-        Inline::Events(EventInstrumentation { queues: &mut self.accesses, call_outs, predictors: None })
+        let call_outs = CallOuts { branches: Branches::Foreseen, jumps: false, traces: true, prefetches: true };
+        Inline::Events(EventInstrumentation { queues: &mut self.queues, call_outs, predictors: None })
+    }
+
+    #[inline]
+    fn make_room(&mut self, guest: &mut Guest) {
+        self.catch_up(guest);
+    }
+
+    fn will_return(&mut self, guest: &Guest) {
+        self.catch_up(guest);
     }
 
     fn resume(&mut self, guest: &Guest, Resumption { thread, has_flushed, .. }: Resumption) {
-        self.label = Label::of(&guest.cpu);
+        self.encoder.label = Label::of(&guest.cpu);
         let number = thread as usize % THREADS;
         self.encoder.switch_to(number);
         if self.threads[number].replace(thread) != Some(thread) || has_flushed {
@@ -176,7 +207,7 @@ impl Instrument for Tracer<'_> {
 impl Tool for Tracer<'_> {
     fn poll(&mut self, _: &dyn System, _: u64) -> u64 {
         if self.health.is_ok() {
-            self.health = self.write();
+            self.health = self.packer.write_to(self.out).map_err(Problem::from);
         }
         u64::MAX
     }

@@ -28,6 +28,10 @@ pub trait Instrument: Observer {
     #[inline(always)]
     fn make_room(&mut self, _guest: &mut Guest) {}
 
+    /// Learns that the translator is about to return, after which the kernel may change the guest in any way.
+    #[inline(always)]
+    fn will_return(&mut self, _guest: &Guest) {}
+
     /// Takes a block whose event translated code has not queued: one that the [`CallOuts`](crate::CallOuts) name, or in which
     /// the interpreter has executed an instruction. Its accesses are queued, and a profile has counted it.
     ///

@@ -182,11 +182,21 @@ impl Queues {
         }
     }
 
-    /// Empties queues that no model consumes, and returns the accesses that they held.
+    /// The events and the accesses of queues that no model consumes.
     #[inline]
-    pub fn take_accesses(&mut self) -> &[Access] {
+    pub fn contents(&self) -> (&[Event], &[Access]) {
+        (&self.events, &self.accesses)
+    }
+
+    /// Empties queues that no model consumes, but for the latest `kept` accesses.
+    #[inline]
+    pub fn discard(&mut self, kept: usize) {
         self.events.clear();
-        self.accesses.take()
+        if kept > 0 {
+            let len = self.accesses.len();
+            self.accesses.storage_mut().copy_within(len - kept..len, 0);
+        }
+        self.accesses.set_len(kept);
     }
 
     /// The buffers of events and of accesses, for translated code to append to in place.

@@ -10,8 +10,8 @@ pub struct CallOuts {
     pub branches: Branches,
     /// Whether a block that ends with any other transfer needs a call.
     pub jumps: bool,
-    /// Whether to call out for every block, and have the interpreter make every window rotation.
-    pub everything: bool,
+    /// Whether what is queued is [for a trace](crate::TracedBlock), and not for the timing model.
+    pub traces: bool,
     /// Whether a prefetch instruction is queued as an access.
     pub prefetches: bool,
 }
@@ -40,7 +40,6 @@ impl CallOuts {
     /// Whether translated code makes a call for `block`, whatever the predictor says.
     pub(crate) fn include(self, block: Block) -> bool {
         match block.ending {
-            _ if self.everything => true,
             Ending::Next => false,
             Ending::Jump | Ending::Indirect => self.jumps,
             Ending::Branch { .. } => matches!(self.branches, Branches::Predicted | Branches::Reported),

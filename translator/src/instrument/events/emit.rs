@@ -47,7 +47,7 @@ impl Emitter<'_, '_, Region<'_>> {
         self.queue_word(access);
     }
 
-    fn queue_word(&mut self, access: Value) {
+    pub(crate) fn queue_word(&mut self, access: Value) {
         let tail = self.get(Slot::ACCESS_TAIL);
         self.b.ins().store(TRUSTED, access, tail, 8 * i32::from(self.state.pending.accesses));
         self.state.pending.accesses += 1;
@@ -58,7 +58,7 @@ impl Emitter<'_, '_, Region<'_>> {
         let Some(call_outs) = self.function.request.target.call_outs else { return };
         let block = node.block(taken);
         let needs_call = call_outs.include(block);
-        if needs_call && (call_outs.everything || call_outs.branches != Branches::Predicted) {
+        if needs_call && call_outs.branches != Branches::Predicted {
             self.commit();
             return self.report_by_call(block, next);
         }
@@ -68,6 +68,7 @@ impl Emitter<'_, '_, Region<'_>> {
             }
             _ => None,
         };
+        let usual = if call_outs.traces { self.traced_event(block, next) } else { event(block, false, false) };
         let unusual = (self.function.may_split || needs_call || counted.is_some()).then(|| {
             self.commit();
             self.cold_block()
@@ -81,11 +82,10 @@ impl Emitter<'_, '_, Region<'_>> {
         }
         let event = match unusual.filter(|_| needs_call) {
             Some(unusual) => self.call_predictors(block, block.linkage(node), next, unusual),
-            None => self.constant(event(block, false, false).bits()),
+            None => self.constant(usual.bits()),
         };
         let before = self.state.clone();
-        let tail = self.get(Slot::EVENT_TAIL);
-        self.b.ins().store(TRUSTED, event, tail, 8 * i32::from(self.state.pending.events));
+        self.store_event(event);
         if let Some(unusual) = unusual {
             let reported = self.await_slow_path(&[]);
             self.emit_path(unusual, |this| {
@@ -96,6 +96,20 @@ impl Emitter<'_, '_, Region<'_>> {
             self.resume_after(reported, &[]);
         }
         self.state.pending.events += 1;
+    }
+
+    /// Stores the next event, and leaves it to the caller to count it.
+    pub(super) fn store_event(&mut self, event: Value) {
+        let tail = self.get(Slot::EVENT_TAIL);
+        self.b.ins().store(TRUSTED, event, tail, 8 * i32::from(self.state.pending.events));
+    }
+
+    /// The address of the block `next`.
+    pub(super) fn address_of(&mut self, next: Next) -> Value {
+        match next {
+            Next::Known(label) => self.constant(label.pc.0),
+            Next::Computed(target, _) => target,
+        }
     }
 
     /// Trains the two-bit counter at this host address, unless it has `mispredicted`.
@@ -117,10 +131,7 @@ impl Emitter<'_, '_, Region<'_>> {
     /// Trains the predictors on `block`, and returns its event unless they have `mispredicted`.
     fn call_predictors(&mut self, block: Block, linkage: Linkage, next: Next, mispredicted: ir::Block) -> Value {
         if block.ending == Ending::Indirect {
-            let target = match next {
-                Next::Known(label) => self.constant(label.pc.0),
-                Next::Computed(target, _) => target,
-            };
+            let target = self.address_of(next);
             self.store_field(target, ScratchWord::Result.offset() as i32);
         }
         let event = self.call_in_passing(ExitReason::Predict(block, linkage));

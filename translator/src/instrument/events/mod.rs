@@ -3,6 +3,7 @@
 pub(crate) mod call_outs;
 mod emit;
 pub(crate) mod prediction;
+pub(crate) mod traced;
 
 use call_outs::CallOuts;
 use prediction::Predictors;

@@ -151,7 +151,7 @@ impl Predictors {
             (Directions::Custom(_), _) => Branches::Reported,
             _ => Branches::Predicted,
         };
-        CallOuts { branches, jumps: self.targets.is_some(), everything: false, prefetches }
+        CallOuts { branches, jumps: self.targets.is_some(), traces: false, prefetches }
     }
 
     /// Whether a prediction needs nothing of the branch but its address, and runs no code of the user's.

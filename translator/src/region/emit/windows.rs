@@ -20,11 +20,9 @@ impl Emitter<'_, '_, Region<'_>> {
         let shared = Slots::WINDOWED.rotated(!saving);
         self.may_move_stack = true;
         self.commit();
+        let rotation = self.is_traced().then(|| self.rotation_word());
         self.flush_only(Slots::WINDOWED.without(shared));
-        if self.function.request.target.call_outs.is_some_and(|call_outs| call_outs.everything) {
-            self.interpret(instruction);
-            self.forget(Slot::WINDOW);
-        } else if self.state.has_saved == Some(!saving) {
+        if self.state.has_saved == Some(!saving) {
             // The window that the latest rotation left is still there.
             let position = self.position_word(layout::WINDOW);
             let window = self.step_window(position, saving);
@@ -33,6 +31,9 @@ impl Emitter<'_, '_, Region<'_>> {
             self.rotate_unless_at_limit(instruction, saving);
         }
         self.state.has_saved = Some(saving);
+        if let Some(rotation) = rotation {
+            self.queue_word(rotation);
+        }
 
         let before = self.state.clone();
         self.state.known = before.known.without(Slots::WINDOWED);
@@ -57,8 +58,8 @@ impl Emitter<'_, '_, Region<'_>> {
         let rotated = self.await_slow_path(&[window]);
         self.emit_path(at_limit, |this| {
             let target = this.function.request.target;
-            // An instrument that sees accesses must see those of a spill or a fill.
-            if target.call_outs.is_none()
+            // An instrument that sees accesses must see those of a spill or a fill, which a trace does not hold.
+            if target.call_outs.is_none_or(|call_outs| call_outs.traces)
                 && target.lookups.is_none()
                 && let Some(stub) = Stub::for_window(saving, this.width)
             {
@@ -69,6 +70,9 @@ impl Emitter<'_, '_, Region<'_>> {
                 this.start(still_at_limit);
             }
             this.interpret(instruction);
+            if this.is_traced() {
+                this.unqueue_rotation();
+            }
             let window = this.reload(Slot::WINDOW);
             this.rejoin(&rotated, &[window]);
         });

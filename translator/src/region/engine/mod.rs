@@ -65,41 +65,9 @@ impl<I: Instrument> Engine for Translator<I> {
             self.target = target;
         }
         interpreter::forget_remapped_code(guest, &mut self.instrument);
-        while !limit.is_reached(guest.instructions) {
-            if self.checks_stack_fence && guest.has_crossed_fence() {
-                break;
-            }
-            if guest.code.has_forgotten() {
-                self.drop_forgotten(guest);
-            }
-            let next_sample = self.hotness.next_sample(guest.instructions, self.counters.instructions);
-            let horizon = limit.nearest().min(next_sample);
-            // Translated code looks at its budget only now and then, so the last stretch is the interpreter's.
-            let is_near_horizon = horizon - guest.instructions <= MAX_STRETCH as u64;
-            let may_enter = !is_near_horizon
-                && guest.cpu.npc == guest.cpu.pc + 4
-                && self.instrument.inline().lookups().is_none_or(|lookups| !lookups.is_repeating());
-            match may_enter.then(|| self.find(guest)).flatten() {
-                Some(code) => {
-                    self.enter(code, guest, horizon, limit.stop)?;
-                    if limit.poll.saturating_sub(guest.instructions) <= MAX_STRETCH as u64
-                        && !guest.code.has_forgotten()
-                    {
-                        self.tend_compiler(guest);
-                        break;
-                    }
-                }
-                None if self.breakpoints.contains(&guest.cpu.pc) => {
-                    self.is_at_head = true;
-                    break;
-                }
-                None => {
-                    let cause = if is_near_horizon { ExitCause::Budget } else { ExitCause::Untranslated };
-                    self.interpret_block(guest, limit.stop, cause)?;
-                }
-            }
-        }
-        Ok(())
+        let outcome = self.run_blocks(guest, limit);
+        self.instrument.will_return(guest);
+        outcome
     }
 
     fn reset(&mut self, guest: &mut Guest) {
@@ -154,6 +122,46 @@ impl<I: Instrument> Translator<I> {
     /// Where the regions lie that were installed since the last flush.
     pub fn installed_regions(&self) -> impl Iterator<Item = InstalledRegion> {
         self.regions.installed_regions()
+    }
+
+    /// Runs each block in translated code or in the interpreter, up to a trap or the `limit`.
+    #[inline(always)]
+    fn run_blocks(&mut self, guest: &mut Guest, limit: RunLimit) -> Result<(), Trap> {
+        while !limit.is_reached(guest.instructions) {
+            if self.checks_stack_fence && guest.has_crossed_fence() {
+                break;
+            }
+            if guest.code.has_forgotten() {
+                self.drop_forgotten(guest);
+            }
+            let next_sample = self.hotness.next_sample(guest.instructions, self.counters.instructions);
+            let horizon = limit.nearest().min(next_sample);
+            // Translated code looks at its budget only now and then, so the last stretch is the interpreter's.
+            let is_near_horizon = horizon - guest.instructions <= MAX_STRETCH as u64;
+            let may_enter = !is_near_horizon
+                && guest.cpu.npc == guest.cpu.pc + 4
+                && self.instrument.inline().lookups().is_none_or(|lookups| !lookups.is_repeating());
+            match may_enter.then(|| self.find(guest)).flatten() {
+                Some(code) => {
+                    self.enter(code, guest, horizon, limit.stop)?;
+                    if limit.poll.saturating_sub(guest.instructions) <= MAX_STRETCH as u64
+                        && !guest.code.has_forgotten()
+                    {
+                        self.tend_compiler(guest);
+                        break;
+                    }
+                }
+                None if self.breakpoints.contains(&guest.cpu.pc) => {
+                    self.is_at_head = true;
+                    break;
+                }
+                None => {
+                    let cause = if is_near_horizon { ExitCause::Budget } else { ExitCause::Untranslated };
+                    self.interpret_block(guest, limit.stop, cause)?;
+                }
+            }
+        }
+        Ok(())
     }
 
     /// How often a block is interpreted before it gets a template, if it gets one. Templates carry no instrumentation but a profile's.
