@@ -6,6 +6,7 @@ use resparc_uarch::{Lcg, Replacement};
 
 use super::index::HashedSets;
 use super::miss_analysis::MissAnalysis;
+use super::plain::{self, PlainLevel};
 use super::request::{BlockStates, Request};
 use super::sets::{Change, DIRTY, Sets, VALID};
 use super::spec::Cache;
@@ -86,6 +87,19 @@ impl Level {
             writebacks: 0,
             analysis: analysis.map(Box::new),
         }
+    }
+
+    /// The parts of the cache, if it is LRU, writes back, has a usual number of ways, and counts nothing but its misses and write-backs.
+    pub fn as_plain(&mut self) -> Option<PlainLevel<'_>> {
+        let is_plain =
+            self.policy == Policy::Lru && !self.writes_through && self.index.is_none() && self.analysis.is_none();
+        let Self { sets, dirty_bit, misses, writebacks, .. } = self;
+        (is_plain && plain::has_code_for(sets.ways())).then_some(PlainLevel {
+            sets,
+            dirty_bit: *dirty_bit,
+            misses,
+            writebacks,
+        })
     }
 
     /// Reads or writes a line on behalf of `cause`.

@@ -14,6 +14,7 @@ mod index;
 pub(crate) mod json;
 mod level;
 mod miss_analysis;
+mod plain;
 mod request;
 mod results;
 mod run;

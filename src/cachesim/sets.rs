@@ -35,6 +35,10 @@ impl Sets {
         1 << self.line_shift
     }
 
+    pub fn ways(&self) -> usize {
+        self.ways
+    }
+
     /// The number of the set of `address`, and the word of its line when that is clean.
     #[inline(always)]
     pub fn locate(&self, address: u64) -> (usize, u64) {

@@ -13,6 +13,7 @@ use std::sync::Arc;
 use super::index::HashedSets;
 use super::level::{Access, Level};
 use super::miss_analysis::MissAnalysis;
+use super::plain;
 use super::request::{BlockStates, Request};
 use super::sets::Sets;
 use super::stack::LruStack;
@@ -46,6 +47,8 @@ struct LowerLevels {
     third: Vec<Level>,
     /// The misses and write-backs that the second level has served. Stores that were written through are not among them.
     passed_on: u64,
+    /// A buffer for the accesses that a batch passes on.
+    listed: Vec<u64>,
 }
 
 /// The first-level caches and TLBs that see the same references.
@@ -129,6 +132,17 @@ impl Caches {
             (None, Kind::Store) => self.serve::<{ Kind::Store as usize }>(request, states),
             (None, Kind::Fetch) => self.serve::<{ Kind::Fetch as usize }>(request, states),
         }
+    }
+
+    /// Serves a `batch` of references that have passed the filter on the [fast path](plain), and tells whether the caches have one.
+    pub(super) fn serve_plainly(&mut self, batch: &[u64]) -> bool {
+        let [data, fetch] = self.sides.each_mut().map(|side| match &mut side.levels[..] {
+            [level] if side.stacks.is_empty() && side.leader.is_some() => Some(level),
+            _ => None,
+        });
+        let LowerLevels { second, third, passed_on, listed } = &mut self.lower;
+        let (Some(data), Some(fetch), [second], []) = (data, fetch, &mut second[..], &third[..]) else { return false };
+        plain::serve(batch, [data, fetch], second, listed).inspect(|accesses| *passed_on += accesses).is_some()
     }
 
     /// The statistics of each cache, once the run has ended.

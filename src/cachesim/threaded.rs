@@ -57,6 +57,9 @@ impl Consumer for Caches {
     type Batch = Vec<u64>;
 
     fn consume(&mut self, batch: &mut Vec<u64>) {
+        if self.serve_plainly(batch) {
+            return batch.clear();
+        }
         for word in batch.drain(..) {
             let (kind, block) = (Kind::ALL[word as usize & 3], word & !3);
             self.poll(&Request { kind, address: block, pc: 0, block }, &mut ());

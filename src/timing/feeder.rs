@@ -59,7 +59,7 @@ impl Feeder {
 
     /// Has hot replay chains compiled, as eagerly as `tiering` has guest code translated.
     pub fn compile_with(&mut self, tiering: Tiering) -> Result<(), HostError> {
-        self.model.compile_with(Box::new(ChainCompiler::new(tiering)?), tiering.threshold.into());
+        self.model.compile_with(Box::new(ChainCompiler::new(tiering)?), u32::from(tiering.threshold) / 4);
         Ok(())
     }
 

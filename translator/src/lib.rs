@@ -11,6 +11,7 @@
 //!
 //! This crate is a part of `resparc`, whose library is the stable face.
 
+#[macro_use]
 mod backend;
 mod chain;
 pub mod dump;

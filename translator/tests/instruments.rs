@@ -44,12 +44,8 @@ impl Observer for EventHoarder {}
 
 impl Instrument for EventHoarder {
     fn inline(&mut self) -> Inline<'_> {
-        let call_outs = CallOuts {
-            branches: Branches::Foreseen,
-            jumps: self.fills_in_call_outs,
-            traces: false,
-            prefetches: false,
-        };
+        let call_outs =
+            CallOuts { branches: Branches::Foreseen, jumps: self.fills_in_call_outs, traces: false, prefetches: false };
         Inline::Events(EventInstrumentation { queues: &mut self.queues, call_outs, predictors: None })
     }
 

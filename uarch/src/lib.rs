@@ -18,6 +18,7 @@ mod model;
 mod ooo;
 mod prediction;
 mod stats;
+mod vector;
 
 pub use caches::{
     Busy, CacheCounters, CacheModules, Hierarchy, Level, LowerCache, Memory, MemoryCounters, PerCache, Prefetcher,
@@ -43,3 +44,4 @@ pub use stats::pc_costs::{CostKind, Costs, PcCosts};
 pub use stats::stalls::{Stall, StallCycles, StallGroup};
 pub use stats::step_log::StepLog;
 pub use stats::wrong_paths::{Squash, WrongPathStats};
+pub use vector::{has_avx2, with_avx2};

@@ -47,6 +47,11 @@ impl Origin {
         if self.0 < Self::SAVE {
             return std::mem::replace(&mut sites[SiteId(self.0)].last, address);
         }
+        self.rotate(address, windows)
+    }
+
+    #[inline(never)]
+    fn rotate(self, address: u64, windows: &mut Windows) -> u64 {
         let expected = std::mem::replace(&mut windows.frame().0, address);
         match self.0 {
             Self::RESTORE => _ = windows.restore(),

@@ -28,7 +28,7 @@ impl Stream {
     /// Appends the low 56 bits of `number`.
     #[inline]
     pub fn put(&mut self, number: i64) {
-        let (bytes, length) = encode(number);
+        let (bytes, length) = Self::encode(number);
         let end = self.bytes.len() + length;
         self.bytes.extend(bytes);
         self.bytes.truncate(end);
@@ -37,15 +37,34 @@ impl Stream {
     /// Appends the low 56 bits of each of `numbers`, with no branch that depends on them.
     #[inline(always)]
     pub fn put_all(&mut self, numbers: impl ExactSizeIterator<Item = i64>) {
-        let mut end = self.bytes.len();
-        self.bytes.resize(end + Self::MAX_NUMBER_BYTES * numbers.len(), 0);
-        let space = self.bytes.as_mut_slice();
-        for number in numbers {
-            let (bytes, length) = encode(number);
-            space[end..][..bytes.len()].copy_from_slice(&bytes);
+        let count = numbers.len();
+        self.bytes.reserve(Self::MAX_NUMBER_BYTES * count);
+        let (start, mut end) = (self.bytes.as_mut_ptr(), self.bytes.len());
+        for number in numbers.take(count) {
+            let (bytes, length) = Self::encode(number);
+            // SAFETY: there is space for so many numbers of the greatest length.
+            unsafe { start.add(end).cast::<[u8; Self::MAX_NUMBER_BYTES]>().write(bytes) };
             end += length;
         }
-        self.bytes.truncate(end);
+        // SAFETY: all bytes up to the end have been written.
+        unsafe { self.bytes.set_len(end) };
+    }
+
+    /// The bytes for the low 56 bits of `number`, and how many of them count.
+    #[inline(always)]
+    pub fn encode(number: i64) -> ([u8; Self::MAX_NUMBER_BYTES], usize) {
+        /// The further bytes of a number, by the leading zeros of its magnitude with the mark.
+        const FURTHER: [u8; 64] = {
+            let (mut further, mut zeros) = ([0; 64], 8);
+            while zeros < further.len() {
+                further[zeros] = (63 - zeros as u8) / 7;
+                zeros += 1;
+            }
+            further
+        };
+        let marked = number << 8 >> 7 | 1;
+        let further = FURTHER[((marked ^ marked >> 63) | 1).leading_zeros() as usize];
+        ((marked << further).to_le_bytes(), usize::from(further) + 1)
     }
 
     /// The next number, or 0 past the end.
@@ -125,14 +144,6 @@ impl Drop for Cursor<'_> {
     fn drop(&mut self) {
         *self.stream_position = self.position;
     }
-}
-
-/// The bytes for the low 56 bits of `number`, and how many of them count.
-#[inline(always)]
-fn encode(number: i64) -> ([u8; Stream::MAX_NUMBER_BYTES], usize) {
-    let marked = number << 8 >> 7 | 1;
-    let further = ((marked ^ marked >> 63) | 1).ilog2() / 7;
-    ((marked << further).to_le_bytes(), further as usize + 1)
 }
 
 #[cold]

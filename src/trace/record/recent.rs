@@ -1,48 +1,69 @@
 //! The fast path for the blocks that translated code queues. It writes the same numbers as [`Encoder::block`], which is its plain twin.
 //!
 //! A first pass looks each block up in a direct-mapped table, and lists its index and the origins of its accesses. A second encodes those
-//! lists. Neither has a branch that depends on which way the guest went, or on how far apart its addresses lie.
+//! lists. Neither has a branch that depends on which way the guest has branched, or on how far apart its addresses lie.
+
+use std::mem;
 
 use resparc_runtime::code::MAX_BLOCK_LENGTH;
 use resparc_runtime::{Address, Width};
 use resparc_translator::TracedBlock;
-use resparc_uarch::{Access, Event};
+use resparc_uarch::{Access, Event, has_avx2, with_avx2};
 
 use super::encoder::Encoder;
 use crate::support::container::Problem;
 use crate::trace::codec::accesses::Origin;
 use crate::trace::codec::dynamic_block::{BlockOutcome, Label};
-use crate::trace::codec::state::GuestView;
+use crate::trace::codec::state::{CodecState, GuestView};
 use crate::trace::format::Stream;
 
 const ENTRIES: usize = 1 << 14;
 /// The most origins in an entry, which then fills a line of the host's cache.
-const INLINE_ORIGINS: usize = 6;
-/// The numbers after which the first pass gives way to the second.
-const RUN: usize = 1024;
+const INLINE_ORIGINS: usize = 8;
+/// The most events of one first pass.
+const RUN: usize = 512;
 /// The most accesses in a block.
 const MAX_ACCESSES: usize = 2 * MAX_BLOCK_LENGTH;
+/// The most bytes that a block in the table adds to a chunk.
+const MAX_BLOCK_BYTES: usize = Stream::MAX_NUMBER_BYTES * (1 + MAX_ACCESSES);
 
 /// The dynamic blocks that were queued lately.
 pub(super) struct RecentBlocks {
     entries: Box<[Entry; ENTRIES]>,
-    indices: Box<[u32; RUN]>,
-    origins: Box<[Origin; RUN + MAX_ACCESSES]>,
+    /// The entries in use, and the epoch in which the words of their blocks were compared with memory.
+    filled: Vec<u16>,
+    epoch: u64,
+    lists: Box<Lists>,
 }
 
 #[derive(Clone, Copy, Default)]
-#[repr(align(64))]
+#[repr(C, align(64))]
 struct Entry {
-    block: TracedBlock,
-    /// The epoch in which the block's words were compared with memory.
-    epoch: u64,
-    /// The node that the block starts from, its index there, and the node that it leads to.
-    node: u32,
-    index: u32,
-    next: u32,
-    accesses: u32,
     /// The origins of the first accesses.
     origins: [Origin; INLINE_ORIGINS],
+    block: TracedBlock,
+    /// The node that the block starts from, and the node that it leads to.
+    node: u32,
+    next: u32,
+    /// The block's index in its node, and the bytes for that in the path.
+    index: u16,
+    encoded: [u8; 2],
+    encoded_length: u8,
+    accesses: u8,
+}
+
+/// What the first pass lists. Positions are taken modulo the lengths, which spares the tests of bounds.
+struct Lists {
+    path: [u8; 2 * RUN + 2],
+    origins: [Origin; RUN * MAX_ACCESSES + MAX_ACCESSES],
+}
+
+/// How far a first pass has got.
+#[derive(Default)]
+struct Listed {
+    bytes: usize,
+    accesses: usize,
+    instructions: u64,
 }
 
 /// What is left to encode of the queues.
@@ -54,7 +75,12 @@ pub(super) struct Backlog<'a> {
 impl RecentBlocks {
     pub fn new() -> Self {
         let Ok(entries) = vec![Entry::default(); ENTRIES].try_into() else { unreachable!("the lengths agree") };
-        Self { entries, indices: Box::new([0; _]), origins: Box::new([Origin::default(); _]) }
+        Self {
+            entries,
+            filled: Vec::new(),
+            epoch: 0,
+            lists: Box::new(Lists { path: [0; _], origins: [Origin::default(); _] }),
+        }
     }
 
     /// Encodes the first blocks of `backlog`, and none after one that fills the chunk. Tells whether there were any. `word` reads the
@@ -66,6 +92,7 @@ impl RecentBlocks {
         width: Width,
         word: impl Fn(Address, Address) -> u32,
     ) -> Result<bool, Problem> {
+        self.follow_epoch(encoder.epoch);
         if encoder.label == encoder.state.label() && self.encode_known(encoder, backlog) {
             return Ok(true);
         }
@@ -77,56 +104,107 @@ impl RecentBlocks {
         let accesses = dynamic.accesses.origins().len();
         backlog.accesses = &backlog.accesses[accesses..];
         encoder.label = Label { pc: width.address(dynamic.next.pc.0), npc: width.address(dynamic.next.npc.0) };
+        let (bytes, length) = Stream::encode(index as i64);
         // A transfer that wraps around needs a directive after it.
-        if encoder.label == dynamic.next {
-            let [node, index, next, accesses] = [node, index, *next, accesses].map(|number| number as u32);
+        if encoder.label == dynamic.next && length <= 2 {
             let mut origins = dynamic.accesses.origins();
-            let origins = std::array::from_fn(|_| origins.next().unwrap_or_default());
-            self.entries[slot(block)] = Entry { block, epoch: encoder.epoch, node, index, next, accesses, origins };
+            let entry = Entry {
+                origins: std::array::from_fn(|_| origins.next().unwrap_or_default()),
+                block,
+                node: node as u32,
+                next: *next as u32,
+                index: index as u16,
+                encoded: [bytes[0], bytes[1]],
+                encoded_length: length as u8,
+                accesses: accesses as u8,
+            };
+            self.follow_epoch(encoder.epoch);
+            if mem::replace(&mut self.entries[slot(block)], entry).block == TracedBlock::default() {
+                self.filled.push(slot(block) as u16);
+            }
         }
         Ok(true)
     }
 
-    /// Encodes blocks for as long as they are in the table, and tells whether the first was.
-    #[inline(never)]
+    /// Empties the table if code may have changed since it was filled.
+    fn follow_epoch(&mut self, epoch: u64) {
+        if mem::replace(&mut self.epoch, epoch) != epoch {
+            for slot in self.filled.drain(..) {
+                self.entries[usize::from(slot)] = Entry::default();
+            }
+        }
+    }
+
+    /// Encodes blocks for as long as they are in the table and cannot fill the chunk, and tells whether there were any.
     fn encode_known(&mut self, encoder: &mut Encoder, backlog: &mut Backlog<'_>) -> bool {
-        let Encoder { chunk, label, state, epoch, .. } = encoder;
-        let most_numbers = chunk.free_space().div_ceil(Stream::MAX_NUMBER_BYTES).min(RUN);
-        let (mut blocks, mut accesses, mut instructions) = (0, 0, 0);
-        let (mut here, mut rest) = (state.here, backlog.events);
-        while blocks + accesses < most_numbers {
+        let Encoder { chunk, label, state, .. } = encoder;
+        let length = (chunk.free_space() / MAX_BLOCK_BYTES).min(RUN).min(backlog.events.len());
+        let mut events = &backlog.events[..length];
+        let Listed { bytes, accesses, instructions } = at_full_speed(
+            #[inline(always)]
+            || self.list(state, &mut events),
+        );
+        let (queued, later) = backlog.accesses.split_at(accesses);
+        let GuestView { sites, windows, .. } = &mut state.view;
+        let differences = self.lists.origins.iter().zip(queued).map(
+            #[inline(always)]
+            |(origin, access)| access.address().wrapping_sub(origin.follow(access.address(), sites, windows)) as i64,
+        );
+        at_full_speed(
+            #[inline(always)]
+            || chunk.addresses.put_all(differences),
+        );
+        chunk.path.bytes.extend(&self.lists.path[..bytes]);
+        chunk.instructions += instructions;
+        *label = state.label();
+        *backlog = Backlog { events: &backlog.events[length - events.len()..], accesses: later };
+        bytes > 0
+    }
+
+    /// The first pass, which takes the blocks that it lists out of `events`.
+    #[inline(always)]
+    fn list(&mut self, state: &mut CodecState, events: &mut &[Event]) -> Listed {
+        let (entries, Lists { path, origins }) = (&*self.entries, &mut *self.lists);
+        let mut listed = Listed::default();
+        let mut here = state.here as u32;
+        let mut rest = *events;
+        loop {
             let mut after = rest;
             let Some(block) = TracedBlock::take(&mut after) else { break };
-            let entry = &self.entries[slot(block)];
-            if entry.block != block || entry.node as usize != here || entry.epoch != *epoch {
+            let entry = &entries[slot(block)];
+            if entry.block != block || entry.node != here {
                 break;
             }
-            self.indices[blocks] = entry.index;
-            self.origins[accesses..][..INLINE_ORIGINS].copy_from_slice(&entry.origins);
-            if entry.accesses as usize > INLINE_ORIGINS {
-                let (dynamic, _) = &state.nodes[here].blocks[entry.index as usize];
-                for (place, origin) in self.origins[accesses..].iter_mut().zip(dynamic.accesses.origins()) {
-                    *place = origin;
-                }
+            path[listed.bytes % (2 * RUN)..][..2].copy_from_slice(&entry.encoded);
+            let places = &mut origins[listed.accesses % (RUN * MAX_ACCESSES)..][..MAX_ACCESSES];
+            places[..INLINE_ORIGINS].copy_from_slice(&entry.origins);
+            if usize::from(entry.accesses) > INLINE_ORIGINS {
+                list_all_origins(state, entry, places);
             }
-            blocks += 1;
-            accesses += entry.accesses as usize;
-            instructions += u64::from(block.length());
-            (here, rest) = (entry.next as usize, after);
+            listed.bytes += usize::from(entry.encoded_length);
+            listed.accesses += usize::from(entry.accesses);
+            listed.instructions += u64::from(block.length());
+            (here, rest) = (entry.next, after);
         }
-
-        let GuestView { sites, windows, .. } = &mut state.view;
-        let (queued, later) = backlog.accesses.split_at(accesses);
-        chunk.path.put_all(self.indices[..blocks].iter().map(|&index| index.into()));
-        chunk.addresses.put_all(self.origins.iter().zip(queued).map(|(origin, access)| {
-            access.address().wrapping_sub(origin.follow(access.address(), sites, windows)) as i64
-        }));
-        chunk.instructions += instructions;
-        state.here = here;
-        *label = state.label();
-        *backlog = Backlog { events: rest, accesses: later };
-        blocks > 0
+        (state.here, *events) = (here as usize, rest);
+        listed
     }
+}
+
+#[cold]
+#[inline(never)]
+fn list_all_origins(state: &CodecState, entry: &Entry, places: &mut [Origin]) {
+    let (dynamic, _) = &state.nodes[entry.node as usize].blocks[usize::from(entry.index)];
+    for (place, origin) in places.iter_mut().zip(dynamic.accesses.origins()) {
+        *place = origin;
+    }
+}
+
+/// Does `work` with the later instructions of the host, if it has them.
+#[inline(always)]
+fn at_full_speed<T>(work: impl FnOnce() -> T) -> T {
+    // SAFETY: the host has the extensions.
+    if has_avx2() { unsafe { with_avx2(work) } } else { work() }
 }
 
 #[inline(always)]

@@ -11,7 +11,7 @@ use cranelift_module::ModuleResult;
 use memmap2::{Advice, MmapOptions, MmapRaw};
 
 /// Maps `size` bytes that are readable, writable and executable.
-pub(super) fn map_executable(size: usize) -> io::Result<MmapRaw> {
+pub(crate) fn map_executable(size: usize) -> io::Result<MmapRaw> {
     let mapping = MmapRaw::from(MmapOptions::new().len(size).no_reserve_swap().map_anon()?);
     // Large pages spare the instruction TLB. Where the host has none, small ones do.
     _ = mapping.advise(Advice::HugePage);

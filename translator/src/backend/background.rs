@@ -1,7 +1,4 @@
-//! A compile queue with a code cache of its own, for functions that never fault: chains and wrong paths.
-
-use cranelift_codegen::isa::CallConv;
-use cranelift_frontend::FunctionBuilder;
+//! A compile queue with a code cache of its own, for wrong paths, whose functions never fault.
 
 use crate::backend::code_cache::{Code, CodeCache};
 use crate::backend::compiler::{MachineCode, isa};
@@ -34,11 +31,6 @@ impl<Request: Send + 'static, Key: Send + 'static> BackgroundCompiler<Request, K
         let isa = isa()?;
         let cache = CodeCache::new(isa.clone(), tiering.capacity)?;
         Ok(Self { queue: CompileQueue::new(name, isa, tiering.threads(1), compile), cache })
-    }
-
-    /// Compiles a small function that is never freed. Call this before anything is submitted.
-    pub fn compile_permanently(&mut self, build: impl FnOnce(&mut FunctionBuilder<'_>, CallConv)) -> Code {
-        self.cache.install_permanently(&self.queue.compiler.function(build))
     }
 
     pub fn submit(&mut self, request: Request) {

@@ -100,7 +100,7 @@ pub(crate) fn isa() -> Result<OwnedTargetIsa, HostError> {
     let mut flags = settings::builder();
     let verify = if cfg!(debug_assertions) { "true" } else { "false" };
     // The emitter already keeps registers in SSA values and folds constants, which is most of what the optimizer could
-    // do here. The pinned register holds the budget of a region, or the frame of a chain.
+    // do here. The pinned register holds the budget of a region.
     let choices = [
         ("opt_level", "none"),
         ("enable_verifier", verify),

@@ -1,7 +1,9 @@
-//! What the three compilers share: Cranelift, a thread to run it on, and executable memory.
+//! What the compilers share: Cranelift, a thread to run it on, and executable memory.
 
-mod arena;
+pub(crate) mod arena;
 pub(crate) mod background;
+#[macro_use]
+pub(crate) mod bytes;
 pub(crate) mod code_cache;
 pub(crate) mod compiler;
 pub(crate) mod decode;

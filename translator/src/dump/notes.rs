@@ -33,12 +33,9 @@ pub(crate) fn for_blocks<'a>(what: &str, guest: &Guest, nodes: impl FnOnce() -> 
 
 /// The listing of a chain. A step times a whole block, so it has one note.
 pub(crate) fn for_chain(chain: &Chain) -> Option<Listing> {
-    let blocks = || chain.steps.iter().map(|(event, _)| Address(event.address()));
-    let format = select(blocks())?;
-    let mut listing = Listing::new(format, format!("chain at {}", name(blocks().next()?)));
-    for block in blocks() {
-        listing.add(block, BlockPart::Start, format!("step for the block at {}", name(block)));
-    }
+    let block = Address(chain.event.address());
+    let mut listing = Listing::new(select([block].into_iter())?, format!("chain at {}", name(block)));
+    listing.add(block, BlockPart::Start, format!("step for the block at {}", name(block)));
     Some(listing)
 }
 

@@ -5,6 +5,7 @@
 
 pub(crate) mod addresses;
 mod codes;
+pub(crate) mod float;
 mod float_registers;
 mod integer;
 mod slots;

@@ -4,7 +4,7 @@
 //! are known at translation time.
 
 use resparc_runtime::Address;
-use resparc_runtime::code::{Block, Linkage};
+use resparc_runtime::code::Block;
 use resparc_runtime::cpu::Cpu;
 use resparc_runtime::isa::Instruction;
 
@@ -23,6 +23,9 @@ pub(crate) struct SideExitId(pub u32);
 
 impl SideExitId {
     const INDEX_BITS: u32 = 14;
+    /// The call-out to the predictors, which belongs to no region. Its result is negative at a mispredict, and else tells whether fetch
+    /// knew the target.
+    pub const PREDICT: Self = Self(1);
     /// How many regions can be told apart.
     pub const REGIONS: usize = (1 << (u32::BITS - Self::INDEX_BITS)) - 2;
 
@@ -124,9 +127,6 @@ pub(crate) enum ExitReason {
     Restart,
     /// Call out, and hand this block to the instrument.
     ReportBlock(Block),
-    /// Call the predictors on this block, with the guest's state still in registers. The result word takes any indirect target in, and
-    /// brings back the block's event, or 0 at a mispredict.
-    Predict(Block, Linkage),
     /// Call out, and have `%fsr` take in the exceptions so far.
     SettleExceptions,
 }

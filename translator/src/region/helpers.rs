@@ -4,11 +4,10 @@ use resparc_runtime::code::Block;
 use resparc_runtime::isa::{Instruction, State, Transfer};
 use resparc_runtime::vis::Op;
 use resparc_runtime::{Address, Guest, interpreter};
-use resparc_uarch::Event;
 use resparc_uarch::active::{Description, Kind};
 
 use crate::instrument::active_memory::routines::Handler;
-use crate::instrument::events::prediction::KnownSuccessor;
+use crate::instrument::events::transfer_site::TransferSite;
 use crate::instrument::hooks::{Inline, InlineKind, Instrument};
 use crate::instrument::lease::{Lease, Until};
 use crate::region::exits::{ExitReason, Pending, Position, SideExit, SideExitId, reaches_instrument};
@@ -37,16 +36,22 @@ impl<I: Instrument> Helpers<'_, I> {
     pub unsafe extern "C" fn call_out(context: *mut (), guest: *mut Guest, side_exit: u32) {
         // SAFETY: the caller vouches for both.
         let (helpers, guest) = unsafe { (&mut *context.cast::<Self>(), &mut *guest) };
-        let side_exit = &helpers.regions[SideExitId(side_exit)];
-        if let ExitReason::Predict(block, linkage) = side_exit.reason {
-            let result = ScratchWord::Result.of(guest);
-            let successor = KnownSuccessor(linkage, Address(*result));
-            let event = helpers.inline().events().and_then(|events| events.predictors?.resolve_early(successor, block));
-            *result = event.map_or(0, Event::bits);
-            return;
+        if SideExitId(side_exit) != SideExitId::PREDICT {
+            return helpers.serve(guest, SideExitId(side_exit));
         }
+        let site = TransferSite(*ScratchWord::TransferSite.of(guest));
+        let result = ScratchWord::Result.of(guest);
+        let predictors = helpers.inline().events().and_then(|events| events.predictors);
+        let knows_target = predictors.and_then(|predictors| predictors.resolve_early(site, Address(*result)));
+        *result = knows_target.map_or(u64::MAX, u64::from);
+    }
+
+    /// Serves a call-out that has a side exit of its own.
+    #[inline(never)]
+    fn serve(&mut self, guest: &mut Guest, side_exit: SideExitId) {
+        let side_exit = &self.regions[side_exit];
         if let ExitReason::Execute(position, ref instruction) = side_exit.reason
-            && let Some(has_trapped) = helpers.execute_quickly(guest, position, instruction)
+            && let Some(has_trapped) = self.execute_quickly(guest, position, instruction)
         {
             *ScratchWord::Result.of(guest) = has_trapped.into();
             return;
@@ -54,16 +59,16 @@ impl<I: Instrument> Helpers<'_, I> {
         let SideExit { reason, pending, .. } = *side_exit;
         scratch::take_back(guest);
         *ScratchWord::Result.of(guest) = match reason {
-            ExitReason::Execute(position, instruction) => helpers.execute(guest, position, instruction, pending).into(),
-            ExitReason::ReportBlock(block) => helpers.report_block(guest, block, pending).into(),
+            ExitReason::Execute(position, instruction) => self.execute(guest, position, instruction, pending).into(),
+            ExitReason::ReportBlock(block) => self.report_block(guest, block, pending).into(),
             ExitReason::SettleExceptions => {
-                *helpers.call_outs += 1;
+                *self.call_outs += 1;
                 0
             }
             _ => unreachable!("{reason:?} does not get here"),
         };
         scratch::hand_over(guest);
-        helpers.has_float_lease = scratch::has_float_lease(guest);
+        self.has_float_lease = scratch::has_float_lease(guest);
     }
 
     /// Like [`Self::execute`], if no instrument and no floating-point operation has to run. The host's floating point can then stay as

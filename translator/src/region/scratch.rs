@@ -62,6 +62,8 @@ pub(crate) enum ScratchWord {
     FloatLease,
     /// The result of a helper: the value that was asked for, or else nonzero if translated code must stop.
     Result,
+    /// The [`TransferSite`](crate::instrument::events::transfer_site::TransferSite) that the predictors are called for.
+    TransferSite,
     /// The indices of the bytes of a double, from the last to the first.
     ReversedOrder,
     /// The host address of the guest's address 0.

@@ -21,7 +21,7 @@ use crate::backend::compiler::{TRUSTED, begin, cpu, signature};
 use crate::dump::listing::BlockPart;
 use crate::emit::state::{Slot, Slots};
 use crate::emit::transfers::integer_type;
-use crate::emit::{Emitter, FunctionKind};
+use crate::emit::{Emitter, FunctionKind, float};
 use crate::instrument::events::call_outs::{Branches, event};
 use crate::instrument::events::prediction::key;
 use crate::region::exits::Position;
@@ -47,6 +47,7 @@ pub(crate) fn wrong_path(b: &mut FunctionBuilder<'_>, native: CallConv, request:
         window_offset: 0,
         hidden: Vec::new(),
         exit_block: None,
+        has_plain_mode: false,
     };
     let helper = b.import_signature(signature(native, &[I64; 3], &[I64]));
     let wrong_path = WrongPath { request, flags, events, accesses, resolved, predictors, helper, path, in_slot: false };
@@ -56,7 +57,7 @@ pub(crate) fn wrong_path(b: &mut FunctionBuilder<'_>, native: CallConv, request:
 }
 
 /// What only the emitter of a wrong path knows.
-struct WrongPath<'a> {
+pub(super) struct WrongPath<'a> {
     request: &'a WrongPathRequest,
     /// The protection flags of the guest's pages.
     flags: Value,
@@ -70,14 +71,14 @@ struct WrongPath<'a> {
     predictors: Value,
     /// The signature of a [`Helper`].
     helper: SigRef,
-    path: PathState,
+    pub path: PathState,
     /// Whether the current instruction follows its block's transfer.
     in_slot: bool,
 }
 
 /// What has happened between the root and the current instruction.
 #[derive(Clone)]
-struct PathState {
+pub(super) struct PathState {
     /// The block that takes the result, undoes the stores so far, and returns.
     epilogue: ir::Block,
     /// The set of unresolved mispredicts, shifted to its place in the result.
@@ -92,6 +93,8 @@ struct PathState {
     hidden: Vec<(i64, Value)>,
     /// The block that returns with what is finished here, if one has been made.
     exit_block: Option<ir::Block>,
+    /// Whether the guest's floating point has been seen to be in the mode that the host is in.
+    pub has_plain_mode: bool,
 }
 
 impl FunctionKind for WrongPath<'_> {
@@ -255,6 +258,7 @@ impl Emitter<'_, '_, WrongPath<'_>> {
                 self.b.ins().store(TRUSTED, access, self.function.accesses, 8 * i32::from(self.function.path.accesses));
                 self.function.path.accesses += 1;
             }
+            Instruction::Float { op, rd, rs1, rs2 } if float::is_inline(op) => self.plain_float(op, rd, rs1, rs2),
             // A compiled wrong path touches no shared page, so it has nothing to order.
             Instruction::Fence => {}
             _ => return self.arithmetic(instruction),

@@ -8,6 +8,7 @@
 //! stores before it returns. So it needs no checkpoint, and can be run again to take another way at a mispredict of its own.
 
 mod emit;
+mod float;
 mod helpers;
 pub(crate) mod request;
 mod tree;

@@ -91,6 +91,12 @@ impl Cache {
         }
     }
 
+    /// Whether the cache has two ways under LRU.
+    #[inline(always)]
+    pub fn is_classic(&self) -> bool {
+        self.ways == 2 && self.renews && matches!(self.victims, Victims::Oldest)
+    }
+
     /// The bytes in a line.
     #[inline(always)]
     pub fn line_size(&self) -> u32 {
@@ -137,37 +143,47 @@ impl Cache {
         position.is_some_and(|position| self.lines[first + position].arrival <= now)
     }
 
+    /// Whether a line has been found that has arrived by `now`, and is no prefetched line before its first use.
+    #[inline(always)]
+    pub fn is_settled(&self, Lookup { first, position, .. }: Lookup, now: Cycle) -> bool {
+        let line = position.map(|position| self.lines[first + position]);
+        line.is_some_and(|line| line.arrival <= now && !line.has(Line::PREFETCHED))
+    }
+
+    /// Counts an access to a line that has been found, and renews it.
+    #[inline(always)]
+    pub fn renew(&mut self, Lookup { first, tag, position }: Lookup) -> &mut Line {
+        let position = position.expect("the line has been found");
+        self.counters.accesses += 1;
+        let mut line = self.lines[first + position];
+        if let Victims::Chosen(ways) = &mut self.victims {
+            ways.hit(set_of(tag, self.set_mask), position);
+            line.tag &= if ways.hears_repeats { !0 } else { !Line::WATCHED };
+        }
+        if self.renews {
+            self.push(first, line, position);
+        }
+        &mut self.lines[if self.renews { first } else { first + position }]
+    }
+
     /// Counts an access at cycle `now`, and renews its line if that is there.
     #[inline(always)]
-    pub fn access(
-        &mut self,
-        Lookup { first, tag, position }: Lookup,
-        kind: RequestKind,
-        now: Cycle,
-    ) -> Option<Hit<'_>> {
-        self.counters.accesses += 1;
-        let Some(mut position) = position else {
+    pub fn access(&mut self, lookup: Lookup, kind: RequestKind, now: Cycle) -> Option<Hit<'_>> {
+        let Some(position) = lookup.position else {
+            self.counters.accesses += 1;
             self.counters.misses += 1;
             self.counters.load_misses += u64::from(kind == RequestKind::Load);
             self.counters.store_misses += u64::from(kind == RequestKind::Store);
             return None;
         };
-        if let Victims::Chosen(ways) = &mut self.victims {
-            ways.hit(set_of(tag, self.set_mask), position);
-            self.lines[first + position].tag &= if ways.hears_repeats { !0 } else { !Line::WATCHED };
-        }
-        if self.renews {
-            self.push(first, self.lines[first + position], position);
-            position = 0;
-        }
-        let line = &mut self.lines[first + position];
+        let line = &mut self.lines[lookup.first + position];
         let is_first_use = line.has(Line::PREFETCHED);
         if is_first_use {
             line.tag &= !Line::PREFETCHED;
             self.counters.useful_prefetches += u64::from(line.arrival <= now);
             self.counters.late_prefetches += u64::from(line.arrival > now);
         }
-        Some(Hit { line, is_first_use })
+        Some(Hit { line: self.renew(lookup), is_first_use })
     }
 
     /// Puts a line that was not found, with these `flags`, in place of the one that the policy gives up. Returns that one.

@@ -43,22 +43,38 @@ impl TlbGuard {
 
 /// The guards for each kind of question. A question that passes all of its guards, and then that of its TLB, is a hit. It changes
 /// nothing but counts and a stamp.
-#[derive(Clone, Debug, Default)]
+#[derive(Clone, Debug)]
 pub struct Guards {
-    /// The guards of a fetch.
-    pub fetch: Vec<Guard>,
-    /// The guards of a load that no store feeds.
-    pub load: Vec<Guard>,
-    /// The guards of a store.
+    /// The guard of a fetch, which ignores no bit and asks for no arrival.
+    pub fetch: Guard,
+    /// The guard of a load that no store feeds.
+    pub load: Guard,
+    /// The guards of a store, of which at most one has other sets than that of a load.
     pub store: Vec<Guard>,
     /// The guard of the instruction TLB, if there is one.
     pub itlb: Option<TlbGuard>,
     /// The guard of the data TLB, if there is one.
     pub dtlb: Option<TlbGuard>,
-    /// Whether the accesses have their [clearances](crate::chain::layout::CLEARANCES).
+    /// Whether the accesses have their [clearances](crate::chain::layout::TO_CLEARANCE).
     pub has_clearances: bool,
     /// Whether a load is forwarded from a store in flight that has all its bytes.
     pub forwards: bool,
+}
+
+impl Default for Guards {
+    /// Guards that no question passes.
+    fn default() -> Self {
+        let never = Guard::never();
+        Self {
+            fetch: never,
+            load: never,
+            store: vec![never],
+            itlb: None,
+            dtlb: None,
+            has_clearances: false,
+            forwards: false,
+        }
+    }
 }
 
 impl Guard {

@@ -3,6 +3,7 @@
 //! To repeat an access to the line most recently used in its set, whose data has arrived, on a page that the TLB
 //! has, changes nothing but the count of accesses and the page's stamp. Such a *plain hit* is tested inline, and calls no level.
 
+use super::cache::Lookup;
 use super::guard::{Guard, Guards};
 use super::instruction_cache::InstructionCache;
 use super::level::{Busy, CacheCounters, Level, MemoryCounters, Reply, Request, RequestKind};
@@ -14,7 +15,9 @@ use super::store_buffer::StoreBuffer;
 use super::store_sets::StoreSets;
 use super::tlb::{Tlb, Walker};
 use crate::interface::cycle::Cycle;
+use crate::interface::question::PackedAnswer;
 use crate::machine::{DataCache, SecondLevel};
+use crate::vector::out_of_line;
 use crate::{Access, Answer, Culprit, Machine, Source, Wait};
 
 /// The bytes that a store writes through, whatever its size.
@@ -37,10 +40,16 @@ pub struct Hierarchy {
     /// The level behind both first-level caches.
     below: Below,
     guards: Guards,
+    /// Whether the caches have the [classic shape](Self::has_classic_shape).
+    is_classic: bool,
     /// The cycles from the arrival of a line to the write of a buffered store, which are those of a load.
     write_latency: u32,
     /// The stores that were plain hits, which no cache has counted.
     store_hits: u64,
+    /// The guard of the level below, if a store that passes it needs nothing but a lookup in the data cache.
+    write_around: Option<Guard>,
+    /// The stores that have passed that guard, which the level below has not counted.
+    written_around: u64,
     /// The loads that were forwarded from the store buffer.
     forwards: u64,
     /// The bits of [`Wait::misses`] that answers have. They give the action cache more to tell apart.
@@ -78,12 +87,19 @@ impl Hierarchy {
             store_sets: StoreSets::new(&machine.store_sets),
             below,
             guards: Guards::default(),
+            is_classic: false,
             write_latency: machine.latency.load,
             store_hits: 0,
+            write_around: None,
+            written_around: 0,
             forwards: 0,
             reported_misses: 0,
         };
         this.guards = this.make_guards(machine);
+        this.is_classic = this.has_classic_shape();
+        if this.is_simple() && this.l1d.only_looks_at_stores() {
+            this.write_around = this.guards.store.last().copied();
+        }
         this
     }
 
@@ -96,8 +112,8 @@ impl Hierarchy {
             (false, Some(_)) => vec![Guard::never()],
         };
         Guards {
-            fetch: vec![self.l1i.cache.guard().only_marked()],
-            load: vec![present.arrived()],
+            fetch: self.l1i.cache.guard().only_marked(),
+            load: present.arrived(),
             store,
             itlb: self.itlb.guard(),
             dtlb: self.dtlb.guard(),
@@ -126,14 +142,14 @@ impl Hierarchy {
         self.store_buffer.iter_mut().for_each(StoreBuffer::clear);
         self.store_sets.clear();
         self.below.clear();
-        (self.store_hits, self.forwards) = (0, 0);
+        (self.store_hits, self.written_around, self.forwards) = (0, 0, 0);
     }
 
     /// The counts of the instruction cache, the data cache and then each cache below them, with further fetches, loads and
     /// stores that passed their guards.
     pub(crate) fn counters(&self, [fetches, loads, stores]: [u64; 3]) -> impl Iterator<Item = CacheCounters> {
         let stores = stores + self.store_hits;
-        let written_through = if self.l1d.writes_back { 0 } else { stores };
+        let written_through = if self.l1d.writes_back { 0 } else { stores + self.written_around };
         let hits = [fetches, loads + stores, written_through].into_iter().chain(std::iter::repeat(0));
         let lower = (0..).map_while(|depth| self.below.counters(depth));
         let caches = [self.l1i.cache.counters, self.l1d.cache.counters].into_iter().chain(lower);
@@ -184,7 +200,7 @@ impl Hierarchy {
             self.l1i.cache.counters.accesses += 1;
             return Answer::Hit;
         }
-        out_of_line(|| self.fetch_in_full(address, now))
+        self.fetch_in_full(address, now).into()
     }
 
     #[inline(always)]
@@ -194,7 +210,7 @@ impl Hierarchy {
             self.l1d.cache.counters.accesses += 1;
             return Answer::Hit;
         }
-        out_of_line(|| self.load_in_full(load, now))
+        out_of_line(|| self.load_in_full(load, now)).into()
     }
 
     #[inline(always)]
@@ -205,43 +221,136 @@ impl Hierarchy {
             self.store_hits += 1;
             return Answer::Hit;
         }
-        out_of_line(|| self.store_in_full(store, now))
+        out_of_line(|| self.store_in_full(store, now)).into()
     }
 
-    /// [`Self::fetch`] without the test for a plain hit.
+    /// [`Self::fetch`] for what is no plain hit, though it is right for any fetch.
     #[inline(always)]
-    pub(crate) fn fetch_in_full(&mut self, address: u64, now: Cycle) -> Answer {
-        let translated = self.itlb.translate(address, now, &mut self.walker, &mut self.below);
-        let reply = self.l1i.read(address, now, translated, &mut self.below);
-        self.answer(reply, now, translated)
-    }
-
-    /// [`Self::load`] without the test for a plain hit.
-    #[inline(always)]
-    pub(crate) fn load_in_full(&mut self, load: Access, now: Cycle) -> Answer {
-        if self.is_simple() { self.serve_load(load, now) } else { out_of_line(|| self.serve_load(load, now)) }
-    }
-
-    /// [`Self::store`] without the test for a plain hit.
-    #[inline(always)]
-    pub(crate) fn store_in_full(&mut self, store: Access, now: Cycle) -> Answer {
-        if self.is_simple() && !self.l1d.writes_back {
-            return self.serve_store(store, now);
+    pub(crate) fn fetch_in_full(&mut self, address: u64, now: Cycle) -> PackedAnswer {
+        if self.is_classic {
+            return self.as_classic(
+                #[inline(always)]
+                move |this| this.serve_fetch(address, now),
+            );
         }
-        out_of_line(|| self.serve_store(store, now))
+        self.renew_fetched(address, now)
     }
 
-    /// Whether nothing stands between a core and its caches. Behind this test, the compiler makes a copy of an access with no code for
-    /// the other mechanisms, which keeps far more in registers.
+    /// [`Self::load`] for what is no plain hit, though it is right for any load.
+    #[inline(always)]
+    pub(crate) fn load_in_full(&mut self, load: Access, now: Cycle) -> PackedAnswer {
+        if !self.is_classic {
+            return self.renew_loaded(load, now);
+        }
+        // In a stream, most loads that are no plain hits only wait for a line that is on its way.
+        if let Some(line) = self.l1d.cache.recent(load.address()) {
+            self.l1d.cache.counters.accesses += 1;
+            return self.answer(Reply { ready: line.arrival, source: line.source(), misses: 0 }, now, now).into();
+        }
+        self.as_classic(
+            #[inline(always)]
+            move |this| this.serve_load(load, this.l1d.cache.look_up(load.address()), now),
+        )
+    }
+
+    /// [`Self::store`] for what is no plain hit, though it is right for any store.
+    #[inline(always)]
+    pub(crate) fn store_in_full(&mut self, store: Access, now: Cycle) -> PackedAnswer {
+        // SAFETY: as in `store`.
+        if self.write_around.as_ref().is_some_and(|guard| unsafe { guard.passes(store.address(), now) }) {
+            if self.is_classic {
+                return self.as_classic(
+                    #[inline(always)]
+                    move |this| this.write_around(store, now),
+                );
+            }
+            return self.aside(move |this| this.write_around(store, now));
+        }
+        if self.is_classic {
+            return self.as_classic(
+                #[inline(always)]
+                move |this| this.serve_store(store, now),
+            );
+        }
+        self.aside(move |this| this.serve_store(store, now))
+    }
+
+    /// Whether the caches are like the R10000's: two levels of two ways under LRU, of which the first writes through, with no
+    /// prefetcher, TLB or store buffer.
+    #[inline(always)]
+    fn has_classic_shape(&self) -> bool {
+        let is_second_classic = matches!(&self.below, Below::Cache(second) if second.is_classic());
+        is_second_classic
+            && self.is_simple()
+            && !self.itlb.exists()
+            && self.l1i.is_classic()
+            && self.l1d.is_classic()
+            && self.l1d.only_looks_at_stores()
+    }
+
+    /// Whether nothing stands between a core and its data cache, and the level below that is one of ours.
     #[inline(always)]
     fn is_simple(&self) -> bool {
         matches!(self.below, Below::Cache(_)) && self.store_buffer.is_none() && !self.dtlb.exists()
     }
 
+    /// Does `work` on [classic](Self::has_classic_shape) caches. The compiler makes a copy of it with no code for the other
+    /// mechanisms, which has half the instructions.
+    #[inline(never)]
+    fn as_classic(&mut self, work: impl FnOnce(&mut Self) -> Answer) -> PackedAnswer {
+        // SAFETY: every caller has tested `is_classic`, and no shape ever changes.
+        unsafe { std::hint::assert_unchecked(self.has_classic_shape()) };
+        work(self).into()
+    }
+
+    /// Keeps the code of `work` out of its caller.
+    #[inline(never)]
+    fn aside(&mut self, work: impl FnOnce(&mut Self) -> Answer) -> PackedAnswer {
+        work(self).into()
+    }
+
+    /// Serves a fetch, at little cost if it only has to renew its line.
+    #[inline(never)]
+    fn renew_fetched(&mut self, address: u64, now: Cycle) -> PackedAnswer {
+        let lookup = self.l1i.cache.look_up(address);
+        if self.l1i.cache.is_settled(lookup, now) && self.itlb.is_plain_hit(address) {
+            self.l1i.cache.renew(lookup).mark_if(true);
+            return Answer::Hit.into();
+        }
+        self.aside(move |this| this.serve_fetch(address, now))
+    }
+
+    /// Serves a load, at little cost if it only has to renew its line.
+    #[inline(never)]
+    fn renew_loaded(&mut self, load: Access, now: Cycle) -> PackedAnswer {
+        let lookup = self.l1d.cache.look_up(load.address());
+        if self.l1d.cache.is_settled(lookup, now) && self.dtlb.is_plain_hit(load.address()) {
+            self.l1d.cache.renew(lookup);
+            return Answer::Hit.into();
+        }
+        self.aside(move |this| this.serve_load(load, lookup, now))
+    }
+
+    /// Serves a store that the level below only has to count.
+    #[inline(always)]
+    fn write_around(&mut self, store: Access, now: Cycle) -> Answer {
+        let lookup = self.l1d.cache.look_up(store.address());
+        self.l1d.cache.access(lookup, RequestKind::Store, now);
+        self.written_around += 1;
+        self.answer(Reply { ready: now, source: Source::L2, misses: (!lookup.is_hit()).into() }, now, now)
+    }
+
+    #[inline(always)]
+    fn serve_fetch(&mut self, address: u64, now: Cycle) -> Answer {
+        let translated = self.itlb.translate(address, now, &mut self.walker, &mut self.below);
+        let reply = self.l1i.read(address, now, translated, &mut self.below);
+        self.answer(reply, now, translated)
+    }
+
     /// A load that misses in the TLB is delayed, not turned away: two such loads could evict each other's page for ever.
     #[inline(always)]
-    fn serve_load(&mut self, load: Access, now: Cycle) -> Answer {
-        let (address, lookup) = (load.address(), self.l1d.cache.look_up(load.address()));
+    fn serve_load(&mut self, load: Access, lookup: Lookup, now: Cycle) -> Answer {
+        let address = load.address();
         if let Some(buffer) = self.store_buffer.as_ref().filter(|_| self.guards.forwards)
             && !self.l1d.cache.has_arrived(lookup, now)
             && buffer.covers(load, now)
@@ -304,12 +413,6 @@ impl Hierarchy {
         let culprit = Culprit::new(source, translated.since(now), cycles);
         Answer::delay(Wait { cycles, culprit, misses: misses & self.reported_misses })
     }
-}
-
-/// Keeps the code of `work` out of its caller.
-#[inline(never)]
-fn out_of_line(work: impl FnOnce() -> Answer) -> Answer {
-    work()
 }
 
 impl From<Busy> for Answer {

@@ -28,6 +28,12 @@ impl InstructionCache {
         self.prefetcher.iter_mut().for_each(|prefetcher| prefetcher.clear());
     }
 
+    /// Whether the cache has two ways under LRU, and no prefetcher.
+    #[inline(always)]
+    pub fn is_classic(&self) -> bool {
+        self.cache.is_classic() && self.prefetcher.is_none()
+    }
+
     /// Reads the line of `address` for a fetch at cycle `now`, whose page is `translated` then or later.
     #[inline(always)]
     pub fn read(&mut self, address: u64, now: Cycle, translated: Cycle, below: &mut impl Level) -> Reply {

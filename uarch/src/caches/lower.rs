@@ -24,6 +24,12 @@ impl LowerCache {
         Self { own, below }
     }
 
+    /// Whether the cache has two ways under LRU, and no prefetcher.
+    #[inline(always)]
+    pub(super) fn is_classic(&self) -> bool {
+        self.own.is_classic()
+    }
+
     /// The second level of a valid machine, with its third level if it has one, and its memory.
     pub(super) fn of_machine(machine: &Machine, second: Modules, third: Modules) -> Self {
         let ThirdLevel { size, ways, line, policy, mshrs, latency, write_back, write_allocate } = machine.l3;

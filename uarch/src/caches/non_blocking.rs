@@ -50,6 +50,18 @@ impl NonBlockingCache {
         self.latest_source = Source::Memory;
     }
 
+    /// Whether the cache has two ways under LRU, and no prefetcher.
+    #[inline(always)]
+    pub fn is_classic(&self) -> bool {
+        self.cache.is_classic() && self.prefetcher.is_none()
+    }
+
+    /// Whether a store goes on to the level below, and does nothing here but renew its line.
+    #[inline(always)]
+    pub fn only_looks_at_stores(&self) -> bool {
+        !self.writes_back && !self.allocates_on_write && self.prefetcher.is_none()
+    }
+
     /// Fails if a request that arrives at cycle `now` would miss and find no MSHR.
     #[inline(always)]
     pub fn admit(&self, lookup: Lookup, now: Cycle) -> Result<(), Busy> {

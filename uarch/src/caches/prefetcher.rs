@@ -80,8 +80,9 @@ impl Prefetcher for Strides {
 
     fn observe(&mut self, address: u64, _: bool, requests: &mut Vec<u64>) {
         if let Some(stride) = self.follow(address >> self.line_shift) {
-            let ahead = |strides| address.checked_add_signed((stride << self.line_shift) * i64::from(strides));
-            requests.extend((1..=self.depth).map_while(ahead));
+            // What lies below address 0 wraps around, and is dropped as beyond all addresses.
+            let step = stride << self.line_shift;
+            requests.extend((0..self.depth).map(|before| address.wrapping_add_signed(step * i64::from(before + 1))));
         }
     }
 }
@@ -93,9 +94,17 @@ impl Strides {
 
     /// Moves the nearest stream to `line`, or starts one there. Returns its stride if that is the same as last time.
     fn follow(&mut self, line: u64) -> Option<i64> {
-        let distances = self.streams.iter().map(|stream| stream.line.abs_diff(line));
-        let least = distances.clone().min().filter(|&least| least <= self.max_stride);
-        let Some(nearest) = least.and_then(|least| distances.clone().position(|distance| distance == least)) else {
+        let (mut nearest, mut bound) = (None, self.max_stride + 1);
+        for (index, stream) in self.streams.iter().enumerate() {
+            // Few streams are near, and one comparison rules out each of the others.
+            if stream.line.wrapping_sub(line).wrapping_add(self.max_stride) <= 2 * self.max_stride {
+                let distance = stream.line.abs_diff(line);
+                if distance < bound {
+                    (nearest, bound) = (Some(index), distance);
+                }
+            }
+        }
+        let Some(nearest) = nearest else {
             self.streams.truncate(self.capacity - 1);
             self.streams.insert(0, Stream { line, stride: 0 });
             return None;
@@ -104,7 +113,7 @@ impl Strides {
         if stride == 0 {
             return None;
         }
-        self.streams[..=nearest].rotate_right(1);
+        self.streams.copy_within(..nearest, 1);
         self.streams[0] = Stream { line, stride };
         (stride == old.stride).then_some(stride)
     }

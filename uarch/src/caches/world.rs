@@ -8,9 +8,7 @@ use crate::{Access, Event, Port, Queues};
 /// The real source of answers, at the start of a step.
 pub(crate) struct World<'a> {
     pub caches: &'a mut Hierarchy,
-    pub accesses: &'a [Access],
-    /// The clearance of each access.
-    pub clearances: &'a [u16],
+    pub queues: &'a Queues,
     /// The index of the event's first access.
     pub base: usize,
     /// The cycle at which the step starts.
@@ -23,8 +21,7 @@ impl<'a> World<'a> {
     /// The world at cycle `now`, before the first event of the `queues`.
     #[inline(always)]
     pub fn new(caches: &'a mut Hierarchy, queues: &'a Queues, now: Cycle) -> Self {
-        let (accesses, clearances) = (queues.accesses.storage(), &queues.clearances);
-        Self { caches, accesses, clearances, base: queues.consumed, now, event: Event::END }
+        Self { caches, queues, base: queues.consumed, now, event: Event::END }
     }
 
     /// Moves on to the start of the next step.
@@ -39,8 +36,13 @@ impl<'a> World<'a> {
     pub fn stores(&self, question: Question) -> u16 {
         let Question::Load { slot, older, .. } = question else { return 0 };
         let index = self.index(slot);
-        let nearest = &self.accesses[index - usize::from(older.min(16))..index];
+        let nearest = &self.accesses()[index - usize::from(older.min(16))..index];
         nearest.iter().fold(0, |stores, access| stores << 1 | u16::from(access.is_store()))
+    }
+
+    #[inline(always)]
+    fn accesses(&self) -> &'a [Access] {
+        self.queues.accesses.storage()
     }
 
     #[inline(always)]
@@ -58,15 +60,15 @@ impl Port for World<'_> {
             }
             Question::Load { cycle, slot, older } => {
                 let index = self.index(slot);
-                let load = self.accesses[index];
-                let older = &self.accesses[index - usize::from(older)..index];
+                let load = self.accesses()[index];
+                let older = &self.accesses()[index - usize::from(older)..index];
                 self.caches
-                    .conflict(load, older, self.clearances[index])
+                    .conflict(load, older, self.queues.clearances[index] as u16)
                     .unwrap_or_else(|| self.caches.load(load, self.now + cycle))
             }
-            Question::Store { cycle, slot } => self.caches.store(self.accesses[self.index(slot)], self.now + cycle),
+            Question::Store { cycle, slot } => self.caches.store(self.accesses()[self.index(slot)], self.now + cycle),
             Question::Prefetch { cycle, slot } => {
-                self.caches.prefetch(self.accesses[self.index(slot)].address(), self.now + cycle)
+                self.caches.prefetch(self.accesses()[self.index(slot)].address(), self.now + cycle)
             }
             Question::StoreSet { cycle, site } => self.caches.store_sets.set_of(site, self.now + cycle),
             Question::Violation { cycle, load, store } => self.caches.store_sets.join([load, store], self.now + cycle),

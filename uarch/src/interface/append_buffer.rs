@@ -24,6 +24,9 @@ pub struct AppendBuffer<T, const N: usize> {
 }
 
 impl<T: Record, const N: usize> AppendBuffer<T, N> {
+    /// The offset of the first record.
+    pub(crate) const FIRST_RECORD: usize = std::mem::offset_of!(Self, records);
+
     /// An empty buffer on the heap. The host provides its pages only as they are touched.
     pub fn boxed() -> Box<Self> {
         // SAFETY: zeros are a length of 0, and valid records.

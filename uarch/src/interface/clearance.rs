@@ -25,18 +25,23 @@ impl LatestStores {
     /// Takes in the `access` at `position`, and returns its clearance. All accesses before it must have been taken in.
     #[inline(always)]
     pub fn admit(&mut self, access: Access, position: u32) -> u16 {
-        let mut granule = access.address() / GRANULE;
-        let mut clearance = u16::MAX.into();
-        loop {
-            let latest = &mut self.0[(granule ^ granule >> SLOTS.ilog2()) as usize % SLOTS];
-            let distance = position.wrapping_sub(*latest).wrapping_add(MAX_SQUASHED);
-            clearance = distance.saturating_sub(MAX_SQUASHED + 1).min(clearance);
-            *latest = std::hint::select_unpredictable(access.is_store(), position, *latest);
-            granule += 1;
-            if granule * GRANULE >= access.address() + access.size() {
-                return clearance as u16;
+        let (first, size) = (access.address() / GRANULE, access.size());
+        let mut clearance = self.admit_granule(first, access.is_store(), position);
+        if access.address() % GRANULE + size > GRANULE {
+            std::hint::cold_path();
+            for granule in first + 1..(access.address() + size).div_ceil(GRANULE) {
+                clearance = clearance.min(self.admit_granule(granule, access.is_store(), position));
             }
         }
+        clearance.min(u16::MAX.into()) as u16
+    }
+
+    #[inline(always)]
+    fn admit_granule(&mut self, granule: u64, is_store: bool, position: u32) -> u32 {
+        let latest = &mut self.0[(granule ^ granule >> SLOTS.ilog2()) as usize % SLOTS];
+        let distance = position.wrapping_sub(*latest).wrapping_add(MAX_SQUASHED);
+        *latest = std::hint::select_unpredictable(is_store, position, *latest);
+        distance.saturating_sub(MAX_SQUASHED + 1)
     }
 }
 

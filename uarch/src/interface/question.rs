@@ -115,13 +115,19 @@ pub struct Advance {
 
 /// Which path fetch is on after a step.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-pub struct FetchPath(pub(crate) u8);
+#[repr(transparent)]
+pub struct FetchPath(u8);
 
 impl FetchPath {
     /// A path with `depth` unresolved mispredicts, fewer than 128, after a step that has `recovered` from one or not.
     #[inline]
     pub fn new(depth: usize, recovered: bool) -> Self {
         Self((depth as u8) << 1 | u8::from(recovered))
+    }
+
+    /// The byte that stands for the path.
+    pub fn bits(self) -> u8 {
+        self.0
     }
 
     /// How many mispredicted branches are unresolved.

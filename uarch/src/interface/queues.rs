@@ -1,5 +1,8 @@
 //! What a front end tells the timing model: the blocks that it executed, and the addresses that they touched.
 
+use std::mem::offset_of;
+use std::ptr;
+
 use super::access::Access;
 use super::append_buffer::{AppendBuffer, Record};
 use super::clearance::LatestStores;
@@ -112,14 +115,20 @@ pub struct Queues {
     dropped: usize,
     events: AppendBuffer<Event, EVENTS>,
     pub(crate) accesses: AppendBuffer<Access, ACCESSES>,
-    /// The [clearance](super::clearance) of each access.
-    pub(crate) clearances: [u16; ACCESSES],
+    /// The [clearance](super::clearance) of each access, in a word as wide, so that each lies at the same distance from its access.
+    pub(crate) clearances: [u64; ACCESSES],
+    /// Whether the clearances are worked out. If not, they are all 0.
+    has_clearances: bool,
     latest_stores: LatestStores,
 }
 
 impl Queues {
     /// The [free space](Self::free_space) that consuming the queues is sure to leave, with some to spare.
     pub const RUN_AHEAD: usize = 4096;
+
+    /// The bytes from an access to its clearance.
+    pub(crate) const TO_CLEARANCE: isize = offset_of!(Self, clearances) as isize - Self::FIRST_ACCESS as isize;
+    const FIRST_ACCESS: usize = offset_of!(Self, accesses) + AppendBuffer::<Access, ACCESSES>::FIRST_RECORD;
 
     /// Empty queues.
     pub fn new() -> Box<Self> {
@@ -131,6 +140,7 @@ impl Queues {
             events,
             accesses,
             clearances: [0; _],
+            has_clearances: false,
             latest_stores: LatestStores::new(),
         })
     }
@@ -215,8 +225,11 @@ impl Queues {
     /// Works out the clearances of the accesses that have not been consumed. Call it before each consumption, or never.
     #[inline]
     pub(crate) fn find_clearances(&mut self) {
-        for index in self.consumed..self.accesses.len() {
-            self.clearances[index] = self.latest_stores.admit(self.accesses[index], (self.dropped + index) as u32);
+        self.has_clearances = true;
+        let mut position = (self.dropped + self.consumed) as u32;
+        for (&access, clearance) in self.accesses[self.consumed..].iter().zip(&mut self.clearances[self.consumed..]) {
+            *clearance = self.latest_stores.admit(access, position).into();
+            position = position.wrapping_add(1);
         }
     }
 
@@ -225,12 +238,20 @@ impl Queues {
         &self.events
     }
 
+    /// The start of the accesses, from which their clearances can be reached too.
+    #[inline]
+    pub(crate) fn first_access(&self) -> *const Access {
+        ptr::from_ref(self).wrapping_byte_add(Self::FIRST_ACCESS).cast()
+    }
+
     /// Drops all events, and all accesses but the latest of the first `consumed`.
     #[inline]
     pub(crate) fn release(&mut self, mut consumed: usize) {
         if consumed > ACCESSES - EVENTS {
             self.accesses.storage_mut().copy_within(consumed - IN_FLIGHT..consumed, 0);
-            self.clearances.copy_within(consumed - IN_FLIGHT..consumed, 0);
+            if self.has_clearances {
+                self.clearances.copy_within(consumed - IN_FLIGHT..consumed, 0);
+            }
             self.dropped += consumed - IN_FLIGHT;
             consumed = IN_FLIGHT;
         }

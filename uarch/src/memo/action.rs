@@ -5,6 +5,7 @@
 //! configuration, has a sequence of its own; the headers of the first few alternatives form a list, and a hash table has
 //! the rest.
 
+use std::num::NonZeroU32;
 use std::ops::{Index, IndexMut};
 
 use rustc_hash::FxHashMap;
@@ -12,7 +13,7 @@ use rustix::mm::{Advice, madvise};
 use rustix::param::page_size;
 
 use crate::Event;
-use crate::chain::Cell;
+use crate::chain::Code;
 use crate::interface::question::{Advance, Answer, FetchPath, PackedAnswer, Question};
 
 /// The most headers in a list. A jump through a register, or a load that waits for the bus, can have hundreds.
@@ -43,8 +44,8 @@ impl Link {
 pub(super) enum Action {
     /// Nothing has been recorded.
     Unknown,
-    /// The header of a step that takes `event`. The first of a configuration has the cell of its chain.
-    Take { event: Event, other: Link, cell: Cell },
+    /// The header of a step that takes `event`. The first of a configuration has its compiled code.
+    Take { event: Event, other: Link, code: StoredCode },
     /// The header of what follows `answer` to the question before it in the list, which is at `question`.
     Upon { answer: StoredAnswer, question: Link, other: Link },
     /// [`Question::Fetch`].
@@ -66,6 +67,10 @@ pub(super) enum Action {
 }
 
 const _: () = assert!(size_of::<Action>() == 16);
+
+/// A configuration's [`Code`] in units of its alignment, or 0.
+#[derive(Clone, Copy, Debug, Default)]
+pub(super) struct StoredCode([u8; 3]);
 
 /// The bytes of a [`PackedAnswer`] that are in use.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -89,7 +94,7 @@ impl From<StoredAnswer> for PackedAnswer {
 
 impl Action {
     pub fn take(event: Event) -> Self {
-        Self::Take { event, other: Link::UNKNOWN, cell: Cell::default() }
+        Self::Take { event, other: Link::UNKNOWN, code: StoredCode::default() }
     }
 
     pub fn ask(question: Question, stores: u16) -> Self {
@@ -217,21 +222,21 @@ impl Arena {
         self.overflow.remove(&(configuration, event.bits()));
     }
 
-    /// The cell of a configuration's chain, which is the default if it has none.
+    /// The compiled code of a configuration, if it has any.
     #[inline(always)]
-    pub fn cell(&self, configuration: Link) -> Cell {
-        match self.actions.get(configuration.0 as usize) {
-            Some(&Action::Take { cell, .. }) => cell,
-            _ => Cell::default(),
-        }
+    pub fn code(&self, configuration: Link) -> Option<Code> {
+        let &Action::Take { code: StoredCode([low, middle, high]), .. } = self.actions.get(configuration.0 as usize)?
+        else {
+            return None;
+        };
+        NonZeroU32::new(u32::from_le_bytes([low, middle, high, 0]) * Code::ALIGNMENT).map(Code)
     }
 
-    /// The cell of a configuration's chain, unless the configuration has no step yet to hold one.
-    pub fn cell_mut(&mut self, configuration: Link) -> Option<&mut Cell> {
-        match self.actions.get_mut(configuration.0 as usize) {
-            Some(Action::Take { cell, .. }) => Some(cell),
-            _ => None,
-        }
+    /// Gives a configuration that has a step this compiled code, or none.
+    pub fn set_code(&mut self, configuration: Link, new: Option<Code>) {
+        let Action::Take { code, .. } = &mut self[configuration] else { unreachable!("a step starts with its event") };
+        let [used @ .., _] = new.map_or(0, |Code(offset)| offset.get() / Code::ALIGNMENT).to_le_bytes();
+        *code = StoredCode(used);
     }
 
     /// The first action of the step that `configuration` takes for `wanted`.

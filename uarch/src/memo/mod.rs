@@ -153,7 +153,7 @@ impl Memo {
         for (configuration, header) in self.steps.take(starts) {
             self.arena.drop_step(configuration, header);
             if let Some(chains) = &mut self.chains {
-                chains.forget_dropped_steps(configuration, &self.arena);
+                chains.retire(configuration, &mut self.arena, &mut self.step_counters);
             }
         }
     }

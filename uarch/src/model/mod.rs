@@ -80,8 +80,8 @@ impl Model {
         }
     }
 
-    /// Has the action cache's hot steps compiled. A step is warm after about `period` visits, and hot after eight times
-    /// as many. Call it once, before anything is consumed.
+    /// Has the action cache's hot steps compiled. A step is hot after about `period` visits.
+    /// Call it once, before anything is consumed.
     pub fn compile_with(&mut self, compiler: Box<dyn Compiler>, period: u32) {
         if let Some(memo) = &mut self.memo {
             memo.compile_with(compiler, self.caches.guards(), period);

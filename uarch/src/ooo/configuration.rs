@@ -4,6 +4,7 @@
 //! therefore behave alike from then on, whenever and however they got there.
 
 use std::hint::select_unpredictable;
+use std::mem::MaybeUninit;
 
 use super::OooCore;
 use super::dynamic_op::{Awaited, DynamicOp, Mispredict, Stage};
@@ -36,17 +37,18 @@ const AWAITED: [Awaited; 3] = [Awaited::Address, Awaited::Data, Awaited::Retirem
 impl OooCore {
     /// Appends the configuration to `bytes`.
     pub(super) fn encode_configuration(&self, bytes: &mut Vec<u8>) {
-        let start = bytes.len();
         let numbers = HEADER_NUMBERS + 2 * self.units.held.len() + ENTRY_NUMBERS * self.in_flight.len();
-        bytes.resize(start + MAX_NUMBER_BYTES * numbers, 0);
-        let unused = self.encode_into(&mut bytes[start..]);
-        bytes.truncate(bytes.len() - unused);
+        bytes.reserve(MAX_NUMBER_BYTES * numbers);
+        let (start, free) = (bytes.len(), bytes.spare_capacity_mut());
+        let used = free.len() - self.encode_into(free);
+        // SAFETY: each byte that is not left unused has been written.
+        unsafe { bytes.set_len(start + used) };
     }
 
     /// Writes the configuration at the start of `free`, and returns how many bytes it has left unused. A slice keeps its cursor in a
     /// host register, where a vector would store its length after each byte.
     #[inline(never)]
-    fn encode_into(&self, mut free: &mut [u8]) -> usize {
+    fn encode_into(&self, mut free: &mut [MaybeUninit<u8>]) -> usize {
         let mut put = |number: u64| put_number(&mut free, number);
         let Fetch { resumes, awaits_barrier, count, line, bubble, open_jump } = self.fetch;
         // A step ends only when fetch could go on, or when the pipeline is empty.
@@ -60,26 +62,25 @@ impl OooCore {
             put(release.since(self.now).into());
         }
         let mut expected = u32::MAX;
-        for entry in self.in_flight.entries() {
-            let (stage, wait) = match entry.stage {
-                Stage::Blocked(awaited) => (2, awaited as u64),
-                stage => {
-                    let code = u64::from(stage != Stage::Fetched) + 2 * u64::from(stage == Stage::Issued);
-                    (code, entry.time.since(self.now).into())
+        for run in self.in_flight.runs() {
+            for entry in run {
+                let jumps = std::mem::replace(&mut expected, entry.index + 1) != entry.index;
+                let (stage, wait) = match entry.stage {
+                    Stage::Fetched => (0, entry.time.since(self.now)),
+                    Stage::Queued => (1, entry.time.since(self.now)),
+                    Stage::Blocked(awaited) => (2, awaited as u32),
+                    Stage::Issued => (3, entry.time.since(self.now)),
+                };
+                let details = if entry.has_details() { self.details(entry) } else { 0 };
+                let flags = (HAS_DETAILS * u64::from(details != 0)) | (JUMPS * u64::from(jumps));
+                put(u64::from(wait) << WAIT_SHIFT | stage << STAGE_SHIFT | flags);
+                if jumps {
+                    put(entry.index.into());
                 }
-            };
-            let (jumps, details) = (entry.index != expected, self.details(entry));
-            put(wait << WAIT_SHIFT
-                | stage << STAGE_SHIFT
-                | (HAS_DETAILS * u64::from(details != 0))
-                | (JUMPS * u64::from(jumps)));
-            if jumps {
-                put(entry.index.into());
+                if details != 0 {
+                    put(details);
+                }
             }
-            if details != 0 {
-                put(details);
-            }
-            expected = entry.index + 1;
         }
         free.len()
     }
@@ -149,8 +150,8 @@ fn number_of<T: PartialEq>(value: T, all: [T; 3]) -> u64 {
 
 /// Writes a number in LEB128, and moves past it: seven bits a byte, lowest first. The top bit says that more follow.
 #[inline(always)]
-fn put_number(free: &mut &mut [u8], mut number: u64) {
-    let mut put = |byte| *free.split_off_first_mut().expect("there is room for the longest numbers") = byte;
+fn put_number(free: &mut &mut [MaybeUninit<u8>], mut number: u64) {
+    let mut put = |byte| _ = free.split_off_first_mut().expect("there is room for the longest numbers").write(byte);
     while number >= 0x80 {
         put(number as u8 | 0x80);
         number >>= 7;

@@ -106,6 +106,12 @@ impl DynamicOp {
         }
     }
 
+    /// Whether anything is out of the ordinary: a miss, a culprit, a mispredict or a store.
+    #[inline(always)]
+    pub fn has_details(&self) -> bool {
+        self.missed | self.culprit.is_some() | self.precedes.is_some() | (self.store > 0)
+    }
+
     #[inline]
     pub fn is_complete(&self, now: Cycle) -> bool {
         self.stage == Stage::Issued && self.time <= now

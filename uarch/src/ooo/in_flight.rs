@@ -108,6 +108,14 @@ impl InFlight {
         (self.head..self.tail).map(|sequence| &self[sequence])
     }
 
+    /// All entries, oldest first, as the one or two parts of the ring that they lie in.
+    #[inline]
+    pub fn runs(&self) -> [&[DynamicOp]; 2] {
+        let (wrapped, from_head) = self.ring.split_at(self.position(self.head));
+        let unwrapped = self.len().min(from_head.len());
+        [&from_head[..unwrapped], &wrapped[..self.len() - unwrapped]]
+    }
+
     pub fn update_entries(&mut self, mut change: impl FnMut(&mut DynamicOp)) {
         for sequence in self.head..self.tail {
             change(&mut self[sequence]);

@@ -152,9 +152,11 @@ impl OooCore {
     fn tick(&mut self) {
         let next = self.now + 1;
         if !std::mem::take(&mut self.step.busy) && self.skips_idle_work {
-            let times = self.in_flight.entries().map(DynamicOp::due);
+            let times = self.in_flight.runs().into_iter().flatten().map(DynamicOp::due);
             let times = times.chain(self.units.releases()).chain([self.fetch.resumes]);
-            let event = times.filter(|&time| time >= next).min().expect("an idle pipeline waits for something");
+            // A time that has passed wraps around, and so seems to come last.
+            let wait = times.map(|time| time.number().wrapping_sub(next.number())).fold(u64::MAX, u64::min);
+            let event = next + u32::try_from(wait).expect("an idle pipeline waits for something");
             if let idle @ 1.. = event.since(next) {
                 self.step.counters.cycles_by_cause[self.cause() as usize] += u64::from(idle);
                 self.attribute_cycles(idle);

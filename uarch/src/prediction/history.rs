@@ -1,13 +1,12 @@
 //! Global history, and the hashes of it that index and tag each table of a predictor.
 //!
-//! A hash is kept up to date bit by bit, at a cost that does not depend on the length of its history. The tables go in groups of four,
+//! A hash is kept up to date bit by bit, at a cost that does not depend on the length of its history. The tables go in groups of eight,
 //! one in each lane of a vector.
 
 use std::array;
 
-use wide::u32x4;
+use crate::vector::{LANES, Lanes, Vector};
 
-const LANES: usize = 4;
 /// The most tables of a predictor.
 const MAX_TABLES: usize = 16;
 /// The bit that every tag has, so that none is 0.
@@ -16,12 +15,15 @@ const VALID: u32 = 1 << 15;
 /// their widths, such as 90 for 10 and 9 bits. So a longer history gets [wide folds](WIDE), which are then mixed.
 const SHORT: u32 = 128;
 const WIDE: [u32; 2] = [31, 29];
+const WORD_BITS: usize = u32::BITS as usize;
 
 /// The latest bits of history, and their hashes for tables that lie one after another, the shortest history first.
 #[derive(Debug)]
 pub(super) struct History {
-    /// A ring whose length is a power of two. A bit is 0 or all ones.
-    bits: Box<[u32]>,
+    /// The latest bits, with the newest on top.
+    recent: u32,
+    /// Each whole word that `recent` has held, in a ring whose length is a power of two.
+    words: Box<[u32]>,
     /// How many bits have been pushed.
     pushed: usize,
     groups: Box<[Group]>,
@@ -30,14 +32,19 @@ pub(super) struct History {
     tag_bits: u32,
 }
 
-/// The hashes of four tables.
+/// The hashes of eight tables.
 #[derive(Debug)]
+#[repr(C, align(32))]
 struct Group {
-    lengths: [u32; LANES],
+    lengths: Lanes,
     /// The index of each table's first entry.
-    starts: u32x4,
+    starts: Lanes,
     /// All ones for each table whose history is [`SHORT`].
-    is_short: u32x4,
+    is_short: Lanes,
+    /// The bits that will next become too old, from the lowest up.
+    leaving: Lanes,
+    /// Where a new bit goes in `leaving`, if that holds the whole history. For a longer one it is refilled from the ring.
+    entry: Lanes,
     for_index: Folded,
     /// Two folds of different widths, so that histories which share an index seldom share a tag.
     for_tag: [Folded; 2],
@@ -46,38 +53,45 @@ struct Group {
 /// Each table's history cut into pieces of some width, and their exclusive or.
 #[derive(Clone, Copy, Debug)]
 struct Folded {
-    bits: u32x4,
+    bits: Lanes,
     /// The bits of a piece.
-    mask: u32x4,
+    mask: Lanes,
     /// The bit in which an outcome lies when it has just become too old.
-    exit: u32x4,
+    exit: Lanes,
 }
 
 /// Where each table has its entry for one address under the present history, and the tag that it must have.
 pub(super) struct Keys {
-    indices: [[u32; LANES]; MAX_TABLES / LANES],
-    tags: [[u32; LANES]; MAX_TABLES / LANES],
+    indices: [Lanes; MAX_TABLES / LANES],
+    tags: [Lanes; MAX_TABLES / LANES],
     /// The number of tables.
     pub tables: usize,
+    /// A bit for each table whose entry has the right tag.
+    pub matches: u32,
 }
 
 impl History {
     /// A history of zeros, for tables with these `lengths` of history, and a power of two of `entries` each.
     pub fn new(lengths: &[u32], entries: u32, tag_bits: u32) -> Self {
-        let group = |(lengths, first): (&[u32], u32)| {
+        let group = |(lengths, first): (&[u32], usize)| {
             // A lane with no table repeats the one before it.
-            let lengths = array::from_fn(|lane| lengths[lane.min(lengths.len() - 1)]);
+            let table = |lane: usize| lane.min(lengths.len() - 1);
+            let lengths = array::from_fn(|lane| lengths[table(lane)]);
             let widths = lengths.map(|length| if length <= SHORT { [tag_bits, tag_bits - 1] } else { WIDE });
             Group {
                 lengths,
-                starts: u32x4::from_array(array::from_fn(|lane| (first + lane as u32) * entries)),
-                is_short: u32x4::from_array(lengths.map(|length| if length <= SHORT { u32::MAX } else { 0 })),
+                starts: array::from_fn(|lane| (first + table(lane)) as u32 * entries),
+                is_short: lengths.map(|length| if length <= SHORT { u32::MAX } else { 0 }),
+                leaving: [0; LANES],
+                entry: lengths.map(|length| 1u32.unbounded_shl(length - 1)),
                 for_index: Folded::new(lengths, [entries.ilog2(); LANES]),
                 for_tag: [0, 1].map(|fold| Folded::new(lengths, widths.map(|widths| widths[fold]))),
             }
         };
+        let longest = lengths.iter().copied().max().unwrap_or(0) as usize;
         Self {
-            bits: vec![0; lengths.iter().max().map_or(1, |longest| longest.next_power_of_two() as usize)].into(),
+            recent: 0,
+            words: vec![0; (longest / WORD_BITS + 2).next_power_of_two()].into(),
             pushed: 0,
             groups: lengths.chunks(LANES).zip((0..).step_by(LANES)).map(group).collect(),
             tables: lengths.len(),
@@ -87,38 +101,59 @@ impl History {
     }
 
     /// Appends a bit, and brings the hashes up to date.
-    #[inline]
-    pub fn push(&mut self, bit: bool) {
-        let Some(mask) = self.bits.len().checked_sub(1) else { return };
-        let newest = u32x4::splat(bit.into());
-        for Group { lengths, for_index, for_tag: [wide, narrow], .. } in &mut self.groups {
-            let oldest =
-                u32x4::from_array(lengths.map(|length| self.bits[self.pushed.wrapping_sub(length as usize) & mask]));
+    #[inline(always)]
+    pub fn push<V: Vector>(&mut self, bit: bool) {
+        let newest = u32::from(bit);
+        let is_set = V::splat(newest.wrapping_neg());
+        for Group { leaving, entry, for_index, for_tag: [wide, narrow], .. } in &mut self.groups {
+            let oldest = (V::new(*leaving) & V::splat(1)).equals(V::splat(1));
+            *leaving = (V::new(*leaving).shift_right(1) | V::new(*entry) & is_set).lanes();
             for folded in [for_index, wide, narrow] {
-                folded.shift(newest, oldest);
+                folded.shift(is_set.shift_right(31), oldest);
             }
         }
-        self.bits[self.pushed & mask] = u32::from(bit).wrapping_neg();
+        self.recent = self.recent >> 1 | newest << (u32::BITS - 1);
         self.pushed += 1;
+        if self.pushed.is_multiple_of(WORD_BITS) {
+            self.refill();
+        }
     }
 
-    /// The keys of the branch or the jump at `address`.
-    #[inline(always)]
-    pub fn keys(&self, address: u64) -> Keys {
-        let word = (address / 4) as u32;
-        let spread = u32x4::splat(word ^ word >> self.index_bits);
-        let mut keys = Keys { indices: Default::default(), tags: Default::default(), tables: self.tables };
-        for ((group, indices), tags) in self.groups.iter().zip(&mut keys.indices).zip(&mut keys.tags) {
-            let Group { for_index, for_tag: [wide, narrow], is_short, .. } = *group;
-            let first = u32x4::splat(word) ^ wide.bits;
-            let mut tag = (first ^ narrow.bits << 1u32) & wide.mask;
-            if group.lengths[LANES - 1] > SHORT {
-                let mixed = (first * u32x4::splat(0x9e37_79b9)) ^ (narrow.bits * u32x4::splat(0x85eb_ca6b));
-                tag = tag & is_short | mixed >> (u32::BITS - self.tag_bits) & !is_short;
+    /// Keeps the word that is now whole, and gives each long history the next word of bits to leave it.
+    #[cold]
+    fn refill(&mut self) {
+        let mask = self.words.len() - 1;
+        self.words[(self.pushed / WORD_BITS - 1) & mask] = self.recent;
+        for Group { lengths, leaving, .. } in &mut self.groups {
+            for (&length, leaving) in lengths.iter().zip(leaving).filter(|&(&length, _)| length > u32::BITS) {
+                let first = self.pushed.wrapping_sub(length as usize);
+                let [low, high] = [0, 1].map(|next| u64::from(self.words[(first / WORD_BITS + next) & mask]));
+                *leaving = ((high << WORD_BITS | low) >> (first % WORD_BITS)) as u32;
             }
-            *indices = (group.starts | (spread ^ for_index.bits) & for_index.mask).to_array();
-            *tags = (tag | u32x4::splat(VALID)).to_array();
         }
+    }
+
+    /// Looks up the branch or the jump at `address` in all tables at once. Each of their `entries` has its tag in its low half.
+    #[inline(always)]
+    pub fn keys<V: Vector>(&self, address: u64, entries: &[u32]) -> Keys {
+        assert!(entries.len() >> self.index_bits >= self.tables, "every table has its entries");
+        let word = (address / 4) as u32;
+        let spread = V::splat(word ^ word >> self.index_bits);
+        let mut keys = Keys { indices: Default::default(), tags: Default::default(), tables: self.tables, matches: 0 };
+        for (number, group) in self.groups.iter().enumerate().take(MAX_TABLES / LANES) {
+            let Group { starts, for_index, for_tag: [wide, narrow], is_short, .. } = group;
+            let indices = V::new(*starts) | (spread ^ V::new(for_index.bits)) & V::new(for_index.mask);
+            let (first, second) = (V::splat(word) ^ V::new(wide.bits), V::new(narrow.bits));
+            let short = (first ^ second.shift_left(1)) & V::new(wide.mask);
+            let mixed = first.wrapping_mul(V::splat(0x9e37_79b9)) ^ second.wrapping_mul(V::splat(0x85eb_ca6b));
+            let long = mixed.shift_right(u32::BITS - self.tag_bits);
+            let tags = long ^ (long ^ short) & V::new(*is_short) | V::splat(VALID);
+            // SAFETY: each index lies in one of the tables, which a valid machine keeps small.
+            let stored = unsafe { indices.gather(entries) } & V::splat(u16::MAX.into());
+            keys.matches |= stored.equals(tags).top_bits() << (LANES * number);
+            (keys.indices[number], keys.tags[number]) = (indices.lanes(), tags.lanes());
+        }
+        keys.matches &= !(u32::MAX << self.tables);
         keys
     }
 }
@@ -134,31 +169,24 @@ impl Keys {
     pub fn tag(&self, table: usize) -> u16 {
         self.tags.as_flattened()[table] as u16
     }
-
-    /// A bit for each table whose entry has the right tag, which `tag_at` reads. This has no branch that depends on the tags.
-    #[inline(always)]
-    pub fn matches(&self, tag_at: impl Fn(usize) -> u16) -> u32 {
-        (0..self.tables)
-            .rev()
-            .fold(0, |found, table| found << 1 | u32::from(tag_at(self.index(table)) == self.tag(table)))
-    }
 }
 
 impl Folded {
-    fn new(lengths: [u32; LANES], widths: [u32; LANES]) -> Self {
+    fn new(lengths: Lanes, widths: Lanes) -> Self {
         Self {
-            bits: u32x4::splat(0),
-            mask: u32x4::from_array(widths.map(|width| (1 << width) - 1)),
-            exit: u32x4::from_array(array::from_fn(|lane| 1 << (lengths[lane] % widths[lane]))),
+            bits: [0; LANES],
+            mask: widths.map(|width| (1 << width) - 1),
+            exit: array::from_fn(|lane| 1 << (lengths[lane] % widths[lane])),
         }
     }
 
     /// Rotates the `newest` bit in, which is 0 or 1, and takes out the `oldest`, which is 0 or all ones.
     #[inline(always)]
-    fn shift(&mut self, newest: u32x4, oldest: u32x4) {
-        let shifted = (self.bits << 1u32 | newest) ^ oldest & self.exit;
-        let kept = shifted & self.mask;
-        self.bits = kept ^ !kept.simd_eq(shifted) >> 31u32;
+    fn shift<V: Vector>(&mut self, newest: V, oldest: V) {
+        let shifted = (V::new(self.bits).shift_left(1) | newest) ^ oldest & V::new(self.exit);
+        let kept = shifted & V::new(self.mask);
+        let wraps = kept.equals(shifted).shift_right(31) ^ V::splat(1);
+        self.bits = (kept ^ wraps).lanes();
     }
 }
 
@@ -176,6 +204,7 @@ mod tests {
     use proptest::prelude::*;
 
     use super::*;
+    use crate::vector::{Looped, with_vectors};
 
     #[test]
     fn the_default_histories_double_from_table_to_table() {
@@ -193,21 +222,34 @@ mod tests {
         (index, ((word ^ fold(31)).wrapping_mul(0x9e37_79b9) ^ fold(29).wrapping_mul(0x85eb_ca6b)) >> (32 - tag_bits))
     }
 
+    fn keys_after<V: Vector>(mut history: History, bits: &[bool], word: u32, entries: &[u32]) -> Keys {
+        bits.iter().for_each(|&bit| history.push::<V>(bit));
+        history.keys::<V>(4 * u64::from(word), entries)
+    }
+
     proptest! {
         #[test]
         fn folding_bit_by_bit_equals_folding_the_whole_history(
             bits in prop::collection::vec(any::<bool>(), 0..900),
             (tables, longest, index_bits, tag_bits) in (1..=16u32, 4..600u32, 1..=20u32, 2..=15u32),
             word: u32,
+            present: u16,
         ) {
             let lengths = lengths(tables, 4, longest);
-            let mut history = History::new(&lengths, 1 << index_bits, tag_bits);
-            bits.iter().for_each(|&bit| history.push(bit));
-            let keys = history.keys(4 * u64::from(word));
-            for (table, length) in lengths.into_iter().enumerate() {
+            let mut entries = vec![0; (tables as usize) << index_bits];
+            let mut expected = Vec::new();
+            for (table, &length) in lengths.iter().enumerate() {
                 let latest = Vec::from_iter(bits.iter().rev().copied().chain([false; 600]).take(length as usize));
                 let (index, tag) = plain_key(&latest, word, index_bits, tag_bits);
-                prop_assert_eq!((keys.index(table), keys.tag(table)), (table << index_bits | index as usize, (tag | VALID) as u16));
+                let (index, tag) = (table << index_bits | index as usize, tag | VALID);
+                entries[index] = if present >> table & 1 != 0 { tag } else { tag ^ 1 } | word << 16;
+                expected.push((index, tag as u16));
+            }
+            let history = || History::new(&lengths, 1 << index_bits, tag_bits);
+            let looped = keys_after::<Looped>(history(), &bits, word, &entries);
+            for keys in [looped, with_vectors!(|V| keys_after::<V>(history(), &bits, word, &entries))] {
+                prop_assert_eq!(&Vec::from_iter((0..keys.tables).map(|table| (keys.index(table), keys.tag(table)))), &expected);
+                prop_assert_eq!(keys.matches, u32::from(present) % (1 << tables));
             }
         }
     }

@@ -4,6 +4,7 @@
 
 use super::history::{History, Keys, lengths};
 use crate::machine::IndirectTables;
+use crate::vector::{Vector, with_vectors};
 
 const TAG_BITS: u32 = 12;
 /// The bits of history that a hash of an indirect target adds. A conditional branch adds one.
@@ -14,14 +15,14 @@ const MAX_CONFIDENCE: u8 = 3;
 pub(super) struct IndirectPredictor {
     /// The tagged tables one after another, the shortest history first.
     entries: Box<[TargetEntry]>,
+    /// The tag of each entry, or 0 if it is empty.
+    tags: Box<[u32]>,
     history: History,
 }
 
 #[derive(Clone, Copy, Debug, Default)]
 struct TargetEntry {
     target: u64,
-    /// The tag, or 0 if the entry is empty.
-    tag: u16,
     /// How many wrong predictions the target survives. An entry with any confidence is not replaced.
     confidence: u8,
 }
@@ -31,21 +32,29 @@ impl IndirectPredictor {
     pub fn new(&IndirectTables { tables, entries, min_history, max_history }: &IndirectTables) -> Option<Self> {
         (tables > 0).then(|| Self {
             entries: vec![TargetEntry::default(); (tables * entries) as usize].into(),
+            tags: vec![0; (tables * entries) as usize].into(),
             history: History::new(&lengths(tables, min_history, max_history), entries, TAG_BITS),
         })
     }
 
     /// The target of the jump at `address`, if a table has one.
     pub fn predict(&self, address: u64) -> Option<u64> {
-        let keys = self.history.keys(address);
-        Some(self.entries[keys.index(self.provider(&keys)?)].target)
+        with_vectors!(|V| {
+            let keys = self.history.keys::<V>(address, &self.tags);
+            provider(&keys).map(|provider| self.entries[keys.index(provider)].target)
+        })
     }
 
     /// Learns the target of the jump at `address`. If that `was_known` neither here nor to the BTB, it takes an entry with a longer
     /// history.
     pub fn train(&mut self, address: u64, target: u64, was_known: bool) {
-        let keys = self.history.keys(address);
-        let provider = self.provider(&keys);
+        with_vectors!(|V| self.learn::<V>(address, target, was_known));
+    }
+
+    #[inline(always)]
+    fn learn<V: Vector>(&mut self, address: u64, target: u64, was_known: bool) {
+        let keys = self.history.keys::<V>(address, &self.tags);
+        let provider = provider(&keys);
         if let Some(provider) = provider {
             let entry = &mut self.entries[keys.index(provider)];
             match entry.confidence {
@@ -58,18 +67,15 @@ impl IndirectPredictor {
             self.allocate(provider.map_or(0, |provider| provider + 1), &keys, target);
         }
         let hash = target.wrapping_mul(0x9e37_79b9_7f4a_7c15);
-        (1..=TARGET_BITS).for_each(|bit| self.remember(hash >> (u64::BITS - bit) & 1 != 0));
+        for bit in (u64::BITS - TARGET_BITS..u64::BITS).rev() {
+            self.history.push::<V>(hash >> bit & 1 != 0);
+        }
     }
 
     /// Adds a bit to the history.
     #[inline]
     pub fn remember(&mut self, bit: bool) {
-        self.history.push(bit);
-    }
-
-    #[inline(always)]
-    fn provider(&self, keys: &Keys) -> Option<usize> {
-        keys.matches(|index| self.entries[index].tag).checked_ilog2().map(|table| table as usize)
+        with_vectors!(|V| self.history.push::<V>(bit));
     }
 
     /// Takes the first entry with no confidence, from table `first` on. Each that it passes over loses some.
@@ -77,9 +83,17 @@ impl IndirectPredictor {
         for table in first..keys.tables {
             let entry = &mut self.entries[keys.index(table)];
             if entry.confidence == 0 {
-                return *entry = TargetEntry { target, tag: keys.tag(table), confidence: 0 };
+                entry.target = target;
+                self.tags[keys.index(table)] = keys.tag(table).into();
+                return;
             }
             entry.confidence -= 1;
         }
     }
+}
+
+/// The table with the longest history whose tag matches.
+#[inline(always)]
+fn provider(keys: &Keys) -> Option<usize> {
+    keys.matches.checked_ilog2().map(|table| table as usize)
 }

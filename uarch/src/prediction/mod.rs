@@ -78,19 +78,11 @@ impl Directions {
     pub fn resolve(&mut self, address: u64, taken: bool) -> bool {
         match self {
             Self::TwoBit(bimodal) => predict_and_train(bimodal, address, taken) != taken,
-            _ => self.resolve_any(address, taken),
+            Self::Gshare(gshare) => predict_and_train(gshare, address, taken) != taken,
+            Self::Tage(tage) => tage.predict_and_train(address, taken) != taken,
+            Self::Perfect => false,
+            Self::Custom(custom) => predict_and_train(custom.as_mut(), address, taken) != taken,
         }
-    }
-
-    fn resolve_any(&mut self, address: u64, taken: bool) -> bool {
-        let prediction = match self {
-            Self::TwoBit(bimodal) => predict_and_train(bimodal, address, taken),
-            Self::Gshare(gshare) => predict_and_train(gshare, address, taken),
-            Self::Tage(tage) => tage.predict_and_train(address, taken),
-            Self::Perfect => taken,
-            Self::Custom(custom) => predict_and_train(custom.as_mut(), address, taken),
-        };
-        prediction != taken
     }
 }
 

@@ -5,9 +5,12 @@
 
 use std::hint::select_unpredictable;
 
+use bytemuck::{Pod, Zeroable};
+
 use super::history::{History, Keys, lengths};
 use super::{Bimodal, Predictor};
 use crate::machine::TageTables;
+use crate::vector::{Vector, out_of_line, with_vectors};
 
 /// The branches after which every entry's usefulness is halved.
 const AGING_PERIOD: u32 = 1 << 18;
@@ -25,7 +28,8 @@ pub struct Tage {
     branches: u32,
 }
 
-#[derive(Clone, Copy, Debug, Default)]
+#[derive(Clone, Copy, Debug, Default, Pod, Zeroable)]
+#[repr(C, align(4))]
 struct TaggedEntry {
     /// The tag, or 0 if the entry is empty.
     tag: u16,
@@ -57,13 +61,25 @@ impl Tage {
         }
     }
 
+    #[inline]
     pub(super) fn predict(&self, address: u64) -> bool {
-        self.choose(&self.look_up(address, &self.history.keys(address)))
+        with_vectors!(|V| self.choose(&self.look_up(address, &self.keys::<V>(address))))
     }
 
     /// Returns the prediction, and then learns the outcome. The two share one lookup.
+    #[inline]
     pub(super) fn predict_and_train(&mut self, address: u64, taken: bool) -> bool {
-        let keys = self.history.keys(address);
+        with_vectors!(|V| self.resolve::<V>(address, taken))
+    }
+
+    #[inline(always)]
+    fn keys<V: Vector>(&self, address: u64) -> Keys {
+        self.history.keys::<V>(address, bytemuck::cast_slice(&self.entries))
+    }
+
+    #[inline(always)]
+    fn resolve<V: Vector>(&mut self, address: u64, taken: bool) -> bool {
+        let keys = self.keys::<V>(address);
         let lookup = self.look_up(address, &keys);
         let prediction = self.choose(&lookup);
         let BranchLookup { provider, provided, alternative, is_new } = lookup;
@@ -84,14 +100,15 @@ impl Tage {
         if prediction != taken && provided != taken {
             self.allocate(provider.map_or(0, |provider| provider + 1), &keys, taken);
         }
-        self.remember(taken);
+        self.history.push::<V>(taken);
+        self.count_branch();
         prediction
     }
 
     #[inline(always)]
     fn look_up(&self, address: u64, keys: &Keys) -> BranchLookup {
         let base = self.base.predict(address);
-        let matches = keys.matches(|index| self.entries[index].tag);
+        let matches = keys.matches;
         let Some(provider) = matches.checked_ilog2() else {
             return BranchLookup { provider: None, provided: base, alternative: base, is_new: false };
         };
@@ -112,6 +129,7 @@ impl Tage {
     }
 
     /// Takes the first useless entry from table `first` on. If there is none, each of them becomes less useful.
+    #[inline(never)]
     fn allocate(&mut self, first: usize, keys: &Keys, taken: bool) {
         match (first..keys.tables).find(|&table| self.entries[keys.index(table)].useful == 0) {
             Some(table) => {
@@ -123,11 +141,10 @@ impl Tage {
     }
 
     #[inline(always)]
-    fn remember(&mut self, taken: bool) {
-        self.history.push(taken);
+    fn count_branch(&mut self) {
         self.branches = (self.branches + 1) % AGING_PERIOD;
         if self.branches == 0 {
-            self.entries.iter_mut().for_each(|entry| entry.useful /= 2);
+            out_of_line(|| self.entries.iter_mut().for_each(|entry| entry.useful /= 2));
         }
     }
 }

@@ -44,7 +44,7 @@ impl Targets {
     }
 
     /// The transfer that fetch would make at `address`. Of the `actual` one, only the kind counts.
-    #[inline]
+    #[inline(always)]
     pub fn predict(&self, address: u64, actual: Transfer) -> Option<Transfer> {
         match actual {
             Transfer::Return(_) if self.stack_size > 0 => self.stack.back().copied().map(Transfer::Return),
@@ -66,7 +66,7 @@ impl Targets {
     }
 
     /// Learns of a transfer at `address`, which `was_known` to fetch or not.
-    #[inline]
+    #[inline(always)]
     pub fn train(&mut self, address: u64, transfer: Transfer, was_known: bool) {
         if let (Some(indirect), Transfer::Indirect(target)) = (&mut self.indirect, transfer) {
             indirect.train(address, target, was_known);

@@ -8,12 +8,13 @@ use resparc_runtime::isa::Operands;
 use resparc_uarch::{Access, Bimodal};
 
 use super::call_outs::{Branches, event};
+use super::transfer_site::TransferSite;
 use crate::backend::compiler::TRUSTED;
 use crate::emit::state::Slot;
 use crate::emit::{Emitter, FunctionKind};
 use crate::region::emit::control::Next;
 use crate::region::emit::{Region, STOP};
-use crate::region::exits::ExitReason;
+use crate::region::exits::{ExitReason, SideExitId};
 use crate::region::plan::Node;
 use crate::region::scratch::ScratchWord;
 
@@ -134,10 +135,18 @@ impl Emitter<'_, '_, Region<'_>> {
             let target = self.address_of(next);
             self.store_field(target, ScratchWord::Result.offset() as i32);
         }
-        let event = self.call_in_passing(ExitReason::Predict(block, linkage));
-        let is_wrong = self.b.ins().icmp_imm_u(IntCC::Equal, event, 0);
+        let site = self.constant(TransferSite::new(block, linkage).0);
+        self.store_field(site, ScratchWord::TransferSite.offset() as i32);
+        let outcome = self.call_in_passing(SideExitId::PREDICT);
+        let is_wrong = self.b.ins().icmp_imm_s(IntCC::SignedLessThan, outcome, 0);
         self.divert_if(is_wrong, mispredicted);
-        event
+        let [unknown, known] = [false, true].map(|knows_target| event(block, false, knows_target).bits());
+        let usual = self.constant(unknown);
+        if known == unknown {
+            return usual;
+        }
+        let difference = self.b.ins().imul_imm_u(outcome, (known - unknown) as i64);
+        self.b.ins().iadd(usual, difference)
     }
 
     fn report_by_call(&mut self, block: Block, next: Next) {

@@ -4,9 +4,10 @@
 
 use resparc_runtime::code::{Block, Ending, Linkage};
 use resparc_runtime::{Address, Guest};
-use resparc_uarch::{Directions, Event, Machine, Predictor, Targets, Transfer};
+use resparc_uarch::{Directions, Machine, Predictor, Targets, Transfer};
 
-use super::call_outs::{Branches, CallOuts, event};
+use super::call_outs::{Branches, CallOuts};
+use super::transfer_site::TransferSite;
 
 /// The predictor of directions, and those of targets if the machine has any.
 pub struct Predictors {
@@ -114,6 +115,11 @@ impl Predictors {
     fn predict_and_train(&mut self, successor: &impl Successor, block: Block) -> Prediction {
         let mispredicted = block.branch().is_some_and(|(branch, taken)| self.directions.resolve(branch.0, taken));
         let Some(targets) = &mut self.targets else { return Prediction::new(mispredicted, false) };
+        // Fetch that goes straight on has no use for a target.
+        if !mispredicted && let Ending::Branch { taken: false, .. } = block.ending {
+            targets.follow_branch(false);
+            return Prediction::new(false, false);
+        }
         match resolve_target(targets, successor, block) {
             Err(wrong_target @ Some(_)) if self.follows_wrong_targets => {
                 Prediction { wrong_target, ..Prediction::new(true, true) }
@@ -159,16 +165,19 @@ impl Predictors {
         !matches!(self.directions, Directions::Perfect | Directions::Custom(_))
     }
 
-    /// Resolves a block for translated code, and returns its event. If it is mispredicted, the next call of [`Self::resolve`] must be
-    /// for the same block, and only repeats the prediction.
-    #[inline(always)]
-    pub(crate) fn resolve_early(&mut self, successor: KnownSuccessor, block: Block) -> Option<Event> {
-        let prediction = self.predict_and_train(&successor, block);
+    /// Resolves a block for translated code, and tells whether fetch knew its target, which for an indirect jump is `target`. If the
+    /// block is mispredicted, the next call of [`Self::resolve`] must be for the same block, and only repeats the prediction.
+    #[inline(never)]
+    pub(crate) fn resolve_early(&mut self, site: TransferSite, target: Address) -> Option<bool> {
+        let prediction = site.with(
+            #[inline(always)]
+            |block, linkage| self.predict_and_train(&KnownSuccessor(linkage, target), block),
+        );
         if prediction.mispredicted {
             self.early = Some(prediction);
             return None;
         }
-        Some(event(block, false, prediction.knows_target))
+        Some(prediction.knows_target)
     }
 
     /// Whether fetch would make this `transfer` after the instruction at `key`.
@@ -179,7 +188,7 @@ impl Predictors {
 }
 
 /// Predicts the target of `block`, and then trains on it. Fails with the wrong target of a jump, or with none.
-#[inline]
+#[inline(always)]
 fn resolve_target(targets: &mut Targets, successor: &impl Successor, block: Block) -> Result<(), Option<Address>> {
     let linkage = successor.linkage(block);
     let transfer = transfer(successor, block, linkage);
@@ -209,7 +218,7 @@ pub(crate) fn key(block: Block) -> u64 {
 }
 
 /// The transfer that fetch makes at the end of `block`, if it makes one.
-#[inline]
+#[inline(always)]
 fn transfer(successor: &impl Successor, block: Block, linkage: Linkage) -> Transfer {
     let target = successor.destination();
     match (block.ending, linkage) {

@@ -28,11 +28,13 @@ impl TracedBlock {
     /// Takes the first block out of `events`. If there is none, at most the target of a block that has called out is left.
     #[inline(always)]
     pub fn take(events: &mut &[Event]) -> Option<Self> {
-        let first = events.first()?.bits();
-        let has_target = first & IS_TARGET;
-        let (&event, rest) = events[has_target as usize..].split_first()?;
+        let (block, rest) = match **events {
+            [event, ref rest @ ..] if event.bits() & IS_TARGET == 0 => (Self { event, target: Address(0) }, rest),
+            [target, event, ref rest @ ..] => (Self { event, target: Address(target.bits() - IS_TARGET) }, rest),
+            _ => return None,
+        };
         *events = rest;
-        Some(Self { event, target: Address(first & !IS_TARGET & has_target.wrapping_neg()) })
+        Some(block)
     }
 
     /// The access that stands for a rotation of the windows while `%fp` names `frame`. It has no size, and its address is twice that of
@@ -60,7 +62,7 @@ impl TracedBlock {
     /// A number that is the same for equal blocks, and seldom for others. Its high bits differ most.
     #[inline(always)]
     pub fn hash(self) -> u64 {
-        (self.event.bits().rotate_right(16) ^ self.target.0.rotate_left(20)).wrapping_mul(0x9e37_79b9_7f4a_7c15)
+        (self.event.bits() ^ self.target.0).wrapping_mul(0x9e37_79b9_7f4a_7c15)
     }
 }
 

@@ -11,10 +11,10 @@ use resparc_runtime::ieee::{Arithmetic, Exceptions, Precision};
 use resparc_runtime::isa::Float;
 
 use super::Region;
-use super::float::types;
 use crate::backend::compiler::{TRUSTED, cpu};
 use crate::backend::extensions::{Extension, has};
 use crate::emit::Emitter;
+use crate::emit::float::types;
 use crate::emit::state::{Slot, Slots};
 use crate::region::exits::ExitReason;
 use crate::region::intrinsic::Intrinsic;

@@ -12,8 +12,9 @@ use resparc_runtime::ieee::{Exceptions, Format, Precision};
 use resparc_runtime::isa::{Float, Instruction};
 
 use super::Region;
-use super::float::{can_underflow, least_normal_magnitude, types};
+use super::float::{can_underflow, least_normal_magnitude};
 use crate::emit::Emitter;
+use crate::emit::float::types;
 use crate::emit::state::Slot;
 use crate::region::host_float::flags_of;
 use crate::region::intrinsic::Intrinsic;

@@ -4,9 +4,9 @@ use cranelift_codegen::ir::InstBuilder;
 use resparc_runtime::isa::{Alu, Instruction, Space, State, Transfer};
 use resparc_runtime::vis::{Op, Order};
 
-use super::{Region, float, vis};
-use crate::emit::Emitter;
+use super::{Region, vis};
 use crate::emit::state::Slots;
+use crate::emit::{Emitter, float};
 use crate::region::exits::ExitReason;
 use crate::region::scratch::FloatSetup;
 

@@ -43,9 +43,8 @@ impl Emitter<'_, '_, Region<'_>> {
         self.word(ScratchWord::Result)
     }
 
-    /// Calls the helper for a `reason` that needs nothing of the guest's state, and returns its result.
-    pub(crate) fn call_in_passing(&mut self, reason: ExitReason) -> Value {
-        let side_exit = self.describe(reason);
+    /// Calls the helper for a `side_exit` that needs nothing of the guest's state, and returns its result.
+    pub(crate) fn call_in_passing(&mut self, side_exit: SideExitId) -> Value {
         self.intrinsic(Intrinsic::CallOut { side_exit, may_have_floats: true }, &[]);
         self.word(ScratchWord::Result)
     }

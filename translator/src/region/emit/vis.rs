@@ -8,10 +8,10 @@ use resparc_runtime::isa::Operands;
 use resparc_runtime::vis::{Bank, Lane, Op};
 
 use super::Region;
-use super::float::types;
 use crate::backend::compiler::cpu;
 use crate::backend::extensions::{Extension, has};
 use crate::emit::Emitter;
+use crate::emit::float::types;
 use crate::emit::state::{Slot, Slots};
 
 pub(crate) fn is_inline(op: Op) -> bool {

@@ -13,14 +13,6 @@
 //! | `rbx` | What the block's transfer has decided, during its delay slot |
 //! | `r12` | The feedback of the latest template that was entered as a head |
 
-/// Appends x86-64 instructions to a [`Writer`](writer::Writer).
-macro_rules! asm {
-    ($writer:expr; $($instructions:tt)*) => {{
-        let bytes = $writer.bytes();
-        dynasm::dynasm!(bytes; .arch x64; $($instructions)*)
-    }};
-}
-
 mod control;
 mod integer;
 mod memory;

@@ -5,6 +5,7 @@ use resparc_runtime::isa::{Instruction, Operands};
 
 use self::HostRegister::{Rax, Rcx};
 use super::TemplateRequest;
+use crate::backend::bytes::ByteSink;
 use crate::dump::listing::BlockPart;
 use crate::emit::state::Slot;
 use crate::region::emit::CompiledRegion;
@@ -47,32 +48,6 @@ pub(super) struct Writer<'a> {
     pub derivation: Option<Derivation>,
     /// The guest's register whose value `rax` has had since the last instruction of the host.
     in_rax: Option<Register>,
-}
-
-/// What `dynasm!` appends to.
-#[derive(Default)]
-pub(super) struct ByteSink(Vec<u8>);
-
-impl ByteSink {
-    pub fn extend<'a>(&mut self, bytes: impl IntoIterator<Item = &'a u8>) {
-        self.0.extend(bytes);
-    }
-
-    pub fn push(&mut self, byte: u8) {
-        self.0.push(byte);
-    }
-
-    pub fn push_i8(&mut self, value: i8) {
-        self.push(value as u8);
-    }
-
-    pub fn push_i32(&mut self, value: i32) {
-        self.extend(&value.to_le_bytes());
-    }
-
-    pub fn push_i64(&mut self, value: i64) {
-        self.extend(&value.to_le_bytes());
-    }
 }
 
 impl<'a> Writer<'a> {

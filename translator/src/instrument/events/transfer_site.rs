@@ -1,0 +1,53 @@
+//! The end of a block in one word, which translated code hands to the predictors.
+
+use resparc_runtime::Address;
+use resparc_runtime::code::{Block, Ending, Linkage};
+
+/// All that the predictors need to know of a block whose transfer is in it with its delay slot, unless that is annulled.
+///
+/// From the lowest bit up, the word has the kind of transfer, the offset of a return, and the number of the word after the block.
+#[derive(Clone, Copy)]
+pub(crate) struct TransferSite(pub u64);
+
+const OFFSET_SHIFT: u32 = 4;
+const END_SHIFT: u32 = 16;
+
+/// The kinds below this are conditional branches: bit 0 tells that they are taken, and bit 1 that they have their slot.
+const JUMP: u64 = 4;
+const CALL: u64 = 5;
+const INDIRECT_JUMP: u64 = 6;
+const INDIRECT_CALL: u64 = 7;
+const RETURN: u64 = 8;
+
+impl TransferSite {
+    /// The site of a `block` that ends with a transfer.
+    pub fn new(block: Block, linkage: Linkage) -> Self {
+        debug_assert!(!matches!(linkage, Linkage::Call(call) if call != block.end() - 8));
+        let low = match (block.ending, linkage) {
+            (Ending::Branch { taken, has_slot }, _) => u64::from(has_slot) << 1 | u64::from(taken),
+            (Ending::Indirect, Linkage::Return(offset)) => (offset as u64) << OFFSET_SHIFT | RETURN,
+            (Ending::Indirect, Linkage::Call(_)) => INDIRECT_CALL,
+            (Ending::Indirect, Linkage::None) => INDIRECT_JUMP,
+            (_, Linkage::Call(_)) => CALL,
+            _ => JUMP,
+        };
+        Self((block.end().0 / 4) << END_SHIFT | low)
+    }
+
+    /// Calls `visit` with the last two instructions of the block, and its linkage. Each kind of transfer gets its own copy of `visit`.
+    #[inline(always)]
+    pub fn with<T>(self, visit: impl FnOnce(Block, Linkage) -> T) -> T {
+        let start = Address((self.0 >> END_SHIFT) * 4) - 8;
+        let block = |ending| Block { start, length: 2, ending };
+        match self.0 % (1 << OFFSET_SHIFT) {
+            kind @ ..JUMP => {
+                visit(block(Ending::Branch { taken: kind & 1 != 0, has_slot: kind & 2 != 0 }), Linkage::None)
+            }
+            JUMP => visit(block(Ending::Jump), Linkage::None),
+            CALL => visit(block(Ending::Jump), Linkage::Call(start)),
+            INDIRECT_JUMP => visit(block(Ending::Indirect), Linkage::None),
+            INDIRECT_CALL => visit(block(Ending::Indirect), Linkage::Call(start)),
+            _ => visit(block(Ending::Indirect), Linkage::Return((self.0 as u16 >> OFFSET_SHIFT) as i16)),
+        }
+    }
+}
