@@ -5,20 +5,24 @@ Tables:
   others    the same for three programs of other kinds
   idioms    the same for idioms on which a translator can fall off its fast path
   generated `resparc run` beside QEMU, on code that the guest writes
-  time      `resparc time` beside native code, QEMU, and `--no-memo` over the first 200 million instructions
+  time      `resparc time` beside native code and QEMU
+  gain      the gain from memoization, with `--no-memo` timed over the first 200 million instructions
   memo      what the action cache holds and replays
   limits    the gain from memoization under each memo limit, over the first 50 million instructions
-  paper     the last three, which are the FastSim paper's Table 2, its Tables 4 and 5, and its Figure 7
+  paper     the last four, which are the FastSim paper's Table 2, its Tables 4 and 5, and its Figure 7
+  presets   the MIPS of each preset over the first 100 million instructions
+  detailed  the MIPS of each preset with `--no-memo`, over the first 10 million instructions
   machines  the gain from memoization on each preset, over the first 50 million instructions
   cache     `resparc cache` beside `resparc run`, with each placement of the lookup
   levels    three caches, beside Cachegrind on the native build
   grid      16 caches in one pass, beside a pass for each
   profile   `resparc profile` beside `resparc run`
   charges   `resparc profile --timing` beside `resparc time`
-  trace     the size of a trace, and `resparc trace time` beside `resparc time`
+  record    the size of a trace, and `resparc trace record` beside `resparc run`
+  trace     `resparc trace time` beside `resparc time`
   runs      the wrong paths that a trace is timed with: Tables 2 to 4 of the paper on resurrected code
   errors    the cycle error of each way to make those up, in percent of the cycles of `resparc time`
-  traces    the last three
+  traces    the last four
   chunks    `resparc time --jobs` beside the whole run: its errors, its speed, and a projection for more workers
   warmups   the cycle error of other chunks and warm-ups, in percent
   sweep     a sweep over four machines with two jobs, beside four runs in a row
@@ -155,11 +159,13 @@ def beside_peers(workload: Workload, command: str) -> Row:
 
 
 def timing(workload: Workload) -> Row:
-    row = beside_peers(workload, "time")
+    return beside_peers(workload, "time")
+
+
+def memo_gain(workload: Workload) -> Row:
     slow = mips(*workload.simulate("time", "--max-instructions", "200M", "--no-memo"))
-    gain = row["MIPS"] / slow
-    row |= {"no-memo MIPS": slow, "no-memo of QEMU": gain * row["of QEMU"], "gain": gain}
-    return row | {"gain, 200M": workload.gain(length="200M")}
+    gain = mips(*workload.simulate("time")) / slow
+    return {"no-memo MIPS": slow, "gain": gain, "gain, 200M": workload.gain(length="200M")}
 
 
 def action_cache(workload: Workload) -> Row:
@@ -179,6 +185,11 @@ def action_cache(workload: Workload) -> Row:
 
 def limits(workload: Workload) -> Row:
     return {limit: workload.gain(limit=limit) for limit in LIMITS}
+
+
+def presets(workload: Workload, length: str, *options: str) -> Row:
+    command = ["time", "--max-instructions", length, *options, "--machine"]
+    return {preset: mips(*workload.simulate(*command, preset)) for preset in PRESETS}
 
 
 def machines(workload: Workload) -> Row:
@@ -226,16 +237,23 @@ def profiling(workload: Workload, peer: str, metric: str, *options: str) -> Row:
     return {f"{peer} s": plain.seconds, "profile s": ours.seconds, f"of {peer}": ours.seconds / plain.seconds}
 
 
-def tracing(workload: Workload) -> Row:
-    recording, stats = workload.record()
-    (executed, _), (traced, _) = workload.simulate("time"), workload.time_trace()
-    workload.require(recording.output == workload.run("native").output, "the output differs from the native build's")
+def recording(workload: Workload) -> Row:
+    plain, _ = workload.simulate("run")
+    recorded, stats = workload.record()
+    workload.require(recorded.output == workload.run("native").output, "the output differs from the native build's")
     size = stats["host"]["trace"]["bytes"]
     return {
         "trace MiB": size / 2**20,
         "bytes each": size / stats["target"]["instructions"],
-        "record MIPS": mips(recording, stats),
-        "record peak MiB": recording.mebibytes,
+        "MIPS": mips(recorded, stats),
+        "of run": recorded.seconds / plain.seconds,
+        "peak MiB": recorded.mebibytes,
+    }
+
+
+def tracing(workload: Workload) -> Row:
+    (executed, _), (traced, _) = workload.simulate("time"), workload.time_trace()
+    return {
         "time s": executed.seconds,
         "trace time s": traced.seconds,
         "of time": traced.seconds / executed.seconds,
@@ -379,19 +397,23 @@ TABLES: dict[str, list[Callable[[Workload], Row]]] = {
     "idioms": [lambda workload: beside_peers(workload, "run")],
     "generated": [beside_qemu],
     "time": [timing],
+    "gain": [memo_gain],
     "memo": [action_cache],
     "limits": [limits],
-    "paper": [timing, action_cache, limits],
+    "paper": [timing, memo_gain, action_cache, limits],
+    "presets": [lambda workload: presets(workload, "100M")],
+    "detailed": [lambda workload: presets(workload, "10M", "--no-memo")],
     "machines": [machines],
     "cache": [caching],
     "levels": [levels],
     "grid": [grid],
     "profile": [lambda workload: profiling(workload, "run", "instructions")],
     "charges": [lambda workload: profiling(workload, "time", "cycles", "--timing")],
+    "record": [recording],
     "trace": [tracing],
     "runs": [runs],
     "errors": [errors],
-    "traces": [tracing, runs, errors],
+    "traces": [recording, tracing, runs, errors],
     "chunks": [chunk_errors, chunk_speeds, projection],
     "warmups": [warmups],
     "sweep": [sweep],

@@ -69,6 +69,17 @@ fn compiled_wrong_paths_undo_their_stores_and_windows_and_stop_at_faults() {
 }
 
 #[test]
+fn compiled_wrong_paths_compute_as_the_interpreter_does_and_leave_no_flag() {
+    for isa in Isa::BOTH {
+        let program = Source::file("wrong_floats.c").build(isa);
+        let [.., eager] = compare(&program, &[]);
+        assert!(count(&eager, "/host/translator/scouts") >= 4);
+        let timed = run(resparc(["time", "--translate-after", "3"]).arg(&program));
+        assert_eq!(timed.stdout, run(qemu(isa).arg(&program)).expect_success().stdout);
+    }
+}
+
+#[test]
 fn every_preset_and_predictor_is_timed_alike() {
     let program = Source::file("workload.cc").build(Isa::V9);
     let machines = ["--machine=ultra", "--machine=wide", "--machine=modern", "--set=predictor.return_stack=8"];

@@ -3,7 +3,6 @@
 //! Where in its set a reference hits is as good as random once the filter has taken the repeats. So a set is searched and reordered
 //! in vectors with no branch, and the misses of a whole batch are listed before the second level sees any.
 
-use std::arch::x86_64::*;
 use std::hint::select_unpredictable;
 
 use resparc_uarch::{has_avx2, with_avx2};
@@ -78,6 +77,7 @@ impl PlainLevel<'_> {
         let dirty_bit = select_unpredictable(is_store, self.dirty_bit, 0);
         // SAFETY: the caller vouches for the host.
         let victim = unsafe {
+            // The commonest size gets a copy of the code with no loops.
             match set.as_chunks_mut().0 {
                 vectors @ [_, _] => renew(vectors, word, dirty_bit),
                 vectors => renew(vectors, word, dirty_bit),
@@ -94,8 +94,11 @@ impl PlainLevel<'_> {
 /// # Safety
 ///
 /// The host must have AVX2.
+#[cfg(target_arch = "x86_64")]
 #[inline(always)]
 unsafe fn renew(set: &mut [[u64; VECTOR_WAYS]], word: u64, dirty_bit: u64) -> Option<u64> {
+    use std::arch::x86_64::*;
+
     // SAFETY: the caller vouches for the host, and each load and store is of one array.
     unsafe {
         let load = |ways: &[u64; VECTOR_WAYS]| ways.as_ptr().cast::<__m256i>().read_unaligned();
@@ -121,4 +124,9 @@ unsafe fn renew(set: &mut [[u64; VECTOR_WAYS]], word: u64, dirty_bit: u64) -> Op
         }
         (found == 0).then_some(displaced)
     }
+}
+
+#[cfg(not(target_arch = "x86_64"))]
+unsafe fn renew(_: &mut [[u64; VECTOR_WAYS]], _: u64, _: u64) -> Option<u64> {
+    unreachable!("no other host has AVX2")
 }

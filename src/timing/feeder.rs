@@ -21,6 +21,8 @@ use crate::{Clock, Error, Timing, machine};
 
 /// How far the front end can run past a pause.
 const OVERSHOOT: u64 = MAX_BLOCK_LENGTH as u64;
+/// How many times sooner a step is compiled than a region, since that takes so much less time.
+const STEP_SHARE: u32 = 8;
 /// The instructions between two readings of the stage events.
 const STRIDE: u64 = 32;
 
@@ -59,7 +61,7 @@ impl Feeder {
 
     /// Has hot replay chains compiled, as eagerly as `tiering` has guest code translated.
     pub fn compile_with(&mut self, tiering: Tiering) -> Result<(), HostError> {
-        self.model.compile_with(Box::new(ChainCompiler::new(tiering)?), u32::from(tiering.threshold) / 4);
+        self.model.compile_with(Box::new(ChainCompiler::new(tiering)?), u32::from(tiering.threshold) / STEP_SHARE);
         Ok(())
     }
 

@@ -120,6 +120,8 @@ fn caches_on_a_real_program_equal_the_plain_model() {
         CacheSetup::new(Cache::of_machine(&Machine::default()).unwrap()),
         CacheSetup::new(Cache::of_machine(&machine::load("modern", &[]).unwrap()).unwrap()),
         parse(&[(Role::Data, "1k..8k:1,2,4:32"), (Role::Instruction, "2k:2:32"), (Role::Second, "8k:4:64")]),
+        parse(&[(Role::Data, "1k:8:32"), (Role::Instruction, "2k:4:32"), (Role::Second, "8k:16:64")]),
+        parse(&[(Role::Data, "3k:12:64"), (Role::Instruction, "2k:8:64"), (Role::Second, "8k:8:64")]),
         parse(&[(Role::Data, "1k..8k:1,2,4:32,64"), (Role::Instruction, "1k,4k:1,2:32")]),
         parse(&[(Role::Data, "2k:4:32:random"), (Role::Instruction, "2k:2:64:fifo"), (Role::Second, "8k:4:64,128")]),
         parse(&[(Role::Data, "1k..8k:full:16"), (Role::Instruction, "2k:128:16"), (Role::Second, "8k:128:32:random")]),

@@ -92,7 +92,6 @@ impl Cache {
     }
 
     /// Whether the cache has two ways under LRU.
-    #[inline(always)]
     pub fn is_classic(&self) -> bool {
         self.ways == 2 && self.renews && matches!(self.victims, Victims::Oldest)
     }
@@ -170,10 +169,7 @@ impl Cache {
     #[inline(always)]
     pub fn access(&mut self, lookup: Lookup, kind: RequestKind, now: Cycle) -> Option<Hit<'_>> {
         let Some(position) = lookup.position else {
-            self.counters.accesses += 1;
-            self.counters.misses += 1;
-            self.counters.load_misses += u64::from(kind == RequestKind::Load);
-            self.counters.store_misses += u64::from(kind == RequestKind::Store);
+            self.count_miss(kind);
             return None;
         };
         let line = &mut self.lines[lookup.first + position];
@@ -184,6 +180,41 @@ impl Cache {
             self.counters.late_prefetches += u64::from(line.arrival > now);
         }
         Some(Hit { line: self.renew(lookup), is_first_use })
+    }
+
+    /// Counts an access that has missed.
+    #[inline(always)]
+    pub fn count_miss(&mut self, kind: RequestKind) {
+        self.counters.accesses += 1;
+        self.counters.misses += 1;
+        self.counters.load_misses += u64::from(kind == RequestKind::Load);
+        self.counters.store_misses += u64::from(kind == RequestKind::Store);
+    }
+
+    /// [`Self::renew`] in a [classic](Self::is_classic) cache, if the line of `address` is there.
+    #[inline(always)]
+    pub fn renew_in_pair(&mut self, address: u64) -> Option<&mut Line> {
+        let (pair, tag) = Self::pair(&mut self.lines, address >> self.line_shift, self.set_mask);
+        let [newer, older] = pair.map(|line| line.tag & Line::NUMBER == tag);
+        if !(newer | older) {
+            return None;
+        }
+        *pair = [pair[usize::from(older)], pair[usize::from(!older)]];
+        self.counters.accesses += 1;
+        Some(&mut pair[0])
+    }
+
+    /// [`Self::fill`] in a [classic](Self::is_classic) cache, of whose victim nothing need be known.
+    #[inline(always)]
+    pub fn fill_pair(&mut self, address: u64, arrival: Cycle, flags: u64) {
+        let (pair, tag) = Self::pair(&mut self.lines, address >> self.line_shift, self.set_mask);
+        *pair = [Line { tag: tag | flags, arrival }, pair[0]];
+    }
+
+    /// The two `lines` of the set for the line with this `number`, and its tag.
+    #[inline(always)]
+    fn pair(lines: &mut [Line], number: u64, set_mask: u64) -> (&mut [Line; 2], u64) {
+        (&mut lines.as_chunks_mut().0[(number & set_mask) as usize], number << Line::NUMBER_SHIFT)
     }
 
     /// Puts a line that was not found, with these `flags`, in place of the one that the policy gives up. Returns that one.

@@ -29,7 +29,6 @@ impl InstructionCache {
     }
 
     /// Whether the cache has two ways under LRU, and no prefetcher.
-    #[inline(always)]
     pub fn is_classic(&self) -> bool {
         self.cache.is_classic() && self.prefetcher.is_none()
     }

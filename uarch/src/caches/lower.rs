@@ -2,10 +2,11 @@
 
 use super::dram::Dram;
 use super::guard::Guard;
-use super::level::{Busy, CacheCounters, Level, MemoryCounters, Reply, Request};
+use super::level::{Busy, CacheCounters, Level, MemoryCounters, Reply, Request, RequestKind};
 use super::memory::Memory;
 use super::modules::Modules;
 use super::non_blocking::NonBlockingCache;
+use crate::interface::cycle::Cycle;
 use crate::machine::{SecondLevel, ThirdLevel};
 use crate::{Machine, Source};
 
@@ -25,7 +26,6 @@ impl LowerCache {
     }
 
     /// Whether the cache has two ways under LRU, and no prefetcher.
-    #[inline(always)]
     pub(super) fn is_classic(&self) -> bool {
         self.own.is_classic()
     }
@@ -91,6 +91,25 @@ unsafe impl Level for LowerCache {
 pub(super) enum Below {
     Cache(LowerCache),
     Other(Box<dyn Level>),
+}
+
+impl Below {
+    /// [`Level::read`], if the level is a [classic](LowerCache::is_classic) cache.
+    #[inline(always)]
+    pub fn read_classic(&mut self, request: Request) -> Reply {
+        if let Self::Cache(cache) = self
+            && let Some(reply) = cache.own.hit_in_pair(request)
+        {
+            return reply;
+        }
+        self.read_aside(request.address, request.bytes, request.now, request.kind)
+    }
+
+    /// [`Level::read`], out of line and with its arguments in registers.
+    #[inline(never)]
+    fn read_aside(&mut self, address: u64, bytes: u32, now: Cycle, kind: RequestKind) -> Reply {
+        self.read(Request { address, bytes, now, kind })
+    }
 }
 
 /// Evaluates `$body` with `$level` as the level in a [`Below`], of whichever type that is.

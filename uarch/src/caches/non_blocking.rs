@@ -3,6 +3,7 @@
 use super::cache::{Cache, Hit, Lookup};
 use super::level::{Busy, Level, Reply, Request, RequestKind};
 use super::line::Line;
+use super::lower::Below;
 use super::modules::Modules;
 use super::mshrs::Mshrs;
 use super::prefetcher::PrefetchUnit;
@@ -51,13 +52,11 @@ impl NonBlockingCache {
     }
 
     /// Whether the cache has two ways under LRU, and no prefetcher.
-    #[inline(always)]
     pub fn is_classic(&self) -> bool {
         self.cache.is_classic() && self.prefetcher.is_none()
     }
 
     /// Whether a store goes on to the level below, and does nothing here but renew its line.
-    #[inline(always)]
     pub fn only_looks_at_stores(&self) -> bool {
         !self.writes_back && !self.allocates_on_write && self.prefetcher.is_none()
     }
@@ -76,6 +75,30 @@ impl NonBlockingCache {
     pub fn read(&mut self, request: Request, lookup: Lookup, below: &mut (impl Level + ?Sized)) -> Reply {
         let is_data = !matches!(request.kind, RequestKind::Fetch | RequestKind::Walk);
         self.access(request, lookup, false, is_data, below)
+    }
+
+    /// [`Self::read`] in a [classic](Self::is_classic) cache below the first level, if the line is there.
+    #[inline(always)]
+    pub fn hit_in_pair(&mut self, Request { address, now, .. }: Request) -> Option<Reply> {
+        let (looked_up, name) = (now + self.latency, self.name());
+        let line = self.cache.renew_in_pair(address)?;
+        let source = if line.arrival > looked_up { line.source() } else { name };
+        Some(Reply { ready: line.arrival.max(looked_up), source, misses: 0 })
+    }
+
+    /// [`Self::admit`] and [`Self::read`] for a load that has missed in a [classic](Self::is_classic) first level that writes through.
+    #[inline(always)]
+    pub fn miss_in_pair(&mut self, address: u64, now: Cycle, below: &mut Below) -> Result<Reply, Busy> {
+        if let wait @ 1.. = self.mshrs.first_free().since(now) {
+            return Err(Busy(wait, self.latest_source));
+        }
+        self.cache.count_miss(RequestKind::Load);
+        let reply =
+            below.read_classic(Request { address, bytes: self.cache.line_size(), now, kind: RequestKind::Load });
+        self.mshrs.book(reply.ready);
+        self.latest_source = reply.source;
+        self.cache.fill_pair(address, reply.ready, Line::coming_from(reply.source));
+        Ok(Reply { misses: reply.misses << 1 | 1, ..reply })
     }
 
     /// [`Level::store`]. The reply tells when the first cache that keeps the store has its line.

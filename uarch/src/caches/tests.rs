@@ -329,35 +329,65 @@ fn a_store_set_unites_the_sites_of_its_violations_until_its_lifetime_ends() {
 
 proptest! {
     #[test]
-    fn the_shortcut_for_recent_lines_changes_nothing(
-        accesses in prop::collection::vec((0..4, 0..4u64, 0..6u64, 0..30u32), 1..400),
+    fn the_shortcuts_change_nothing(
+        accesses in accesses(),
         policy in prop::sample::select(Policy::ALL),
-        entries in 0..4u32,
+        (entries, ways) in (0..4u32, prop::sample::select(&[2, 4][..])),
         writes in any::<[bool; 4]>(),
         store_buffer in prop::sample::select(&[0, 0, 1, 4][..]),
         lower_caches in 0..3usize,
     ) {
         let mut machine = Machine::default();
         (machine.l1i.policy, machine.l1d.policy, machine.l2.policy) = (policy, policy, policy);
+        (machine.l1i.ways, machine.l1d.ways, machine.l1d.software_prefetch) = (ways, ways, true);
         (machine.itlb.entries, machine.dtlb.entries, machine.l1d_prefetcher.streams) = (entries, entries, entries);
         [machine.l1d.write_back, machine.l1d.write_allocate, machine.l2.write_back, machine.l2.write_allocate] = writes;
         (machine.queues.store_buffer, machine.latency.forward, machine.prefetcher.streams) = (store_buffer, 1, entries);
-        let [mut fast, mut plain] = [(); 2].map(|()| match lower_caches {
+        let caches = [(); 2].map(|()| match lower_caches {
             1 => Hierarchy::new(&machine),
             _ => hierarchy_of(&machine, &vec![machine.l2.clone(); lower_caches]),
         });
-        let mut now = at(0);
-        for (kind, way, line, wait) in accesses {
-            let address = way * L2_WAY + line * 32;
-            let access = Access::new(address, 8, kind == 2);
-            now = now + wait;
-            match kind {
-                0 => prop_assert_eq!(fast.fetch(address, now), plain.fetch_in_full(address, now)),
-                1 => prop_assert_eq!(fast.load(access, now), plain.load_in_full(access, now)),
-                2 => prop_assert_eq!(fast.store(access, now), plain.store_in_full(access, now)),
-                _ => prop_assert_eq!(fast.prefetch(address, now), plain.prefetch(address, now)),
-            }
-        }
-        prop_assert_eq!((counters(&fast), fast.tlb_misses()), (counters(&plain), plain.tlb_misses()));
+        compare_with_the_rules(caches, &accesses)?;
     }
+
+    #[test]
+    fn the_shortcuts_for_classic_caches_change_nothing(mut accesses in accesses(), mshrs in 1..4u32, writes in any::<[bool; 2]>()) {
+        let mut machine = Machine::default();
+        (machine.l1d.mshrs, [machine.l2.write_back, machine.l2.write_allocate]) = (mshrs, writes);
+        accesses.retain(|&(kind, ..)| kind != PREFETCH);
+        compare_with_the_rules([(); 2].map(|()| Hierarchy::new(&machine)), &accesses)?;
+    }
+}
+
+const FETCH: u8 = 0;
+const LOAD: u8 = 1;
+const STORE: u8 = 2;
+const PREFETCH: u8 = 3;
+
+/// The kind, the address and the cycles since the one before, of accesses that crowd a few sets of each level.
+fn accesses() -> impl Strategy<Value = Vec<(u8, u64, u32)>> {
+    let address = (0..4u64, 0..2u64, 0..6u64).prop_map(|(far, near, line)| far * L2_WAY + near * L1_WAY + line * 32);
+    prop::collection::vec((FETCH..=PREFETCH, address, 0..30u32), 1..400)
+}
+
+/// Makes `accesses` through the shortcuts of the first caches, and by the full rules in the second.
+fn compare_with_the_rules(
+    [mut fast, mut plain]: [Hierarchy; 2],
+    accesses: &[(u8, u64, u32)],
+) -> Result<(), TestCaseError> {
+    fast.report_misses();
+    plain.report_misses();
+    let mut now = at(0);
+    for &(kind, address, wait) in accesses {
+        let access = Access::new(address, 8, kind == STORE);
+        now = now + wait;
+        match kind {
+            FETCH => prop_assert_eq!(fast.fetch(address, now), plain.serve_fetch(address, now)),
+            LOAD => prop_assert_eq!(fast.load(access, now), plain.look_up_and_serve(access, now)),
+            STORE => prop_assert_eq!(fast.store(access, now), plain.serve_store(access, now)),
+            _ => prop_assert_eq!(fast.prefetch(address, now), plain.prefetch(address, now)),
+        }
+    }
+    prop_assert_eq!((counters(&fast), fast.tlb_misses()), (counters(&plain), plain.tlb_misses()));
+    Ok(())
 }

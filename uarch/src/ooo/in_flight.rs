@@ -6,7 +6,7 @@
 use std::collections::VecDeque;
 use std::ops::{Index, IndexMut};
 
-use super::dynamic_op::{DynamicOp, Producers, Queue, Stage};
+use super::dynamic_op::{Awaited, DynamicOp, Producers, Queue, Stage};
 use super::wakeup::Wakeup;
 use crate::interface::cycle::Cycle;
 use crate::{Class, Culprit, Machine, Name, Operation};
@@ -236,7 +236,8 @@ impl InFlight {
     pub fn put_to_sleep(&mut self, sequence: Sequence, now: Cycle) {
         let position = self.position(sequence);
         let entry = &self.ring[position];
-        match entry.producers.next_awaited().map(|producer| (producer, &self.ring[producer])) {
+        let awaited = entry.producers.next_awaited().or_else(|| self.blocker(entry, now));
+        match awaited.map(|producer| (producer, &self.ring[producer])) {
             Some((_, producer)) if producer.has_result(now) => {}
             Some((_, producer)) if producer.stage == Stage::Issued => self.wakeup.sleep_until(position, producer.time),
             Some((producer, _)) => self.wakeup.sleep_on(position, producer),
@@ -331,6 +332,17 @@ impl InFlight {
         self.passed.clear();
         self.resolutions.clear();
         self.mispredicts.clear();
+    }
+
+    /// The position of an operation without whose result a `load` that is blocked must stay so.
+    #[inline]
+    fn blocker(&self, load: &DynamicOp, now: Cycle) -> Option<usize> {
+        let Stage::Blocked(awaited) = load.stage else { return None };
+        let store = self.store_of(load)?;
+        let producers = &self[store].producers;
+        let data = &producers.positions()[..if awaited == Awaited::Data { producers.data.into() } else { 0 }];
+        let mut needed = data.iter().map(|&position| usize::from(position)).chain([self.position(store)]);
+        needed.find(|&position| !self.ring[position].has_result(now))
     }
 
     #[inline]

@@ -43,7 +43,7 @@ impl From<StallGroup> for CostKind {
 pub type Costs = [u64; CostKind::Core as usize + 1];
 
 /// The costs of the instruction at each address.
-#[derive(Debug, Default)]
+#[derive(Debug, Default, PartialEq, Eq)]
 pub struct PcCosts(FxHashMap<u64, Costs>);
 
 /// Costs of one kind that one step attributes to the instruction at `address`.

@@ -1,9 +1,4 @@
-//! Replay, compiled replay and the detailed model agree on random programs and random machines.
-//!
-//! Machines are drawn from the declarations of the settings, so a new setting is covered as soon as it exists.
-//! `RESPARC_SEEDS=N` runs N cases.
-
-mod support;
+//! Random SPARC programs, each timed by the command in many ways. This covers the translator, the predictors and the wrong paths too.
 
 use std::sync::atomic::{AtomicU32, Ordering};
 use std::thread;
@@ -11,10 +6,11 @@ use std::thread;
 use proptest::prelude::*;
 use proptest::test_runner::{RngSeed, TestRunner};
 use resparc::Machine;
-use resparc::machine::{self, PredictorKind};
+use resparc::machine;
 use resparc_generator::{Isa, Recipe};
-use resparc_uarch::machine::{Setting, Value, Values};
-use support::{Scratch, count, measure};
+
+use crate::machines::machines;
+use crate::support::{Scratch, count, measure};
 
 const DETAILED: &[&str] = &["--engine", "interp", "--no-memo"];
 const REPLAY: &[&str] = &["--engine", "interp"];
@@ -39,75 +35,9 @@ const MECHANISMS: [&str; 10] = [
     "/target/l2tlb/misses",
 ];
 
-/// The largest table that is drawn. A larger one would only take longer to clear: the programs are small.
-const LARGEST: u32 = 1 << 16;
-
-/// Draws a setting, which mostly keeps its value, or is small enough to matter. Now and then it is at a limit.
-fn value(setting: &Setting) -> BoxedStrategy<Option<Value>> {
-    let number = |least: u32, most: u32| prop_oneof![12 => least..=most.min(least + 8), 6 => least..=most.min(least + 64), 2 => Just(least), 1 => Just(most)];
-    let power_of_two = |least: u32, most: u32| {
-        let exponents = least.max(1).ilog2()..=most.min(LARGEST).ilog2();
-        prop_oneof![5 => exponents.prop_map(|exponent| 1 << exponent), 1 => Just(least)]
-    };
-    let as_value = |number: u32| Value::Number(number.into());
-    let (changes, value) = match setting.values {
-        Values::Count(0, most) => (0.5, number(0, most).prop_map(as_value).boxed()),
-        Values::Count(least, most) => (0.25, number(least, most).prop_map(as_value).boxed()),
-        Values::PowerOfTwo(least, most) | Values::Bytes(least, most) => {
-            (0.5, power_of_two(least, most).prop_map(as_value).boxed())
-        }
-        Values::Choice(names) => (0.8, prop::sample::select(names).prop_map(Value::Name).boxed()),
-        Values::Flag => (0.6, any::<bool>().prop_map(Value::Flag).boxed()),
-        Values::Hertz => (0.25, Values::FREQUENCIES.prop_map(Value::Number).boxed()),
-    };
-    prop::option::weighted(changes, value).boxed()
-}
-
-fn machines() -> impl Strategy<Value = Machine> {
-    let base = prop::sample::select(&["fastsim", "fastsim", "ultra", "wide", "modern", "modern"][..]);
-    (base, Setting::all().map(value).collect::<Vec<_>>(), prop::bool::weighted(0.3)).prop_map(
-        |(base, values, has_only_counters)| {
-            let mut machine = machine::load(base, &[]).unwrap();
-            for (setting, value) in Setting::all().zip(values) {
-                match value {
-                    Some(Value::Number(number)) => machine.set(setting.key, number).unwrap(),
-                    Some(Value::Flag(flag)) => machine.set(setting.key, flag.into()).unwrap(),
-                    Some(Value::Name(name)) => machine.choose(setting.key, name).unwrap(),
-                    None => {}
-                }
-            }
-            // Compiled code has a predictor inline only on a machine that chance alone would seldom draw.
-            if has_only_counters {
-                let predictor = &mut machine.predictor;
-                (predictor.kind, predictor.target_buffer, predictor.return_stack) = (PredictorKind::TwoBit, 0, 0);
-                machine.indirect.tables = 0;
-            }
-            fit_together(&mut machine);
-            machine
-        },
-    )
-}
-
-fn fit_together(Machine { l1i, l1d, l2, l3, itlb, dtlb, l2tlb, tage, indirect, .. }: &mut Machine) {
-    l2.line = l2.line.max(l1i.line).max(l1d.line);
-    l3.line = l3.line.max(l2.line);
-    indirect.max_history = indirect.max_history.max(indirect.min_history);
-    tage.max_history = tage.max_history.max(tage.min_history);
-    let caches = [
-        (&mut l1i.size, l1i.ways * l1i.line),
-        (&mut l1d.size, l1d.ways * l1d.line),
-        (&mut l2.size, l2.ways * l2.line),
-        (&mut l3.size, l3.ways * l3.line),
-    ];
-    let tlbs = [(&mut itlb.entries, itlb.ways), (&mut dtlb.entries, dtlb.ways), (&mut l2tlb.entries, l2tlb.ways)];
-    for (size, set) in caches.into_iter().chain(tlbs).filter(|(size, set)| **size > 0 && *set > 0) {
-        *size = set << (*size / set).max(1).ilog2();
-    }
-}
-
 #[test]
-fn replay_compiled_replay_and_the_detailed_model_agree() {
-    let cases = std::env::var("RESPARC_SEEDS").map_or(40, |cases| cases.parse().unwrap());
+fn whole_runs_agree_in_every_engine_and_memo_setting() {
+    let cases = crate::cases(40);
     let config = |seed| ProptestConfig {
         cases: u32::div_ceil(cases, 2),
         max_shrink_time: 30_000,

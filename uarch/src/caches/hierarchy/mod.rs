@@ -1,13 +1,13 @@
 //! The top of the memory hierarchy, which answers a core's fetches, loads, stores and prefetches.
 //!
-//! To repeat an access to the line most recently used in its set, whose data has arrived, on a page that the TLB
-//! has, changes nothing but the count of accesses and the page's stamp. Such a *plain hit* is tested inline, and calls no level.
+//! This file has the rules for any access. The commonest take [shortcuts] with the same outcome.
+
+mod shortcuts;
 
 use super::cache::Lookup;
 use super::guard::{Guard, Guards};
 use super::instruction_cache::InstructionCache;
 use super::level::{Busy, CacheCounters, Level, MemoryCounters, Reply, Request, RequestKind};
-use super::line::Line;
 use super::lower::{Below, LowerCache};
 use super::modules::{CacheModules, Modules};
 use super::non_blocking::NonBlockingCache;
@@ -15,9 +15,7 @@ use super::store_buffer::StoreBuffer;
 use super::store_sets::StoreSets;
 use super::tlb::{Tlb, Walker};
 use crate::interface::cycle::Cycle;
-use crate::interface::question::PackedAnswer;
 use crate::machine::{DataCache, SecondLevel};
-use crate::vector::out_of_line;
 use crate::{Access, Answer, Culprit, Machine, Source, Wait};
 
 /// The bytes that a store writes through, whatever its size.
@@ -40,7 +38,7 @@ pub struct Hierarchy {
     /// The level behind both first-level caches.
     below: Below,
     guards: Guards,
-    /// Whether the caches have the [classic shape](Self::has_classic_shape).
+    /// Whether the caches have the [classic shape](Self::has_classic_shape), and no prefetched line.
     is_classic: bool,
     /// The cycles from the arrival of a line to the write of a buffered store, which are those of a load.
     write_latency: u32,
@@ -96,7 +94,7 @@ impl Hierarchy {
             reported_misses: 0,
         };
         this.guards = this.make_guards(machine);
-        this.is_classic = this.has_classic_shape();
+        this.is_classic = this.has_classic_shape() && !machine.l1d.software_prefetch;
         if this.is_simple() && this.l1d.only_looks_at_stores() {
             this.write_around = this.guards.store.last().copied();
         }
@@ -193,155 +191,9 @@ impl Hierarchy {
         })
     }
 
+    /// Serves any fetch.
     #[inline(always)]
-    pub(crate) fn fetch(&mut self, address: u64, now: Cycle) -> Answer {
-        if self.l1i.cache.recent(address).is_some_and(|line| line.has(Line::MARKED)) && self.itlb.is_plain_hit(address)
-        {
-            self.l1i.cache.counters.accesses += 1;
-            return Answer::Hit;
-        }
-        self.fetch_in_full(address, now).into()
-    }
-
-    #[inline(always)]
-    pub(crate) fn load(&mut self, load: Access, now: Cycle) -> Answer {
-        let address = load.address();
-        if self.l1d.cache.recent(address).is_some_and(|line| line.arrival <= now) && self.dtlb.is_plain_hit(address) {
-            self.l1d.cache.counters.accesses += 1;
-            return Answer::Hit;
-        }
-        out_of_line(|| self.load_in_full(load, now)).into()
-    }
-
-    #[inline(always)]
-    pub(crate) fn store(&mut self, store: Access, now: Cycle) -> Answer {
-        // SAFETY: the guards are those of our own parts, which keep their lines in place for as long as we own them.
-        let passes = |guard: &Guard| unsafe { guard.passes(store.address(), now) };
-        if self.guards.store.iter().all(passes) && self.dtlb.is_plain_hit(store.address()) {
-            self.store_hits += 1;
-            return Answer::Hit;
-        }
-        out_of_line(|| self.store_in_full(store, now)).into()
-    }
-
-    /// [`Self::fetch`] for what is no plain hit, though it is right for any fetch.
-    #[inline(always)]
-    pub(crate) fn fetch_in_full(&mut self, address: u64, now: Cycle) -> PackedAnswer {
-        if self.is_classic {
-            return self.as_classic(
-                #[inline(always)]
-                move |this| this.serve_fetch(address, now),
-            );
-        }
-        self.renew_fetched(address, now)
-    }
-
-    /// [`Self::load`] for what is no plain hit, though it is right for any load.
-    #[inline(always)]
-    pub(crate) fn load_in_full(&mut self, load: Access, now: Cycle) -> PackedAnswer {
-        if !self.is_classic {
-            return self.renew_loaded(load, now);
-        }
-        // In a stream, most loads that are no plain hits only wait for a line that is on its way.
-        if let Some(line) = self.l1d.cache.recent(load.address()) {
-            self.l1d.cache.counters.accesses += 1;
-            return self.answer(Reply { ready: line.arrival, source: line.source(), misses: 0 }, now, now).into();
-        }
-        self.as_classic(
-            #[inline(always)]
-            move |this| this.serve_load(load, this.l1d.cache.look_up(load.address()), now),
-        )
-    }
-
-    /// [`Self::store`] for what is no plain hit, though it is right for any store.
-    #[inline(always)]
-    pub(crate) fn store_in_full(&mut self, store: Access, now: Cycle) -> PackedAnswer {
-        // SAFETY: as in `store`.
-        if self.write_around.as_ref().is_some_and(|guard| unsafe { guard.passes(store.address(), now) }) {
-            if self.is_classic {
-                return self.as_classic(
-                    #[inline(always)]
-                    move |this| this.write_around(store, now),
-                );
-            }
-            return self.aside(move |this| this.write_around(store, now));
-        }
-        if self.is_classic {
-            return self.as_classic(
-                #[inline(always)]
-                move |this| this.serve_store(store, now),
-            );
-        }
-        self.aside(move |this| this.serve_store(store, now))
-    }
-
-    /// Whether the caches are like the R10000's: two levels of two ways under LRU, of which the first writes through, with no
-    /// prefetcher, TLB or store buffer.
-    #[inline(always)]
-    fn has_classic_shape(&self) -> bool {
-        let is_second_classic = matches!(&self.below, Below::Cache(second) if second.is_classic());
-        is_second_classic
-            && self.is_simple()
-            && !self.itlb.exists()
-            && self.l1i.is_classic()
-            && self.l1d.is_classic()
-            && self.l1d.only_looks_at_stores()
-    }
-
-    /// Whether nothing stands between a core and its data cache, and the level below that is one of ours.
-    #[inline(always)]
-    fn is_simple(&self) -> bool {
-        matches!(self.below, Below::Cache(_)) && self.store_buffer.is_none() && !self.dtlb.exists()
-    }
-
-    /// Does `work` on [classic](Self::has_classic_shape) caches. The compiler makes a copy of it with no code for the other
-    /// mechanisms, which has half the instructions.
-    #[inline(never)]
-    fn as_classic(&mut self, work: impl FnOnce(&mut Self) -> Answer) -> PackedAnswer {
-        // SAFETY: every caller has tested `is_classic`, and no shape ever changes.
-        unsafe { std::hint::assert_unchecked(self.has_classic_shape()) };
-        work(self).into()
-    }
-
-    /// Keeps the code of `work` out of its caller.
-    #[inline(never)]
-    fn aside(&mut self, work: impl FnOnce(&mut Self) -> Answer) -> PackedAnswer {
-        work(self).into()
-    }
-
-    /// Serves a fetch, at little cost if it only has to renew its line.
-    #[inline(never)]
-    fn renew_fetched(&mut self, address: u64, now: Cycle) -> PackedAnswer {
-        let lookup = self.l1i.cache.look_up(address);
-        if self.l1i.cache.is_settled(lookup, now) && self.itlb.is_plain_hit(address) {
-            self.l1i.cache.renew(lookup).mark_if(true);
-            return Answer::Hit.into();
-        }
-        self.aside(move |this| this.serve_fetch(address, now))
-    }
-
-    /// Serves a load, at little cost if it only has to renew its line.
-    #[inline(never)]
-    fn renew_loaded(&mut self, load: Access, now: Cycle) -> PackedAnswer {
-        let lookup = self.l1d.cache.look_up(load.address());
-        if self.l1d.cache.is_settled(lookup, now) && self.dtlb.is_plain_hit(load.address()) {
-            self.l1d.cache.renew(lookup);
-            return Answer::Hit.into();
-        }
-        self.aside(move |this| this.serve_load(load, lookup, now))
-    }
-
-    /// Serves a store that the level below only has to count.
-    #[inline(always)]
-    fn write_around(&mut self, store: Access, now: Cycle) -> Answer {
-        let lookup = self.l1d.cache.look_up(store.address());
-        self.l1d.cache.access(lookup, RequestKind::Store, now);
-        self.written_around += 1;
-        self.answer(Reply { ready: now, source: Source::L2, misses: (!lookup.is_hit()).into() }, now, now)
-    }
-
-    #[inline(always)]
-    fn serve_fetch(&mut self, address: u64, now: Cycle) -> Answer {
+    pub(super) fn serve_fetch(&mut self, address: u64, now: Cycle) -> Answer {
         let translated = self.itlb.translate(address, now, &mut self.walker, &mut self.below);
         let reply = self.l1i.read(address, now, translated, &mut self.below);
         self.answer(reply, now, translated)
@@ -367,9 +219,15 @@ impl Hierarchy {
         self.answer(reply, now, translated)
     }
 
+    /// [`Self::serve_load`], with its lookup.
+    #[cfg(test)]
+    pub(super) fn look_up_and_serve(&mut self, load: Access, now: Cycle) -> Answer {
+        self.serve_load(load, self.l1d.cache.look_up(load.address()), now)
+    }
+
     /// A store waits for its translation and its MSHRs in the store buffer, or else before it retires.
     #[inline(always)]
-    fn serve_store(&mut self, store: Access, now: Cycle) -> Answer {
+    pub(super) fn serve_store(&mut self, store: Access, now: Cycle) -> Answer {
         if let Some(wait @ 1..) = self.store_buffer.as_mut().map(|buffer| buffer.wait_for_room(now)) {
             return Answer::retry(wait, Culprit::of(Source::StoreBuffer));
         }
