@@ -21,6 +21,16 @@ impl Default for Engine {
     }
 }
 
+impl Engine {
+    /// The same engine, but one that starts no thread.
+    pub(crate) fn on_one_core(mut self) -> Self {
+        if let Self::Translator(tiering) = &mut self {
+            tiering.in_background = false;
+        }
+        self
+    }
+}
+
 /// The translator or the interpreter, with the instrument that it reports to.
 pub(crate) enum AnyEngine<I> {
     Translator(Box<Translator<I>>),

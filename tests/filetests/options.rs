@@ -50,6 +50,10 @@ fn a_timed_run_dumps_wrong_paths_and_chains_and_keeps_its_result() {
         assert!(count > 0, "{kind}");
         assert_eq!(statistics.pointer(&format!("/host/{key}")).unwrap(), count, "{kind}");
     }
+    let (as_clif, _) = time(" --dump clif");
+    let chains: Vec<_> = as_clif.stderr.split("\n\n").filter(|it| it.starts_with("; ==== chain")).collect();
+    assert_eq!(statistics["host"]["memo"]["chains"], chains.len());
+    assert!(chains.iter().all(|chain| chain.lines().all(|line| line.starts_with(';'))), "{chains:?}");
     let (_, plain) = time("");
     assert_eq!(statistics["target"], plain["target"]);
     assert_eq!(statistics["host"]["translator"], plain["host"]["translator"]);

@@ -2,13 +2,14 @@
 
 use std::os::unix::fs::PermissionsExt;
 use std::os::unix::process::ExitStatusExt;
+use std::process::Command;
 use std::time::Duration;
 use std::{fs, thread};
 
 use rustix::process::Signal;
 use serde_json::Value;
 
-use crate::support::{Isa, Source, assert_refused, count, start};
+use crate::support::{Isa, Source, assert_refused, count, run, start};
 use crate::{Workspace, without_host};
 
 #[test]
@@ -175,6 +176,20 @@ fn workers_start_during_the_pass_which_stays_just_ahead_of_them() {
     assert_eq!(count(&statistics, "/target/instructions"), count(&statistics, "/estimate/chunks") * 1_000_000);
     assert!(count(&statistics, "/estimate/chunks") >= 10);
     assert_eq!(workspace.names(""), ["guest"]);
+}
+
+/// A busy host can only lower the share of a core that is measured here.
+#[test]
+fn one_job_keeps_no_more_than_one_core_busy() {
+    let workspace = Workspace::plain();
+    for words in ["time --jobs 1 --chunk 100k ./guest", "sweep --jobs 1 --chunk 500k --vary l1d.ways=1,2 ./guest"] {
+        let command = workspace.command(words);
+        let mut timed = Command::new("bash");
+        timed.args(["-c", "TIMEFORMAT=%P; time \"$@\"", "bash"]).arg(command.get_program()).args(command.get_args());
+        let finished = run(timed.current_dir(workspace.path("")).env("LC_ALL", "C")).expect_success();
+        let percentage: f64 = finished.stderr.lines().last().unwrap().parse().unwrap();
+        assert!(percentage <= 102.0, "{words}: {percentage}%");
+    }
 }
 
 #[test]

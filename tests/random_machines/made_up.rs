@@ -201,7 +201,7 @@ fn chains_count_alike_when_their_forks_and_their_space_are_full() {
     let successors = [(0, Flow::Sequential), (0, Flow::Direct)];
     let program = MadeUp { start: 0x1_0000, blocks: vec![Block { successors, taken: 16, mispredicted: 0, ..block }] };
     let mut machine = Machine::default();
-    (machine.core.active_list, machine.memory.bus_width) = (6, 1);
+    (machine.core.active_list, machine.memory.bus_width) = (12, 1);
     let [mut detailed, mut fast] = [None, Some(1 << 30)].map(|limit| Model::new(&machine, limit).unwrap());
     compile_in_little_space(&mut fast, 2);
     for model in [&mut detailed, &mut fast] {

@@ -160,10 +160,12 @@ fn a_program_that_crashes_has_a_whole_trace() {
     assert_eq!(count(&trace.time(&[]), "/instructions"), 2);
 }
 
+/// The fork comes while a second thread compresses chunks, and both processes go on to fill more.
 #[test]
 fn a_forked_child_writes_nothing() {
     let text = "#include <sys/wait.h>\n#include <unistd.h>
-        int main() { if (fork()) return wait(0) < 0; for (volatile int i = 0; i < 2000000; i++); }";
+        static void fill_chunks() { for (volatile int i = 0; i < 2000000; i++); }
+        int main() { int status = 0; fill_chunks(); if (fork()) wait(&status); fill_chunks(); return status != 0; }";
     let (program, trace) = (Source::new("forking.c", text).build(Isa::V9), Recorded::of(b""));
     let (finished, statistics) = measure("trace record", &["-o", trace.path.to_str().unwrap()], &program);
     assert!(finished.stderr.contains("forked"));

@@ -44,7 +44,8 @@ impl Simulation {
             None => Pass::Due(Box::new(self)),
         };
         let is_fresh = matches!(pass, Pass::Due(_));
-        let method = Method { engine: options.engine, memo_limit: address_limit.memo_limit(timing.memo_limit) };
+        let method =
+            Method { engine: options.engine.on_one_core(), memo_limit: address_limit.memo_limit(timing.memo_limit) };
         let (recording, is_interrupted) = match &parallel.slurm {
             Some(slurm) => slurm.run(&folder, pass, method, parallel.jobs, monitor)?,
             None => local::run(&folder, pass, method, jobs, monitor)?,

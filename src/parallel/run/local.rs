@@ -1,4 +1,4 @@
-//! Workers that are threads of this process. They start while the pass goes on.
+//! Workers that are threads of this process. They start while the pass goes on, and share their cores with it.
 
 use std::num::NonZeroUsize;
 use std::ops::ControlFlow;
@@ -37,8 +37,8 @@ pub(crate) fn run(
         Pass::Done(recording) => folder.pieces(recording)?.into_keys().collect(),
         Pass::Due(_) => Default::default(),
     };
-    let queue = &TaskQueue::new(&folder.plan, inherited);
-    let mut pass_monitor = PassMonitor { queue, folder, monitor, jobs, removed: 0 };
+    let queue = &TaskQueue::new(&folder.plan, inherited, jobs);
+    let mut pass_monitor = PassMonitor { queue, folder, monitor, removed: 0 };
     let outcome = thread::scope(|scope| {
         let supervise = || {
             let start =
@@ -92,7 +92,6 @@ struct PassMonitor<'a> {
     queue: &'a TaskQueue<'a>,
     folder: &'a Folder,
     monitor: &'a mut dyn Monitor,
-    jobs: usize,
     /// How many snapshots have been removed.
     removed: u64,
 }
@@ -121,7 +120,7 @@ impl Monitor for PassMonitor<'_> {
         let is_held = self.folder.is_temporary() && self.folder.plan.sweep.len() == 1;
         loop {
             self.report(instructions)?;
-            if !is_held || self.queue.wait_until(|state| state.backlog() <= self.jobs as u64) {
+            if !is_held || self.queue.pace_pass() {
                 return ControlFlow::Continue(());
             }
         }

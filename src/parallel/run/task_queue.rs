@@ -4,6 +4,7 @@
 //! the workers only replay a log, and the queue does not outlive them.
 
 use std::collections::BTreeSet;
+use std::mem;
 use std::time::Duration;
 
 use parking_lot::{Condvar, Mutex, MutexGuard};
@@ -31,6 +32,10 @@ pub(crate) struct QueueState {
     running: BTreeSet<Task>,
     /// The tasks that an earlier command has finished.
     inherited: BTreeSet<Task>,
+    /// The most tasks at once, of which the pass is one while it has a core.
+    jobs: usize,
+    /// Whether the pass runs, or is to have the next free core.
+    is_pass_due: bool,
     pub is_cancelled: bool,
     /// The first failure, which has cancelled the other tasks.
     pub failure: Option<ParallelError>,
@@ -39,10 +44,19 @@ pub(crate) struct QueueState {
 }
 
 impl<'a> TaskQueue<'a> {
-    pub fn new(plan: &'a Plan, inherited: BTreeSet<Task>) -> Self {
-        let (recording, next, running) = (Recording::default(), vec![0; plan.sweep.len()], BTreeSet::new());
-        let state =
-            QueueState { recording, ready: 0, next, running, inherited, is_cancelled: false, failure: None, timed: 0 };
+    pub fn new(plan: &'a Plan, inherited: BTreeSet<Task>, jobs: usize) -> Self {
+        let state = QueueState {
+            recording: Recording::default(),
+            ready: 0,
+            next: vec![0; plan.sweep.len()],
+            running: BTreeSet::new(),
+            inherited,
+            jobs,
+            is_pass_due: true,
+            is_cancelled: false,
+            failure: None,
+            timed: 0,
+        };
         Self { plan, state: Mutex::new(state), has_changed: Condvar::new() }
     }
 
@@ -56,6 +70,20 @@ impl<'a> TaskQueue<'a> {
 
     pub fn cancel(&self) {
         self.change(|state| state.is_cancelled = true);
+    }
+
+    /// Lends the core of the pass to the workers while it is more than one chunk ahead for each. Waits up to [`MONITOR_INTERVAL`] for the
+    /// pass to have a core again, and tells whether it has.
+    pub fn pace_pass(&self) -> bool {
+        let mut state = self.state();
+        let must_wait = |state: &mut QueueState| {
+            let is_due = state.backlog() <= state.jobs as u64;
+            if mem::replace(&mut state.is_pass_due, is_due) != is_due {
+                self.has_changed.notify_all();
+            }
+            !is_due || state.running.len() == state.jobs
+        };
+        !self.has_changed.wait_while_for(&mut state, must_wait, MONITOR_INTERVAL).timed_out()
     }
 
     /// Waits for a task, of the `favourite` machine if that has one. Returns `None` when all are taken or the work is
@@ -114,9 +142,12 @@ impl QueueState {
         self.running.is_empty() && self.backlog() == 0
     }
 
-    /// Takes the next task. A new machine means a new action cache, so a worker changes machine only when it must, and
+    /// Takes the next task, if a core is free. A new machine means a new action cache, so a worker changes machine only when it must, and
     /// then to the one with the most chunks left.
     fn take(&mut self, favourite: Option<usize>) -> Option<Task> {
+        if self.running.len() + usize::from(self.is_pass_due && self.recording.ending.is_none()) >= self.jobs {
+            return None;
+        }
         loop {
             let has_work = |&machine: &usize| self.next[machine] < self.ready;
             let neediest = || (0..self.next.len()).filter(has_work).min_by_key(|&machine| self.next[machine]);

@@ -15,11 +15,11 @@ pub struct Tiering {
     /// run and an untimed profile have any. A template runs ten times as often as [`Self::threshold`] says before it gets a region.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub template_threshold: Option<u16>,
-    /// Whether to compile on other threads if the host has cores to spare, and interpret meanwhile. Profiles and cache studies then use
-    /// one more.
+    /// Whether to compile on other threads if the host has cores to spare, and interpret meanwhile. Profiles, cache studies and
+    /// recordings of traces then use one more.
     pub in_background: bool,
-    /// The bytes of host code at which all regions are dropped. Compiled replay gets a further half of this capacity, and
-    /// compiled wrong paths a further quarter.
+    /// The bytes of host code at which all regions are dropped. Compiled replay gets as much again, and compiled wrong paths a
+    /// further quarter.
     pub capacity: usize,
 }
 

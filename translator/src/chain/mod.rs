@@ -94,7 +94,7 @@ impl ChainCompiler {
 
     /// Prints the hot code of the `chain` that was just written, if it is to be dumped.
     fn dump(&self, chain: &Chain) {
-        let Some(listing) = dump::for_chain(chain).filter(|listing| listing.format == Format::Asm) else { return };
+        let Some(listing) = dump::for_chain(chain) else { return };
         let hot = &self.writer.hot;
         let name = |end| {
             Some(match hot.target_of(end)? {
@@ -103,7 +103,9 @@ impl ChainCompiler {
                 _ => "<cold>".to_owned(),
             })
         };
-        print(&listing.with_assembly(hot.written(), 0, |_| 1, name));
+        let text = listing.with_assembly(hot.written(), 0, |_| 1, name);
+        // A chain has no CLIF. Its instructions, which are the indented lines, become comments, so that a dump still parses.
+        print(&if listing.format == Format::Clif { text.replace("\n ", "\n; ") } else { text });
     }
 }
 

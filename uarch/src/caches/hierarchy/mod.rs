@@ -94,7 +94,7 @@ impl Hierarchy {
             reported_misses: 0,
         };
         this.guards = this.make_guards(machine);
-        this.is_classic = this.has_classic_shape() && !machine.l1d.software_prefetch;
+        this.is_classic = this.has_classic_shape();
         if this.is_simple() && this.l1d.only_looks_at_stores() {
             this.write_around = this.guards.store.last().copied();
         }
@@ -258,6 +258,7 @@ impl Hierarchy {
             return busy.into();
         }
         if !lookup.is_hit() {
+            self.is_classic = false;
             let translated = self.dtlb.translate(address, now, &mut self.walker, &mut self.below);
             self.l1d.prefetch(address, lookup, translated, &mut self.below);
         }
