@@ -1,4 +1,4 @@
-//! The fast path for the commonest study: one LRU cache on each side, and one behind them. [`Level::access`] is its plain twin.
+//! The fast path for the commonest study: one LRU cache on each side, and one behind them. `Level::access` is its plain twin.
 //!
 //! Where in its set a reference hits is as good as random once the filter has taken the repeats. So a set is searched and reordered
 //! in vectors with no branch, and the misses of a whole batch are listed before the second level sees any.
@@ -7,14 +7,13 @@ use std::hint::select_unpredictable;
 
 use resparc_uarch::{has_avx2, with_avx2};
 
-use super::level::Level;
 use super::sets::{DIRTY, Sets, VALID};
 use crate::active::Kind;
 
 /// The bit of a listed address that makes it a write-back.
 const IS_STORE: u64 = 1;
 
-/// The parts of a [plain](Level::as_plain) cache.
+/// The parts of a cache that `Level::as_plain` finds plain.
 pub(super) struct PlainLevel<'a> {
     pub sets: &'a mut Sets,
     pub dirty_bit: u64,
@@ -31,14 +30,13 @@ pub(super) fn has_code_for(ways: usize) -> bool {
 }
 
 /// Serves a `batch` of blocks, each with its kind of reference in its two low bits, in the caches for data and for instructions and in the
-/// `second` level. Returns how many accesses that has had, or `None` unless all three are plain. `listed` is a buffer.
+/// `second` level. Returns how many accesses that has had. `listed` is a buffer.
 pub(super) fn serve(
     batch: &[u64],
-    [data, fetch]: [&mut Level; 2],
-    second: &mut Level,
+    mut first: [PlainLevel<'_>; 2],
+    mut second: PlainLevel<'_>,
     listed: &mut Vec<u64>,
-) -> Option<u64> {
-    let (mut first, mut second) = ([data.as_plain()?, fetch.as_plain()?], second.as_plain()?);
+) -> u64 {
     listed.resize(listed.len().max(2 * batch.len() + 1), 0);
     let listed = listed.as_mut_slice();
     // SAFETY: only a host that has AVX2 has plain caches.
@@ -62,7 +60,7 @@ pub(super) fn serve(
             },
         )
     };
-    Some(count as u64)
+    count as u64
 }
 
 impl PlainLevel<'_> {

@@ -137,12 +137,12 @@ impl Caches {
     /// Serves a `batch` of references that have passed the filter on the [fast path](plain), and tells whether the caches have one.
     pub(super) fn serve_plainly(&mut self, batch: &[u64]) -> bool {
         let [data, fetch] = self.sides.each_mut().map(|side| match &mut side.levels[..] {
-            [level] if side.stacks.is_empty() && side.leader.is_some() => Some(level),
+            [level] if side.stacks.is_empty() && side.leader.is_some() => level.as_plain(),
             _ => None,
         });
         let LowerLevels { second, third, passed_on, listed } = &mut self.lower;
         let (Some(data), Some(fetch), [second], []) = (data, fetch, &mut second[..], &third[..]) else { return false };
-        plain::serve(batch, [data, fetch], second, listed).inspect(|accesses| *passed_on += accesses).is_some()
+        second.as_plain().map(|second| *passed_on += plain::serve(batch, [data, fetch], second, listed)).is_some()
     }
 
     /// The statistics of each cache, once the run has ended.

@@ -14,6 +14,11 @@
 //! | `dl` | Between two steps, the path of the first |
 //! | `rax` | An answer |
 
+#![expect(
+    clippy::useless_conversion,
+    reason = "dynasm converts the number of each register that is chosen at run time"
+)]
+
 mod forks;
 mod guards;
 mod questions;

@@ -1,12 +1,12 @@
 //! The code of one chain, before it is installed.
 
-use resparc_uarch::chain::{Chain, End, Exit, Start, layout};
+use resparc_uarch::chain::{Chain, Code, End, Exit, Start, layout};
 use resparc_uarch::{Access, Event};
 
-use super::forks::{Fork, Key};
+use super::forks::{Fork, Key, LIST_LENGTH, TEST_SIZE, UNLISTED};
 use super::guards::GuardWriter;
 use super::routines::Routines;
-use super::section::{JUMP_SIZE, Jump, Section};
+use super::section::{Condition, JUMP_SIZE, Jump, Section};
 
 /// The code that is about to be installed, and what it needs to know of the caches.
 #[derive(Default)]
@@ -47,6 +47,41 @@ impl Writer {
             self.ask(ask, event.address(), Exit::Answer(configuration, ask.number));
         }
         self.end(end);
+    }
+
+    /// Goes on in hot code if `key` applies, and else takes `exit`. So many alternatives have been tested `earlier`.
+    pub fn expect(&mut self, key: Key, exit: Exit, earlier: u32) {
+        key.test(&mut self.hot);
+        let jump = self.hot.branch(Condition::NotEqual, self.cold.here());
+        self.exit(exit, Fork { jump, alternatives: earlier + 1 });
+    }
+
+    /// Makes the hot code that follows one more alternative at `fork`, for `key`. All others still take `exit`.
+    fn attach(&mut self, fork: Fork, key: Key, exit: Exit) {
+        let Some(listed) = fork.alternatives.checked_sub(UNLISTED) else {
+            self.aim_installed(fork.jump, self.hot.here());
+            return self.expect(key, exit, fork.alternatives);
+        };
+        if listed.is_multiple_of(LIST_LENGTH) {
+            self.patch.restart(self.cold.here());
+            self.cold.reserve(LIST_LENGTH * TEST_SIZE + JUMP_SIZE);
+            self.aim_installed(fork.jump, self.patch.start);
+        } else {
+            self.patch.restart(fork.jump.0 - JUMP_SIZE);
+        }
+        key.test(&mut self.patch);
+        self.patch.branch(Condition::Equal, self.hot.here());
+        let jump = self.patch.jump(self.cold.here());
+        self.exit(exit, Fork { jump, alternatives: fork.alternatives + 1 });
+    }
+
+    /// Writes the cold code that returns `exit`, with the `fork` that leads to it.
+    pub fn exit(&mut self, exit: Exit, Fork { jump, alternatives }: Fork) {
+        asm!(self.cold
+            ; mov rcx, QWORD exit.bits() as i64
+            ; mov esi, (alternatives * Code::LIMIT + jump.0 % Code::LIMIT) as i32
+        );
+        self.cold.jump(self.routines.leave);
     }
 
     /// Has a `jump` that is installed lead to `target`, once this code is installed too.

@@ -3,7 +3,6 @@
 use super::cache::{Cache, Hit, Lookup};
 use super::level::{Busy, Level, Reply, Request, RequestKind};
 use super::line::Line;
-use super::lower::Below;
 use super::modules::Modules;
 use super::mshrs::Mshrs;
 use super::prefetcher::PrefetchUnit;
@@ -88,13 +87,17 @@ impl NonBlockingCache {
 
     /// [`Self::admit`] and [`Self::read`] for a load that has missed in a [classic](Self::is_classic) first level that writes through.
     #[inline(always)]
-    pub fn miss_in_pair(&mut self, address: u64, now: Cycle, below: &mut Below) -> Result<Reply, Busy> {
+    pub fn miss_in_pair(
+        &mut self,
+        address: u64,
+        now: Cycle,
+        read_below: impl FnOnce(Request) -> Reply,
+    ) -> Result<Reply, Busy> {
         if let wait @ 1.. = self.mshrs.first_free().since(now) {
             return Err(Busy(wait, self.latest_source));
         }
         self.cache.count_miss(RequestKind::Load);
-        let reply =
-            below.read_classic(Request { address, bytes: self.cache.line_size(), now, kind: RequestKind::Load });
+        let reply = read_below(Request { address, bytes: self.cache.line_size(), now, kind: RequestKind::Load });
         self.mshrs.book(reply.ready);
         self.latest_source = reply.source;
         self.cache.fill_pair(address, reply.ready, Line::coming_from(reply.source));

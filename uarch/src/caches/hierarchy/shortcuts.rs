@@ -122,7 +122,12 @@ impl Hierarchy {
     /// Serves a load that has missed in a classic data cache.
     #[inline(never)]
     fn classic_miss(&mut self, load: Access, now: Cycle) -> PackedAnswer {
-        match self.l1d.miss_in_pair(load.address(), now, &mut self.below) {
+        match self.l1d.miss_in_pair(
+            load.address(),
+            now,
+            #[inline(always)]
+            |request| self.below.read_classic(request),
+        ) {
             Ok(reply) => self.answer(reply, now, now).into(),
             Err(busy) => Answer::from(busy).into(),
         }
