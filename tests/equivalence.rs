@@ -58,6 +58,16 @@ fn a_real_program_is_timed_alike_in_every_way() {
 }
 
 #[test]
+fn block_transfers_are_timed_alike_and_need_no_call() {
+    let program = Source::file("block_transfers.S").build(Isa::V9);
+    for machine in ["--machine=fastsim", "--machine=modern"] {
+        let [.., translated, _] = compare(&program, &[machine]);
+        // The loops have over 50,000 transfers.
+        assert!(count(&translated, "/host/translator/call_outs") < 10_000, "{translated}");
+    }
+}
+
+#[test]
 fn compiled_wrong_paths_undo_their_stores_and_windows_and_stop_at_faults() {
     for isa in Isa::BOTH {
         let program = Source::file("wrong_paths.c").build(isa);

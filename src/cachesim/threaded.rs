@@ -41,10 +41,16 @@ impl Simulator for ThreadedCaches {
 
     #[inline(always)]
     fn handle(&mut self, reference: Reference, _: &mut States) {
-        self.caches.batch.push(reference.block | reference.kind as u64);
-        if self.caches.batch.len() == BATCH_LENGTH {
+        self.handle_all([reference].into_iter());
+    }
+
+    #[inline(always)]
+    fn handle_all(&mut self, references: impl ExactSizeIterator<Item = Reference>) -> bool {
+        self.caches.batch.extend(references.map(|reference| reference.block | reference.kind as u64));
+        if self.caches.batch.len() >= BATCH_LENGTH {
             self.caches.send();
         }
+        true
     }
 
     fn exit(&mut self, references: References, states: &States) {

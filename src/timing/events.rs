@@ -1,24 +1,22 @@
 //! Turning blocks into events. A micro-op sequence is an event of its own, and cuts its block in two.
 
+use std::mem;
+
 use resparc_runtime::code::Block;
 use resparc_runtime::{Address, MicroOps};
-use resparc_translator::Prediction;
-use resparc_uarch::{Access, Event, Flow, Queues};
-
-use super::operations::variant;
+use resparc_translator::{Prediction, cutting_events, event, rest};
+use resparc_uarch::{Access, Event, Queues};
 
 /// Queues an event for each block that the interpreter or a trace reports.
 pub(crate) struct EventWriter {
     pub queues: Box<Queues>,
-    /// How many instructions of the current block are queued already.
-    queued: u8,
     /// Whether a prefetch instruction has an access.
     pub prefetches: bool,
 }
 
 impl EventWriter {
     pub fn new(prefetches: bool) -> Self {
-        Self { queues: Queues::new(), queued: 0, prefetches }
+        Self { queues: Queues::new(), prefetches }
     }
 
     #[inline]
@@ -29,23 +27,15 @@ impl EventWriter {
     }
 
     pub fn micro_ops(&mut self, start: Address, pc: Address, sequence: MicroOps) {
-        let before = ((pc - start) / 4) as u8;
-        if before > self.queued {
-            self.queues.push_event(Event::new(
-                (start + 4 * u64::from(self.queued)).0,
-                before - self.queued,
-                0,
-                Flow::Sequential,
-            ));
-        }
-        self.queues.push_event(Event::new(pc.0, 1, variant(sequence), Flow::Sequential));
-        self.queued = before;
+        let index = ((pc - start) / 4) as u8;
+        let cut = mem::replace(&mut self.queues.cut, index);
+        cutting_events(start, cut, index, sequence).for_each(|event| self.queues.push_event(event));
     }
 
     /// Like [`Self::block`], with the event at hand that is `usual` for it: whole, not mispredicted, and with no known target.
     #[inline(always)]
     pub fn block_with(&mut self, usual: Event, block: &Block, prediction: Prediction) -> bool {
-        if prediction.mispredicted | prediction.knows_target | (self.queued > 0) {
+        if prediction.mispredicted | prediction.knows_target | (self.queues.cut > 0) {
             return self.block(*block, prediction);
         }
         self.queues.push_event(usual);
@@ -55,12 +45,11 @@ impl EventWriter {
     /// Queues the rest of a block, and tells whether it was mispredicted.
     #[inline(always)]
     pub fn block(&mut self, block: Block, Prediction { mispredicted, knows_target, .. }: Prediction) -> bool {
-        let queued = std::mem::take(&mut self.queued);
-        if block.length <= queued {
+        let cut = mem::take(&mut self.queues.cut);
+        if block.length <= cut {
             return false;
         }
-        let rest = Block { start: block.start + 4 * u64::from(queued), length: block.length - queued, ..block };
-        self.queues.push_event(resparc_translator::event(rest, mispredicted, knows_target));
+        self.queues.push_event(event(rest(block, cut), mispredicted, knows_target));
         mispredicted
     }
 }

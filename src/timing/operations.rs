@@ -6,6 +6,7 @@ use resparc_runtime::ieee::{Arithmetic, Format, Precision};
 use resparc_runtime::isa::{Alu, Float, Instruction, Operands, Space, State, Test, Transfer};
 use resparc_runtime::vis::{self, Bank};
 use resparc_runtime::{Address, MicroOps};
+use resparc_translator::variant;
 use resparc_uarch::{Class, Event, Name, Operation, Program};
 
 pub(crate) const CCR: Name = Name::Status(0);
@@ -18,11 +19,6 @@ pub(crate) const FCC: [Name; 4] = [Name::Status(5), Name::Status(6), Name::Statu
 /// How far `restore` slides the windowed registers. `save` slides them back.
 const RESTORE: i8 = layout::WINDOW_STEP as i8;
 const SEQUENCES: [MicroOps; 4] = [MicroOps::Spill, MicroOps::Fill, MicroOps::BlockLoad, MicroOps::BlockStore];
-
-/// The variant of the event for a micro-op sequence. Ordinary instructions have variant 0.
-pub(super) fn variant(sequence: MicroOps) -> u8 {
-    1 + sequence as u8
-}
 
 /// Describes events from the decoded code.
 pub(super) struct Operations<'a, L> {

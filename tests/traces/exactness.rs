@@ -59,6 +59,11 @@ fn any_number_of_windows_has_its_own_spills_and_fills() {
 }
 
 #[test]
+fn block_transfers_agree_with_time() {
+    compare(&Source::file("block_transfers.S").build(Isa::V9), &[], &[DEFAULT, MODERN]);
+}
+
+#[test]
 fn a_region_is_recorded_with_its_gaps() {
     compare(&traced(), &["--markers"], &WINDOWS);
     compare(&Source::file("calls.cc").build(Isa::V9), &["--function", "exceptions"], &[DEFAULT]);

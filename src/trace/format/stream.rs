@@ -67,6 +67,11 @@ impl Stream {
         ((marked << further).to_le_bytes(), usize::from(further) + 1)
     }
 
+    /// The number that starts with these `bytes`, which must be no longer and not negative.
+    pub fn decode_short(bytes: [u8; 2]) -> usize {
+        if bytes[0] & 1 != 0 { usize::from(bytes[0] >> 1) } else { usize::from(u16::from_le_bytes(bytes) >> 2) }
+    }
+
     /// The next number, or 0 past the end.
     pub fn take(&mut self) -> i64 {
         self.cursor().take()
@@ -167,6 +172,14 @@ mod tests {
         assert_eq!([0, 63, -1, -64].map(bytes), [[0x01], [0x7f], [0xff], [0x81]]);
         assert_eq!([64, -65].map(bytes), [[0x02, 0x01], [0xfe, 0xfe]]);
         assert_eq!(bytes(-1 << 55), [0x80, 0, 0, 0, 0, 0, 0, 0x80]);
+    }
+
+    #[test]
+    fn every_short_number_is_decoded() {
+        for number in 0..1 << 13 {
+            let ([first, second, ..], _) = Stream::encode(number as i64);
+            assert_eq!(Stream::decode_short([first, second]), number);
+        }
     }
 
     proptest! {

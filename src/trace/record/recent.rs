@@ -17,7 +17,7 @@ use crate::trace::codec::dynamic_block::{BlockOutcome, Label};
 use crate::trace::codec::state::{CodecState, GuestView};
 use crate::trace::format::Stream;
 
-const ENTRIES: usize = 1 << 14;
+const ENTRIES: usize = 1 << 15;
 /// The most origins in an entry, which then fills a line of the host's cache.
 const INLINE_ORIGINS: usize = 8;
 /// The most events of one first pass.
@@ -45,25 +45,46 @@ struct Entry {
     /// The node that the block starts from, and the node that it leads to.
     node: u32,
     next: u32,
-    /// The block's index in its node, and the bytes for that in the path.
-    index: u16,
-    encoded: [u8; 2],
-    encoded_length: u8,
-    accesses: u8,
+    listing: Listed,
 }
 
-/// What the first pass lists. Positions are taken modulo the lengths, which spares the tests of bounds.
+/// What the first pass lists. Any position that [`Listed`] can give lies in these, which spares the tests of bounds.
 struct Lists {
-    path: [u8; 2 * RUN + 2],
-    origins: [Origin; RUN * MAX_ACCESSES + MAX_ACCESSES],
+    path: [u8; 4 * RUN + 2],
+    origins: [Origin; (1 << 16) + MAX_ACCESSES],
 }
 
-/// How far a first pass has got.
-#[derive(Default)]
-struct Listed {
-    bytes: usize,
-    accesses: usize,
-    instructions: u64,
+/// The counts of accesses, bytes of the path and instructions in some blocks, in 16 bits each, so that one addition sums them all. For
+/// one block, the top 16 bits are its bytes.
+#[derive(Clone, Copy, Default)]
+struct Listed(u64);
+
+impl Listed {
+    fn block(accesses: usize, path: [u8; 2], bytes: usize, instructions: u8) -> Self {
+        const { assert!(RUN * MAX_ACCESSES < 1 << 16) };
+        Self(
+            accesses as u64
+                | (bytes as u64) << 16
+                | u64::from(instructions) << 32
+                | u64::from(u16::from_le_bytes(path)) << 48,
+        )
+    }
+
+    fn accesses(self) -> usize {
+        usize::from(self.0 as u16)
+    }
+
+    fn bytes(self) -> usize {
+        (self.0 >> 16) as usize % (4 * RUN)
+    }
+
+    fn instructions(self) -> u64 {
+        u64::from((self.0 >> 32) as u16)
+    }
+
+    fn path(self) -> [u8; 2] {
+        ((self.0 >> 48) as u16).to_le_bytes()
+    }
 }
 
 /// What is left to encode of the queues.
@@ -96,7 +117,9 @@ impl RecentBlocks {
         if encoder.label == encoder.state.label() && self.encode_known(encoder, backlog) {
             return Ok(true);
         }
-        let Some(block) = TracedBlock::take(&mut backlog.events) else { return Ok(false) };
+        let mut events = backlog.events.iter();
+        let Some(block) = TracedBlock::take(&mut events) else { return Ok(false) };
+        backlog.events = events.as_slice();
         let start = encoder.label.pc;
         let outcome = BlockOutcome { length: block.length(), taken: block.is_taken(), target: block.target() };
         let (node, index) = encoder.block(outcome, backlog.accesses, |pc| word(start, pc))?;
@@ -113,10 +136,7 @@ impl RecentBlocks {
                 block,
                 node: node as u32,
                 next: *next as u32,
-                index: index as u16,
-                encoded: [bytes[0], bytes[1]],
-                encoded_length: length as u8,
-                accesses: accesses as u8,
+                listing: Listed::block(accesses, [bytes[0], bytes[1]], length, block.length()),
             };
             self.follow_epoch(encoder.epoch);
             if mem::replace(&mut self.entries[slot(block)], entry).block == TracedBlock::default() {
@@ -140,11 +160,11 @@ impl RecentBlocks {
         let Encoder { chunk, label, state, .. } = encoder;
         let length = (chunk.free_space() / MAX_BLOCK_BYTES).min(RUN).min(backlog.events.len());
         let mut events = &backlog.events[..length];
-        let Listed { bytes, accesses, instructions } = at_full_speed(
+        let listed = at_full_speed(
             #[inline(always)]
             || self.list(state, &mut events),
         );
-        let (queued, later) = backlog.accesses.split_at(accesses);
+        let (queued, later) = backlog.accesses.split_at(listed.accesses());
         let GuestView { sites, windows, .. } = &mut state.view;
         let differences = self.lists.origins.iter().zip(queued).map(
             #[inline(always)]
@@ -154,11 +174,11 @@ impl RecentBlocks {
             #[inline(always)]
             || chunk.addresses.put_all(differences),
         );
-        chunk.path.bytes.extend(&self.lists.path[..bytes]);
-        chunk.instructions += instructions;
+        chunk.path.bytes.extend(&self.lists.path[..listed.bytes()]);
+        chunk.instructions += listed.instructions();
         *label = state.label();
         *backlog = Backlog { events: &backlog.events[length - events.len()..], accesses: later };
-        bytes > 0
+        listed.bytes() > 0
     }
 
     /// The first pass, which takes the blocks that it lists out of `events`.
@@ -167,26 +187,24 @@ impl RecentBlocks {
         let (entries, Lists { path, origins }) = (&*self.entries, &mut *self.lists);
         let mut listed = Listed::default();
         let mut here = state.here as u32;
-        let mut rest = *events;
+        let mut rest = events.iter();
         loop {
-            let mut after = rest;
+            let mut after = rest.clone();
             let Some(block) = TracedBlock::take(&mut after) else { break };
             let entry = &entries[slot(block)];
             if entry.block != block || entry.node != here {
                 break;
             }
-            path[listed.bytes % (2 * RUN)..][..2].copy_from_slice(&entry.encoded);
-            let places = &mut origins[listed.accesses % (RUN * MAX_ACCESSES)..][..MAX_ACCESSES];
+            path[listed.bytes()..][..2].copy_from_slice(&entry.listing.path());
+            let places = &mut origins[listed.accesses()..][..MAX_ACCESSES];
             places[..INLINE_ORIGINS].copy_from_slice(&entry.origins);
-            if usize::from(entry.accesses) > INLINE_ORIGINS {
+            if entry.listing.accesses() > INLINE_ORIGINS {
                 list_all_origins(state, entry, places);
             }
-            listed.bytes += usize::from(entry.encoded_length);
-            listed.accesses += usize::from(entry.accesses);
-            listed.instructions += u64::from(block.length());
+            listed.0 = listed.0.wrapping_add(entry.listing.0);
             (here, rest) = (entry.next, after);
         }
-        (state.here, *events) = (here as usize, rest);
+        (state.here, *events) = (here as usize, rest.as_slice());
         listed
     }
 }
@@ -194,7 +212,8 @@ impl RecentBlocks {
 #[cold]
 #[inline(never)]
 fn list_all_origins(state: &CodecState, entry: &Entry, places: &mut [Origin]) {
-    let (dynamic, _) = &state.nodes[entry.node as usize].blocks[usize::from(entry.index)];
+    let index = Stream::decode_short(entry.listing.path());
+    let (dynamic, _) = &state.nodes[entry.node as usize].blocks[index];
     for (place, origin) in places.iter_mut().zip(dynamic.accesses.origins()) {
         *place = origin;
     }

@@ -64,6 +64,7 @@ impl Lease {
     #[inline(always)]
     pub fn suspend(self, inline: Inline<'_>, guest: &mut Guest, pending: Pending) {
         if let Some(events) = inline.events() {
+            events.queues.cut = events.queues.cut.max(pending.cut);
             let (events, accesses) = events.queues.buffers();
             reclaim(events, *ScratchWord::EventTail.of(guest), pending.events);
             reclaim(accesses, *ScratchWord::AccessTail.of(guest), pending.accesses);

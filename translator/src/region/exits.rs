@@ -54,10 +54,12 @@ pub(crate) struct Pending {
     pub calls: i16,
     /// The references that Active Memory has looked up, by their kind.
     pub references: [i16; 3],
+    /// What [`Queues::cut`](resparc_uarch::Queues::cut) is at least. It is 0 between blocks.
+    pub cut: u8,
 }
 
 impl Pending {
-    pub const NONE: Self = Self { instructions: 0, events: 0, accesses: 0, calls: 0, references: [0; 3] };
+    pub const NONE: Self = Self { instructions: 0, events: 0, accesses: 0, calls: 0, references: [0; 3], cut: 0 };
 
     pub fn less(self, other: Self) -> Self {
         Self {
@@ -66,6 +68,7 @@ impl Pending {
             accesses: self.accesses - other.accesses,
             calls: self.calls - other.calls,
             references: std::array::from_fn(|kind| self.references[kind] - other.references[kind]),
+            cut: self.cut,
         }
     }
 }

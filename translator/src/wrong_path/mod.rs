@@ -129,8 +129,8 @@ pub struct CompiledWrongPaths {
 }
 
 impl CompiledWrongPaths {
-    /// An empty set, or `None` if compiled code cannot consult the `predictors`. Wrong paths are compiled as eagerly as
-    /// `tiering` has regions translated, into a quarter of its capacity.
+    /// An empty set, or `None` if compiled code cannot consult the `predictors`. Wrong paths are compiled at least as eagerly
+    /// as `tiering` has regions translated, into a quarter of its capacity.
     pub fn new(tiering: Tiering, call_outs: CallOuts, predictors: &Predictors) -> Result<Option<Self>, HostError> {
         if !predictors.can_lead_compiled_code() {
             return Ok(None);
@@ -143,7 +143,8 @@ impl CompiledWrongPaths {
         })?;
         let compiled = FxHashMap::default();
         let trees = FxHashMap::default();
-        let threshold = tiering.threshold;
+        // On a spare core, compiling costs the guest next to nothing.
+        let threshold = if tiering.threads(1) > 0 { tiering.threshold / 4 } else { tiering.threshold };
         Ok(Some(Self {
             compiled,
             trees,

@@ -115,9 +115,12 @@ impl<'a, S: Simulator> ActiveMemory<'a, S> {
         let Self { simulator, states, lent, filter: Some((frames, _)), calls, .. } = self else { return };
         let queued = frames.queue.take();
         *calls += queued.len() as u64;
-        for &[address, word] in queued {
-            let description = Description(word);
-            simulator.handle(description.at(description.kind(), address, states), lent);
+        let reference = |&[address, word]: &[u64; 2]| Description(word).at(Description(word).kind(), address, states);
+        if simulator.handle_all(queued.iter().map(reference)) {
+            return;
+        }
+        for reference in queued.iter().map(reference) {
+            simulator.handle(reference, lent);
             lent.reclaim(states);
         }
     }

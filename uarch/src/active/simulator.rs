@@ -28,6 +28,16 @@ pub trait Simulator {
     /// Deals with a reference. A reference that touches several blocks comes once for each that needs it, lowest first.
     fn handle(&mut self, reference: Reference, states: &mut States);
 
+    /// Handles all `references` that have passed the [filter](Self::filter) at once, if it can do so with no look at the states, and
+    /// tells whether it has.
+    #[doc(hidden)]
+    fn handle_all(&mut self, _references: impl ExactSizeIterator<Item = Reference>) -> bool
+    where
+        Self: Sized,
+    {
+        false
+    }
+
     /// A filter that decides which references call the handler, in place of [`needs`](Self::needs). It is asked once.
     ///
     /// The calls then come later than their references, in the same order, and each costs a fraction of what it did.

@@ -96,7 +96,11 @@ impl Event {
 unsafe impl Record for Event {}
 
 const EVENTS: usize = 1 << 13;
-const ACCESSES: usize = 1 << 14;
+/// The accesses that fit if each instruction has one.
+const USUAL_ACCESSES: usize = 1 << 14;
+const ACCESSES: usize = USUAL_ACCESSES + SURPLUS;
+/// The further accesses of a run ahead in which each instruction has the most.
+const SURPLUS: usize = (Queues::MAX_ACCESSES_EACH - 1) * Queues::RUN_AHEAD;
 /// The accesses that can still be in flight when the queues have been consumed.
 const IN_FLIGHT: usize = 2 * crate::machine::MAX_IN_FLIGHT as usize;
 /// The entries that are kept free for one more block, whatever it does.
@@ -109,6 +113,9 @@ pub struct AccessMark(usize);
 /// Events and accesses in program order. Translated code appends to both in place.
 #[derive(Debug)]
 pub struct Queues {
+    /// How many instructions of the current block have their events already. A micro-op sequence is an event of its own, and cuts its
+    /// block in two.
+    pub cut: u8,
     /// The accesses before this one belong to events that were consumed.
     pub(crate) consumed: usize,
     /// How many accesses have been dropped from the front.
@@ -125,6 +132,8 @@ pub struct Queues {
 impl Queues {
     /// The [free space](Self::free_space) that consuming the queues is sure to leave, with some to spare.
     pub const RUN_AHEAD: usize = 4096;
+    /// The most accesses that the instructions of a run ahead may have on average.
+    pub const MAX_ACCESSES_EACH: usize = 4;
 
     /// The bytes from an access to its clearance.
     pub(crate) const TO_CLEARANCE: isize = offset_of!(Self, clearances) as isize - Self::FIRST_ACCESS as isize;
@@ -135,6 +144,7 @@ impl Queues {
         let events = AppendBuffer::new(Event::END);
         let accesses = AppendBuffer::new(Access::prefetch(0));
         Box::new(Self {
+            cut: 0,
             consumed: 0,
             dropped: 0,
             events,
@@ -146,10 +156,10 @@ impl Queues {
     }
 
     /// How many more instructions fit, if each adds at most one event and one access. Beyond that there is always space
-    /// for one block with up to 2048 of each.
+    /// for the further accesses of one run ahead, and for one block with up to 2048 of each.
     #[inline]
     pub fn free_space(&self) -> usize {
-        self.events.free_space().min(self.accesses.free_space()).saturating_sub(RESERVE)
+        self.events.free_space().min(self.accesses.free_space().saturating_sub(SURPLUS)).saturating_sub(RESERVE)
     }
 
     /// Appends an event, whose accesses are already queued.
@@ -247,7 +257,7 @@ impl Queues {
     /// Drops all events, and all accesses but the latest of the first `consumed`.
     #[inline]
     pub(crate) fn release(&mut self, mut consumed: usize) {
-        if consumed > ACCESSES - EVENTS {
+        if consumed > USUAL_ACCESSES - EVENTS {
             self.accesses.storage_mut().copy_within(consumed - IN_FLIGHT..consumed, 0);
             if self.has_clearances {
                 self.clearances.copy_within(consumed - IN_FLIGHT..consumed, 0);

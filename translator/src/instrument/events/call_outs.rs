@@ -1,6 +1,7 @@
 //! The event of a block, and which events translated code cannot queue by itself.
 
 use resparc_runtime::code::{Block, Ending};
+use resparc_runtime::{Address, MicroOps};
 use resparc_uarch::{Event, Flow};
 
 /// The blocks that translated code leaves to [`Instrument::block_call_out`](crate::Instrument::block_call_out), and what it queues itself.
@@ -45,6 +46,27 @@ impl CallOuts {
             Ending::Branch { .. } => matches!(self.branches, Branches::Predicted | Branches::Reported),
         }
     }
+}
+
+/// The variant of the event for a micro-op sequence. Ordinary instructions have variant 0.
+pub fn variant(sequence: MicroOps) -> u8 {
+    1 + sequence as u8
+}
+
+/// The events for a micro-op `sequence` of the instruction at `index` in the block at `start`: first that of the instructions since the
+/// latest `cut`, if there are any. The instruction itself goes with the [rest] of the block.
+#[inline]
+pub fn cutting_events(start: Address, cut: u8, index: u8, sequence: MicroOps) -> impl Iterator<Item = Event> {
+    let event = move |index: u8, length, variant| {
+        Event::new((start + 4 * u64::from(index)).0, length, variant, Flow::Sequential)
+    };
+    (index > cut).then(|| event(cut, index - cut, 0)).into_iter().chain([event(index, 1, variant(sequence))])
+}
+
+/// What follows the first `cut` instructions of `block`.
+#[inline]
+pub fn rest(block: Block, cut: u8) -> Block {
+    Block { start: block.start + 4 * u64::from(cut), length: block.length - cut, ..block }
 }
 
 /// The event for a block that is not empty. If fetch leaves the straight path after it, `knows_target` tells whether

@@ -1,20 +1,23 @@
 //! Cranelift IR for event instrumentation: queueing accesses and blocks, and training the predictor.
 
+use std::mem;
+
 use cranelift_codegen::ir::condcodes::IntCC;
 use cranelift_codegen::ir::types::{I8, I64};
 use cranelift_codegen::ir::{self, InstBuilder, Value};
+use resparc_runtime::MicroOps;
 use resparc_runtime::code::{Block, Ending, Linkage};
 use resparc_runtime::isa::Operands;
 use resparc_uarch::{Access, Bimodal};
 
-use super::call_outs::{Branches, event};
+use super::call_outs::{Branches, cutting_events, event, rest};
 use super::transfer_site::TransferSite;
 use crate::backend::compiler::TRUSTED;
 use crate::emit::state::Slot;
 use crate::emit::{Emitter, FunctionKind};
 use crate::region::emit::control::Next;
 use crate::region::emit::{Region, STOP};
-use crate::region::exits::{ExitReason, SideExitId};
+use crate::region::exits::{ExitReason, Position, SideExitId};
 use crate::region::plan::Node;
 use crate::region::scratch::ScratchWord;
 
@@ -43,6 +46,23 @@ impl Emitter<'_, '_, Region<'_>> {
         self.queue_word(access);
     }
 
+    /// Queues the `sequence` of a block load or store at the guest address `base + offset`. For a trace that is one access.
+    pub(crate) fn queue_block_transfer(&mut self, base: Value, offset: i32, sequence: MicroOps) {
+        let is_store = sequence == MicroOps::BlockStore;
+        if self.function.request.target.call_outs.is_none() || self.is_traced() {
+            return self.queue_access(base, offset, MicroOps::BLOCK_SIZE, is_store);
+        }
+        let Position { block, index } = self.position;
+        for event in cutting_events(block, mem::replace(&mut self.state.pending.cut, index), index, sequence) {
+            let word = self.constant(event.bits());
+            self.store_event(word);
+            self.state.pending.events += 1;
+        }
+        for part in MicroOps::BLOCK_ORDER {
+            self.queue_access(base, offset + 8 * i32::from(part), 8, is_store);
+        }
+    }
+
     pub(crate) fn queue_prefetch(&mut self, operands: Operands) {
         let access = self.prefetch_word(operands);
         self.queue_word(access);
@@ -69,7 +89,9 @@ impl Emitter<'_, '_, Region<'_>> {
             }
             _ => None,
         };
-        let usual = if call_outs.traces { self.traced_event(block, next) } else { event(block, false, false) };
+        let cut = self.state.pending.cut;
+        let usual =
+            if call_outs.traces { self.traced_event(block, next) } else { event(rest(block, cut), false, false) };
         let unusual = (self.function.may_split || needs_call || counted.is_some()).then(|| {
             self.commit();
             self.cold_block()
@@ -86,6 +108,7 @@ impl Emitter<'_, '_, Region<'_>> {
             None => self.constant(usual.bits()),
         };
         let before = self.state.clone();
+        self.state.pending.cut = 0;
         self.store_event(event);
         if let Some(unusual) = unusual {
             let reported = self.await_slow_path(&[]);
@@ -140,7 +163,8 @@ impl Emitter<'_, '_, Region<'_>> {
         let outcome = self.call_in_passing(SideExitId::PREDICT);
         let is_wrong = self.b.ins().icmp_imm_s(IntCC::SignedLessThan, outcome, 0);
         self.divert_if(is_wrong, mispredicted);
-        let [unknown, known] = [false, true].map(|knows_target| event(block, false, knows_target).bits());
+        let rest = rest(block, self.state.pending.cut);
+        let [unknown, known] = [false, true].map(|knows_target| event(rest, false, knows_target).bits());
         let usual = self.constant(unknown);
         if known == unknown {
             return usual;
@@ -153,6 +177,7 @@ impl Emitter<'_, '_, Region<'_>> {
         self.store_pc(next);
         let must_stop = self.call(ExitReason::ReportBlock(block));
         self.state.pending.events += 1;
+        self.state.pending.cut = 0;
         self.side_exit(ExitReason::Yield);
         self.b.ins().trapnz(must_stop, STOP);
     }

@@ -27,14 +27,11 @@ pub struct TracedBlock {
 impl TracedBlock {
     /// Takes the first block out of `events`. If there is none, at most the target of a block that has called out is left.
     #[inline(always)]
-    pub fn take(events: &mut &[Event]) -> Option<Self> {
-        let (block, rest) = match **events {
-            [event, ref rest @ ..] if event.bits() & IS_TARGET == 0 => (Self { event, target: Address(0) }, rest),
-            [target, event, ref rest @ ..] => (Self { event, target: Address(target.bits() - IS_TARGET) }, rest),
-            _ => return None,
-        };
-        *events = rest;
-        Some(block)
+    pub fn take(events: &mut std::slice::Iter<'_, Event>) -> Option<Self> {
+        Some(match *events.next()? {
+            event if event.bits() & IS_TARGET == 0 => Self { event, target: Address(0) },
+            target => Self { event: *events.next()?, target: Address(target.bits() - IS_TARGET) },
+        })
     }
 
     /// The access that stands for a rotation of the windows while `%fp` names `frame`. It has no size, and its address is twice that of

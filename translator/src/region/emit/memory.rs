@@ -11,6 +11,7 @@ use resparc_runtime::ieee::Precision;
 use resparc_runtime::isa::{Instruction, Operands, Space, Transfer};
 use resparc_runtime::vis::Order;
 use resparc_runtime::{MicroOps, Width};
+use resparc_uarch::Queues;
 use resparc_uarch::active::Kind;
 
 use super::Region;
@@ -50,12 +51,10 @@ impl Emitter<'_, '_, Region<'_>> {
             return None;
         }
         let shape = match op {
-            Transfer::LoadFloat { precision: Precision::Double, rd }
-            | Transfer::StoreFloat { precision: Precision::Double, rd }
-                if rd.number().is_multiple_of(16) && matches!(space, Space::Register | Space::Fixed(BLOCK)) =>
-            {
-                // A micro-op sequence cuts its block's event in two, which is the instrument's business.
-                let is_inline = self.function.request.target.call_outs.is_none() && has(Extension::Ssse3);
+            _ if let Some(rd) = first_of_block(op, space) => {
+                // After a call-out, only the instrument knows where the block's event has been cut.
+                let knows_cut = self.function.request.target.call_outs.is_none() || !self.function.may_split;
+                let is_inline = knows_cut && self.can_queue_all() && has(Extension::Ssse3);
                 return is_inline.then_some(Shape::Block(rd));
             }
             Transfer::Load { .. } | Transfer::Store { .. } | Transfer::LoadPair { .. } | Transfer::StorePair { .. } => {
@@ -66,7 +65,7 @@ impl Emitter<'_, '_, Region<'_>> {
             {
                 Shape::Plain
             }
-            _ if op.exchanged().is_some() && self.can_queue_all_accesses() => Shape::Plain,
+            _ if op.exchanged().is_some() => Shape::Plain,
             _ => return None,
         };
         match space {
@@ -75,15 +74,16 @@ impl Emitter<'_, '_, Region<'_>> {
         }
     }
 
-    /// Whether the queue has space for the current block's accesses. It is lent for one to an instruction, and an atomic operation
-    /// makes two.
-    fn can_queue_all_accesses(&self) -> bool {
+    /// Whether the queues have space for all that the current block may add. They are lent for one event and a few accesses to an
+    /// instruction, and a block transfer makes two and eight.
+    fn can_queue_all(&self) -> bool {
         let entries = &self.function.request.plan.nodes[self.function.node].entries;
-        let accesses = entries.iter().map(|entry| match entry.instruction {
-            Instruction::Transfer { op, .. } => 1 + usize::from(op.exchanged().is_some()),
-            other => usize::from(matches!(other, Instruction::Load { .. } | Instruction::Store { .. })),
-        });
-        self.function.request.target.call_outs.is_none() || accesses.sum::<usize>() <= entries.len()
+        let is_block = |instruction: &Instruction| matches!(*instruction, Instruction::Transfer { op, space, .. } if first_of_block(op, space).is_some());
+        let blocks = entries.iter().map(|entry| entry.instruction).filter(is_block).count();
+        // Any other instruction makes at most two accesses, as an atomic operation does.
+        let (events, accesses) = (1 + 2 * blocks, 8 * blocks + 2 * (entries.len() - blocks));
+        self.function.request.target.call_outs.is_none()
+            || events <= entries.len() && accesses <= Queues::MAX_ACCESSES_EACH * entries.len()
     }
 
     pub(crate) fn transfer_in_space(&mut self, op: Transfer, space: Space, shape: Shape, operands: Operands) {
@@ -107,6 +107,7 @@ impl Emitter<'_, '_, Region<'_>> {
             self.load_block(first, base, offset);
             registers.for_each(|register| self.overwritten_in_memory(register));
         }
+        self.queue_block_transfer(base, offset, if op.stores() { MicroOps::BlockStore } else { MicroOps::BlockLoad });
         for n in 0..8 {
             self.look_up(kind(op), Some(base), i64::from(offset) + 8 * n, 8);
         }
@@ -320,4 +321,14 @@ fn kind(op: Transfer) -> Kind {
 /// The bits of an ASI that make no difference here: the context, and for a plain load whether it may fault.
 fn ignored_bits(op: Transfer, shape: Shape) -> u8 {
     if shape == Shape::Plain && !op.stores() { 3 } else { 1 }
+}
+
+/// The first register of a transfer that is likely to move a whole block.
+fn first_of_block(op: Transfer, space: Space) -> Option<FloatRegister> {
+    let (Transfer::LoadFloat { precision: Precision::Double, rd }
+    | Transfer::StoreFloat { precision: Precision::Double, rd }) = op
+    else {
+        return None;
+    };
+    (rd.number().is_multiple_of(16) && matches!(space, Space::Register | Space::Fixed(BLOCK))).then_some(rd)
 }
