@@ -187,8 +187,15 @@ def limits(workload: Workload) -> Row:
     return {limit: workload.gain(limit=limit) for limit in LIMITS}
 
 
-def presets(workload: Workload, length: str, *options: str) -> Row:
-    command = ["time", "--max-instructions", length, *options, "--machine"]
+def presets(workload: Workload) -> Row:
+    qemu = workload.run(workload.isa, CACHE / "qemu" / QEMU[workload.isa])
+    ours = {preset: workload.simulate("time", "--machine", preset) for preset in PRESETS}
+    row = {preset: result.seconds / qemu.seconds for preset, (result, _) in ours.items()}
+    return row | {"modern MIPS": mips(*ours["modern"]), "modern peak MiB": ours["modern"][0].mebibytes}
+
+
+def detailed(workload: Workload) -> Row:
+    command = ["time", "--max-instructions", "10M", "--no-memo", "--machine"]
     return {preset: mips(*workload.simulate(*command, preset)) for preset in PRESETS}
 
 
@@ -401,8 +408,8 @@ TABLES: dict[str, list[Callable[[Workload], Row]]] = {
     "memo": [action_cache],
     "limits": [limits],
     "paper": [timing, memo_gain, action_cache, limits],
-    "presets": [lambda workload: presets(workload, "100M")],
-    "detailed": [lambda workload: presets(workload, "10M", "--no-memo")],
+    "presets": [presets],
+    "detailed": [detailed],
     "machines": [machines],
     "cache": [caching],
     "levels": [levels],

@@ -65,12 +65,12 @@ impl OooCore {
         for run in self.in_flight.runs() {
             for entry in run {
                 let jumps = std::mem::replace(&mut expected, entry.index + 1) != entry.index;
-                let (stage, wait) = match entry.stage {
-                    Stage::Fetched => (0, entry.time.since(self.now)),
-                    Stage::Queued => (1, entry.time.since(self.now)),
-                    Stage::Blocked(awaited) => (2, awaited as u32),
-                    Stage::Issued => (3, entry.time.since(self.now)),
-                };
+                // A `match` would be a jump through a table, which the host often mispredicts.
+                let is = |stage| u32::from(entry.stage == stage);
+                let blocks = AWAITED.map(|awaited| is(Stage::Blocked(awaited)));
+                let is_blocked = blocks.iter().sum::<u32>();
+                let stage = u64::from(is(Stage::Queued) + 2 * is_blocked + 3 * is(Stage::Issued));
+                let wait = select_unpredictable(is_blocked != 0, blocks[1] + 2 * blocks[2], entry.time.since(self.now));
                 let details = if entry.has_details() { self.details(entry) } else { 0 };
                 let flags = (HAS_DETAILS * u64::from(details != 0)) | (JUMPS * u64::from(jumps));
                 put(u64::from(wait) << WAIT_SHIFT | stage << STAGE_SHIFT | flags);
