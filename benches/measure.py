@@ -10,7 +10,7 @@ Tables:
   memo      what the action cache holds and replays
   limits    the gain from memoization under each memo limit, over the first 50 million instructions
   paper     the last four, which are the FastSim paper's Table 2, its Tables 4 and 5, and its Figure 7
-  presets   the MIPS of each preset over the first 100 million instructions
+  presets   whole runs of `resparc time` on each preset, beside QEMU
   detailed  the MIPS of each preset with `--no-memo`, over the first 10 million instructions
   machines  the gain from memoization on each preset, over the first 50 million instructions
   cache     `resparc cache` beside `resparc run`, with each placement of the lookup
