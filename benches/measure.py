@@ -374,9 +374,10 @@ def memory(workload: Workload) -> Row:
     commands = {
         "time": ["time", "--memo-limit", "16MiB"],
         "cache": ["cache"],
-        "profile": ["profile"],
         "record": ["trace", "record", "-o", os.devnull],
         "snapshot": ["snapshot", "-o", os.devnull],
+        # Last, since a profile's statistics make this script large, and no child's peak reads lower than its size.
+        "profile": ["profile"],
     }
     return {
         f"{name}, {part}": workload.simulate(*command, "--max-instructions", str(count))[0].mebibytes
