@@ -15,7 +15,7 @@ use crate::{Ending, Engine, Options, Region, Tiering, Timing};
 
 /// A processor and one page, with no kernel. Its first trap ends it, with `%o0` as its status.
 struct Bare {
-    guest: Guest,
+    guest: Box<Guest>,
     symbols: Arc<SymbolMap>,
 }
 

@@ -66,12 +66,12 @@ pub fn run(program: &Program, setup: Setup) -> Result<u64, String> {
     Ok(translator.counters().instructions)
 }
 
-fn load(program: &Program, setup: Setup) -> Guest {
+fn load(program: &Program, setup: Setup) -> Box<Guest> {
     guest(program.isa, [&program.text, &program.data], program.is_text_writable, setup.windows)
 }
 
 /// A guest that is about to execute the first word of `text`.
-pub fn guest(isa: Isa, [text, data]: [&Segment; 2], is_text_writable: bool, windows: usize) -> Guest {
+pub fn guest(isa: Isa, [text, data]: [&Segment; 2], is_text_writable: bool, windows: usize) -> Box<Guest> {
     let width = if isa == Isa::V9 { Width::Bits64 } else { Width::Bits32 };
     let mut memory = Memory::new(width, width.memory_size()).unwrap();
     let writable = Protection::READ | Protection::WRITE;

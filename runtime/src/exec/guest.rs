@@ -32,9 +32,9 @@ pub struct Guest {
 type LightTrapHandler = fn(&mut Guest, Instruction) -> Result<(), Trap>;
 
 impl Guest {
-    /// A guest that has not run yet.
-    pub fn new(cpu: Cpu, memory: Memory) -> Self {
-        Self {
+    /// A guest that has not run yet. It is boxed because each move of its 25 KiB would touch new pages of the host's stack.
+    pub fn new(cpu: Cpu, memory: Memory) -> Box<Self> {
+        Box::new(Self {
             cpu,
             memory,
             code: Code::default(),
@@ -43,7 +43,7 @@ impl Guest {
             fence: StackFence::OPEN,
             light_trap_handler: None,
             spill_slots: [0; 1024],
-        }
+        })
     }
 
     /// Whether `%sp` lies outside [`Self::fence`].

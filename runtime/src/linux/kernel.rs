@@ -29,7 +29,7 @@ use crate::{Guest, Width};
 
 /// All that Linux knows about a process.
 pub struct Kernel {
-    pub guest: Guest,
+    pub guest: Box<Guest>,
     /// The settings, with the arguments and environment of the latest `execve`.
     pub launch: Launch,
     pub space: AddressSpace,
@@ -59,7 +59,7 @@ pub struct Kernel {
     /// Whether this is a descendant of the first process.
     pub is_child: bool,
     /// The guest that `execve` has replaced, until the engine has let go of it.
-    pub former_guest: Option<Guest>,
+    pub former_guest: Option<Box<Guest>>,
     /// In the child of a `vfork`, the link to the parent that waits for it.
     pub vfork_parent: Option<VforkLink>,
     pub debugger: Option<Debugger>,
@@ -143,9 +143,9 @@ impl Kernel {
     }
 
     /// Puts a new program in place of the old one. The count of instructions goes on.
-    pub fn replace_image(&mut self, Image { guest, space, sysroot }: Image) {
-        let Guest { instructions, light_trap_handler, .. } = self.guest;
-        let guest = Guest { instructions, light_trap_handler, ..guest };
+    pub fn replace_image(&mut self, Image { mut guest, space, sysroot }: Image) {
+        guest.instructions = self.guest.instructions;
+        guest.light_trap_handler = self.guest.light_trap_handler;
         self.former_guest.get_or_insert(std::mem::replace(&mut self.guest, guest));
         (self.space, self.sysroot) = (space, sysroot);
     }

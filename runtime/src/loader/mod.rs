@@ -90,7 +90,9 @@ impl Program {
         for segment in segments {
             let start = Address(segment.addresses.start) + bias;
             let contents = &self.bytes[segment.contents.clone()];
-            memory.write(start, contents).expect("just mapped");
+            let place = memory.bytes_mut(start, contents.len() as u64).expect("just mapped");
+            populate(place);
+            place.copy_from_slice(contents);
         }
         let mut protected = Address(0);
         for (segment, pages) in iter::zip(segments, pages) {
@@ -133,9 +135,22 @@ pub(crate) fn read(path: &Path) -> Result<Vec<u8>, Cause> {
     let mut bytes = Vec::new();
     file.by_ref().take(elf::HEADER_SIZE).read_to_end(&mut bytes).map_err(failed)?;
     elf::identify(&bytes)?;
-    if file.metadata().map_err(failed)?.len() > MAX_FILE_SIZE {
+    let size = file.metadata().map_err(failed)?.len();
+    if size > MAX_FILE_SIZE {
         return Err(Cause::TooLarge);
     }
+    bytes.try_reserve(size as usize).map_err(|error| failed(error.into()))?;
+    populate(bytes.spare_capacity_mut());
     file.read_to_end(&mut bytes).map_err(failed)?;
     Ok(bytes)
+}
+
+/// Has the host provide the whole pages of `buffer` at once, which takes a fraction of the time of a fault for each.
+fn populate<T>(buffer: &mut [T]) {
+    let page = rustix::param::page_size();
+    let Range { start, end } = buffer.as_mut_ptr_range();
+    let first = start.map_addr(|address| address.next_multiple_of(page));
+    let length = end.addr().saturating_sub(first.addr()) / page * page;
+    // SAFETY: the pages lie in `buffer`, and keep their contents. A kernel that refuses leaves them to their faults.
+    _ = unsafe { rustix::mm::madvise(first.cast(), length, rustix::mm::Advice::LinuxPopulateWrite) };
 }

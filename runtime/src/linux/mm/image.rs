@@ -30,7 +30,7 @@ pub fn ticks(time: Duration) -> u64 {
 
 /// A loaded program.
 pub struct Image {
-    pub guest: Guest,
+    pub guest: Box<Guest>,
     pub space: AddressSpace,
     pub sysroot: Sysroot,
 }

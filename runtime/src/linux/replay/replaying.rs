@@ -102,7 +102,8 @@ impl Kernel {
     }
 
     fn change(&mut self, record: Record) -> Result<(), Halt> {
-        let Self { guest: Guest { cpu, memory, .. }, threads, space, launch, .. } = self;
+        let Self { guest, threads, space, launch, .. } = self;
+        let Guest { cpu, memory, .. } = &mut **guest;
         let position = |thread| threads.all.iter().position(|known| known.id == thread);
         let no_thread = Halt::Corrupt("it names a thread that it does not have");
         match record {

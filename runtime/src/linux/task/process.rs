@@ -21,7 +21,7 @@ impl Process {
     }
 
     /// Drops all of the process but its processor and memory.
-    pub fn into_guest(self) -> Guest {
+    pub fn into_guest(self) -> Box<Guest> {
         self.0.guest
     }
 
