@@ -1,6 +1,6 @@
-//! A fast SPARC Linux simulator with a memoized, cycle-by-cycle model of an out-of-order processor.
+//! A fast SPARC simulator, of Linux programs and of a bare LEON3 [board], with memoized, cycle-by-cycle models of processors.
 //!
-//! Its cycles are exact to that model, not to any real chip: memoized replay gives what simulating every cycle would.
+//! Its cycles are exact to those models: memoized replay gives what simulating every cycle would.
 //!
 //! Open a [`Program`], say how to [`Launch`] it, and make a [`Simulation`] of the two. That can be [run](Simulation::run),
 //! [timed](Simulation::time) on a [`Machine`], or [watched](Simulation::watch) by a simulator of your own on
@@ -22,6 +22,7 @@
 #![cfg_attr(doctest, doc = include_str!("../docs/library.md"))]
 
 pub mod active;
+pub mod board;
 pub mod machine;
 
 mod demo;

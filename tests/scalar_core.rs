@@ -231,7 +231,7 @@ fn the_cycles_are_those_derived_by_hand() {
             Cause::Retiring => 5 * ITERATIONS,
             Cause::Execution => ITERATIONS,
             Cause::DataCache => LINES * (74 + 6),
-            Cause::Trap => 0,
+            Cause::Trap | Cause::Sleep => 0,
             Cause::Mispredict => 2 * MISPREDICTS,
             Cause::InstructionCache => 74,
             Cause::Fetch => ITERATIONS - MISPREDICTS,

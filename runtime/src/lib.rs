@@ -1,8 +1,9 @@
-//! Everything that a SPARC Linux program can see: the processor, its memory and the kernel.
+//! Everything that a SPARC program can see: the processor, its memory, and the Linux kernel or a bare board.
 //!
 //! This crate knows nothing of timing. It is a part of `resparc`, whose library is the stable face.
 
 mod address;
+pub mod board;
 pub mod code;
 pub mod cpu;
 mod exec;
@@ -17,9 +18,9 @@ pub mod vis;
 
 pub use address::{Address, Width};
 pub use code::reuse::RetainedCode;
-pub use exec::guest::{Engine, Guest, Resumption, RunLimit, StackFence};
+pub use exec::guest::{BoardObserver, Engine, Forecast, Guest, Resumption, RunLimit, StackFence};
 pub use exec::interpreter;
-pub use exec::observer::{MicroOps, Observer};
+pub use exec::observer::{MicroOps, Observer, Route};
 pub use exec::speculation::Speculation;
 pub use exec::trap::Trap;
 pub use printable::{printable, steers_display};

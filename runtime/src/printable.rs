@@ -1,5 +1,8 @@
 //! Text from a guest or its files, made safe for a terminal or for a format with one entry a line.
 
+use std::fmt;
+use std::io::{self, Write};
+
 /// Replaces control codes, and characters that [steer the display](steers_display), by their escapes.
 pub fn printable(text: &str) -> String {
     let mut safe = String::with_capacity(text.len());
@@ -16,6 +19,12 @@ pub fn printable(text: &str) -> String {
 /// Whether a character beyond the control codes changes the direction of text, or breaks its line.
 pub fn steers_display(character: char) -> bool {
     matches!(character, '\u{61c}' | '\u{200e}' | '\u{200f}' | '\u{2028}'..='\u{202e}' | '\u{2066}'..='\u{2069}')
+}
+
+/// Prints a line in one piece, since other processes may be printing too.
+pub(crate) fn say(line: fmt::Arguments<'_>) {
+    // If standard error is gone, there is nobody left to tell.
+    _ = io::stderr().write_all((printable(&line.to_string()) + "\n").as_bytes());
 }
 
 #[cfg(test)]

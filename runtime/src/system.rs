@@ -1,7 +1,7 @@
 //! The seam between a processor and what surrounds it, such as a kernel or a board.
 //!
-//! The run loop, the measuring tools and the gdb stub know a guest only through these traits. A [`Process`] is the first
-//! case. None of their methods is called while an engine runs, so they cost the hot loops nothing.
+//! The run loop, the measuring tools and the gdb stub know a guest only through these traits. A [`Process`] is one case, and
+//! a [board](crate::board::Leon3) the other. None of their methods is called while an engine runs, so they cost the hot loops nothing.
 //!
 //! [`Process`]: crate::linux::Process
 
@@ -49,6 +49,11 @@ pub trait System {
         None
     }
 
+    /// What could mislead about the run so far, a line each.
+    fn remarks(&self) -> Vec<String> {
+        Vec::new()
+    }
+
     /// Whether the guest has started another process.
     fn has_forked(&self) -> bool {
         false
@@ -62,6 +67,56 @@ pub trait System {
     /// Whether this is a descendant of the first process, in a host process of its own.
     fn is_child(&self) -> bool {
         false
+    }
+}
+
+impl<S: System + ?Sized> System for Box<S> {
+    fn guest(&self) -> &Guest {
+        (**self).guest()
+    }
+
+    fn guest_mut(&mut self) -> &mut Guest {
+        (**self).guest_mut()
+    }
+
+    fn run(&mut self, engine: &mut dyn Engine, limit: RunLimit) -> Option<Exit> {
+        (**self).run(engine, limit)
+    }
+
+    fn symbols(&self) -> Arc<SymbolMap> {
+        (**self).symbols()
+    }
+
+    fn function_at(&self, address: Address) -> Option<String> {
+        (**self).function_at(address)
+    }
+
+    fn current_thread(&self) -> i32 {
+        (**self).current_thread()
+    }
+
+    fn threads(&self) -> Vec<i32> {
+        (**self).threads()
+    }
+
+    fn take_halt(&mut self) -> Option<Halt> {
+        (**self).take_halt()
+    }
+
+    fn remarks(&self) -> Vec<String> {
+        (**self).remarks()
+    }
+
+    fn has_forked(&self) -> bool {
+        (**self).has_forked()
+    }
+
+    fn has_timed_itself(&self) -> bool {
+        (**self).has_timed_itself()
+    }
+
+    fn is_child(&self) -> bool {
+        (**self).is_child()
     }
 }
 

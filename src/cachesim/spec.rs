@@ -61,7 +61,12 @@ impl Cache {
     /// The caches of a machine, and its first-level TLBs if it has any. Fails for a write policy that only the timing model has.
     pub fn of_machine(machine: &Machine) -> Result<Vec<Self>, CacheError> {
         machine.validate().map_err(|error| CacheError(error.to_string()))?;
-        let Machine { l1i, l1d, l2, l3, itlb, dtlb, .. } = machine;
+        let mut machine = machine.clone();
+        if machine.is_in_order() {
+            let Machine { l1d, l2, l3, itlb, dtlb, .. } = &mut machine;
+            (l1d.write_back, l1d.write_allocate, l2.size, l3.size, itlb.entries, dtlb.entries) = Default::default();
+        }
+        let Machine { l1i, l1d, l2, l3, itlb, dtlb, .. } = &machine;
         let policies = [
             (l1d.write_back == l1d.write_allocate, "l1d.write_back and l1d.write_allocate must be equal"),
             (l2.write_back && l2.write_allocate, "l2.write_back and l2.write_allocate must be true"),

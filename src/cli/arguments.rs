@@ -15,7 +15,7 @@ use super::profile::Views;
 use super::repeats::{self, Repeat};
 use super::trace::Tracing;
 
-/// Runs SPARC Linux programs, and tells what they would cost on an out-of-order processor.
+/// Runs SPARC programs, under Linux or on a bare LEON3 board, and tells what they would cost on a processor.
 #[derive(Debug, Parser)]
 #[command(name = "resparc", version, args_override_self = true)]
 pub struct Arguments {
@@ -62,7 +62,7 @@ pub enum Command {
     },
     /// Time a program on every combination of some settings
     #[command(mut_arg("pipeview", hidden), mut_arg("pipeview_start", hidden), mut_arg("pipeview_length", hidden))]
-    #[command(mut_arg("perf_map", hidden))]
+    #[command(mut_arg("perf_map", hidden), mut_arg("board", hidden))]
     Sweep {
         /// Try each of these values for a setting, as in l1d.size=16KiB,32KiB, or for the machine, as in machine=ultra,wide
         #[arg(long, value_name = "KEY=A,B", required = true)]
@@ -110,6 +110,7 @@ pub enum Command {
     #[command(subcommand)]
     Trace(Tracing),
     /// Save a program's state, for other commands to go on from with --from
+    #[command(mut_arg("board", hidden))]
     Snapshot {
         /// Write the snapshot to FILE
         #[arg(short, long, value_name = "FILE")]
@@ -151,7 +152,7 @@ pub enum Command {
     },
     /// Print every setting of a machine, as commented TOML
     Machine {
-        /// A built-in machine (fastsim, ultra, wide or modern), or a machine file
+        /// A built-in machine (fastsim, ultra, wide, modern, leon3, leon3-ws2, leon3-small or leon3-slow), or a machine file
         #[arg(value_name = "NAME|FILE", default_value = machine::DEFAULT)]
         machine: PathBuf,
         /// Change a setting, such as l1d.size=32KiB

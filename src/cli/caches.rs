@@ -8,6 +8,7 @@ use resparc::support::quantity::parse_count;
 use resparc::{Machine, active, machine};
 
 use super::failure::Failure;
+use super::options::Guest;
 
 const TLB: &str = "ENTRIES:WAYS:PAGE";
 
@@ -32,7 +33,7 @@ pub struct Caches {
     /// A TLB for instructions
     #[arg(long, value_name = TLB)]
     itlb: Vec<String>,
-    /// Take the caches of this machine, after any named above [default: fastsim, if none is named]
+    /// Take the caches of this machine, after any named above [default: if none is named, fastsim, and leon3 on a board]
     #[arg(long, value_name = "NAME|FILE")]
     machine: Option<PathBuf>,
     /// Change a setting of that machine, such as l1d.size=32KiB
@@ -53,6 +54,8 @@ pub struct Caches {
     /// Where translated code looks up a block's state; it changes no result
     #[arg(long, value_enum, default_value_t = Lookup::Inline)]
     lookup: Lookup,
+    #[arg(skip)]
+    is_on_board: bool,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, ValueEnum)]
@@ -73,13 +76,18 @@ enum Lookup {
 }
 
 impl Caches {
+    /// Takes the default machine of a board, if the `guest` is on one.
+    pub fn fit(self, guest: &Guest) -> Self {
+        Self { is_on_board: guest.board.is_some(), ..self }
+    }
+
     pub fn machine(&self) -> Result<Machine, Failure> {
         Ok(machine::load(self.machine_name(), &self.settings)?)
     }
 
     /// The name or the file of the machine.
     pub fn machine_name(&self) -> &Path {
-        self.machine.as_deref().unwrap_or(machine::DEFAULT.as_ref())
+        self.machine.as_deref().unwrap_or(if self.is_on_board { machine::ON_BOARD } else { machine::DEFAULT }.as_ref())
     }
 
     pub fn setup(&self, machine: &Machine) -> Result<CacheSetup, Failure> {

@@ -16,14 +16,21 @@ pub fn end_as(ending: &Ending) -> ExitCode {
             let signal = crash.signal();
             // These are requests to stop, not crashes.
             if ![libc::SIGHUP, libc::SIGINT, libc::SIGKILL, libc::SIGPIPE, libc::SIGTERM].contains(&signal) {
-                let place = function.as_ref().map(|name| format!(" in {name}")).unwrap_or_default();
-                say(format_args!("the program was killed by {crash}{place}"));
+                say(format_args!("the program was killed by {crash}{}", place(function.as_deref())));
             }
             die_by(signal)
+        }
+        Ending::Halted(stoppage, function) => {
+            say(format_args!("{stoppage}{}", place(function.as_deref())));
+            ExitCode::FAILURE
         }
         Ending::Interrupted => die_by(libc::SIGINT),
         _ => ExitCode::SUCCESS,
     }
+}
+
+fn place(function: Option<&str>) -> String {
+    function.map(|name| format!(" in {name}")).unwrap_or_default()
 }
 
 fn die_by(signal: i32) -> ExitCode {

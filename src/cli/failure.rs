@@ -4,6 +4,7 @@ use std::io;
 use std::path::PathBuf;
 
 use resparc::Error;
+use resparc::board::BoardError;
 use resparc::machine::MachineError;
 use resparc::parallel::{ParallelError, SweepError};
 use resparc::profile::AnnotationError;
@@ -15,6 +16,8 @@ pub enum Failure {
     Usage(String),
     #[error(transparent)]
     Machine(#[from] MachineError),
+    #[error(transparent)]
+    Board(#[from] BoardError),
     #[error(transparent)]
     Sweep(#[from] SweepError),
     #[error(transparent)]

@@ -10,6 +10,7 @@ use resparc::{Ending, Simulation};
 use super::caches::Caches;
 use super::failure::Failure;
 use super::measuring::{measure, summarize};
+use super::messages::say;
 use super::options::{Measurement, Simulator, Timed, options};
 use super::output::{Output, Outputs, StreamedOutput};
 use super::profile::Views;
@@ -79,6 +80,9 @@ pub fn simulate(simulator: &Simulator, measurement: &Measurement, job: Job<'_>) 
         }
     };
     let summary = (is_measured && !outcome.is_child).then(|| summarize(&outcome, &options, timing));
+    if !is_measured {
+        outcome.statistics.remarks().iter().for_each(say);
+    }
     if !outcome.is_child {
         let statistics = &outcome.statistics;
         // One file that fails must not cost the others.
@@ -148,5 +152,5 @@ impl<'a> Job<'a> {
 /// What a page calls a simulation, and outputs that will not replace its program or snapshot.
 pub fn subject_of(simulation: &Simulation) -> (String, Outputs) {
     let name = simulation.launch.arguments.first().map_or(simulation.path(), Path::new);
-    (report::title(name), Outputs::beside([simulation.path()]))
+    (report::title(name), Outputs::beside([simulation.path()].into_iter().chain(simulation.board_file.as_deref())))
 }

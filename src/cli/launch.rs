@@ -4,7 +4,7 @@ use std::ffi::{OsStr, OsString};
 use std::os::unix::ffi::OsStrExt;
 
 use resparc::snapshot::Snapshot;
-use resparc::{Launch, Program, Simulation};
+use resparc::{Launch, Program, Simulation, board};
 
 use super::failure::Failure;
 use super::options::Guest;
@@ -40,7 +40,10 @@ pub fn prepare(guest: Guest, repeatable: bool) -> Result<Simulation, Failure> {
     // A measuring command must live to report.
     launch.replaces_caller = !repeatable;
     launch.sysroot = guest.sysroot.filter(|path| !path.is_empty()).map(Into::into);
-    Ok(simulation(program, launch))
+    let mut simulation = simulation(program, launch);
+    simulation.board = guest.board.as_ref().map(board::load).transpose()?;
+    simulation.board_file = guest.board.filter(|name| name.as_os_str() != board::DEFAULT);
+    Ok(simulation)
 }
 
 /// The built-in program.

@@ -87,7 +87,7 @@ fn execute(command: Command) -> Result<Ending, Failure> {
             simulate(&simulator, &Measurement::default(), job)
         }
         Command::Time { simulator, measurement, model, workers, guest } => {
-            Request { simulator, measurement, model, workers, guest }.time()
+            Request { simulator, measurement, model: model.fit(&guest), workers, guest }.time()
         }
         Command::Sweep { vary, csv, simulator, measurement, model, workers, guest } => {
             Request { simulator, measurement, model, workers, guest }.sweep(&vary, csv)
@@ -99,13 +99,14 @@ fn execute(command: Command) -> Result<Ending, Failure> {
             simulate(&simulator, &measurement, Job::Save(launch::prepare(guest, true)?, &output))
         }
         Command::Cache { simulator, measurement, caches, guest } => {
+            let caches = caches.fit(&guest);
             let machine = caches.machine()?;
             let (setup, mut simulation) = (caches.setup(&machine)?, launch::prepare(guest, true)?);
-            simulation.launch.windows = machine.core.windows as usize;
+            simulation.resemble(&machine);
             simulate(&simulator, &measurement, Job::Cache(simulation, &setup, &caches))
         }
         Command::Profile { simulator, measurement, views, model, guest } => {
-            let timed = views.timing.then(|| model.timed()).transpose()?;
+            let timed = views.timing.then(|| model.fit(&guest).timed()).transpose()?;
             simulate(&simulator, &measurement, Job::Profile(launch::prepare(guest, true)?, &views, timed.as_ref()))
         }
         Command::Trace(tracing) => tracing.execute(),

@@ -3,7 +3,7 @@
 use std::error::Error;
 use std::ffi::OsString;
 use std::num::NonZeroU64;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 use clap::builder::NonEmptyStringValueParser;
 use clap::{ArgGroup, Args, ValueEnum};
@@ -82,15 +82,15 @@ pub struct Stretch {
 #[derive(Debug, Args)]
 #[command(next_help_heading = "Timing")]
 pub struct Model {
-    /// A built-in machine (fastsim, ultra, wide or modern), or a machine file
-    #[arg(long, value_name = "NAME|FILE", default_value = machine::DEFAULT)]
-    pub machine: PathBuf,
+    /// A built-in machine (fastsim, ultra, wide, modern, leon3, leon3-ws2, leon3-small or leon3-slow), or a machine file [default: fastsim, and leon3 on a board]
+    #[arg(long, value_name = "NAME|FILE")]
+    machine: Option<PathBuf>,
     /// Change a setting, such as l1d.size=32KiB; `resparc machine` lists them
     #[arg(long = "set", value_name = "KEY=VALUE")]
     pub settings: Vec<String>,
-    /// What drives the program's clocks and %tick
-    #[arg(long, value_enum, default_value_t = Clock::Instructions)]
-    pub clock: Clock,
+    /// What drives the program's clocks and %tick [default: instructions, and cycles on a board]
+    #[arg(long, value_enum)]
+    pub clock: Option<Clock>,
     /// Simulate every cycle in detail; it changes no result
     #[arg(long)]
     pub no_memo: bool,
@@ -116,7 +116,7 @@ pub struct Model {
 
 #[derive(Clone, Copy, Debug, ValueEnum)]
 pub enum Clock {
-    /// A nanosecond for each instruction, so that the program runs alike on every machine
+    /// A nanosecond for each instruction, or a cycle on a board, so that the program runs alike on every machine
     Instructions,
     /// The machine's cycles, at core.frequency
     Cycles,
@@ -146,10 +146,13 @@ pub struct Guest {
     /// Print each system call and signal
     #[arg(long)]
     pub strace: bool,
+    /// Boot PROGRAM on a bare board, whose UART is standard input and output: leon3, or a board file
+    #[arg(long, value_name = "NAME|FILE", conflicts_with_all = ["from", "set", "unset", "name", "stack_size", "address_space", "strace"])]
+    pub board: Option<PathBuf>,
     /// Go on from a snapshot, in place of PROGRAM
     #[arg(long, value_name = "SNAPSHOT", conflicts_with_all = ["command", "set", "unset", "name", "stack_size", "strace"])]
     pub from: Option<PathBuf>,
-    /// A SPARC Linux program, and its arguments
+    /// A SPARC Linux program and its arguments, or a program for the board
     #[arg(
         value_name = "PROGRAM",
         required_unless_present = "from",
@@ -168,10 +171,24 @@ pub struct Timed {
 }
 
 impl Model {
+    /// Takes the defaults of a board, if the `guest` is on one.
+    pub fn fit(mut self, guest: &Guest) -> Self {
+        if guest.board.is_some() {
+            self.machine.get_or_insert(machine::ON_BOARD.into());
+            self.clock.get_or_insert(Clock::Cycles);
+        }
+        self
+    }
+
+    /// The name or the file of the machine.
+    pub fn machine(&self) -> &Path {
+        self.machine.as_deref().unwrap_or(machine::DEFAULT.as_ref())
+    }
+
     pub fn timed(&self) -> Result<Timed, MachineError> {
         let mut timing = self.timing();
-        timing.machine = machine::load(&self.machine, &self.settings)?;
-        Ok(Timed { timing, pipeview: self.pipeview.clone(), machine: self.machine.clone() })
+        timing.machine = machine::load(self.machine(), &self.settings)?;
+        Ok(Timed { timing, pipeview: self.pipeview.clone(), machine: self.machine().to_owned() })
     }
 
     /// The timing that the options ask for, still on the default machine.
@@ -180,8 +197,8 @@ impl Model {
         timing.memo_limit = (!self.no_memo).then_some(self.memo_limit);
         timing.interval = self.interval;
         timing.clock = match self.clock {
-            Clock::Instructions => resparc::Clock::Instructions,
-            Clock::Cycles => resparc::Clock::Cycles,
+            None | Some(Clock::Instructions) => resparc::Clock::Instructions,
+            Some(Clock::Cycles) => resparc::Clock::Cycles,
         };
         timing.warmup = self.warmup.unwrap_or(0);
         timing.pipeview = self.pipeview.is_some().then(|| {

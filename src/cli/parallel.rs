@@ -92,15 +92,17 @@ impl Request {
     /// Whether there is a `--warmup`, and no option that cannot go with chunks.
     fn warmup_makes_chunks(&self) -> bool {
         let has_region = self.measurement.function.is_some() || self.measurement.markers;
-        let needs_one_piece =
-            self.model.pipeview.is_some() || self.simulator.perf_map || matches!(self.model.clock, Clock::Cycles);
+        let needs_one_piece = self.model.pipeview.is_some()
+            || self.simulator.perf_map
+            || matches!(self.model.clock, Some(Clock::Cycles))
+            || self.guest.board.is_some();
         self.model.warmup.is_some() && !has_region && !needs_one_piece
     }
 
     pub fn sweep(self, variations: &[String], csv: Option<PathBuf>) -> Result<Ending, Failure> {
         let timing = self.model.timing();
         let mut parallel = self.workers.parallel_options(self.warmup_makes_chunks(), self.model.warmup)?;
-        parallel.sweep = Some(Sweep::new(&self.model.machine, &self.model.settings, variations)?);
+        parallel.sweep = Some(Sweep::new(self.model.machine(), &self.model.settings, variations)?);
         self.execute(&timing, &parallel, csv)
     }
 
@@ -111,7 +113,7 @@ impl Request {
         super::dump::start(&self.simulator)?;
         let (options, simulation) = (options(&self.simulator, &self.measurement), launch::prepare(self.guest, true)?);
         let (title, mut outputs) = job::subject_of(&simulation);
-        outputs.spare_machines(parallel.sweep.iter().flat_map(Sweep::names).chain([self.model.machine.as_path()]));
+        outputs.spare_machines(parallel.sweep.iter().flat_map(Sweep::names).chain([self.model.machine()]));
         parallel.folder.iter().for_each(|folder| outputs.spare_notes(folder));
         let files = ResultFiles { stats: self.simulator.stats, csv, html: self.measurement.html }.prepare(outputs)?;
         let mut progress = Progress::new(&options).map_err(Failure::Interrupt)?;

@@ -3,12 +3,33 @@
 use std::io;
 
 use resparc_runtime::Address;
+use resparc_runtime::cpu::Cpu;
 use resparc_runtime::memory::{Access, Memory, PAGE_SIZE, Protection};
 
 /// Up to `length` bytes, ending before the first that cannot be read.
 pub fn read(memory: &Memory, start: Address, length: u64) -> &[u8] {
     let length = memory.check(start, length, Access::Read).map_or_else(|fault| fault.address - start, |()| length);
     memory.bytes(start, length).expect("just checked")
+}
+
+/// Puts in `bytes`, which were read at `start`, the registers of a bare processor's callers that belong there. A debugger looks for them on
+/// the stack, and the program would notice if they were stored.
+pub fn show_resident_windows(cpu: &Cpu, start: Address, bytes: &mut [u8]) {
+    for (address, byte) in (start.0..).zip(bytes) {
+        if let Some(word) = cpu.resident_word(Address(address & !3)) {
+            *byte = word.to_be_bytes()[address as usize % 4];
+        }
+    }
+}
+
+/// Changes the registers of a bare processor's callers that belong where `bytes` were written, at `start`.
+pub fn change_resident_windows(cpu: &mut Cpu, start: Address, bytes: &[u8]) {
+    for (address, &byte) in (start.0..).zip(bytes) {
+        if let Some(mut word) = cpu.resident_word(Address(address & !3)).map(u32::to_be_bytes) {
+            word[address as usize % 4] = byte;
+            cpu.set_resident_word(Address(address & !3), u32::from_be_bytes(word));
+        }
+    }
 }
 
 /// Writes to any mapped page, except a read-only one that others would see change.

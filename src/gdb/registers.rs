@@ -17,7 +17,10 @@ enum Field {
     Tstate,
     Fsr,
     Fprs,
-    /// `%wim`, `%tbr` or `%csr`, which a user program does not have.
+    /// `%wim` or `%tbr`, which a user program does not have.
+    Wim,
+    Tbr,
+    /// `%csr`, which no processor has.
     Absent,
 }
 
@@ -25,7 +28,7 @@ impl Field {
     fn all(width: Width) -> impl Iterator<Item = Self> {
         let (floats, controls): (_, &[_]) = match width {
             Width::Bits32 => {
-                (32, &[Self::Y, Self::Psr, Self::Absent, Self::Absent, Self::Pc, Self::Npc, Self::Fsr, Self::Absent])
+                (32, &[Self::Y, Self::Psr, Self::Wim, Self::Tbr, Self::Pc, Self::Npc, Self::Fsr, Self::Absent])
             }
             Width::Bits64 => (64, &[Self::Pc, Self::Npc, Self::Tstate, Self::Fsr, Self::Fprs, Self::Y]),
         };
@@ -38,7 +41,11 @@ impl Field {
     }
 
     fn get(self, cpu: &Cpu) -> u64 {
+        let is_bare = cpu.supervisor.is_some();
         match self {
+            Self::Psr if is_bare => cpu.status().into(),
+            Self::Wim if is_bare => cpu.invalid_windows().into(),
+            Self::Tbr if is_bare => cpu.trap_base().into(),
             Self::Integer(register) => cpu.registers[register],
             Self::Double(register) => cpu.fpu.double(register),
             Self::Pc => cpu.pc.0,
@@ -48,12 +55,16 @@ impl Field {
             Self::Tstate => tstate(cpu),
             Self::Fsr => cpu.fpu.fsr(),
             Self::Fprs => cpu.fpu.fprs.into(),
-            Self::Absent => 0,
+            Self::Wim | Self::Tbr | Self::Absent => 0,
         }
     }
 
     fn set(self, cpu: &mut Cpu, value: u64) {
+        let is_bare = cpu.supervisor.is_some();
         match self {
+            Self::Psr if is_bare => _ = cpu.set_status(value as u32),
+            Self::Wim if is_bare => cpu.set_invalid_windows(value as u32),
+            Self::Tbr if is_bare => cpu.set_trap_base(value as u32),
             Self::Integer(register) => cpu.registers.set(register, value),
             Self::Double(register) => cpu.fpu.set_double(register, value),
             Self::Pc => cpu.pc = Address(value),
@@ -63,7 +74,7 @@ impl Field {
             Self::Tstate => set_tstate(cpu, value),
             Self::Fsr => cpu.fpu.set_fsr(value),
             Self::Fprs => cpu.fpu.fprs = value as u8 & 7,
-            Self::Absent => {}
+            Self::Wim | Self::Tbr | Self::Absent => {}
         }
     }
 }

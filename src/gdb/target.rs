@@ -49,6 +49,7 @@ impl<'a> Debuggee<'a> {
         match self.exit {
             Some(Exit::Status(status)) => Some(Stop::Exited(status)),
             Some(Exit::Killed(crash)) => Some(Stop::Terminated(signals::to_gdb(crash.signal))),
+            Some(Exit::Stopped(_)) => Some(Stop::Exited(1)),
             None => self.system.intercepted_signal().map(|(thread, signal)| self.stop(thread, signal)),
         }
     }
@@ -139,14 +140,17 @@ impl MultiThreadBase for Debuggee<'_> {
     }
 
     fn read_addrs(&mut self, start: u64, buffer: &mut [u8], _: Tid) -> TargetResult<usize, Self> {
-        match memory::read(&self.system.guest().memory, Address(start), buffer.len() as u64) {
-            [] => Err(TargetError::NonFatal),
-            bytes => Ok(fill(buffer, bytes)),
-        }
+        let guest = self.system.guest();
+        let length = fill(buffer, memory::read(&guest.memory, Address(start), buffer.len() as u64));
+        memory::show_resident_windows(&guest.cpu, Address(start), &mut buffer[..length]);
+        if length == 0 { Err(TargetError::NonFatal) } else { Ok(length) }
     }
 
     fn write_addrs(&mut self, start: u64, bytes: &[u8], _: Tid) -> TargetResult<(), Self> {
-        Ok(memory::write(&mut self.system.guest_mut().memory, Address(start), bytes)?)
+        let guest = self.system.guest_mut();
+        memory::write(&mut guest.memory, Address(start), bytes)?;
+        memory::change_resident_windows(&mut guest.cpu, Address(start), bytes);
+        Ok(())
     }
 
     fn list_active_threads(&mut self, report: &mut dyn FnMut(Tid)) -> Result<(), Infallible> {

@@ -5,27 +5,30 @@ use std::io;
 use std::path::{Path, PathBuf};
 
 use resparc_uarch::machine::{Machine, SECTIONS, Setting, SettingError, Value, Values, nearest};
-use toml::de::{DeTable, DeValue};
 
 use crate::support::quantity::{self, QuantityError};
-use crate::support::text_file;
+use crate::support::settings_file::{self, Entry};
 
 /// The name of the default machine.
 pub const DEFAULT: &str = "fastsim";
 
+/// The name of the default machine on a board.
+pub const ON_BOARD: &str = "leon3";
+
 /// The built-in machines.
-const PRESETS: [(&str, &str); 4] = [
+const PRESETS: [(&str, &str); 8] = [
     (DEFAULT, include_str!("fastsim.toml")),
     ("ultra", include_str!("ultra.toml")),
     ("wide", include_str!("wide.toml")),
     ("modern", include_str!("modern.toml")),
+    (ON_BOARD, include_str!("leon3.toml")),
+    ("leon3-ws2", include_str!("leon3-ws2.toml")),
+    ("leon3-small", include_str!("leon3-small.toml")),
+    ("leon3-slow", include_str!("leon3-slow.toml")),
 ];
 
 /// The key by which a file names the preset that it starts from.
 const BASE: &str = "base";
-
-/// The most bytes in a machine file. A full description with its comments takes less than 20 KiB.
-const MAX_FILE_SIZE: u64 = 1 << 20;
 
 /// Why a description is not a machine. The error displays as one line, which names the file and the line at fault.
 #[derive(Debug, thiserror::Error)]
@@ -78,7 +81,7 @@ pub(crate) fn text_of(name: &Path) -> Result<String, MachineError> {
 /// The machine that [`load`] would give, from its [text](text_of).
 pub(crate) fn from_text(name: &Path, text: &str, assignments: &[String]) -> Result<Machine, MachineError> {
     let in_file = |(offset, cause)| {
-        let line = 1 + text.bytes().take(offset).filter(|&byte| byte == b'\n').count();
+        let line = settings_file::line_of(text, offset);
         Cause::InFile { path: name.to_owned(), line, cause: Box::new(cause) }
     };
     let entries = parse(text).map_err(in_file)?;
@@ -163,25 +166,18 @@ fn nearest_preset(name: &str) -> &'static str {
     nearest(name, PRESETS.map(|(name, _)| name)).unwrap_or(DEFAULT)
 }
 
-/// One `key = value` of a file, or an empty section, whose key ends with a dot.
-struct FileEntry {
-    key: String,
-    value: String,
-    offset: usize,
-}
-
 /// The result of reading a machine file, whose error comes with its offset in the file.
 type Located<T> = Result<T, (usize, Cause)>;
 
-fn build(entries: &[FileEntry]) -> Located<Machine> {
+fn build(entries: &[Entry]) -> Located<Machine> {
     let mut machine = match entries.iter().find(|entry| entry.key == BASE) {
-        Some(FileEntry { value, offset, .. }) => {
+        Some(Entry { value, offset, .. }) => {
             let unknown = || (*offset, Cause::UnknownBase { name: value.clone(), nearest: nearest_preset(value) });
             build(&parse(preset(value).ok_or_else(unknown)?)?)?
         }
         None => Machine::default(),
     };
-    for FileEntry { key, value, offset } in entries.iter().filter(|entry| entry.key != BASE) {
+    for Entry { key, value, offset } in entries.iter().filter(|entry| entry.key != BASE) {
         let is_base = key.rsplit('.').next() == Some(BASE);
         let outcome = match key.strip_suffix('.') {
             Some(section) => check_section(section),
@@ -205,64 +201,15 @@ fn unknown_at_top(key: &str) -> SettingError {
     SettingError::Unknown { key: key.to_owned(), nearest: nearest(key, known).unwrap_or(BASE) }
 }
 
-/// Says what is wrong with the line at `offset`. The parser's own words would mislead where only quotes are missing.
-fn syntax_error(text: &str, offset: usize, message: &str) -> Cause {
-    let start =
-        text.as_bytes()[..offset.min(text.len())].iter().rposition(|&byte| byte == b'\n').map_or(0, |end| end + 1);
-    let line = text[start..].split(['\n', '\r', '#']).next().unwrap_or_default().trim_ascii();
-    let quoted = line.split_once('=').map(|(key, value)| format!("{} = \"{}\"", key.trim_ascii(), value.trim_ascii()));
-    Cause::Syntax(match quoted.filter(|quoted| DeTable::parse(line).is_err() && DeTable::parse(quoted).is_ok()) {
-        Some(quoted) if line.is_ascii() => {
-            format!("a value that is not a plain number needs quotes, as in {quoted}")
-        }
-        _ => format!("{message}, in {:?}", line.chars().take(60).collect::<String>()),
-    })
-}
-
-/// The entries of a machine file, in the order of its text.
-fn parse(text: &str) -> Located<Vec<FileEntry>> {
-    let table = DeTable::parse(text).map_err(|error| {
-        let offset = error.span().map_or(0, |span| span.start);
-        (offset, syntax_error(text, offset, error.message()))
-    })?;
-    let mut entries = Vec::new();
-    flatten(text, "", table.get_ref(), &mut entries);
-    entries.sort_by_key(|entry| entry.offset);
-    Ok(entries)
-}
-
-fn flatten(text: &str, prefix: &str, table: &DeTable<'_>, entries: &mut Vec<FileEntry>) {
-    for (name, value) in table {
-        let key = format!("{prefix}{}", name.get_ref());
-        let value = match value.get_ref() {
-            DeValue::Table(table) if table.is_empty() => {
-                entries.push(FileEntry { key: key + ".", value: String::new(), offset: name.span().start });
-                continue;
-            }
-            DeValue::Table(table) => {
-                flatten(text, &format!("{key}."), table, entries);
-                continue;
-            }
-            DeValue::String(string) => string.to_string(),
-            DeValue::Integer(integer) if let Ok(number) = u64::from_str_radix(integer.as_str(), integer.radix()) => {
-                number.to_string()
-            }
-            _ => text[value.span()].to_owned(),
-        };
-        entries.push(FileEntry { key, value, offset: name.span().start });
-    }
+fn parse(text: &str) -> Located<Vec<Entry>> {
+    settings_file::parse(text).map_err(|(offset, message)| (offset, Cause::Syntax(message)))
 }
 
 fn read_file(path: &Path) -> Result<String, Cause> {
-    // A command that was to write the file may have failed, and that must not pass for the default machine.
-    let unless_empty =
-        |text: String| if text.trim().is_empty() { Err(io::Error::other("it is empty")) } else { Ok(text) };
-    text_file::read(path, MAX_FILE_SIZE).and_then(unless_empty).map_err(|cause| {
-        match path.to_str().filter(|name| !name.contains(['/', '.'])) {
-            Some(name) if cause.kind() == io::ErrorKind::NotFound => {
-                Cause::Unknown { name: name.to_owned(), nearest: nearest_preset(name) }
-            }
-            _ => Cause::Unreadable { path: path.to_owned(), cause },
+    settings_file::read(path).map_err(|cause| match path.to_str().filter(|name| !name.contains(['/', '.'])) {
+        Some(name) if cause.kind() == io::ErrorKind::NotFound => {
+            Cause::Unknown { name: name.to_owned(), nearest: nearest_preset(name) }
         }
+        _ => Cause::Unreadable { path: path.to_owned(), cause },
     })
 }

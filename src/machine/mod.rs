@@ -12,15 +12,47 @@
 
 mod file;
 
-pub use file::{DEFAULT, MachineError, file_of, load, to_toml};
+pub use file::{DEFAULT, MachineError, ON_BOARD, file_of, load, to_toml};
 pub(crate) use file::{from_text, spell, text_of};
 use indexmap::IndexMap;
 use resparc_uarch::Machine;
+use resparc_uarch::machine::Setting;
 pub use resparc_uarch::machine::{
-    Core, DataCache, DataTlb, DramBanks, IndirectTables, InstructionCache, InstructionTlb, Latencies, MainMemory,
-    PageWalk, Policy, Prediction, PredictorKind, Prefetching, QueueSizes, Registers, Repeats, SecondLevel, SecondTlb,
-    SettingError, StoreSetTable, TageTables, ThirdLevel, Units,
+    Core, CoreKind, DataCache, DataTlb, DramBanks, InOrder, IndirectTables, InstructionCache, InstructionTlb,
+    Latencies, MainMemory, PageWalk, Policy, Prediction, PredictorKind, Prefetching, QueueSizes, Registers, Repeats,
+    SecondLevel, SecondTlb, SettingError, StoreSetTable, TageTables, ThirdLevel, Units,
 };
+
+/// The settings that an in-order core uses, by how their keys start.
+const IN_ORDER: [&str; 22] = [
+    "core.kind",
+    "core.windows",
+    "core.frequency",
+    "in_order.",
+    "l1i.",
+    "l1d.size",
+    "l1d.ways",
+    "l1d.line",
+    "l1d.policy",
+    "l1d.software_prefetch",
+    "latency.trap",
+    "latency.float_add",
+    "latency.float_multiply",
+    "latency.integer_to_single",
+    "latency.divide_single",
+    "latency.divide_double",
+    "latency.root_",
+    "repeat.integer_to_single",
+    "repeat.divide_single",
+    "repeat.divide_double",
+    "repeat.root_single",
+    "repeat.root_double",
+];
+
+/// The default machine on a board.
+pub(crate) fn leon3() -> Machine {
+    load(ON_BOARD, &[]).expect("a built-in machine is valid")
+}
 
 /// What to call the machine of a sweep that has these values.
 pub(crate) fn label(varied: &IndexMap<String, String>) -> String {
@@ -39,7 +71,23 @@ pub(crate) fn remarks(machine: &Machine) -> impl Iterator<Item = String> + use<>
         ("predictor.wrong_targets", predictor.wrong_targets, (targets, "a predictor of targets")),
     ];
     let idle = mechanisms.into_iter().filter(|&(_, is_on, (needed, _))| is_on && needed == 0);
-    idle.map(|(key, _, (_, needed))| format!("{key} has no effect without {needed}"))
+    let idle = idle
+        .filter(|_| !machine.is_in_order())
+        .map(|(key, _, (_, needed))| format!("{key} has no effect without {needed}"));
+    idle.chain(remark_on_other_core(machine)).collect::<Vec<_>>().into_iter()
+}
+
+/// A remark on the settings that are changed, but that only the other kind of core has.
+fn remark_on_other_core(machine: &Machine) -> Option<String> {
+    let is_unused = |key: &str| match machine.is_in_order() {
+        true => !IN_ORDER.iter().any(|used| key.starts_with(used)),
+        false => key.starts_with("in_order."),
+    };
+    let default = Machine::default();
+    let changed =
+        Setting::all().filter(|setting| is_unused(setting.key) && setting.get(machine) != setting.get(&default));
+    let keys: Vec<_> = changed.map(|setting| setting.key).collect();
+    (!keys.is_empty()).then(|| format!("an {} core has no use for {}", machine.core.kind.name(), keys.join(", ")))
 }
 
 /// The bytes of the host that the timing model takes for the lines of a machine's caches.

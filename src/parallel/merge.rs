@@ -67,6 +67,7 @@ fn add_up(plan: &Plan, machine: usize, recording: &Recording, pieces: &[Piece]) 
         region_entries: pieces.first().and_then(|piece| piece.region_entries),
         translator: host_cost.translator,
         timed: Some(Timed {
+            durations: Default::default(),
             machine: plan.sweep.machine(machine).clone(),
             overridden: Vec::new(),
             clock: Clock::Instructions,

@@ -5,6 +5,7 @@ use std::iter::Sum;
 use std::ops::{AddAssign, Index, IndexMut, Range};
 
 use resparc_runtime::Address;
+use resparc_runtime::isa::Architecture;
 use resparc_runtime::linux::MappedFunction;
 
 use crate::printable;
@@ -12,6 +13,7 @@ use crate::printable;
 /// Where a program has spent its instructions, and its cycles if it was timed.
 #[derive(Clone, Debug)]
 pub struct Profile {
+    pub(crate) architecture: Architecture,
     /// The metrics that were measured.
     pub(crate) metrics: &'static [Metric],
     /// The metric by which code is ranked as hot.

@@ -16,8 +16,9 @@ use std::io::Write;
 use std::num::NonZeroU64;
 
 use super::record::Profiler;
-use crate::simulation::driver::{Driver, Tool};
+use crate::simulation::driver::Driver;
 use crate::simulation::engine::AnyEngine;
+use crate::simulation::tool::Tool;
 use crate::timing::Timer;
 use crate::{Error, Monitor, Options, Outcome, Simulation, Timing};
 

@@ -22,7 +22,7 @@ pub(super) fn warnings(runs: &[NamedRun]) -> Vec<String> {
             warnings.push(format!("{name} was interrupted: its statistics are partial."));
         }
         if let Some(run) = &stored.run {
-            if run.ending == "signal" {
+            if ["signal", "halt"].contains(&run.ending.as_str()) {
                 warnings.push(format!("{name} was {}: its statistics cover only what ran before that.", ending(run)));
             } else if run.ending == "exit" && run.status != 0.0 {
                 warnings.push(format!("{name} {}.", ending(run)));
@@ -39,6 +39,7 @@ pub(super) fn warnings(runs: &[NamedRun]) -> Vec<String> {
 fn ending(Provenance { ending, status, .. }: &Provenance) -> String {
     match ending.as_str() {
         "exit" => format!("exited with status {status}"),
+        "halt" => "halted by its processor".into(),
         "signal" => match signal_hook::low_level::signal_name(*status as i32) {
             Some(name) => format!("killed by {name}"),
             None => format!("killed by signal {status}"),

@@ -7,8 +7,8 @@ use resparc_runtime::{Address, System};
 use resparc_translator::{ActiveMemoryAdapter, Instrument};
 use resparc_uarch::active::{ActiveMemory, Simulator, Symbols};
 
-use super::driver::Tool;
 use super::engine::AnyEngine;
+use super::tool::Tool;
 use crate::statistics::ActiveMemoryCounts;
 use crate::{Error, Monitor, Options, Outcome, Simulation};
 
@@ -40,6 +40,8 @@ impl Simulation {
 }
 
 impl<S: Simulator> Tool for ActiveMemoryAdapter<'_, S> {
+    type Timekeeper = ();
+
     fn poll(&mut self, system: &dyn System, measured: u64) -> u64 {
         if self.follows_mappings()
             && self.symbols.as_ref().is_none_or(|symbols| !Arc::ptr_eq(symbols, &system.symbols()))

@@ -1,19 +1,21 @@
 //! The run loop: which engine runs the guest, and how far.
 //!
 //! What is skipped, or lies outside the ROI, runs on a second engine that has no instrument. So a tool sees exactly the
-//! measured instructions, and the others run at full speed.
+//! measured instructions, and the others run at full speed. Only a board's clock must see them all: it moves to the second engine
+//! while that runs.
 
 use std::time::Instant;
 
 use resparc_runtime::code::Code;
-use resparc_runtime::linux::{Exit, Halt, Process};
-use resparc_runtime::{Guest, RunLimit, System};
+use resparc_runtime::linux::{Exit, Halt};
+use resparc_runtime::loader::LoadError;
+use resparc_runtime::{Address, Debuggable, RunLimit, System};
 use resparc_translator::{InstalledRegion, Instrument, Translator};
-use resparc_uarch::PcCosts;
 
 use super::dump;
 use super::engine::AnyEngine;
 use super::roi::Tracker;
+use super::tool::Tool;
 use crate::statistics::Warmup;
 use crate::support::quantity::format_size;
 use crate::{Ending, Error, Monitor, Options, Outcome};
@@ -21,32 +23,18 @@ use crate::{Ending, Error, Monitor, Options, Outcome};
 /// The instructions between two calls of a [`Monitor`].
 pub(crate) const SLICE: u64 = 1 << 20;
 
-/// An instrument that measures, and that the run loop calls between runs of the engine.
-pub(crate) trait Tool: Instrument {
-    /// Lets the tool look at the guest before more of it is measured, after `measured` instructions. Returns after how many
-    /// more the tool must be polled again, at the next end of a block. A forked child polls no tool.
-    fn poll(&mut self, _system: &dyn System, _measured: u64) -> u64 {
-        u64::MAX
-    }
+/// The instructions within which a bare-metal program dies under Linux.
+const START_UP: u64 = 1000;
 
-    /// Tells the tool that the guest is about to go on unmeasured.
-    fn suspend(&mut self, _system: &dyn System) {}
-
-    /// Takes out the costs that the tool has attributed to the instructions so far, if it attributes any.
-    fn take_pc_costs(&mut self, _guest: &Guest) -> PcCosts {
-        PcCosts::default()
-    }
-
-    /// Whether the tool has failed, so that the run should end as if it were interrupted.
-    fn has_failed(&self) -> bool {
-        false
-    }
+/// The engine for the instructions that are not measured.
+enum Background<K> {
+    Plain(AnyEngine<()>),
+    /// The engine has the stand-in of the tool's timekeeper, and that one itself while it runs.
+    Timed(AnyEngine<K>),
 }
 
-impl Tool for () {}
-
 /// A run that is under way.
-pub(crate) struct Driver<S = Process> {
+pub(crate) struct Driver<S = Box<dyn Debuggable>> {
     pub system: S,
     /// The instructions that were measured.
     pub measured: u64,
@@ -56,11 +44,17 @@ pub(crate) struct Driver<S = Process> {
     pub mentions_address_limit: bool,
     /// The program and its arguments, for the statistics.
     pub command: Vec<String>,
+    /// The settings of the board, if there is one, for the statistics.
+    pub board: Vec<(&'static str, serde_json::Value)>,
+    /// The error that takes the place of a crash at the program's start.
+    pub hint: Option<LoadError>,
     warmup: Option<Warmup>,
     /// How often measuring has started.
     starts: u64,
     /// Whether the measuring engine is the one that ran last.
     is_measuring: bool,
+    /// Whether the guest was in the ROI when an engine last started.
+    was_inside: bool,
     /// How the run has ended, if it did so during its warm-up.
     early_ending: Option<Ending>,
     tracker: Option<Tracker>,
@@ -85,6 +79,9 @@ impl<S: System> Driver<S> {
             measured: 0,
             mentions_address_limit: false,
             command: Vec::new(),
+            board: Vec::new(),
+            hint: None,
+            was_inside: false,
             warmup: None,
             starts: 0,
             is_measuring: false,
@@ -153,7 +150,7 @@ impl<S: System> Driver<S> {
         if let (Some(region), None) = (&options.region, &self.tracker) {
             self.tracker = Some(Tracker::new(region, &self.system)?);
         }
-        let mut untimed = None;
+        let mut background = None;
         let mut next_progress = self.instructions().saturating_add(SLICE);
         let ending = loop {
             dump::follow(&self.system);
@@ -166,9 +163,14 @@ impl<S: System> Driver<S> {
             }
             let is_measuring = !is_skipping && self.tracker.as_ref().is_none_or(Tracker::is_inside);
             let switches = std::mem::replace(&mut self.is_measuring, is_measuring) != is_measuring;
+            let is_inside = self.tracker.as_ref().is_some_and(Tracker::is_inside);
+            let has_entered = !std::mem::replace(&mut self.was_inside, is_inside) && is_inside;
             let exit = if is_measuring {
+                if has_entered {
+                    engine.instrument().enter_region(self.system.guest());
+                }
                 self.starts += u64::from(switches || self.starts == 0);
-                untimed.take_if(|_| self.tracker.is_none());
+                background.take_if(|_| self.tracker.is_none());
                 let pause = now.saturating_add(engine.instrument().poll(&self.system, self.measured));
                 let limit = RunLimit {
                     pause: pause.min(next_call),
@@ -182,21 +184,24 @@ impl<S: System> Driver<S> {
                 if switches {
                     engine.instrument().suspend(&self.system);
                 }
-                let untimed = match &mut untimed {
-                    Some(untimed) => untimed,
-                    None => untimed.insert(AnyEngine::new(options.engine, ()).map_err(Error::from)?),
-                };
                 let limit = RunLimit {
                     pause: next_call,
                     stop: if is_skipping { stretch.start } else { stretch.end },
                     ..RunLimit::NEVER
                 };
-                self.advance(untimed, limit, switches).0
+                self.advance_unmeasured(&mut background, engine.instrument(), options, limit, switches)?
             };
             match exit {
+                Some(Exit::Killed(_))
+                    if self.instructions() < START_UP
+                        && let Some(hint) = self.hint.take() =>
+                {
+                    return Err(Error::from(hint).into());
+                }
                 Some(exit) => break self.ending(exit),
                 None if let Some(halt) = self.system.take_halt() => match halt {
                     Halt::EndOfLog => break Ending::EndOfSnapshot,
+                    Halt::Output(cause) => return Err(Error::writing("the UART's output")(cause).into()),
                     _ => return Err(Error::from(halt).into()),
                 },
                 None if self.system.is_child() => return Ok(self.finish_child(engine, options)?),
@@ -217,10 +222,10 @@ impl<S: System> Driver<S> {
         Ok(ending)
     }
 
-    /// What could mislead about the ROI, in a run that has come to this `ending`.
+    /// What could mislead about the ROI or the system, in a run that has come to this `ending`.
     pub fn remarks(&self, ending: &Ending) -> Vec<String> {
-        let has_ended = matches!(ending, Ending::Exited(_) | Ending::Killed(..));
-        self.tracker.as_ref().map(|tracker| tracker.remarks(has_ended)).unwrap_or_default()
+        let has_ended = matches!(ending, Ending::Exited(_) | Ending::Killed(..) | Ending::Halted(..));
+        self.tracker.iter().flat_map(|tracker| tracker.remarks(has_ended)).chain(self.system.remarks()).collect()
     }
 
     /// Runs to the end, neither measured nor limited.
@@ -241,12 +246,14 @@ impl<S: System> Driver<S> {
         match exit {
             Exit::Status(status) => Ending::Exited(status),
             Exit::Killed(crash) => Ending::Killed(crash, self.system.function_at(crash.pc)),
+            Exit::Stopped(stoppage) => Ending::Halted(stoppage, self.system.function_at(Address(stoppage.pc()))),
         }
     }
 
     pub fn outcome<I: Instrument>(&self, ending: Ending, engine: &AnyEngine<I>, options: &Options) -> Outcome {
         let mut outcome = Outcome::new(self.command.clone(), ending, self.measured, self.started);
         outcome.statistics.run.has_forked = self.system.has_forked();
+        outcome.statistics.board.clone_from(&self.board);
         outcome.statistics.remarks = self.remarks(&outcome.ending);
         if let Some(warmup) = self.warmup {
             outcome.statistics.add_warmup(warmup);
@@ -287,6 +294,35 @@ impl<S: System> Driver<S> {
             tracker.switch_to(engine, self.system.guest_mut());
         }
         tracker.run(&mut self.system, engine, limit)
+    }
+
+    /// Like [`Self::advance`], on the `background` engine, which is made when it is first needed.
+    fn advance_unmeasured<T: Tool>(
+        &mut self,
+        background: &mut Option<Background<T::Timekeeper>>,
+        tool: &mut T,
+        options: &Options,
+        limit: RunLimit,
+        has_been_idle: bool,
+    ) -> Result<Option<Exit>, Error> {
+        let background = match background {
+            Some(background) => background,
+            None => background.insert(match tool.stand_in() {
+                Some(stand_in) => Background::Timed(AnyEngine::new(options.engine, stand_in)?),
+                None => Background::Plain(AnyEngine::new(options.engine, ())?),
+            }),
+        };
+        let (exit, _) = match background {
+            Background::Plain(engine) => self.advance(engine, limit, has_been_idle),
+            Background::Timed(engine) => {
+                let timekeeper = tool.timekeeper().expect("a tool with a stand-in has a timekeeper");
+                std::mem::swap(timekeeper, engine.instrument());
+                let progress = self.advance(engine, limit, has_been_idle);
+                std::mem::swap(timekeeper, engine.instrument());
+                progress
+            }
+        };
+        Ok(exit)
     }
 
     /// Runs the rest of a process that the program has forked, unmeasured. Markers mean nothing there.

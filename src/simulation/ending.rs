@@ -1,5 +1,6 @@
 //! How a run can end.
 
+use resparc_runtime::board::Stoppage;
 use resparc_runtime::linux::Crash;
 use serde::{Deserialize, Serialize};
 
@@ -21,4 +22,6 @@ pub enum Ending {
     /// A [snapshot](crate::snapshot) reaches no further.
     #[doc(hidden)]
     EndOfSnapshot,
+    /// The processor of a board has stopped for good, in this function if that is known. A halt on `ta 0` is an exit with status 0 instead.
+    Halted(Stoppage, Option<String>),
 }

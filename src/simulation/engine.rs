@@ -1,7 +1,7 @@
 //! The choice between the two engines.
 
 use resparc_runtime::interpreter::{self, Interpreter};
-use resparc_runtime::{Address, Engine as _, Guest, Resumption, RunLimit, StackFence, Trap};
+use resparc_runtime::{Address, BoardObserver, Engine as _, Guest, Resumption, RunLimit, StackFence, Trap};
 use resparc_translator::{HostError, Instrument, Tiering, Translator, dump};
 use serde::{Deserialize, Serialize};
 
@@ -106,6 +106,10 @@ impl<I: Instrument> resparc_runtime::Engine for AnyEngine<I> {
 
     fn resume(&mut self, guest: &Guest, resumption: Resumption) {
         self.instrument().resume(guest, resumption);
+    }
+
+    fn board_observer(&mut self) -> Option<&mut dyn BoardObserver> {
+        self.instrument().board_observer()
     }
 
     fn take_cycles(&mut self, guest: &Guest) -> Option<u64> {

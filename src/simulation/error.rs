@@ -2,6 +2,7 @@
 
 use std::io;
 
+use resparc_runtime::board::LayoutError;
 use resparc_runtime::linux::Halt;
 use resparc_runtime::loader::LoadError;
 use resparc_translator::HostError;
@@ -21,6 +22,9 @@ pub enum Error {
     /// The machine is impossible.
     #[error(transparent)]
     Machine(#[from] SettingError),
+    /// The board is impossible.
+    #[error(transparent)]
+    Board(#[from] LayoutError),
     /// An option is beyond its limit, or does not go with another.
     #[error("{0}")]
     Options(String),

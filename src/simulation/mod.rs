@@ -12,20 +12,23 @@ pub(crate) mod monitor;
 pub(crate) mod options;
 pub(crate) mod outcome;
 pub(crate) mod roi;
+mod start;
 #[cfg(test)]
 mod tests;
+pub(crate) mod tool;
 
 use std::mem;
 use std::net::TcpListener;
-use std::path::Path;
-use std::time::Instant;
+use std::path::{Path, PathBuf};
 
 use address_limit::AddressLimit;
-use driver::Driver;
 use engine::AnyEngine;
-use resparc_runtime::linux::{CycleClock, Process};
-use resparc_uarch::CacheModules;
+use resparc_runtime::Width;
+use resparc_runtime::isa::Architecture;
+use resparc_runtime::linux::CycleClock;
+use resparc_uarch::{CacheModules, Machine};
 
+use crate::board::{self, Board};
 use crate::snapshot::Snapshot;
 use crate::support::container::Header;
 use crate::timing::{Custom, Timer};
@@ -45,6 +48,13 @@ pub struct Simulation {
     address_limit: AddressLimit,
     /// The program's arguments and surroundings.
     pub launch: Launch,
+    /// Boots the program on this bare board, in place of Linux. Of the launch, only the windows and the standard input and output count.
+    pub board: Option<Board>,
+    /// The file that the board has come from.
+    #[doc(hidden)]
+    pub board_file: Option<PathBuf>,
+    /// The machine that the guest is to take its processor for.
+    processor: Option<Machine>,
     /// Makes the guest the only holder of the descriptors that it inherits, so that the other end of a pipe sees it
     /// close one. The caller keeps its standard error; its input and output become `/dev/null`.
     #[doc(hidden)]
@@ -95,6 +105,9 @@ impl Simulation {
             origin,
             address_limit: AddressLimit::for_each_of(1),
             launch,
+            board: None,
+            board_file: None,
+            processor: None,
             hands_over_descriptors: false,
             predictor: None,
             replacement: PerCache::default(),
@@ -140,7 +153,7 @@ impl Simulation {
         }
         let mut run = self.start()?;
         dump::check_at_start(&run.system)?;
-        let exit = gdb::serve(&mut run.system, listener).map_err(Error::Debugger)?;
+        let exit = gdb::serve(&mut *run.system, listener).map_err(Error::Debugger)?;
         let mut engine = AnyEngine::new(options.engine, ())?;
         let ending = match exit {
             Some(exit) => run.ending(exit),
@@ -152,14 +165,29 @@ impl Simulation {
 
     /// The tool that times the guest. Also gives the guest the machine's number of register windows, and its clock.
     pub(crate) fn timer(&mut self, options: &Options, timing: &Timing) -> Result<Timer, Error> {
-        self.launch.windows = timing.machine.core.windows as usize;
+        self.resemble(&timing.machine);
         if let Origin::Snapshot(_) = self.origin {
             timing.check_clock("a snapshot")?;
         }
-        let timer = Timer::new(timing, self.take_custom(), options.engine)?;
+        let mut timing = timing.clone();
+        if let Some(board) = &self.board {
+            timing.require_in_order("a board")?;
+            timing.machine.core.frequency = board::frequency(board, &timing.machine).map_err(Error::Options)?;
+        }
+        let mut timer = Timer::new(&timing, self.take_custom(), options.engine)?;
         self.cycle_clock = timing.clock.on(&timing.machine);
         self.launch.repeatable |= self.cycle_clock.is_some();
+        if self.board.is_some() && self.cycle_clock.is_some() {
+            timer.keep_time();
+        }
         Ok(timer)
+    }
+
+    /// Gives the guest what a program can see of a valid `machine`: its register windows, and on a board its configuration.
+    #[doc(hidden)]
+    pub fn resemble(&mut self, machine: &Machine) {
+        self.launch.windows = machine.core.windows as usize;
+        self.processor = Some(machine.clone());
     }
 
     /// Takes out the modules that the user has brought.
@@ -177,7 +205,8 @@ impl Simulation {
 
     /// The header for a trace or a snapshot of this simulation.
     pub(crate) fn header(&self) -> Header {
-        Header { program: self.origin.checksum(), windows: self.launch.windows as u32 }
+        let architecture = if self.board.is_some() { Architecture::Leon3 } else { Architecture::V9 };
+        Header { program: self.origin.checksum(), windows: self.launch.windows as u32, architecture }
     }
 
     /// Keeps the guest within its share of the host's addresses, unless a snapshot has settled its address space.
@@ -189,32 +218,7 @@ impl Simulation {
 
     /// The most addresses that any program of the process will have.
     pub(crate) fn address_space(&self) -> u64 {
-        self.launch.address_space.unwrap_or(self.address_limit.address_space())
-    }
-
-    /// Loads the program or the snapshot, ready for its first instruction.
-    pub(crate) fn start(mut self) -> Result<Driver, Error> {
-        AddressLimit::require(1, 0)?;
-        let started = Instant::now();
-        let command = self.command();
-        let is_chosen = self.launch.address_space.is_some() || matches!(self.origin, Origin::Snapshot(_));
-        self.launch.address_space = Some(self.address_space());
-        let process = match self.origin {
-            Origin::Program(program) => {
-                let mut process = Process::new(program, self.launch)?;
-                if let Some(clock) = self.cycle_clock {
-                    process.count_cycles(clock);
-                }
-                if self.hands_over_descriptors {
-                    process.hand_over_descriptors();
-                }
-                process
-            }
-            Origin::Snapshot(snapshot) => snapshot.replay(&self.launch)?,
-        };
-        let mut run = Driver::new(process, started);
-        run.mentions_address_limit = !is_chosen;
-        run.command = command;
-        Ok(run)
+        let on_board = self.board.as_ref().map(|_| Width::Bits32.memory_size());
+        on_board.or(self.launch.address_space).unwrap_or(self.address_limit.address_space())
     }
 }

@@ -62,6 +62,11 @@ impl Default for Timing {
 }
 
 impl Timing {
+    /// The usual timing of a [board](crate::board): the machine `leon3`, whose cycles the board's timers count.
+    pub fn on_board() -> Self {
+        Self { machine: crate::machine::leon3(), clock: Clock::Cycles, ..Self::default() }
+    }
+
     /// Fails if the guest's clocks are to count cycles, although it has seen the time that it was `recorded` with.
     pub(crate) fn check_clock(&self, recorded: &str) -> Result<(), Error> {
         match self.clock {
@@ -71,6 +76,14 @@ impl Timing {
                  count it; time the program itself, on one machine and in one piece"
             ))),
         }
+    }
+
+    /// Fails unless the machine is one that can time `what` only a bare processor does.
+    pub(crate) fn require_in_order(&self, what: &str) -> Result<(), Error> {
+        let refusal = || {
+            Error::Options(format!("{what} needs an in-order core; take --machine leon3, or a file whose base is that"))
+        };
+        self.machine.is_in_order().then_some(()).ok_or_else(refusal)
     }
 
     /// Fails if a choice is beyond its limit. The machine is checked elsewhere.

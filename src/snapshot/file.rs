@@ -11,6 +11,7 @@ use crate::support::container::{FileError, FileFormat, Header, PartReader, PartW
 const FILE_FORMAT: FileFormat = FileFormat {
     magic: *b"\x89RSPSNP\n",
     version: 1,
+    bare_version: None,
     noun: "snapshot",
     command: "resparc snapshot",
     on_pipes: "it is checked before it is used, which a pipe does not allow; copy it to a file",

@@ -23,8 +23,9 @@ impl Simulation {
         if options.region.is_some() {
             return Err(Error::conflict("saving a snapshot", "a region; choose that when you resume it"));
         }
+        self.refuse_board("a snapshot")?;
         let log = Log::new(out, self.header())?;
-        let (mut run, mut engine) = (self.start()?, AnyEngine::new(options.engine, ())?);
+        let (mut run, mut engine) = (self.start_process("a snapshot")?, AnyEngine::new(options.engine, ())?);
         // A child could still share memory with the process when the process is saved.
         run.system.halt_at_fork();
         let mut due = Some(run.first.saturating_add(options.skip));

@@ -3,11 +3,13 @@
 use std::time::Duration;
 
 use indicatif::HumanCount;
+use resparc_runtime::isa::Architecture;
 use resparc_translator::TranslatorCounters;
 use resparc_uarch::{Machine, MemoCounters, StallCycles, Totals, WrongPathStats};
 
 use super::provenance::Provenance;
 use super::series::Series;
+use super::spread::Durations;
 use crate::cachesim::CacheStatistics;
 use crate::profile::Profile;
 use crate::{Clock, Ending};
@@ -16,6 +18,8 @@ use crate::{Clock, Ending};
 #[derive(Clone, Debug)]
 pub struct Statistics {
     pub(crate) run: Provenance,
+    /// The settings of the board, if the run was on one.
+    pub(crate) board: Vec<(&'static str, serde_json::Value)>,
     pub(crate) remarks: Vec<String>,
     /// The instructions that were timed before the first measured one, if there were any.
     pub(crate) warmed: Option<u64>,
@@ -85,6 +89,24 @@ pub(crate) struct Timed {
     pub memo: MemoCounters,
     /// The wrong paths that were compiled.
     pub scouts: u64,
+    pub durations: Durations,
+}
+
+impl Timed {
+    /// A remark on each part of an in-order core's cycles that is not checked against hardware, for code of this `architecture`.
+    pub fn remarks(&self, architecture: Architecture) -> impl Iterator<Item = String> {
+        let remarks = [
+            (
+                self.totals.pipeline.float_operations > 0,
+                "the program uses floating point, whose latencies are not checked against LEON3's RTL",
+            ),
+            (
+                self.machine.is_in_order() && architecture == Architecture::V9,
+                "a Linux program's system calls and window traps are only estimated; a program on a board (--board) gets LEON3's cycles",
+            ),
+        ];
+        remarks.into_iter().filter(|&(holds, _)| holds).map(|(_, remark)| remark.to_owned())
+    }
 }
 
 /// What became of the wrong paths of a trace.
@@ -156,6 +178,7 @@ impl Statistics {
     pub(crate) fn new(run: Provenance, instructions: u64, elapsed: Duration) -> Self {
         Self {
             run,
+            board: Vec::new(),
             remarks: Vec::new(),
             warmed: None,
             instructions,

@@ -4,6 +4,7 @@ use resparc_translator::ExitCause;
 use resparc_uarch::{Cause, MemoCounters, Stall, StallGroup, Totals};
 
 use super::data::{Number, Scope, WrongPathCounts};
+use super::spread::Spread;
 
 /// The declaration of one statistic.
 pub(crate) struct Statistic {
@@ -150,8 +151,10 @@ statistics! {
     "target.stalls.core.registers" in "cycles" = |s| lost(s, Stall::Registers), "    registers": IF_ANY_OF_CYCLES;
     /// Cycles lost with as many branches unresolved as may be.
     "target.stalls.core.unresolved_branches" in "cycles" = |s| lost(s, Stall::UnresolvedBranches), "    unresolved branches": IF_ANY_OF_CYCLES;
-    /// Cycles lost to system calls, window spills and fills, and quad operations.
+    /// Cycles lost to system calls, window spills and fills, and quad operations. On a board, to the entry to any trap.
     "target.stalls.core.traps" in "cycles" = |s| lost(s, Stall::Traps), "    traps": IF_ANY_OF_CYCLES;
+    /// On a board, the cycles for which the processor was powered down.
+    "target.stalls.core.sleep" in "cycles" = |s| lost(s, Stall::Sleep), "    asleep": IF_ANY_OF_CYCLES;
     /// Cycles lost while the oldest instruction executed and nothing was full yet.
     "target.stalls.core.execution" in "cycles" = |s| lost(s, Stall::Execution), "    execution": IF_ANY_OF_CYCLES;
     /// Cycles in which something retired.
@@ -168,6 +171,8 @@ statistics! {
     "target.cpi_stack.instruction_cache" in "cycles" = |s| cycles(s, Cause::InstructionCache), "  instruction cache": OF_CYCLES;
     /// Cycles in which the active list was empty after a jump or a taken branch.
     "target.cpi_stack.fetch" in "cycles" = |s| cycles(s, Cause::Fetch), "  jumps": OF_CYCLES;
+    /// On a board, the cycles for which the processor was powered down.
+    "target.cpi_stack.sleep" in "cycles" = |s| cycles(s, Cause::Sleep), "  asleep": IF_ANY_OF_CYCLES;
     /// Conditional branches retired.
     "target.branches.conditional" in "branches" = |s| modelled(s, |t| t.pipeline.branches);
     /// Retired conditional branches that were mispredicted.
@@ -271,7 +276,7 @@ statistics! {
     "target.l2.accesses" in "accesses" = |s| modelled(s, |t| t.l2.accesses);
     /// Accesses to the second level whose line was neither there nor on its way.
     "target.l2.misses" in "accesses" = |s| modelled(s, |t| t.l2.misses),
-        "L2 misses": Remark::Share("target.l2.accesses", "of accesses");
+        "L2 misses": Remark::ShareIfAny("target.l2.accesses", "of accesses");
     /// Misses in the second level that loads have caused.
     "target.l2.load_misses" in "accesses" = |s| modelled(s, |t| t.l2.load_misses), "  by loads": Remark::ShareIfAny("target.l2.misses", "of them");
     /// Misses in the second level that stores have caused.
@@ -330,6 +335,22 @@ statistics! {
         "L2 TLB misses": Remark::ShareIfAny("target.l1d.accesses", "of data accesses");
     /// With `--function` or `--markers`, the times that measuring started.
     "target.region.entries" in "entries" = |s| count(s.run()?.region_entries?), "entries to the region": Remark::None;
+    /// The calls of the function, or the passes from marker to marker, that were timed from their start to their end.
+    "target.region.calls" in "calls" = |s| count(passes(s)?.count), "whole calls": Remark::None;
+    /// The cycles of the shortest of those calls. Any interrupt during a call is a part of it.
+    "target.region.cycles.least" in "cycles" = |s| count(passes(s)?.least), "  least cycles": Remark::None;
+    /// The mean of the cycles of those calls.
+    "target.region.cycles.mean" in "cycles" = |s| Some(Number::Real(passes(s)?.mean())), "  mean cycles": Remark::None;
+    /// The cycles of the longest of those calls.
+    "target.region.cycles.greatest" in "cycles" = |s| count(passes(s)?.greatest), "  greatest cycles": Remark::None;
+    /// On a board whose clock counts cycles, the interrupts that were taken. `target.interrupts.lines` has these figures for each line.
+    "target.interrupts.count" in "interrupts" = |s| count(latencies(s)?.count);
+    /// The fewest cycles from the rise of an interrupt's line until the first instruction of its handler executed.
+    "target.interrupts.latency.least" in "cycles" = |s| count(latencies(s)?.least);
+    /// The mean of those latencies.
+    "target.interrupts.latency.mean" in "cycles" = |s| Some(Number::Real(latencies(s)?.mean()));
+    /// The greatest of those latencies.
+    "target.interrupts.latency.greatest" in "cycles" = |s| count(latencies(s)?.greatest);
     /// With `--warmup`, the skipped instructions that were timed before the first measured one, and not counted.
     "warmup.instructions" in "instructions" = |s| count(s.run()?.warmed?), "warm-up instructions": Remark::None;
     /// In a run in chunks, the number of chunks. The counts of the timing model are then estimates.
@@ -429,6 +450,14 @@ fn lost(scope: Scope<'_>, stall: Stall) -> Option<Number> {
 
 fn lost_to(scope: Scope<'_>, group: StallGroup) -> Option<Number> {
     count(scope.stalls()?.lost[group.stalls()].iter().sum())
+}
+
+fn passes(scope: Scope<'_>) -> Option<Spread> {
+    scope.run()?.timed.as_ref()?.durations.passes
+}
+
+fn latencies(scope: Scope<'_>) -> Option<Spread> {
+    scope.run()?.timed.as_ref()?.durations.latencies()
 }
 
 fn resurrected(scope: Scope<'_>, read: impl Fn(&WrongPathCounts) -> u64) -> Option<Number> {

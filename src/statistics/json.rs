@@ -8,6 +8,7 @@ use serde_json::{Value, json};
 
 use super::data::{Number, Scope, Statistics, Timed};
 use super::declarations::{ALL, is_sum};
+use super::spread::Spread;
 use crate::{Clock, cachesim, profile};
 
 /// The version of the JSON's layout.
@@ -44,10 +45,16 @@ impl Serialize for File<'_> {
         if let Some(timed) = &self.0.timed {
             insert_machine(&mut root, timed);
         }
+        for (key, value) in &self.0.board {
+            insert(&mut root, &format!("board.{key}"), value.clone());
+        }
         if let Some(wrong_paths) = &self.0.wrong_paths {
             root["resurrection"] = wrong_paths.resurrection.clone();
         }
         insert_statistics(&mut root, Scope::Run(self.0));
+        if let Some(timed) = self.0.timed.as_ref().filter(|timed| timed.durations.latencies().is_some()) {
+            insert(&mut root, "target.interrupts.lines", timed.durations.lines().map(line_to_json).collect());
+        }
         let mut map = serializer.serialize_map(None)?;
         for (key, value) in root.as_object().into_iter().flatten() {
             match key.as_str() {
@@ -102,6 +109,11 @@ fn insert_machine(root: &mut Value, Timed { machine, overridden, clock, .. }: &T
     if *clock == Clock::Cycles {
         insert(root, "run.clock", "cycles".into());
     }
+}
+
+fn line_to_json((line, spread): (usize, Spread)) -> Value {
+    let latency = json!({ "least": spread.least, "mean": spread.mean(), "greatest": spread.greatest });
+    json!({ "line": line, "count": spread.count, "latency": latency })
 }
 
 fn insert_statistics(root: &mut Value, scope: Scope<'_>) {

@@ -8,6 +8,7 @@ mod json;
 mod lookup;
 mod provenance;
 mod series;
+mod spread;
 mod summary;
 
 pub(crate) use data::{ActiveMemoryCounts, Estimate, ParallelTimes, Timed, Warmup, WrongPathCounts};
@@ -15,3 +16,4 @@ pub use data::{Interval, Statistics};
 pub(crate) use json::{FORMAT, File};
 pub(crate) use provenance::Provenance;
 pub(crate) use series::Series;
+pub(crate) use spread::{Durations, Spread};

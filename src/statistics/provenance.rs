@@ -19,6 +19,7 @@ impl Provenance {
         match &self.ending {
             Ending::Exited(status) => ("exit", i32::from(*status)),
             Ending::Killed(crash, _) => ("signal", crash.signal()),
+            Ending::Halted(..) => ("halt", 1),
             Ending::Limit | Ending::EndOfTrace | Ending::EndOfSnapshot => ("limit", 0),
             Ending::Interrupted => ("interrupt", 0),
         }

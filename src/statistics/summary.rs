@@ -19,7 +19,26 @@ impl fmt::Display for Statistics {
                 writeln!(f, "{label:<24}{:>17}{}", value.to_string(), remark.unwrap_or_default())?;
             }
         }
+        self.summarize_interrupts(f)?;
         crate::cachesim::summary::summarize(f, self.caches())
+    }
+}
+
+impl Statistics {
+    fn summarize_interrupts(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let mut lines = self.timed.iter().flat_map(|timed| timed.durations.lines()).peekable();
+        if lines.peek().is_some() {
+            writeln!(
+                f,
+                "\n{:<24}{:>17}{:>12}{:>12}{:>12}",
+                "cycles to the handler", "interrupts", "least", "mean", "greatest"
+            )?;
+        }
+        lines.try_for_each(|(line, spread)| {
+            let [count, least, greatest] =
+                [spread.count, spread.least, spread.greatest].map(|count| HumanCount(count).to_string());
+            writeln!(f, "  line {line:<17}{count:>17}{least:>12}{:>12.2}{greatest:>12}", spread.mean())
+        })
     }
 }
 

@@ -4,5 +4,6 @@ pub mod atomic_file;
 pub(crate) mod batch_thread;
 pub(crate) mod container;
 pub mod quantity;
+pub(crate) mod settings_file;
 pub(crate) mod table;
 pub(crate) mod text_file;

@@ -26,6 +26,9 @@ impl Custom {
 
     /// Fails if a module is for a cache that `machine` lacks.
     pub fn check(&self, machine: &Machine) -> Result<(), Error> {
+        if machine.is_in_order() && !self.overridden().is_empty() {
+            return Err(Error::conflict("a predictor, a policy or a prefetcher of your own", "an in-order core"));
+        }
         let has_third = self.caches.replacement.l3.is_some() || self.caches.prefetcher.l3.is_some();
         if has_third && machine.l3.size == 0 {
             return Err(Error::conflict("a module for the third level", "a machine whose l3.size is 0"));

@@ -3,20 +3,49 @@
 use std::mem;
 
 use resparc_runtime::code::Block;
-use resparc_runtime::{Address, MicroOps};
-use resparc_translator::{Prediction, cutting_events, event, rest};
-use resparc_uarch::{Access, Event, Queues};
+use resparc_runtime::{Address, MicroOps, Route, memory};
+use resparc_translator::{Prediction, cutting_events, event, outcome_event, rest};
+use resparc_uarch::{Access, Event, Flow, Machine, Queues};
+
+use super::roles::variant;
+use super::shadow::Shadow;
+
+/// What stands in the queue for an access of a bare processor that takes a `route` of its own.
+pub(crate) fn routed(route: Route, access: memory::Access, address: Address, size: u64) -> Access {
+    let route = match route {
+        Route::Refill => resparc_uarch::Route::Refill,
+        Route::Device => resparc_uarch::Route::Device,
+        Route::Internal => resparc_uarch::Route::Internal,
+        Route::CacheControl => resparc_uarch::Route::Control,
+        Route::Flush => resparc_uarch::Route::Flush,
+        Route::FlushData => resparc_uarch::Route::FlushData,
+    };
+    Access::routed(route, address.0 as u32, size, access == memory::Access::Write)
+}
 
 /// Queues an event for each block that the interpreter or a trace reports.
 pub(crate) struct EventWriter {
     pub queues: Box<Queues>,
     /// Whether a prefetch instruction has an access.
     pub prefetches: bool,
+    /// Whether the core is in order, and so is told the outcomes of branches.
+    pub is_in_order: bool,
 }
 
 impl EventWriter {
-    pub fn new(prefetches: bool) -> Self {
-        Self { queues: Queues::new(), prefetches }
+    pub fn new(machine: &Machine) -> Self {
+        Self { queues: Queues::new(), prefetches: machine.l1d.software_prefetch, is_in_order: machine.is_in_order() }
+    }
+
+    /// Tells an in-order core of a trap.
+    pub fn trap(&mut self, shadow: Shadow) {
+        shadow.events().into_iter().for_each(|event| self.queues.push_event(event));
+    }
+
+    /// Tells an in-order core whether to count what follows.
+    pub fn set_counting(&mut self, is_on: bool) {
+        let variant = if is_on { variant::START_COUNTING } else { variant::STOP_COUNTING };
+        self.queues.push_event(Event::new(0, 1, variant, Flow::Sequential));
     }
 
     #[inline]
@@ -35,7 +64,7 @@ impl EventWriter {
     /// Like [`Self::block`], with the event at hand that is `usual` for it: whole, not mispredicted, and with no known target.
     #[inline(always)]
     pub fn block_with(&mut self, usual: Event, block: &Block, prediction: Prediction) -> bool {
-        if prediction.mispredicted | prediction.knows_target | (self.queues.cut > 0) {
+        if prediction.mispredicted | prediction.knows_target | (self.queues.cut > 0) | self.is_in_order {
             return self.block(*block, prediction);
         }
         self.queues.push_event(usual);
@@ -49,7 +78,12 @@ impl EventWriter {
         if block.length <= cut {
             return false;
         }
-        self.queues.push_event(event(rest(block, cut), mispredicted, knows_target));
+        let rest = rest(block, cut);
+        self.queues.push_event(if self.is_in_order {
+            outcome_event(rest)
+        } else {
+            event(rest, mispredicted, knows_target)
+        });
         mispredicted
     }
 }

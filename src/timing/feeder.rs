@@ -5,18 +5,19 @@
 
 use std::ops::Range;
 
-use resparc_runtime::Address;
 use resparc_runtime::code::{Listing, MAX_BLOCK_LENGTH};
+use resparc_runtime::{Address, Guest};
 use resparc_translator::{CallOuts, ChainCompiler, HostError, Predictors, Tiering};
-use resparc_uarch::{Machine, Model, Queues};
+use resparc_uarch::{Forecast, Machine, Model, Queues};
 
 use super::custom::Custom;
 use super::events::EventWriter;
 use super::intervals::Intervals;
 use super::operations::Operations;
 use super::pipeview::{CodeSource, Log};
+use super::shadow::{Ahead, Shadow};
 use crate::simulation::address_limit::AddressLimit;
-use crate::statistics::Timed;
+use crate::statistics::{Durations, Timed};
 use crate::{Clock, Error, Timing, machine};
 
 /// How far the front end can run past a pause.
@@ -50,7 +51,7 @@ impl Feeder {
         Ok(Self {
             overridden: custom.overridden(),
             model: Model::with_modules(&timing.machine, custom.caches, memo_limit)?,
-            events: EventWriter::new(timing.machine.l1d.software_prefetch),
+            events: EventWriter::new(&timing.machine),
             predictors: Predictors::new(&timing.machine, custom.predictor),
             machine: timing.machine.clone(),
             intervals: timing.interval.map(|length| Intervals::new(Intervals::edges(length, 1))),
@@ -95,7 +96,24 @@ impl Feeder {
     /// Has the model fetch what is queued, and returns how many mispredicts are then unresolved.
     #[inline(never)]
     pub fn catch_up(&mut self, code: &impl Listing) -> usize {
-        self.model.consume(&mut self.events.queues, &Operations { code, prefetches: self.events.prefetches })
+        let operations = self.operations(code);
+        self.model.consume(&mut self.events.queues, &operations)
+    }
+
+    /// When an in-order core will do what with the guest's next instruction.
+    pub fn foresee(&mut self, guest: &Guest) -> Forecast {
+        self.catch_up(&guest.code);
+        let code = Ahead(guest);
+        let operations = self.operations(&code);
+        self.model.foresee(&Shadow::of(guest).events(), &self.events.queues, &operations)
+    }
+
+    pub fn machine(&self) -> &Machine {
+        &self.machine
+    }
+
+    fn operations<'a, L>(&self, code: &'a L) -> Operations<'a, L> {
+        Operations { code, prefetches: self.events.prefetches, is_in_order: self.events.is_in_order }
     }
 
     /// Leaves room for [`Queues::RUN_AHEAD`] instructions.
@@ -153,6 +171,7 @@ impl Feeder {
             intervals: self.intervals.take().map(|intervals| intervals.ends.close(totals)),
             memo: self.model.memo_counters(),
             scouts: 0,
+            durations: Durations::default(),
             clock: Clock::Instructions,
         };
         (timed, self.log.take().map(Log::finish))

@@ -3,30 +3,35 @@
 //! The guest runs ahead of the model until it mispredicts or the queues fill. At a mispredict the model catches up, and
 //! then takes wrong-path blocks until the branch resolves.
 
+mod board;
 mod custom;
 mod events;
 mod feeder;
 mod intervals;
 mod operations;
 mod pipeview;
+mod roles;
+mod shadow;
 mod wrong_path;
 
 use std::ops::Range;
 
 pub(crate) use custom::Custom;
-pub(crate) use events::EventWriter;
+pub(crate) use events::{EventWriter, routed};
 pub(crate) use feeder::Feeder;
 pub(crate) use intervals::Intervals;
 pub(crate) use operations::{CCR, FCC, describe, stored};
 use resparc_runtime::code::Block;
 use resparc_runtime::memory::Access;
-use resparc_runtime::{Address, Guest, MicroOps, Observer, Speculation, System};
+use resparc_runtime::{Address, BoardObserver, Guest, MicroOps, Observer, Route, Speculation, System};
 use resparc_translator::{CompiledWrongPaths, EventInstrumentation, Inline, Instrument};
 use resparc_uarch::PcCosts;
+pub(crate) use shadow::Shadow;
 
-use crate::simulation::driver::{Driver, Tool};
+use crate::simulation::driver::Driver;
 use crate::simulation::engine::AnyEngine;
-use crate::statistics::Timed;
+use crate::simulation::tool::Tool;
+use crate::statistics::{Durations, Spread, Timed};
 use crate::{Clock, Engine, Error, Monitor, Options, Outcome, Timing, machine};
 
 /// The tool that times a guest.
@@ -42,6 +47,15 @@ pub(crate) struct Timer {
     clock: Clock,
     /// The cycles that the guest's clocks have been told of.
     cycles_taken: u64,
+    /// Whether the model is a board's clock. It then times every instruction, and counts those that are measured.
+    keeps_time: bool,
+    /// Whether what is timed now is counted.
+    is_counting: bool,
+    /// The cycles that a board has slept.
+    slept: u64,
+    /// The time at which the guest has entered the ROI, while it is inside.
+    entered: Option<u64>,
+    durations: Durations,
 }
 
 impl Timer {
@@ -61,7 +75,29 @@ impl Timer {
             checkpoints: Vec::new(),
             clock: timing.clock,
             cycles_taken: 0,
+            keeps_time: false,
+            is_counting: true,
+            slept: 0,
+            entered: None,
+            durations: Durations::default(),
         })
+    }
+
+    /// Makes the model a board's clock. Call it before anything runs.
+    pub fn keep_time(&mut self) {
+        self.keeps_time = true;
+        self.set_counting(false);
+    }
+
+    fn set_counting(&mut self, is_on: bool) {
+        if std::mem::replace(&mut self.is_counting, is_on) != is_on {
+            self.feeder.events.set_counting(is_on);
+        }
+    }
+
+    /// The cycle after which those of the next instruction start. Unless the model keeps a board's time, it must have drained.
+    fn boundary(&mut self, guest: &Guest) -> u64 {
+        if self.keeps_time { self.slept + self.feeder.foresee(guest).follows } else { self.feeder.model.now().number() }
     }
 
     /// Times the last `length` of the instructions that `options` skip, and lets the pipeline drain. Nothing of them is
@@ -73,10 +109,12 @@ impl Timer {
         length: u64,
         monitor: &mut dyn Monitor,
     ) -> Result<(), Error> {
-        if length > 0 {
+        // A board's clock has seen all that was skipped.
+        if length > 0 && !engine.instrument().keeps_time {
             engine.instrument().feeder.start_warmup();
             run.warm_up(engine, options, length, monitor)?;
             engine.instrument().feeder.end_warmup(&run.system as &dyn System);
+            (engine.instrument().entered, engine.instrument().durations) = Default::default();
         }
         Ok(())
     }
@@ -95,8 +133,10 @@ impl Timer {
     pub fn conclude(&mut self, run: &Driver<impl System>, outcome: &mut Outcome) {
         let (timed, pipeview) = self.feeder.conclude(&run.system as &dyn System, run.measured);
         outcome.statistics.remarks.extend(machine::remarks(&timed.machine));
+        outcome.statistics.remarks.extend(timed.remarks(run.system.guest().code.architecture));
         outcome.statistics.timed = Some(Timed {
             clock: self.clock,
+            durations: std::mem::take(&mut self.durations),
             scouts: self.wrong_paths.as_ref().map_or(0, CompiledWrongPaths::count),
             ..timed
         });
@@ -109,6 +149,10 @@ impl Observer for Timer {
     #[inline(always)]
     fn access(&mut self, access: Access, address: Address, size: u64) {
         self.feeder.events.queues.push_access(resparc_uarch::Access::new(address.0, size, access == Access::Write));
+    }
+
+    fn routed_access(&mut self, route: Route, access: Access, address: Address, size: u64) {
+        self.feeder.events.queues.push_access(routed(route, access, address, size));
     }
 
     #[inline]
@@ -146,6 +190,10 @@ impl Instrument for Timer {
         Inline::Events(EventInstrumentation { queues: &mut events.queues, call_outs, predictors: Some(predictors) })
     }
 
+    fn board_observer(&mut self) -> Option<&mut dyn BoardObserver> {
+        Some(self)
+    }
+
     fn take_cycles(&mut self, guest: &Guest) -> Option<u64> {
         self.feeder.catch_up(&guest.code);
         let now = self.feeder.model.now().number();
@@ -159,12 +207,37 @@ impl Instrument for Timer {
 }
 
 impl Tool for Timer {
+    type Timekeeper = Self;
+
+    fn timekeeper(&mut self) -> Option<&mut Self> {
+        self.keeps_time.then_some(self)
+    }
+
+    fn stand_in(&self) -> Option<Self> {
+        let timing = Timing { machine: self.feeder.machine().clone(), memo_limit: None, ..Timing::default() };
+        self.keeps_time
+            .then(|| Self::new(&timing, Custom::default(), Engine::Interpreter).expect("the machine has served before"))
+    }
+
     fn poll(&mut self, system: &dyn System, measured: u64) -> u64 {
+        self.set_counting(true);
         self.feeder.poll(system, measured)
     }
 
+    fn enter_region(&mut self, guest: &Guest) {
+        self.entered = Some(self.boundary(guest));
+    }
+
     fn suspend(&mut self, system: &dyn System) {
-        self.feeder.drain(system);
+        if self.keeps_time {
+            self.set_counting(false);
+        } else {
+            self.feeder.drain(system);
+        }
+        if let Some(entered) = self.entered.take() {
+            let cycles = self.boundary(system.guest()) - entered;
+            self.durations.passes = Some(Spread::of(cycles).with(self.durations.passes));
+        }
     }
 
     fn take_pc_costs(&mut self, guest: &Guest) -> PcCosts {

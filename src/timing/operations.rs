@@ -3,14 +3,19 @@
 use resparc_runtime::code::Listing;
 use resparc_runtime::cpu::{FloatRegister, Register, layout};
 use resparc_runtime::ieee::{Arithmetic, Format, Precision};
-use resparc_runtime::isa::{Alu, Float, Instruction, Operands, Space, State, Test, Transfer};
+use resparc_runtime::isa::{Alu, Float, Instruction, Operands, Space, Special, State, Test, Transfer};
 use resparc_runtime::vis::{self, Bank};
 use resparc_runtime::{Address, MicroOps};
 use resparc_translator::variant;
-use resparc_uarch::{Class, Event, Name, Operation, Program};
+use resparc_uarch::{Class, Event, Name, Operation, Program, Role};
 
-pub(crate) const CCR: Name = Name::Status(0);
-const Y: Name = Name::Status(1);
+use super::roles::{
+    self,
+    variant::{START_COUNTING, STOP_COUNTING},
+};
+
+pub(crate) const CCR: Name = Name::CODES;
+const Y: Name = Name::DIVIDEND;
 const ASI: Name = Name::Status(2);
 const GSR: Name = Name::Status(3);
 const FPRS: Name = Name::Status(4);
@@ -25,6 +30,8 @@ pub(super) struct Operations<'a, L> {
     pub code: &'a L,
     /// Whether a prefetch instruction has an access. If not, it is a no-op.
     pub prefetches: bool,
+    /// Whether the core is in order. It then takes the data of an atomic operation with its load.
+    pub is_in_order: bool,
 }
 
 impl<L: Listing> Program for Operations<'_, L> {
@@ -33,16 +40,23 @@ impl<L: Listing> Program for Operations<'_, L> {
         if let Some(&sequence) = SEQUENCES.iter().find(|&&sequence| variant(sequence) == event.variant()) {
             return operations.extend(describe_micro_ops(sequence, at(0)).into_iter().map(Operation::auxiliary));
         }
+        if let variant @ (START_COUNTING | STOP_COUNTING) = event.variant() {
+            return operations.push(Operation::new(Class::None, 0).in_role(Role::Counting(variant == START_COUNTING)));
+        }
         for offset in (0..event.length()).map(|index| 4 * index) {
-            operations.push(match at(offset) {
+            let operation = match at(offset) {
                 Instruction::Prefetch { address } if self.prefetches => {
                     Operation::new(Class::Prefetch, offset).reads(sources(address))
                 }
                 instruction if instruction.stores() && !is_atomic(instruction) => {
                     describe(instruction, offset).stores(stored(instruction))
                 }
+                instruction if self.is_in_order => {
+                    describe(instruction, offset).stores(roles::exchanged(instruction).into_iter().filter_map(integer))
+                }
                 instruction => describe(instruction, offset),
-            });
+            };
+            operations.push(operation.in_role(roles::role(at(offset))).fated(roles::fate(event.variant())));
             // The store of an atomic operation waits for its load.
             if let Instruction::Transfer { op, .. } = at(offset)
                 && let Some(rd) = op.exchanged()
@@ -120,6 +134,13 @@ pub(crate) fn describe(instruction: Instruction, offset: u8) -> Operation {
         Instruction::WriteState { state, operands } => {
             new(Class::Integer).reads(sources(operands)).writes(status(state))
         }
+        Instruction::ReadSpecial { register, rd } => {
+            new(Class::Integer).reads((register == Special::Psr).then_some(CCR)).writes(integer(rd))
+        }
+        Instruction::WriteSpecial { register, operands } => {
+            new(Class::Integer).reads(sources(operands)).writes((register == Special::Psr).then_some(CCR))
+        }
+        Instruction::ReturnFromTrap { target } => new(Class::Integer).reads(sources(target)).slides(RESTORE),
         Instruction::Float { op, rd, rs1, rs2 } => float_operation(op, [rd, rs1, rs2], offset),
         Instruction::Vis { op, rd, rs1, rs2 } => vis_operation(op, [rd, rs1, rs2], offset),
     }

@@ -4,7 +4,8 @@ use std::collections::{BTreeSet, VecDeque};
 use std::fmt::{self, Write};
 
 use resparc_runtime::code::{Listing, Resurrected};
-use resparc_runtime::{Address, System, isa};
+use resparc_runtime::isa::Architecture;
+use resparc_runtime::{Address, Guest, System};
 use resparc_uarch::{Class, StageEvent, Transition};
 
 use crate::Pipeview;
@@ -17,12 +18,16 @@ const MISSING: &str = "Xm";
 const AWAITING_STORE: &str = "Ws";
 const AWAITING_MEMORY: &str = "Wm";
 const COMPLETE: &str = "C";
+/// The names that LEON3's manual has for the stages after fetch.
+const IN_ORDER: [&str; 5] = ["De", "Ra", "Ex", "Me", "Xc"];
 
 /// The code that is being timed: that of a running system, or resurrected code.
 pub(crate) trait CodeSource {
     fn code(&self) -> &impl Listing;
 
     fn word_at(&self, pc: Address) -> Option<u32>;
+
+    fn architecture(&self) -> Architecture;
 
     fn function_at(&self, pc: Address) -> Option<String>;
 }
@@ -34,7 +39,12 @@ impl CodeSource for dyn System + '_ {
 
     /// Gives nothing for a word that has changed: stage events are read a few instructions late.
     fn word_at(&self, pc: Address) -> Option<u32> {
-        self.guest().memory.fetch(pc).ok().filter(|&word| isa::decode(word) == self.code().instruction(pc))
+        let Guest { code, memory, .. } = self.guest();
+        code.word(memory, pc, pc).filter(|&word| code.architecture.decode(word) == code.instruction(pc))
+    }
+
+    fn architecture(&self) -> Architecture {
+        self.guest().code.architecture
     }
 
     fn function_at(&self, pc: Address) -> Option<String> {
@@ -49,6 +59,10 @@ impl CodeSource for Resurrected {
 
     fn word_at(&self, pc: Address) -> Option<u32> {
         self.word(pc).map(|word| word.bits)
+    }
+
+    fn architecture(&self) -> Architecture {
+        self.architecture
     }
 
     fn function_at(&self, _: Address) -> Option<String> {
@@ -101,7 +115,7 @@ impl Log {
     ) {
         if let Transition::Fetched { address, class, is_instruction, is_on_wrong_path } = transition {
             // A wrong path goes with the instruction before it.
-            let number = self.fetched - u64::from(is_on_wrong_path);
+            let number = self.fetched.saturating_sub(is_on_wrong_path.into());
             self.fetched += u64::from(is_instruction && !is_on_wrong_path);
             let row = (self.view.start..self.end()).contains(&number).then(|| {
                 self.go_to(cycle);
@@ -117,6 +131,7 @@ impl Log {
                         self.line(format_args!("W\t{id}\t{}\t0", producer.id));
                     }
                 }
+                Transition::Entered(stage) => self.enter(position, Some(IN_ORDER[stage as usize])),
                 Transition::Queued => self.enter(position, Some(QUEUED)),
                 Transition::Issued { latency: 0, .. } => self.enter(position, Some(COMPLETE)),
                 Transition::Issued { latency, missed } => {
@@ -200,7 +215,8 @@ impl Log {
 
 /// The text of the instruction at `pc`, or of `further` work that it causes, and the name of its function.
 fn label(pc: Address, further: Option<Class>, source: &(impl CodeSource + ?Sized)) -> (String, Option<String>) {
-    let text = source.word_at(pc).map_or("(code that has changed)".into(), |word| isa::disassemble(word, pc));
+    let text =
+        source.word_at(pc).map_or("(code that has changed)".into(), |word| source.architecture().disassemble(word, pc));
     let work = match further {
         None => "",
         Some(Class::Serial) => " [trap]",

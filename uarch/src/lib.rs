@@ -10,6 +10,7 @@
 
 pub mod active;
 mod caches;
+mod in_order;
 mod interface;
 mod lcg;
 pub mod machine;
@@ -24,22 +25,23 @@ pub use caches::{
     Busy, CacheCounters, CacheModules, Hierarchy, Level, LowerCache, Memory, MemoryCounters, PerCache, Prefetcher,
     Replacement, Reply, Request, RequestKind,
 };
-pub use interface::access::Access;
+pub use in_order::Bounds;
+pub use interface::access::{Access, Route};
 pub use interface::append_buffer::{AppendBuffer, Record};
-pub use interface::core::{Core, Port};
+pub use interface::core::{Core, Forecast, Port};
 pub use interface::culprit::{Culprit, Source};
 pub use interface::cycle::Cycle;
-pub use interface::operation::{Class, Name, Operation, Program};
+pub use interface::operation::{Class, Fate, Name, Operation, Program, Role};
 pub use interface::operation_table::OperationTable;
-pub use interface::question::{Advance, Answer, FetchPath, Question, Wait};
+pub use interface::question::{Advance, Answer, FetchPath, Fill, Question, Side, Wait};
 pub use interface::queues::{AccessMark, Event, Flow, Queues};
-pub use interface::transition::Transition;
+pub use interface::transition::{Stage, Transition};
 pub use lcg::Lcg;
 pub use machine::Machine;
 pub use memo::{MAX_MEMO_LIMIT, MemoCounters, chain};
 pub use model::{Model, StageEvent, Totals};
 pub use prediction::{Bimodal, Directions, Predictor, Targets, Transfer};
-pub use stats::counters::{Cause, Counters};
+pub use stats::counters::{BlockingCounters, Cause, Counters};
 pub use stats::pc_costs::{CostKind, Costs, PcCosts};
 pub use stats::stalls::{Stall, StallCycles, StallGroup};
 pub use stats::step_log::StepLog;

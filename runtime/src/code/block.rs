@@ -22,7 +22,9 @@ pub(super) fn measure(room: usize, volatile: bool, at: impl Fn(usize) -> Option<
                 let takes_slot = at(offset + 1).is_some_and(|slot| !slot.transfers_control() && !slot.enters_kernel());
                 return offset + 1 + usize::from(takes_slot);
             }
-            Some(other) if other.enters_kernel() || (volatile && other.stores()) => return offset + 1,
+            Some(other) if other.enters_kernel() || other.writes_status() || (volatile && other.stores()) => {
+                return offset + 1;
+            }
             Some(_) => {}
         }
     }
@@ -70,7 +72,7 @@ impl Block {
         let ending = match transfer {
             Some(Instruction::Branch { test: Test::Always, .. } | Instruction::Call { .. }) => Ending::Jump,
             Some(Instruction::Branch { test, .. }) if test.is_conditional() => Ending::Branch { taken, has_slot },
-            Some(Instruction::JumpLink { .. } | Instruction::Return { .. }) => Ending::Indirect,
+            Some(transfer) if transfer.jumps_indirectly() => Ending::Indirect,
             _ if in_slot => Ending::Jump,
             _ => Ending::Next,
         };

@@ -4,24 +4,28 @@
 //! depends on the code and its page's protection alone, so every engine cuts a run into the same blocks.
 //!
 //! Code on a page that is writable or shared is *volatile*. Nothing detects stores to it. Instead its blocks also end
-//! after each store, and are compared with memory whenever they are entered.
+//! after each store, and are compared with memory whenever they are entered. The code of a bare processor is
+//! never volatile: it follows memory when that processor [flushes](Code::synchronize) its caches.
 
 mod block;
 mod linkage;
 mod resurrected;
 pub(crate) mod reuse;
+mod snapshot;
 mod tree;
 
 use std::borrow::Borrow;
+use std::collections::BTreeSet;
 use std::ops::Range;
 
 pub use block::{Block, Ending, MAX_BLOCK_LENGTH};
 pub use linkage::Linkage;
 pub use resurrected::{NoRoom, Resurrected, Word};
+use snapshot::Snapshot;
 use tree::Tree;
 
 use crate::Address;
-use crate::isa::{Instruction, Invalid, decode};
+use crate::isa::{Architecture, Instruction, Invalid};
 use crate::memory::{Access, Fault, Memory, PAGE_SIZE};
 
 const PAGE_WORDS: usize = PAGE_SIZE as usize / 4;
@@ -52,6 +56,8 @@ struct Page {
     outcomes: Box<[[u8; 2]; PAGE_ENTRIES]>,
     /// The words that the entries were decoded from, if the page is volatile.
     words: Option<Box<[Option<u32>; PAGE_ENTRIES]>>,
+    /// The words that the entries were decoded from, if the processor is a bare one.
+    snapshot: Option<Box<Snapshot>>,
 }
 
 /// Why a block cannot be entered.
@@ -73,18 +79,25 @@ pub struct Code {
     changes: u64,
     /// Words that are decoded as illegal instructions, so that a tool can catch them. Set it before anything runs.
     pub reserved_words: &'static [u32],
+    /// The instruction set of the code. Set it before anything runs.
+    pub architecture: Architecture,
+    /// The number of each page that has ever had a snapshot.
+    snapshots: BTreeSet<u64>,
 }
 
 impl Code {
     /// The block that starts at `pc`, decoded now if need be.
     #[inline(always)]
     pub fn block(&mut self, memory: &Memory, pc: Address) -> Result<&[Decoded], Unavailable> {
-        let page = self
-            .pages
-            .get_or_try_insert(pc.0 / PAGE_SIZE, || Page::new(memory, pc).inspect(|page| self.size += page.size()))?;
+        let page = self.pages.get_or_try_insert(pc.0 / PAGE_SIZE, || {
+            let page = Page::new(memory, pc, self.architecture)?;
+            self.size += page.size();
+            self.snapshots.extend(page.snapshot.is_some().then_some(pc.0 / PAGE_SIZE));
+            Ok(page)
+        })?;
         let first = index(pc);
         if page.entries[first].length == 0 || page.words.is_some() {
-            page.prepare(memory, pc, self.reserved_words)?;
+            page.prepare(memory, pc, self.architecture, self.reserved_words)?;
         }
         Ok(page.block(first))
     }
@@ -101,6 +114,25 @@ impl Code {
         words.map_or(Vec::new(), |words| {
             words[index(pc)..][..self.decoded(pc).len()].iter().flatten().copied().collect()
         })
+    }
+
+    /// The word that the block at `start` has for the instruction at `pc`. Memory may hold another by now.
+    pub fn word(&self, memory: &Memory, start: Address, pc: Address) -> Option<u32> {
+        let offset = index(start) + ((pc - start) / 4) as usize;
+        let page = self.pages.get(start.0 / PAGE_SIZE).filter(|_| offset < PAGE_ENTRIES);
+        page.and_then(|page| page.decoded_word(offset)).or_else(|| memory.fetch(pc).ok())
+    }
+
+    /// Has a bare processor's code follow what `memory` holds now. To an engine, the words that have changed were remapped.
+    pub(crate) fn synchronize(&mut self, memory: &mut Memory) {
+        let mut stale = Vec::new();
+        for &number in &self.snapshots {
+            if let Some(snapshot) = self.pages.get_mut(number).and_then(|page| page.snapshot.as_mut()) {
+                snapshot.find_stale(memory, Address(number * PAGE_SIZE), &mut stale);
+            }
+        }
+        let runs = stale.chunk_by(|&word, &next| next == word + 4);
+        memory.remapped_code.extend(runs.map(|run| run[0]..run[run.len() - 1] + 4));
     }
 
     /// Counts an entry to the block at `pc`, and returns the count. A page that never ran has none.
@@ -241,20 +273,28 @@ impl Page {
     const UNDECODED: Instruction = Instruction::Invalid(Invalid::Illegal);
 
     #[cold]
-    fn new(memory: &Memory, pc: Address) -> Result<Self, Unavailable> {
+    fn new(memory: &Memory, pc: Address, architecture: Architecture) -> Result<Self, Unavailable> {
         fn filled<T: Clone>(value: T) -> Box<[T; PAGE_ENTRIES]> {
             vec![value; PAGE_ENTRIES].try_into().unwrap_or_else(|_| unreachable!())
         }
         memory.check(pc, 4, Access::Execute).map_err(Unavailable::Fault)?;
+        let is_bare = architecture == Architecture::Leon3;
         Ok(Self {
             entries: filled(Decoded { instruction: Self::UNDECODED, length: 0, heat: 0 }),
             outcomes: filled([0; 2]),
-            words: memory.is_volatile(pc).then(|| filled(None)),
+            words: (!is_bare && memory.is_volatile(pc)).then(|| filled(None)),
+            snapshot: is_bare.then(Snapshot::new),
         })
     }
 
     fn size(&self) -> usize {
-        size_of_val(&*self.entries) + size_of_val(&*self.outcomes) + self.words.as_deref().map_or(0, size_of_val)
+        let words = self.words.as_deref().map_or(0, size_of_val) + self.snapshot.as_deref().map_or(0, size_of_val);
+        size_of_val(&*self.entries) + size_of_val(&*self.outcomes) + words
+    }
+
+    /// The word that the entry at `index` was decoded from, if that can differ from what memory holds.
+    fn decoded_word(&self, index: usize) -> Option<u32> {
+        self.snapshot.as_ref().and_then(|snapshot| snapshot.word(index)).or_else(|| self.words.as_ref()?[index])
     }
 
     #[inline]
@@ -264,15 +304,24 @@ impl Page {
 
     /// Decodes the block at `pc` if it is new, and checks it against memory if it is volatile.
     #[inline(never)]
-    fn prepare(&mut self, memory: &Memory, pc: Address, reserved_words: &[u32]) -> Result<(), Unavailable> {
+    fn prepare(
+        &mut self,
+        memory: &Memory,
+        pc: Address,
+        architecture: Architecture,
+        reserved_words: &[u32],
+    ) -> Result<(), Unavailable> {
         let first = index(pc);
         if self.is_current(memory, pc) {
             return Ok(());
         }
         let volatile = self.words.is_some();
-        let decode = |word| if reserved_words.contains(&word) { Self::UNDECODED } else { decode(word) };
+        let decode = |word| if reserved_words.contains(&word) { Self::UNDECODED } else { architecture.decode(word) };
         let address = |offset: usize| pc + 4 * offset as u64;
         let word = |offset| {
+            if let Some(snapshot) = &self.snapshot {
+                return snapshot.word(first + offset).or_else(|| memory.fetch(address(offset)).ok());
+            }
             let in_reach = first + offset < PAGE_WORDS || memory.is_volatile(address(offset)) == volatile;
             memory.fetch(address(offset)).ok().filter(|_| in_reach)
         };
@@ -294,6 +343,18 @@ impl Page {
                 entry.instruction = word(offset).map_or(Self::UNDECODED, decode);
             }
             self.entries[first].length = length as u8;
+        }
+        if let Some(snapshot) = &mut self.snapshot {
+            for offset in 0..length {
+                snapshot.set(first + offset, snapshot.word(first + offset).or(memory.fetch(address(offset)).ok()));
+            }
+            // The translator looks at the delay slot of a branch before that has run. Both engines must see the same word there.
+            if matches!(self.entries[first + length - 1].instruction, Instruction::Branch { .. }) {
+                let slot = first + length;
+                if slot < PAGE_ENTRIES {
+                    snapshot.set(slot, snapshot.word(slot).or(memory.fetch(address(length)).ok()));
+                }
+            }
         }
         Ok(())
     }
@@ -319,6 +380,9 @@ impl Page {
             }
         }
         self.entries[words.clone()].iter_mut().for_each(|entry| entry.instruction = Self::UNDECODED);
+        if let Some(snapshot) = &mut self.snapshot {
+            words.clone().for_each(|index| snapshot.set(index, None));
+        }
         if let Some(known) = &mut self.words {
             known[words].fill(None);
         }

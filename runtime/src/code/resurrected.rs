@@ -2,7 +2,7 @@
 
 use super::tree::Tree;
 use super::{Listing, PAGE_WORDS, Page, block, index};
-use crate::isa::{Instruction, decode};
+use crate::isa::{Architecture, Instruction};
 use crate::memory::PAGE_SIZE;
 use crate::{Address, Width};
 
@@ -11,6 +11,8 @@ use crate::{Address, Width};
 pub struct Resurrected {
     pages: Tree<Box<[Option<Word>]>>,
     count: usize,
+    /// The instruction set of the words.
+    pub architecture: Architecture,
 }
 
 /// An instruction of resurrected code.
@@ -51,13 +53,13 @@ impl Resurrected {
 
     /// The block that starts at `pc`, up to any hole.
     pub fn block(&self, pc: Address) -> Vec<Instruction> {
-        let at = |offset: usize| self.word(pc + 4 * offset as u64).map(|word| decode(word.bits));
+        let at = |offset: usize| self.word(pc + 4 * offset as u64).map(|word| self.architecture.decode(word.bits));
         (0..block::measure(PAGE_WORDS - index(pc), false, at)).map_while(at).collect()
     }
 }
 
 impl Listing for Resurrected {
     fn instruction(&self, pc: Address) -> Instruction {
-        self.word(pc).map_or(Page::UNDECODED, |word| decode(word.bits))
+        self.word(pc).map_or(Page::UNDECODED, |word| self.architecture.decode(word.bits))
     }
 }

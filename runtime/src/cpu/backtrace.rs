@@ -2,7 +2,7 @@
 
 use std::iter;
 
-use super::registers::STEP;
+use super::registers::{Position, STEP};
 use super::{Cpu, Register, SaveArea};
 use crate::Address;
 use crate::memory::Memory;
@@ -39,17 +39,46 @@ impl Caller {
 }
 
 impl Cpu {
+    /// The register of a bare processor that belongs in the word at `address`, if that lies in the save area of a caller whose window is
+    /// still in the ring.
+    pub fn resident_word(&self, address: Address) -> Option<u32> {
+        self.resident_register(address).map(|(calls, register)| self.registers.up_the_ring(calls, register) as u32)
+    }
+
+    /// Changes the register that [`Self::resident_word`] reads, if there is one.
+    pub fn set_resident_word(&mut self, address: Address, value: u32) {
+        if let Some((calls, register)) = self.resident_register(address) {
+            let slot = self.registers.slot_up_the_ring(calls, register);
+            self.registers.file[slot] = value.into();
+        }
+    }
+
+    /// The register that belongs at `address`, and how many calls up it is.
+    fn resident_register(&self, address: Address) -> Option<(usize, Register)> {
+        let registers = &self.registers;
+        let callers = if registers.is_ring() { registers.callers_in_ring() } else { 0 };
+        (1..=callers).find_map(|calls| {
+            let offset = address - self.width.address(registers.up_the_ring(calls, Register::STACK));
+            let register = (offset < 4 * STEP as u64).then(|| Register::new(STEP as u8 + offset as u8 / 4))?;
+            Some((calls, register))
+        })
+    }
+
     /// The callers of the current frame, the innermost first. The chain ends as [`Caller::chain`] does.
     pub fn backtrace<'a>(&'a self, memory: &'a Memory) -> impl Iterator<Item = Caller> {
-        let position = self.registers.position;
-        let caller_of = |window: usize| {
-            let read = |register: Register| self.registers.file[window + usize::from(register.number())];
+        let registers = &self.registers;
+        let Position { current, oldest, .. } = registers.position;
+        let resident = if registers.is_ring() { registers.callers_in_ring() } else { (oldest - current) / STEP };
+        let caller_of = move |calls: usize| {
+            let read = |register: Register| match registers.is_ring() {
+                true => registers.up_the_ring(calls, register),
+                false => registers.file[current + STEP * calls + usize::from(register.number())],
+            };
             Caller {
                 stack: self.width.address(read(Register::FRAME)),
                 site: self.width.address(read(Register::input(7))),
             }
         };
-        let resident = (position.current..position.oldest).step_by(STEP).map(caller_of);
-        resident.chain(caller_of(position.oldest).chain(memory))
+        (0..resident).map(caller_of).chain(caller_of(resident).chain(memory))
     }
 }

@@ -33,6 +33,8 @@ impl FloatRegister {
 const FPRS_ENABLED: u8 = 4;
 
 const IEEE_TRAP_TYPE: u8 = 1;
+const VERSION_SHIFT: u32 = 17;
+const QUEUE_NOT_EMPTY: u32 = 1 << 13;
 
 /// The floating-point unit.
 #[derive(Clone, Debug, Default)]
@@ -44,6 +46,8 @@ pub struct Fpu {
     pub fprs: u8,
     /// The current exceptions in bits 4 to 0, and the trap type above them.
     pub(super) current: u8,
+    /// Whether every instruction of the unit traps, as it can on a bare processor.
+    pub is_disabled: bool,
     pub(super) control: u32,
     pub(super) doubles: [u64; 32],
 }
@@ -110,7 +114,7 @@ impl Fpu {
     /// Writes the fields of `%fsr` that `ldx` can.
     pub fn set_fsr(&mut self, value: u64) {
         self.fcc = FCC_SHIFTS.map(|shift| (value >> shift) as u8 & 3);
-        self.control = value as u32 & CONTROL_MASK;
+        self.control = self.control & !CONTROL_MASK | value as u32 & CONTROL_MASK;
         self.current = (self.fsr() >> TRAP_TYPE_SHIFT & 7) as u8 * 32 + (value as u8 & 31);
     }
 
@@ -118,6 +122,21 @@ impl Fpu {
     pub(super) fn restore_fsr(&mut self, value: u64) {
         self.current = ((value >> TRAP_TYPE_SHIFT & 7) as u8) << 5;
         self.set_fsr(value);
+    }
+
+    /// Sets the version of a bare processor's unit. Like the state of the queue, it lies in the control word, and no load changes it.
+    pub(super) fn set_version(&mut self, version: u32) {
+        self.control |= version << VERSION_SHIFT;
+    }
+
+    /// Says whether a bare processor's queue holds an operation.
+    pub(crate) fn set_queue_not_empty(&mut self, is_not_empty: bool) {
+        self.control = self.control & !QUEUE_NOT_EMPTY | if is_not_empty { QUEUE_NOT_EMPTY } else { 0 };
+    }
+
+    /// Sets why the last trap was taken, and leaves the current exceptions alone.
+    pub(crate) fn set_trap_type(&mut self, trap_type: u8) {
+        self.current = trap_type << 5 | self.current & 31;
     }
 
     /// Forgets why the last trap was taken, as storing `%fsr` does.

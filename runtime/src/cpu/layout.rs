@@ -22,6 +22,8 @@ pub const ASI: usize = offset_of!(Cpu, asi);
 pub const GSR: usize = offset_of!(Cpu, gsr);
 /// `%fprs`, 8 bits.
 pub const FPRS: usize = offset_of!(Cpu, fpu.fprs);
+/// Whether the floating-point unit is disabled, 8 bits.
+pub const FPU_DISABLED: usize = offset_of!(Cpu, fpu.is_disabled);
 /// The four `%fcc`, 8 bits each.
 pub const FCC: usize = offset_of!(Cpu, fpu.fcc);
 /// The [control word](super::fsr::CONTROL_MASK) of `%fsr`, 32 bits.

@@ -7,16 +7,23 @@ mod condition_codes;
 mod fpu;
 pub mod fsr;
 pub mod layout;
+mod pins;
 mod registers;
+mod ring;
 mod state;
+mod supervisor;
+mod trap_type;
 
 pub use backtrace::Caller;
 pub use condition_codes::{ConditionCodes, Derivation};
 pub use fpu::{FloatRegister, Fpu};
+pub use pins::{Pins, Request};
 pub(crate) use registers::View;
 pub use registers::{Register, Registers, SaveArea};
 use serde::{Deserialize, Serialize};
 pub use state::{CpuState, WindowRow};
+pub use supervisor::{Supervisor, configuration};
+pub use trap_type::TrapType;
 
 use crate::ieee::{Mode, Rounding};
 use crate::{Address, Width};
@@ -25,7 +32,7 @@ use crate::{Address, Width};
 const INITIAL_ASI: u8 = 0x82;
 const GSR_INTERVAL_MODE: u64 = 1 << 27;
 
-/// A SPARC V9 processor, as a user program sees it.
+/// A SPARC V9 processor as a user program sees it, or a bare LEON3. The latter ignores the upper half of each register.
 #[derive(Clone, Debug)]
 #[repr(C)]
 pub struct Cpu {
@@ -47,6 +54,8 @@ pub struct Cpu {
     pub gsr: u64,
     /// The floating-point registers and their status.
     pub fpu: Fpu,
+    /// The privileged state, if the processor is a bare one.
+    pub supervisor: Option<Supervisor>,
 }
 
 /// The program counter and the stack pointer, which tell one thread and one frame from another.
@@ -76,6 +85,7 @@ impl Cpu {
             width,
             gsr: 0,
             fpu: Fpu::default(),
+            supervisor: None,
             registers: Registers::new(windows),
         }
     }

@@ -129,6 +129,19 @@ pub struct Registers {
     pub(super) span: usize,
     pub(super) file: [u64; FILE],
     pub(super) was_flushed: bool,
+    /// How the windows of a bare processor lie in the row.
+    pub(super) ring: Option<Ring>,
+}
+
+/// Where the [ring](super::ring) of a bare processor lies in the row, and which of its windows are invalid.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Ring {
+    /// The position of the lowest window.
+    pub low: usize,
+    /// The number of the lowest window.
+    pub first: usize,
+    /// `%wim`.
+    pub invalid: u32,
 }
 
 /// Which part of the file is in use. Register `r` of the window at position `w` is `file[w + r]`.
@@ -158,7 +171,8 @@ impl Registers {
     pub fn new(windows: usize) -> Self {
         assert!(Self::WINDOWS.contains(&windows));
         let position = Position { current: TOP, ..Position::default() };
-        let mut registers = Self { position, span: (windows - 2) * STEP, file: [0; FILE], was_flushed: true };
+        let mut registers =
+            Self { position, span: (windows - 2) * STEP, file: [0; FILE], was_flushed: true, ring: None };
         registers.set_oldest(TOP);
         registers
     }
@@ -202,10 +216,14 @@ impl Registers {
         self.load(self.position.current, memory)
     }
 
-    /// The save area of each resident window but the current one, the oldest first.
+    /// The save area of each resident window but the current one, the oldest first. The windows of a ring have none.
     pub fn resident_areas(&self, width: Width) -> impl Iterator<Item = SaveArea> {
         let Position { current, oldest, .. } = self.position;
-        (current + STEP..oldest + STEP).step_by(STEP).rev().map(move |window| self.save_area(window, width))
+        (current + STEP..oldest + STEP)
+            .step_by(STEP)
+            .rev()
+            .filter(|_| !self.is_ring())
+            .map(move |window| self.save_area(window, width))
     }
 
     /// Whether the windows are new, or the kernel has flushed them, since the last call.
@@ -269,6 +287,12 @@ impl Registers {
     #[inline]
     pub(crate) fn can_restore(&self) -> bool {
         self.position.current != self.position.oldest
+    }
+
+    /// Whether the windows form a ring, and so never spill.
+    #[inline]
+    pub(crate) fn is_ring(&self) -> bool {
+        self.ring.is_some()
     }
 
     /// Whether a window is free.

@@ -46,10 +46,10 @@ impl Guest {
         })
     }
 
-    /// Whether `%sp` lies outside [`Self::fence`].
+    /// Whether `%sp` lies outside [`Self::fence`]. In the first part of a bare processor's trap handler, `%sp` means nothing.
     #[inline]
     pub fn has_crossed_fence(&self) -> bool {
-        !self.fence.contains(self.cpu.location().stack)
+        !self.fence.contains(self.cpu.location().stack) && !self.cpu.has_traps_disabled()
     }
 }
 
@@ -119,6 +119,40 @@ pub struct Resumption {
     pub has_flushed: bool,
 }
 
+/// When the next instruction of a timed, bare processor will do what, in cycles from the start of the run.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct Forecast {
+    /// When the instruction leaves the stage that reads the counter of cycles, and that interrupts are attached in.
+    pub executes: u64,
+    /// When the instruction leaves the stage that reaches the caches.
+    pub follows: u64,
+    /// When its load or store would start on the bus.
+    pub accesses: u64,
+}
+
+/// A tool that follows a board. In each call, the guest stands before its next instruction.
+pub trait BoardObserver {
+    /// Learns that the next instruction is about to trap, or to be interrupted.
+    fn will_trap(&mut self, guest: &mut Guest);
+
+    /// Learns that the instruction at `pc` has had the processor sleep for so many `cycles`.
+    fn has_slept(&mut self, _pc: Address, _cycles: u64) {}
+
+    /// Learns that the handler of an interrupt on `line` starts so many `cycles` after that was raised.
+    fn has_interrupted(&mut self, _line: u8, _cycles: u64) {}
+
+    /// The cycle at which fetch is ready for the next instruction. Only a tool that times the guest is asked.
+    fn now(&mut self, guest: &Guest) -> u64 {
+        guest.instructions
+    }
+
+    /// The times of the next instruction, which take longer to find than [`Self::now`].
+    fn forecast(&mut self, guest: &Guest) -> Forecast {
+        let now = self.now(guest);
+        Forecast { executes: now, follows: now, accesses: now }
+    }
+}
+
 /// A way to execute instructions.
 pub trait Engine {
     /// Runs until a trap, or else to the `limit`. Between calls the caller may change anything in `guest`.
@@ -129,6 +163,11 @@ pub trait Engine {
 
     /// The cycles that the guest has taken on this engine since the last call, if the engine times it.
     fn take_cycles(&mut self, _guest: &Guest) -> Option<u64> {
+        None
+    }
+
+    /// What a board tells of the things that no instruction does, and asks for the time, if the engine's tool wants to know.
+    fn board_observer(&mut self) -> Option<&mut dyn BoardObserver> {
         None
     }
 

@@ -32,6 +32,23 @@ impl MicroOps {
     }
 }
 
+/// The way that an access of a bare processor takes, where that is not simply through its data cache.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Route {
+    /// The load reads memory whether or not the cache has its line.
+    Refill,
+    /// The access goes over the bus to a device.
+    Device,
+    /// The access is to a register of the processor.
+    Internal,
+    /// The store writes the control register of the caches. Its value is given in place of an address.
+    CacheControl,
+    /// The store flushes both caches.
+    Flush,
+    /// The store flushes the data cache.
+    FlushData,
+}
+
 /// Observes a guest as it runs. Every hook does nothing by default, and then costs nothing.
 ///
 /// What the kernel does on the guest's behalf is not reported.
@@ -43,6 +60,14 @@ pub trait Observer {
     /// A load or store has succeeded. An atomic operation is a load and then a store.
     #[inline(always)]
     fn access(&mut self, _access: Access, _address: Address, _size: u64) {}
+
+    /// A load or store of a bare processor has succeeded by this `route`. By default, only one that reaches memory counts as an access.
+    #[inline(always)]
+    fn routed_access(&mut self, route: Route, access: Access, address: Address, size: u64) {
+        if route == Route::Refill {
+            self.access(access, address, size);
+        }
+    }
 
     /// A prefetch instruction has named `address`, which need not be mapped.
     #[inline(always)]

@@ -1,6 +1,7 @@
-//! The reasons for which the processor hands control to the kernel.
+//! The reasons for which the processor hands control to the kernel, or to its board.
 
 use crate::Address;
+use crate::cpu::TrapType;
 use crate::ieee::Exceptions;
 use crate::memory::Fault;
 
@@ -30,6 +31,14 @@ pub enum Trap {
     Ieee(Exceptions),
     /// A quad register whose number is not a multiple of four.
     InvalidFloatRegister,
+    /// A floating-point operation that a bare processor lacks.
+    UnimplementedFloat,
+    /// A bare processor's `std %fq`, with nothing in the queue.
+    FloatSequence,
+    /// Any other trap that only a bare processor takes. That includes its `Tcc`, which does not retire.
+    Vectored(TrapType),
+    /// A bare processor has left a [request](crate::cpu::Request) for its board.
+    Request,
 }
 
 impl Trap {
@@ -42,5 +51,11 @@ impl Trap {
 impl From<Fault> for Trap {
     fn from(fault: Fault) -> Self {
         Self::Memory(fault)
+    }
+}
+
+impl From<TrapType> for Trap {
+    fn from(trap: TrapType) -> Self {
+        Self::Vectored(trap)
     }
 }

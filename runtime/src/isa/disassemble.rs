@@ -4,16 +4,19 @@
 
 use super::names::{FLOAT_CONDITIONS, INTEGER_CONDITIONS, REGISTER_CONDITIONS, condition, name};
 use super::word::InstructionWord;
-use super::{Alu, Instruction, Operands, Transfer, decode, disassemble_float};
+use super::{Alu, Instruction, Operands, Space, Special, Transfer, decode, disassemble_float};
 use crate::Address;
 use crate::cpu::Register;
 use crate::ieee::Precision;
 
-/// The text of the instruction `word` at `pc`. One that a program cannot execute is given as data.
+/// The text of the V9 instruction `word` at `pc`. One that a program cannot execute is given as data.
 pub fn disassemble(word: u32, pc: Address) -> String {
-    let instruction = decode(word);
-    let data = word;
-    let word = InstructionWord(word);
+    text(decode(word), word, pc)
+}
+
+/// The text of the `instruction` at `pc`, which was decoded from `data`.
+pub(super) fn text(instruction: Instruction, data: u32, pc: Address) -> String {
+    let word = InstructionWord(data);
     let rd = name(word.rd());
     let rs1 = name(word.rs1());
     let target = |bytes: i64| pc + bytes as u64;
@@ -32,6 +35,8 @@ pub fn disassemble(word: u32, pc: Address) -> String {
         }
         Instruction::Load { size, signed, rd, address } => transfer(Transfer::Load { size, signed, rd }, address, word),
         Instruction::Store { size, rd, address } => transfer(Transfer::Store { size, rd }, address, word),
+        Instruction::Transfer { space: Space::Flush, .. } => hint(word),
+        Instruction::Transfer { space: Space::FloatQueue, address, .. } => format!("std %fq, [{}]", sum(address, word)),
         Instruction::Transfer { op, address, .. } => transfer(op, address, word),
         Instruction::Branch { displacement, .. } => branch(word, target(displacement.into())),
         Instruction::Call { displacement } => format!("call {}", target(4 * i64::from(displacement))),
@@ -58,6 +63,11 @@ pub fn disassemble(word: u32, pc: Address) -> String {
         Instruction::WriteState { operands, .. } => {
             format!("wr {rs1}, {}, {}", second(operands, word), state(word.rd().number()))
         }
+        Instruction::ReadSpecial { register, .. } => format!("rd {}, {rd}", special(register)),
+        Instruction::WriteSpecial { register, operands } => {
+            format!("wr {rs1}, {}, {}", second(operands, word), special(register))
+        }
+        Instruction::ReturnFromTrap { target } => format!("rett {}", sum(target, word)),
         Instruction::Float { op, rd, rs1, rs2 } => disassemble_float::operation(op, [rs1, rs2, rd], word),
         Instruction::Vis { op, rd, rs1, rs2 } => disassemble_float::vis(op, [rs1, rs2, rd], word),
         Instruction::Fence | Instruction::Prefetch { .. } | Instruction::Hint => hint(word),
@@ -182,5 +192,14 @@ fn state(number: u8) -> &'static str {
         6 => "%fprs",
         19 => "%gsr",
         _ => "%stick",
+    }
+}
+
+fn special(register: Special) -> String {
+    match register {
+        Special::Psr => "%psr".into(),
+        Special::Wim => "%wim".into(),
+        Special::Tbr => "%tbr".into(),
+        Special::Ancillary(number) => format!("%asr{number}"),
     }
 }

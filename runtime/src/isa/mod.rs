@@ -1,10 +1,11 @@
-//! The user instructions of SPARC V9 with VIS 1 and 2, of which V8 and V8+ are subsets.
+//! The user instructions of SPARC V9 with VIS 1 and 2, of which those of V8 and V8+ are subsets; and the privileged ones of LEON3.
 //!
 //! An [`Instruction`] holds its fields in the form that executing it needs. It says nothing of where it lies.
 
 mod condition;
 mod decode;
 mod decode_float;
+mod decode_v8;
 mod disassemble;
 mod disassemble_float;
 mod names;
@@ -17,6 +18,31 @@ pub use disassemble::disassemble;
 use crate::cpu::{FloatRegister, Register};
 use crate::ieee::{Arithmetic, Format, Precision};
 use crate::vis;
+
+/// The instruction set of a processor.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub enum Architecture {
+    /// SPARC V9, as a Linux program sees it.
+    #[default]
+    V9,
+    /// The whole of SPARC V8, with LEON3's additions.
+    Leon3,
+}
+
+impl Architecture {
+    /// Decodes any word.
+    pub fn decode(self, word: u32) -> Instruction {
+        match self {
+            Self::V9 => decode(word),
+            Self::Leon3 => decode_v8::decode_v8(word),
+        }
+    }
+
+    /// The text of the instruction `word` at `pc`. One that a program cannot execute is given as data.
+    pub fn disassemble(self, word: u32, pc: crate::Address) -> String {
+        disassemble::text(self.decode(word), word, pc)
+    }
+}
 
 /// A decoded instruction.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -57,6 +83,12 @@ pub enum Instruction {
     ReadState { state: State, rd: Register },
     /// `wr`, which writes the exclusive or of its operands.
     WriteState { state: State, operands: Operands },
+    /// `rd` of a register that only a bare processor has.
+    ReadSpecial { register: Special, rd: Register },
+    /// `wr` of a register that only a bare processor has.
+    WriteSpecial { register: Special, operands: Operands },
+    /// `rett` of a bare processor.
+    ReturnFromTrap { target: Operands },
     /// A floating-point operation. One with a single source reads `rs2`.
     Float { op: Float, rd: FloatRegister, rs1: FloatRegister, rs2: FloatRegister },
     /// A VIS operation, with register numbers in the banks that its signature names.
@@ -79,7 +111,27 @@ impl Instruction {
     /// Whether this is a delayed control transfer.
     #[inline]
     pub const fn transfers_control(self) -> bool {
-        matches!(self, Self::Branch { .. } | Self::Call { .. } | Self::JumpLink { .. } | Self::Return { .. })
+        matches!(self, Self::Branch { .. } | Self::Call { .. }) || self.jumps_indirectly()
+    }
+
+    /// Whether this is a control transfer whose target is in registers.
+    #[inline]
+    pub const fn jumps_indirectly(self) -> bool {
+        matches!(self, Self::JumpLink { .. } | Self::Return { .. } | Self::ReturnFromTrap { .. })
+    }
+
+    /// Whether this writes `%psr`, which can change what every later instruction does.
+    pub const fn writes_status(self) -> bool {
+        matches!(self, Self::WriteSpecial { register: Special::Psr, .. })
+    }
+
+    /// Whether this traps on a bare processor whose floating-point unit is disabled. `fba` and `fbn` do not count.
+    pub const fn needs_float_unit(self) -> bool {
+        match self {
+            Self::Float { .. } | Self::Branch { test: Test::Fcc { .. }, .. } => true,
+            Self::Transfer { op, .. } => op.is_float(),
+            _ => false,
+        }
     }
 
     /// Whether this may hand control to the kernel even when nothing is wrong.
@@ -193,6 +245,11 @@ impl Transfer {
         }
     }
 
+    /// Whether the transfer moves state of the floating-point unit.
+    pub const fn is_float(self) -> bool {
+        matches!(self, Self::LoadFloat { .. } | Self::StoreFloat { .. } | Self::LoadFsr { .. } | Self::StoreFsr { .. })
+    }
+
     /// The bytes that the transfer moves in an ordinary address space.
     pub const fn size(self) -> u64 {
         match self {
@@ -223,6 +280,12 @@ pub enum Space {
     Fixed(u8),
     /// `%asi` holds the ASI.
     Register,
+    /// The instruction holds an ASI of a bare processor, and is privileged.
+    Alternate(u8),
+    /// The transfer is a bare processor's `flush`, which reaches its caches as a store does.
+    Flush,
+    /// The transfer is a bare processor's `std %fq`.
+    FloatQueue,
 }
 
 impl Space {
@@ -242,6 +305,17 @@ pub enum State {
     Pc,
     Fprs,
     Gsr,
+}
+
+/// A register that `rd` or `wr` can name on a bare processor, beside `%y`.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[allow(missing_docs, reason = "the variants have their names in the manual")]
+pub enum Special {
+    Psr,
+    Wim,
+    Tbr,
+    /// The ancillary state register with this number.
+    Ancillary(u8),
 }
 
 /// A floating-point operation.
@@ -289,4 +363,10 @@ pub enum Invalid {
     Privileged,
     /// The instruction names a quad register whose number is not a multiple of four.
     FloatRegister,
+    /// The word is a floating-point operation that a bare processor lacks.
+    FloatOperation,
+    /// The word is for the coprocessor, which no bare processor has.
+    Coprocessor,
+    /// The word names both an alternate address space and an offset. On a bare processor it is illegal, but first of all privileged.
+    ImmediateSpace,
 }

@@ -3,7 +3,7 @@
 use std::cell::RefCell;
 use std::collections::BTreeSet;
 use std::fmt;
-use std::io::{self, Write};
+use std::io;
 use std::sync::Arc;
 
 use super::fs::descriptors::Descriptors;
@@ -25,6 +25,7 @@ use super::task::vfork::VforkLink;
 use super::{Exit, Launch};
 use crate::cpu::Location;
 use crate::loader::{Cause, LoadError, Program};
+use crate::printable::say;
 use crate::{Guest, Width};
 
 /// All that Linux knows about a process.
@@ -184,10 +185,4 @@ fn first_descriptors(launch: &mut Launch) -> io::Result<Descriptors> {
         }
     }
     Ok(descriptors)
-}
-
-/// Prints a line in one piece, since other processes may be printing too.
-pub fn say(line: fmt::Arguments<'_>) {
-    // If standard error is gone, there is nobody left to tell.
-    _ = io::stderr().write_all((crate::printable(&line.to_string()) + "\n").as_bytes());
 }

@@ -44,6 +44,9 @@ impl Kernel {
             Trap::TagOverflow => (Signal::EMT, code::EMT_TAGOVF, pc),
             Trap::Ieee(exception) => (Signal::FPE, ieee_code(exception), pc),
             Trap::InvalidFloatRegister => (Signal::FPE, code::FPE_FLTUNK, pc),
+            Trap::UnimplementedFloat | Trap::FloatSequence | Trap::Vectored(_) | Trap::Request => {
+                unreachable!("only a bare processor takes {trap:?}")
+            }
         };
         self.force_signal(Info::fault(signal, code, address));
     }

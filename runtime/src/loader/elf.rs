@@ -26,6 +26,8 @@ const MAX_ALIGNMENT: u64 = 1 << 24;
 pub(crate) struct Segment {
     /// The segment's addresses as linked, which are never empty.
     pub addresses: Range<u64>,
+    /// Where a board's loader puts the segment's contents. Start-up code may copy them from there.
+    pub physical: u64,
     /// The bytes of the file that the segment starts with; zeros follow.
     pub contents: Range<usize>,
     pub protection: Protection,
@@ -35,6 +37,8 @@ pub(crate) struct Segment {
 #[derive(Debug)]
 pub(crate) struct Headers {
     pub width: Width,
+    /// Whether the program is for plain V8, rather than for V8+ or V9.
+    pub is_v8: bool,
     /// Whether the program can lie at any multiple of `alignment`.
     pub relocatable: bool,
     pub alignment: u64,
@@ -75,6 +79,7 @@ impl Headers {
             .map_or(0, |segment| segment.addresses.start + (header.e_phoff - segment.contents.start as u64));
         Ok(Self {
             width,
+            is_v8: header.e_machine == header::EM_SPARC,
             relocatable,
             alignment: alignment.unwrap_or(0).clamp(PAGE_SIZE, MAX_ALIGNMENT),
             entry: header.e_entry,
@@ -161,7 +166,7 @@ fn segment(bytes: &[u8], entry: &ProgramHeader) -> Result<Segment, Cause> {
     protection.set(Protection::WRITE, entry.is_write());
     protection.set(Protection::EXECUTE, entry.is_executable());
     let contents = if entry.p_filesz == 0 { 0..0 } else { part(bytes, entry.p_offset, entry.p_filesz, "a segment")? };
-    Ok(Segment { addresses: entry.p_vaddr..end, contents, protection })
+    Ok(Segment { addresses: entry.p_vaddr..end, physical: entry.p_paddr, contents, protection })
 }
 
 fn dynamic_loader(bytes: &[u8], entry: &ProgramHeader) -> Result<PathBuf, Cause> {

@@ -1,8 +1,10 @@
 //! Why a program cannot be started, in one line.
 
 use std::io;
+use std::ops::Range;
 use std::path::{Path, PathBuf};
 
+use crate::Address;
 use crate::memory::NoAddressSpace;
 
 /// A program that cannot be started.
@@ -62,6 +64,18 @@ pub(crate) enum Cause {
     NoLoader { loader: PathBuf, package: &'static str },
     #[error("needs the {bits}-bit dynamic loader {loader:?}, which is not in the system root {root:?}")]
     NoLoaderInRoot { loader: PathBuf, bits: u64, root: PathBuf },
+    #[error(
+        "is no bare-metal program for a LEON3: it must be for plain V8 (-m32 -mcpu=leon3 -mno-v8plus), at fixed addresses"
+    )]
+    NotBare,
+    #[error("does not start under Linux, and looks like a bare-metal program; give it a board, with --board leon3")]
+    Bare,
+    #[error(
+        "does not fit the board: it has a segment from {:#x} to {:#x}, and the RAM lies from {} to {}; link it there, or \
+         give the board other memory",
+        segment.start, segment.end, ram.start, ram.end
+    )]
+    DoesNotFit { segment: Range<u64>, ram: Range<Address> },
     #[error("cannot have a stack of {size} bytes: the range is {least} to {most}")]
     StackSize { size: u64, least: u64, most: u64 },
     #[error("cannot have {0} register windows: the range is 3 to 32")]

@@ -13,7 +13,7 @@ use std::ops::Range;
 use std::path::{Path, PathBuf};
 use std::{fmt, iter};
 
-pub(crate) use elf::Headers;
+pub(crate) use elf::{Headers, Segment};
 pub(crate) use error::Cause;
 pub use error::LoadError;
 pub use names::Names;
@@ -69,6 +69,15 @@ impl Program {
     #[doc(hidden)]
     pub fn width(&self) -> Width {
         self.headers.width
+    }
+
+    /// The error that explains why the program fails at once under Linux, if it is linked as one for a bare board is: for plain V8, and
+    /// at 0 or above all that Linux uses by default.
+    #[doc(hidden)]
+    pub fn hint_at_board(&self) -> Option<LoadError> {
+        let Headers { is_v8, relocatable, ref dynamic_loader, entry, .. } = self.headers;
+        let looks_bare = is_v8 && !relocatable && dynamic_loader.is_none() && !(0x1_0000..0x1000_0000).contains(&entry);
+        looks_bare.then(|| Cause::Bare.in_file(self.path()))
     }
 
     /// Copies the segments into `memory`, each `bias` bytes from where it was linked. They must end below `limit`.

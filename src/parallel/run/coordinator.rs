@@ -22,6 +22,9 @@ impl Simulation {
         parallel: &ParallelOptions,
         monitor: &mut dyn Monitor,
     ) -> Result<Results, ParallelError> {
+        self.refuse_board(
+            "a sweep or a run in chunks, which need a recording; time the program on each machine in turn",
+        )?;
         let started = Instant::now();
         let tables = parallel.sweep.as_ref().map_or_else(|| machine::table_size(&timing.machine), Sweep::table_size);
         // The pass is a guest too.

@@ -71,7 +71,7 @@ fn record(
     };
     let log = Log::new(io::sink(), simulation.header())?;
     let mut engine = AnyEngine::new(engine, ()).map_err(Error::from)?;
-    let mut run = simulation.start()?;
+    let mut run = simulation.start_process("a parallel run")?;
     // Only by following the program from its start can a worker tell whether it is in the ROI.
     let origin = run.first.saturating_add(if plan.region.is_some() { 0 } else { plan.skip });
     let recording = Recording { id: RandomState::new().hash_one(0), origin, ..Recording::default() };

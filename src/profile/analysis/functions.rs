@@ -10,7 +10,7 @@ use crate::profile::record::{NodeId, RawProfile, SymbolId, SymbolTable};
 pub(super) struct FunctionIndex(FxHashMap<SymbolId, Vec<(Address, usize)>>);
 
 impl FunctionIndex {
-    pub fn new(RawProfile { symbols, exits, contexts, costs }: &RawProfile) -> Self {
+    pub fn new(RawProfile { symbols, exits, contexts, costs, .. }: &RawProfile) -> Self {
         let code = exits.iter().flat_map(|(exit, _)| exit.instructions()).map(|(address, _, symbol)| (symbol, address));
         let mut lowest = FxHashMap::default();
         for (symbol, address) in code.chain(costs.keys().copied()) {

@@ -1,7 +1,7 @@
 //! The instruction mix.
 
 use resparc_runtime::cpu::Register;
-use resparc_runtime::isa::{Alu, Instruction, decode};
+use resparc_runtime::isa::{Alu, Architecture, Instruction};
 
 use crate::profile::record::Exit;
 
@@ -37,10 +37,10 @@ const KEYS: [&str; InstructionClass::Other as usize + 1] = [
     "other",
 ];
 
-pub(super) fn count(exits: &[(Exit, u64)]) -> Vec<(&'static str, u64)> {
+pub(super) fn count(exits: &[(Exit, u64)], architecture: Architecture) -> Vec<(&'static str, u64)> {
     let mut mix = KEYS.map(|key| (key, 0));
     for (exit, executions) in exits {
-        exit.instructions().for_each(|(_, word, _)| mix[class(decode(word)) as usize].1 += executions);
+        exit.instructions().for_each(|(_, word, _)| mix[class(architecture.decode(word)) as usize].1 += executions);
     }
     mix.into()
 }
@@ -55,13 +55,19 @@ fn class(instruction: Instruction) -> InstructionClass {
         _ if instruction.stores() => InstructionClass::Store,
         Load { .. } | Store { .. } | Instruction::Transfer { .. } => InstructionClass::Load,
         Branch { test, .. } if test.is_conditional() => InstructionClass::Branch,
-        Branch { .. } | Call { .. } | JumpLink { .. } | Return { .. } => InstructionClass::Jump,
+        Branch { .. } | Call { .. } | JumpLink { .. } | Return { .. } | ReturnFromTrap { .. } => InstructionClass::Jump,
         Save { .. } | Restore { .. } | FlushWindows => InstructionClass::Window,
         Float { .. } => InstructionClass::Float,
         Vis { .. } => InstructionClass::Vis,
-        TrapIf { .. } | ReadState { .. } | WriteState { .. } | Fence | Prefetch { .. } | Hint | Invalid(_) => {
-            InstructionClass::Other
-        }
+        TrapIf { .. }
+        | ReadState { .. }
+        | WriteState { .. }
+        | ReadSpecial { .. }
+        | WriteSpecial { .. }
+        | Fence
+        | Prefetch { .. }
+        | Hint
+        | Invalid(_) => InstructionClass::Other,
     }
 }
 

@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 
 use resparc_runtime::Address;
-use resparc_runtime::isa::{Instruction, decode, disassemble};
+use resparc_runtime::isa::{Architecture, Instruction};
 use resparc_uarch::machine::nearest;
 
 use super::sources::Sources;
@@ -66,7 +66,11 @@ impl Profile {
             previous = location;
             let cells =
                 self.cells(line.cost).map(|cell| if ["0", "0.00%"].contains(&&*cell) { ".".into() } else { cell });
-            table.row(cells.chain([format!("  {}  {}", line.address, printable(&line.text(names)))]));
+            table.row(cells.chain([format!(
+                "  {}  {}",
+                line.address,
+                printable(&line.text(self.architecture, names))
+            )]));
         }
         format!("\n{table}")
     }
@@ -74,14 +78,14 @@ impl Profile {
 
 impl Line {
     /// The instruction's disassembly, with the name of a function that it calls or jumps to.
-    pub(super) fn text(&self, names: &BTreeMap<Address, &str>) -> String {
+    pub(super) fn text(&self, architecture: Architecture, names: &BTreeMap<Address, &str>) -> String {
         let Some(word) = self.word else { return "?".into() };
-        let target = match decode(word) {
+        let target = match architecture.decode(word) {
             Instruction::Call { displacement } => Some(4 * i64::from(displacement)),
             Instruction::Branch { displacement, .. } => Some(displacement.into()),
             _ => None,
         };
         let name = target.and_then(|bytes| names.get(&(self.address + bytes as u64))).map(|name| format!(" <{name}>"));
-        disassemble(word, self.address) + &name.unwrap_or_default()
+        architecture.disassemble(word, self.address) + &name.unwrap_or_default()
     }
 }

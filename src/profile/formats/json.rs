@@ -156,7 +156,7 @@ impl<'a> JsonWriter<'a> {
             previous = location;
             InstructionEntry {
                 address: line.address.to_string(),
-                text: line.text(&self.names),
+                text: line.text(self.profile.architecture, &self.names),
                 counts: self.counts(line.cost),
                 source: new.map(|new| SourceEntry { text: sources.text(&new), file: new.file, line: new.line }),
             }

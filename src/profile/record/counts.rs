@@ -173,23 +173,27 @@ impl Exit {
 
     #[cold]
     fn new(guest: &Guest, symbols: &mut SymbolTable, block: Block, next: Option<Address>) -> Self {
-        // Code that can change may just have overwritten itself.
-        let decoded = guest.code.volatile_words(block.start);
         let describe = |index: usize| {
             let address = block.start + 4 * index as u64;
-            let word = decoded.get(index).copied().or_else(|| guest.memory.fetch(address).ok());
-            (word.unwrap_or(0), symbols.at(address))
+            (guest.code.word(&guest.memory, block.start, address).unwrap_or(0), symbols.at(address))
         };
         let code: Box<[_]> = (0..block.length.into()).map(describe).collect();
         let own = symbols[code[0].1].addresses.clone();
 
         let instruction = |address| guest.code.instruction(address);
-        let has_slot = block.length > 1 && instruction(block.end() - 8).transfers_control();
+        // A trap can part a delay slot from its transfer. The slot then does what both would have done.
+        let is_parted = block.length == 1
+            && block.ending == Ending::Jump
+            && !instruction(block.start).transfers_control()
+            && matches!(instruction(block.start - 4), Instruction::Call { .. } | Instruction::JumpLink { .. });
+        let whole = if is_parted { Block { start: block.start - 4, length: 2, ..block } } else { block };
+        let has_slot = whole.length > 1 && instruction(block.end() - 8).transfers_control();
         let site = block.end() - if has_slot { 8 } else { 4 };
-        let effect = match (block.linkage(&guest.code), next) {
+        let effect = match (whole.linkage(&guest.code), next) {
+            _ if matches!(instruction(site), Instruction::ReturnFromTrap { .. }) => CallEffect::Return,
             // A call of the next instruction only reads the program counter.
             (_, Some(next)) if next == block.end() && own.contains(&next) => CallEffect::Stay,
-            // A transfer without its delay slot has not left yet. The slot will, as a jump.
+            // A transfer without its delay slot has not left yet. The slot will.
             (Linkage::Call(_), _) if has_slot => CallEffect::Call,
             (Linkage::Return(_), _) if has_slot => CallEffect::Return,
             _ if has_slot && matches!(instruction(site), Instruction::Call { .. }) => CallEffect::Jump,

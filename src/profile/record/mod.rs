@@ -18,15 +18,16 @@ use counts::Counts;
 pub(crate) use counts::{CallEffect, Exit};
 use resparc_runtime::code::{Block, Ending};
 use resparc_runtime::cpu::Register;
+use resparc_runtime::isa::Architecture;
 use resparc_runtime::memory::Access;
-use resparc_runtime::{Address, Guest, MicroOps, Observer, Resumption, System};
+use resparc_runtime::{Address, BoardObserver, Guest, MicroOps, Observer, Resumption, Route, System};
 use resparc_translator::{ExitCounter, Inline, Instrument, LoggedCalls, PathCounter};
 use resparc_uarch::Costs;
 use rustc_hash::FxHashMap;
 pub(crate) use symbols::{SymbolId, SymbolTable};
 use vectors::Vectors;
 
-use crate::simulation::driver::Tool;
+use crate::simulation::tool::Tool;
 use crate::{Engine, Error};
 
 pub(crate) struct Profiler<'a, B> {
@@ -50,6 +51,7 @@ pub(crate) struct RawProfile {
     pub exits: Vec<(Exit, u64)>,
     pub contexts: Contexts,
     pub costs: InstructionCosts,
+    pub architecture: Architecture,
 }
 
 impl<'a, B: Tool> Profiler<'a, B> {
@@ -81,7 +83,8 @@ impl<'a, B: Tool> Profiler<'a, B> {
             vectors.finish(&mut self.counts).map_err(Error::writing("the basic-block vectors"))?;
         }
         let contexts = self.call_log.finish(&self.counts, &mut self.symbols);
-        Ok(RawProfile { symbols: self.symbols, exits: self.counts.finish(), contexts, costs: self.costs })
+        let architecture = system.guest().code.architecture;
+        Ok(RawProfile { symbols: self.symbols, exits: self.counts.finish(), contexts, costs: self.costs, architecture })
     }
 
     /// Collects the costs so far. The model knows addresses only, so this must be done before they come to mean other
@@ -100,6 +103,10 @@ impl<B: Tool> Observer for Profiler<'_, B> {
     #[inline(always)]
     fn access(&mut self, access: Access, address: Address, size: u64) {
         self.cost_source.access(access, address, size);
+    }
+
+    fn routed_access(&mut self, route: Route, access: Access, address: Address, size: u64) {
+        self.cost_source.routed_access(route, access, address, size);
     }
 
     fn prefetch(&mut self, address: Address) {
@@ -163,6 +170,10 @@ impl<B: Tool> Instrument for Profiler<'_, B> {
         self.cost_source.make_room(guest);
     }
 
+    fn board_observer(&mut self) -> Option<&mut dyn BoardObserver> {
+        self.cost_source.board_observer()
+    }
+
     fn take_cycles(&mut self, guest: &Guest) -> Option<u64> {
         self.cost_source.take_cycles(guest)
     }
@@ -173,6 +184,20 @@ impl<B: Tool> Instrument for Profiler<'_, B> {
 }
 
 impl<B: Tool> Tool for Profiler<'_, B> {
+    type Timekeeper = B::Timekeeper;
+
+    fn timekeeper(&mut self) -> Option<&mut B::Timekeeper> {
+        self.cost_source.timekeeper()
+    }
+
+    fn stand_in(&self) -> Option<B::Timekeeper> {
+        self.cost_source.stand_in()
+    }
+
+    fn enter_region(&mut self, guest: &Guest) {
+        self.cost_source.enter_region(guest);
+    }
+
     fn poll(&mut self, system: &dyn System, measured: u64) -> u64 {
         if !self.symbols.is_current_for(system) {
             self.collect_costs(system.guest());

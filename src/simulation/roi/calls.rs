@@ -135,7 +135,10 @@ impl Calls {
         // Without a frame, a call can be left with no change in `%sp`, but only through the kernel.
         let may_have_jumped = news.has_trapped && self.own_calls().any(|call| call.standing == Standing::Frameless);
         let is_fence_stale = is_new_thread || may_have_jumped || news.is_new_program || self.open.len() != before;
-        if is_fence_stale || !(self.fence.contains(location.stack) || self.deepen_fence(guest)) {
+        // In the first part of a bare processor's trap handler, `%sp` means nothing.
+        if !guest.cpu.has_traps_disabled()
+            && (is_fence_stale || !(self.fence.contains(location.stack) || self.deepen_fence(guest)))
+        {
             self.review(guest);
         }
         if guest.cpu.npc == location.pc + 4 {

@@ -10,7 +10,7 @@ mod frames;
 use calls::{Calls, News};
 use resparc_runtime::cpu::Location;
 use resparc_runtime::linux::Exit;
-use resparc_runtime::{Address, Engine, Guest, Resumption, RunLimit, System, Trap};
+use resparc_runtime::{Address, BoardObserver, Engine, Guest, Resumption, RunLimit, System, Trap};
 use resparc_translator::Instrument;
 
 use super::engine::AnyEngine;
@@ -25,6 +25,8 @@ pub(crate) struct Tracker {
     state: State,
     /// Whether code has changed since [`Self::switch_to`], unknown to the engine that is idle.
     idle_is_stale: bool,
+    /// Whether the guest is on a board.
+    is_bare: bool,
 }
 
 enum State {
@@ -40,7 +42,7 @@ impl Tracker {
             Region::Function(name) => State::Function(Box::new(Calls::new(name, system))),
             Region::Markers => State::Markers(0),
         };
-        let tracker = Self { state, idle_is_stale: false };
+        let tracker = Self { state, idle_is_stale: false, is_bare: system.guest().cpu.supervisor.is_some() };
         if !system.symbols().is_dynamic() {
             tracker.check(system)?;
         }
@@ -77,10 +79,11 @@ impl Tracker {
         if let State::Function(calls) = &self.state
             && calls.has_switched_stacks()
         {
-            remarks.push(format!(
-                "the program switched stacks during {:?}: what other coroutines ran before it returned is measured too",
-                calls.name()
-            ));
+            let name = calls.name();
+            remarks.push(match self.is_bare {
+                true => format!("trap handlers or other tasks ran during calls of {name:?}, and are measured with them"),
+                false => format!("the program switched stacks during {name:?}: what other coroutines ran before it returned is measured too"),
+            });
         }
         remarks
     }
@@ -180,6 +183,10 @@ impl<I: Instrument> Engine for Stopping<'_, I> {
     fn resume(&mut self, guest: &Guest, resumption: Resumption) {
         self.must_wait = self.thread.is_some_and(|thread| thread != resumption.thread);
         self.engine.resume(guest, resumption);
+    }
+
+    fn board_observer(&mut self) -> Option<&mut dyn BoardObserver> {
+        self.engine.board_observer()
     }
 
     fn take_cycles(&mut self, guest: &Guest) -> Option<u64> {

@@ -12,12 +12,15 @@ use crc32fast::Hasher;
 pub use error::FileError;
 pub(crate) use error::Problem;
 use resparc_runtime::cpu::Registers;
+use resparc_runtime::isa::Architecture;
 
 /// A file format that uses this container.
 pub(crate) struct FileFormat {
     pub magic: [u8; 8],
-    /// The version that this release writes.
+    /// The version that this release writes for a Linux program.
     pub version: u32,
+    /// The later version that it writes for a bare processor, if the format can hold one.
+    pub bare_version: Option<u32>,
     /// What messages call such a file, and the command that writes one.
     pub noun: &'static str,
     pub command: &'static str,
@@ -39,7 +42,11 @@ pub(crate) struct Header {
     pub program: u32,
     /// The number of register windows that the program ran with.
     pub windows: u32,
+    pub architecture: Architecture,
 }
+
+/// The bit beside the number of windows that stands for a bare processor.
+const BARE: u32 = 1 << 8;
 
 /// Writes the checksummed parts of a file.
 pub(crate) struct PartWriter {
@@ -51,9 +58,12 @@ pub(crate) struct PartWriter {
 
 impl PartWriter {
     pub fn new(format: &FileFormat, header: Header) -> Self {
-        let bytes = [&format.magic[..], &format.version.to_le_bytes()].concat();
+        let bare_version = format.bare_version.filter(|_| header.architecture == Architecture::Leon3);
+        let bytes = [&format.magic[..], &bare_version.unwrap_or(format.version).to_le_bytes()].concat();
         let mut writer = Self { bytes, written: 0, checksum: Hasher::new() };
-        writer.part([header.program, header.windows].map(u32::to_le_bytes).as_flattened());
+        writer.part(
+            [header.program, header.windows | bare_version.map_or(0, |_| BARE)].map(u32::to_le_bytes).as_flattened(),
+        );
         writer
     }
 
@@ -89,16 +99,20 @@ impl PartReader {
         if !format.magic.starts_with(&magic) {
             return Err(Problem::Foreign { noun: format.noun, command: format.command });
         }
+        let known = format.bare_version.unwrap_or(format.version);
         match reader.word()? {
             0 => return Err(Problem::Corrupt("it has no version")),
-            found if found > format.version => return Err(Problem::Newer { found, known: format.version }),
+            found if found > known => return Err(Problem::Newer { found, known }),
             found => reader.version = found,
         }
         let [program, windows] = words(&reader.part(8)?);
+        let is_bare = reader.version > format.version && windows & BARE != 0;
+        let (windows, architecture) =
+            if is_bare { (windows - BARE, Architecture::Leon3) } else { (windows, Architecture::V9) };
         if !Registers::WINDOWS.contains(&(windows as usize)) {
             return Err(Problem::Corrupt("no processor has its number of windows"));
         }
-        Ok((Header { program, windows }, reader))
+        Ok((Header { program, windows, architecture }, reader))
     }
 
     pub fn part(&mut self, size: usize) -> Result<Vec<u8>, Problem> {

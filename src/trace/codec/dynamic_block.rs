@@ -76,7 +76,7 @@ impl Label {
                 }
             }
             Instruction::Call { displacement } => delayed(pc + (i64::from(displacement) * 4) as u64),
-            Instruction::JumpLink { .. } | Instruction::Return { .. } => delayed(outcome.target),
+            _ if instruction.jumps_indirectly() => delayed(outcome.target),
             _ => Self::at(npc),
         }
     }

@@ -56,14 +56,15 @@ impl CodecState {
     /// The state at address 0, on a machine with so many `windows`. All of `code` must be foreseen.
     pub fn new(code: Resurrected, windows: u32, has_prefetches: bool) -> Self {
         let label = Label::at(Address(0));
+        let fresh = Windows::new(windows, code.architecture);
         Self {
-            view: GuestView { code, sites: Sites::default(), windows: Windows::new(windows), has_prefetches },
+            view: GuestView { code, sites: Sites::default(), windows: fresh.clone(), has_prefetches },
             here: 0,
             nodes: vec![Node { label, blocks: Vec::new() }],
             ids: [(label, 0)].into(),
             blocks: 0,
             thread: 0,
-            threads: vec![Windows::new(windows)],
+            threads: vec![fresh],
             windows,
         }
     }
@@ -115,7 +116,8 @@ impl CodecState {
 
     /// Goes on with the windows of `thread`, which is below [`THREADS`].
     pub fn switch_to(&mut self, thread: usize) {
-        self.threads.resize(self.threads.len().max(thread + 1), Windows::new(self.windows));
+        self.threads
+            .resize(self.threads.len().max(thread + 1), Windows::new(self.windows, self.view.code.architecture));
         self.threads[std::mem::replace(&mut self.thread, thread)].clone_from(&self.view.windows);
         self.view.windows.clone_from(&self.threads[thread]);
     }

@@ -5,6 +5,7 @@
 //! number.
 
 use resparc_runtime::cpu::SaveArea;
+use resparc_runtime::isa::Architecture;
 use resparc_runtime::{Address, Width};
 
 /// How many calls are remembered. No machine has more windows.
@@ -22,12 +23,15 @@ pub(crate) struct Windows {
     /// The resident windows before the current one, and the most that there can be.
     resident: usize,
     capacity: usize,
+    /// Whether the windows are a bare processor's, whose own code spills and fills them.
+    is_bare: bool,
 }
 
 impl Windows {
     /// The state for a machine with so many `windows`, of which the trap handlers keep one for themselves.
-    pub fn new(windows: u32) -> Self {
-        Self { calls: [Default::default(); DEPTH], depth: 0, resident: 0, capacity: windows as usize - 2 }
+    pub fn new(windows: u32, architecture: Architecture) -> Self {
+        let is_bare = architecture == Architecture::Leon3;
+        Self { calls: [Default::default(); DEPTH], depth: 0, resident: 0, capacity: windows as usize - 2, is_bare }
     }
 
     /// The frame that `%fp` is likely to name. Set it to the truth before the windows rotate.
@@ -43,13 +47,13 @@ impl Windows {
         let (Frame(frame), own_size) = self.calls[self.depth % DEPTH];
         (self.depth, self.resident) = (self.depth.wrapping_add(1), self.resident + 1);
         self.calls[self.depth % DEPTH] = (Frame(frame.wrapping_add_signed(2 * i64::from(own_size))), size);
-        spilled
+        spilled.filter(|_| !self.is_bare)
     }
 
     /// Follows a `restore`, and returns the frame that is filled first, if any.
     #[inline]
     pub fn restore(&mut self) -> Option<Frame> {
-        let filled = (self.resident == 0).then_some(*self.frame());
+        let filled = (self.resident == 0 && !self.is_bare).then_some(*self.frame());
         (self.depth, self.resident) = (self.depth.wrapping_sub(1), self.resident.saturating_sub(1));
         filled
     }

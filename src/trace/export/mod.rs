@@ -10,7 +10,7 @@ use champsim::ChampSim;
 use din::Din;
 use resparc_runtime::Address;
 use resparc_runtime::code::Resurrected;
-use resparc_uarch::Access;
+use resparc_uarch::{Access, Route};
 use writer::FormatWriter;
 
 use super::codec::accesses::AccessSink;
@@ -83,7 +83,13 @@ impl Exporter<'_> {
 }
 
 impl AccessSink for Exporter<'_> {
+    /// Takes an access, unless it goes to a bare processor's devices or to its own registers.
     fn access(&mut self, pc: Address, access: Access) {
+        let access = match access.route() {
+            None => access,
+            Some(Route::Refill) => Access::new(u64::from(access.address() as u32), access.size(), false),
+            Some(_) => return,
+        };
         self.pcs.push(pc);
         self.accesses.push(access);
     }

@@ -12,6 +12,7 @@ use crate::support::container::{FileFormat, Header, PartReader, PartWriter, Prob
 pub(in crate::trace) const FILE_FORMAT: FileFormat = FileFormat {
     magic: *b"\x89RSPTRC\n",
     version: 2,
+    bare_version: Some(3),
     noun: "trace",
     command: "resparc trace record",
     on_pipes: "a pipe cannot be read beforehand; have the tree grow instead (--tree growing)",

@@ -20,4 +20,6 @@ pub(super) mod directive {
     pub const RESIDENT: i64 = -5;
     /// The program has run unrecorded.
     pub const GAP: i64 = -6;
+    /// A bare processor takes a trap, whose shadow follows.
+    pub const TRAP: i64 = -7;
 }

@@ -7,6 +7,7 @@ use std::ops::Range;
 use resparc_runtime::Address;
 use resparc_runtime::code::{MAX_BLOCK_LENGTH, NoRoom, Resurrected, Word};
 use resparc_runtime::cpu::Registers;
+use resparc_runtime::isa::Architecture;
 use straddler::Straddler;
 
 use super::codec::accesses::{AccessSink, Addresses};
@@ -17,6 +18,7 @@ use super::codec::windows::Frame;
 use super::format::{Chunk, ChunkReader, Cursor, Stream, directive};
 use crate::simulation::driver::SLICE;
 use crate::support::container::Problem;
+use crate::timing::Shadow;
 use crate::{Ending, Monitor, Options};
 
 /// Receives each measured dynamic block, after its accesses.
@@ -30,6 +32,9 @@ pub(super) trait BlockSink: AccessSink {
 
     /// Announces that the program has run unrecorded.
     fn gap(&mut self, _: &Resurrected) {}
+
+    /// Announces that a bare processor takes a trap before the next block.
+    fn trap(&mut self, _: &Resurrected, _: Shadow) {}
 
     /// The sink's periodic hook. Returns the instructions after which it must be called again, or `None` if the sink
     /// has failed.
@@ -70,7 +75,8 @@ pub(super) fn foresee(
 
 impl TraceReader {
     /// A reader for a machine with so many `windows`, which starts with the code that is `foreseen`.
-    pub fn new(source: ChunkReader, foreseen: Resurrected, windows: u32) -> Self {
+    pub fn new(source: ChunkReader, mut foreseen: Resurrected, windows: u32) -> Self {
+        foreseen.architecture = source.header.architecture;
         let state = CodecState::new(foreseen, windows, source.has_prefetches());
         Self { source, chunk: Chunk::default(), state, instructions: 0, wanted: 0..0, straddler: None }
     }
@@ -193,6 +199,12 @@ impl TraceReader {
                 state.view.windows.reside(&(0..count).map(|_| Frame(path.take() as u64)).collect::<Vec<_>>());
             }
             directive::GAP => sink.gap(&state.view.code),
+            directive::TRAP if state.view.code.architecture == Architecture::Leon3 => {
+                let shadow = Shadow(std::array::from_fn(|_| (path.take_address(), path.take() != 0)));
+                if self.wanted.contains(&self.instructions) {
+                    sink.trap(&state.view.code, shadow);
+                }
+            }
             _ => return Err(Problem::Corrupt("it has an unknown order")),
         }
         Ok(())

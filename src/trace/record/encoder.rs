@@ -2,10 +2,12 @@
 
 use resparc_runtime::Address;
 use resparc_runtime::code::Resurrected;
+use resparc_runtime::isa::Architecture;
 use resparc_uarch::Access;
 use rustc_hash::FxHashMap;
 
 use crate::support::container::Problem;
+use crate::timing::Shadow;
 use crate::trace::codec::accesses::Addresses;
 use crate::trace::codec::dynamic_block::{BlockOutcome, DynamicBlock, Label};
 use crate::trace::codec::sites::{SiteId, Sites};
@@ -25,11 +27,13 @@ pub(crate) struct Encoder {
 }
 
 impl Encoder {
-    pub fn new(windows: u32) -> Self {
+    pub fn new(windows: u32, architecture: Architecture) -> Self {
+        let mut code = Resurrected::default();
+        code.architecture = architecture;
         Self {
             chunk: Chunk::default(),
             label: Label::at(Address(0)),
-            state: CodecState::new(Resurrected::default(), windows, true),
+            state: CodecState::new(code, windows, true),
             checked: Default::default(),
             epoch: 0,
         }
@@ -86,6 +90,19 @@ impl Encoder {
         self.state.view.windows.reside(frames);
     }
 
+    /// Appends a trap with its `shadow`, whose code `word` reads.
+    pub fn trap(&mut self, shadow: Shadow, word: impl Fn(Address) -> Option<u32>) -> Result<(), Problem> {
+        for (pc, bits) in shadow.0.into_iter().filter_map(|(pc, _)| Some((pc, word(pc)?))) {
+            self.teach(pc, bits)?;
+        }
+        self.chunk.path.put(directive::TRAP);
+        for (pc, is_taken) in shadow.0 {
+            self.chunk.path.put_address(pc);
+            self.chunk.path.put(is_taken.into());
+        }
+        Ok(())
+    }
+
     pub fn gap(&mut self) {
         self.chunk.path.put(directive::GAP);
     }
@@ -104,16 +121,7 @@ impl Encoder {
         accesses: &[Access],
         word: impl Fn(Address) -> u32,
     ) -> Result<usize, Problem> {
-        for (pc, bits) in self.state.label().addresses(outcome.length).map(|pc| (pc, word(pc))) {
-            match self.state.word(pc) {
-                Some(known) if known == bits => continue,
-                Some(_) => self.distrust_code(),
-                None => {}
-            }
-            self.chunk.path.put(directive::WORD);
-            self.chunk.code.put_word(pc, bits);
-            self.state.learn(pc, bits)?;
-        }
+        self.state.label().addresses(outcome.length).try_for_each(|pc| self.teach(pc, word(pc)))?;
         let blocks = &self.state.nodes[self.state.here].blocks;
         let fits =
             |&index: &usize| blocks.get(index).is_some_and(|(it, _)| it.outcome == outcome && has_sizes(it, accesses));
@@ -125,6 +133,18 @@ impl Encoder {
         }
         self.checked.insert((self.state.here, outcome), (index, self.epoch));
         Ok(index)
+    }
+
+    /// Appends the word at `pc`, unless the trace has it.
+    fn teach(&mut self, pc: Address, bits: u32) -> Result<(), Problem> {
+        match self.state.word(pc) {
+            Some(known) if known == bits => return Ok(()),
+            Some(_) => self.distrust_code(),
+            None => {}
+        }
+        self.chunk.path.put(directive::WORD);
+        self.chunk.code.put_word(pc, bits);
+        self.state.learn(pc, bits)
     }
 
     fn define(&mut self, outcome: BlockOutcome, accesses: &[Access]) -> Result<(), Problem> {

@@ -12,16 +12,17 @@ use packer::Packer;
 use recent::{Backlog, RecentBlocks};
 use resparc_runtime::code::{Block, Ending};
 use resparc_runtime::cpu::SaveArea;
-use resparc_runtime::{Address, Guest, MicroOps, Observer, Resumption, System, memory};
+use resparc_runtime::{Address, BoardObserver, Guest, MicroOps, Observer, Resumption, Route, System, memory};
 use resparc_translator::{Branches, CallOuts, EventInstrumentation, Inline, Instrument, TracedBlock};
 use resparc_uarch::{Access, Queues};
 
 use super::codec::dynamic_block::{BlockOutcome, Label};
 use super::codec::state::THREADS;
 use super::codec::windows::Frame;
-use crate::simulation::driver::Tool;
 use crate::simulation::engine::AnyEngine;
+use crate::simulation::tool::Tool;
 use crate::support::container::{Header, Problem};
+use crate::timing::{Shadow, routed};
 use crate::{Engine, Error, Monitor, Options, Outcome, Simulation};
 
 impl Simulation {
@@ -64,7 +65,7 @@ struct Tracer<'a> {
 impl<'a> Tracer<'a> {
     fn new(header: Header, engine: Engine, out: &'a mut dyn Write) -> Result<Self, Problem> {
         Ok(Self {
-            encoder: Encoder::new(header.windows),
+            encoder: Encoder::new(header.windows, header.architecture),
             recent: RecentBlocks::new(),
             packer: Packer::new(header, engine)?,
             out,
@@ -117,10 +118,7 @@ impl<'a> Tracer<'a> {
 
 /// The word at `pc` that the block at `start` has executed. The block may have stored to its own code since.
 fn word(guest: &Guest, start: Address, pc: Address) -> u32 {
-    match guest.code.volatile_words(start).get((pc - start) as usize / 4) {
-        Some(&word) => word,
-        None => guest.memory.fetch(pc).expect("code that cannot change is still there"),
-    }
+    guest.code.word(&guest.memory, start, pc).expect("code that cannot change is still there")
 }
 
 impl Observer for Tracer<'_> {
@@ -137,6 +135,10 @@ impl Observer for Tracer<'_> {
             }
         };
         self.queues.push_access(Access::new(address.0, size, access == memory::Access::Write));
+    }
+
+    fn routed_access(&mut self, route: Route, access: memory::Access, address: Address, size: u64) {
+        self.queues.push_access(routed(route, access, address, size));
     }
 
     fn prefetch(&mut self, address: Address) {
@@ -188,6 +190,10 @@ impl Instrument for Tracer<'_> {
         self.catch_up(guest);
     }
 
+    fn board_observer(&mut self) -> Option<&mut dyn BoardObserver> {
+        Some(self)
+    }
+
     fn will_return(&mut self, guest: &Guest) {
         self.catch_up(guest);
     }
@@ -204,7 +210,19 @@ impl Instrument for Tracer<'_> {
     }
 }
 
+impl BoardObserver for Tracer<'_> {
+    fn will_trap(&mut self, guest: &mut Guest) {
+        let shadow = Shadow::decoded(guest);
+        if self.health.is_ok() {
+            self.health = self.encoder.trap(shadow, |pc| guest.code.word(&guest.memory, pc, pc));
+        }
+        self.pack_if_full();
+    }
+}
+
 impl Tool for Tracer<'_> {
+    type Timekeeper = ();
+
     fn poll(&mut self, _: &dyn System, _: u64) -> u64 {
         if self.health.is_ok() {
             self.health = self.packer.write_to(self.out).map_err(Problem::from);

@@ -6,6 +6,7 @@ mod wrong_path;
 use std::time::Instant;
 
 use resparc_runtime::code::{Block, Linkage, Resurrected, starts_affected_by};
+use resparc_runtime::isa::Architecture;
 use resparc_runtime::{Address, MicroOps};
 use resparc_translator::Successor;
 use resparc_uarch::Access;
@@ -20,7 +21,7 @@ use super::open::Trace;
 use super::read::{BlockSink, TraceReader, foresee};
 use crate::statistics::Warmup;
 use crate::support::container::{FileError, Problem};
-use crate::timing::{Custom, EventWriter, Feeder};
+use crate::timing::{Custom, EventWriter, Feeder, Shadow};
 use crate::{Ending, Engine, Error, Monitor, Options, Outcome, Timing};
 
 impl Trace {
@@ -37,6 +38,10 @@ impl Trace {
             return Err(Error::conflict("a map for perf", "a trace, whose code is not translated"));
         }
         timing.check_clock("a trace")?;
+        let architecture = self.source.header.architecture;
+        if architecture == Architecture::Leon3 {
+            timing.require_in_order("the trace of a board")?;
+        }
         let started = Instant::now();
         let mut feeder = Feeder::new(timing, Custom { predictor: self.predictor.take(), ..Custom::default() })?;
         let lacks_prefetches = feeder.events.prefetches && !self.source.has_prefetches();
@@ -70,12 +75,15 @@ impl Trace {
         let mut outcome = Outcome { pipeview, ..Outcome::new(command, ending, measured, started) };
         outcome.statistics.add_warmup(warmup);
         outcome.statistics.remarks.extend(crate::machine::remarks(&timed.machine));
+        outcome.statistics.remarks.extend(timed.remarks(architecture));
         outcome.statistics.timed = Some(timed);
         if lacks_prefetches {
             let remark = "a trace of version 1 has no addresses for prefetch instructions, so any are timed as no-ops; record it again";
             outcome.statistics.remarks.push(remark.into());
         }
-        outcome.statistics.wrong_paths = Some(timer.wrong_paths.finish(timer.feeder.model.wrong_path_stats()));
+        if !timing.machine.is_in_order() {
+            outcome.statistics.wrong_paths = Some(timer.wrong_paths.finish(timer.feeder.model.wrong_path_stats()));
+        }
         Ok(outcome)
     }
 
@@ -126,6 +134,11 @@ impl BlockSink for TraceTimer {
     fn code_will_change(&mut self, code: &Resurrected, pc: Address) {
         self.feeder.forget_code(code, starts_affected_by(&(pc..pc + 4)));
         self.wrong_paths.forget_code();
+    }
+
+    fn trap(&mut self, code: &Resurrected, shadow: Shadow) {
+        self.feeder.events.trap(shadow);
+        self.feeder.make_room(code);
     }
 
     fn gap(&mut self, code: &Resurrected) {

@@ -68,6 +68,24 @@ impl GuardWriter {
         failures
     }
 
+    /// Tests the fetch of an in-order core from `address`. Returns the branches that are taken unless it is a plain hit.
+    pub fn instruction(&self, code: &mut Section, address: u32) -> Vec<Jump> {
+        let guard = &self.guards.fetch;
+        let number = u64::from(address) >> guard.line_shift;
+        let offset = (number & guard.set_mask) as usize * guard.stride;
+        let other_line = self.expect_word(code, guard.sets, offset, number << Guard::NUMBER_SHIFT);
+        let table = self.register_of(guard.sets);
+        asm!(code; cmp DWORD [Rq(table) + offset as i32 + WORD], (address % (1 << guard.line_shift)) as i32 + 1);
+        vec![other_line, code.branch_ahead(Condition::AboveOrEqual)]
+    }
+
+    /// Tests the access in `rdi` of an in-order core. Returns the branches that are taken unless it is a plain hit.
+    pub fn data(&self, code: &mut Section) -> Vec<Jump> {
+        let mut failures = Vec::new();
+        self.line(code, &self.guards.load, &mut failures);
+        failures
+    }
+
     /// Whether the test of an access looks at the cycle.
     pub fn needs_cycle(&self, direction: Direction) -> bool {
         self.of(direction).iter().any(|guard| guard.must_have_arrived)

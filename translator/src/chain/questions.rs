@@ -61,6 +61,25 @@ impl Writer {
             Question::Violation { cycle, load, store } => {
                 (Helper::Violation, Arguments { subject: Subject::Constant(load.into()), cycle, number: Some(store) })
             }
+            Question::Instruction { address, fill } => {
+                let arguments =
+                    Arguments { subject: Subject::Constant(address.into()), cycle: 0, number: Some(fill as u16) };
+                if Answer::from(ask.answer) == Answer::Hit {
+                    let failures = self.guards.instruction(&mut self.hot, address);
+                    return self.rejoin([(failures, Helper::Instruction, arguments)], ask, exit);
+                }
+                (Helper::Instruction, arguments)
+            }
+            Question::Data { slot, fill } => {
+                let arguments = Arguments { subject: Subject::Slot(slot), cycle: 0, number: Some(fill as u16) };
+                if Answer::from(ask.answer) == Answer::Hit {
+                    read_access(&mut self.hot, RDI, slot.into());
+                    let failures = self.guards.data(&mut self.hot);
+                    return self.rejoin([(failures, Helper::Data, arguments)], ask, exit);
+                }
+                (Helper::Data, arguments)
+            }
+            Question::Invalidate(side) => (Helper::Invalidate, plain(Subject::Constant(side as u64), 0)),
         };
         arguments.call(&mut self.hot, self.routines.helper(helper));
         self.expect(Key::Answer(ask.answer), exit, 0);

@@ -1,6 +1,5 @@
 //! Describing the guest code of a function that is about to be compiled, if it is to be dumped.
 
-use resparc_runtime::isa::disassemble;
 use resparc_runtime::{Address, Guest, printable};
 use resparc_uarch::chain::Chain;
 
@@ -21,9 +20,9 @@ pub(crate) fn for_blocks<'a>(what: &str, guest: &Guest, nodes: impl FnOnce() -> 
         listing.add(block, BlockPart::Start, format!("block at {}", name(block)));
         for index in 0..node.entries.len() {
             let pc = block + 4 * index as u64;
-            // Code that can change is shown as it was decoded.
-            let word = node.words.get(index).copied().or_else(|| guest.memory.fetch(pc).ok());
-            let text = word.map_or_else(|| "(unmapped)".to_owned(), |word| disassemble(word, pc));
+            let word = guest.code.word(&guest.memory, block, pc);
+            let text =
+                word.map_or_else(|| "(unmapped)".to_owned(), |word| guest.code.architecture.disassemble(word, pc));
             listing.add(block, BlockPart::Instruction(index as u8), format!("{pc}: {text}"));
         }
         listing.add(block, BlockPart::End, format!("end of the block at {block}"));

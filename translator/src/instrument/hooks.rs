@@ -1,7 +1,7 @@
 //! The trait that every instrument implements, and its description of what translated code does inline.
 
 use resparc_runtime::code::Block;
-use resparc_runtime::{Address, Guest, Observer, Resumption};
+use resparc_runtime::{Address, BoardObserver, Guest, Observer, Resumption};
 use resparc_uarch::active::{Description, Kind, MissQueue};
 
 use super::active_memory::lookups::Lookups;
@@ -66,6 +66,11 @@ pub trait Instrument: Observer {
     /// The cycles since the last call, if the instrument times the guest. See
     /// [`Engine::take_cycles`](resparc_runtime::Engine::take_cycles).
     fn take_cycles(&mut self, _guest: &Guest) -> Option<u64> {
+        None
+    }
+
+    /// The instrument as a board sees it, if it wants to know of traps or keeps the time.
+    fn board_observer(&mut self) -> Option<&mut dyn BoardObserver> {
         None
     }
 

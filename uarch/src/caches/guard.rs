@@ -5,7 +5,8 @@ use std::ptr;
 use super::line::Line;
 use crate::interface::cycle::Cycle;
 
-/// A test of the first line in an address's set. A line is two words: its tag, and the cycle of its arrival.
+/// A test of the first line in an address's set. A line starts with two words: its tag, and the cycle of its arrival. In a blocking
+/// cache, the second is the offset from which the rest of the line is valid.
 #[derive(Clone, Copy, Debug)]
 pub struct Guard {
     /// The host address of the first set.

@@ -1,8 +1,9 @@
 //! The memory hierarchy: the first-level caches with their TLBs and the store buffer, and below them a list of [`Level`]s.
 //!
 //! The hierarchy is not memoized. A miss is worked out in full when it starts: the line takes its place at once, marked with
-//! the cycle of its arrival, and the MSHRs and the bus are booked until then.
+//! the cycle of its arrival, and the MSHRs and the bus are booked until then. An in-order core has [blocking] caches instead.
 
+pub(crate) mod blocking;
 mod cache;
 mod dram;
 mod guard;

@@ -72,6 +72,12 @@ impl Port for World<'_> {
             }
             Question::StoreSet { cycle, site } => self.caches.store_sets.set_of(site, self.now + cycle),
             Question::Violation { cycle, load, store } => self.caches.store_sets.join([load, store], self.now + cycle),
+            Question::Instruction { address, fill } => self.caches.blocking().instruction(address, fill),
+            Question::Data { slot, fill } => {
+                let access = self.accesses()[self.index(slot)];
+                self.caches.blocking().data(access, fill)
+            }
+            Question::Invalidate(side) => self.caches.blocking().invalidate(side),
         }
     }
 }

@@ -7,6 +7,32 @@ use super::append_buffer::Record;
 #[repr(transparent)]
 pub struct Access(u64);
 
+/// The way that an access of an in-order core takes, where that is not simply through its data cache.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Route {
+    /// The load reads memory whether or not the cache has its line.
+    Refill,
+    /// The access goes over the bus to a device.
+    Device,
+    /// The access stays in the processor.
+    Internal,
+    /// The store writes the control register of the caches. Its value takes the place of its address.
+    Control,
+    /// The store flushes both caches.
+    Flush,
+    /// The store flushes the data cache.
+    FlushData,
+}
+
+impl Route {
+    pub(crate) const ALL: [Self; 6] =
+        [Self::Refill, Self::Device, Self::Internal, Self::Control, Self::Flush, Self::FlushData];
+    /// The bits of the caches' control register that bear on timing.
+    pub(crate) const CONTROL_BITS: u32 = 0x61_000f;
+    /// How far up an address its route lies. No line has such an address, so a routed access passes no guard.
+    const SHIFT: u32 = 48;
+}
+
 impl Access {
     /// How far up the word the address lies. The bits below hold the size and the direction.
     pub const ADDRESS_SHIFT: u32 = 8;
@@ -21,6 +47,17 @@ impl Access {
     #[inline]
     pub const fn prefetch(address: u64) -> Self {
         Self::new(address, 1, false)
+    }
+
+    /// An access that takes a `route` of its own. Only an in-order core knows such accesses.
+    pub const fn routed(route: Route, address: u32, size: u64, is_store: bool) -> Self {
+        Self::new((route as u64 + 1) << Route::SHIFT | address as u64, size, is_store)
+    }
+
+    /// The access's route, if it has one of its own.
+    #[inline]
+    pub fn route(self) -> Option<Route> {
+        Route::ALL.get(((self.address() >> Route::SHIFT) as usize).wrapping_sub(1)).copied()
     }
 
     /// The word that the queue holds.

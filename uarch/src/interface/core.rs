@@ -31,6 +31,12 @@ pub unsafe trait Core: Debug {
     where
         Self: Sized;
 
+    /// The times of an instruction that would trap if it came next, counted from now. It and its shadow are the `events`, with one
+    /// operation each. A core whose instructions have no such times gives zeros.
+    fn foresee(&self, _events: &[Event], _program: &dyn Program, _port: &mut dyn Port) -> Forecast {
+        Forecast::default()
+    }
+
     /// Appends the configuration to `bytes`: all the state that a later step can depend on. Replay needs configurations to
     /// recur, so times must be relative to the present.
     fn save(&self, bytes: &mut Vec<u8>);
@@ -50,6 +56,17 @@ pub unsafe trait Core: Debug {
 
     /// The log in which a step attributes its costs and describes what it squashes. The model empties it before each step.
     fn log(&mut self) -> &mut StepLog;
+}
+
+/// The cycles at which an instruction of an in-order core will do things.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct Forecast {
+    /// When the instruction leaves the execute stage.
+    pub executes: u64,
+    /// When it leaves the memory stage. The later cycles are its own.
+    pub follows: u64,
+    /// When its load or store would start on the bus.
+    pub accesses: u64,
 }
 
 /// A core's only connection to the world during a step.

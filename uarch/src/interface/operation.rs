@@ -1,5 +1,7 @@
 //! Instructions as the timing model sees them: a kind of work, sources and destinations.
 
+use serde::{Deserialize, Serialize};
+
 use super::queues::Event;
 
 /// Tells what the instructions behind an event are.
@@ -11,7 +13,7 @@ pub trait Program {
 }
 
 /// A kind of work, which selects the queue, the functional units and the latency.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub enum Class {
     /// A no-op, or a jump to a known target. It needs no unit, and is complete when decoded.
     None,
@@ -106,8 +108,47 @@ impl Class {
     }
 }
 
+/// What an in-order core must know of an operation beyond its class.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub enum Role {
+    /// Nothing.
+    Plain,
+    /// A branch or a call, with a delay slot.
+    Direct {
+        /// The bytes from the instruction to its target.
+        displacement: i32,
+        /// Whether the slot is annulled, unless the branch is conditional and taken.
+        annuls: bool,
+    },
+    /// A branch that is never taken, and annuls its slot.
+    Skip,
+    /// The operation needs the condition codes in decode.
+    AwaitsCodes,
+    /// The operation goes back from a trap. It lies in the delay slot of a jump, and its own target follows that jump's.
+    ReturnFromTrap,
+    /// A load or store of two words.
+    Pair,
+    /// The load of an atomic operation, which has the data of the store that follows it.
+    Atomic,
+    /// A store that flushes the caches, and has no data.
+    Flush,
+    /// No work, but a mark that the operations after it are counted, or are not.
+    Counting(bool),
+}
+
+/// What becomes of an operation on an in-order core.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub enum Fate {
+    /// The operation retires.
+    Retires,
+    /// The operation traps, or an interrupt takes its place. It has no access.
+    Traps,
+    /// The operation follows one that traps, and is squashed with that if it has been fetched by then. It has no access.
+    Shadow,
+}
+
 /// The name of a register, before renaming.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub enum Name {
     /// An integer register, of 32.
     Integer(u8),
@@ -120,6 +161,10 @@ pub enum Name {
 }
 
 impl Name {
+    /// The integer condition codes.
+    pub const CODES: Self = Self::Status(0);
+    /// The register that extends a dividend, and takes the high word of a product.
+    pub const DIVIDEND: Self = Self::Status(1);
     /// The codes from this one up are those of windowed registers.
     pub(crate) const FIRST_WINDOWED: u8 = 128;
 
@@ -143,7 +188,7 @@ impl Name {
 }
 
 /// One slot's worth of work. Most instructions are one operation.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Operation {
     /// The distance in bytes from the address of the operation's event.
     pub(crate) offset: u8,
@@ -157,6 +202,8 @@ pub struct Operation {
     /// The registers that a store writes to memory.
     pub(crate) data: Codes<4>,
     pub(crate) destinations: Codes<4>,
+    pub(crate) fate: Fate,
+    pub(crate) role: Role,
 }
 
 impl Operation {
@@ -171,6 +218,8 @@ impl Operation {
             sources: Codes::EMPTY,
             data: Codes::EMPTY,
             destinations: Codes::EMPTY,
+            fate: Fate::Retires,
+            role: Role::Plain,
         }
     }
 
@@ -217,6 +266,18 @@ impl Operation {
         Self { is_instruction: false, ..self }
     }
 
+    /// Gives the operation a `role` on an in-order core.
+    #[must_use]
+    pub const fn in_role(self, role: Role) -> Self {
+        Self { role, ..self }
+    }
+
+    /// Gives the operation a `fate` on an in-order core.
+    #[must_use]
+    pub const fn fated(self, fate: Fate) -> Self {
+        Self { fate, ..self }
+    }
+
     /// The operation's kind of work.
     pub const fn class(&self) -> Class {
         self.class
@@ -237,6 +298,11 @@ impl Operation {
         self.sources.as_slice().iter().map(|&code| Name::from_code(code))
     }
 
+    /// The registers that the operation [stores](Self::stores).
+    pub fn stored(&self) -> impl Iterator<Item = Name> {
+        self.data.as_slice().iter().map(|&code| Name::from_code(code))
+    }
+
     /// The registers that the operation [writes](Self::writes).
     pub fn destinations(&self) -> impl Iterator<Item = Name> {
         self.destinations.as_slice().iter().map(|&code| Name::from_code(code))
@@ -249,7 +315,8 @@ impl Operation {
 }
 
 /// A short list of register codes.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(bound = "[u8; N]: Serialize + serde::de::DeserializeOwned")]
 pub(crate) struct Codes<const N: usize> {
     codes: [u8; N],
     length: u8,

@@ -1,8 +1,9 @@
 //! The questions that a core asks during a step, their answers, and the summary of the step.
 //!
-//! A question stands for all that depends on addresses or on the caches. It holds no address and no absolute time, so the
-//! same step asks the same question wherever and whenever it is taken.
+//! A question stands for all that depends on addresses or on the caches. It holds no address of data and no absolute time,
+//! so the same step asks the same question whenever it is taken.
 
+use super::access::Route;
 use super::culprit::Culprit;
 
 /// A question. Its `cycle` counts from the start of the step, and its `slot` from the first access of the step's event. A
@@ -22,6 +23,38 @@ pub enum Question {
     StoreSet { cycle: u32, site: u16 },
     /// The load at the site `load` has passed a store that it depends on, at the site `store`. The answer is a hit.
     Violation { cycle: u32, load: u16, store: u16 },
+    /// An in-order core looks up the instruction at `address`.
+    Instruction { address: u32, fill: Fill },
+    /// An in-order core looks up a load or store.
+    Data { slot: i16, fill: Fill },
+    /// An in-order core empties one of its caches. The answer is a hit.
+    Invalidate(Side),
+}
+
+/// One of the two caches of an in-order core.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[expect(missing_docs, reason = "the names say it all")]
+pub enum Side {
+    Instructions,
+    Data,
+}
+
+/// What a lookup of an in-order core does to its cache at a miss. A hit renews its line, unless the cache is off.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[repr(u32)]
+pub enum Fill {
+    /// The cache is off, and does not change.
+    Off,
+    /// Nothing is brought in.
+    Nothing,
+    /// Nothing is brought in, but a line is renewed all the same: the one with the right tag, or else that of the first way.
+    Probe,
+    /// The word is brought in.
+    Word,
+    /// The word and the rest of its line are brought in.
+    Rest,
+    /// The whole line is brought in.
+    Line,
 }
 
 /// The world's answer to a [`Question`].
@@ -39,6 +72,10 @@ pub enum Answer {
     Forward(u32),
     /// The instruction is in the store set with this number.
     StoreSet(u32),
+    /// The cache of an in-order core lacks the word.
+    Miss,
+    /// The access takes a route of its own. The number is 1 for a refill of a line that is there, or the value for a control register.
+    Routed(Route, u32),
 }
 
 /// The time that an access loses.
@@ -81,6 +118,8 @@ impl From<Answer> for PackedAnswer {
             Answer::After(distance) => (distance, 3),
             Answer::Forward(distance) => (distance, 4),
             Answer::StoreSet(set) => (set, 5),
+            Answer::Miss => (0, 6),
+            Answer::Routed(route, number) => (number, (route as u64) << 8 | 7),
         };
         Self(u64::from(number) << 16 | kind)
     }
@@ -97,7 +136,9 @@ impl From<PackedAnswer> for Answer {
             2 => Self::Retry(wait),
             3 => Self::After(number),
             4 => Self::Forward(number),
-            _ => Self::StoreSet(number),
+            5 => Self::StoreSet(number),
+            6 => Self::Miss,
+            _ => Self::Routed(Route::ALL[usize::from((word >> 8) as u8)], number),
         }
     }
 }

@@ -22,8 +22,21 @@ pub enum Transition {
     AwaitsMemory,
     /// The operation is to be fetched again, since it is or follows a load that has passed a store to its bytes.
     Refetched,
+    /// The operation has reached a stage of an in-order core.
+    Entered(Stage),
     /// The operation has retired.
     Retired,
-    /// The operation was on a wrong path, which has ended.
+    /// The operation was on a wrong path, which has ended, or a trap has taken its place.
     Squashed,
+}
+
+/// A stage of an in-order core, after fetch.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[expect(missing_docs, reason = "the stages have their names in LEON3's manual")]
+pub enum Stage {
+    Decode,
+    RegisterAccess,
+    Execute,
+    Memory,
+    Exception,
 }

@@ -67,6 +67,13 @@ macro_rules! choices {
 }
 
 choices! {
+    /// The kind of a pipeline.
+    CoreKind {
+        /// A superscalar core that executes out of order, with non-blocking caches.
+        OutOfOrder = "out-of-order",
+        /// LEON3's pipeline of seven stages, with two blocking caches on one bus.
+        InOrder = "in-order",
+    }
     /// Which line of a full set makes room for a new one.
     Policy {
         /// The least recently used line.

@@ -5,7 +5,7 @@ mod declare;
 mod setting;
 
 use choice::Numbered;
-pub use choice::{Policy, PredictorKind};
+pub use choice::{CoreKind, Policy, PredictorKind};
 use declare::settings;
 pub use setting::{Section, Setting, SettingError, Value, Values, nearest};
 
@@ -13,6 +13,9 @@ pub use setting::{Section, Setting, SettingError, Value, Values, nearest};
 pub(crate) const MAX_IN_FLIGHT: u32 = 1024;
 /// The most functional units of one kind.
 pub(crate) const MAX_UNITS: u32 = 16;
+
+/// The longest line of an in-order core, whose valid words have a bit each.
+const MAX_BLOCKING_LINE: u32 = 4 * u32::BITS;
 
 const KIB: u32 = 1 << 10;
 const MIB: u32 = 1 << 20;
@@ -36,6 +39,8 @@ const PAGE: Values = Values::PowerOfTwo(4 * KIB, 1024 * MIB);
 settings! {
     /// The pipeline.
     core: Core {
+        /// The kind of pipeline: out-of-order, or in-order as LEON3's is.
+        kind as CoreKind: CoreKind::NAMES => CoreKind::OutOfOrder,
         /// Instructions fetched in a cycle. With 0, as many as are decoded.
         fetch_width: Values::Count(0, 32) => 0,
         /// Instructions decoded in a cycle.
@@ -58,6 +63,21 @@ settings! {
         split_stores as bool: Values::Flag => true,
         /// Cycles in a second, for a guest whose clocks count cycles.
         frequency as u64: Values::Hertz => 1_000_000_000,
+    }
+    /// The in-order pipeline and its bus, if that is the kind.
+    in_order: InOrder {
+        /// Cycles that memory adds to each word on the bus.
+        wait_states: Values::Count(0, 1000) => 0,
+        /// Cycles that a device adds to each word on the bus.
+        device_wait_states: Values::Count(0, 1000) => 2,
+        /// Instructions after a load that cannot use its result without waiting.
+        load_delay: Values::Count(1, 2) => 1,
+        /// Cycles for which a multiplication occupies the pipeline. Its result comes one later.
+        multiply: Values::Count(1, 100) => 1,
+        /// Cycles for which a division occupies the pipeline. Its result comes one later.
+        divide: Values::Count(1, 100) => 35,
+        /// Whether a branch whose condition codes are not ready is predicted taken. If not, it waits for them.
+        prediction as bool: Values::Flag => true,
     }
     /// Entries in the fetch buffer, the issue queues and the store buffer.
     queues: QueueSizes {
@@ -368,6 +388,11 @@ impl Machine {
         Ok(())
     }
 
+    /// Whether the core is the in-order one.
+    pub fn is_in_order(&self) -> bool {
+        self.core.kind == CoreKind::InOrder
+    }
+
     /// A copy of the machine, with a number for each setting whose 0 stands for others.
     pub(crate) fn explicit(&self) -> Self {
         let mut machine = self.clone();
@@ -413,6 +438,9 @@ impl Machine {
                 return Err(SettingError::TlbGeometry { tlb, entries, ways });
             }
         }
+        if self.is_in_order() {
+            return self.validate_in_order();
+        }
         let bounded = [
             ("l1i.line", l1i.line, "l2.line", l2.line),
             ("l1d.line", l1d.line, "l2.line", l2.line),
@@ -426,5 +454,21 @@ impl Machine {
             }
         }
         Ok(())
+    }
+
+    fn validate_in_order(&self) -> Result<(), SettingError> {
+        let Self { l1i, l1d, .. } = self;
+        let is_known = |policy| matches!(policy, Policy::Lru | Policy::Fifo | Policy::Random);
+        let (policies, lines) = ("lru, fifo or random", "at most 128");
+        let demands = [
+            ("l1i.policy", is_known(l1i.policy), policies),
+            ("l1d.policy", is_known(l1d.policy), policies),
+            ("l1i.line", l1i.line <= MAX_BLOCKING_LINE, lines),
+            ("l1d.line", l1d.line <= MAX_BLOCKING_LINE, lines),
+        ];
+        demands
+            .into_iter()
+            .find(|&(_, is_met, _)| !is_met)
+            .map_or(Ok(()), |(key, _, demand)| Err(SettingError::InOrder { key, demand }))
     }
 }

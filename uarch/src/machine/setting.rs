@@ -95,6 +95,9 @@ pub enum SettingError {
     #[doc(hidden)]
     #[error("{key} is {value}, but it cannot be more than {other} ({limit})")]
     Exceeds { key: &'static str, value: u32, other: &'static str, limit: u32 },
+    #[doc(hidden)]
+    #[error("{key} must be {demand} where core.kind is in-order")]
+    InOrder { key: &'static str, demand: &'static str },
 }
 
 impl SettingError {
@@ -107,6 +110,7 @@ impl SettingError {
             Self::Geometry { cache, .. } => matches!(name.strip_prefix(cache), Some(".size" | ".ways" | ".line")),
             Self::TlbGeometry { tlb, .. } => matches!(name.strip_prefix(tlb), Some(".entries" | ".ways")),
             Self::Exceeds { key, other, .. } => [*key, *other].contains(&name),
+            Self::InOrder { key, .. } => [*key, "core.kind"].contains(&name),
         }
     }
 }

@@ -14,7 +14,7 @@ use rustix::param::page_size;
 
 use crate::Event;
 use crate::chain::Code;
-use crate::interface::question::{Advance, Answer, FetchPath, PackedAnswer, Question};
+use crate::interface::question::{Advance, Answer, FetchPath, Fill, PackedAnswer, Question, Side};
 
 /// The most headers in a list. A jump through a register, or a load that waits for the bus, can have hundreds.
 const LIST_LENGTH: usize = 4;
@@ -60,6 +60,12 @@ pub(super) enum Action {
     StoreSet { cycle: u32, site: u16, other: Link },
     /// [`Question::Violation`].
     Violation { cycle: u32, load: u16, store: u16, other: Link },
+    /// [`Question::Instruction`].
+    Instruction { address: u32, fill: Fill, other: Link },
+    /// [`Question::Data`].
+    Data { slot: i16, fill: Fill, other: Link },
+    /// [`Question::Invalidate`].
+    Invalidate { side: Side, other: Link },
     /// The action after a question whose first answer was not a hit. What follows a hit is at `target`, or still unknown.
     Detour { target: Link },
     /// The end of a step, with the fields of its [`Advance`], the next configuration, and the visits not yet added to the sums.
@@ -106,6 +112,9 @@ impl Action {
             Question::Prefetch { cycle, slot } => Self::Prefetch { cycle, slot, other },
             Question::StoreSet { cycle, site } => Self::StoreSet { cycle, site, other },
             Question::Violation { cycle, load, store } => Self::Violation { cycle, load, store, other },
+            Question::Instruction { address, fill } => Self::Instruction { address, fill, other },
+            Question::Data { slot, fill } => Self::Data { slot, fill, other },
+            Question::Invalidate(side) => Self::Invalidate { side, other },
         }
     }
 
@@ -122,6 +131,9 @@ impl Action {
             Self::Prefetch { cycle, slot, .. } => (Question::Prefetch { cycle, slot }, 0),
             Self::StoreSet { cycle, site, .. } => (Question::StoreSet { cycle, site }, 0),
             Self::Violation { cycle, load, store, .. } => (Question::Violation { cycle, load, store }, 0),
+            Self::Instruction { address, fill, .. } => (Question::Instruction { address, fill }, 0),
+            Self::Data { slot, fill, .. } => (Question::Data { slot, fill }, 0),
+            Self::Invalidate { side, .. } => (Question::Invalidate(side), 0),
             _ => unreachable!("{self:?} is no question"),
         }
     }
@@ -141,6 +153,7 @@ impl Action {
             Self::Take { other, .. } | Self::Upon { other, .. } => Some(other),
             Self::Fetch { other, .. } | Self::Load { other, .. } | Self::Store { other, .. } => Some(other),
             Self::Prefetch { other, .. } | Self::StoreSet { other, .. } | Self::Violation { other, .. } => Some(other),
+            Self::Instruction { other, .. } | Self::Data { other, .. } | Self::Invalidate { other, .. } => Some(other),
             Self::Unknown | Self::Detour { .. } | Self::End { .. } => None,
         }
     }

@@ -59,7 +59,11 @@ fn step(
 ) -> (Advance, Counters) {
     core.log().clear();
     let (advance, counters) = core.step(event, program, port);
-    debug_assert_eq!(u64::from(advance.cycles), counters.cycles(), "each cycle has one cause");
+    debug_assert_eq!(
+        u64::from(advance.cycles),
+        counters.cycles() + counters.uncounted_cycles,
+        "each cycle has one cause"
+    );
     sums.add(&counters, core.log());
     (advance, counters)
 }

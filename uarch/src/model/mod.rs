@@ -17,13 +17,15 @@ use trace::{Trace, Tracer};
 use crate::caches::world::World;
 use crate::caches::{CacheModules, Hierarchy};
 use crate::chain::Compiler;
+use crate::in_order::InOrderCore;
 use crate::interface::cycle::Cycle;
-use crate::machine::SettingError;
+use crate::machine::{CoreKind, SettingError};
 use crate::memo::{AnyCore, Memo};
 use crate::ooo::OooCore;
 use crate::stats::sums::Sums;
 use crate::{
-    Advance, Core, Counters, Event, FetchPath, Machine, MemoCounters, PcCosts, Program, Queues, WrongPathStats,
+    Advance, Cause, Core, CostKind, Counters, Event, FetchPath, Forecast, Machine, MemoCounters, PcCosts, Program,
+    Queues, Stall, WrongPathStats,
 };
 
 /// A core and its caches, and the action cache that spares it most of its steps.
@@ -59,7 +61,11 @@ impl Model {
         memo_limit: Option<u64>,
     ) -> Result<Self, SettingError> {
         machine.validate()?;
-        Ok(Self::with_core(OooCore::new(machine), Hierarchy::with_modules(machine, modules), memo_limit))
+        let caches = Hierarchy::with_modules(machine, modules);
+        Ok(match machine.core.kind {
+            CoreKind::OutOfOrder => Self::with_core(OooCore::new(machine), caches, memo_limit),
+            CoreKind::InOrder => Self::with_core(InOrderCore::new(machine), caches, memo_limit),
+        })
     }
 
     /// A model of any `core`, which must be empty, in front of any `caches`. The limit is as for [`Self::new`].
@@ -232,6 +238,35 @@ impl Model {
     /// The cycle at which fetch is ready for the next event, counted from the model's start.
     pub fn now(&self) -> Cycle {
         self.now
+    }
+
+    /// On an in-order core, the times of an instruction that comes next. The `events` are those that it and its shadow would have if
+    /// it trapped. The queues must have been consumed.
+    pub fn foresee(&mut self, events: &[Event], queues: &Queues, program: &dyn Program) -> Forecast {
+        if let Some(memo) = &mut self.memo {
+            memo.catch_up(&mut *self.core);
+        }
+        self.caches.blocking().begin_trial();
+        let forecast = self.core.foresee(events, program, &mut World::new(&mut self.caches, queues, self.now));
+        self.caches.blocking().end_trial();
+        let now = self.now.number();
+        Forecast {
+            executes: now + forecast.executes,
+            follows: now + forecast.follows,
+            accesses: now + forecast.accesses,
+        }
+    }
+
+    /// Counts so many `cycles` for which the instruction at `address` has powered the core down. They do not move [`Self::now`].
+    pub fn count_sleep(&mut self, address: u64, cycles: u64) {
+        let parts = cycles.saturating_mul(Stall::PARTS);
+        let counters = &mut self.detailed.counters;
+        counters.cycles_by_cause[Cause::Sleep as usize] += cycles;
+        let lost = &mut counters.parts_by_stall[Stall::Sleep as usize];
+        *lost = lost.saturating_add(parts);
+        if self.core.log().wants_costs() {
+            self.detailed.pc_costs.add_to(address, [(CostKind::Cycle, cycles), (CostKind::Core, parts)]);
+        }
     }
 
     /// The counts so far. They lack the instructions in flight, unless the last event consumed was the end.

@@ -4,7 +4,7 @@ use bytemuck::{Pod, Zeroable};
 use serde::{Deserialize, Serialize};
 
 use crate::caches::Hierarchy;
-use crate::{CacheCounters, Counters, MemoryCounters, StallCycles};
+use crate::{BlockingCounters, CacheCounters, Counters, MemoryCounters, StallCycles};
 
 /// All that is counted of the simulated machine. None of it depends on memoization.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize, Pod, Zeroable)]
@@ -57,7 +57,24 @@ impl Totals {
         let [l1i, l1d, l2, l3] = std::array::from_fn(|_| counters.next().unwrap_or_default());
         let [itlb_misses, dtlb_misses, l2tlb_misses] = caches.tlb_misses();
         pipeline.forwards += caches.forwards();
-        Self { pipeline, l1i, l1d, l2, l3, memory: caches.memory_counters(), itlb_misses, dtlb_misses, l2tlb_misses }
+        let memory = caches.memory_counters();
+        Self { pipeline, l1i, l1d, l2, l3, memory, itlb_misses, dtlb_misses, l2tlb_misses }.with_blocking_caches()
+    }
+
+    /// Moves what an in-order core has counted for its caches to where other caches have their counts.
+    fn with_blocking_caches(mut self) -> Self {
+        let BlockingCounters { fetches, refills, accesses: [loads, stores], misses: [load_misses, store_misses] } =
+            std::mem::take(&mut self.pipeline.blocking);
+        self.pipeline.uncounted_cycles = 0;
+        self.l1i.accesses += fetches;
+        self.l1i.misses += refills;
+        self.l1d.accesses += loads + stores;
+        self.l1d.misses += load_misses + store_misses;
+        self.l1d.load_misses += load_misses;
+        self.l1d.store_misses += store_misses;
+        self.memory.reads += refills + load_misses;
+        self.memory.writes += stores;
+        self
     }
 
     pub(super) fn combine(&self, other: &Self, with: fn(u64, u64) -> u64) -> Self {

@@ -62,6 +62,7 @@ impl OooCore {
             }
             Answer::After(distance) => self.meet_store(sequence, distance, false),
             Answer::Forward(distance) => self.meet_store(sequence, distance, true),
+            Answer::Miss | Answer::Routed(..) => unreachable!("only an in-order core is told {answer:?}"),
         }
         self.trace(Change::Tried(sequence), port);
         self.in_flight[sequence].stage == Stage::Issued

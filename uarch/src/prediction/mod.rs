@@ -53,6 +53,8 @@ impl Directions {
     pub fn new(machine: &Machine) -> Self {
         let counters = || Bimodal::new(machine.predictor.entries);
         match machine.predictor.kind {
+            // An in-order core predicts by itself.
+            _ if machine.is_in_order() => Self::Perfect,
             PredictorKind::TwoBit => Self::TwoBit(counters()),
             PredictorKind::Gshare => Self::Gshare(Gshare::new(machine.predictor.entries, machine.predictor.history)),
             PredictorKind::Tage => Self::Tage(Box::new(Tage::new(counters(), &machine.tage))),

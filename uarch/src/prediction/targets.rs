@@ -28,8 +28,10 @@ pub struct Targets {
 
 impl Targets {
     /// Untrained predictors of targets, or `None` if the machine, which must be valid, has none.
-    pub fn new(Machine { predictor, indirect, .. }: &Machine) -> Option<Self> {
-        (predictor.target_buffer > 0 || predictor.return_stack > 0 || indirect.tables > 0).then(|| Self {
+    pub fn new(machine: &Machine) -> Option<Self> {
+        let Machine { predictor, indirect, .. } = machine;
+        let has_any = predictor.target_buffer > 0 || predictor.return_stack > 0 || indirect.tables > 0;
+        (has_any && !machine.is_in_order()).then(|| Self {
             indirect: IndirectPredictor::new(indirect),
             btb: vec![None; predictor.target_buffer as usize].into(),
             stack: VecDeque::new(),

@@ -23,11 +23,13 @@ pub enum Cause {
     /// Nothing was in flight because of a jump or a taken branch.
     #[default]
     Fetch,
+    /// The processor was powered down.
+    Sleep,
 }
 
 impl Cause {
     /// Every cause, in the order of [`Counters::cycles_by_cause`].
-    pub const ALL: [Self; 7] = [
+    pub const ALL: [Self; 8] = [
         Self::Retiring,
         Self::Execution,
         Self::DataCache,
@@ -35,6 +37,7 @@ impl Cause {
         Self::Mispredict,
         Self::InstructionCache,
         Self::Fetch,
+        Self::Sleep,
     ];
 }
 
@@ -68,10 +71,30 @@ pub struct Counters {
     pub cycles_by_cause: [u64; Cause::ALL.len()],
     /// The [parts](Stall::PARTS) of cycles in which nothing retired, indexed by [`Stall`].
     pub parts_by_stall: [u64; Stall::COUNT],
+    /// Floating-point operations that an in-order core has retired.
+    pub float_operations: u64,
+    /// The cycles of the instructions that an in-order core times without counting them.
+    pub uncounted_cycles: u64,
+    /// What an in-order core counts for its caches.
+    pub blocking: BlockingCounters,
+}
+
+/// The counts of an in-order core's caches. Each pair is for loads and for stores.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize, Pod, Zeroable)]
+#[repr(C)]
+pub struct BlockingCounters {
+    /// Words that were fetched.
+    pub fetches: u64,
+    /// Fetches that started a read of memory.
+    pub refills: u64,
+    /// Accesses to memory, as opposed to devices.
+    pub accesses: [u64; 2],
+    /// The loads that read memory, and the stores whose line was not there.
+    pub misses: [u64; 2],
 }
 
 impl Counters {
-    /// All cycles.
+    /// All cycles that are counted.
     pub fn cycles(&self) -> u64 {
         self.cycles_by_cause.iter().sum()
     }

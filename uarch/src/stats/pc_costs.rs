@@ -8,7 +8,8 @@ use super::stalls::StallGroup;
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum CostKind {
     /// A cycle that began with the instruction as the oldest in flight. With nothing in flight, the cycle goes to the next
-    /// to be fetched if the step knows it, and else to the last that retired.
+    /// to be fetched if the step knows it, and else to the last that retired. On an in-order core, a cycle goes to the latest
+    /// instruction that has reached the last stage.
     Cycle,
     /// A mispredicted conditional branch, for the last instruction before the wrong path.
     Mispredict,
@@ -64,6 +65,14 @@ impl PcCosts {
     pub(crate) fn add(&mut self, costs: &[Cost], times: u64) {
         for &Cost { address, kind, count } in costs {
             self.0.entry(address).or_default()[kind as usize] += u64::from(count) * times;
+        }
+    }
+
+    /// Adds costs of any size to the instruction at `address`.
+    pub(crate) fn add_to(&mut self, address: u64, costs: [(CostKind, u64); 2]) {
+        for (kind, count) in costs {
+            let total = &mut self.0.entry(address).or_default()[kind as usize];
+            *total = total.saturating_add(count);
         }
     }
 

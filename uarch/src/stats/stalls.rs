@@ -31,6 +31,7 @@ pub enum Stall {
     Registers,
     UnresolvedBranches,
     Traps,
+    Sleep,
     Execution,
 }
 

@@ -5,15 +5,17 @@
 
 mod float;
 mod integer;
+mod supervisor;
 mod transfer;
 mod windows;
 
 use std::ops::Range;
 
 pub use float::evaluate as evaluate_float;
+pub(crate) use supervisor::asi;
 
 use crate::code::{Block, Decoded, Ending, Unavailable, starts_affected_by};
-use crate::cpu::{ConditionCodes, Cpu, Register};
+use crate::cpu::{ConditionCodes, Cpu, Register, TrapType};
 use crate::isa::{Instruction, Invalid, Operands, State, Test};
 use crate::memory::Memory;
 use crate::{Address, Engine, Guest, Observer, RunLimit, Trap};
@@ -165,6 +167,9 @@ impl<O: Observer> Executor<'_, O> {
             Instruction::Transfer { op, space, address } => self.transfer(op, space, address, pc)?,
             Instruction::Branch { test, annul, displacement } => {
                 let target = self.cpu.width.address((pc + displacement as u64).0);
+                if let Test::Fcc { .. } = test {
+                    self.require_float_unit()?;
+                }
                 self.taken = test.holds(self.cpu);
                 return Ok(match (self.taken, annul) {
                     (true, true) if matches!(test, Test::Always) => (target, target + 4),
@@ -199,20 +204,38 @@ impl<O: Observer> Executor<'_, O> {
             }
             Instruction::FlushWindows => self.flush_windows(pc)?,
             Instruction::TrapIf { test, number } if test.holds(self.cpu) => {
-                return Err(Trap::Software(self.sum(number) as u8 & 0x7f));
+                let number = self.sum(number) as u8 & 0x7f;
+                let is_bare = self.cpu.supervisor.is_some();
+                return Err(if is_bare { TrapType::software(number).into() } else { Trap::Software(number) });
             }
             Instruction::ReadState { state, rd } => self.read_state(state, rd, pc)?,
             Instruction::WriteState { state, operands } => self.write_state(state, operands),
-            Instruction::Float { op, rd, rs1, rs2 } => float::execute(self.cpu, op, rd, rs1, rs2)?,
+            Instruction::ReadSpecial { register, rd } => self.read_special(register, rd)?,
+            Instruction::WriteSpecial { register, operands } => self.write_special(register, operands)?,
+            Instruction::ReturnFromTrap { target } => return Ok((npc, self.return_from_trap(target)?)),
+            Instruction::Float { op, rd, rs1, rs2 } => {
+                self.require_float_unit()?;
+                float::execute(self.cpu, op, rd, rs1, rs2)?;
+            }
             Instruction::Vis { op, rd, rs1, rs2 } => float::execute_vis(self.cpu, op, rd, rs1, rs2),
             Instruction::Fence => self.memory.fence(),
             Instruction::Prefetch { address } => self.observer.prefetch(self.cpu.width.address(self.sum(address))),
             Instruction::TrapIf { .. } | Instruction::Hint => {}
-            Instruction::Invalid(Invalid::Illegal) => return Err(Trap::Illegal),
-            Instruction::Invalid(Invalid::Privileged) => return Err(Trap::Privileged),
-            Instruction::Invalid(Invalid::FloatRegister) => return Err(Trap::InvalidFloatRegister),
+            Instruction::Invalid(invalid) => return Err(self.trap_of(invalid)),
         }
         Ok((npc, npc + 4))
+    }
+
+    #[cold]
+    fn trap_of(&mut self, invalid: Invalid) -> Trap {
+        match invalid {
+            Invalid::Illegal => Trap::Illegal,
+            Invalid::Privileged => Trap::Privileged,
+            Invalid::FloatRegister => Trap::InvalidFloatRegister,
+            Invalid::FloatOperation => self.require_float_unit().err().unwrap_or(Trap::UnimplementedFloat),
+            Invalid::Coprocessor => TrapType::COPROCESSOR_DISABLED.into(),
+            Invalid::ImmediateSpace => self.require_privilege().err().unwrap_or(Trap::Illegal),
+        }
     }
 
     #[inline(always)]

@@ -84,7 +84,13 @@ impl<O: Observer> Executor<'_, O> {
         let asi = Asi::decode(match space {
             Space::Fixed(number) => number,
             Space::Register => self.cpu.asi,
+            Space::Alternate(_) | Space::Flush | Space::FloatQueue => return self.supervisor_transfer(op, space, at),
         })?;
+        if op.is_float() && self.cpu.supervisor.is_some() {
+            // No kernel completes a double that is aligned only to a word.
+            self.require_float_unit()?;
+            self.aligned_address(at, op.size())?;
+        }
         match (asi.kind, op) {
             (AsiKind::Plain, _) => self.ordinary(op, asi, at),
             (AsiKind::NoFault, _) if !op.stores() => self.ordinary(op, asi, at),
@@ -109,10 +115,26 @@ impl<O: Observer> Executor<'_, O> {
         }
     }
 
+    /// Executes a transfer in the primary address space.
+    pub(super) fn plain_transfer(&mut self, op: Transfer, at: Operands) -> Result<(), Trap> {
+        self.ordinary(op, Asi::PRIMARY, at)
+    }
+
+    /// Stores `size` bytes in the primary address space.
+    pub(super) fn store_plain(&mut self, address: Address, size: u64, value: u64) -> Result<(), Trap> {
+        self.store(Asi::PRIMARY, address, size, value)
+    }
+
     fn ordinary(&mut self, op: Transfer, asi: Asi, at: Operands) -> Result<(), Trap> {
         let address = self.aligned_address(at, op.alignment())?;
         let size = op.size();
         match op {
+            _ if op.exchanged().is_some()
+                && self.cpu.supervisor.is_some()
+                && self.memory.check(address, size, Access::Write).is_err() =>
+            {
+                self.transfer_on_board(op, None, address)?;
+            }
             Transfer::Load { size, signed, rd } => {
                 let value = self.load(asi, address, size.into())?;
                 self.cpu.registers.set(rd, extend(value, size, signed));
@@ -158,8 +180,9 @@ impl<O: Observer> Executor<'_, O> {
     #[inline(always)]
     fn load(&mut self, asi: Asi, address: Address, size: u64) -> Result<u64, Trap> {
         let value = match self.memory.load_sized(address, size) {
+            Ok(value) => value,
             Err(_) if asi.kind == AsiKind::NoFault => 0,
-            loaded => loaded?,
+            Err(fault) => return self.load_from_bus(address, size, fault),
         };
         self.observer.access(Access::Read, address, size);
         Ok(asi.order(value, size))
@@ -168,7 +191,9 @@ impl<O: Observer> Executor<'_, O> {
     #[inline(always)]
     fn store(&mut self, asi: Asi, address: Address, size: u64, value: u64) -> Result<(), Trap> {
         self.observer.will_store(self.memory, address, size)?;
-        self.memory.store_sized(address, size, asi.order(value, size))?;
+        if let Err(fault) = self.memory.store_sized(address, size, asi.order(value, size)) {
+            return self.store_to_bus(address, size, value, fault);
+        }
         self.observer.access(Access::Write, address, size);
         Ok(())
     }
@@ -270,7 +295,7 @@ fn block_parts(start: Address, rd: FloatRegister) -> impl Iterator<Item = (Addre
 
 /// Extends the low `size` bytes of `value`.
 #[inline(always)]
-fn extend(value: u64, size: u8, signed: bool) -> u64 {
+pub(super) fn extend(value: u64, size: u8, signed: bool) -> u64 {
     let unused = 64 - 8 * u32::from(size);
     if signed { ((value << unused) as i64 >> unused) as u64 } else { value << unused >> unused }
 }

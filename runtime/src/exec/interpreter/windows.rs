@@ -8,6 +8,9 @@ use crate::{Address, MicroOps, Observer, Trap};
 impl<O: Observer> Executor<'_, O> {
     #[inline]
     pub(super) fn save(&mut self, pc: Address) -> Result<(), Trap> {
+        if self.cpu.registers.is_ring() {
+            return self.turn(true);
+        }
         if !self.cpu.registers.can_save() {
             self.spill(pc)?;
         }
@@ -19,6 +22,9 @@ impl<O: Observer> Executor<'_, O> {
 
     #[inline]
     pub(super) fn restore(&mut self, pc: Address) -> Result<(), Trap> {
+        if self.cpu.registers.is_ring() {
+            return self.turn(false);
+        }
         self.make_way(false);
         if !self.cpu.registers.can_restore() {
             self.fill(pc)?;
@@ -33,6 +39,14 @@ impl<O: Observer> Executor<'_, O> {
             self.spill(pc)?;
         }
         self.report_rotation();
+        Ok(())
+    }
+
+    /// Rotates the windows of a bare processor, which traps where any other would spill or fill.
+    fn turn(&mut self, saving: bool) -> Result<(), Trap> {
+        let frame = SaveArea::at(self.cpu.registers[Register::FRAME], self.cpu.width);
+        self.cpu.registers.turn(saving)?;
+        self.observer.rotate(frame);
         Ok(())
     }
 

@@ -35,7 +35,7 @@ impl Stdio {
     }
 
     /// A new descriptor for the stream, or `None` if the guest keeps the one that it inherits.
-    pub(in crate::linux) fn into_descriptor(self) -> io::Result<Option<OwnedFd>> {
+    pub(crate) fn into_descriptor(self) -> io::Result<Option<OwnedFd>> {
         Ok(match self.0 {
             Target::Inherit => None,
             Target::Null => Some(null_device()?.into()),

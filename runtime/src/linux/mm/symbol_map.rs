@@ -7,9 +7,9 @@ use std::sync::Arc;
 
 use rangemap::RangeMap;
 
-use super::address_space::{AddressSpace, Source};
+use super::address_space::{AddressSpace, Source, canonical};
 use crate::Address;
-use crate::loader::{Function, Names, Symbols};
+use crate::loader::{Function, Names, Program, Segment, Symbols};
 
 /// The names of a process's functions, variables and areas of memory, as they were when the map was made.
 #[derive(Default)]
@@ -52,13 +52,29 @@ impl SymbolMap {
         let part = |(pages, Source { path, origin }): (&Range<Address>, &Source)| {
             let symbols = space.symbols_of(path);
             let bias = symbols.bias(pages.start - *origin..pages.end - *origin, *origin);
-            let label = format!("[{}]", path.file_name().unwrap_or_default().display());
-            FileMapping { pages: pages.clone(), path: path.clone(), origin: *origin, symbols, bias, label }
+            FileMapping { pages: pages.clone(), path: path.clone(), origin: *origin, symbols, bias, label: label(path) }
         };
         let sources = space.sources.clone();
         let heap = space.heap.clone();
         let stack = space.stack.clone();
         Self { parts: sources.iter().map(part).collect(), sources, heap, stack, is_dynamic: space.is_dynamic }
+    }
+
+    /// The map of a `program` that lies where it was linked, with nothing beside it.
+    pub(crate) fn of_bare(program: &Program) -> Self {
+        let path = canonical(program.path());
+        let symbols = Arc::new(Symbols::parse(program.bytes()));
+        let part = |segment: &Segment| FileMapping {
+            pages: Address(segment.addresses.start)..Address(segment.addresses.end),
+            path: path.clone(),
+            origin: Address(segment.addresses.start) - segment.contents.start as u64,
+            symbols: symbols.clone(),
+            bias: Some(0),
+            label: label(&path),
+        };
+        let parts: Vec<_> = program.headers.segments.iter().map(part).collect();
+        let source = |part: &FileMapping| (part.pages.clone(), Source { path: path.clone(), origin: part.origin });
+        Self { sources: parts.iter().map(source).collect(), parts, ..Self::default() }
     }
 
     /// Whether the map is up to date with the files, the heap and the stack of `space`.
@@ -130,4 +146,9 @@ impl SymbolMap {
         let following = self.parts.partition_point(|part| part.pages.start <= address);
         self.parts[..following].last().filter(|part| part.pages.contains(&address))
     }
+}
+
+/// The name of the file at `path`, in brackets.
+fn label(path: &Path) -> String {
+    format!("[{}]", path.file_name().unwrap_or_default().display())
 }

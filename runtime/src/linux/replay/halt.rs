@@ -2,7 +2,7 @@
 
 use std::io;
 
-/// Why a process that is recorded or replayed cannot go on.
+/// Why a board, or a process that is recorded or replayed, cannot go on.
 #[derive(Debug, thiserror::Error)]
 #[non_exhaustive]
 pub enum Halt {
@@ -37,6 +37,9 @@ pub enum Halt {
     /// The records describe no process, for this reason.
     #[error("it is corrupt: {0}")]
     Corrupt(&'static str),
+    /// What a board has sent to its UART cannot be written.
+    #[error(transparent)]
+    Output(io::Error),
     /// The records cannot be read, or the host has refused memory.
     #[error(transparent)]
     Io(#[from] io::Error),

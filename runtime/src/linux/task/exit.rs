@@ -5,6 +5,7 @@ use std::fmt;
 use serde::{Deserialize, Serialize};
 
 use crate::Address;
+use crate::board::Stoppage;
 use crate::linux::signals::Signal;
 
 /// The end of a process.
@@ -14,6 +15,8 @@ pub enum Exit {
     Status(u8),
     /// A signal killed the process.
     Killed(Crash),
+    /// The processor of a board has stopped for good.
+    Stopped(Stoppage),
 }
 
 /// A fatal signal, and where it struck.

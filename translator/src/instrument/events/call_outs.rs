@@ -30,6 +30,8 @@ pub enum Branches {
     },
     /// Do nothing, since no branch is mispredicted.
     Foreseen,
+    /// Queue the branch's [outcome](outcome_event), for a core that predicts by itself and executes no wrong path.
+    Outcomes,
     /// Call the [`Predictors`](crate::Predictors) with the guest's state still in registers, and call out at a mispredict. The same
     /// goes for any other transfer that needs a call.
     Predicted,
@@ -67,6 +69,13 @@ pub fn cutting_events(start: Address, cut: u8, index: u8, sequence: MicroOps) ->
 #[inline]
 pub fn rest(block: Block, cut: u8) -> Block {
     Block { start: block.start + 4 * u64::from(cut), length: block.length - cut, ..block }
+}
+
+/// The event for a block that is not empty, whose flow is direct just if it has a conditional branch that was taken.
+#[inline]
+pub fn outcome_event(block: Block) -> Event {
+    let is_taken = matches!(block.ending, Ending::Branch { taken: true, .. });
+    Event::new(block.start.0, block.length, 0, if is_taken { Flow::Direct } else { Flow::Sequential })
 }
 
 /// The event for a block that is not empty. If fetch leaves the straight path after it, `knows_target` tells whether

@@ -10,7 +10,7 @@ use resparc_runtime::code::{Block, Ending, Linkage};
 use resparc_runtime::isa::Operands;
 use resparc_uarch::{Access, Bimodal};
 
-use super::call_outs::{Branches, cutting_events, event, rest};
+use super::call_outs::{Branches, cutting_events, event, outcome_event, rest};
 use super::transfer_site::TransferSite;
 use crate::backend::compiler::TRUSTED;
 use crate::emit::state::Slot;
@@ -90,8 +90,11 @@ impl Emitter<'_, '_, Region<'_>> {
             _ => None,
         };
         let cut = self.state.pending.cut;
-        let usual =
-            if call_outs.traces { self.traced_event(block, next) } else { event(rest(block, cut), false, false) };
+        let usual = match call_outs.branches {
+            _ if call_outs.traces => self.traced_event(block, next),
+            Branches::Outcomes => outcome_event(rest(block, cut)),
+            _ => event(rest(block, cut), false, false),
+        };
         let unusual = (self.function.may_split || needs_call || counted.is_some()).then(|| {
             self.commit();
             self.cold_block()

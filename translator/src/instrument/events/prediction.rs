@@ -14,6 +14,8 @@ pub struct Predictors {
     directions: Directions,
     targets: Option<Targets>,
     follows_wrong_targets: bool,
+    /// Whether the core is in order. It predicts by itself, so nothing is mispredicted here.
+    is_in_order: bool,
     /// The mispredict that translated code has met, and is about to report.
     early: Option<Prediction>,
 }
@@ -80,6 +82,7 @@ impl Predictors {
             directions: custom.map_or_else(|| Directions::new(machine), Directions::Custom),
             targets: Targets::new(machine),
             follows_wrong_targets: machine.predictor.wrong_targets,
+            is_in_order: machine.is_in_order(),
             early: None,
         }
     }
@@ -148,6 +151,7 @@ impl Predictors {
     #[inline]
     pub unsafe fn call_outs(&mut self, prefetches: bool) -> CallOuts {
         let branches = match (&mut self.directions, &self.targets) {
+            _ if self.is_in_order => Branches::Outcomes,
             (Directions::TwoBit(bimodal), None) => {
                 let counters = bimodal.counters();
                 Branches::Counted { counters: counters.as_mut_ptr().expose_provenance(), entries: counters.len() }

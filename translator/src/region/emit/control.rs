@@ -5,7 +5,7 @@
 use std::mem::offset_of;
 
 use cranelift_codegen::ir::condcodes::IntCC;
-use cranelift_codegen::ir::types::I64;
+use cranelift_codegen::ir::types::{I8, I64};
 use cranelift_codegen::ir::{InstBuilder, Value};
 use resparc_runtime::cpu::{Register, layout};
 use resparc_runtime::isa::Instruction;
@@ -67,6 +67,10 @@ impl Emitter<'_, '_, Region<'_>> {
         self.function.is_general = self.function.request.general.contains(&node.label.pc);
         self.may_move_stack = false;
         self.verify(node);
+        if self.function.request.target.is_bare && node.needs_float_unit() {
+            let is_disabled = self.load_field(I8, cpu(layout::FPU_DISABLED));
+            self.restart_if(is_disabled);
+        }
         let mut decision = None;
         let transfer = node.transfer();
         for (index, entry) in node.entries.iter().enumerate() {

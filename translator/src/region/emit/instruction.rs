@@ -13,7 +13,9 @@ use crate::region::scratch::FloatSetup;
 impl Emitter<'_, '_, Region<'_>> {
     /// Emits an instruction that is not a control transfer.
     pub(crate) fn instruction(&mut self, instruction: Instruction) {
+        let is_bare = self.function.request.target.is_bare;
         match instruction {
+            _ if self.function.request.requesters.contains(&self.position.pc()) => self.call_out(instruction),
             Instruction::Prefetch { address }
                 if self.function.request.target.call_outs.is_some_and(|it| it.prefetches) =>
             {
@@ -27,7 +29,7 @@ impl Emitter<'_, '_, Region<'_>> {
                 self.transfer(Transfer::Store { size, rd }, address, Order::Big)
             }
             Instruction::Transfer { op: Transfer::LoadFsr { size }, space: Space::PRIMARY, address }
-                if !self.function.is_general =>
+                if !self.function.is_general && !is_bare =>
             {
                 self.load_fsr(size, address)
             }
@@ -75,14 +77,17 @@ impl Emitter<'_, '_, Region<'_>> {
                 let unreachable = self.cold_block();
                 self.start(unreachable);
             }
-            _ => {
-                self.commit();
-                self.flush();
-                (self.state.known, self.state.derivation, self.state.has_saved) = (Slots::NONE, None, None);
-                self.state.float_setup = FloatSetup::None;
-                self.interpret(instruction);
-            }
+            _ => self.call_out(instruction),
         }
+    }
+
+    /// Has the interpreter execute `instruction`, which may change any register.
+    fn call_out(&mut self, instruction: Instruction) {
+        self.commit();
+        self.flush();
+        (self.state.known, self.state.derivation, self.state.has_saved) = (Slots::NONE, None, None);
+        self.state.float_setup = FloatSetup::None;
+        self.interpret(instruction);
     }
 
     /// Whether `instruction` is a trap that a call-out serves.

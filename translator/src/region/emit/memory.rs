@@ -71,6 +71,7 @@ impl Emitter<'_, '_, Region<'_>> {
         match space {
             Space::Fixed(number) => (number & !ignored_bits(op, shape) == PRIMARY).then_some(shape),
             Space::Register => Some(shape),
+            Space::Alternate(_) | Space::Flush | Space::FloatQueue => None,
         }
     }
 
@@ -130,8 +131,9 @@ impl Emitter<'_, '_, Region<'_>> {
 
     /// Emits an ordinary access.
     pub(crate) fn transfer(&mut self, op: Transfer, operands: Operands, order: Order) {
-        // A double need only be aligned to a word, but a lookup takes it to lie in one block.
-        let is_stricter = self.function.request.target.lookups.is_some() && op.size() > op.alignment();
+        // A double need only be aligned to a word. But a lookup takes it to lie in one block, and a bare processor traps on it.
+        let target = self.function.request.target;
+        let is_stricter = (target.lookups.is_some() || target.is_bare) && op.size() > op.alignment();
         let (base, offset) = self.address(operands, if is_stricter { op.size() } else { op.alignment() }, is_stricter);
         if let Some(rd) = op.exchanged() {
             self.exchange(op, rd, base, offset);

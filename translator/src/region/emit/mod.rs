@@ -53,6 +53,8 @@ pub(crate) struct Target {
     pub serves_light_traps: bool,
     /// Whether the code checks `%sp` against the guest's fence.
     pub checks_stack_fence: bool,
+    /// Whether the processor is a bare one. Its windows do not spill, and its traps are too common to cost a host signal.
+    pub is_bare: bool,
 }
 
 /// A region to compile.
@@ -63,6 +65,8 @@ pub(crate) struct RegionRequest {
     pub exit_counters: Vec<[Option<ExitCounter>; 2]>,
     /// The blocks to compile in the general form.
     pub general: FxHashSet<Address>,
+    /// The instructions that have needed the board, and so are left to a call-out.
+    pub requesters: Vec<Address>,
     pub target: Target,
     /// The notes for the dump, if the region is to be dumped.
     pub listing: Option<Listing>,

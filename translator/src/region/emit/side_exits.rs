@@ -27,8 +27,17 @@ pub(crate) struct RecoveryBlock {
 impl Emitter<'_, '_, Region<'_>> {
     /// Calls the interpreter for one instruction. The caller must forget or reload what that changes.
     pub(crate) fn interpret(&mut self, instruction: Instruction) {
-        let failed = self.call(ExitReason::Execute(self.position, instruction));
-        self.b.ins().trapnz(failed, STOP);
+        let side_exit = self.side_exit(ExitReason::Execute(self.position, instruction));
+        let failed = self.call_for(side_exit);
+        if self.function.request.target.is_bare {
+            let trapped = self.cold_block();
+            let retired = self.new_block();
+            self.b.ins().brif(failed, trapped, &[], retired, &[]);
+            self.emit_path(trapped, |this| this.leave_by(Intrinsic::Exit(side_exit), &[]));
+            self.start(retired);
+        } else {
+            self.b.ins().trapnz(failed, STOP);
+        }
         self.may_move_stack = true;
         self.function.may_split |= reaches_instrument(instruction);
     }
@@ -36,6 +45,10 @@ impl Emitter<'_, '_, Region<'_>> {
     /// Calls the helper for `reason`, and returns its result.
     pub(crate) fn call(&mut self, reason: ExitReason) -> Value {
         let side_exit = self.side_exit(reason);
+        self.call_for(side_exit)
+    }
+
+    fn call_for(&mut self, side_exit: SideExitId) -> Value {
         // Cranelift makes a comparison again at its branch, which comes after a call-out in the delay slot.
         let may_have_floats = self.state.known != Slots::NONE || !self.comparisons.is_empty();
         self.intrinsic(Intrinsic::CallOut { side_exit, may_have_floats }, &[]);

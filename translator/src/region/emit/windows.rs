@@ -22,8 +22,8 @@ impl Emitter<'_, '_, Region<'_>> {
         self.commit();
         let rotation = self.is_traced().then(|| self.rotation_word());
         self.flush_only(Slots::WINDOWED.without(shared));
-        if self.state.has_saved == Some(!saving) {
-            // The window that the latest rotation left is still there.
+        if self.state.has_saved == Some(!saving) && !self.function.request.target.is_bare {
+            // The window that the latest rotation left is still there. On a bare processor it can be an invalid one.
             let position = self.position_word(layout::WINDOW);
             let window = self.step_window(position, saving);
             self.state.learn(Slot::WINDOW, window);
@@ -61,6 +61,7 @@ impl Emitter<'_, '_, Region<'_>> {
             // An instrument that sees accesses must see those of a spill or a fill, which a trace does not hold.
             if target.call_outs.is_none_or(|call_outs| call_outs.traces)
                 && target.lookups.is_none()
+                && !target.is_bare
                 && let Some(stub) = Stub::for_window(saving, this.width)
             {
                 this.flush_only(Slots::of(&[Slot::integer(Register::FRAME)]));

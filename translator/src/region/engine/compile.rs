@@ -2,6 +2,7 @@
 
 use std::ops::Range;
 
+use resparc_runtime::isa::Instruction;
 use resparc_runtime::{Address, Guest};
 
 use super::Translator;
@@ -98,6 +99,8 @@ impl<I: Instrument> Translator<I> {
             exit_counters,
             feedback: self.feedback.add(region, self.tiering.template_entries()),
             width: guest.cpu.width,
+            is_bare: guest.cpu.supervisor.is_some(),
+            requesters: self.requesters_in(&nodes),
             listing: dump::for_blocks("template", guest, || nodes.iter().collect()),
             nodes,
         };
@@ -125,6 +128,7 @@ impl<I: Instrument> Translator<I> {
             region: self.regions.announce(&plan.nodes, tier),
             exit_counters,
             general: plan.nodes.iter().map(|node| node.label.pc).filter(|pc| self.general.contains(pc)).collect(),
+            requesters: self.requesters_in(&plan.nodes),
             listing: dump::for_blocks(what, guest, || plan.nodes.iter().collect()),
             plan,
             target: self.target_for(guest),
@@ -132,6 +136,32 @@ impl<I: Instrument> Translator<I> {
         self.counters.optimizations += u64::from(tier == Tier::Optimized);
         self.queue.submit(request);
         self.install_finished(guest);
+    }
+
+    /// The loads and stores of `nodes` that have reached a device.
+    fn requesters_in(&self, nodes: &[Node]) -> Vec<Address> {
+        let requests = |node: &Node| {
+            node.addresses()
+                .zip(&node.entries)
+                .filter(|(pc, entry)| {
+                    self.requesters.contains(pc)
+                        && matches!(
+                            entry.instruction,
+                            Instruction::Load { .. } | Instruction::Store { .. } | Instruction::Transfer { .. }
+                        )
+                })
+                .map(|(pc, _)| pc)
+                .collect::<Vec<_>>()
+        };
+        nodes.iter().filter(|_| !self.requesters.is_empty()).flat_map(requests).collect()
+    }
+
+    /// Learns that the current instruction has needed the board. If it was translated as an access, that has cost a host signal.
+    pub(super) fn note_request(&mut self, guest: &mut Guest) {
+        let pc = guest.cpu.pc;
+        if self.requesters.insert(pc) {
+            self.drop_regions(guest, &(pc..pc + 4));
+        }
     }
 
     fn install_finished(&mut self, guest: &mut Guest) {

@@ -4,7 +4,7 @@ mod compile;
 mod enter;
 
 use resparc_runtime::code::Ending;
-use resparc_runtime::{Address, Engine, Guest, RunLimit, Trap, interpreter};
+use resparc_runtime::{Address, BoardObserver, Engine, Guest, RunLimit, Trap, interpreter};
 use rustc_hash::FxHashSet;
 
 use crate::backend::code_cache::Code;
@@ -48,6 +48,8 @@ pub struct Translator<I = ()> {
     breakpoints: FxHashSet<Address>,
     /// The blocks whose speculation has failed too often, and that are compiled in the general form.
     general: FxHashSet<Address>,
+    /// The instructions of a bare processor that have needed the board.
+    requesters: FxHashSet<Address>,
     checks_stack_fence: bool,
     /// Whether the next block may start a region: it follows translated code, a trap, a call, or a jump that is indirect or backward.
     /// Every other block that runs is reached from such a one.
@@ -66,6 +68,9 @@ impl<I: Instrument> Engine for Translator<I> {
         }
         interpreter::forget_remapped_code(guest, &mut self.instrument);
         let outcome = self.run_blocks(guest, limit);
+        if outcome == Err(Trap::Request) {
+            self.note_request(guest);
+        }
         self.instrument.will_return(guest);
         outcome
     }
@@ -74,6 +79,10 @@ impl<I: Instrument> Engine for Translator<I> {
         self.instrument.code_will_change(guest, Address::ALL);
         self.general.clear();
         self.flush();
+    }
+
+    fn board_observer(&mut self) -> Option<&mut dyn BoardObserver> {
+        self.instrument.board_observer()
     }
 }
 
@@ -95,6 +104,7 @@ impl<I: Instrument> Translator<I> {
             target: None,
             breakpoints: FxHashSet::default(),
             general: FxHashSet::default(),
+            requesters: FxHashSet::default(),
             checks_stack_fence: false,
             is_at_head: true,
             waits: 0,
@@ -230,6 +240,7 @@ impl<I: Instrument> Translator<I> {
             lookups: self.handlers,
             serves_light_traps: guest.light_trap_handler.is_some() && self.kind == InlineKind::Nothing,
             checks_stack_fence: self.checks_stack_fence,
+            is_bare: guest.cpu.supervisor.is_some(),
         }
     }
 }

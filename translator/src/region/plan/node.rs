@@ -167,6 +167,16 @@ impl Node {
         self.entries.iter().position(|entry| entry.instruction.transfers_control())
     }
 
+    /// Whether the block traps on a bare processor whose floating-point unit is disabled.
+    pub fn needs_float_unit(&self) -> bool {
+        self.entries.iter().any(|entry| entry.instruction.needs_float_unit())
+    }
+
+    /// The address of each instruction.
+    pub fn addresses(&self) -> impl Iterator<Item = Address> + use<> {
+        (self.label.pc.0..self.end().0).step_by(4).map(Address)
+    }
+
     pub fn end(&self) -> Address {
         self.label.pc + 4 * self.entries.len() as u64
     }
@@ -271,6 +281,7 @@ impl Node {
         let relative = |bytes: i64| guest.cpu.width.address((label.pc + 4 * index as u64 + bytes as u64).0);
         match (self.entries[index].instruction, self.entries.get(index + 1).map(|slot| slot.instruction)) {
             _ if label.target.is_some() => Successors::Interpret,
+            (Instruction::ReturnFromTrap { .. }, _) => Successors::Interpret,
             (Instruction::Branch { test, annul, displacement }, slot) if annul || slot.is_some() => {
                 let target = relative(displacement.into());
                 let past_slot = label.to(relative(8));

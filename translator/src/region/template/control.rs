@@ -37,6 +37,10 @@ impl Writer<'_> {
             return self.stop(ExitReason::Interpret);
         }
         self.verify(node);
+        if self.request.is_bare && node.needs_float_unit() {
+            asm!(self; cmp BYTE [rbp + field(layout::FPU_DISABLED)], 0);
+            self.leave_if(Condition::NOT_EQUAL, ExitReason::Interpret);
+        }
         let transfer = node.transfer();
         for (index, entry) in node.entries.iter().enumerate() {
             self.position.index = index as u8;
@@ -67,6 +71,11 @@ impl Writer<'_> {
 
     fn instruction(&mut self, instruction: Instruction) {
         match instruction {
+            _ if instruction.writes_status() => {
+                self.interpret(instruction);
+                self.find_window();
+            }
+            _ if self.request.requesters.contains(&self.position.pc()) => self.interpret(instruction),
             Instruction::Hint | Instruction::Prefetch { .. } | Instruction::SetHigh { rd: Register::ZERO, .. } => {}
             Instruction::SetHigh { rd, value } => self.set_constant(rd, value.into()),
             Instruction::Alu { op, rd, operands } if integer::has_template(op) => self.alu(op, rd, operands),

@@ -28,7 +28,8 @@ impl Writer<'_> {
             self.read_stored_value(op);
         }
         self.address(address);
-        let mask = ScratchWord::address_mask(op.alignment()).expect("no access is wider than a doubleword");
+        let alignment = if self.request.is_bare { op.size() } else { op.alignment() };
+        let mask = ScratchWord::address_mask(alignment).expect("no access is wider than a doubleword");
         asm!(self; test [BYTE rbp + mask.displacement() as i8], rax);
         let side_exit = self.leave_if(Condition::NOT_EQUAL, ExitReason::Restart);
         if op.stores() {

@@ -19,7 +19,7 @@ mod memory;
 mod windows;
 mod writer;
 
-use resparc_runtime::Width;
+use resparc_runtime::{Address, Width};
 
 use super::emit::CompiledRegion;
 use super::exits::RegionId;
@@ -37,6 +37,10 @@ pub(crate) struct TemplateRequest {
     /// The host address of the template's [`Feedback`](super::feedback::Feedback).
     pub feedback: usize,
     pub width: Width,
+    /// Whether the processor is a bare one.
+    pub is_bare: bool,
+    /// The instructions that have needed the board, and so are left to a call-out.
+    pub requesters: Vec<Address>,
     /// The notes for the dump, if the template is to be dumped.
     pub listing: Option<Listing>,
 }

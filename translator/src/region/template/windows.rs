@@ -24,21 +24,26 @@ impl Writer<'_> {
             this.branch_if(Condition::NOT_EQUAL, usual);
         };
         compare_with_limit(self);
-        if let Some(stub) = Stub::for_window(saving, self.request.width) {
+        if let Some(stub) = Stub::for_window(saving, self.request.width).filter(|_| !self.request.is_bare) {
             self.line(Kind::Intrinsic(Intrinsic::Call(stub)));
             compare_with_limit(self);
         }
 
         self.interpret(instruction);
-        asm!(self
-            ; mov rcx, [rbp + POSITION]
-            ; lea rsi, [rbp + rcx * 8 + field(layout::register(Slot::WINDOW_MIDDLE))]
-        );
+        self.find_window();
         self.jump(done);
 
         self.line(Kind::Label(usual));
         asm!(self; add rcx, step; mov [rbp + POSITION], rcx; add rsi, 8 * step);
         self.write(rd);
         self.line(Kind::Label(done));
+    }
+
+    /// Points `rsi` at the current window, which the interpreter may have moved.
+    pub(super) fn find_window(&mut self) {
+        asm!(self
+            ; mov rcx, [rbp + POSITION]
+            ; lea rsi, [rbp + rcx * 8 + field(layout::register(Slot::WINDOW_MIDDLE))]
+        );
     }
 }

@@ -4,6 +4,7 @@
 
 mod shortcuts;
 
+use super::blocking::BlockingCaches;
 use super::cache::Lookup;
 use super::guard::{Guard, Guards};
 use super::instruction_cache::InstructionCache;
@@ -16,7 +17,7 @@ use super::store_sets::StoreSets;
 use super::tlb::{Tlb, Walker};
 use crate::interface::cycle::Cycle;
 use crate::machine::{DataCache, SecondLevel};
-use crate::{Access, Answer, Culprit, Machine, Source, Wait};
+use crate::{Access, Answer, Culprit, Machine, Side, Source, Wait};
 
 /// The bytes that a store writes through, whatever its size.
 const STORE_BYTES: u32 = 8;
@@ -37,6 +38,8 @@ pub struct Hierarchy {
     pub(crate) store_sets: StoreSets,
     /// The level behind both first-level caches.
     below: Below,
+    /// The caches that an in-order core uses in place of all others.
+    blocking: Option<Box<BlockingCaches>>,
     guards: Guards,
     /// Whether the caches have the [classic shape](Self::has_classic_shape), and no prefetched line.
     is_classic: bool,
@@ -84,6 +87,7 @@ impl Hierarchy {
             store_buffer: StoreBuffer::new(machine.queues.store_buffer),
             store_sets: StoreSets::new(&machine.store_sets),
             below,
+            blocking: machine.is_in_order().then(|| Box::new(BlockingCaches::new(machine))),
             guards: Guards::default(),
             is_classic: false,
             write_latency: machine.latency.load,
@@ -102,6 +106,13 @@ impl Hierarchy {
     }
 
     fn make_guards(&mut self, Machine { latency, queues, .. }: &Machine) -> Guards {
+        if let Some(caches) = &self.blocking {
+            return Guards {
+                fetch: caches.guard(Side::Instructions),
+                load: caches.guard(Side::Data),
+                ..Guards::default()
+            };
+        }
         let present = self.l1d.cache.guard();
         let store = match (self.l1d.writes_back, &self.store_buffer) {
             (true, None) => vec![present.marked()],
@@ -125,6 +136,12 @@ impl Hierarchy {
         self.guards.clone()
     }
 
+    /// The caches of an in-order core.
+    #[inline(always)]
+    pub(crate) fn blocking(&mut self) -> &mut BlockingCaches {
+        self.blocking.as_mut().expect("only an in-order core asks about blocking caches")
+    }
+
     /// Has answers tell of their misses in the first two levels.
     pub(crate) fn report_misses(&mut self) {
         self.reported_misses = 0b11;
@@ -140,6 +157,7 @@ impl Hierarchy {
         self.store_buffer.iter_mut().for_each(StoreBuffer::clear);
         self.store_sets.clear();
         self.below.clear();
+        self.blocking.iter_mut().for_each(|caches| caches.clear());
         (self.store_hits, self.written_around, self.forwards) = (0, 0, 0);
     }
 

@@ -5,7 +5,7 @@ use std::slice;
 use super::PackedAnswer;
 use crate::caches::Hierarchy;
 use crate::interface::cycle::Cycle;
-use crate::{Access, Queues};
+use crate::{Access, Fill, Queues, Side};
 
 /// A C function that returns a [`PackedAnswer`]. It takes [`layout::CACHES`](super::layout::CACHES), a subject, the cycle of the
 /// question from the start of the run, and for some helpers a further number.
@@ -25,12 +25,28 @@ pub enum Helper {
     StoreSet,
     /// The subject is the site of the load, and the number that of the store.
     Violation,
+    /// The subject is the address of an instruction, and the number a [`Fill`].
+    Instruction,
+    /// The subject points to an access in the queue, and the number is a [`Fill`].
+    Data,
+    /// The subject is the number of a [`Side`].
+    Invalidate,
 }
 
 impl Helper {
     /// Every helper, in the order of its number.
-    pub const ALL: [Self; 7] =
-        [Self::Fetch, Self::Load, Self::Search, Self::Store, Self::Prefetch, Self::StoreSet, Self::Violation];
+    pub const ALL: [Self; 10] = [
+        Self::Fetch,
+        Self::Load,
+        Self::Search,
+        Self::Store,
+        Self::Prefetch,
+        Self::StoreSet,
+        Self::Violation,
+        Self::Instruction,
+        Self::Data,
+        Self::Invalidate,
+    ];
 
     /// The host address of the function.
     pub fn address(self) -> usize {
@@ -42,6 +58,9 @@ impl Helper {
             Self::Prefetch => prefetch as _,
             Self::StoreSet => store_set as _,
             Self::Violation => violation as _,
+            Self::Instruction => instruction as _,
+            Self::Data => data as _,
+            Self::Invalidate => invalidate as _,
         };
         function.expose_provenance()
     }
@@ -77,4 +96,16 @@ extern "C" fn store_set(caches: &mut Hierarchy, site: u64, now: Cycle) -> Packed
 
 extern "C" fn violation(caches: &mut Hierarchy, load: u64, now: Cycle, store: u64) -> PackedAnswer {
     caches.store_sets.join([load as u16, store as u16], now).into()
+}
+
+extern "C" fn instruction(caches: &mut Hierarchy, address: u64, _: Cycle, fill: Fill) -> PackedAnswer {
+    caches.blocking().instruction(address as u32, fill).into()
+}
+
+extern "C" fn data(caches: &mut Hierarchy, access: &Access, _: Cycle, fill: Fill) -> PackedAnswer {
+    caches.blocking().data(*access, fill).into()
+}
+
+extern "C" fn invalidate(caches: &mut Hierarchy, side: u64) -> PackedAnswer {
+    caches.blocking().invalidate([Side::Instructions, Side::Data][side as usize]).into()
 }

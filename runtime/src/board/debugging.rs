@@ -1,0 +1,46 @@
+//! What a debugger can do with a board. It stops at a breakpoint, and before it would halt on anything but `ta 0`.
+
+use std::os::fd::OwnedFd;
+
+use super::state::{Debugger, Leon3};
+use crate::Debuggable;
+use crate::cpu::Cpu;
+use crate::linux::Signal;
+
+const THREAD: i32 = 1;
+
+impl Debuggable for Leon3 {
+    fn attach(&mut self, _: OwnedFd) {
+        self.debugger = Some(Debugger::default());
+    }
+
+    fn detach(&mut self) {
+        self.debugger = None;
+    }
+
+    fn intercepted_signal(&self) -> Option<(i32, Signal)> {
+        Some((THREAD, self.debugger.as_ref()?.signal?))
+    }
+
+    /// A board has no signals to deliver.
+    fn release(&mut self, _: &[(i32, Signal)]) {
+        if let Some(debugger) = &mut self.debugger {
+            self.exit = self.exit.or(std::mem::take(debugger).exit);
+        }
+    }
+
+    fn visit_registers(&mut self, thread: i32, visit: &mut dyn FnMut(&mut Cpu)) -> bool {
+        let pc = self.guest.cpu.pc;
+        if thread == THREAD {
+            visit(&mut self.guest.cpu);
+        }
+        if self.guest.cpu.pc != pc {
+            self.guest.cpu.privileged().pins.clear();
+        }
+        thread == THREAD
+    }
+
+    /// The windows of a ring stay where they are, since the program would notice. The debugger reads them through
+    /// [`Cpu::resident_word`].
+    fn flush_windows(&mut self) {}
+}

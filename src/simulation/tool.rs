@@ -1,0 +1,47 @@
+//! What the run loop needs of a tool that measures.
+
+use resparc_runtime::{Guest, System};
+use resparc_translator::Instrument;
+use resparc_uarch::PcCosts;
+
+/// An instrument that measures, and that the run loop calls between runs of the engine.
+pub(crate) trait Tool: Instrument {
+    /// The part of the tool that can be a board's clock.
+    type Timekeeper: Tool;
+
+    /// That part, if it is a board's clock. It must then see the instructions that are not measured too.
+    fn timekeeper(&mut self) -> Option<&mut Self::Timekeeper> {
+        None
+    }
+
+    /// If there is a [timekeeper](Self::timekeeper), another to hold its place while it serves the other engine.
+    fn stand_in(&self) -> Option<Self::Timekeeper> {
+        None
+    }
+
+    /// Lets the tool look at the guest before more of it is measured, after `measured` instructions. Returns after how many
+    /// more the tool must be polled again, at the next end of a block. A forked child polls no tool.
+    fn poll(&mut self, _system: &dyn System, _measured: u64) -> u64 {
+        u64::MAX
+    }
+
+    /// Tells the tool that the guest stands at an entry to the ROI, and is about to be measured.
+    fn enter_region(&mut self, _guest: &Guest) {}
+
+    /// Tells the tool that the guest is about to go on unmeasured.
+    fn suspend(&mut self, _system: &dyn System) {}
+
+    /// Takes out the costs that the tool has attributed to the instructions so far, if it attributes any.
+    fn take_pc_costs(&mut self, _guest: &Guest) -> PcCosts {
+        PcCosts::default()
+    }
+
+    /// Whether the tool has failed, so that the run should end as if it were interrupted.
+    fn has_failed(&self) -> bool {
+        false
+    }
+}
+
+impl Tool for () {
+    type Timekeeper = ();
+}
