@@ -29,12 +29,14 @@ pub(super) struct Bus {
     records: Records,
     board: Board,
     frequency: u64,
+    /// The cycles that a timer takes to raise its line.
+    timer_latency: u64,
     /// The cycle at which each device is to be woken.
     alarms: Vec<Option<u64>>,
 }
 
 impl Bus {
-    pub fn new(board: Board, frequency: u64, console: Console) -> Self {
+    pub fn new(board: Board, frequency: u64, timer_latency: u64, console: Console) -> Self {
         Self {
             uart: ApbUart::new(console, frequency),
             timer: TimerUnit::new(board.timer, frequency),
@@ -43,6 +45,7 @@ impl Bus {
             alarms: vec![None; FIRST_ATTACHED + board.attached.len()],
             board,
             frequency,
+            timer_latency,
         }
     }
 
@@ -140,7 +143,8 @@ impl Bus {
         };
         self.alarms[number] = context.alarm;
         if context.raised != 0 {
-            self.irqmp.raise(self.lines(number, context.raised), now);
+            let latency = if number == TIMER { self.timer_latency } else { 0 };
+            self.irqmp.raise(self.lines(number, context.raised), now + latency);
         }
         result
     }

@@ -10,7 +10,7 @@ const IS_FLUSHING: [u32; 2] = [1 << 15, 1 << 14];
 /// The bits that have an interrupt freeze each cache.
 pub(super) const FREEZE_ON_INTERRUPT: u32 = 0x30;
 /// The cycles that a flush takes beyond one for each set.
-const FLUSH_OVERHEAD: u64 = 2;
+const FLUSH_OVERHEAD: u64 = 1;
 
 /// The shape of a cache.
 #[derive(Clone, Copy, Debug)]

@@ -14,11 +14,13 @@ pub struct CycleBounds {
 /// The instructions that a timed processor can have fetched and not yet executed. A trap can take as long as they may.
 pub(super) const IN_FLIGHT: u64 = 5;
 /// On a timed processor, the cycles from the rise of an interrupt line until an instruction that executes is trapped for it.
-const INTERRUPT_LATENCY: u64 = 5;
-/// On a timed processor, the cycles from the start of an access on the bus until the device sees it.
-const DEVICE_LATENCY: u64 = 2;
+const INTERRUPT_LATENCY: u64 = 2;
+/// On a timed processor, the cycles from the start of a store on the bus until the device has changed.
+const WRITE_LATENCY: u64 = 2;
+/// On a timed board, the cycles from an underflow of the prescaler until a timer raises its line.
+const TIMER_LATENCY: u64 = 2;
 /// The further cycles that a timed processor needs to wake up.
-const WAKE_UP: u64 = 7;
+const WAKE_UP: u64 = 1;
 
 /// Counts the cycles of the engine's timing model if there are `bounds`, and else one for each instruction.
 pub(super) struct Clock {
@@ -36,13 +38,20 @@ impl Clock {
         self.if_timed(INTERRUPT_LATENCY)
     }
 
-    /// The times of the next instruction. An access is given as its device sees it.
+    pub fn write_latency(&self) -> u64 {
+        self.if_timed(WRITE_LATENCY)
+    }
+
+    pub fn timer_latency(&self) -> u64 {
+        self.if_timed(TIMER_LATENCY)
+    }
+
+    /// The times of the next instruction.
     pub fn forecast(&self, engine: &mut dyn Engine, guest: &Guest) -> Forecast {
         let now = guest.instructions;
         let untimed = Forecast { executes: now, follows: now, accesses: now };
         let observer = engine.board_observer().filter(|_| self.bounds.is_some());
         let Forecast { executes, follows, accesses } = observer.map_or(untimed, |observer| observer.forecast(guest));
-        let accesses = accesses + self.if_timed(DEVICE_LATENCY);
         Forecast { executes: executes + self.slept, follows: follows + self.slept, accesses: accesses + self.slept }
     }
 
@@ -61,9 +70,9 @@ impl Clock {
         1 + (deadline - now - 1).saturating_sub(slack) / each
     }
 
-    /// Has the instruction at `pc` put the processor to sleep from cycle `now`, at which its next instruction would execute, until an interrupt reaches it at `until`.
+    /// Has the instruction at `pc` put the processor to sleep from cycle `now`, at which its next instruction would follow it, until an interrupt reaches it at `until`.
     pub fn sleep(&mut self, now: u64, until: u64, engine: &mut dyn Engine, pc: Address) {
-        let cycles = (until - now).saturating_add(self.if_timed(WAKE_UP));
+        let cycles = until.saturating_add(self.if_timed(WAKE_UP)).saturating_sub(now);
         self.slept += cycles;
         if let Some(observer) = engine.board_observer().filter(|_| self.bounds.is_some()) {
             observer.has_slept(pc, cycles);

@@ -6,6 +6,7 @@ use super::devices::Irqmp;
 use super::state::Leon3;
 use crate::cpu::{Request, TrapType, configuration};
 use crate::interpreter::asi;
+use crate::memory::Access;
 use crate::{Address, Engine};
 
 /// The address spaces of the caches' tags and data.
@@ -33,15 +34,25 @@ impl Leon3 {
                 self.quiet_until = 0;
             }
             Request::Configure(new) => self.configure(new),
-            Request::Unmask => self.quiet_until = self.quiet_until.min(self.guest.instructions + 1),
+            Request::Unmask { delay } => self.unmask(delay),
         }
         Ok(0)
+    }
+
+    /// Has the board look for an interrupt once the current instruction and so many more have retired.
+    fn unmask(&mut self, delay: u8) {
+        let supervisor = self.guest.cpu.privileged();
+        // An interrupt that is let in already must not be put off again and again.
+        if !self.interrupt.is_some_and(|line| supervisor.accepts(line)) {
+            self.shielded_until = self.guest.instructions + 1 + u64::from(delay);
+        }
+        self.quiet_until = self.quiet_until.min(self.guest.instructions + 1);
     }
 
     fn load(&mut self, address: u32, size: u8, engine: &mut dyn Engine) -> Result<u64, TrapType> {
         let mut value = 0;
         for word in words(address, size) {
-            let Some((slave, now)) = self.reach(word, "load from", engine) else {
+            let Some((slave, now)) = self.reach(word, Access::Read, engine) else {
                 self.warn(format_args!(
                     "a load from {address:#x}, where there is nothing, takes {}",
                     TrapType::DATA_ACCESS
@@ -61,7 +72,7 @@ impl Leon3 {
             _ => [(value >> 32) as u32, value as u32],
         };
         for (word, part) in words(address, size).zip(parts) {
-            let Some((slave, now)) = self.reach(word, "store to", engine) else { return self.refuse_store(address) };
+            let Some((slave, now)) = self.reach(word, Access::Write, engine) else { return self.refuse_store(address) };
             if matches!(slave, Slave::Irqmp(offset) if Irqmp::starts_another_processor(offset, part)) {
                 self.warn(format_args!("the program starts a second processor, and the board has only one"));
             }
@@ -70,15 +81,16 @@ impl Leon3 {
     }
 
     /// Finds what answers for the word at `address`, and brings the devices to the time of the access if that matters.
-    fn reach(&mut self, address: u32, verb: &str, engine: &mut dyn Engine) -> Option<(Slave, u64)> {
+    fn reach(&mut self, address: u32, access: Access, engine: &mut dyn Engine) -> Option<(Slave, u64)> {
         let slave = self.bus.decode(address)?;
+        let (verb, latency) = if access == Access::Write { ("store to", self.clock.write_latency()) } else { ("load from", 0) };
         if slave == Slave::EmptySlot {
             self.warn(format_args!("a {verb} {address:#x} finds no device in that slot of the APB"));
         }
         if !self.bus.needs_time(slave) {
             return Some((slave, 0));
         }
-        let now = self.clock.forecast(engine, &self.guest).accesses;
+        let now = self.clock.forecast(engine, &self.guest).accesses + latency;
         self.bus.wake_until(now);
         self.quiet_until = 0;
         Some((slave, now))

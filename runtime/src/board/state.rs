@@ -68,10 +68,11 @@ impl Leon3 {
         let in_file = |cause: Cause| cause.in_file(program.path());
         let guest = image::load(&program, &board, &processor, launch.windows).map_err(in_file)?;
         let console = Console::new(launch.stdin, launch.stdout).map_err(|error| in_file(Cause::Streams(error)))?;
+        let clock = Clock::new(bounds);
         Ok(Self {
             guest,
-            bus: Bus::new(board, processor.frequency, console),
-            clock: Clock::new(bounds),
+            bus: Bus::new(board, processor.frequency, clock.timer_latency(), console),
+            clock,
             caches: CacheControl::new(processor.caches),
             symbols: Arc::new(SymbolMap::of_bare(&program)),
             quiet_until: 0,

@@ -69,16 +69,16 @@ impl Leon3 {
         if now >= self.next_flush {
             self.flush_console();
         }
+        if self.power_down.is_some() && !self.guest.cpu.privileged().pins.has_reply() {
+            self.sleep(engine)?;
+        }
         if now >= self.shielded_until {
-            if self.power_down.is_some() {
-                self.sleep(engine)?;
-            }
             if now >= self.quiet_until {
                 self.look_ahead(engine);
             }
-        }
-        if now >= self.shielded_until && self.take_waiting_trap(engine) {
-            return if engine.yields(true) { Err(Yield) } else { Ok(()) };
+            if self.take_waiting_trap(engine) {
+                return if engine.yields(true) { Err(Yield) } else { Ok(()) };
+            }
         }
         self.guest.cpu.privileged().pins.is_trap_waiting = self.interrupt.is_some() || self.has_store_error;
 
@@ -145,9 +145,9 @@ impl Leon3 {
 
     fn wake_up(&mut self, cycle: u64, engine: &mut dyn Engine) {
         let pc = self.power_down.take().unwrap_or_default();
-        let now = self.clock.forecast(engine, &self.guest).executes;
-        if cycle > now {
-            self.clock.sleep(now, cycle, engine, pc);
+        let next = self.clock.forecast(engine, &self.guest);
+        if cycle > next.executes {
+            self.clock.sleep(next.follows, cycle, engine, pc);
             self.shielded_until = self.guest.instructions + 1;
         }
         self.quiet_until = 0;
@@ -179,7 +179,7 @@ impl Leon3 {
                     self.guest.cpu.privileged().pins.request.take().expect("the processor has left its request");
                 match self.serve(request, engine) {
                     Ok(reply) => {
-                        self.shielded_until = self.guest.instructions + 1;
+                        self.shielded_until = self.shielded_until.max(self.guest.instructions + 1);
                         return self.guest.cpu.privileged().pins.reply(reply);
                     }
                     Err(trap_type) => trap_type,

@@ -23,8 +23,8 @@ pub enum Request {
     PowerDown,
     /// Take note of a new value for `%asr17`.
     Configure(u32),
-    /// Look for an interrupt after this instruction, which may let a waiting one in.
-    Unmask,
+    /// Look for an interrupt after this instruction, which may let a waiting one in, and `delay` more.
+    Unmask { delay: u8 },
 }
 
 /// The signals between a processor and its board.

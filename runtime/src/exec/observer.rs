@@ -39,7 +39,7 @@ pub enum Route {
     Refill,
     /// The access goes over the bus to a device.
     Device,
-    /// The access is to a register of the processor.
+    /// The access stays in the processor: it is to a register of that, or is the store of a comparison that has failed.
     Internal,
     /// The store writes the control register of the caches. Its value is given in place of an address.
     CacheControl,

@@ -108,6 +108,11 @@ impl Bus {
         self.waiting[usize::from(self.waiting[0].is_some())] = Some((transfer, finds_buffer_full));
     }
 
+    /// Ends an atomic operation that writes nothing.
+    pub fn unlock(&mut self) {
+        self.is_locked = false;
+    }
+
     /// The cycles until a transfer that was requested in this cycle would start.
     pub fn wait_for_data(&self) -> u32 {
         let ahead = self.waiting[0].map_or(0, |(transfer, _)| transfer.words * (1 + transfer.wait_states) + 1);

@@ -17,6 +17,8 @@ pub(super) struct Fetch {
     /// The next word of a path that was guessed wrongly.
     wrong_path: Option<u64>,
     retry: Retry,
+    /// Whether a trap has squashed a guess, which then still blocks the first word of the handler.
+    is_guess_left: bool,
     /// The latest word that has hit. The rest of its line needs no question.
     latest_hit: Option<u64>,
 }
@@ -101,7 +103,7 @@ impl<P: Port> Run<'_, P> {
         {
             self.start_refill(target);
         }
-        self.pipeline.fetch = Fetch { latest_hit: self.pipeline.fetch.latest_hit, ..Fetch::default() };
+        self.pipeline.fetch = Fetch { is_guess_left: guess.is_some(), latest_hit: self.pipeline.fetch.latest_hit, ..Fetch::default() };
         self.pipeline.bus.leave_line();
     }
 
@@ -144,7 +146,7 @@ impl<P: Port> Run<'_, P> {
         let pipeline = &mut *self.pipeline;
         let is_on = pipeline.caches.has_instructions();
         let is_guess = [pipeline.access, pipeline.execute].iter().flatten().any(|beat| beat.prediction.is_some());
-        let is_blocked = is_guess && (is_on || purpose == Purpose::WrongPath);
+        let is_blocked = (is_guess | std::mem::take(&mut pipeline.fetch.is_guess_left)) && (is_on || purpose == Purpose::WrongPath);
         let is_second_try = pipeline.fetch.retry == Retry::Again;
         pipeline.fetch.retry = if let Retry::After(_) = pipeline.fetch.retry { Retry::Again } else { Retry::None };
         let fill = if is_blocked { Fill::Probe } else { pipeline.caches.instruction_fill() };

@@ -119,7 +119,7 @@ impl<P: Port> Run<'_, P> {
             }
             Answer::Routed(Route::Flush, _) => return self.flush([true, true]),
             Answer::Routed(Route::FlushData, _) => return self.flush([false, true]),
-            Answer::Routed(..) => return,
+            Answer::Routed(..) => return self.pipeline.bus.unlock(),
             answer => {
                 self.count_access(beat, true, answer == Answer::Hit);
                 self.settings.own.wait_states

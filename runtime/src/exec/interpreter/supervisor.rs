@@ -23,6 +23,9 @@ pub mod asi {
     pub const BYPASS: u8 = 0x1c;
 }
 
+/// The instructions after a write of `%psr` that have passed the stage in which interrupts are attached.
+const STATUS_DELAY: u8 = 2;
+
 const CONFIGURATION: u8 = 17;
 const POWER_DOWN: u8 = 19;
 const COUNTER_HIGH: u8 = 22;
@@ -54,7 +57,7 @@ impl<O: Observer> Executor<'_, O> {
         let value = (a ^ b) as u32;
         match register {
             Special::Psr => {
-                self.announce_unmasking()?;
+                self.announce_unmasking(STATUS_DELAY)?;
                 if !self.cpu.set_status(value) {
                     return Err(Trap::Illegal);
                 }
@@ -79,7 +82,7 @@ impl<O: Observer> Executor<'_, O> {
     pub(super) fn return_from_trap(&mut self, target: Operands) -> Result<Address, Trap> {
         self.cpu.check_return_from_trap()?;
         let target = self.aligned_address(target, 4)?;
-        self.announce_unmasking()?;
+        self.announce_unmasking(0)?;
         self.cpu.return_from_trap()?;
         Ok(target)
     }
@@ -191,10 +194,10 @@ impl<O: Observer> Executor<'_, O> {
         Ok(())
     }
 
-    /// Gives the board its turn before an instruction that may let in a trap which is waiting.
-    fn announce_unmasking(&mut self) -> Result<(), Trap> {
+    /// Gives the board its turn before an instruction that may let in a trap which is waiting, `delay` instructions later.
+    fn announce_unmasking(&mut self, delay: u8) -> Result<(), Trap> {
         let pins = self.pins();
-        if pins.is_trap_waiting || pins.has_reply() { pins.ask_once(Request::Unmask).map(drop) } else { Ok(()) }
+        if pins.is_trap_waiting || pins.has_reply() { pins.ask_once(Request::Unmask { delay }).map(drop) } else { Ok(()) }
     }
 
     pub(super) fn require_privilege(&mut self) -> Result<(), Trap> {

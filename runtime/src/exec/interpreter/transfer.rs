@@ -5,7 +5,7 @@ use crate::cpu::{FloatRegister, Register};
 use crate::ieee::Precision;
 use crate::isa::{Operands, Space, Transfer};
 use crate::memory::Access;
-use crate::{Address, MicroOps, Observer, Trap};
+use crate::{Address, MicroOps, Observer, Route, Trap};
 
 /// What an address space identifier means. The primary and the secondary context are the same memory.
 #[derive(Clone, Copy)]
@@ -149,11 +149,11 @@ impl<O: Observer> Executor<'_, O> {
                 let pair = self.cpu.registers[rd] << 32 | self.cpu.registers[rd.partner()] & 0xffff_ffff;
                 self.store(asi, address, size, asi.order_pair(pair))?;
             }
-            Transfer::LoadAndSetByte { rd } => self.exchange(asi, address, size, rd, |_, _| 0xff)?,
-            Transfer::Swap { rd } => self.exchange(asi, address, size, rd, |_, new| new)?,
+            Transfer::LoadAndSetByte { rd } => self.exchange(asi, address, size, rd, |_, _| Some(0xff))?,
+            Transfer::Swap { rd } => self.exchange(asi, address, size, rd, |_, new| Some(new))?,
             Transfer::CompareAndSwap { size: bytes, rd, expected } => {
                 let expected = extend(self.cpu.registers[expected], bytes, false);
-                self.exchange(asi, address, size, rd, |old, new| if old == expected { new } else { old })?;
+                self.exchange(asi, address, size, rd, |old, new| (old == expected).then_some(new))?;
             }
             Transfer::LoadFloat { precision: Precision::Quad, rd } => self.load_quad(asi, address, rd)?,
             Transfer::StoreFloat { precision: Precision::Quad, rd } => self.store_quad(asi, address, rd)?,
@@ -205,14 +205,19 @@ impl<O: Observer> Executor<'_, O> {
         address: Address,
         size: u64,
         rd: Register,
-        update: impl Fn(u64, u64) -> u64,
+        update: impl Fn(u64, u64) -> Option<u64>,
     ) -> Result<(), Trap> {
         self.observer.will_store(self.memory, address, size)?;
         let new = self.cpu.registers[rd];
-        let old =
-            self.memory.update_atomically(address, size, |old| asi.order(update(asi.order(old, size), new), size))?;
+        let stored = |old| update(asi.order(old, size), new).map(|new| asi.order(new, size));
+        let old = self.memory.update_atomically(address, size, |old| stored(old).unwrap_or(old))?;
         self.observer.access(Access::Read, address, size);
-        self.observer.access(Access::Write, address, size);
+        // Where a comparison fails, a V9 writes the old value back, and a bare processor writes nothing.
+        if stored(old).is_none() && self.cpu.supervisor.is_some() {
+            self.observer.routed_access(Route::Internal, Access::Write, address, size);
+        } else {
+            self.observer.access(Access::Write, address, size);
+        }
         self.cpu.registers.set(rd, asi.order(old, size));
         Ok(())
     }

@@ -16,6 +16,8 @@ impl Emitter<'_, '_, Region<'_>> {
         let is_bare = self.function.request.target.is_bare;
         match instruction {
             _ if self.function.request.requesters.contains(&self.position.pc()) => self.call_out(instruction),
+            // Only the interpreter tells an instrument whether a bare processor's comparison has failed.
+            Instruction::Transfer { op: Transfer::CompareAndSwap { .. }, .. } if is_bare => self.call_out(instruction),
             Instruction::Prefetch { address }
                 if self.function.request.target.call_outs.is_some_and(|it| it.prefetches) =>
             {
