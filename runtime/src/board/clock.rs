@@ -11,16 +11,16 @@ pub struct CycleBounds {
     pub slack: u64,
 }
 
-/// The instructions that a timed processor can have fetched and not yet executed. A trap can take as long as they may.
+/// The instructions that a timed processor can have fetched and not yet retired. A trap can take as long as they may.
 pub(super) const IN_FLIGHT: u64 = 5;
-/// On a timed processor, the cycles from the rise of an interrupt line until an instruction that executes is trapped for it.
-const INTERRUPT_LATENCY: u64 = 2;
+/// On a timed processor, the cycles from the rise of an interrupt line until the instruction that leaves the memory stage is trapped for it.
+const INTERRUPT_LATENCY: u64 = 3;
 /// On a timed processor, the cycles from the start of a store on the bus until the device has changed.
 const WRITE_LATENCY: u64 = 2;
 /// On a timed board, the cycles from an underflow of the prescaler until a timer raises its line.
-const TIMER_LATENCY: u64 = 2;
+const TIMER_LATENCY: u64 = 3;
 /// The further cycles that a timed processor needs to wake up.
-const WAKE_UP: u64 = 1;
+const WAKE_UP: u64 = 7;
 
 /// Counts the cycles of the engine's timing model if there are `bounds`, and else one for each instruction.
 pub(super) struct Clock {
@@ -55,7 +55,7 @@ impl Clock {
         Forecast { executes: executes + self.slept, follows: follows + self.slept, accesses: accesses + self.slept }
     }
 
-    /// A cycle by which the next instruction has surely executed. It is quicker to find than a [forecast](Self::forecast).
+    /// A cycle by which the next instruction has surely left the memory stage. It is quicker to find than a [forecast](Self::forecast).
     pub fn latest(&self, engine: &mut dyn Engine, guest: &Guest) -> u64 {
         self.slept
             + match self.bounds.zip(engine.board_observer()) {
@@ -64,7 +64,7 @@ impl Clock {
             }
     }
 
-    /// How many instructions surely execute before the `deadline`, if the first executes by cycle `now`, which is before that.
+    /// How many instructions surely leave the memory stage before the `deadline`, if the first does by cycle `now`, which is before that.
     pub fn instructions_before(&self, deadline: u64, now: u64) -> u64 {
         let CycleBounds { each, slack } = self.bounds.unwrap_or(CycleBounds { each: 1, slack: 0 });
         1 + (deadline - now - 1).saturating_sub(slack) / each

@@ -83,7 +83,8 @@ impl Leon3 {
     /// Finds what answers for the word at `address`, and brings the devices to the time of the access if that matters.
     fn reach(&mut self, address: u32, access: Access, engine: &mut dyn Engine) -> Option<(Slave, u64)> {
         let slave = self.bus.decode(address)?;
-        let (verb, latency) = if access == Access::Write { ("store to", self.clock.write_latency()) } else { ("load from", 0) };
+        let (verb, latency) =
+            if access == Access::Write { ("store to", self.clock.write_latency()) } else { ("load from", 0) };
         if slave == Slave::EmptySlot {
             self.warn(format_args!("a {verb} {address:#x} finds no device in that slot of the APB"));
         }

@@ -106,7 +106,7 @@ impl Leon3 {
         };
         let latest = self.clock.latest(engine, &self.guest);
         let is_far = first > latest && self.clock.instructions_before(first, latest) > 1;
-        let now = if is_far { latest } else { self.clock.forecast(engine, &self.guest).executes };
+        let now = if is_far { latest } else { self.clock.forecast(engine, &self.guest).follows };
         let heard = now.saturating_sub(latency);
         self.bus.wake_until(heard);
         self.interrupt = self.bus.irqmp.winner(heard);
@@ -145,9 +145,9 @@ impl Leon3 {
 
     fn wake_up(&mut self, cycle: u64, engine: &mut dyn Engine) {
         let pc = self.power_down.take().unwrap_or_default();
-        let next = self.clock.forecast(engine, &self.guest);
-        if cycle > next.executes {
-            self.clock.sleep(next.follows, cycle, engine, pc);
+        let now = self.clock.forecast(engine, &self.guest).follows;
+        if cycle > now {
+            self.clock.sleep(now, cycle, engine, pc);
             self.shielded_until = self.guest.instructions + 1;
         }
         self.quiet_until = 0;

@@ -122,9 +122,9 @@ pub struct Resumption {
 /// When the next instruction of a timed, bare processor will do what, in cycles from the start of the run.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub struct Forecast {
-    /// When the instruction leaves the stage that reads the counter of cycles, and that interrupts are attached in.
+    /// When the instruction leaves the stage that reads the counter of cycles.
     pub executes: u64,
-    /// When the instruction leaves the stage that reaches the caches.
+    /// When the instruction leaves the stage that reaches the caches, and that interrupts are attached in.
     pub follows: u64,
     /// When its load or store would start on the bus.
     pub accesses: u64,

@@ -103,7 +103,8 @@ impl<P: Port> Run<'_, P> {
         {
             self.start_refill(target);
         }
-        self.pipeline.fetch = Fetch { is_guess_left: guess.is_some(), latest_hit: self.pipeline.fetch.latest_hit, ..Fetch::default() };
+        self.pipeline.fetch =
+            Fetch { is_guess_left: guess.is_some(), latest_hit: self.pipeline.fetch.latest_hit, ..Fetch::default() };
         self.pipeline.bus.leave_line();
     }
 
@@ -146,7 +147,8 @@ impl<P: Port> Run<'_, P> {
         let pipeline = &mut *self.pipeline;
         let is_on = pipeline.caches.has_instructions();
         let is_guess = [pipeline.access, pipeline.execute].iter().flatten().any(|beat| beat.prediction.is_some());
-        let is_blocked = (is_guess | std::mem::take(&mut pipeline.fetch.is_guess_left)) && (is_on || purpose == Purpose::WrongPath);
+        let is_blocked =
+            (is_guess | std::mem::take(&mut pipeline.fetch.is_guess_left)) && (is_on || purpose == Purpose::WrongPath);
         let is_second_try = pipeline.fetch.retry == Retry::Again;
         pipeline.fetch.retry = if let Retry::After(_) = pipeline.fetch.retry { Retry::Again } else { Retry::None };
         let fill = if is_blocked { Fill::Probe } else { pipeline.caches.instruction_fill() };

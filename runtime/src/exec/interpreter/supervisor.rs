@@ -197,7 +197,11 @@ impl<O: Observer> Executor<'_, O> {
     /// Gives the board its turn before an instruction that may let in a trap which is waiting, `delay` instructions later.
     fn announce_unmasking(&mut self, delay: u8) -> Result<(), Trap> {
         let pins = self.pins();
-        if pins.is_trap_waiting || pins.has_reply() { pins.ask_once(Request::Unmask { delay }).map(drop) } else { Ok(()) }
+        if pins.is_trap_waiting || pins.has_reply() {
+            pins.ask_once(Request::Unmask { delay }).map(drop)
+        } else {
+            Ok(())
+        }
     }
 
     pub(super) fn require_privilege(&mut self) -> Result<(), Trap> {
