@@ -201,8 +201,7 @@ impl<S: System> Driver<S> {
                 Some(exit) => break self.ending(exit),
                 None if let Some(halt) = self.system.take_halt() => match halt {
                     Halt::EndOfLog => break Ending::EndOfSnapshot,
-                    Halt::Output(cause) => return Err(Error::writing("the UART's output")(cause).into()),
-                    _ => return Err(Error::from(halt).into()),
+                    _ => return Err(failure(halt).into()),
                 },
                 None if self.system.is_child() => return Ok(self.finish_child(engine, options)?),
                 // A guest that makes no progress is waiting, and may do so for ever.
@@ -229,12 +228,13 @@ impl<S: System> Driver<S> {
     }
 
     /// Runs to the end, neither measured nor limited.
-    pub fn finish(&mut self, engine: &mut AnyEngine<()>) -> Ending {
+    pub fn finish(&mut self, engine: &mut AnyEngine<()>) -> Result<Ending, Error> {
         loop {
             dump::follow(&self.system);
             if let Some(exit) = self.system.run(engine, RunLimit::NEVER) {
-                return self.ending(exit);
+                return Ok(self.ending(exit));
             }
+            self.system.take_halt().map_or(Ok(()), |halt| Err(failure(halt)))?;
         }
     }
 
@@ -329,11 +329,18 @@ impl<S: System> Driver<S> {
     fn finish_child<T: Tool>(&mut self, measuring: &mut AnyEngine<T>, options: &Options) -> Result<Ending, Error> {
         measuring.instrument().suspend(&self.system);
         self.system.guest_mut().code = Code::default();
-        Ok(self.finish(&mut AnyEngine::new(options.engine, ())?))
+        self.finish(&mut AnyEngine::new(options.engine, ())?)
     }
 
     fn perf_line(&self, InstalledRegion { entry, start, size }: InstalledRegion) -> String {
         let function = self.system.function_at(entry).unwrap_or_default();
         format!("{start:x} {size:x} {}@{entry}\n", crate::printable(&function))
+    }
+}
+
+fn failure(halt: Halt) -> Error {
+    match halt {
+        Halt::Output(cause) => Error::writing("the UART's output")(cause),
+        _ => halt.into(),
     }
 }

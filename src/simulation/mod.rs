@@ -157,7 +157,7 @@ impl Simulation {
         let mut engine = AnyEngine::new(options.engine, ())?;
         let ending = match exit {
             Some(exit) => run.ending(exit),
-            None => run.finish(&mut engine),
+            None => run.finish(&mut engine)?,
         };
         run.measured = run.instructions();
         Ok(run.outcome(ending, &engine, options))

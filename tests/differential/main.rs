@@ -7,22 +7,15 @@ mod hot_loops;
 mod lockstep;
 mod quirks;
 mod runner;
-
-use std::env;
-use std::ops::Range;
+#[path = "../support/seeds.rs"]
+mod seeds;
 
 use resparc_generator::{Fault, Isa, Program, Recipe};
 use rustix::process::Signal;
 
 use lockstep::Setup;
 use runner::{Case, Runner};
-
-fn seeds(default: u64) -> Range<u64> {
-    let Ok(text) = env::var("RESPARC_SEEDS") else { return 0..default };
-    let (start, end) = text.split_once("..").unwrap_or(("0", &text));
-    let number = |text: &str| text.parse().expect("RESPARC_SEEDS must be a count or a range");
-    number(start)..number(end)
-}
+use seeds::seeds;
 
 #[test]
 fn the_interpreter_agrees_with_qemu() {

@@ -44,7 +44,8 @@ impl System for Leon3 {
         if self.exit.is_some() || self.debugger.is_some() {
             self.flush_console();
         }
-        self.exit
+        // Output that was lost must not pass for a clean end.
+        self.exit.filter(|_| self.bus.uart.console.failure.is_none())
     }
 
     fn symbols(&self) -> Arc<SymbolMap> {
