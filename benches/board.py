@@ -15,6 +15,8 @@ PROGRAMS = ROOT / "tests/board/programs"
 COMPILER = """sparc64-linux-gnu-gcc -m32 -mcpu=leon3 -mno-v8plus -msoft-float -O2 -ffreestanding -fno-pic -fno-pie
     -fno-stack-protector -fno-asynchronous-unwind-tables -fno-tree-loop-distribute-patterns -mno-relax -nostdlib
     -static -no-pie -Wl,-N,--build-id=none,-z,noexecstack,--no-warn-rwx-segments -DRUNS=1""".split()
+# QEMU is many times slower where variables share a page with code. Only one program is to show that.
+DATA_APART = "-Wl,--section-start=.data=0x40040000,--section-start=.bss=0x40050000"
 QEMU = "qemu-system-sparc -M leon3_generic -m 64M -no-reboot -display none -monitor none -serial stdio -kernel".split()
 
 # The definitions that make each program of programs/board.c.
@@ -48,7 +50,7 @@ def measure(name: str, folder: Path, runs: int) -> list[float]:
     program, stats = folder / "program.elf", folder / "stats.json"
     sources = [PROGRAMS / "start.S", PROGRAMS / "main.c", ROOT / "benches/programs/board.c"]
     definitions = [f"-D{definition}" for definition in WORKLOADS[name]]
-    subprocess.run([*COMPILER, *definitions, "-I", PROGRAMS, "-T", PROGRAMS / "link.ld", *sources, "-o", program], check=True)
+    subprocess.run([*COMPILER, DATA_APART, *definitions, "-I", PROGRAMS, "-T", PROGRAMS / "link.ld", *sources, "-o", program], check=True)
     qemu, expected = fastest([*QEMU, program], runs)
     row = []
     for command in ["run", "time"]:

@@ -15,7 +15,7 @@ use super::events::EventWriter;
 use super::intervals::Intervals;
 use super::operations::Operations;
 use super::pipeview::{CodeSource, Log};
-use super::shadow::{Ahead, Shadow};
+use super::shadow::Ahead;
 use crate::simulation::address_limit::AddressLimit;
 use crate::statistics::{Durations, Timed};
 use crate::{Clock, Error, Timing, machine};
@@ -105,7 +105,7 @@ impl Feeder {
         self.catch_up(&guest.code);
         let code = Ahead(guest);
         let operations = self.operations(&code);
-        self.model.foresee(&Shadow::of(guest).events(), &self.events.queues, &operations)
+        self.model.foresee(code.outlook(), &self.events.queues, &operations)
     }
 
     pub fn machine(&self) -> &Machine {

@@ -3,9 +3,10 @@
 //! None of them executes, so their way follows from the code and from the registers as they are.
 
 use resparc_runtime::code::Listing;
+use resparc_runtime::cpu::Cpu;
 use resparc_runtime::isa::{Instruction, Invalid, Test};
 use resparc_runtime::{Address, Guest};
-use resparc_uarch::{Event, Flow};
+use resparc_uarch::{Event, Flow, Outlook};
 
 use super::roles::variant;
 
@@ -16,23 +17,54 @@ pub(crate) struct Shadow(pub [(Address, bool); 5]);
 /// The code that a guest would execute, whether or not it has been decoded.
 pub(super) struct Ahead<'a>(pub &'a Guest);
 
+impl Ahead<'_> {
+    /// The word at `pc`, and its instruction. Where there is no memory, the word is 0, which is illegal.
+    #[inline]
+    fn read(&self, pc: Address) -> (u32, Instruction) {
+        let Guest { code, memory, .. } = self.0;
+        code.known(pc).unwrap_or_else(|| {
+            let word = code.word(memory, pc, pc).unwrap_or(0);
+            (word, code.architecture.decode(word))
+        })
+    }
+
+    /// The shadow of the guest's next instruction, with its code.
+    pub fn outlook(&self) -> Outlook {
+        let mut code = [0; _];
+        let mut words = code.iter_mut();
+        let shadow = Shadow::follow(&self.0.cpu, |pc| {
+            let (word, instruction) = self.read(pc);
+            words.next().into_iter().for_each(|slot| *slot = word);
+            instruction
+        });
+        Outlook { events: shadow.events(), code }
+    }
+}
+
 impl Listing for Ahead<'_> {
     fn instruction(&self, pc: Address) -> Instruction {
-        let Guest { code, memory, .. } = self.0;
-        code.word(memory, pc, pc).map_or(Instruction::Invalid(Invalid::Illegal), |word| code.architecture.decode(word))
+        self.read(pc).1
     }
 }
 
 impl Shadow {
-    /// The shadow of the guest's next instruction.
-    pub fn of(guest: &Guest) -> Self {
-        let cpu = &guest.cpu;
+    /// The shadow of the guest's next instruction. Its code is decoded, so that any change to it is announced.
+    pub fn decoded(Guest { cpu, code, memory, .. }: &mut Guest) -> Self {
+        Self::follow(cpu, |pc| {
+            let first = code.block(memory, pc).ok().and_then(<[_]>::first);
+            first.map_or(Instruction::Invalid(Invalid::Illegal), |entry| entry.instruction)
+        })
+    }
+
+    /// The shadow of the next instruction of `cpu`, in the code that `read` gives.
+    #[inline]
+    fn follow(cpu: &Cpu, mut read: impl FnMut(Address) -> Instruction) -> Self {
         let (mut pc, mut npc) = (cpu.pc, cpu.npc);
         Self(std::array::from_fn(|_| {
             let here = pc;
             let at = |address: u64| cpu.width.address(address & !3);
             let mut is_taken = false;
-            (pc, npc) = match Ahead(guest).instruction(pc) {
+            (pc, npc) = match read(pc) {
                 Instruction::Branch { test, annul, displacement } => {
                     let (holds, target) = (test.holds(cpu), at((pc + displacement as u64).0));
                     is_taken = holds && test.is_conditional();
@@ -52,16 +84,6 @@ impl Shadow {
             };
             (here, is_taken)
         }))
-    }
-
-    /// Like [`Self::of`], and has the shadow's code decoded, so that any change to it is announced.
-    pub fn decoded(guest: &mut Guest) -> Self {
-        let shadow = Self::of(guest);
-        for (pc, _) in shadow.0 {
-            // Where there is no memory, there is no code either.
-            _ = guest.code.block(&guest.memory, pc);
-        }
-        shadow
     }
 
     /// An event for each instruction.

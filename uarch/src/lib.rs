@@ -28,7 +28,7 @@ pub use caches::{
 pub use in_order::Bounds;
 pub use interface::access::{Access, Route};
 pub use interface::append_buffer::{AppendBuffer, Record};
-pub use interface::core::{Core, Forecast, Port};
+pub use interface::core::{Core, Forecast, Outlook, Port};
 pub use interface::culprit::{Culprit, Source};
 pub use interface::cycle::Cycle;
 pub use interface::operation::{Class, Fate, Name, Operation, Program, Role};

@@ -47,6 +47,7 @@ pub(super) fn load(
     }
 
     let mut cpu = Cpu::bare(windows, configuration_of(board, processor), Address(headers.entry));
+    cpu.privileged().pins.ram = (board.ram.address, board.ram.size);
     let end = pages(board.ram).end.0;
     cpu.registers.set(Register::FRAME, end);
     cpu.registers.set(Register::STACK, end - FIRST_FRAME);

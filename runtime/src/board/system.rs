@@ -13,8 +13,10 @@ use crate::{Engine, Guest, Resumption, RunLimit, System, Trap};
 
 /// The instructions after which the console's output is written out.
 const FLUSH_INTERVAL: u64 = 1 << 18;
-/// The fewest instructions before an event for which the engine may stop wherever that is cheapest.
-const FAR: u64 = 256;
+/// The most instructions by which a timed engine is asked to stop early, so that it need not cut a block.
+const MARGIN: u64 = 64;
+/// The fewest instructions before an event for which a rough bound on the time is good enough.
+const FAR: u64 = 16;
 /// The alarms that a sleeping board handles, or the time that it waits for input, before its caller has a turn.
 const ALARMS_PER_TURN: usize = 1 << 16;
 const LONGEST_WAIT: Duration = Duration::from_millis(100);
@@ -84,14 +86,13 @@ impl Leon3 {
         self.guest.cpu.privileged().pins.is_trap_waiting = self.interrupt.is_some() || self.has_store_error;
 
         let end = self.quiet_until.max(self.shielded_until);
-        let is_far = end - now > FAR && self.clock.is_timed();
-        // A poll may overshoot by a block, and a stop costs the interpretation of the last stretch before it.
-        let own = if is_far { end - FAR / 4 } else { u64::MAX };
+        let is_waiting = self.clock.is_timed() && self.quiet_until != u64::MAX;
+        let own = if is_waiting { end - MARGIN.min((end - now) / 2) } else { u64::MAX };
         let limit = RunLimit { stop: limit.stop.min(end), poll: limit.poll.min(own).min(self.next_flush), ..limit };
         engine.resume(&self.guest, Resumption { thread: 1, interrupted: None, has_flushed: false });
         match engine.run(&mut self.guest, limit) {
             Err(trap) => self.handle_trap(trap, engine),
-            Ok(()) if is_far && self.guest.instructions + FAR >= end => self.quiet_until = 0,
+            Ok(()) if is_waiting => self.quiet_until = 0,
             Ok(()) => {}
         }
         if engine.yields(true) { Err(Yield) } else { Ok(()) }
@@ -106,7 +107,7 @@ impl Leon3 {
             return;
         };
         let latest = self.clock.latest(engine, &self.guest);
-        let is_far = first > latest && self.clock.instructions_before(first, latest) > 1;
+        let is_far = first > latest && self.clock.instructions_before(first, latest) > FAR;
         let now = if is_far { latest } else { self.clock.forecast(engine, &self.guest).follows };
         let heard = now.saturating_sub(latency);
         self.bus.wake_until(heard);

@@ -123,6 +123,14 @@ impl Code {
         page.and_then(|page| page.decoded_word(offset)).or_else(|| memory.fetch(pc).ok())
     }
 
+    /// The word at `pc` and its instruction, if a bare processor has decoded that.
+    #[inline]
+    pub fn known(&self, pc: Address) -> Option<(u32, Instruction)> {
+        let page = self.pages.get(pc.0 / PAGE_SIZE)?;
+        let instruction = Some(page.entries[index(pc)].instruction).filter(|&instruction| !matches!(instruction, Instruction::Invalid(_)));
+        page.snapshot.as_ref()?.word(index(pc)).zip(instruction)
+    }
+
     /// Has a bare processor's code follow what `memory` holds now. To an engine, the words that have changed were remapped.
     pub(crate) fn synchronize(&mut self, memory: &mut Memory) {
         let mut stale = Vec::new();

@@ -30,6 +30,8 @@ pub enum Request {
 /// The signals between a processor and its board.
 #[derive(Clone, Debug, Default)]
 pub struct Pins {
+    /// The first address of the board's RAM, and its size. No access there needs the board.
+    pub(crate) ram: (u32, u32),
     /// Whether the board has a trap for the processor that `%psr` keeps out.
     pub(crate) is_trap_waiting: bool,
     /// The request of the instruction that has just trapped.

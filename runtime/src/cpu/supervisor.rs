@@ -102,6 +102,11 @@ impl Cpu {
         self.supervisor.as_ref().is_some_and(|supervisor| !supervisor.has_traps_enabled())
     }
 
+    /// The first address of a bare processor's RAM, and its size.
+    pub fn ram(&self) -> (u32, u32) {
+        self.supervisor.as_ref().map_or((0, 0), |supervisor| supervisor.pins.ram)
+    }
+
     /// `%psr` of a bare processor.
     pub fn status(&self) -> u32 {
         let modes = self.supervisor.as_ref().map_or(0, |supervisor| supervisor.status);

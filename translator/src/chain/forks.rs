@@ -2,6 +2,9 @@
 //!
 //! The first few alternatives each start with their test, which goes on to the next one if it fails. So a branch that goes either
 //! way costs one jump. The tests of all further alternatives lie in *lists*, so that a long search touches few lines.
+//!
+//! A jump through a register can be followed by hundreds of events. After the first list, those are spread over a *table* of jumps by
+//! their hash, and each of its slots is a fork of its own.
 
 use resparc_uarch::Event;
 use resparc_uarch::chain::{self, Code, PackedAnswer};
@@ -12,6 +15,13 @@ use super::section::{Jump, Section};
 pub(super) const UNLISTED: u32 = 3;
 /// The tests in one list.
 pub(super) const LIST_LENGTH: u32 = 4;
+/// The events that a fork tests before it goes on to a table.
+pub(super) const UNHASHED: u32 = UNLISTED + LIST_LENGTH;
+/// The count of alternatives that a slot of a table starts from, which tells it from any other fork.
+pub(super) const IN_TABLE: u32 = 32;
+/// The slots of a table, as a power of two, and the factor of the hash that picks one.
+pub(super) const TABLE_BITS: u32 = 8;
+pub(super) const HASH_FACTOR: u64 = 0x9e37_79b9_7f4a_7c15;
 /// The most bytes of a test and its branch.
 pub(super) const TEST_SIZE: u32 = 20;
 

@@ -75,7 +75,7 @@ impl GuardWriter {
         let offset = (number & guard.set_mask) as usize * guard.stride;
         let other_line = self.expect_word(code, guard.sets, offset, number << Guard::NUMBER_SHIFT);
         let table = self.register_of(guard.sets);
-        asm!(code; cmp DWORD [Rq(table) + offset as i32 + WORD], (address % (1 << guard.line_shift)) as i32 + 1);
+        asm!(code; cmp BYTE [Rq(table) + offset as i32 + WORD], (address % (1 << guard.line_shift)) as i8 + 1);
         vec![other_line, code.branch_ahead(Condition::AboveOrEqual)]
     }
 

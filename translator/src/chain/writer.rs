@@ -3,7 +3,7 @@
 use resparc_uarch::chain::{Chain, Code, End, Exit, Start, layout};
 use resparc_uarch::{Access, Event};
 
-use super::forks::{Fork, Key, LIST_LENGTH, TEST_SIZE, UNLISTED};
+use super::forks::{Fork, HASH_FACTOR, IN_TABLE, Key, LIST_LENGTH, TABLE_BITS, TEST_SIZE, UNHASHED, UNLISTED};
 use super::guards::GuardWriter;
 use super::routines::Routines;
 use super::section::{Condition, JUMP_SIZE, Jump, Section};
@@ -58,7 +58,13 @@ impl Writer {
 
     /// Makes the hot code that follows one more alternative at `fork`, for `key`. All others still take `exit`.
     fn attach(&mut self, fork: Fork, key: Key, exit: Exit) {
-        let Some(listed) = fork.alternatives.checked_sub(UNLISTED) else {
+        if let (Key::Event(event), UNHASHED) = (key, fork.alternatives) {
+            self.aim_installed(fork.jump, self.cold.here());
+            self.table(event, exit);
+            return self.expect(key, exit, IN_TABLE);
+        }
+        let is_in_table = matches!(key, Key::Event(_)) && fork.alternatives >= IN_TABLE;
+        let Some(listed) = fork.alternatives.checked_sub(UNLISTED).filter(|_| !is_in_table) else {
             self.aim_installed(fork.jump, self.hot.here());
             return self.expect(key, exit, fork.alternatives);
         };
@@ -73,6 +79,33 @@ impl Writer {
         self.patch.branch(Condition::Equal, self.hot.here());
         let jump = self.patch.jump(self.cold.here());
         self.exit(exit, Fork { jump, alternatives: fork.alternatives + 1 });
+    }
+
+    /// Writes a table, and the cold code that picks its slot. That of `event` leads to the hot code that follows, and the others take `exit`.
+    fn table(&mut self, event: Event, exit: Exit) {
+        /// The bytes of the addition and the jump that follow the load of the table's address.
+        const TO_TABLE: i32 = 5;
+        const _: () = assert!(JUMP_SIZE == 5, "the index is scaled by this");
+        asm!(self.cold
+            ; mov rax, QWORD HASH_FACTOR as i64
+            ; imul rax, [r12]
+            ; shr rax, (u64::BITS - TABLE_BITS) as i8
+            ; lea eax, [rax + rax * 4]
+            ; lea rcx, [rip + TO_TABLE]
+            ; add rcx, rax
+            ; jmp rcx
+        );
+        let first = Jump(self.cold.here() + JUMP_SIZE);
+        let missing = self.cold.here() + (JUMP_SIZE << TABLE_BITS);
+        let own = event.bits().wrapping_mul(HASH_FACTOR) >> (u64::BITS - TABLE_BITS);
+        for slot in 0..1 << TABLE_BITS {
+            self.cold.jump(if slot == own { self.hot.here() } else { missing });
+        }
+        asm!(self.cold
+            ; mov rcx, QWORD exit.bits() as i64
+            ; lea esi, [rax + (IN_TABLE * Code::LIMIT + first.0 % Code::LIMIT) as i32]
+        );
+        self.cold.jump(self.routines.leave);
     }
 
     /// Writes the cold code that returns `exit`, with the `fork` that leads to it.

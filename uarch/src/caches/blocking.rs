@@ -15,13 +15,13 @@ pub(crate) struct BlockingCaches([Tags; 2]);
 struct Line {
     tag: u64,
     /// The offset from which all words are valid, up to the end of the line.
-    valid_from: u64,
-    /// The number of the fill that brought the line in.
-    born: u64,
+    valid_from: u8,
+    /// How many of the set's lines have come since this one.
+    age: u8,
+    /// The way that holds the line.
+    way: u8,
     /// Bit n tells that word n is valid.
     valid: u32,
-    /// The way that holds the line.
-    way: u32,
 }
 
 #[derive(Debug)]
@@ -31,10 +31,9 @@ struct Tags {
     line_shift: u32,
     set_mask: u64,
     policy: Policy,
-    /// The number of lines that were brought in, and the source of random victims.
-    history: (u64, Lcg),
-    /// During a trial, the history at its start, and what it has overwritten.
-    before_trial: Option<(u64, Lcg)>,
+    random: Lcg,
+    /// During a trial, the generator at its start, and the lines that it has overwritten.
+    before_trial: Option<Lcg>,
     overwritten: Vec<(usize, Line)>,
 }
 
@@ -84,12 +83,12 @@ impl BlockingCaches {
 
     /// Starts a trial, whose changes [`Self::end_trial`] takes back.
     pub fn begin_trial(&mut self) {
-        self.0.iter_mut().for_each(|tags| tags.before_trial = Some(tags.history));
+        self.0.iter_mut().for_each(|tags| tags.before_trial = Some(tags.random));
     }
 
     pub fn end_trial(&mut self) {
         for tags in &mut self.0 {
-            tags.history = tags.before_trial.take().unwrap_or(tags.history);
+            tags.random = tags.before_trial.take().unwrap_or(tags.random);
             while let Some((index, line)) = tags.overwritten.pop() {
                 tags.lines[index] = line;
             }
@@ -98,8 +97,8 @@ impl BlockingCaches {
 }
 
 impl Line {
-    fn empty(way: u32) -> Self {
-        Self { tag: u64::MAX, valid_from: u64::MAX, born: 0, valid: 0, way }
+    fn empty(way: u8) -> Self {
+        Self { tag: u64::MAX, valid_from: u8::MAX, age: u8::MAX, valid: 0, way }
     }
 }
 
@@ -111,7 +110,7 @@ impl Tags {
             line_shift: line.ilog2(),
             set_mask: (size / line / ways - 1).into(),
             policy,
-            history: Default::default(),
+            random: Lcg::default(),
             before_trial: None,
             overwritten: Vec::new(),
         };
@@ -120,7 +119,7 @@ impl Tags {
     }
 
     fn clear(&mut self) {
-        self.history = Default::default();
+        self.random = Lcg::default();
         for set in self.lines.chunks_mut(self.ways) {
             (0..).zip(set.iter_mut().rev()).for_each(|(way, line)| *line = Line::empty(way));
         }
@@ -145,7 +144,9 @@ impl Tags {
         };
         if let Some(position @ 1..) = used {
             self.save(start..start + self.ways);
-            (start..start + position).rev().for_each(|index| self.lines.swap(index, index + 1));
+            let set = &mut self.lines[start..=start + position];
+            let mut moved = set[position];
+            set.iter_mut().for_each(|line| std::mem::swap(line, &mut moved));
         }
         hit.is_some()
     }
@@ -154,24 +155,25 @@ impl Tags {
     fn fill(&mut self, start: usize, found: Option<usize>, number: u64, words: u32) -> usize {
         self.save(start..start + self.ways);
         let position = found.unwrap_or_else(|| self.victim(start));
-        let line = &mut self.lines[start + position];
+        let set = &mut self.lines[start..][..self.ways];
         if found.is_none() {
-            self.history.0 += 1;
-            *line = Line { tag: number << Guard::NUMBER_SHIFT, born: self.history.0, ..Line::empty(line.way) };
+            set.iter_mut().for_each(|line| line.age = line.age.saturating_add(1));
+            set[position] = Line { tag: number << Guard::NUMBER_SHIFT, age: 0, ..Line::empty(set[position].way) };
         }
+        let line = &mut set[position];
         let length = 1 << (self.line_shift - 2);
         line.valid |= words;
         let suffix = (line.valid << (u32::BITS - length)).leading_ones();
-        line.valid_from = 4 * u64::from(length - suffix);
+        line.valid_from = 4 * (length - suffix) as u8;
         position
     }
 
     fn victim(&mut self, start: usize) -> usize {
         let set = &self.lines[start..][..self.ways];
         let position = match self.policy {
-            Policy::Fifo => (0..self.ways).min_by_key(|&position| (set[position].born, set[position].way)),
+            Policy::Fifo => (0..self.ways).max_by_key(|&position| set[position].age),
             Policy::Random => {
-                let way = self.history.1.below(self.ways) as u32;
+                let way = self.random.below(self.ways) as u8;
                 set.iter().position(|line| line.way == way)
             }
             _ => None,

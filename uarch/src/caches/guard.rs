@@ -6,7 +6,7 @@ use super::line::Line;
 use crate::interface::cycle::Cycle;
 
 /// A test of the first line in an address's set. A line starts with two words: its tag, and the cycle of its arrival. In a blocking
-/// cache, the second is the offset from which the rest of the line is valid.
+/// cache, the second starts with a byte for the offset from which the rest of the line is valid.
 #[derive(Clone, Copy, Debug)]
 pub struct Guard {
     /// The host address of the first set.

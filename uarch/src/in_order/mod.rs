@@ -49,7 +49,8 @@ impl Bounds {
         // A branch can have two further words fetched: an annulled slot, and a target that it does not take.
         let slowest = [Settings::new(machine).longest_operation() + 2, load + 2 * word + 6, 2 * refill + 4];
         let each = u64::from(refill + slowest.into_iter().max().unwrap_or_default());
-        Self { each, slack: 2 * each }
+        // Fetch runs ahead, and so can wait for later branches while the slowest operations are issued.
+        Self { each, slack: 5 * u64::from(refill) }
     }
 }
 

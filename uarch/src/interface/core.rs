@@ -58,6 +58,15 @@ pub unsafe trait Core: Debug {
     fn log(&mut self) -> &mut StepLog;
 }
 
+/// An instruction that would trap if it came next, and its shadow.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub struct Outlook {
+    /// The event of each instruction, with one operation.
+    pub events: [Event; 5],
+    /// The code of each instruction. Equal events with equal code have the same operations.
+    pub code: [u32; 5],
+}
+
 /// The cycles at which an instruction of an in-order core will do things.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub struct Forecast {

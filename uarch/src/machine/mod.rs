@@ -14,8 +14,8 @@ pub(crate) const MAX_IN_FLIGHT: u32 = 1024;
 /// The most functional units of one kind.
 pub(crate) const MAX_UNITS: u32 = 16;
 
-/// The longest line of an in-order core, whose valid words have a bit each.
-const MAX_BLOCKING_LINE: u32 = 4 * u32::BITS;
+/// The most bytes in a line of an in-order core, whose valid words have a bit each. A set has no more ways either.
+const MAX_BLOCKING: u32 = 4 * u32::BITS;
 
 const KIB: u32 = 1 << 10;
 const MIB: u32 = 1 << 20;
@@ -459,12 +459,14 @@ impl Machine {
     fn validate_in_order(&self) -> Result<(), SettingError> {
         let Self { l1i, l1d, .. } = self;
         let is_known = |policy| matches!(policy, Policy::Lru | Policy::Fifo | Policy::Random);
-        let (policies, lines) = ("lru, fifo or random", "at most 128");
+        let (policies, most) = ("lru, fifo or random", "at most 128");
         let demands = [
             ("l1i.policy", is_known(l1i.policy), policies),
             ("l1d.policy", is_known(l1d.policy), policies),
-            ("l1i.line", l1i.line <= MAX_BLOCKING_LINE, lines),
-            ("l1d.line", l1d.line <= MAX_BLOCKING_LINE, lines),
+            ("l1i.line", l1i.line <= MAX_BLOCKING, most),
+            ("l1d.line", l1d.line <= MAX_BLOCKING, most),
+            ("l1i.ways", l1i.ways <= MAX_BLOCKING, most),
+            ("l1d.ways", l1d.ways <= MAX_BLOCKING, most),
         ];
         demands
             .into_iter()

@@ -69,6 +69,11 @@ impl Governor {
         if was_resting { Decision::Rest } else { Decision::Pause }
     }
 
+    /// Whether the core runs without the action cache.
+    pub fn is_resting(&self) -> bool {
+        self.is_resting
+    }
+
     #[inline(always)]
     pub(super) fn replayed(&mut self, steps: usize) {
         self.credit += REPLAY * steps as i64;

@@ -8,6 +8,7 @@ mod action;
 pub mod chain;
 mod configurations;
 mod detailed;
+mod forecasts;
 mod governor;
 mod recorder;
 mod replay;
@@ -19,6 +20,7 @@ use std::ops::Range;
 use action::{Action, Arena, Link};
 use configurations::Configurations;
 pub(crate) use detailed::AnyCore;
+use forecasts::Forecasts;
 use governor::Decision;
 pub(crate) use governor::Governor;
 use recorder::{Recorder, branch};
@@ -31,7 +33,7 @@ use crate::caches::world::World;
 use crate::chain::{Compiler, Guards};
 use crate::interface::by_address::ByAddress;
 use crate::stats::sums::Sums;
-use crate::{Answer, Counters, Event, FetchPath, Program};
+use crate::{Answer, Counters, Event, FetchPath, Forecast, Outlook, Program};
 
 /// The largest action cache: the most bytes whose actions a link can tell apart, with a margin for the step that goes over.
 pub const MAX_MEMO_LIMIT: u64 = 60 << 30;
@@ -66,6 +68,7 @@ pub(crate) struct Memo {
     step_counters: StepCounters,
     /// The configuration and the header of each step, by its event.
     steps: ByAddress<(Link, Link)>,
+    forecasts: Forecasts,
     chains: Option<Chains>,
     pub governor: Governor,
     /// One less than the visits after which a step is added to the sums, and reported to the chains.
@@ -89,6 +92,7 @@ impl Memo {
             configurations: Configurations::default(),
             step_counters: StepCounters::default(),
             steps: ByAddress::default(),
+            forecasts: Forecasts::default(),
             chains: None,
             governor: Governor::default(),
             period_mask: MAX_PERIOD - 1,
@@ -147,6 +151,22 @@ impl Memo {
         }
     }
 
+    /// The core's forecast for an `outlook`, in a `world` whose caches are on trial. The cache must not be resting.
+    pub fn foresee(&mut self, outlook: Outlook, world: &mut World<'_>, core: &mut dyn AnyCore, program: &dyn Program) -> Forecast {
+        let key = (self.current, outlook);
+        if let Some(forecast) = self.forecasts.recall(&key, world) {
+            return forecast;
+        }
+        world.caches.blocking().end_trial();
+        world.caches.blocking().begin_trial();
+        self.catch_up(core);
+        let forecast = self.forecasts.learn(key, world, |port| core.foresee(&outlook.events, program, port));
+        if self.size() >= self.limit {
+            self.flush(core, |_| {});
+        }
+        forecast
+    }
+
     /// Drops the steps whose events begin in `starts`. No other step depends on what those events stand for: a configuration names
     /// its operations by number, and new code gets new numbers.
     pub fn forget_steps(&mut self, starts: Range<u64>) {
@@ -171,6 +191,7 @@ impl Memo {
         self.arena.clear();
         self.configurations.clear();
         self.steps = ByAddress::default();
+        self.forecasts = Forecasts::default();
         self.current = Link::UNKNOWN;
         self.governor.flushed();
         self.start_from(core);
@@ -271,6 +292,6 @@ impl Memo {
     }
 
     fn size(&self) -> u64 {
-        (self.arena.size() + self.configurations.size() + self.step_counters.size() + self.steps.size()) as u64
+        (self.arena.size() + self.configurations.size() + self.step_counters.size() + self.steps.size() + self.forecasts.size()) as u64
     }
 }

@@ -68,12 +68,9 @@ impl Memo {
                     world.ask(Question::Load { cycle, slot, older })
                 }
                 Action::Store { cycle, slot, .. } => world.ask(Question::Store { cycle, slot }),
-                action @ (Action::Prefetch { .. }
-                | Action::StoreSet { .. }
-                | Action::Violation { .. }
-                | Action::Instruction { .. }
-                | Action::Data { .. }
-                | Action::Invalidate { .. }) => world.ask(action.question().0),
+                Action::Instruction { address, fill, .. } => world.ask(Question::Instruction { address, fill }),
+                Action::Data { slot, fill, .. } => world.ask(Question::Data { slot, fill }),
+                action @ (Action::Prefetch { .. } | Action::StoreSet { .. } | Action::Violation { .. } | Action::Invalidate { .. }) => world.ask(action.question().0),
                 Action::End { cycles, accesses, path, next, ref mut visits } => {
                     *visits += 1;
                     if *visits & self.period_mask == 1 {

@@ -24,7 +24,7 @@ use crate::memo::{AnyCore, Memo};
 use crate::ooo::OooCore;
 use crate::stats::sums::Sums;
 use crate::{
-    Advance, Cause, Core, CostKind, Counters, Event, FetchPath, Forecast, Machine, MemoCounters, PcCosts, Program,
+    Advance, Cause, Core, CostKind, Counters, Event, FetchPath, Forecast, Machine, MemoCounters, Outlook, PcCosts, Program,
     Queues, Stall, WrongPathStats,
 };
 
@@ -240,14 +240,14 @@ impl Model {
         self.now
     }
 
-    /// On an in-order core, the times of an instruction that comes next. The `events` are those that it and its shadow would have if
-    /// it trapped. The queues must have been consumed.
-    pub fn foresee(&mut self, events: &[Event], queues: &Queues, program: &dyn Program) -> Forecast {
-        if let Some(memo) = &mut self.memo {
-            memo.catch_up(&mut *self.core);
-        }
+    /// On an in-order core, the times of the instruction that comes next. The queues must have been consumed.
+    pub fn foresee(&mut self, outlook: Outlook, queues: &Queues, program: &dyn Program) -> Forecast {
         self.caches.blocking().begin_trial();
-        let forecast = self.core.foresee(events, program, &mut World::new(&mut self.caches, queues, self.now));
+        let mut world = World::new(&mut self.caches, queues, self.now);
+        let forecast = match self.memo.as_mut().filter(|memo| self.trace.is_none() && !memo.governor.is_resting()) {
+            Some(memo) => memo.foresee(outlook, &mut world, &mut *self.core, program),
+            None => self.core.foresee(&outlook.events, program, &mut world),
+        };
         self.caches.blocking().end_trial();
         let now = self.now.number();
         Forecast {

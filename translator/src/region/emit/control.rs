@@ -59,7 +59,7 @@ impl Emitter<'_, '_, Region<'_>> {
     }
 
     fn node(&mut self, node: &Node) {
-        if node.successors == Successors::Interpret {
+        if node.translated().is_empty() {
             return self.stop(ExitReason::Interpret);
         }
         self.function.may_split = false;
@@ -79,6 +79,9 @@ impl Emitter<'_, '_, Region<'_>> {
             // A delay slot keeps the point of resumption that its transfer chose.
             if index > 0 && transfer != Some(index - 1) {
                 self.resume_at(Resume::At(self.position, self.position.pc() + 4));
+            }
+            if index == node.translated().len() {
+                return self.stop(ExitReason::Interpret);
             }
             self.look_up_fetch();
             if transfer == Some(index) {

@@ -15,7 +15,6 @@ impl Emitter<'_, '_, Region<'_>> {
     pub(crate) fn instruction(&mut self, instruction: Instruction) {
         let is_bare = self.function.request.target.is_bare;
         match instruction {
-            _ if self.function.request.requesters.contains(&self.position.pc()) => self.call_out(instruction),
             // Only the interpreter tells an instrument whether a bare processor's comparison has failed.
             Instruction::Transfer { op: Transfer::CompareAndSwap { .. }, .. } if is_bare => self.call_out(instruction),
             Instruction::Prefetch { address }

@@ -4,6 +4,7 @@
 //! address space, that its base lies in that; the guard pages catch what an offset adds. Whatever fails either check is
 //! left to the interpreter, which also gets a no-fault load or a wrapped address right.
 
+use cranelift_codegen::ir::condcodes::IntCC;
 use cranelift_codegen::ir::types::{F64, I8, I8X16, I32, I64};
 use cranelift_codegen::ir::{AtomicRmwOp, InstBuilder, Value};
 use resparc_runtime::cpu::{FloatRegister, Register, layout};
@@ -21,6 +22,7 @@ use crate::emit::addresses::{Accessed, Sum};
 use crate::emit::state::Slot;
 use crate::emit::transfers::integer_type;
 use crate::emit::{Emitter, FunctionKind};
+use crate::region::exits::ExitReason;
 use crate::region::plan::Node;
 use crate::region::scratch::ScratchWord;
 
@@ -254,6 +256,9 @@ impl Emitter<'_, '_, Region<'_>> {
     /// not cost a host signal.
     pub(super) fn address(&mut self, operands: Operands, alignment: u64, may_fail: bool) -> (Value, i32) {
         let is_offset = operands.rs2 == Register::ZERO;
+        if self.function.request.requesters.contains(&self.position.pc()) {
+            self.stop_outside_ram(operands);
+        }
         self.relieve_registers();
         let may_trap = self.may_fault().is_in_memory && !may_fail;
         let (value, offset) =
@@ -289,6 +294,19 @@ impl Emitter<'_, '_, Region<'_>> {
         }
         self.state.accessed.push(accessed);
         (base, offset)
+    }
+
+    /// Leaves the current instruction to the interpreter unless its address is in a bare processor's RAM.
+    fn stop_outside_ram(&mut self, operands: Operands) {
+        let (start, size) = self.function.request.target.ram;
+        let sum = self.sum(operands);
+        let address = self.as_address(sum);
+        let offset = self.b.ins().iadd_imm_s(address, -i64::from(start));
+        let is_outside = self.b.ins().icmp_imm_u(IntCC::UnsignedGreaterThanOrEqual, offset, i64::from(size));
+        let (outside, inside) = (self.cold_block(), self.new_block());
+        self.b.ins().brif(is_outside, outside, &[], inside, &[]);
+        self.emit_path(outside, |this| this.stop(ExitReason::Interpret));
+        self.start(inside);
     }
 
     /// The base that `value`, from `operands`, stands for, and whether an access at `address` from it is known to stay within the guard pages.

@@ -55,6 +55,8 @@ pub(crate) struct Target {
     pub checks_stack_fence: bool,
     /// Whether the processor is a bare one. Its windows do not spill, and its traps are too common to cost a host signal.
     pub is_bare: bool,
+    /// The first address of a bare processor's RAM, and its size.
+    pub ram: (u32, u32),
 }
 
 /// A region to compile.
@@ -65,7 +67,7 @@ pub(crate) struct RegionRequest {
     pub exit_counters: Vec<[Option<ExitCounter>; 2]>,
     /// The blocks to compile in the general form.
     pub general: FxHashSet<Address>,
-    /// The instructions that have needed the board, and so are left to a call-out.
+    /// The instructions that have needed the board, and so test their addresses rather than take a host signal.
     pub requesters: Vec<Address>,
     pub target: Target,
     /// The notes for the dump, if the region is to be dumped.

@@ -2,7 +2,6 @@
 
 use std::ops::Range;
 
-use resparc_runtime::isa::Instruction;
 use resparc_runtime::{Address, Guest};
 
 use super::Translator;
@@ -100,6 +99,7 @@ impl<I: Instrument> Translator<I> {
             feedback: self.feedback.add(region, self.tiering.template_entries()),
             width: guest.cpu.width,
             is_bare: guest.cpu.supervisor.is_some(),
+            ram: guest.cpu.ram(),
             requesters: self.requesters_in(&nodes),
             listing: dump::for_blocks("template", guest, || nodes.iter().collect()),
             nodes,
@@ -138,22 +138,10 @@ impl<I: Instrument> Translator<I> {
         self.install_finished(guest);
     }
 
-    /// The loads and stores of `nodes` that have reached a device.
+    /// The instructions of `nodes` that have needed the board.
     fn requesters_in(&self, nodes: &[Node]) -> Vec<Address> {
-        let requests = |node: &Node| {
-            node.addresses()
-                .zip(&node.entries)
-                .filter(|(pc, entry)| {
-                    self.requesters.contains(pc)
-                        && matches!(
-                            entry.instruction,
-                            Instruction::Load { .. } | Instruction::Store { .. } | Instruction::Transfer { .. }
-                        )
-                })
-                .map(|(pc, _)| pc)
-                .collect::<Vec<_>>()
-        };
-        nodes.iter().filter(|_| !self.requesters.is_empty()).flat_map(requests).collect()
+        let addresses = nodes.iter().filter(|_| !self.requesters.is_empty()).flat_map(Node::addresses);
+        addresses.filter(|pc| self.requesters.contains(pc)).collect()
     }
 
     /// Learns that the current instruction has needed the board. If it was translated as an access, that has cost a host signal.

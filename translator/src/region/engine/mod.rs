@@ -241,6 +241,7 @@ impl<I: Instrument> Translator<I> {
             serves_light_traps: guest.light_trap_handler.is_some() && self.kind == InlineKind::Nothing,
             checks_stack_fence: self.checks_stack_fence,
             is_bare: guest.cpu.supervisor.is_some(),
+            ram: guest.cpu.ram(),
         }
     }
 }

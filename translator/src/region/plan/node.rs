@@ -107,7 +107,7 @@ pub(crate) enum Successors {
     Two(Label, Label),
     /// To an address in a register, which is probably the given block's.
     Indirect(Option<Label>),
-    /// The interpreter must run this block.
+    /// The interpreter must run this block, from its transfer on.
     Interpret,
 }
 
@@ -170,6 +170,12 @@ impl Node {
     /// Whether the block traps on a bare processor whose floating-point unit is disabled.
     pub fn needs_float_unit(&self) -> bool {
         self.entries.iter().any(|entry| entry.instruction.needs_float_unit())
+    }
+
+    /// The instructions that are translated. The interpreter takes over at a transfer that has no successors here.
+    pub fn translated(&self) -> &[Decoded] {
+        let is_whole = self.successors != Successors::Interpret;
+        &self.entries[..if is_whole { self.entries.len() } else { self.transfer().unwrap_or(0) }]
     }
 
     /// The address of each instruction.

@@ -23,6 +23,7 @@ pub(crate) struct Condition(pub u8);
 
 impl Condition {
     pub const BELOW: Self = Self(0x2);
+    pub const NOT_BELOW: Self = Self(0x3);
     pub const EQUAL: Self = Self(0x4);
     pub const NOT_EQUAL: Self = Self(0x5);
     pub const SIGN: Self = Self(0x8);

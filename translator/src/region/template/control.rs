@@ -33,7 +33,7 @@ impl Writer<'_> {
         let node = &self.request.nodes[index];
         self.position = Position { block: node.label.pc, index: 0 };
         self.annotate(BlockPart::Start);
-        if node.successors == Successors::Interpret {
+        if node.translated().is_empty() {
             return self.stop(ExitReason::Interpret);
         }
         self.verify(node);
@@ -48,6 +48,9 @@ impl Writer<'_> {
             // A delay slot keeps the point of resumption that its transfer chose.
             if index > 0 && transfer != Some(index - 1) {
                 self.resume = Resume::At(self.position, self.position.pc() + 4);
+            }
+            if index == node.translated().len() {
+                return self.stop(ExitReason::Interpret);
             }
             self.instruction(entry.instruction);
         }
@@ -75,7 +78,6 @@ impl Writer<'_> {
                 self.interpret(instruction);
                 self.find_window();
             }
-            _ if self.request.requesters.contains(&self.position.pc()) => self.interpret(instruction),
             Instruction::Hint | Instruction::Prefetch { .. } | Instruction::SetHigh { rd: Register::ZERO, .. } => {}
             Instruction::SetHigh { rd, value } => self.set_constant(rd, value.into()),
             Instruction::Alu { op, rd, operands } if integer::has_template(op) => self.alu(op, rd, operands),

@@ -28,6 +28,11 @@ impl Writer<'_> {
             self.read_stored_value(op);
         }
         self.address(address);
+        if self.request.requesters.contains(&self.position.pc()) {
+            let (start, size) = self.request.ram;
+            asm!(self; mov edx, eax; sub edx, start as i32; cmp edx, size as i32);
+            self.leave_if(Condition::NOT_BELOW, ExitReason::Interpret);
+        }
         let alignment = if self.request.is_bare { op.size() } else { op.alignment() };
         let mask = ScratchWord::address_mask(alignment).expect("no access is wider than a doubleword");
         asm!(self; test [BYTE rbp + mask.displacement() as i8], rax);

@@ -39,7 +39,9 @@ pub(crate) struct TemplateRequest {
     pub width: Width,
     /// Whether the processor is a bare one.
     pub is_bare: bool,
-    /// The instructions that have needed the board, and so are left to a call-out.
+    /// The first address of a bare processor's RAM, and its size.
+    pub ram: (u32, u32),
+    /// The instructions that have needed the board, and so test their addresses rather than take a host signal.
     pub requesters: Vec<Address>,
     /// The notes for the dump, if the template is to be dumped.
     pub listing: Option<Listing>,
