@@ -50,7 +50,10 @@ def measure(name: str, folder: Path, runs: int) -> list[float]:
     program, stats = folder / "program.elf", folder / "stats.json"
     sources = [PROGRAMS / "start.S", PROGRAMS / "main.c", ROOT / "benches/programs/board.c"]
     definitions = [f"-D{definition}" for definition in WORKLOADS[name]]
-    subprocess.run([*COMPILER, DATA_APART, *definitions, "-I", PROGRAMS, "-T", PROGRAMS / "link.ld", *sources, "-o", program], check=True)
+    subprocess.run(
+        [*COMPILER, DATA_APART, *definitions, "-I", PROGRAMS, "-T", PROGRAMS / "link.ld", *sources, "-o", program],
+        check=True,
+    )
     qemu, expected = fastest([*QEMU, program], runs)
     row = []
     for command in ["run", "time"]:

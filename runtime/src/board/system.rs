@@ -14,7 +14,7 @@ use crate::{Engine, Guest, Resumption, RunLimit, System, Trap};
 /// The instructions after which the console's output is written out.
 const FLUSH_INTERVAL: u64 = 1 << 18;
 /// The most instructions by which a timed engine is asked to stop early, so that it need not cut a block.
-const MARGIN: u64 = 64;
+const MARGIN: u64 = 8;
 /// The fewest instructions before an event for which a rough bound on the time is good enough.
 const FAR: u64 = 16;
 /// The alarms that a sleeping board handles, or the time that it waits for input, before its caller has a turn.

@@ -127,7 +127,8 @@ impl Code {
     #[inline]
     pub fn known(&self, pc: Address) -> Option<(u32, Instruction)> {
         let page = self.pages.get(pc.0 / PAGE_SIZE)?;
-        let instruction = Some(page.entries[index(pc)].instruction).filter(|&instruction| !matches!(instruction, Instruction::Invalid(_)));
+        let instruction = Some(page.entries[index(pc)].instruction)
+            .filter(|&instruction| !matches!(instruction, Instruction::Invalid(_)));
         page.snapshot.as_ref()?.word(index(pc)).zip(instruction)
     }
 

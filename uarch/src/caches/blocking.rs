@@ -2,6 +2,8 @@
 //!
 //! Each word of a line is valid by itself. A set is kept in the order of use, so a hit in its first line changes nothing.
 
+use std::hint::select_unpredictable;
+
 use super::guard::Guard;
 use crate::machine::Policy;
 use crate::{Access, Answer, Fill, Lcg, Machine, Route, Side};
@@ -132,7 +134,11 @@ impl Tags {
         let start = (number & self.set_mask) as usize * self.ways;
         let set = &self.lines[start..][..self.ways];
         let word = 1 << (address % (1 << self.line_shift) / 4);
-        let found = set.iter().position(|line| line.tag == number << Guard::NUMBER_SHIFT);
+        // Which way has the line is as good as random, so the search does not branch on it.
+        let nearest = |found, (position, line): (usize, &Line)| {
+            select_unpredictable(line.tag == number << Guard::NUMBER_SHIFT, position, found)
+        };
+        let found = Some(set.iter().enumerate().fold(usize::MAX, nearest)).filter(|&position| position < self.ways);
         let hit = found.filter(|&position| set[position].valid & word != 0);
         let used = match (hit, fill) {
             (_, Fill::Off) | (None, Fill::Nothing) => None,
@@ -144,9 +150,12 @@ impl Tags {
         };
         if let Some(position @ 1..) = used {
             self.save(start..start + self.ways);
-            let set = &mut self.lines[start..=start + position];
-            let mut moved = set[position];
-            set.iter_mut().for_each(|line| std::mem::swap(line, &mut moved));
+            let set = &mut self.lines[start..][..self.ways];
+            let renewed = set[position];
+            for index in (1..set.len()).rev() {
+                set[index] = set[index - usize::from(index <= position)];
+            }
+            set[0] = renewed;
         }
         hit.is_some()
     }

@@ -25,7 +25,12 @@ impl Forecasts {
     }
 
     /// Keeps the forecast that `foresee` makes.
-    pub fn learn(&mut self, key: (Link, Outlook), world: &mut World<'_>, foresee: impl FnOnce(&mut dyn Port) -> Forecast) -> Forecast {
+    pub fn learn(
+        &mut self,
+        key: (Link, Outlook),
+        world: &mut World<'_>,
+        foresee: impl FnOnce(&mut dyn Port) -> Forecast,
+    ) -> Forecast {
         let mut witness = Witness(world, Vec::new());
         let forecast = foresee(&mut witness);
         self.known.insert(key, (forecast, witness.1));
@@ -34,7 +39,8 @@ impl Forecasts {
 
     /// The memory in use, if each forecast has a few questions.
     pub fn size(&self) -> usize {
-        self.known.capacity() * size_of::<((Link, Outlook), (Forecast, Dialogue))>() + self.known.len() * 4 * size_of::<(Question, Answer)>()
+        self.known.capacity() * size_of::<((Link, Outlook), (Forecast, Dialogue))>()
+            + self.known.len() * 4 * size_of::<(Question, Answer)>()
     }
 }
 

@@ -152,7 +152,13 @@ impl Memo {
     }
 
     /// The core's forecast for an `outlook`, in a `world` whose caches are on trial. The cache must not be resting.
-    pub fn foresee(&mut self, outlook: Outlook, world: &mut World<'_>, core: &mut dyn AnyCore, program: &dyn Program) -> Forecast {
+    pub fn foresee(
+        &mut self,
+        outlook: Outlook,
+        world: &mut World<'_>,
+        core: &mut dyn AnyCore,
+        program: &dyn Program,
+    ) -> Forecast {
         let key = (self.current, outlook);
         if let Some(forecast) = self.forecasts.recall(&key, world) {
             return forecast;
@@ -292,6 +298,10 @@ impl Memo {
     }
 
     fn size(&self) -> u64 {
-        (self.arena.size() + self.configurations.size() + self.step_counters.size() + self.steps.size() + self.forecasts.size()) as u64
+        (self.arena.size()
+            + self.configurations.size()
+            + self.step_counters.size()
+            + self.steps.size()
+            + self.forecasts.size()) as u64
     }
 }

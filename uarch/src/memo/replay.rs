@@ -70,7 +70,10 @@ impl Memo {
                 Action::Store { cycle, slot, .. } => world.ask(Question::Store { cycle, slot }),
                 Action::Instruction { address, fill, .. } => world.ask(Question::Instruction { address, fill }),
                 Action::Data { slot, fill, .. } => world.ask(Question::Data { slot, fill }),
-                action @ (Action::Prefetch { .. } | Action::StoreSet { .. } | Action::Violation { .. } | Action::Invalidate { .. }) => world.ask(action.question().0),
+                action @ (Action::Prefetch { .. }
+                | Action::StoreSet { .. }
+                | Action::Violation { .. }
+                | Action::Invalidate { .. }) => world.ask(action.question().0),
                 Action::End { cycles, accesses, path, next, ref mut visits } => {
                     *visits += 1;
                     if *visits & self.period_mask == 1 {

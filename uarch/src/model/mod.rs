@@ -24,8 +24,8 @@ use crate::memo::{AnyCore, Memo};
 use crate::ooo::OooCore;
 use crate::stats::sums::Sums;
 use crate::{
-    Advance, Cause, Core, CostKind, Counters, Event, FetchPath, Forecast, Machine, MemoCounters, Outlook, PcCosts, Program,
-    Queues, Stall, WrongPathStats,
+    Advance, Cause, Core, CostKind, Counters, Event, FetchPath, Forecast, Machine, MemoCounters, Outlook, PcCosts,
+    Program, Queues, Stall, WrongPathStats,
 };
 
 /// A core and its caches, and the action cache that spares it most of its steps.

@@ -16,7 +16,7 @@ use crate::backend::compiler::cpu;
 use crate::dump::listing::BlockPart;
 use crate::emit::Emitter;
 use crate::emit::state::{Slot, Slots};
-use crate::region::exits::{ExitReason, MAX_STRETCH, Pending, Position, Resume};
+use crate::region::exits::{ExitReason, Pending, Position, Resume};
 use crate::region::intrinsic::{Departure, Destination, Entrance, Intrinsic};
 use crate::region::plan::{COLD, Label, Node, Successors};
 
@@ -47,7 +47,7 @@ impl Emitter<'_, '_, Region<'_>> {
             } else if plan.starts_peeled_iteration(index) {
                 self.open_peeled_iteration(index);
             }
-            if self.state.stretch + node.entries.len() > MAX_STRETCH {
+            if self.state.stretch + node.entries.len() > self.function.request.target.stretch() {
                 self.test_budget(node.label, self.worth_holding(&self.state, index, 0));
             }
             self.state.stretch += node.entries.len();

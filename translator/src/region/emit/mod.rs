@@ -20,6 +20,7 @@ mod vis;
 mod windows;
 
 use cranelift_codegen::ir::{FuncRef, InstBuilder, MemFlagsData, SigRef, TrapCode, Value};
+use resparc_runtime::code::MAX_BLOCK_LENGTH;
 use resparc_runtime::{Address, Width};
 use rustc_hash::FxHashSet;
 
@@ -29,7 +30,7 @@ use crate::emit::{Emitter, FunctionKind};
 use crate::instrument::active_memory::routines::Handlers;
 use crate::instrument::events::call_outs::CallOuts;
 use crate::instrument::path_counts::ExitCounter;
-use crate::region::exits::{RegionId, SideExit};
+use crate::region::exits::{MAX_STRETCH, RegionId, SideExit};
 use crate::region::intrinsic::Intrinsic;
 use crate::region::plan::Plan;
 use crate::region::rewrite::Assembled;
@@ -59,6 +60,14 @@ pub(crate) struct Target {
     pub ram: (u32, u32),
 }
 
+impl Target {
+    /// The most instructions that the code executes between two tests of its budget. A timed board runs in many short stretches as an
+    /// interrupt draws near, and what is too short for translated code is interpreted.
+    pub fn stretch(&self) -> usize {
+        if self.is_bare && self.call_outs.is_some() { MAX_BLOCK_LENGTH } else { MAX_STRETCH }
+    }
+}
+
 /// A region to compile.
 pub(crate) struct RegionRequest {
     pub region: RegionId,
@@ -67,7 +76,8 @@ pub(crate) struct RegionRequest {
     pub exit_counters: Vec<[Option<ExitCounter>; 2]>,
     /// The blocks to compile in the general form.
     pub general: FxHashSet<Address>,
-    /// The instructions that have needed the board, and so test their addresses rather than take a host signal.
+    /// The instructions that have needed the board: an access then tests its address rather than take a host signal, and a rotation stops
+    /// at its limit rather than call out.
     pub requesters: Vec<Address>,
     pub target: Target,
     /// The notes for the dump, if the region is to be dumped.

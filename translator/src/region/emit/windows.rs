@@ -10,6 +10,7 @@ use super::Region;
 use crate::backend::compiler::cpu;
 use crate::emit::Emitter;
 use crate::emit::state::{Slot, Slots};
+use crate::region::exits::ExitReason;
 use crate::region::intrinsic::Intrinsic;
 use crate::region::stubs::Stub;
 
@@ -57,6 +58,9 @@ impl Emitter<'_, '_, Region<'_>> {
         let window = self.step_window(position, saving);
         let rotated = self.await_slow_path(&[window]);
         self.emit_path(at_limit, |this| {
+            if this.function.request.requesters.contains(&this.position.pc()) {
+                return this.stop(ExitReason::Interpret);
+            }
             let target = this.function.request.target;
             // An instrument that sees accesses must see those of a spill or a fill, which a trace does not hold.
             if target.call_outs.is_none_or(|call_outs| call_outs.traces)

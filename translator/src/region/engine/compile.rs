@@ -144,7 +144,7 @@ impl<I: Instrument> Translator<I> {
         addresses.filter(|pc| self.requesters.contains(pc)).collect()
     }
 
-    /// Learns that the current instruction has needed the board. If it was translated as an access, that has cost a host signal.
+    /// Learns that the current instruction has needed the board, or has taken a window trap. Its code is made anew for that.
     pub(super) fn note_request(&mut self, guest: &mut Guest) {
         let pc = guest.cpu.pc;
         if self.requesters.insert(pc) {

@@ -9,7 +9,7 @@ use crate::instrument::hooks::{InlineKind, Instrument};
 use crate::instrument::lease::Lease;
 use crate::instrument::path_counts::LoggedCalls;
 use crate::region::counters::ExitCause;
-use crate::region::exits::{ExitReason, MAX_STRETCH, Pending, Resume, SideExit};
+use crate::region::exits::{ExitReason, Pending, Resume, SideExit};
 use crate::region::helpers::Helpers;
 use crate::region::scratch;
 
@@ -26,10 +26,10 @@ impl<I: Instrument> Translator<I> {
         let has_lookups = inline.kind() == InlineKind::Lookups;
         let counts_paths = inline.kind().counts_paths();
         let lease = Lease::begin(inline, guest, horizon - guest.instructions);
-        if lease.max_instructions <= MAX_STRETCH as u64 {
+        if lease.max_instructions <= self.stretch {
             return self.finish_block(guest, 0, stop, ExitCause::Budget);
         }
-        let budget = (lease.max_instructions - MAX_STRETCH as u64) as i64;
+        let budget = (lease.max_instructions - self.stretch) as i64;
         let pinned = if has_lookups { Fuel::new(budget).0 } else { budget };
         scratch::hand_over(guest);
         let has_float_lease = scratch::has_float_lease(guest);

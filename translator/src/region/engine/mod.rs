@@ -4,6 +4,7 @@ mod compile;
 mod enter;
 
 use resparc_runtime::code::Ending;
+use resparc_runtime::cpu::TrapType;
 use resparc_runtime::{Address, BoardObserver, Engine, Guest, RunLimit, Trap, interpreter};
 use rustc_hash::FxHashSet;
 
@@ -44,6 +45,8 @@ pub struct Translator<I = ()> {
     queue: CompileQueue<RegionRequest, CompiledRegion>,
     /// What the regions were compiled for.
     target: Option<Target>,
+    /// The [stretch](Target::stretch) of that target.
+    stretch: u64,
     /// The blocks that no region holds, and that the translator returns before.
     breakpoints: FxHashSet<Address>,
     /// The blocks whose speculation has failed too often, and that are compiled in the general form.
@@ -61,14 +64,14 @@ pub struct Translator<I = ()> {
 
 impl<I: Instrument> Engine for Translator<I> {
     fn run(&mut self, guest: &mut Guest, limit: RunLimit) -> Result<(), Trap> {
-        let target = Some(self.target_for(guest));
-        if self.target != target || self.queue.is_lost() {
+        let target = self.target_for(guest);
+        if self.target != Some(target) || self.queue.is_lost() {
             self.flush();
-            self.target = target;
+            (self.target, self.stretch) = (Some(target), target.stretch() as u64);
         }
         interpreter::forget_remapped_code(guest, &mut self.instrument);
         let outcome = self.run_blocks(guest, limit);
-        if outcome == Err(Trap::Request) {
+        if let Err(Trap::Request | Trap::Vectored(TrapType::WINDOW_OVERFLOW | TrapType::WINDOW_UNDERFLOW)) = outcome {
             self.note_request(guest);
         }
         self.instrument.will_return(guest);
@@ -102,6 +105,7 @@ impl<I: Instrument> Translator<I> {
             queue: CompileQueue::new("translator", host.isa.clone(), tiering.threads(MAX_THREADS), compile_region),
             host,
             target: None,
+            stretch: MAX_STRETCH as u64,
             breakpoints: FxHashSet::default(),
             general: FxHashSet::default(),
             requesters: FxHashSet::default(),
@@ -147,16 +151,14 @@ impl<I: Instrument> Translator<I> {
             let next_sample = self.hotness.next_sample(guest.instructions, self.counters.instructions);
             let horizon = limit.nearest().min(next_sample);
             // Translated code looks at its budget only now and then, so the last stretch is the interpreter's.
-            let is_near_horizon = horizon - guest.instructions <= MAX_STRETCH as u64;
+            let is_near_horizon = horizon - guest.instructions <= self.stretch;
             let may_enter = !is_near_horizon
                 && guest.cpu.npc == guest.cpu.pc + 4
                 && self.instrument.inline().lookups().is_none_or(|lookups| !lookups.is_repeating());
             match may_enter.then(|| self.find(guest)).flatten() {
                 Some(code) => {
                     self.enter(code, guest, horizon, limit.stop)?;
-                    if limit.poll.saturating_sub(guest.instructions) <= MAX_STRETCH as u64
-                        && !guest.code.has_forgotten()
-                    {
+                    if limit.poll.saturating_sub(guest.instructions) <= self.stretch && !guest.code.has_forgotten() {
                         self.tend_compiler(guest);
                         break;
                     }
