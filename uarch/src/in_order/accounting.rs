@@ -3,40 +3,10 @@
 //! A cycle belongs to the latest instruction that has reached the exception stage. So an instruction has its own beats, the holds during
 //! them, and the bubbles that follow it. If that instruction is not counted, neither is the cycle.
 
-use serde::{Deserialize, Serialize};
-
+use super::loss::Loss;
 use super::pipeline::Run;
 use super::work::{Beat, Kind, Owner, Work};
 use crate::{Cause, CostKind, Fate, Port, Stage, Stall, Transition};
-
-/// Why no instruction retires in a cycle.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
-pub(super) enum Loss {
-    /// An instruction has waited in decode, or has several beats.
-    Interlock,
-    /// Fetch has waited for a target, or has fetched an annulled slot.
-    Jump,
-    Mispredict,
-    InstructionCache,
-    Load,
-    /// A store has found the buffer full.
-    Store,
-    Trap,
-}
-
-impl Loss {
-    fn categories(self) -> (Cause, Stall) {
-        match self {
-            Self::Interlock => (Cause::Execution, Stall::Execution),
-            Self::Jump => (Cause::Fetch, Stall::Jumps),
-            Self::Mispredict => (Cause::Mispredict, Stall::WrongDirection),
-            Self::InstructionCache => (Cause::InstructionCache, Stall::InstructionCache),
-            Self::Load => (Cause::DataCache, Stall::Memory),
-            Self::Store => (Cause::DataCache, Stall::StoreBuffer),
-            Self::Trap => (Cause::Trap, Stall::Traps),
-        }
-    }
-}
 
 impl<P: Port> Run<'_, P> {
     /// The instruction that the current cycle belongs to. Until one has got far enough, that is the first.

@@ -4,7 +4,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::accounting::Loss;
+use super::loss::Loss;
 
 /// What the data cache wants of the bus.
 #[derive(Clone, Copy, Debug, Serialize, Deserialize)]

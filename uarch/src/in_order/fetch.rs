@@ -2,37 +2,10 @@
 //!
 //! While a branch is a guess, a miss starts no refill. Fetch goes on in vain for one more word, and then tries again.
 
-use serde::{Deserialize, Serialize};
-
-use super::accounting::Loss;
-use super::pipeline::{Latch, Run};
+use super::loss::Loss;
+use super::pipeline::{Fetch, Latch, Retry, Run};
 use super::work::{Beat, Kind, Work};
 use crate::{Answer, Fate, Fill, Port, Question};
-
-/// Where fetch stands, beyond the next instruction of the program.
-#[derive(Clone, Copy, Debug, Default, Serialize, Deserialize)]
-pub(super) struct Fetch {
-    /// An annulled delay slot that is still to be fetched.
-    annulled: Option<u64>,
-    /// The next word of a path that was guessed wrongly.
-    wrong_path: Option<u64>,
-    retry: Retry,
-    /// Whether a trap has squashed a guess, which then still blocks the first word of the handler.
-    is_guess_left: bool,
-    /// The latest word that has hit. The rest of its line needs no question.
-    latest_hit: Option<u64>,
-}
-
-/// How far fetch has got after a miss that could start no refill.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
-enum Retry {
-    #[default]
-    None,
-    /// The word at this address is fetched in vain.
-    After(u64),
-    /// The word that has missed is fetched again.
-    Again,
-}
 
 /// What the instruction that leaves decode has fetch do.
 #[derive(Clone, Copy, Default)]
@@ -52,13 +25,6 @@ enum Purpose {
     Annulled,
     WrongPath,
     InVain,
-}
-
-impl Fetch {
-    /// Learns that the instruction cache has changed.
-    pub fn forget_hit(&mut self) {
-        self.latest_hit = None;
-    }
 }
 
 impl<P: Port> Run<'_, P> {

@@ -1,70 +1,11 @@
-//! The memory stage, and the state of both caches that a program controls.
+//! The memory stage.
 //!
 //! The data cache writes through a buffer of one store, and a store that misses brings in nothing.
-
-use serde::{Deserialize, Serialize};
 
 use super::bus::{Direction, Transfer};
 use super::pipeline::Run;
 use super::work::{Beat, Kind};
 use crate::{Answer, Fate, Fill, Port, Question, Route, Side};
-
-/// For each cache, the bit of the control register that has it looked up, the one that has it filled, and the one that flushes it.
-const LOOKS_UP: [u32; 2] = [1 << 0, 1 << 2];
-const FILLS: [u32; 2] = [1 << 1, 1 << 3];
-const FLUSHES: [u32; 2] = [1 << 21, 1 << 22];
-/// The bit that has a miss in the instruction cache fetch the rest of its line.
-const BURSTS: u32 = 1 << 16;
-/// The cycles that a flush takes beyond one for each set.
-const FLUSH_OVERHEAD: u32 = 3;
-
-#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
-pub(super) struct CacheControl {
-    register: u32,
-    /// The cycles until the flush of each cache is over.
-    flushing: [u32; 2],
-}
-
-impl Default for CacheControl {
-    /// Both caches on, with bursts, as a loader leaves them.
-    fn default() -> Self {
-        Self { register: LOOKS_UP[0] | LOOKS_UP[1] | FILLS[0] | FILLS[1] | BURSTS, flushing: [0; 2] }
-    }
-}
-
-impl CacheControl {
-    pub fn pass_cycle(&mut self) {
-        self.flushing = self.flushing.map(|cycles| cycles.saturating_sub(1));
-    }
-
-    pub fn has_instructions(self) -> bool {
-        self.looks_up(Side::Instructions)
-    }
-
-    pub fn fills_instructions(self) -> bool {
-        self.fills(Side::Instructions)
-    }
-
-    pub fn has_bursts(self) -> bool {
-        self.register & BURSTS != 0 && self.register & LOOKS_UP[0] != 0
-    }
-
-    pub fn instruction_fill(self) -> Fill {
-        match (self.fills_instructions(), self.has_bursts()) {
-            (false, _) => Fill::Nothing,
-            (true, false) => Fill::Word,
-            (true, true) => Fill::Rest,
-        }
-    }
-
-    fn looks_up(self, side: Side) -> bool {
-        self.register & LOOKS_UP[side as usize] != 0 && self.flushing[side as usize] == 0
-    }
-
-    fn fills(self, side: Side) -> bool {
-        self.looks_up(side) && self.register & FILLS[side as usize] != 0
-    }
-}
 
 impl<P: Port> Run<'_, P> {
     /// Does what the memory stage does for `beat`.
@@ -113,9 +54,9 @@ impl<P: Port> Run<'_, P> {
         let wait_states = match self.ask_about_access(Fill::Nothing) {
             Answer::Routed(Route::Device, _) => self.settings.own.device_wait_states,
             Answer::Routed(Route::Control, value) => {
-                self.pipeline.caches.register = value & !(FLUSHES[0] | FLUSHES[1]);
+                let flushes = self.pipeline.caches.write(value);
                 self.pipeline.fetch.forget_hit();
-                return self.flush(FLUSHES.map(|bit| value & bit != 0));
+                return self.flush(flushes);
             }
             Answer::Routed(Route::Flush, _) => return self.flush([true, true]),
             Answer::Routed(Route::FlushData, _) => return self.flush([false, true]),
@@ -132,9 +73,7 @@ impl<P: Port> Run<'_, P> {
     /// Starts to flush each cache that is `wanted`, unless it is being flushed.
     fn flush(&mut self, wanted: [bool; 2]) {
         for side in [Side::Instructions, Side::Data] {
-            let cycles = &mut self.pipeline.caches.flushing[side as usize];
-            if wanted[side as usize] && *cycles == 0 {
-                *cycles = self.settings.sets[side as usize] + FLUSH_OVERHEAD;
+            if wanted[side as usize] && self.pipeline.caches.start_flush(side, self.settings.sets[side as usize]) {
                 self.port.ask(Question::Invalidate(side));
                 self.pipeline.fetch.forget_hit();
             }

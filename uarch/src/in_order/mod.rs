@@ -8,10 +8,14 @@
 
 mod accounting;
 mod bus;
+mod cache_control;
+mod cycle;
 mod fetch;
 mod interlocks;
+mod loss;
 mod memory;
 mod pipeline;
+mod scoreboard;
 mod work;
 
 use pipeline::{Pipeline, Run};
