@@ -26,7 +26,7 @@ enum Cause {
     InFile { path: PathBuf, line: usize, cause: String },
 }
 
-/// A setting of a board, by its place in that.
+/// The field of a board that holds a setting.
 enum Field<'a> {
     Frequency(&'a mut Option<u64>),
     Flag(&'a mut bool),

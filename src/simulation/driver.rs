@@ -53,8 +53,8 @@ pub(crate) struct Driver<S = Box<dyn Debuggable>> {
     starts: u64,
     /// Whether the measuring engine is the one that ran last.
     is_measuring: bool,
-    /// Whether the guest was in the ROI when an engine last started.
-    was_inside: bool,
+    /// The passes through the ROI that were under way when an engine last started.
+    passes: Vec<u64>,
     /// How the run has ended, if it did so during its warm-up.
     early_ending: Option<Ending>,
     tracker: Option<Tracker>,
@@ -81,7 +81,7 @@ impl<S: System> Driver<S> {
             command: Vec::new(),
             board: Vec::new(),
             hint: None,
-            was_inside: false,
+            passes: Vec::new(),
             warmup: None,
             starts: 0,
             is_measuring: false,
@@ -163,12 +163,11 @@ impl<S: System> Driver<S> {
             }
             let is_measuring = !is_skipping && self.tracker.as_ref().is_none_or(Tracker::is_inside);
             let switches = std::mem::replace(&mut self.is_measuring, is_measuring) != is_measuring;
-            let is_inside = self.tracker.as_ref().is_some_and(Tracker::is_inside);
-            let has_entered = !std::mem::replace(&mut self.was_inside, is_inside) && is_inside;
+            if switches && !is_measuring {
+                engine.instrument().suspend(&self.system);
+            }
+            self.follow_passes(engine.instrument());
             let exit = if is_measuring {
-                if has_entered {
-                    engine.instrument().enter_region(self.system.guest());
-                }
                 self.starts += u64::from(switches || self.starts == 0);
                 background.take_if(|_| self.tracker.is_none());
                 let pause = now.saturating_add(engine.instrument().poll(&self.system, self.measured));
@@ -181,9 +180,6 @@ impl<S: System> Driver<S> {
                 self.measured += retired;
                 exit
             } else {
-                if switches {
-                    engine.instrument().suspend(&self.system);
-                }
                 let limit = RunLimit {
                     pause: next_call,
                     stop: if is_skipping { stretch.start } else { stretch.end },
@@ -276,6 +272,18 @@ impl<S: System> Driver<S> {
             monitor.notice(&format!(
                 "`ulimit -v` leaves the guest {size} of addresses; -R {size} repeats this run elsewhere"
             ));
+        }
+    }
+
+    /// Tells `tool` of the passes through the ROI that have ended, and of those that start and are measured.
+    fn follow_passes(&mut self, tool: &mut impl Tool) {
+        let Some(tracker) = &self.tracker else { return };
+        let earlier = std::mem::replace(&mut self.passes, tracker.passes());
+        for &number in earlier.iter().filter(|number| !self.passes.contains(number)) {
+            tool.end_pass(number, self.system.guest());
+        }
+        for &number in self.passes.iter().filter(|number| self.is_measuring && !earlier.contains(number)) {
+            tool.start_pass(number, self.system.guest());
         }
     }
 

@@ -25,8 +25,11 @@ pub(crate) trait Tool: Instrument {
         u64::MAX
     }
 
-    /// Tells the tool that the guest stands at an entry to the ROI, and is about to be measured.
-    fn enter_region(&mut self, _guest: &Guest) {}
+    /// Tells the tool that the guest stands at the start of a pass through the ROI, and is about to be measured.
+    fn start_pass(&mut self, _number: u64, _guest: &Guest) {}
+
+    /// Tells the tool that a pass has ended. Its start may not have been measured.
+    fn end_pass(&mut self, _number: u64, _guest: &Guest) {}
 
     /// Tells the tool that the guest is about to go on unmeasured.
     fn suspend(&mut self, _system: &dyn System) {}

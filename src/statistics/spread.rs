@@ -41,6 +41,13 @@ pub(crate) struct Durations {
 }
 
 impl Durations {
+    /// The remark on passes that interrupts have made longer.
+    pub fn remark(&self) -> Option<String> {
+        let interrupts: u64 = self.lines().map(|(_, latencies)| latencies.count).sum();
+        (self.passes.is_some() && interrupts > 0)
+            .then(|| format!("the cycles of the region include the handlers of its interrupts, {interrupts} in all"))
+    }
+
     /// Each line that has had an interrupt, with its latencies.
     pub fn lines(&self) -> impl Iterator<Item = (usize, Spread)> {
         self.interrupts.iter().enumerate().filter_map(|(line, spread)| Some((line, (*spread)?)))

@@ -55,7 +55,13 @@ impl fmt::Display for Number {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         match *self {
             Self::Count(count) => HumanCount(count).fmt(f),
-            Self::Real(real) => write!(f, "{real:.2}"),
+            Self::Real(real) => {
+                let text = format!("{real:.2}");
+                match text.split_once('.').and_then(|(whole, fraction)| Some((whole.parse().ok()?, fraction))) {
+                    Some((whole, fraction)) => write!(f, "{}.{fraction}", HumanCount(whole)),
+                    None => f.write_str(&text),
+                }
+            }
         }
     }
 }

@@ -14,6 +14,7 @@ mod roles;
 mod shadow;
 mod wrong_path;
 
+use std::collections::BTreeMap;
 use std::ops::Range;
 
 pub(crate) use custom::Custom;
@@ -22,6 +23,7 @@ pub(crate) use feeder::Feeder;
 pub(crate) use intervals::Intervals;
 pub(crate) use operations::{CCR, FCC, describe, stored};
 use resparc_runtime::code::Block;
+use resparc_runtime::isa::Architecture;
 use resparc_runtime::memory::Access;
 use resparc_runtime::{Address, BoardObserver, Guest, MicroOps, Observer, Route, Speculation, System};
 use resparc_translator::{CompiledWrongPaths, EventInstrumentation, Inline, Instrument};
@@ -53,8 +55,8 @@ pub(crate) struct Timer {
     is_counting: bool,
     /// The cycles that a board has slept.
     slept: u64,
-    /// The time at which the guest has entered the ROI, while it is inside.
-    entered: Option<u64>,
+    /// The time at which each open pass through the ROI has started, by its number.
+    entered: BTreeMap<u64, u64>,
     durations: Durations,
 }
 
@@ -78,7 +80,7 @@ impl Timer {
             keeps_time: false,
             is_counting: true,
             slept: 0,
-            entered: None,
+            entered: BTreeMap::new(),
             durations: Durations::default(),
         })
     }
@@ -95,9 +97,14 @@ impl Timer {
         }
     }
 
-    /// The cycle after which those of the next instruction start. Unless the model keeps a board's time, it must have drained.
+    /// The cycle after which those of the next instruction start. Unless the model keeps a board's time or has drained, the
+    /// instructions in flight come after it too.
     fn boundary(&mut self, guest: &Guest) -> u64 {
-        if self.keeps_time { self.slept + self.feeder.foresee(guest).follows } else { self.feeder.model.now().number() }
+        if self.keeps_time {
+            return self.slept + self.feeder.foresee(guest).follows;
+        }
+        self.feeder.catch_up(&guest.code);
+        self.feeder.model.now().number()
     }
 
     /// Times the last `length` of the instructions that `options` skip, and lets the pipeline drain. Nothing of them is
@@ -133,7 +140,13 @@ impl Timer {
     pub fn conclude(&mut self, run: &Driver<impl System>, outcome: &mut Outcome) {
         let (timed, pipeview) = self.feeder.conclude(&run.system as &dyn System, run.measured);
         outcome.statistics.remarks.extend(machine::remarks(&timed.machine));
-        outcome.statistics.remarks.extend(timed.remarks(run.system.guest().code.architecture));
+        let architecture = run.system.guest().code.architecture;
+        outcome.statistics.remarks.extend(timed.remarks(architecture));
+        outcome.statistics.remarks.extend(self.durations.remark());
+        if architecture == Architecture::Leon3 && !self.keeps_time {
+            let remark = "by a clock that counts instructions, interrupts come at other places than on the board, and time asleep is not counted";
+            outcome.statistics.remarks.push(remark.into());
+        }
         outcome.statistics.timed = Some(Timed {
             clock: self.clock,
             durations: std::mem::take(&mut self.durations),
@@ -224,8 +237,16 @@ impl Tool for Timer {
         self.feeder.poll(system, measured)
     }
 
-    fn enter_region(&mut self, guest: &Guest) {
-        self.entered = Some(self.boundary(guest));
+    fn start_pass(&mut self, number: u64, guest: &Guest) {
+        let now = self.boundary(guest);
+        self.entered.insert(number, now);
+    }
+
+    fn end_pass(&mut self, number: u64, guest: &Guest) {
+        if let Some(entered) = self.entered.remove(&number) {
+            let cycles = self.boundary(guest) - entered;
+            self.durations.passes = Some(Spread::of(cycles).with(self.durations.passes));
+        }
     }
 
     fn suspend(&mut self, system: &dyn System) {
@@ -233,10 +254,6 @@ impl Tool for Timer {
             self.set_counting(false);
         } else {
             self.feeder.drain(system);
-        }
-        if let Some(entered) = self.entered.take() {
-            let cycles = self.boundary(system.guest()) - entered;
-            self.durations.passes = Some(Spread::of(cycles).with(self.durations.passes));
         }
     }
 

@@ -105,3 +105,19 @@ fn the_level_register_goes_before_the_number_of_a_line() {
         assert_eq!(Elf::assembly(text).boot(command, &[]).expect_success().stdout, "265");
     }
 }
+
+#[test]
+fn a_masked_timer_costs_nothing_during_sleep_and_interrupts_again_afterwards() {
+    // The first timer underflows every 100 cycles on a masked line. The second counts 2^32 of those, and ends the sleep.
+    let elf = Elf::assembly(
+        "set 0x80000200, %g1; mov 1 << 7, %g2; st %g2, [%g1 + 0x40]
+        mov 1, %g2; st %g2, [%g1 + 0x114]; mov 0xf, %g2; st %g2, [%g1 + 0x118]
+        mov -1, %g2; st %g2, [%g1 + 0x124]; mov 0x2f, %g2; st %g2, [%g1 + 0x128]
+        wr %g0, 0x80, %psr; nop; nop; nop; wr %g0, %asr19; nop; nop
+        mov -1, %g2; st %g2, [%g1 + 0xc]
+        1: ld [%g1 + 4], %g2; btst 1 << 6, %g2; be 1b; nop
+        ta 0",
+    );
+    let (_, statistics) = elf.measure("time", &[]);
+    assert!(count(&statistics, "/cycles").abs_diff(100 << 32) < 1000, "{statistics}");
+}

@@ -44,6 +44,39 @@ fn a_call_takes_what_the_program_counts_around_it_with_its_traps_and_its_sleep()
 }
 
 #[test]
+fn calls_that_overlap_on_two_stacks_are_timed_apart() {
+    // Each call of `wait` lets the other task run. The second starts after the first, and ends 200 instructions after it.
+    let elf = Elf::assembly(
+        "wr %g0, 0xa0, %psr; nop; nop; nop
+        set 0x40200000, %g4; set second, %g5
+        call wait; nop
+        .rept 200; nop; .endr
+        call swap; nop
+        second: call wait; nop
+        wr %g0, 0x80, %psr; nop; nop; nop; ta 0
+        .type wait, #function
+        wait: mov %sp, %g1; mov %g4, %sp; mov %g1, %g4; mov %o7, %g1; mov %g6, %o7; mov %g1, %g6
+        mov %g5, %g1; set 1f, %g5; jmp %g1; nop
+        1: retl; nop
+        .size wait, . - wait
+        swap: mov %g4, %sp; jmp %g5; mov %g6, %o7",
+    );
+    let (_, statistics) = elf.measure("time", &["--function", "wait"]);
+    let region = &statistics["region"];
+    assert_eq!([&region["entries"], &region["calls"]], [1, 2]);
+    assert!(count(region, "/cycles/least") < 100 && count(region, "/cycles/greatest") > 200, "{region}");
+}
+
+#[test]
+fn a_call_with_interrupts_and_a_clock_of_instructions_get_remarks() {
+    let elf = shared("ticks.c");
+    let remarks = |options| elf.measure("time", options).0.stderr;
+    assert!(remarks(&["--function", "kernel"]).contains("include the handlers of its interrupts"));
+    assert!(remarks(&["--clock", "instructions"]).contains("time asleep is not counted"));
+    assert!(!remarks(&[]).contains("interrupts,"));
+}
+
+#[test]
 fn markers_bound_a_region() {
     let elf = Elf::kernel(
         r#"#include <resparc.h>

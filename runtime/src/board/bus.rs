@@ -103,7 +103,19 @@ impl Bus {
         self.alarms.iter().flatten().copied().min()
     }
 
-    /// Wakes the devices whose alarms are due by this `cycle`, in the order of those.
+    /// The cycle of the next alarm that is more than a timer's underflow on a line that is pending already.
+    pub fn next_news(&self) -> Option<u64> {
+        let timer = self.timer.next_interrupt(!self.irqmp.pending() >> self.board.timer.interrupt);
+        self.alarms.iter().enumerate().filter_map(|(number, &alarm)| if number == TIMER { timer } else { alarm }).min()
+    }
+
+    /// Wakes the devices at the `cycle` of the [next news](Self::next_news). The timers count all their underflows until then at once.
+    pub fn skip_to(&mut self, cycle: u64) {
+        self.alarms[TIMER] = self.alarms[TIMER].map(|alarm| alarm.max(cycle));
+        self.wake_until(cycle);
+    }
+
+    /// Wakes the devices whose alarms are due by this `cycle`, the earliest first.
     pub fn wake_until(&mut self, cycle: u64) {
         while let Some(alarm) = self.next_alarm().filter(|&alarm| alarm <= cycle) {
             let number = self.alarms.iter().position(|&other| other == Some(alarm)).expect("the alarm is a device's");

@@ -20,6 +20,8 @@ const FAR: u64 = 16;
 /// The alarms that a sleeping board handles, or the time that it waits for input, before its caller has a turn.
 const ALARMS_PER_TURN: usize = 1 << 16;
 const LONGEST_WAIT: Duration = Duration::from_millis(100);
+/// An alarm from this cycle on counts as never coming, so that no count of cycles overflows.
+const END_OF_TIME: u64 = 1 << 62;
 
 /// The values of `ftt` in `%fsr`.
 const UNIMPLEMENTED_OPERATION: u8 = 3;
@@ -127,14 +129,13 @@ impl Leon3 {
                 self.wake_up(cycle.saturating_add(self.clock.interrupt_latency()), engine);
                 return Ok(());
             }
-            match (self.bus.may_interrupt(), self.bus.next_alarm()) {
+            match (self.bus.may_interrupt(), self.bus.next_news()) {
                 ((true, false), _)
                     if self.bus.uart.console.fill(LONGEST_WAIT) && !self.bus.uart.console.has_input() =>
                 {
                     return Err(Yield);
                 }
-                // No run can count so far.
-                ((true, _) | (_, true), Some(alarm @ ..0x4000_0000_0000_0000)) => self.bus.wake_until(alarm),
+                ((true, _) | (_, true), Some(cycle @ ..END_OF_TIME)) => self.bus.skip_to(cycle),
                 _ => {
                     let pc = self.power_down.take().unwrap_or_default();
                     self.halt(Exit::Stopped(Stoppage { cause: Cause::Asleep, pc }));

@@ -194,8 +194,12 @@ impl<B: Tool> Tool for Profiler<'_, B> {
         self.cost_source.stand_in()
     }
 
-    fn enter_region(&mut self, guest: &Guest) {
-        self.cost_source.enter_region(guest);
+    fn start_pass(&mut self, number: u64, guest: &Guest) {
+        self.cost_source.start_pass(number, guest);
+    }
+
+    fn end_pass(&mut self, number: u64, guest: &Guest) {
+        self.cost_source.end_pass(number, guest);
     }
 
     fn poll(&mut self, system: &dyn System, measured: u64) -> u64 {

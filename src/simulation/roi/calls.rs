@@ -26,6 +26,8 @@ pub(super) struct Calls {
     /// The entries that the resolvers have chosen.
     chosen: Vec<Address>,
     open: Vec<Call>,
+    /// The calls that have been followed so far.
+    started: u64,
     resolving: Vec<Call>,
     breakpoints: Vec<Address>,
     /// The thread that was observed last.
@@ -38,6 +40,7 @@ pub(super) struct Calls {
 }
 
 struct Call {
+    number: u64,
     thread: i32,
     caller: Caller,
     standing: Standing,
@@ -60,6 +63,7 @@ impl Calls {
             resolvers: Vec::new(),
             chosen: Vec::new(),
             open: Vec::new(),
+            started: 0,
             resolving: Vec::new(),
             breakpoints: Vec::new(),
             thread: system.current_thread(),
@@ -87,6 +91,11 @@ impl Calls {
 
     pub fn is_inside(&self) -> bool {
         !self.open.is_empty()
+    }
+
+    /// A number for each open call, which no other call has.
+    pub fn numbers(&self) -> Vec<u64> {
+        self.open.iter().map(|call| call.number).collect()
     }
 
     /// Whether another stack has run, as that of a coroutine, while a call was under way.
@@ -195,10 +204,11 @@ impl Calls {
     fn enter(&mut self, Guest { cpu, .. }: &Guest) {
         let Location { pc, stack } = cpu.location();
         let caller = Caller { stack, site: cpu.width.address(cpu.registers[Register::LINK]) };
-        let call = Call { thread: self.thread, caller, standing: Standing::Frameless };
+        let call = Call { number: self.started, thread: self.thread, caller, standing: Standing::Frameless };
         if self.entries.contains(&pc) || self.chosen.contains(&pc) {
             if self.own_calls().all(|call| call.standing == Standing::Suspended) {
                 self.open.push(call);
+                self.started += 1;
                 self.fence = StackFence::at(stack);
             }
         } else if self.resolvers.contains(&pc) && self.resolving.iter().all(|call| call.thread != self.thread) {

@@ -64,6 +64,14 @@ impl Tracker {
         }
     }
 
+    /// A number for each pass through the ROI that is under way. Calls on different stacks can overlap.
+    pub fn passes(&self) -> Vec<u64> {
+        match &self.state {
+            State::Function(calls) => calls.numbers(),
+            State::Markers(depth) => (*depth > 0).then_some(0).into_iter().collect(),
+        }
+    }
+
     /// What could mislead about the stretch that was measured. `has_ended` tells whether the program has.
     pub fn remarks(&self, has_ended: bool) -> Vec<String> {
         let mut remarks = Vec::new();

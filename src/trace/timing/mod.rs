@@ -77,6 +77,10 @@ impl Trace {
         outcome.statistics.remarks.extend(crate::machine::remarks(&timed.machine));
         outcome.statistics.remarks.extend(timed.remarks(architecture));
         outcome.statistics.timed = Some(timed);
+        if architecture == Architecture::Leon3 {
+            let remark = "a board's trace has its interrupts where the recorded run took them, and no time asleep";
+            outcome.statistics.remarks.push(remark.into());
+        }
         if lacks_prefetches {
             let remark = "a trace of version 1 has no addresses for prefetch instructions, so any are timed as no-ops; record it again";
             outcome.statistics.remarks.push(remark.into());

@@ -76,4 +76,3 @@ impl CacheControl {
         self.looks_up(side) && self.register & FILLS[side as usize] != 0
     }
 }
-

@@ -36,4 +36,3 @@ impl Scoreboard {
             || self.busy > 0 && settings.float_timing(operation.class).is_some()
     }
 }
-

@@ -60,6 +60,10 @@ impl Irqmp {
         self.change(now, |this| this.pending |= lines & LINES as u16);
     }
 
+    pub fn pending(&self) -> u16 {
+        self.pending
+    }
+
     /// The lines that the processor would hear of.
     pub fn unmasked(&self) -> u16 {
         self.mask

@@ -124,9 +124,14 @@ impl TimerUnit {
         if timer.has(CHAIN) && index > 0 { self.cycles_for(index - 1, ticks) } else { self.prescaler.ticks_for(ticks) }
     }
 
+    /// The cycle at which the unit next raises one of these `lines`, counted from its first.
+    pub fn next_interrupt(&self, lines: u16) -> Option<u64> {
+        let raises = |&index: &usize| self.timers[index].has(INTERRUPT_ENABLE) && self.line_of(index) & lines != 0;
+        (0..self.timers.len()).filter(raises).filter_map(|index| self.now.checked_add(self.cycles_for(index, 1)?)).min()
+    }
+
     fn set_alarm(&self, context: &mut Context) {
-        let interrupting = (0..self.timers.len()).filter(|&index| self.timers[index].has(INTERRUPT_ENABLE));
-        match interrupting.filter_map(|index| self.now.checked_add(self.cycles_for(index, 1)?)).min() {
+        match self.next_interrupt(u16::MAX) {
             Some(cycle) => context.wake_at(cycle),
             None => context.cancel_wake(),
         }
