@@ -7,6 +7,8 @@ const PAIRS: [&str; 3] = ["%l2", "%o2", "%o4"];
 const CONDITIONS: [&str; 12] = ["e", "ne", "l", "ge", "g", "le", "cs", "cc", "neg", "pos", "vs", "gu"];
 const BLOCKS: usize = 120;
 const FUNCTIONS: usize = 8;
+/// The fewest cycles between interrupts. With its caches off, a slow machine would never leave the handler if they were much fewer.
+const SHORTEST_PERIOD: usize = 180;
 
 pub struct Generator {
     random: Lcg,
@@ -18,7 +20,7 @@ impl Generator {
     /// The text of the program with this `seed`.
     pub fn program(seed: u64, for_qemu: bool) -> String {
         let mut this = Self { random: Lcg(seed.wrapping_mul(0x9e37_79b9_7f4a_7c15)), for_qemu };
-        let period = if for_qemu { 0 } else { 60 + this.random.below(400) };
+        let period = if for_qemu { 0 } else { SHORTEST_PERIOD + this.random.below(300) };
         let values: Vec<_> = REGISTERS.iter().map(|register| format!("set {}, {register}", this.word())).collect();
         let blocks: Vec<_> = (0..BLOCKS).map(|index| format!("L{index}: {}", this.block(index))).collect();
         let functions: Vec<_> = (0..FUNCTIONS).map(|index| format!("F{index}: {}", this.function())).collect();
@@ -70,7 +72,9 @@ impl Generator {
                 self.pick(&["add", "sub", "xor", "orn", "sll", "sra", "srl", "addx", "subx"])
             ),
             8..13 => {
-                format!("{} {a}, {b}, {rd}", self.pick(&["addcc", "subcc", "andcc", "addxcc", "subxcc", "mulscc"]))
+                // After a logical operation or a division, QEMU 7.2 loses the carry and the overflow of the last two.
+                let names = ["addcc", "subcc", "andcc", "mulscc", "addxcc", "subxcc"];
+                format!("{} {a}, {b}, {rd}", self.pick(&names[..if self.for_qemu { 4 } else { 6 }]))
             }
             13..18 => format!("{} {}, {rd}", self.pick(&["ld", "ld", "ldub", "ldsh"]), self.address(4)),
             18..23 => format!("{} {a}, {}", self.pick(&["st", "st", "stb", "sth"]), self.address(4)),
@@ -105,7 +109,7 @@ impl Generator {
             4 => format!("peek_window {}, {rd}", 1 + self.random.below(7)),
             5 => format!("patch {}", self.random.below(4096)),
             6 => format!("wr {rd}, %y; nop; nop; nop"),
-            7 => self.pick(&["unimp 1", "stbar", "flush %g5", "rett %l1", ".word 0x81b00000"]).into(),
+            7 => self.pick(&["unimp 1", "stbar", "flush %g5", "rett %g5", ".word 0x81b00000"]).into(),
             8 => format!("sta {rd}, [%g5] 0xb; lda [%g5] 0xb, %l1"),
             9 => format!("rd %asr23, {rd}"),
             10 => format!("lda [%g5] 1, {rd}; lda [%g0] 2, %l1"),

@@ -22,6 +22,13 @@ fn trap_of(body: &str) -> u32 {
 }
 
 #[test]
+fn a_subtraction_with_carry_sets_the_carry_after_a_logical_operation() {
+    // 0 - 1 - 0 borrows, and is negative.
+    let codes = with_handler("andcc %g0, 0, %g0; subxcc %g0, 1, %g0; rd %psr, %o0; srl %o0, 20, %o0", "nop");
+    assert_eq!(codes & 0xf, 0b1001);
+}
+
+#[test]
 fn a_single_vector_finds_the_type_of_each_trap_in_the_base_register() {
     let cases = [
         ("ta 0x22", 0xa2),
@@ -29,6 +36,8 @@ fn a_single_vector_finds_the_type_of_each_trap_in_the_base_register() {
         ("set 0x20000000, %g1; ld [%g1], %g2", 0x09),
         ("st %g0, [%g0]; nop; nop", 0x2b),
         ("rd %psr, %g1; or %g1, 31, %g1; wr %g1, %psr", 0x02),
+        // With traps enabled it is illegal, which goes before its misaligned target. QEMU has those the other way round.
+        ("rett %g6 + 1", 0x02),
         (".word 0x81a00860 ! faddq", 0x08),
         ("lda [%g6] 0x1c, %g1", 0),
     ];
