@@ -5,7 +5,7 @@
 //!
 //! Code on a page that is writable or shared is *volatile*. Nothing detects stores to it. Instead its blocks also end
 //! after each store, and are compared with memory whenever they are entered. The code of a bare processor is
-//! never volatile: it follows memory when that processor [flushes](Code::synchronize) its caches.
+//! never volatile: it follows memory when that processor flushes its caches.
 
 mod block;
 mod linkage;
