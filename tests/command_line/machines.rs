@@ -99,7 +99,7 @@ fn a_bad_machine_file_is_refused_with_its_line() {
         (b"\npredictor.kind = 'TAGS'", "line 2: predictor.kind cannot be \"TAGS\": it must be one of"),
         (
             b"base = 'wdie'",
-            "line 1: base cannot be \"wdie\": it must be one of fastsim, ultra, wide, modern; the nearest is wide",
+            "line 1: base cannot be \"wdie\": it must be one of fastsim, ultra, wide, modern, leon3, leon3-ws2, leon3-small, leon3-slow; the nearest is wide",
         ),
         (b"[core]\nbase = 'wide'", "line 2: base must stand before the first [section]"),
         (b"[l1d]\nways 4", "line 2"),

@@ -162,7 +162,10 @@ fn bad_options_and_settings_get_one_line() {
         ),
         (&["--set", "dtlb.page=1000"], "a power of two from 4096"),
         (&["--machine", "cray"], "neither a built-in machine"),
-        (&["--machine", "Wyde"], "(fastsim, ultra, wide, modern) nor a file; the nearest is wide"),
+        (
+            &["--machine", "Wyde"],
+            "(fastsim, ultra, wide, modern, leon3, leon3-ws2, leon3-small, leon3-slow) nor a file; the nearest is wide",
+        ),
         (&["--set", "predictor.kind=gshar"], "one of 2-bit, gshare, tage, perfect; the nearest is gshare"),
         (&["--set", "predictor.target_buffer=3"], "0, or a power of two up to 1048576"),
         (&["--set", "tage.max_history=2"], "tage.min_history is 4, but it cannot be more than tage.max_history (2)"),
