@@ -9,7 +9,7 @@ use super::plan::Plan;
 use super::store::folder::Folder;
 use super::store::piece::{HostCost, Piece, Recording, Task};
 use super::{MachineResult, ParallelError, Results};
-use crate::statistics::{Estimate, ParallelTimes, Provenance, Series, Timed, Warmup};
+use crate::statistics::{Durations, Estimate, ParallelTimes, Provenance, Series, Timed, Warmup};
 use crate::{Clock, Ending, Statistics};
 
 /// Merges the pieces in a work folder. Refuses missing, duplicate and foreign pieces.
@@ -67,7 +67,7 @@ fn add_up(plan: &Plan, machine: usize, recording: &Recording, pieces: &[Piece]) 
         region_entries: pieces.first().and_then(|piece| piece.region_entries),
         translator: host_cost.translator,
         timed: Some(Timed {
-            durations: Default::default(),
+            durations: Durations { passes: pieces.first().and_then(|piece| piece.passes), ..Durations::default() },
             machine: plan.sweep.machine(machine).clone(),
             overridden: Vec::new(),
             clock: Clock::Instructions,

@@ -7,9 +7,10 @@
 use std::time::Instant;
 
 use resparc_runtime::code::Code;
+use resparc_runtime::isa::{Architecture, Instruction, Special};
 use resparc_runtime::linux::{Exit, Halt};
 use resparc_runtime::loader::LoadError;
-use resparc_runtime::{Address, Debuggable, RunLimit, System};
+use resparc_runtime::{Address, Debuggable, Guest, RunLimit, System};
 use resparc_translator::{InstalledRegion, Instrument, Translator};
 
 use super::dump;
@@ -46,7 +47,7 @@ pub(crate) struct Driver<S = Box<dyn Debuggable>> {
     pub command: Vec<String>,
     /// The settings of the board, if there is one, for the statistics.
     pub board: Vec<(&'static str, serde_json::Value)>,
-    /// The error that takes the place of a crash at the program's start.
+    /// What explains a crash at the program's start. It takes the crash's place if the instruction leaves no doubt.
     pub hint: Option<LoadError>,
     warmup: Option<Warmup>,
     /// How often measuring has started.
@@ -188,8 +189,9 @@ impl<S: System> Driver<S> {
                 self.advance_unmeasured(&mut background, engine.instrument(), options, limit, switches)?
             };
             match exit {
-                Some(Exit::Killed(_))
+                Some(Exit::Killed(crash))
                     if self.instructions() < START_UP
+                        && is_for_a_board(self.system.guest(), crash.pc)
                         && let Some(hint) = self.hint.take() =>
                 {
                     return Err(Error::from(hint).into());
@@ -220,7 +222,14 @@ impl<S: System> Driver<S> {
     /// What could mislead about the ROI or the system, in a run that has come to this `ending`.
     pub fn remarks(&self, ending: &Ending) -> Vec<String> {
         let has_ended = matches!(ending, Ending::Exited(_) | Ending::Killed(..) | Ending::Halted(..));
-        self.tracker.iter().flat_map(|tracker| tracker.remarks(has_ended)).chain(self.system.remarks()).collect()
+        let has_died_at_start = matches!(ending, Ending::Killed(..)) && self.instructions() < START_UP;
+        let hint = self.hint.as_ref().filter(|_| has_died_at_start).map(LoadError::to_string);
+        self.tracker
+            .iter()
+            .flat_map(|tracker| tracker.remarks(has_ended))
+            .chain(self.system.remarks())
+            .chain(hint)
+            .collect()
     }
 
     /// Runs to the end, neither measured nor limited.
@@ -344,6 +353,17 @@ impl<S: System> Driver<S> {
         let function = self.system.function_at(entry).unwrap_or_default();
         format!("{start:x} {size:x} {}@{entry}\n", crate::printable(&function))
     }
+}
+
+/// Whether the instruction at `pc` reads or writes a register that only a bare processor has. The words for `%wim` mean other things in V9.
+fn is_for_a_board(guest: &Guest, pc: Address) -> bool {
+    use Instruction::{ReadSpecial, WriteSpecial};
+    guest.memory.fetch(pc).is_ok_and(|word| {
+        matches!(
+            Architecture::Leon3.decode(word),
+            ReadSpecial { register, .. } | WriteSpecial { register, .. } if register != Special::Wim
+        )
+    })
 }
 
 fn failure(halt: Halt) -> Error {

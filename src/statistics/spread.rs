@@ -1,7 +1,9 @@
 //! How often something took how many cycles.
 
+use serde::{Deserialize, Serialize};
+
 /// The least, the mean and the greatest of some durations.
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
 pub(crate) struct Spread {
     pub count: u64,
     pub least: u64,

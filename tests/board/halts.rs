@@ -77,6 +77,13 @@ fn a_bare_metal_program_without_a_board_gets_a_hint() {
 }
 
 #[test]
+fn a_crash_that_a_linux_program_could_have_keeps_its_signal_beside_the_hint() {
+    let finished = run(resparc(["run"]).arg(&Elf::assembly("ld [%g0], %g1").path));
+    assert!(finished.stderr.contains("SIGSEGV") && finished.stderr.contains("--board leon3"), "{finished:?}");
+    assert_eq!(finished.status.code(), None);
+}
+
+#[test]
 fn a_program_that_is_not_for_the_board_is_refused() {
     let large = Elf::assembly("nop; .bss; .skip 65 << 20");
     assert_refused(&large.boot("run", &[]), 126, "does not fit the board");

@@ -9,7 +9,7 @@ use resparc::Machine;
 use resparc::machine;
 use resparc_generator::{Isa, Recipe};
 
-use crate::machines::machines;
+use crate::machines::{in_order_machines, machines};
 use crate::support::{Scratch, count, measure};
 
 const DETAILED: &[&str] = &["--engine", "interp", "--no-memo"];
@@ -98,4 +98,24 @@ fn whole_runs_agree_in_every_engine_and_memo_setting() {
     for (pointer, seen) in MECHANISMS.into_iter().zip(mechanisms) {
         assert!(seen.into_inner() > 0, "no case has counted {pointer}");
     }
+}
+
+#[test]
+fn in_order_cores_agree_in_every_engine_and_memo_setting() {
+    let config = ProptestConfig {
+        cases: crate::cases(20),
+        max_shrink_time: 30_000,
+        failure_persistence: None,
+        ..ProptestConfig::default()
+    };
+    proptest!(config, |(isa in prop::sample::select(&Isa::ALL[..]), seed: u64, machine in in_order_machines())| {
+        let scratch = Scratch::new();
+        let program = scratch.write("random", Recipe { rounds: 100, ..Recipe::new(isa) }.from_seed(seed).elf());
+        let machine = scratch.write("machine.toml", machine::to_toml(&machine));
+        let time = |way: &[&str]| measure("time", &[way, &["--machine", machine.to_str().unwrap()]].concat(), &program);
+        let [(_, detailed), fast @ ..] = [DETAILED, REPLAY, COMPILED, CRAMPED, TRANSLATED].map(time);
+        for (finished, statistics) in &fast {
+            prop_assert_eq!(&statistics["target"], &detailed["target"], "{}", finished.command);
+        }
+    });
 }

@@ -5,7 +5,7 @@ use std::sync::LazyLock;
 use proptest::prelude::*;
 use resparc::Machine;
 use resparc::machine::{self, PredictorKind};
-use resparc_uarch::machine::{Setting, Value, Values};
+use resparc_uarch::machine::{CoreKind, Policy, Setting, Value, Values};
 
 /// The presets that machines are made from, each as often as it is to be drawn.
 static BASES: LazyLock<[Machine; 6]> = LazyLock::new(|| {
@@ -36,6 +36,7 @@ fn value(setting: &Setting) -> BoxedStrategy<Option<Value>> {
     prop::option::weighted(changes, value).boxed()
 }
 
+/// Machines with an out-of-order core.
 pub fn machines() -> impl Strategy<Value = Machine> {
     (prop::sample::select(&BASES[..]), Setting::all().map(value).collect::<Vec<_>>(), prop::bool::weighted(0.3))
         .prop_map(|(mut machine, values, has_only_counters)| {
@@ -47,6 +48,7 @@ pub fn machines() -> impl Strategy<Value = Machine> {
                     None => {}
                 }
             }
+            machine.core.kind = CoreKind::OutOfOrder;
             // Compiled code has a predictor inline only on a machine that chance alone would seldom draw.
             if has_only_counters {
                 let predictor = &mut machine.predictor;
@@ -56,6 +58,20 @@ pub fn machines() -> impl Strategy<Value = Machine> {
             fit_together(&mut machine);
             machine
         })
+}
+
+/// Machines with an in-order core, whose caches allow fewer policies and shapes.
+pub fn in_order_machines() -> impl Strategy<Value = Machine> {
+    let policy = || prop::sample::select(&[Policy::Lru, Policy::Fifo, Policy::Random][..]);
+    (machines(), policy(), policy()).prop_map(|(mut machine, instructions, data)| {
+        let Machine { core, l1i, l1d, .. } = &mut machine;
+        (core.kind, l1i.policy, l1d.policy) = (CoreKind::InOrder, instructions, data);
+        for number in [&mut l1i.line, &mut l1i.ways, &mut l1d.line, &mut l1d.ways] {
+            *number = 128.min(*number);
+        }
+        fit_together(&mut machine);
+        machine
+    })
 }
 
 pub fn fit_together(Machine { l1i, l1d, l2, l3, itlb, dtlb, l2tlb, tage, indirect, .. }: &mut Machine) {

@@ -91,10 +91,10 @@ fn a_chunk_cannot_be_dropped_repeated_or_followed() {
 
 #[test]
 fn a_bad_trace_is_refused_and_no_output_is_written() {
-    let newer = [&VERSION_1[..8], &[3, 0, 0, 0], b"whatever follows"].concat();
+    let newer = [&VERSION_1[..8], &[4, 0, 0, 0], b"whatever follows"].concat();
     let corrupt = [&VERSION_1[..60], b"?", &VERSION_1[61..]].concat();
     let cut = &VERSION_1[..VERSION_1.len() - 1];
-    for (bytes, cause) in [(cut, "truncated"), (&corrupt, "corrupt"), (&newer, "format 3"), (b"\x7fELF", "not a trace")]
+    for (bytes, cause) in [(cut, "truncated"), (&corrupt, "corrupt"), (&newer, "format 4"), (b"\x7fELF", "not a trace")]
     {
         let trace = Recorded::of(bytes);
         for command in ["time --stats out", "time --tree growing --stats out", "export -o out"] {

@@ -85,7 +85,7 @@ impl<'a> Worker<'a> {
         engine.instrument().conclude(&run, &mut outcome);
         let Statistics { timed, translator, region_entries, warmed, .. } = outcome.statistics;
         let warmed = warmed.unwrap_or(recording.origin.min(run.instructions()).saturating_sub(run.first));
-        let Timed { intervals, memo, scouts, .. } = timed.expect("the run was timed");
+        let Timed { intervals, memo, scouts, durations, .. } = timed.expect("the run was timed");
 
         let host_cost = HostCost { time: thread_time() - started, translator, memo, scouts };
         let retained = Some(run.system.into_guest().into_retained_code());
@@ -97,6 +97,7 @@ impl<'a> Worker<'a> {
             task,
             counts,
             region_entries,
+            passes: durations.passes,
             warmed,
             host_cost: host_cost.since(earlier),
         }))

@@ -10,6 +10,7 @@ use serde::{Deserialize, Serialize};
 use crate::Ending;
 use crate::parallel::plan::bounds::ChunkCounts;
 use crate::parallel::plan::{Plan, is_default};
+use crate::statistics::Spread;
 
 /// How far the pass has come.
 #[derive(Clone, Default, Serialize, Deserialize)]
@@ -65,6 +66,9 @@ pub(crate) struct Piece {
     pub task: Task,
     pub counts: ChunkCounts,
     pub region_entries: Option<u64>,
+    /// The cycles of the passes through the ROI.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub passes: Option<Spread>,
     /// The instructions that were timed before the first measured one of the run.
     #[serde(default, skip_serializing_if = "is_default")]
     pub warmed: u64,

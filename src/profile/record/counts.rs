@@ -181,8 +181,9 @@ impl Exit {
         let own = symbols[code[0].1].addresses.clone();
 
         let instruction = |address| guest.code.instruction(address);
-        // A trap can part a delay slot from its transfer. The slot then does what both would have done.
-        let is_parted = block.length == 1
+        // On a board, a trap can part a delay slot from its transfer. The slot then does what both would have done.
+        let is_parted = guest.cpu.supervisor.is_some()
+            && block.length == 1
             && block.ending == Ending::Jump
             && !instruction(block.start).transfers_control()
             && matches!(instruction(block.start - 4), Instruction::Call { .. } | Instruction::JumpLink { .. });
