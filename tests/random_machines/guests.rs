@@ -110,7 +110,8 @@ fn in_order_cores_agree_in_every_engine_and_memo_setting() {
     };
     proptest!(config, |(isa in prop::sample::select(&Isa::ALL[..]), seed: u64, machine in in_order_machines())| {
         let scratch = Scratch::new();
-        let program = scratch.write("random", Recipe { rounds: 100, ..Recipe::new(isa) }.from_seed(seed).elf());
+        // The detailed core steps through each cycle of a wait, which can last thousands.
+        let program = scratch.write("random", Recipe { rounds: 8, ..Recipe::new(isa) }.from_seed(seed).elf());
         let machine = scratch.write("machine.toml", machine::to_toml(&machine));
         let time = |way: &[&str]| measure("time", &[way, &["--machine", machine.to_str().unwrap()]].concat(), &program);
         let [(_, detailed), fast @ ..] = [DETAILED, REPLAY, COMPILED, CRAMPED, TRANSLATED].map(time);
