@@ -18,26 +18,39 @@ pub(crate) struct Shadow(pub [(Address, bool); 5]);
 pub(super) struct Ahead<'a>(pub &'a Guest);
 
 impl Ahead<'_> {
-    /// The word at `pc`, and its instruction. Where there is no memory, the word is 0, which is illegal.
+    /// The shadow of the guest's next instruction, with its code.
     #[inline]
-    fn read(&self, pc: Address) -> (u32, Instruction) {
-        let Guest { code, memory, .. } = self.0;
-        code.known(pc).unwrap_or_else(|| {
-            let word = code.word(memory, pc, pc).unwrap_or(0);
-            (word, code.architecture.decode(word))
-        })
+    pub fn outlook(&self) -> Outlook {
+        let mut walk = Walk::from(&self.0.cpu);
+        let mut shadow = Shadow([(walk.pc, false); _]);
+        let mut code = [0; _];
+        let mut known = self.0.code.known_page(walk.pc);
+        for (place, word) in shadow.0.iter_mut().zip(&mut code) {
+            *place = match known.at(walk.pc) {
+                Some((known, instruction)) => {
+                    *word = known;
+                    walk.step(instruction)
+                }
+                None => {
+                    let instruction;
+                    (*word, instruction) = self.read(walk.pc);
+                    known = self.0.code.known_page(walk.pc);
+                    walk.step(&instruction)
+                }
+            };
+        }
+        Outlook { events: shadow.events(), code }
     }
 
-    /// The shadow of the guest's next instruction, with its code.
-    pub fn outlook(&self) -> Outlook {
-        let mut code = [0; _];
-        let mut words = code.iter_mut();
-        let shadow = Shadow::follow(&self.0.cpu, |pc| {
-            let (word, instruction) = self.read(pc);
-            words.next().into_iter().for_each(|slot| *slot = word);
-            instruction
-        });
-        Outlook { events: shadow.events(), code }
+    /// The word at `pc`, and its instruction. Where there is no memory, the word is 0, which is illegal.
+    #[inline(never)]
+    fn read(&self, pc: Address) -> (u32, Instruction) {
+        let Guest { code, memory, .. } = self.0;
+        if let Some((word, &instruction)) = code.known_page(pc).at(pc) {
+            return (word, instruction);
+        }
+        let word = code.word(memory, pc, pc).unwrap_or(0);
+        (word, code.architecture.decode(word))
     }
 }
 
@@ -47,51 +60,65 @@ impl Listing for Ahead<'_> {
     }
 }
 
+/// The way that fetch takes from a processor's next instruction on.
+struct Walk<'a> {
+    cpu: &'a Cpu,
+    pc: Address,
+    npc: Address,
+}
+
+impl<'a> Walk<'a> {
+    fn from(cpu: &'a Cpu) -> Self {
+        Self { cpu, pc: cpu.pc, npc: cpu.npc }
+    }
+
+    /// Goes past the `instruction` at `pc`. Returns that address, and whether it is a branch that is taken.
+    #[inline(always)]
+    fn step(&mut self, instruction: &Instruction) -> (Address, bool) {
+        let Self { cpu, pc, npc } = *self;
+        let at = |address: u64| cpu.width.address(address & !3);
+        let mut is_taken = false;
+        (self.pc, self.npc) = match *instruction {
+            Instruction::Branch { test, annul, displacement } => {
+                let (holds, target) = (test.holds(cpu), at((pc + displacement as u64).0));
+                is_taken = holds && test.is_conditional();
+                match (holds, annul) {
+                    (true, true) if test == Test::Always => (target, target + 4),
+                    (true, _) => (npc, target),
+                    (false, true) => (npc + 4, npc + 8),
+                    (false, false) => (npc, npc + 4),
+                }
+            }
+            Instruction::Call { displacement } => (npc, at((pc + 4 * displacement as u32 as u64).0)),
+            Instruction::JumpLink { target, .. } | Instruction::ReturnFromTrap { target } => {
+                let base = cpu.registers[target.rs1].wrapping_add(cpu.registers[target.rs2]);
+                (npc, at(base.wrapping_add(target.immediate as u64)))
+            }
+            _ => (npc, npc + 4),
+        };
+        (pc, is_taken)
+    }
+}
+
 impl Shadow {
     /// The shadow of the guest's next instruction. Its code is decoded, so that any change to it is announced.
     pub fn decoded(Guest { cpu, code, memory, .. }: &mut Guest) -> Self {
-        Self::follow(cpu, |pc| {
-            let first = code.block(memory, pc).ok().and_then(<[_]>::first);
-            first.map_or(Instruction::Invalid(Invalid::Illegal), |entry| entry.instruction)
-        })
-    }
-
-    /// The shadow of the next instruction of `cpu`, in the code that `read` gives.
-    #[inline]
-    fn follow(cpu: &Cpu, mut read: impl FnMut(Address) -> Instruction) -> Self {
-        let (mut pc, mut npc) = (cpu.pc, cpu.npc);
+        let mut walk = Walk::from(cpu);
         Self(std::array::from_fn(|_| {
-            let here = pc;
-            let at = |address: u64| cpu.width.address(address & !3);
-            let mut is_taken = false;
-            (pc, npc) = match read(pc) {
-                Instruction::Branch { test, annul, displacement } => {
-                    let (holds, target) = (test.holds(cpu), at((pc + displacement as u64).0));
-                    is_taken = holds && test.is_conditional();
-                    match (holds, annul) {
-                        (true, true) if test == Test::Always => (target, target + 4),
-                        (true, _) => (npc, target),
-                        (false, true) => (npc + 4, npc + 8),
-                        (false, false) => (npc, npc + 4),
-                    }
-                }
-                Instruction::Call { displacement } => (npc, at((pc + 4 * displacement as u32 as u64).0)),
-                Instruction::JumpLink { target, .. } | Instruction::ReturnFromTrap { target } => {
-                    let base = cpu.registers[target.rs1].wrapping_add(cpu.registers[target.rs2]);
-                    (npc, at(base.wrapping_add(target.immediate as u64)))
-                }
-                _ => (npc, npc + 4),
-            };
-            (here, is_taken)
+            let first = code.block(memory, walk.pc).ok().and_then(<[_]>::first);
+            walk.step(first.map_or(&Instruction::Invalid(Invalid::Illegal), |entry| &entry.instruction))
         }))
     }
 
     /// An event for each instruction.
+    #[inline]
     pub fn events(self) -> [Event; 5] {
+        let mut events = [Event::END; _];
         let mut variant = variant::TRAPS;
-        self.0.map(|(pc, is_taken)| {
+        for (event, (pc, is_taken)) in events.iter_mut().zip(self.0) {
             let flow = if is_taken { Flow::Direct } else { Flow::Sequential };
-            Event::new(pc.0, 1, std::mem::replace(&mut variant, variant::SHADOW), flow)
-        })
+            *event = Event::new(pc.0, 1, std::mem::replace(&mut variant, variant::SHADOW), flow);
+        }
+        events
     }
 }

@@ -123,13 +123,10 @@ impl Code {
         page.and_then(|page| page.decoded_word(offset)).or_else(|| memory.fetch(pc).ok())
     }
 
-    /// The word at `pc` and its instruction, if a bare processor has decoded that.
+    /// What a bare processor has decoded of the page that holds `pc`.
     #[inline]
-    pub fn known(&self, pc: Address) -> Option<(u32, Instruction)> {
-        let page = self.pages.get(pc.0 / PAGE_SIZE)?;
-        let instruction = Some(page.entries[index(pc)].instruction)
-            .filter(|&instruction| !matches!(instruction, Instruction::Invalid(_)));
-        page.snapshot.as_ref()?.word(index(pc)).zip(instruction)
+    pub fn known_page(&self, pc: Address) -> KnownPage<'_> {
+        KnownPage { number: pc.0 / PAGE_SIZE, page: self.pages.get(pc.0 / PAGE_SIZE) }
     }
 
     /// Has a bare processor's code follow what `memory` holds now. To an engine, the words that have changed were remapped.
@@ -276,6 +273,23 @@ pub fn starts_affected_by(range: &Range<Address>) -> Range<Address> {
     // A page holds the delay slot of its last instruction.
     let pages = pages_of(range);
     Address(pages.start * PAGE_SIZE)..Address(pages.end * PAGE_SIZE + 4)
+}
+
+/// What a bare processor has decoded of one page.
+#[derive(Clone, Copy)]
+pub struct KnownPage<'a> {
+    number: u64,
+    page: Option<&'a Page>,
+}
+
+impl<'a> KnownPage<'a> {
+    /// The word at `pc` and its instruction, if that lies in the page and has been decoded.
+    #[inline]
+    pub fn at(self, pc: Address) -> Option<(u32, &'a Instruction)> {
+        let page = self.page.filter(|_| pc.0 / PAGE_SIZE == self.number)?;
+        let (word, instruction) = (page.snapshot.as_ref()?.word(index(pc))?, &page.entries[index(pc)].instruction);
+        (!matches!(instruction, Instruction::Invalid(_))).then_some((word, instruction))
+    }
 }
 
 impl Page {

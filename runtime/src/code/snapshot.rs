@@ -23,6 +23,7 @@ impl Snapshot {
     }
 
     /// The word at `index`, if it has been decoded.
+    #[inline]
     pub fn word(&self, index: usize) -> Option<u32> {
         self.is_decoded[index].then(|| u32::from_be_bytes(self.words[index]))
     }

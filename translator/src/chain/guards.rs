@@ -1,12 +1,12 @@
 //! The code of the tests for a plain hit.
 
-use resparc_uarch::Access;
-use resparc_uarch::chain::{Guard, Guards, TlbGuard, layout};
+use resparc_uarch::chain::{Guard, Guards, ShortcutGuard, layout};
+use resparc_uarch::{Access, Side};
 
 use super::section::{Condition, Jump, Section};
 
 const WORD: i32 = size_of::<u64>() as i32;
-/// The bytes of a TLB's shortcut.
+/// The bytes of a shortcut.
 const SHORTCUT: i32 = 2 * WORD;
 /// The numbers of the registers that hold the addresses of tables. A C function keeps the first two.
 const TABLE_REGISTERS: [u8; 5] = [15, 14, 8, 9, 10];
@@ -30,8 +30,10 @@ pub(super) struct GuardWriter {
 impl GuardWriter {
     pub fn new(guards: Guards) -> Self {
         let caches = [&guards.fetch, &guards.load].into_iter().chain(&guards.store).map(|guard| guard.sets);
+        let blocking = guards.blocking.into_iter().flatten().map(|guard| guard.counter);
+        let tlbs = [guards.itlb, guards.dtlb].into_iter().flatten().map(|guard| guard.counter);
         let mut tables = Vec::new();
-        for table in caches.chain([guards.itlb, guards.dtlb].into_iter().flatten().map(|guard| guard.counter)) {
+        for table in blocking.chain(caches).chain(tlbs) {
             if !tables.contains(&table) {
                 tables.push(table);
             }
@@ -58,8 +60,8 @@ impl GuardWriter {
         let mut failures = Vec::new();
         failures.push(self.expect_word(code, guard.sets, offset, number << Guard::NUMBER_SHIFT | guard.flags));
         if let Some(guard) = self.guards.itlb {
-            let (page, table) = (address >> guard.page_shift, self.register_of(guard.counter));
-            let shortcut = TlbGuard::SHORTCUTS + (page & guard.mask) as usize * SHORTCUT as usize;
+            let (page, table) = (address >> guard.shift, self.register_of(guard.counter));
+            let shortcut = ShortcutGuard::SHORTCUTS + (page & guard.mask) as usize * SHORTCUT as usize;
             failures.push(self.expect_word(code, guard.counter, shortcut, page));
             next_stamp(code, table);
             asm!(code; mov [Rq(table) + shortcut as i32 + WORD], rax);
@@ -70,20 +72,52 @@ impl GuardWriter {
 
     /// Tests the fetch of an in-order core from `address`. Returns the branches that are taken unless it is a plain hit.
     pub fn instruction(&self, code: &mut Section, address: u32) -> Vec<Jump> {
-        let guard = &self.guards.fetch;
-        let number = u64::from(address) >> guard.line_shift;
-        let offset = (number & guard.set_mask) as usize * guard.stride;
-        let other_line = self.expect_word(code, guard.sets, offset, number << Guard::NUMBER_SHIFT);
-        let table = self.register_of(guard.sets);
-        asm!(code; cmp BYTE [Rq(table) + offset as i32 + WORD], (address % (1 << guard.line_shift)) as i8 + 1);
-        vec![other_line, code.branch_ahead(Condition::AboveOrEqual)]
+        let guard = self.blocking(Side::Instructions);
+        let table = self.register_of(guard.counter);
+        let index = i32::try_from(u64::from(address) >> guard.shift & guard.mask).expect("a cache's size has 32 bits");
+        let shortcut = ShortcutGuard::SHORTCUTS as i32 + index * SHORTCUT;
+        let offset = (address % (1 << guard.shift)) as i32;
+        // The key must lie between the start of the line and the address.
+        asm!(code
+            ; mov ecx, address as i32
+            ; sub rcx, [Rq(table) + shortcut]
+            ; cmp rcx, offset
+        );
+        let failure = code.branch_ahead(Condition::Above);
+        next_stamp(code, table);
+        asm!(code; mov [Rq(table) + shortcut + WORD], rax);
+        vec![failure]
     }
 
-    /// Tests the access in `rdi` of an in-order core. Returns the branches that are taken unless it is a plain hit.
+    /// Tests the access in `rdi` of an in-order core whose data cache is on. Returns the branches that are taken unless it is a plain hit.
     pub fn data(&self, code: &mut Section) -> Vec<Jump> {
-        let mut failures = Vec::new();
-        self.line(code, &self.guards.load, &mut failures);
-        failures
+        let guard = self.blocking(Side::Data);
+        asm!(code; shr rdi, (Access::ADDRESS_SHIFT + guard.shift) as i8; mov ecx, edi; shl rdi, guard.shift as i8);
+        vec![self.take_shortcut(code, guard)]
+    }
+
+    /// Tests a routine's subject in a blocking cache, and keeps its arguments. Returns the branch that is taken unless it is a plain hit.
+    pub fn subject(&self, code: &mut Section, side: Side) -> Jump {
+        let guard = self.blocking(side);
+        let table = self.register_of(guard.counter);
+        match side {
+            Side::Instructions => asm!(code; mov edi, esi),
+            Side::Data => asm!(code; mov rdi, [rsi]; shr rdi, Access::ADDRESS_SHIFT as i8),
+        }
+        asm!(code
+            ; mov edx, edi
+            ; shr edx, guard.shift as i8
+            ; and edx, guard.mask as i32
+            ; shl edx, SHORTCUT.ilog2() as i8
+            ; mov eax, edi
+            ; and eax, (1 << guard.shift) - 1
+            ; sub rdi, [BYTE Rq(table) + rdx + ShortcutGuard::SHORTCUTS as i8]
+            ; cmp rdi, rax
+        );
+        let failure = code.branch_ahead(Condition::Above);
+        next_stamp(code, table);
+        asm!(code; mov [BYTE Rq(table) + rdx + ShortcutGuard::SHORTCUTS as i8 + WORD as i8], rax);
+        failure
     }
 
     /// Whether the test of an access looks at the cycle.
@@ -98,20 +132,29 @@ impl GuardWriter {
             self.line(code, guard, &mut failures);
         }
         if let Some(guard) = self.guards.dtlb {
-            let table = self.register_of(guard.counter);
-            asm!(code
-                ; shr rdi, (Access::ADDRESS_SHIFT + guard.page_shift) as i8
-                ; mov ecx, edi
-                ; and ecx, guard.mask as i32
-                ; shl ecx, SHORTCUT.ilog2() as i8
-                ; cmp rdi, [BYTE Rq(table) + rcx + TlbGuard::SHORTCUTS as i8]
-            );
-            failures.push(code.branch_ahead(Condition::NotEqual));
-            next_stamp(code, table);
-            asm!(code; mov [BYTE Rq(table) + rcx + TlbGuard::SHORTCUTS as i8 + WORD as i8], rax);
+            asm!(code; shr rdi, (Access::ADDRESS_SHIFT + guard.shift) as i8; mov ecx, edi);
+            failures.push(self.take_shortcut(code, guard));
         }
         asm!(code; inc QWORD [BYTE rbp + layout::HITS[1 + direction as usize] as i8]);
         failures
+    }
+
+    /// Stamps the shortcut for the number in `ecx`. Returns the branch that is taken instead, unless its key is that in `rdi`.
+    fn take_shortcut(&self, code: &mut Section, guard: ShortcutGuard) -> Jump {
+        let table = self.register_of(guard.counter);
+        asm!(code
+            ; and ecx, guard.mask as i32
+            ; shl ecx, SHORTCUT.ilog2() as i8
+            ; cmp rdi, [BYTE Rq(table) + rcx + ShortcutGuard::SHORTCUTS as i8]
+        );
+        let failure = code.branch_ahead(Condition::NotEqual);
+        next_stamp(code, table);
+        asm!(code; mov [BYTE Rq(table) + rcx + ShortcutGuard::SHORTCUTS as i8 + WORD as i8], rax);
+        failure
+    }
+
+    fn blocking(&self, side: Side) -> ShortcutGuard {
+        self.guards.blocking.expect("only an in-order core asks about blocking caches")[side as usize]
     }
 
     fn of(&self, direction: Direction) -> &[Guard] {
@@ -178,7 +221,7 @@ impl GuardWriter {
     }
 }
 
-/// Steps the counter of the TLB in the register `table`, and leaves its new value in `rax`.
+/// Steps the counter of the shortcuts in the register `table`, and leaves its new value in `rax`.
 fn next_stamp(code: &mut Section, table: u8) {
     asm!(code
         ; mov rax, [BYTE Rq(table) + 0]

@@ -3,8 +3,8 @@
 //! Where a chain expects a hit, hot code makes the tests for one, and cold code calls a helper if they fail. For any other answer, hot
 //! code makes the call.
 
-use resparc_uarch::Access;
 use resparc_uarch::chain::{Answer, Ask, Exit, Helper, Question, layout};
+use resparc_uarch::{Access, Fill, Side};
 
 use super::forks::{Fork, Key};
 use super::guards::Direction;
@@ -16,7 +16,7 @@ use super::writer::Writer;
 #[derive(Clone, Copy)]
 struct Arguments {
     subject: Subject,
-    cycle: u32,
+    cycle: Option<u32>,
     number: Option<u16>,
 }
 
@@ -33,7 +33,7 @@ type Detour = (Vec<Jump>, Helper, Arguments);
 impl Writer {
     /// Writes a question of the step for the block at `address`. Any other answer than the expected one takes `exit`.
     pub fn ask(&mut self, ask: &Ask, address: u64, exit: Exit) {
-        let plain = |subject, cycle| Arguments { subject, cycle, number: None };
+        let plain = |subject, cycle| Arguments { subject, cycle: Some(cycle), number: None };
         let (helper, arguments) = match ask.question {
             Question::Fetch { cycle, offset } => {
                 let address = address + u64::from(offset);
@@ -45,7 +45,7 @@ impl Writer {
                 (Helper::Fetch, arguments)
             }
             Question::Load { cycle, slot, older } => {
-                let arguments = Arguments { subject: Subject::Slot(slot), cycle, number: Some(older) };
+                let arguments = Arguments { subject: Subject::Slot(slot), cycle: Some(cycle), number: Some(older) };
                 if let Some(suspicions) = self.search(ask, slot, older) {
                     let search = (suspicions, Helper::Search, arguments);
                     return match ask.answer.into() {
@@ -58,36 +58,45 @@ impl Writer {
             Question::Store { cycle, slot } => return self.access(Direction::Store, slot, cycle, None, ask, exit),
             Question::Prefetch { cycle, slot } => (Helper::Prefetch, plain(Subject::Slot(slot), cycle)),
             Question::StoreSet { cycle, site } => (Helper::StoreSet, plain(Subject::Constant(site.into()), cycle)),
-            Question::Violation { cycle, load, store } => {
-                (Helper::Violation, Arguments { subject: Subject::Constant(load.into()), cycle, number: Some(store) })
-            }
+            Question::Violation { cycle, load, store } => (
+                Helper::Violation,
+                Arguments { subject: Subject::Constant(load.into()), cycle: Some(cycle), number: Some(store) },
+            ),
             Question::Instruction { address, fill } => {
-                let arguments =
-                    Arguments { subject: Subject::Constant(address.into()), cycle: 0, number: Some(fill as u16) };
-                if Answer::from(ask.answer) == Answer::Hit {
-                    let failures = self.guards.instruction(&mut self.hot, address);
-                    return self.rejoin([(failures, Helper::Instruction, arguments)], ask, exit);
-                }
-                (Helper::Instruction, arguments)
+                return self.ask_blocking(Subject::Constant(address.into()), fill, ask, exit);
             }
-            Question::Data { slot, fill } => {
-                let arguments = Arguments { subject: Subject::Slot(slot), cycle: 0, number: Some(fill as u16) };
-                if Answer::from(ask.answer) == Answer::Hit {
-                    read_access(&mut self.hot, RDI, slot.into());
-                    let failures = self.guards.data(&mut self.hot);
-                    return self.rejoin([(failures, Helper::Data, arguments)], ask, exit);
-                }
-                (Helper::Data, arguments)
-            }
+            Question::Data { slot, fill } => return self.ask_blocking(Subject::Slot(slot), fill, ask, exit),
             Question::Invalidate(side) => (Helper::Invalidate, plain(Subject::Constant(side as u64), 0)),
         };
         arguments.call(&mut self.hot, self.routines.helper(helper));
         self.expect(Key::Answer(ask.answer), exit, 0);
     }
 
+    /// Asks a blocking cache about an instruction's address, or about an access.
+    fn ask_blocking(&mut self, subject: Subject, fill: Fill, ask: &Ask, exit: Exit) {
+        let arguments = Arguments { subject, cycle: None, number: Some(fill as u16) };
+        let (side, helper) = match subject {
+            Subject::Constant(_) => (Side::Instructions, Helper::Instruction),
+            Subject::Slot(_) => (Side::Data, Helper::Data),
+        };
+        if Answer::from(ask.answer) == Answer::Hit && fill != Fill::Off {
+            let failures = match subject {
+                Subject::Constant(address) => self.guards.instruction(&mut self.hot, address as u32),
+                Subject::Slot(slot) => {
+                    read_access(&mut self.hot, RDI, slot.into());
+                    self.guards.data(&mut self.hot)
+                }
+            };
+            return self.rejoin([(failures, helper, arguments)], ask, exit);
+        }
+        let routine = if fill == Fill::Off { self.routines.helper(helper) } else { self.routines.blocking(side) };
+        arguments.call(&mut self.hot, routine);
+        self.expect(Key::Answer(ask.answer), exit, 0);
+    }
+
     /// Asks the caches about an access. A load has been found not to be fed, unless it has left for a `search`.
     fn access(&mut self, direction: Direction, slot: i16, cycle: u32, search: Option<Detour>, ask: &Ask, exit: Exit) {
-        let arguments = Arguments { subject: Subject::Slot(slot), cycle, number: None };
+        let arguments = Arguments { subject: Subject::Slot(slot), cycle: Some(cycle), number: None };
         if Answer::from(ask.answer) == Answer::Hit && self.inlines_guards {
             read_access(&mut self.hot, RDI, slot.into());
             if self.guards.needs_cycle(direction) {
@@ -181,7 +190,9 @@ impl Arguments {
                 Err(_) => asm!(code; lea rsi, [rbx + offset_of_slot(slot.into())]),
             },
         }
-        read_cycle(code, self.cycle);
+        if let Some(cycle) = self.cycle {
+            read_cycle(code, cycle);
+        }
         if let Some(number) = self.number {
             asm!(code; mov ecx, number.into());
         }

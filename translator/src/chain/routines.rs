@@ -3,6 +3,7 @@
 //! A routine that answers a question takes its subject in `rsi`, its cycle in `rdx` and any further number in `rcx`. It returns the
 //! answer in `rax`.
 
+use resparc_uarch::Side;
 use resparc_uarch::chain::{Helper, layout};
 
 use super::guards::{Direction, GuardWriter};
@@ -17,6 +18,7 @@ pub(super) struct Routines {
     pub leave: u32,
     helpers: [u32; Helper::ALL.len()],
     guarded: [u32; 2],
+    blocking: [u32; 2],
 }
 
 impl Routines {
@@ -74,7 +76,17 @@ impl Routines {
             code.aim(&failures, helpers[helper_for(direction) as usize]);
             start
         });
-        Self { enter, leave, helpers, guarded }
+        let mut blocking = [0; 2];
+        if guards.guards.blocking.is_some() {
+            blocking = [(Side::Instructions, Helper::Instruction), (Side::Data, Helper::Data)].map(|(side, helper)| {
+                let start = align(code);
+                let failure = guards.subject(code, side);
+                asm!(code; xor eax, eax; ret);
+                code.aim(&[failure], helpers[helper as usize]);
+                start
+            });
+        }
+        Self { enter, leave, helpers, guarded, blocking }
     }
 
     /// The routine that calls `helper`.
@@ -85,6 +97,11 @@ impl Routines {
     /// The routine that tests an access for a plain hit, and else calls its helper.
     pub fn guarded(&self, direction: Direction) -> u32 {
         self.guarded[direction as usize]
+    }
+
+    /// The routine that tests for a plain hit in a blocking cache that is on, and else calls its helper. It needs no cycle.
+    pub fn blocking(&self, side: Side) -> u32 {
+        self.blocking[side as usize]
     }
 }
 

@@ -13,6 +13,7 @@ pub(super) enum Condition {
     AboveOrEqual = 3,
     Equal = 4,
     NotEqual = 5,
+    Above = 7,
 }
 
 /// A jump or a call, by the place of its end. Its last four bytes are its displacement.

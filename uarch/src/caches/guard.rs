@@ -5,8 +5,7 @@ use std::ptr;
 use super::line::Line;
 use crate::interface::cycle::Cycle;
 
-/// A test of the first line in an address's set. A line starts with two words: its tag, and the cycle of its arrival. In a blocking
-/// cache, the second starts with a byte for the offset from which the rest of the line is valid.
+/// A test of the first line in an address's set. A line starts with two words: its tag, and the cycle of its arrival.
 #[derive(Clone, Copy, Debug)]
 pub struct Guard {
     /// The host address of the first set.
@@ -25,19 +24,19 @@ pub struct Guard {
     pub must_have_arrived: bool,
 }
 
-/// A test of the shortcut for an address's page. A shortcut is two words: the page's number, and its stamp. A hit adds one to the
-/// counter, and makes that the stamp.
+/// A test of the shortcut for an address. A shortcut is two words: a key, and a stamp. A hit adds one to the counter, and makes that
+/// the stamp. In a TLB the key is the page's number, and in a blocking cache the address from which the rest of the line is valid.
 #[derive(Clone, Copy, Debug)]
-pub struct TlbGuard {
+pub struct ShortcutGuard {
     /// The host address of the counter.
     pub counter: usize,
-    /// An address, shifted right by this, is the number of its page.
-    pub page_shift: u32,
-    /// The bits of a page's number that pick its shortcut.
+    /// An address, shifted right by this, is the number of its page or line.
+    pub shift: u32,
+    /// The bits of that number that pick its shortcut.
     pub mask: u64,
 }
 
-impl TlbGuard {
+impl ShortcutGuard {
     /// The offset of the first shortcut from the counter.
     pub const SHORTCUTS: usize = 8;
 }
@@ -53,9 +52,11 @@ pub struct Guards {
     /// The guards of a store, of which at most one has other sets than that of a load.
     pub store: Vec<Guard>,
     /// The guard of the instruction TLB, if there is one.
-    pub itlb: Option<TlbGuard>,
+    pub itlb: Option<ShortcutGuard>,
     /// The guard of the data TLB, if there is one.
-    pub dtlb: Option<TlbGuard>,
+    pub dtlb: Option<ShortcutGuard>,
+    /// The guards of an in-order core's instruction cache and data cache, which take the place of all others.
+    pub blocking: Option<[ShortcutGuard; 2]>,
     /// Whether the accesses have their [clearances](crate::chain::layout::TO_CLEARANCE).
     pub has_clearances: bool,
     /// Whether a load is forwarded from a store in flight that has all its bytes.
@@ -72,6 +73,7 @@ impl Default for Guards {
             store: vec![never],
             itlb: None,
             dtlb: None,
+            blocking: None,
             has_clearances: false,
             forwards: false,
         }

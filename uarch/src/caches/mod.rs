@@ -27,7 +27,7 @@ mod timeline;
 mod tlb;
 pub(crate) mod world;
 
-pub use guard::{Guard, Guards, TlbGuard};
+pub use guard::{Guard, Guards, ShortcutGuard};
 pub use hierarchy::Hierarchy;
 pub use level::{Busy, CacheCounters, Level, MemoryCounters, Reply, Request, RequestKind};
 pub use lower::LowerCache;

@@ -9,7 +9,7 @@ use std::mem::offset_of;
 
 use rustc_hash::FxHashMap;
 
-use super::guard::TlbGuard;
+use super::guard::ShortcutGuard;
 use crate::interface::cycle::Cycle;
 
 const SHORTCUTS: usize = 2048;
@@ -71,10 +71,10 @@ impl Pages {
     }
 
     /// What compiled code needs in order to do as [`Self::take_shortcut`] does.
-    pub fn guard(&mut self) -> TlbGuard {
-        const _: () = assert!(offset_of!(Recent, shortcuts) == TlbGuard::SHORTCUTS);
+    pub fn guard(&mut self) -> ShortcutGuard {
+        const _: () = assert!(offset_of!(Recent, shortcuts) == ShortcutGuard::SHORTCUTS);
         let counter = (&raw mut *self.recent).expose_provenance();
-        TlbGuard { counter, page_shift: self.page_shift, mask: SHORTCUTS as u64 - 1 }
+        ShortcutGuard { counter, shift: self.page_shift, mask: SHORTCUTS as u64 - 1 }
     }
 
     /// Renews the page of `address` if it has a shortcut, and tells whether it has.

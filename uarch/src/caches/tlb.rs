@@ -1,7 +1,7 @@
 //! The TLBs, and the walk of the page table. They only delay accesses: the caches still see virtual addresses.
 
 use super::cache::{Cache, Hit};
-use super::guard::TlbGuard;
+use super::guard::ShortcutGuard;
 use super::level::{Level, Request, RequestKind};
 use super::mshrs::Mshrs;
 use super::pages::Pages;
@@ -47,7 +47,7 @@ impl Tlb {
     }
 
     /// A guard that does as [`Self::is_plain_hit`] does, if there is anything to do.
-    pub fn guard(&mut self) -> Option<TlbGuard> {
+    pub fn guard(&mut self) -> Option<ShortcutGuard> {
         self.pages.as_mut().map(Pages::guard)
     }
 

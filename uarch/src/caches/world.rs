@@ -3,7 +3,7 @@
 use super::hierarchy::Hierarchy;
 use crate::interface::cycle::Cycle;
 use crate::interface::question::{Advance, Answer, Question};
-use crate::{Access, Event, Port, Queues};
+use crate::{Access, Event, Port, Queues, Side};
 
 /// The real source of answers, at the start of a step.
 pub(crate) struct World<'a> {
@@ -38,6 +38,28 @@ impl<'a> World<'a> {
         let index = self.index(slot);
         let nearest = &self.accesses()[index - usize::from(older.min(16))..index];
         nearest.iter().fold(0, |stores, access| stores << 1 | u16::from(access.is_store()))
+    }
+
+    /// Lets `work` ask the blocking caches, and then takes back what that has changed.
+    pub fn on_trial<T>(&mut self, work: impl FnOnce(&mut Self) -> T) -> T {
+        self.caches.blocking().begin_trial();
+        let result = work(self);
+        self.caches.blocking().end_trial();
+        result
+    }
+
+    /// Whether a shortcut shows that a blocking cache would answer `question` with a hit. Nothing changes.
+    #[inline(always)]
+    pub fn surely_hits(&mut self, question: Question) -> bool {
+        let (side, address) = match question {
+            Question::Instruction { address, .. } => (Side::Instructions, address.into()),
+            Question::Data { slot, .. } => match self.accesses()[self.index(slot)] {
+                access if access.route().is_none() => (Side::Data, access.address()),
+                _ => return false,
+            },
+            _ => return false,
+        };
+        self.caches.blocking().has_shortcut(side, address)
     }
 
     #[inline(always)]

@@ -86,6 +86,10 @@ unsafe impl Core for InOrderCore {
         if event == Event::END {
             run.drain();
         }
+        run.pipeline.forget_the_past(run.log.wants_costs());
+        if event.flow() == Flow::Indirect {
+            run.pipeline.fetch.forget_hit();
+        }
         (Advance { cycles: run.cycle, accesses: run.entered, path: FetchPath::default() }, run.counters)
     }
 

@@ -63,6 +63,23 @@ impl Pipeline {
         ends.chain(self.decode.iter().map(|work| work.owner)).filter(|owner| owner.is_counted).count()
     }
 
+    /// Clears what no later cycle looks at, so that more ways lead to the same configuration: the returns of many functions, say. The
+    /// addresses beyond decode serve only to attribute costs.
+    pub fn forget_the_past(&mut self, keeps_owners: bool) {
+        for beat in [&mut self.exception, &mut self.memory].into_iter().flatten() {
+            (beat.late, beat.extends_dividend) = (None, false);
+        }
+        if let Ok(beat) = &mut self.exception {
+            beat.sets_codes = false;
+        }
+        if keeps_owners {
+            return;
+        }
+        let beats = [&mut self.exception, &mut self.memory, &mut self.execute, &mut self.access].into_iter().flatten();
+        let decoded = self.decode.iter_mut().filter(|work| !work.needs_address()).map(|work| &mut work.owner);
+        beats.map(|beat| &mut beat.owner).chain(&mut self.latest).chain(decoded).for_each(|owner| owner.address = 0);
+    }
+
     pub fn has_trap(&self) -> bool {
         let fates = self.beats().map(|beat| beat.fate).chain(self.decode.iter().map(|work| work.operation.fate));
         fates.into_iter().any(|fate| fate == Fate::Traps)
@@ -95,7 +112,7 @@ pub(super) enum Retry {
 }
 
 impl Fetch {
-    /// Learns that the instruction cache has changed.
+    /// Has the next word asked for, whichever line it lies in.
     pub fn forget_hit(&mut self) {
         self.latest_hit = None;
     }

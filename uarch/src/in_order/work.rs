@@ -157,6 +157,11 @@ impl Work {
         Self { operation: Operation { offset: 0, ..operation }, owner, kind, is_taken, issued: 0 }
     }
 
+    /// Whether the timing of the operation depends on where it lies, once it has been fetched.
+    pub fn needs_address(&self) -> bool {
+        self.kind.is_indirect() || matches!(self.operation.role, Role::Skip | Role::Direct { .. })
+    }
+
     /// Whether the operation is a branch on the integer condition codes.
     pub fn branches_on_codes(&self) -> bool {
         self.kind == Kind::Branch && self.operation.sources().any(|name| name == Name::CODES)

@@ -4,6 +4,7 @@
 //! the core's *configuration*, the event and the answers, and of nothing else: that is why it can be memoized.
 
 use std::fmt::Debug;
+use std::hash::{Hash, Hasher};
 
 use super::operation::Program;
 use super::operation_table::OperationTable;
@@ -59,12 +60,20 @@ pub unsafe trait Core: Debug {
 }
 
 /// An instruction that would trap if it came next, and its shadow.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Outlook {
     /// The event of each instruction, with one operation.
     pub events: [Event; 5],
     /// The code of each instruction. Equal events with equal code have the same operations.
     pub code: [u32; 5],
+}
+
+/// Outlooks with the same ends seldom differ.
+impl Hash for Outlook {
+    #[inline]
+    fn hash<H: Hasher>(&self, state: &mut H) {
+        (self.events[0], self.events[4], self.code[0]).hash(state);
+    }
 }
 
 /// The cycles at which an instruction of an in-order core will do things.

@@ -18,10 +18,13 @@ type Dialogue = Vec<(Question, Answer)>;
 struct Witness<'a, 'w>(&'a mut World<'w>, Dialogue);
 
 impl Forecasts {
-    /// The forecast that was made for `key`, if the `world` still gives the same answers.
+    /// The forecast that was made for `key`, if the `world` still gives the same answers. The world does not change.
+    #[inline]
     pub fn recall(&self, key: &(Link, Outlook), world: &mut World<'_>) -> Option<Forecast> {
         let (forecast, dialogue) = self.known.get(key)?;
-        dialogue.iter().all(|&(question, answer)| world.ask(question) == answer).then_some(*forecast)
+        let holds = dialogue.iter().all(|&(question, answer)| answer == Answer::Hit && world.surely_hits(question))
+            || world.on_trial(|world| dialogue.iter().all(|&(question, answer)| world.ask(question) == answer));
+        holds.then_some(*forecast)
     }
 
     /// Keeps the forecast that `foresee` makes.
@@ -31,9 +34,11 @@ impl Forecasts {
         world: &mut World<'_>,
         foresee: impl FnOnce(&mut dyn Port) -> Forecast,
     ) -> Forecast {
-        let mut witness = Witness(world, Vec::new());
-        let forecast = foresee(&mut witness);
-        self.known.insert(key, (forecast, witness.1));
+        let (forecast, dialogue) = world.on_trial(|world| {
+            let mut witness = Witness(world, Vec::new());
+            (foresee(&mut witness), witness.1)
+        });
+        self.known.insert(key, (forecast, dialogue));
         forecast
     }
 

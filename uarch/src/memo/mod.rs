@@ -151,7 +151,8 @@ impl Memo {
         }
     }
 
-    /// The core's forecast for an `outlook`, in a `world` whose caches are on trial. The cache must not be resting.
+    /// The core's forecast for an `outlook`, which leaves the `world` as it is. The cache must not be resting.
+    #[inline]
     pub fn foresee(
         &mut self,
         outlook: Outlook,
@@ -163,8 +164,17 @@ impl Memo {
         if let Some(forecast) = self.forecasts.recall(&key, world) {
             return forecast;
         }
-        world.caches.blocking().end_trial();
-        world.caches.blocking().begin_trial();
+        self.learn_forecast(key, world, core, program)
+    }
+
+    #[cold]
+    fn learn_forecast(
+        &mut self,
+        key @ (_, outlook): (Link, Outlook),
+        world: &mut World<'_>,
+        core: &mut dyn AnyCore,
+        program: &dyn Program,
+    ) -> Forecast {
         self.catch_up(core);
         let forecast = self.forecasts.learn(key, world, |port| core.foresee(&outlook.events, program, port));
         if self.size() >= self.limit {

@@ -241,14 +241,13 @@ impl Model {
     }
 
     /// On an in-order core, the times of the instruction that comes next. The queues must have been consumed.
+    #[inline]
     pub fn foresee(&mut self, outlook: Outlook, queues: &Queues, program: &dyn Program) -> Forecast {
-        self.caches.blocking().begin_trial();
         let mut world = World::new(&mut self.caches, queues, self.now);
         let forecast = match self.memo.as_mut().filter(|memo| self.trace.is_none() && !memo.governor.is_resting()) {
             Some(memo) => memo.foresee(outlook, &mut world, &mut *self.core, program),
-            None => self.core.foresee(&outlook.events, program, &mut world),
+            None => world.on_trial(|world| self.core.foresee(&outlook.events, program, world)),
         };
-        self.caches.blocking().end_trial();
         let now = self.now.number();
         Forecast {
             executes: now + forecast.executes,

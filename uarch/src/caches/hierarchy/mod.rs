@@ -17,7 +17,7 @@ use super::store_sets::StoreSets;
 use super::tlb::{Tlb, Walker};
 use crate::interface::cycle::Cycle;
 use crate::machine::{DataCache, SecondLevel};
-use crate::{Access, Answer, Culprit, Machine, Side, Source, Wait};
+use crate::{Access, Answer, Culprit, Machine, Source, Wait};
 
 /// The bytes that a store writes through, whatever its size.
 const STORE_BYTES: u32 = 8;
@@ -106,12 +106,8 @@ impl Hierarchy {
     }
 
     fn make_guards(&mut self, Machine { latency, queues, .. }: &Machine) -> Guards {
-        if let Some(caches) = &self.blocking {
-            return Guards {
-                fetch: caches.guard(Side::Instructions),
-                load: caches.guard(Side::Data),
-                ..Guards::default()
-            };
+        if let Some(caches) = &mut self.blocking {
+            return Guards { blocking: Some(caches.guards()), ..Guards::default() };
         }
         let present = self.l1d.cache.guard();
         let store = match (self.l1d.writes_back, &self.store_buffer) {
@@ -121,6 +117,7 @@ impl Hierarchy {
             (false, Some(_)) => vec![Guard::never()],
         };
         Guards {
+            blocking: None,
             fetch: self.l1i.cache.guard().only_marked(),
             load: present.arrived(),
             store,

@@ -12,7 +12,7 @@ use std::num::NonZeroU32;
 pub use frame::{Frame, layout};
 pub use helpers::Helper;
 
-pub use crate::caches::{Guard, Guards, TlbGuard};
+pub use crate::caches::{Guard, Guards, ShortcutGuard};
 pub use crate::interface::question::{Advance, Answer, PackedAnswer, Question};
 use crate::{Access, Event};
 
