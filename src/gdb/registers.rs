@@ -41,7 +41,7 @@ impl Field {
     }
 
     fn get(self, cpu: &Cpu) -> u64 {
-        let is_bare = cpu.supervisor.is_some();
+        let is_bare = cpu.is_bare();
         match self {
             Self::Psr if is_bare => cpu.status().into(),
             Self::Wim if is_bare => cpu.invalid_windows().into(),
@@ -60,7 +60,7 @@ impl Field {
     }
 
     fn set(self, cpu: &mut Cpu, value: u64) {
-        let is_bare = cpu.supervisor.is_some();
+        let is_bare = cpu.is_bare();
         match self {
             Self::Psr if is_bare => _ = cpu.set_status(value as u32),
             Self::Wim if is_bare => cpu.set_invalid_windows(value as u32),

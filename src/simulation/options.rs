@@ -78,7 +78,7 @@ impl Timing {
         }
     }
 
-    /// Fails unless the machine is one that can time `what` only a bare processor does.
+    /// Fails unless the machine's core is in order, as it must be for a bare processor. `what` names the thing to be timed.
     pub(crate) fn require_in_order(&self, what: &str) -> Result<(), Error> {
         let refusal = || {
             Error::Options(format!("{what} needs an in-order core; take --machine leon3, or a file whose base is that"))

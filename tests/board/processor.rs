@@ -104,3 +104,19 @@ fn the_machine_sets_the_number_of_windows() {
     assert_eq!(elf.boot("run", &[]).expect_success().stdout, "h");
     assert_eq!(elf.boot("time", &["--set", "core.windows=16"]).expect_success().stdout, "p");
 }
+
+/// `depth` calls itself 40 deep with eight windows, so each round overflows and underflows more than 30 times.
+#[test]
+fn hot_window_traps_stay_in_translated_code() {
+    let elf = Elf::kernel(
+        "__attribute__((noipa)) unsigned depth(unsigned n) { volatile unsigned own = n; return n ? depth(n - 1) + own : 0; }
+        unsigned kernel(void) { unsigned sum = 0; for (int round = 0; round < 1000; round++) sum += depth(40); return sum; }",
+    );
+    assert_eq!(elf.result(), 1000 * (0..=40).sum::<u32>());
+    let (_, statistics) = crate::support::measure("run", &["--board", "leon3", "--translate-after", "0"], &elf.path);
+    let traps = 1000 * 2 * 30;
+    assert!(
+        crate::support::count(&statistics, "/host/translator/side_exits/unsupported") < traps / 100,
+        "{statistics}"
+    );
+}

@@ -25,6 +25,8 @@ pub struct Leon3 {
     pub(super) symbols: Arc<SymbolMap>,
     /// The count of instructions up to which no event can be due, and no new interrupt can reach the processor.
     pub(super) quiet_until: u64,
+    /// The cycle of an event that has come so near that only a forecast is of use.
+    pub(super) near_event: u64,
     /// The count before which the processor takes no interrupt, so that an instruction can finish.
     pub(super) shielded_until: u64,
     /// The interrupt that reaches the processor.
@@ -76,6 +78,7 @@ impl Leon3 {
             caches: CacheControl::new(processor.caches),
             symbols: Arc::new(SymbolMap::of_bare(&program)),
             quiet_until: 0,
+            near_event: 0,
             shielded_until: 0,
             interrupt: None,
             has_store_error: false,

@@ -108,9 +108,17 @@ impl Leon3 {
             (self.interrupt, self.quiet_until) = (None, u64::MAX);
             return;
         };
-        let latest = self.clock.latest(engine, &self.guest);
-        let is_far = first > latest && self.clock.instructions_before(first, latest) > FAR;
-        let now = if is_far { latest } else { self.clock.forecast(engine, &self.guest).follows };
+        let is_far = |latest: &u64| first > *latest && self.clock.instructions_before(first, *latest) > FAR;
+        let latest = (first != self.near_event).then(|| self.clock.latest(engine, &self.guest)).filter(is_far);
+        let now = latest.unwrap_or_else(|| {
+            self.near_event = first;
+            self.clock.forecast(engine, &self.guest).follows
+        });
+        if now < first {
+            self.interrupt = None;
+            self.quiet_until = self.guest.instructions.saturating_add(self.clock.instructions_before(first, now));
+            return;
+        }
         let heard = now.saturating_sub(latency);
         self.bus.wake_until(heard);
         self.interrupt = self.bus.irqmp.winner(heard);
@@ -232,8 +240,8 @@ impl Leon3 {
     fn enter_trap(&mut self, trap_type: TrapType, engine: &mut dyn Engine) {
         let (location, now) = (self.guest.cpu.location(), self.guest.instructions);
         let supervisor = self.guest.cpu.privileged();
-        supervisor.pins.clear();
         if !supervisor.has_traps_enabled() {
+            supervisor.pins.clear();
             return self.halt(match self.latest_trap {
                 _ if trap_type == TrapType::software(0) => Exit::Status(0),
                 Some((first, pc, count)) if count == now => {

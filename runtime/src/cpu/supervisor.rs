@@ -90,6 +90,12 @@ impl Cpu {
         cpu
     }
 
+    /// Whether this is a processor on a board, rather than one that runs a process.
+    #[inline]
+    pub fn is_bare(&self) -> bool {
+        self.supervisor.is_some()
+    }
+
     /// The privileged state of a bare processor.
     #[inline]
     pub(crate) fn privileged(&mut self) -> &mut Supervisor {
@@ -150,19 +156,27 @@ impl Cpu {
         supervisor.trap_base = value & TABLE | supervisor.trap_base & !TABLE;
     }
 
-    /// Enters the handler of a `trap` at the current instruction. Traps must be enabled.
-    pub(crate) fn enter_trap(&mut self, trap: TrapType) {
+    /// Where a bare processor's handler of a `trap` starts.
+    #[inline]
+    pub fn handler_of(&self, trap: TrapType) -> Address {
+        let is_single = self.supervisor.as_ref().is_some_and(|it| it.configuration & configuration::SINGLE_VECTOR != 0);
+        Address((self.trap_base() & TABLE | if is_single { 0 } else { u32::from(trap.0) << 4 }).into())
+    }
+
+    /// Has a bare processor enter the handler of a `trap` at the current instruction. Traps must be enabled.
+    #[inline]
+    pub fn enter_trap(&mut self, trap: TrapType) {
+        let handler = self.handler_of(trap);
         let supervisor = self.privileged();
+        supervisor.pins.clear();
         let previous = if supervisor.is_privileged() { PREVIOUS_SUPERVISOR } else { 0 };
         supervisor.status = supervisor.status & !(ENABLE_TRAPS | PREVIOUS_SUPERVISOR) | SUPERVISOR | previous;
         supervisor.trap_base = supervisor.trap_base & TABLE | u32::from(trap.0) << 4;
-        let is_single = supervisor.configuration & configuration::SINGLE_VECTOR != 0;
-        let handler = if is_single { supervisor.trap_base & TABLE } else { supervisor.trap_base };
         let window = self.registers.window_pointer().checked_sub(1).unwrap_or(self.registers.windows() - 1);
         self.registers.set_window_pointer(window);
         self.registers.set(Register::local(1), self.pc.0);
         self.registers.set(Register::local(2), self.npc.0);
-        self.jump(Address(handler.into()));
+        self.jump(handler);
     }
 
     /// The trap that `rett` would take, but for a misaligned target.

@@ -182,7 +182,7 @@ impl Exit {
 
         let instruction = |address| guest.code.instruction(address);
         // On a board, a trap can part a delay slot from its transfer. The slot then does what both would have done.
-        let is_parted = guest.cpu.supervisor.is_some()
+        let is_parted = guest.cpu.is_bare()
             && block.length == 1
             && block.ending == Ending::Jump
             && !instruction(block.start).transfers_control()

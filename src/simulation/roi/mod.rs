@@ -42,7 +42,7 @@ impl Tracker {
             Region::Function(name) => State::Function(Box::new(Calls::new(name, system))),
             Region::Markers => State::Markers(0),
         };
-        let tracker = Self { state, idle_is_stale: false, is_bare: system.guest().cpu.supervisor.is_some() };
+        let tracker = Self { state, idle_is_stale: false, is_bare: system.guest().cpu.is_bare() };
         if !system.symbols().is_dynamic() {
             tracker.check(system)?;
         }

@@ -126,6 +126,8 @@ pub(crate) enum ExitReason {
     Hot,
     /// Stop, and have the block interpreted.
     Interpret,
+    /// Call out, and have a [bridge](super::bridge) crossed.
+    Bridge,
     /// Stop, because a guard has failed or the host has faulted since this restart point, and have the block interpreted.
     Restart,
     /// Call out, and hand this block to the instrument.

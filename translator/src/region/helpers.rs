@@ -11,9 +11,9 @@ use crate::instrument::events::transfer_site::TransferSite;
 use crate::instrument::hooks::{Inline, InlineKind, Instrument};
 use crate::instrument::lease::{Lease, Until};
 use crate::region::exits::{ExitReason, Pending, Position, SideExit, SideExitId, reaches_instrument};
-use crate::region::host_float;
 use crate::region::scratch::{self, ScratchWord};
 use crate::region::table::RegionTable;
+use crate::region::{bridge, host_float};
 
 /// The context of the helpers, during one entry to translated code.
 pub(crate) struct Helpers<'a, I> {
@@ -56,11 +56,16 @@ impl<I: Instrument> Helpers<'_, I> {
             *ScratchWord::Result.of(guest) = has_trapped.into();
             return;
         }
-        let SideExit { reason, pending, .. } = *side_exit;
+        let SideExit { reason, resume, pending, .. } = *side_exit;
         scratch::take_back(guest);
         *ScratchWord::Result.of(guest) = match reason {
             ExitReason::Execute(position, instruction) => self.execute(guest, position, instruction, pending).into(),
             ExitReason::ReportBlock(block) => self.report_block(guest, block, pending).into(),
+            ExitReason::Bridge => {
+                *self.call_outs += 1;
+                let done = resume.apply(&mut guest.cpu);
+                bridge::cross(guest, done, |handler| self.regions.entries(handler).is_some()).word()
+            }
             ExitReason::SettleExceptions => {
                 *self.call_outs += 1;
                 0

@@ -1,6 +1,7 @@
 //! The JIT for guest code: it plans, compiles, links and runs regions.
 
 pub(crate) mod activation;
+mod bridge;
 pub(crate) mod counters;
 mod deferred;
 pub(crate) mod emit;

@@ -205,7 +205,7 @@ impl<O: Observer> Executor<'_, O> {
             Instruction::FlushWindows => self.flush_windows(pc)?,
             Instruction::TrapIf { test, number } if test.holds(self.cpu) => {
                 let number = self.sum(number) as u8 & 0x7f;
-                let is_bare = self.cpu.supervisor.is_some();
+                let is_bare = self.cpu.is_bare();
                 return Err(if is_bare { TrapType::software(number).into() } else { Trap::Software(number) });
             }
             Instruction::ReadState { state, rd } => self.read_state(state, rd, pc)?,

@@ -86,7 +86,7 @@ impl<O: Observer> Executor<'_, O> {
             Space::Register => self.cpu.asi,
             Space::Alternate(_) | Space::Flush | Space::FloatQueue => return self.supervisor_transfer(op, space, at),
         })?;
-        if op.is_float() && self.cpu.supervisor.is_some() {
+        if op.is_float() && self.cpu.is_bare() {
             // No kernel completes a double that is aligned only to a word.
             self.require_float_unit()?;
             self.aligned_address(at, op.size())?;
@@ -130,7 +130,7 @@ impl<O: Observer> Executor<'_, O> {
         let size = op.size();
         match op {
             _ if op.exchanged().is_some()
-                && self.cpu.supervisor.is_some()
+                && self.cpu.is_bare()
                 && self.memory.check(address, size, Access::Write).is_err() =>
             {
                 self.transfer_on_board(op, None, address)?;
@@ -213,7 +213,7 @@ impl<O: Observer> Executor<'_, O> {
         let old = self.memory.update_atomically(address, size, |old| stored(old).unwrap_or(old))?;
         self.observer.access(Access::Read, address, size);
         // Where a comparison fails, a V9 writes the old value back, and a bare processor writes nothing.
-        if stored(old).is_none() && self.cpu.supervisor.is_some() {
+        if stored(old).is_none() && self.cpu.is_bare() {
             self.observer.routed_access(Route::Internal, Access::Write, address, size);
         } else {
             self.observer.access(Access::Write, address, size);

@@ -18,7 +18,7 @@ use crate::emit::Emitter;
 use crate::emit::state::{Slot, Slots};
 use crate::region::exits::{ExitReason, Pending, Position, Resume};
 use crate::region::intrinsic::{Departure, Destination, Entrance, Intrinsic};
-use crate::region::plan::{COLD, Label, Node, Successors};
+use crate::region::plan::{COLD, Callers, Label, Node, Successors};
 
 /// Where a block goes on.
 #[derive(Clone, Copy)]
@@ -60,7 +60,7 @@ impl Emitter<'_, '_, Region<'_>> {
 
     fn node(&mut self, node: &Node) {
         if node.translated().is_empty() {
-            return self.stop(ExitReason::Interpret);
+            return self.interpret_rest();
         }
         self.function.may_split = false;
         self.function.funnel = None;
@@ -81,7 +81,7 @@ impl Emitter<'_, '_, Region<'_>> {
                 self.resume_at(Resume::At(self.position, self.position.pc() + 4));
             }
             if index == node.translated().len() {
-                return self.stop(ExitReason::Interpret);
+                return self.interpret_rest();
             }
             self.look_up_fetch();
             if transfer == Some(index) {
@@ -221,14 +221,25 @@ impl Emitter<'_, '_, Region<'_>> {
                 self.emit_path(other, |this| this.go(node, Next::Computed(target, None), weight));
                 self.emit_path(expected, |this| this.go(node, Next::Known(likely), weight));
             }
-            Next::Computed(target, None) => {
-                let charge = self.prepare_departure();
-                let destination = if node.returns_from_region() { Destination::Return } else { Destination::Computed };
-                let departure = Departure { charge, destination, callers: node.callers_after_jump() };
-                let window = self.get(Slot::WINDOW);
-                self.leave_by(Intrinsic::Depart(departure), &[self.memory, window, target]);
-            }
+            Next::Computed(target, None) => self.depart_after_jump(node, target),
         }
+    }
+
+    /// Leaves for the block at `target`, once the transfer of `node` has been made.
+    pub(super) fn depart_after_jump(&mut self, node: &Node, target: Value) {
+        let destination = if node.returns_from_region() { Destination::Return } else { Destination::Computed };
+        self.depart_computed(target, destination, node.callers_after_jump());
+    }
+
+    /// Leaves for the block at `target`, with the calls open that are so at the start of `node`.
+    pub(super) fn depart_within(&mut self, node: &Node, target: Value) {
+        self.depart_computed(target, Destination::Computed, node.label.callers);
+    }
+
+    fn depart_computed(&mut self, target: Value, destination: Destination, callers: Callers) {
+        let charge = self.prepare_departure();
+        let window = self.get(Slot::WINDOW);
+        self.leave_by(Intrinsic::Depart(Departure { charge, destination, callers }), &[self.memory, window, target]);
     }
 
     /// Leaves for the region of the block at `label`.

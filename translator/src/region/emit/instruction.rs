@@ -7,7 +7,6 @@ use resparc_runtime::vis::{Op, Order};
 use super::{Region, vis};
 use crate::emit::state::Slots;
 use crate::emit::{Emitter, float};
-use crate::region::exits::ExitReason;
 use crate::region::scratch::FloatSetup;
 
 impl Emitter<'_, '_, Region<'_>> {
@@ -74,7 +73,7 @@ impl Emitter<'_, '_, Region<'_>> {
                 self.leave_if(taken);
             }
             _ if instruction.enters_kernel() && !self.serves(instruction) => {
-                self.stop(ExitReason::Interpret);
+                self.interpret_rest();
                 let unreachable = self.cold_block();
                 self.start(unreachable);
             }

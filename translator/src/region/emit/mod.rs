@@ -1,5 +1,6 @@
 //! Cranelift IR for a region: what the emitter is given, what it knows, and what it returns.
 
+mod bridges;
 mod budget;
 pub(crate) mod build;
 pub(crate) mod control;
@@ -30,6 +31,7 @@ use crate::emit::{Emitter, FunctionKind};
 use crate::instrument::active_memory::routines::Handlers;
 use crate::instrument::events::call_outs::CallOuts;
 use crate::instrument::path_counts::ExitCounter;
+use crate::region::bridge;
 use crate::region::exits::{MAX_STRETCH, RegionId, SideExit};
 use crate::region::intrinsic::Intrinsic;
 use crate::region::plan::Plan;
@@ -52,6 +54,8 @@ pub(crate) struct Target {
     pub lookups: Option<Handlers>,
     /// Whether the code calls out for a [light trap](resparc_runtime::isa::Instruction::is_light_trap), rather than stop.
     pub serves_light_traps: bool,
+    /// Whether the code calls out for a [bridge](crate::region::bridge), rather than stop.
+    pub has_bridges: bool,
     /// Whether the code checks `%sp` against the guest's fence.
     pub checks_stack_fence: bool,
     /// Whether the processor is a bare one. Its windows do not spill, and its traps are too common to cost a host signal.
@@ -65,6 +69,11 @@ impl Target {
     /// interrupt draws near, and what is too short for translated code is interpreted.
     pub fn stretch(&self) -> usize {
         if self.is_bare && self.call_outs.is_some() { MAX_BLOCK_LENGTH } else { MAX_STRETCH }
+    }
+
+    /// The most instructions by which the code can overshoot its budget. A bridge that stops is followed by one more.
+    pub fn overshoot(&self) -> u64 {
+        (self.stretch() + if self.has_bridges { bridge::MAX_SLOTS + 1 } else { 0 }) as u64
     }
 }
 

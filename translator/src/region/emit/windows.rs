@@ -10,7 +10,6 @@ use super::Region;
 use crate::backend::compiler::cpu;
 use crate::emit::Emitter;
 use crate::emit::state::{Slot, Slots};
-use crate::region::exits::ExitReason;
 use crate::region::intrinsic::Intrinsic;
 use crate::region::stubs::Stub;
 
@@ -59,7 +58,7 @@ impl Emitter<'_, '_, Region<'_>> {
         let rotated = self.await_slow_path(&[window]);
         self.emit_path(at_limit, |this| {
             if this.function.request.requesters.contains(&this.position.pc()) {
-                return this.stop(ExitReason::Interpret);
+                return this.interpret_rest();
             }
             let target = this.function.request.target;
             // An instrument that sees accesses must see those of a spill or a fill, which a trace does not hold.

@@ -98,7 +98,7 @@ impl<I: Instrument> Translator<I> {
             exit_counters,
             feedback: self.feedback.add(region, self.tiering.template_entries()),
             width: guest.cpu.width,
-            is_bare: guest.cpu.supervisor.is_some(),
+            is_bare: guest.cpu.is_bare(),
             ram: guest.cpu.ram(),
             requesters: self.requesters_in(&nodes),
             listing: dump::for_blocks("template", guest, || nodes.iter().collect()),

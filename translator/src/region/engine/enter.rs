@@ -26,10 +26,10 @@ impl<I: Instrument> Translator<I> {
         let has_lookups = inline.kind() == InlineKind::Lookups;
         let counts_paths = inline.kind().counts_paths();
         let lease = Lease::begin(inline, guest, horizon - guest.instructions);
-        if lease.max_instructions <= self.stretch {
+        if lease.max_instructions <= self.overshoot {
             return self.finish_block(guest, 0, stop, ExitCause::Budget);
         }
-        let budget = (lease.max_instructions - self.stretch) as i64;
+        let budget = (lease.max_instructions - self.overshoot) as i64;
         let pinned = if has_lookups { Fuel::new(budget).0 } else { budget };
         scratch::hand_over(guest);
         let has_float_lease = scratch::has_float_lease(guest);
@@ -43,7 +43,7 @@ impl<I: Instrument> Translator<I> {
         };
         let context = (&raw mut helpers).cast();
         // SAFETY: `run` has dropped every region that was made for another target or from forgotten code. The code overshoots
-        // its budget by at most one stretch, so it stays within the lease. The helpers get the context that they expect,
+        // its budget by no more than was kept back, so it stays within the lease. The helpers get the context that they expect,
         // which outlives the call.
         let stopped = unsafe { self.host.enter(code, &self.regions, guest, pinned, (Helpers::<I>::call_out, context)) };
 

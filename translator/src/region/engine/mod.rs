@@ -17,7 +17,6 @@ use crate::instrument::hooks::{InlineKind, Instrument};
 use crate::region::counters::{ExitCause, TranslatorCounters};
 use crate::region::emit::build::compile_region;
 use crate::region::emit::{CompiledRegion, RegionRequest, Target};
-use crate::region::exits::MAX_STRETCH;
 use crate::region::feedback::FeedbackTable;
 use crate::region::helpers::Helpers;
 use crate::region::host::Host;
@@ -45,8 +44,8 @@ pub struct Translator<I = ()> {
     queue: CompileQueue<RegionRequest, CompiledRegion>,
     /// What the regions were compiled for.
     target: Option<Target>,
-    /// The [stretch](Target::stretch) of that target.
-    stretch: u64,
+    /// The [overshoot](Target::overshoot) of that target.
+    overshoot: u64,
     /// The blocks that no region holds, and that the translator returns before.
     breakpoints: FxHashSet<Address>,
     /// The blocks whose speculation has failed too often, and that are compiled in the general form.
@@ -64,10 +63,14 @@ pub struct Translator<I = ()> {
 
 impl<I: Instrument> Engine for Translator<I> {
     fn run(&mut self, guest: &mut Guest, limit: RunLimit) -> Result<(), Trap> {
+        // So short a run is all the interpreter's. A timed board makes many of them as an interrupt draws near.
+        if limit.nearest().saturating_sub(guest.instructions) <= self.overshoot && !self.watches_blocks() {
+            return self.interpret_to(guest, limit);
+        }
         let target = self.target_for(guest);
         if self.target != Some(target) || self.queue.is_lost() {
             self.flush();
-            (self.target, self.stretch) = (Some(target), target.stretch() as u64);
+            (self.target, self.overshoot) = (Some(target), target.overshoot());
         }
         interpreter::forget_remapped_code(guest, &mut self.instrument);
         let outcome = self.run_blocks(guest, limit);
@@ -105,7 +108,7 @@ impl<I: Instrument> Translator<I> {
             queue: CompileQueue::new("translator", host.isa.clone(), tiering.threads(MAX_THREADS), compile_region),
             host,
             target: None,
-            stretch: MAX_STRETCH as u64,
+            overshoot: 0,
             breakpoints: FxHashSet::default(),
             general: FxHashSet::default(),
             requesters: FxHashSet::default(),
@@ -138,6 +141,26 @@ impl<I: Instrument> Translator<I> {
         self.regions.installed_regions()
     }
 
+    /// Whether the translator must return at blocks that the run limit does not name.
+    fn watches_blocks(&self) -> bool {
+        self.checks_stack_fence || !self.breakpoints.is_empty()
+    }
+
+    /// Interprets up to a trap or the `limit`.
+    #[inline(never)]
+    fn interpret_to(&mut self, guest: &mut Guest, limit: RunLimit) -> Result<(), Trap> {
+        interpreter::forget_remapped_code(guest, &mut self.instrument);
+        let first = guest.instructions;
+        let mut outcome = Ok(());
+        while outcome.is_ok() && !limit.is_reached(guest.instructions) {
+            outcome = interpreter::run_block(guest, &mut self.instrument, limit.stop).map(drop);
+        }
+        self.counters.interpreted[ExitCause::Budget as usize] += guest.instructions - first;
+        self.is_at_head = true;
+        self.instrument.will_return(guest);
+        outcome
+    }
+
     /// Runs each block in translated code or in the interpreter, up to a trap or the `limit`.
     #[inline(always)]
     fn run_blocks(&mut self, guest: &mut Guest, limit: RunLimit) -> Result<(), Trap> {
@@ -151,14 +174,14 @@ impl<I: Instrument> Translator<I> {
             let next_sample = self.hotness.next_sample(guest.instructions, self.counters.instructions);
             let horizon = limit.nearest().min(next_sample);
             // Translated code looks at its budget only now and then, so the last stretch is the interpreter's.
-            let is_near_horizon = horizon - guest.instructions <= self.stretch;
+            let is_near_horizon = horizon - guest.instructions <= self.overshoot;
             let may_enter = !is_near_horizon
                 && guest.cpu.npc == guest.cpu.pc + 4
                 && self.instrument.inline().lookups().is_none_or(|lookups| !lookups.is_repeating());
             match may_enter.then(|| self.find(guest)).flatten() {
                 Some(code) => {
                     self.enter(code, guest, horizon, limit.stop)?;
-                    if limit.poll.saturating_sub(guest.instructions) <= self.stretch && !guest.code.has_forgotten() {
+                    if limit.poll.saturating_sub(guest.instructions) <= self.overshoot && !guest.code.has_forgotten() {
                         self.tend_compiler(guest);
                         break;
                     }
@@ -234,6 +257,8 @@ impl<I: Instrument> Translator<I> {
 
     fn target_for(&mut self, guest: &Guest) -> Target {
         let call_outs = self.kind.borrow_from(&mut self.instrument).events().map(|events| events.call_outs);
+        let is_bare = guest.cpu.is_bare();
+        let is_watched = self.kind != InlineKind::Nothing || self.watches_blocks();
         Target {
             width: guest.cpu.width,
             memory_size: guest.memory.size(),
@@ -241,8 +266,9 @@ impl<I: Instrument> Translator<I> {
             call_outs,
             lookups: self.handlers,
             serves_light_traps: guest.light_trap_handler.is_some() && self.kind == InlineKind::Nothing,
+            has_bridges: is_bare && !is_watched && self.instrument.board_observer().is_none(),
             checks_stack_fence: self.checks_stack_fence,
-            is_bare: guest.cpu.supervisor.is_some(),
+            is_bare,
             ram: guest.cpu.ram(),
         }
     }
