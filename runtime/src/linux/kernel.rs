@@ -5,8 +5,10 @@ use std::collections::BTreeSet;
 use std::fmt;
 use std::io;
 use std::sync::Arc;
+use std::time::{Duration, Instant};
 
 use super::fs::descriptors::Descriptors;
+use super::fs::event_file::EventFiles;
 use super::fs::inodes::FixedInodes;
 use super::fs::sysroot::Sysroot;
 use super::fs::working_directory::WorkingDirectory;
@@ -15,18 +17,31 @@ use super::mm::image::Image;
 use super::mm::symbol_map::SymbolMap;
 use super::ptrace::debugger::Debugger;
 use super::replay::{Halt, LogReader, LogWriter};
-use super::signals::{Signals, Timers};
+use super::signals::{Signals, Timers, forwarding};
 use super::task::clock::{Clocks, Stopwatch};
 use super::task::identity::Identity;
+use super::task::kin::Kin;
 use super::task::limits::Limits;
+use super::task::numbering::Numbering;
 use super::task::random::Random;
-use super::task::threads::Threads;
+use super::task::threads::{Thread, Threads};
 use super::task::vfork::VforkLink;
 use super::{Exit, Launch};
 use crate::cpu::Location;
 use crate::loader::{Cause, LoadError, Program};
 use crate::printable::say;
 use crate::{Guest, Width};
+
+/// What `prctl` has set for the process, of the things that the host is not told.
+#[derive(Clone, Copy, Default)]
+pub struct Controls {
+    /// Whether the process has asked not to dump core.
+    pub is_secret: bool,
+    pub keeps_capabilities: bool,
+    /// Whether no program that the process starts may gain privileges.
+    pub forgoes_privileges: bool,
+    pub shuns_huge_pages: bool,
+}
 
 /// All that Linux knows about a process.
 pub struct Kernel {
@@ -48,8 +63,16 @@ pub struct Kernel {
     pub stopwatch: Stopwatch,
     pub identity: Identity,
     pub limits: Limits,
-    /// The niceness that a repeatable run has given itself. Any other run has the host's.
-    pub niceness: i32,
+    pub event_files: EventFiles,
+    /// When the calls that wait for another process were tried last.
+    pub latest_retry: Instant,
+    /// What the process shares with its relatives, once it has any.
+    pub kin: Option<Kin>,
+    /// The processor time of the children that a repeatable run has waited for.
+    pub children_spent: Duration,
+    /// The ids of System V's semaphores, queues and segments, in a repeatable run.
+    pub ipc_ids: Option<[Numbering; 3]>,
+    pub controls: Controls,
     /// What `personality` has set.
     pub persona: u32,
     pub random: Random,
@@ -96,7 +119,7 @@ impl Kernel {
                 Cause::WorkingDirectory { path: path.clone(), error: error.into() }.in_file(program.path())
             })?,
         };
-        let mut random = Random::new(launch.repeatable);
+        let mut random = Random::new(launch.seed.or(launch.repeatable.then_some(0)));
         let image = Image::load(program, &launch, &identity, &mut random)?;
         Ok(Self { working_directory, descriptors, inodes, ..Self::around(image, launch, identity, random) })
     }
@@ -104,8 +127,15 @@ impl Kernel {
     /// A process with one thread and no descriptors.
     pub fn around(Image { guest, space, sysroot }: Image, launch: Launch, identity: Identity, random: Random) -> Self {
         let (signals, mask) = Signals::inherit(launch.repeatable);
+        let mut first = Thread::new(identity.process(), mask, guest.cpu.clone());
+        if !launch.repeatable {
+            first.traits.niceness = rustix::process::getpriority_process(None).unwrap_or(0);
+        }
+        if launch.replaces_caller {
+            forwarding::make_pipe_fatal();
+        }
         Self {
-            threads: Threads::new(identity.process(), mask, &guest.cpu),
+            threads: Threads::new(first),
             guest,
             space,
             sysroot,
@@ -118,7 +148,12 @@ impl Kernel {
             stopwatch: Stopwatch::default(),
             identity,
             limits: Limits::new(&launch),
-            niceness: 0,
+            event_files: EventFiles::default(),
+            latest_retry: Instant::now(),
+            kin: None,
+            children_spent: Duration::ZERO,
+            ipc_ids: None,
+            controls: Controls::default(),
             persona: 0,
             random,
             launch,
@@ -141,6 +176,11 @@ impl Kernel {
     /// The width of the process.
     pub fn width(&self) -> Width {
         self.guest.cpu.width
+    }
+
+    /// Whether the host process is the guest's alone, so that what cannot be undone may be done to it.
+    pub fn owns_host_process(&self) -> bool {
+        self.is_child || self.launch.replaces_caller
     }
 
     /// Puts a new program in place of the old one. The count of instructions goes on.

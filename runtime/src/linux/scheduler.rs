@@ -3,7 +3,6 @@
 //! Time slices end and virtual timers expire at instruction counts that do not depend on the caller's run limit, so
 //! pausing a run changes nothing in it.
 
-use std::os::fd::AsRawFd;
 use std::time::{Duration, Instant};
 
 use super::Exit;
@@ -13,16 +12,17 @@ use super::replay::LogReader;
 use super::replay::recording::EntryReason;
 use super::signals::host::{self, Interrupted};
 use super::task::clock::Clock;
-use super::task::threads::{Thread, Wait};
 use super::traps::{handle_light_trap, keeps_mappings};
 use crate::{Engine, Resumption, RunLimit};
 
 /// The instructions in a thread's time slice.
-const TIME_SLICE: u64 = 100_000;
+pub const TIME_SLICE: u64 = 100_000;
 /// The instructions between polls of the host's signals and clock, while either matters.
 const POLL_INTERVAL: u64 = 200_000;
 /// The time between attempts at a call that waits for another process.
 const RETRY: Duration = Duration::from_millis(1);
+/// The further time between such attempts for each call, while other threads can run.
+const RETRY_EACH: Duration = Duration::from_micros(50);
 /// The longest that a caller who asked for a pause is kept waiting. Its signal may have come just before the sleep.
 const LONGEST_SLEEP: Duration = Duration::from_millis(100);
 
@@ -68,6 +68,7 @@ impl Kernel {
             }
         }
         self.release_vfork_parent();
+        self.leave_processor_time();
         self.exit
     }
 
@@ -89,9 +90,9 @@ impl Kernel {
             return Ok(());
         }
         self.collect_signals();
-        let slice_is_over = self.threads.all.len() > 1 && self.guest.instructions >= self.threads.slice_end;
+        let slice_is_over = self.threads.count() > 1 && self.guest.instructions >= self.threads.slice_end;
         let thread = self.threads.current();
-        if slice_is_over || thread.blocked.is_some() || self.is_held(thread.id) {
+        if slice_is_over || thread.wait().is_some() || self.is_held(thread.id) {
             self.schedule((limit.pause != u64::MAX).then_some(LONGEST_SLEEP))?;
         }
         let location = self.guest.cpu.location();
@@ -102,7 +103,11 @@ impl Kernel {
 
     /// What `clock` shows.
     pub fn now(&self, clock: Clock) -> Duration {
-        self.clocks.read(clock, self.guest.instructions)
+        let time = self.clocks.read(clock, self.guest.instructions);
+        match clock {
+            Clock::Thread(id) => self.threads.processor_time(id, time).unwrap_or_default(),
+            _ => time,
+        }
     }
 
     /// What `clock` shows to a guest that has asked for the time.
@@ -116,8 +121,7 @@ impl Kernel {
         let instructions_in =
             |time| self.clocks.instructions_in(time, self.guest.instructions).unwrap_or(POLL_INTERVAL);
         let timer = self.time_to_next_timer(|_| true).map(instructions_in);
-        let slice =
-            (self.threads.all.len() > 1).then(|| self.threads.slice_end.saturating_sub(self.guest.instructions));
+        let slice = (self.threads.count() > 1).then(|| self.threads.slice_end.saturating_sub(self.guest.instructions));
         let nearest = [timer, slice].into_iter().flatten().min();
         let pause =
             nearest.map_or(u64::MAX, |instructions| self.guest.instructions.saturating_add(instructions.max(1)));
@@ -131,26 +135,12 @@ impl Kernel {
 
     /// Gives a time slice to the next thread that can run, unless there is none for longer than `timeout`.
     fn schedule(&mut self, timeout: Option<Duration>) -> Result<(), Interrupted> {
-        let start = Instant::now();
+        let mut start = None;
         loop {
-            for index in self.threads.round_robin() {
-                let thread = &self.threads.all[index];
-                if self.may_proceed(thread) && !self.is_held(thread.id) {
-                    // Whether a lone thread had to wait for its input is up to the host, and must not move the end of
-                    // its slice.
-                    let keeps_slice = self.threads.all.len() == 1 && self.waits().any(Wait::is_external);
-                    self.threads.switch_to(index, &mut self.guest.cpu);
-                    self.resume_call();
-                    if self.threads.current().blocked.is_none() || self.exit.is_some() || self.awaits_debugger() {
-                        if !keeps_slice {
-                            self.threads.slice_end = self.guest.instructions + TIME_SLICE;
-                        }
-                        self.threads.idle = Duration::ZERO;
-                        return Ok(());
-                    }
-                }
+            if self.try_each_candidate() {
+                return Ok(());
             }
-            if timeout.is_some_and(|timeout| start.elapsed() >= timeout) {
+            if timeout.is_some_and(|timeout| start.get_or_insert_with(Instant::now).elapsed() >= timeout) {
                 return Err(Interrupted);
             }
             self.sleep(timeout)?;
@@ -158,13 +148,54 @@ impl Kernel {
         }
     }
 
-    fn may_proceed(&self, thread: &Thread) -> bool {
-        let Some((_, wait)) = &thread.blocked else { return true };
-        let pending = thread.pending.set() | self.signals.pending.set();
-        thread.progress.woken
-            || wait.is_external()
-            || !(pending & (!thread.mask | wait.signals)).is_empty()
-            || wait.deadline.is_some_and(|deadline| deadline <= self.now(Clock::Monotonic))
+    /// Goes once round the threads that may be able to proceed, and tells whether one has.
+    fn try_each_candidate(&mut self) -> bool {
+        let first = self.threads.place();
+        let mut place = first;
+        let mut distance = None;
+        self.rouse_pollers();
+        loop {
+            self.threads.queue.rouse_overdue(|| self.clocks.read(Clock::Monotonic, self.guest.instructions));
+            self.threads.queue.rouse_for_files(place);
+            match self.threads.queue.next_candidate(place) {
+                Some(next) if Some(next.distance_from(first)) > distance => place = next,
+                _ => return false,
+            }
+            distance = Some(place.distance_from(first));
+            let thread = self.threads.at(place);
+            let (id, is_external) = (thread.id, thread.wait().is_some_and(|wait| wait.is_external()));
+            if self.is_held(id) {
+                continue;
+            }
+            self.switch_to(id);
+            self.resume_call();
+            if self.threads.current().wait().is_none() || self.exit.is_some() || self.awaits_debugger() {
+                // Whether a lone thread had to wait for its input is up to the host, and must not move the end of its slice.
+                if !(self.threads.count() == 1 && is_external) {
+                    self.threads.slice_end = self.guest.instructions + TIME_SLICE;
+                }
+                self.threads.idle = Duration::ZERO;
+                return true;
+            }
+        }
+    }
+
+    /// Has the calls tried again that wait for another process. Unless the run must repeat, other threads go first for a while.
+    fn rouse_pollers(&mut self) {
+        let queue = &self.threads.queue;
+        let pause = RETRY + RETRY_EACH * queue.pollers() as u32;
+        let may_wait = || queue.next_candidate(self.threads.place()).is_some() && self.latest_retry.elapsed() < pause;
+        if queue.pollers() > 0 && (self.launch.repeatable || !may_wait()) {
+            self.latest_retry = Instant::now();
+            self.threads.queue.rouse_pollers();
+        }
+    }
+
+    /// Gives the processor to the thread with `id`.
+    pub fn switch_to(&mut self, id: i32) {
+        let Self { threads, guest, clocks, .. } = self;
+        let instructions = guest.instructions;
+        threads.switch_to(id, &mut guest.cpu, || clocks.read(Clock::Processor, instructions));
     }
 
     /// Waits until some thread may be able to proceed, or at most for `limit`.
@@ -173,10 +204,15 @@ impl Kernel {
     /// long, or at once if nothing outside could come first.
     fn sleep(&mut self, limit: Option<Duration>) -> Result<(), Interrupted> {
         let now = self.now(Clock::Monotonic);
-        let deadlines = self.waits().filter_map(|wait| Some(wait.deadline?.saturating_sub(now)));
-        let mut timeout = deadlines.chain(self.time_to_next_timer(|clock| clock != Clock::Processor)).min();
+        let queue = &self.threads.queue;
+        // A thread that was roused too late for this round has its turn in the next.
+        if self.threads.candidates().any(|thread| !self.is_held(thread.id)) {
+            return Ok(());
+        }
+        let deadline = queue.next_deadline().map(|deadline| deadline.saturating_sub(now));
+        let mut timeout = deadline.into_iter().chain(self.time_to_next_timer(Clock::runs_in_sleep)).min();
         if let Some(time) = timeout.filter(|_| self.launch.repeatable) {
-            let alone = !self.has_forked && !self.is_child && !self.waits().any(Wait::is_external);
+            let alone = !self.has_forked && !self.is_child && !queue.waits_for_outside();
             if alone || self.threads.idle >= time {
                 self.clocks.sleep(time);
                 self.threads.idle = Duration::ZERO;
@@ -184,19 +220,13 @@ impl Kernel {
             }
             timeout = Some(time - self.threads.idle);
         }
-        let retry = self.waits().any(|wait| wait.other_process).then_some(RETRY);
-        let mut files: Vec<_> = (self.waits().flat_map(|wait| &wait.files))
-            .map(|(file, events)| libc::pollfd { fd: file.as_raw_fd(), events: events.bits() as i16, revents: 0 })
-            .collect();
+        let retry = (queue.pollers() > 0).then_some(RETRY);
+        let mut files = queue.requests();
         files.extend(self.debugger.as_ref().map(Debugger::input));
         let start = Instant::now();
         host::wait(&mut files, [timeout, retry, limit].into_iter().flatten().min())?;
         self.threads.idle += start.elapsed();
         let debugger_spoke = self.debugger.is_some() && files.last().is_some_and(|input| input.revents != 0);
         if debugger_spoke { Err(Interrupted) } else { Ok(()) }
-    }
-
-    fn waits(&self) -> impl Iterator<Item = &Wait> {
-        self.threads.all.iter().filter_map(|thread| Some(&thread.blocked.as_ref()?.1))
     }
 }

@@ -1,7 +1,7 @@
 //! What Linux does about each trap: a system call, a small service, or a signal.
 
 use super::kernel::Kernel;
-use super::signals::{Info, Signal, code, context};
+use super::signals::{Detail, Info, Signal, code, context};
 use super::task::clock::Clocks;
 use crate::cpu::{ConditionCodes, Register};
 use crate::ieee::Exceptions;
@@ -34,7 +34,8 @@ impl Kernel {
                 read_clock(&mut self.guest, &self.clocks, Register::new(destination));
                 return self.guest.cpu.advance();
             }
-            Trap::Memory(fault) if self.grow_down_to(fault.address) => return,
+            Trap::Memory(fault) if self.grow_down_to(fault.address) || self.follow_growth(fault.address) => return,
+            Trap::Memory(fault) if self.space.is_past_end(fault) => (Signal::BUS, code::BUS_ADRERR, fault.address),
             Trap::Memory(fault) => (Signal::SEGV, self.segmentation_code(fault.address), fault.address),
             Trap::Misaligned(address) => (Signal::BUS, code::BUS_ADRALN, address),
             Trap::BadAddressSpace(address) => (Signal::SEGV, code::SEGV_MAPERR, address),
@@ -79,7 +80,11 @@ impl Kernel {
             (SET_CONTEXT, Width::Bits64) => context::set(cpu, memory, &mut self.threads.current_mut().mask)?,
             (BREAKPOINT, _) => self.force_signal(Info::fault(Signal::TRAP, code::TRAP_BRKPT, pc)),
             (DIVISION_BY_ZERO, _) => return Err(Trap::DivisionByZero),
-            _ => self.force_signal(Info::fault(Signal::ILL, code::ILL_ILLTRP, pc)),
+            _ => self.force_signal(Info {
+                signal: Signal::ILL,
+                code: code::ILL_ILLTRP,
+                detail: Detail::Trap { pc, number },
+            }),
         }
         Ok(())
     }

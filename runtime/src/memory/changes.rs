@@ -22,11 +22,11 @@ pub(crate) struct Changes {
 
 /// A regular file that some pages come from.
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub(super) struct MappedFile {
+pub(crate) struct MappedFile {
     /// The file's device and inode.
-    identity: (u64, u64),
+    pub(super) identity: (u64, u64),
     /// The address at which the file's first byte would lie.
-    origin: Address,
+    pub origin: Address,
 }
 
 impl MappedFile {
@@ -38,6 +38,11 @@ impl MappedFile {
 
     pub fn is(self, status: &Stat) -> bool {
         self.identity == (status.st_dev, status.st_ino)
+    }
+
+    /// The same file, mapped so many bytes further up.
+    pub fn moved_by(self, shift: u64) -> Self {
+        Self { origin: self.origin + shift, ..self }
     }
 
     /// The offsets of the part of the file that lies at `pages`.
@@ -71,6 +76,11 @@ impl Memory {
         }
     }
 
+    /// Notes that shared memory is mapped a second time, even if it is no file's.
+    pub(crate) fn note_alias(&mut self) {
+        self.has_anonymous_aliases = true;
+    }
+
     /// Whether a store to one address can change what another holds.
     pub(crate) fn has_aliases(&self) -> bool {
         let shared = self.files.iter().filter(|(pages, _)| self.is_shared(pages.start));
@@ -79,10 +89,12 @@ impl Memory {
             let writable = runs.into_iter().filter(|(_, protection)| protection.contains(Protection::WRITE));
             writable.map(move |(run, _)| (file, file.offsets(&run)))
         });
-        parts.any(|(file, offsets)| {
-            let mut others = self.files.iter().filter(|&(_, other)| other.identity == file.identity && *other != file);
-            others.any(|(pages, other)| overlap(&offsets, &other.offsets(pages)).is_some())
-        })
+        self.has_anonymous_aliases
+            || parts.any(|(file, offsets)| {
+                let mut others =
+                    self.files.iter().filter(|&(_, other)| other.identity == file.identity && *other != file);
+                others.any(|(pages, other)| overlap(&offsets, &other.offsets(pages)).is_some())
+            })
     }
 
     #[cold]

@@ -67,8 +67,11 @@ impl Memory {
         if rest.is_err() {
             return self.clear(pages).and(rest);
         }
-        self.mapped.insert(pages.start.0..pages.end.0);
-        self.peaks.mapped = self.peaks.mapped.max(self.mapped.iter().map(|range| range.end - range.start).sum());
+        let range = pages.start.0..pages.end.0;
+        self.mapped_size += self.mapped.gaps(&range).map(|gap| gap.end - gap.start).sum::<u64>();
+        self.peaks.mapped = self.peaks.mapped.max(self.mapped_size);
+        self.mapped.insert(range.clone());
+        self.gaps.set_free(range, false);
         self.update_flags(&pages, |_| flags(protection) | if shared { SHARED } else { 0 });
         Ok(())
     }
@@ -84,9 +87,12 @@ impl Memory {
         self.replace(pages.clone(), libc::PROT_NONE, libc::MAP_PRIVATE)?;
         let range = pages.start.0..pages.end.0;
         for used in self.mapped.overlapping(&range).cloned().collect::<Vec<_>>() {
-            self.update_flags(&(Address(used.start.max(range.start))..Address(used.end.min(range.end))), |_| 0);
+            let part = Address(used.start.max(range.start))..Address(used.end.min(range.end));
+            self.mapped_size -= part.end - part.start;
+            self.update_flags(&part, |_| 0);
         }
-        self.mapped.remove(range);
+        self.mapped.remove(range.clone());
+        self.gaps.set_free(range, true);
         Ok(())
     }
 
@@ -132,13 +138,11 @@ impl Memory {
 
     /// Follows a file whose size the guest has set: private pages past its end become zeros, as they would in a new mapping.
     /// The host would raise `SIGBUS` for them, in the simulator.
-    pub(crate) fn follow_size(&mut self, status: impl FnOnce() -> Option<Stat>) {
-        let Some(status) = (!self.files.is_empty()).then(status).flatten() else { return };
-        let private = self.files.iter().filter(|(bytes, file)| file.is(&status) && !self.is_shared(bytes.start));
-        let tails = private.map(|(bytes, file)| (bytes.clone(), file.offsets(bytes).start));
-        for (bytes, offset) in tails.collect::<Vec<_>>() {
+    pub(crate) fn follow_size(&mut self, status: &Stat) {
+        for (bytes, file) in self.private_mappings_of(status) {
+            let offset = file.offsets(&bytes).start;
             let length = bytes.end - bytes.start;
-            let backed = backed_length(&status, offset);
+            let backed = backed_length(status, offset);
             if (1..=length).contains(&backed) {
                 // The host clears the rest of the last page.
                 self.note_replaced(bytes.start + (backed - 1)..bytes.start + backed);
@@ -153,6 +157,22 @@ impl Memory {
                 self.update_flags(&run, |flags| flags);
             }
         }
+    }
+
+    /// Whether any page comes from a regular file.
+    pub(crate) fn has_files(&self) -> bool {
+        !self.files.is_empty()
+    }
+
+    /// The regular file that the byte at `address` comes from.
+    pub(crate) fn file_at(&self, address: Address) -> Option<MappedFile> {
+        self.files.get(&address).copied()
+    }
+
+    /// The bytes that come from the file with this `status`, and are private.
+    pub(crate) fn private_mappings_of(&self, status: &Stat) -> Vec<(Range<Address>, MappedFile)> {
+        let private = self.files.iter().filter(|(bytes, file)| file.is(status) && !self.is_shared(bytes.start));
+        private.map(|(bytes, &file)| (bytes.clone(), file)).collect()
     }
 
     /// Splits whole pages into the longest runs that have one protection, and are all shared or all private.
@@ -204,6 +224,11 @@ impl Memory {
     /// The unmapped parts of `range`, lowest first.
     pub fn gaps(&self, range: Range<Address>) -> Vec<Range<Address>> {
         self.mapped.gaps(&(range.start.0..range.end.0)).map(|gap| Address(gap.start)..Address(gap.end)).collect()
+    }
+
+    /// The highest unmapped part of the address space that starts below `bound`, and has at least `size` bytes.
+    pub(crate) fn highest_gap(&self, bound: Address, size: u64) -> Option<Range<Address>> {
+        self.gaps.highest(bound.0, size.max(1)).map(|gap| Address(gap.start)..Address(gap.end))
     }
 
     /// The mapped parts of the address space, lowest first.
@@ -302,7 +327,7 @@ impl Memory {
 }
 
 fn flags(protection: Protection) -> u8 {
-    if protection.is_empty() { 0 } else { (protection | Protection::READ).bits() }
+    protection.implied().bits()
 }
 
 fn host_protection(protection: Protection) -> i32 {
@@ -316,6 +341,6 @@ fn backed_length(status: &Stat, offset: u64) -> u64 {
     if is_regular { rest.next_multiple_of(rustix::param::page_size() as u64) } else { u64::MAX }
 }
 
-fn succeeded(success: bool) -> io::Result<()> {
+pub(super) fn succeeded(success: bool) -> io::Result<()> {
     if success { Ok(()) } else { Err(io::Error::last_os_error()) }
 }

@@ -4,8 +4,10 @@
 //! code can leave the check to the host's hardware. Everything here checks in software, so only a page that another process
 //! has cut from its file can fault.
 
+mod aliases;
 mod changes;
 mod contents;
+mod gaps;
 mod mapping;
 mod mapping_budget;
 mod scalar;
@@ -16,8 +18,8 @@ use std::io;
 use std::ops::{Range, RangeInclusive};
 use std::sync::atomic::{self, AtomicU64, Ordering};
 
-pub(crate) use changes::Changes;
-use changes::MappedFile;
+pub(crate) use changes::{Changes, MappedFile};
+use gaps::Gaps;
 pub use mapping::Backing;
 use mapping_budget::MappingBudget;
 use memmap2::{MmapMut, MmapOptions, MmapRaw};
@@ -45,6 +47,13 @@ bitflags::bitflags! {
         const WRITE = 2;
         /// The page allows instruction fetches.
         const EXECUTE = 4;
+    }
+}
+
+impl Protection {
+    /// This protection, with all that it implies.
+    pub(crate) fn implied(self) -> Self {
+        if self.is_empty() { self } else { self | Self::READ }
     }
 }
 
@@ -101,6 +110,9 @@ pub struct Memory {
     flags: MmapMut,
     width: Width,
     mapped: RangeSet<u64>,
+    /// The bytes in `mapped`, and the parts of the address space between them.
+    mapped_size: u64,
+    gaps: Gaps,
     /// Signature-based address mapping: the last pages that were found readable and writable.
     last_read: Cell<u64>,
     last_written: u64,
@@ -109,6 +121,8 @@ pub struct Memory {
     pub(crate) remapped_code: Vec<Range<Address>>,
     /// The pages that come from regular files.
     files: RangeMap<Address, MappedFile>,
+    /// Whether shared memory that is no file's has ever been mapped twice.
+    has_anonymous_aliases: bool,
     /// What has changed, while changes are [tracked](Self::track_changes).
     changes: Option<Box<Changes>>,
     mapping_budget: MappingBudget,
@@ -143,6 +157,9 @@ impl Memory {
             flags: MmapOptions::new().len((size / PAGE_SIZE) as usize).no_reserve_swap().map_anon()?,
             width,
             mapped: RangeSet::new(),
+            mapped_size: 0,
+            gaps: Gaps::new(size),
+            has_anonymous_aliases: false,
             last_read: Cell::new(NO_PAGE),
             last_written: NO_PAGE,
             keeps_signatures: true,

@@ -2,6 +2,8 @@
 
 pub mod errno;
 pub mod flags;
+pub mod netlink;
+pub mod shape;
 mod structures;
 
 pub use structures::{StructReader, StructWriter, read_string};

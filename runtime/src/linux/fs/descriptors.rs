@@ -8,13 +8,12 @@ use std::fs;
 use std::ops::RangeInclusive;
 use std::os::fd::{AsFd, AsRawFd, BorrowedFd, OwnedFd, RawFd};
 use std::path::PathBuf;
-use std::sync::Arc;
 
+use rangemap::RangeSet;
 use rustix::io::{self, Errno, FdFlags};
 use rustix::stdio;
 
-/// An open file. A call that waits for one keeps it open.
-pub type File = Arc<OwnedFd>;
+use super::open_file::{File, OpenFile};
 
 const STANDARD_ERROR: i32 = 2;
 
@@ -29,6 +28,8 @@ pub struct Descriptor {
 #[derive(Default)]
 pub struct Descriptors {
     table: BTreeMap<i32, Descriptor>,
+    /// The numbers in the table.
+    taken: RangeSet<i32>,
     /// The host descriptors that the table was copied from.
     originals: Vec<RawFd>,
     /// Whether the simulator's standard error goes when the guest's does.
@@ -82,19 +83,25 @@ impl Descriptors {
 
     /// The lowest free number from `least` on, which must be below `limit`.
     pub fn lowest_free(&self, least: i32, limit: i32) -> Result<i32, Errno> {
-        let used = self.table.range(least..).zip(least..limit).take_while(|&((&used, _), next)| used == next).count();
-        Some(least + used as i32).filter(|&free| free < limit).ok_or(Errno::MFILE)
+        let free = self.taken.get(&least).map_or(least, |taken| taken.end);
+        if free < limit { Ok(free) } else { Err(Errno::MFILE) }
     }
 
     /// Makes `number` stand for `file`.
-    pub fn replace(&mut self, number: i32, file: OwnedFd, close_on_exec: bool) {
+    pub fn replace(&mut self, number: i32, file: impl Into<OpenFile>, close_on_exec: bool) {
         _ = self.close(number);
-        self.table.insert(number, Descriptor { file: Arc::new(file), close_on_exec });
+        self.taken.insert(number..number + 1);
+        self.table.insert(number, Descriptor { file: File::new(file.into()), close_on_exec });
     }
 
     /// Closes one descriptor.
     pub fn close(&mut self, number: i32) -> Result<(), Errno> {
-        self.table.remove(&number).ok_or(Errno::BADF)?;
+        let Descriptor { file, .. } = self.table.remove(&number).ok_or(Errno::BADF)?;
+        self.taken.remove(number..number + 1);
+        // A mapping or a waiting call keeps the host's descriptor open, and closing one ends the process's record locks.
+        if File::strong_count(&file) > 1 {
+            _ = rustix::fs::fcntl_lock(&file, rustix::fs::FlockOperation::NonBlockingUnlock);
+        }
         if number == STANDARD_ERROR && self.error_follows_guest {
             _ = null_device().map(stdio::dup2_stderr);
         }
@@ -103,7 +110,9 @@ impl Descriptors {
 
     /// Closes the descriptors that are marked close-on-exec.
     pub fn close_for_exec(&mut self) {
-        self.table.retain(|_, descriptor| !descriptor.close_on_exec);
+        for (number, _) in self.table.extract_if(.., |_, descriptor| descriptor.close_on_exec) {
+            self.taken.remove(number..number + 1);
+        }
     }
 
     /// Closes the host descriptors that the guest's were copied from, except standard error.

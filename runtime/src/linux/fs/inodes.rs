@@ -4,30 +4,26 @@
 
 use std::cell::Cell;
 use std::io;
-use std::os::fd::OwnedFd;
+use std::os::fd::{AsFd, OwnedFd};
 use std::path::{Path, PathBuf};
-use std::sync::atomic::Ordering::SeqCst;
 use std::time::Duration;
 
 use rustix::fs::{self, Dev, FileType, Stat, Statx};
 use rustix::net::{self, AddressFamily, SocketFlags, SocketType};
 use rustix::pipe::{self, PipeFlags};
 
-use crate::memory::SharedWords;
-
-/// The most pipes, and the most sockets, that are numbered. Later ones show the host's numbers.
-const CAPACITY: usize = 1 << 16;
+use crate::linux::task::numbering::Numbering;
 
 /// The fixed numbers of the pipes and sockets that have no name in a file system.
 pub struct FixedInodes {
-    pipes: Numbering,
-    sockets: Numbering,
+    pipes: Family,
+    sockets: Family,
 }
 
 /// The numbers of one kind of file.
-struct Numbering {
-    /// The host's number for each of the guest's, and then zeros. Linux counts these inodes in 32 bits, and skips 0.
-    hosts: SharedWords,
+struct Family {
+    /// Linux counts these inodes in 32 bits, and skips 0.
+    numbers: Numbering,
     /// Opens a file of this kind.
     sample: fn() -> Option<OwnedFd>,
     /// The device that the host gives all such files, once a sample has shown it.
@@ -38,7 +34,7 @@ impl FixedInodes {
     pub fn new() -> io::Result<Self> {
         let pipe = || pipe::pipe_with(PipeFlags::CLOEXEC).ok().map(|(reader, _)| reader);
         let socket = || net::socket_with(AddressFamily::UNIX, SocketType::STREAM, SocketFlags::CLOEXEC, None).ok();
-        Ok(Self { pipes: Numbering::new(pipe)?, sockets: Numbering::new(socket)? })
+        Ok(Self { pipes: Family::new(pipe)?, sockets: Family::new(socket)? })
     }
 
     /// Gives the `status` of a pipe or a socket its fixed number, and the guest's time `now`. Other files keep theirs.
@@ -74,14 +70,14 @@ impl FixedInodes {
     }
 
     /// Numbers an open `file` before a `fork`, so that its number does not depend on which process looks first.
-    pub fn reserve(&self, file: &OwnedFd) {
+    pub fn reserve(&self, file: impl AsFd) {
         if let Ok(mut status) = fs::fstat(file) {
             self.fix_stat(&mut status, Duration::ZERO);
         }
     }
 
     /// The numbering for a file with this `mode`, unless its `device` shows that it has a name.
-    fn numbering_of(&self, mode: u32, device: Dev) -> Option<&Numbering> {
+    fn numbering_of(&self, mode: u32, device: Dev) -> Option<&Family> {
         let numbering = match FileType::from_raw_mode(mode) {
             FileType::Fifo => &self.pipes,
             FileType::Socket => &self.sockets,
@@ -91,9 +87,9 @@ impl FixedInodes {
     }
 }
 
-impl Numbering {
+impl Family {
     fn new(sample: fn() -> Option<OwnedFd>) -> io::Result<Self> {
-        Ok(Self { hosts: SharedWords::new(CAPACITY)?, sample, device: Cell::new(None) })
+        Ok(Self { numbers: Numbering::new()?, sample, device: Cell::new(None) })
     }
 
     fn device(&self) -> Option<Dev> {
@@ -103,17 +99,8 @@ impl Numbering {
         self.device.get()
     }
 
-    /// The guest's number for the `host`'s inode, which is the next free one if it has none yet.
+    /// The guest's number for the `host`'s inode, or else the host's if too many have been numbered.
     fn number(&self, host: u64) -> u64 {
-        for (entry, number) in self.hosts.iter().zip(1..) {
-            if entry.load(SeqCst) == 0 {
-                // Another process may take the entry first.
-                _ = entry.compare_exchange(0, host as u32, SeqCst, SeqCst);
-            }
-            if entry.load(SeqCst) == host as u32 {
-                return number;
-            }
-        }
-        host
+        self.numbers.number(host as u32).map_or(host, u64::from)
     }
 }

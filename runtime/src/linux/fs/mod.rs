@@ -2,7 +2,9 @@
 //! `/proc`.
 
 pub mod descriptors;
+pub mod event_file;
 pub mod inodes;
+pub mod open_file;
 pub mod paths;
 pub mod procfs;
 pub mod stdio;

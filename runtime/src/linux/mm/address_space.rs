@@ -5,20 +5,19 @@
 
 use std::cell::RefCell;
 use std::collections::HashMap;
-use std::io;
 use std::ops::Range;
-use std::os::fd::AsFd;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use rangemap::RangeMap;
-use rustix::fs::fstat;
 
+use super::file_ends::PastEnd;
 use super::vm_flags::{VmFlag, VmFlags};
 use crate::Address;
-use crate::linux::fs::descriptors::{File, path_of};
+use crate::linux::fs::descriptors::path_of;
+use crate::linux::fs::open_file::File;
 use crate::loader::Symbols;
-use crate::memory::{Backing, Memory, PAGE_SIZE, Protection};
+use crate::memory::{Memory, PAGE_SIZE};
 
 /// The lowest address of a mapping unless the guest insists, so that null pointers fault.
 const FLOOR: Address = Address(0x1_0000);
@@ -39,16 +38,7 @@ pub struct SharedFile {
     pub file: File,
     pub origin: Address,
     /// The file's size when it was last mapped.
-    size: i64,
-}
-
-impl SharedFile {
-    /// Maps the part of the file that belongs at `pages`.
-    pub fn map(&mut self, memory: &mut Memory, pages: Range<Address>, protection: Protection) -> io::Result<()> {
-        self.size = fstat(&self.file)?.st_size;
-        let backing = Backing::File { file: self.file.as_fd(), offset: pages.start - self.origin, shared: true };
-        memory.map(pages, protection, backing)
-    }
+    pub size: i64,
 }
 
 impl PartialEq for SharedFile {
@@ -85,11 +75,14 @@ pub struct AddressSpace {
     /// The heap, from the end of the program to the break.
     pub heap: Range<Address>,
     pub stack: Range<Address>,
+    /// The end of the addresses that mappings may take, if room is left for the stack to grow into.
+    room_from: Address,
     pub first_frame: FirstFrame,
     /// The auxiliary vector, as the program received it.
     pub auxiliary: Vec<u8>,
     pub sources: RangeMap<Address, Source>,
     pub shared_files: RangeMap<Address, SharedFile>,
+    pub past_end: RangeMap<Address, PastEnd>,
     pub vm_flags: VmFlags,
     /// Whether `mlockall` has asked for every later mapping to be locked.
     pub locks_new_pages: bool,
@@ -113,6 +106,8 @@ impl AddressSpace {
             executable: canonical(path),
             heap: FLOOR..FLOOR,
             stack: top - stack_size.next_multiple_of(PAGE_SIZE)..top,
+            room_from: top,
+            past_end: RangeMap::new(),
             first_frame: FirstFrame::default(),
             auxiliary: Vec::new(),
             sources: RangeMap::new(),
@@ -133,7 +128,19 @@ impl AddressSpace {
 
     /// The end of the addresses that programs and mappings may take.
     pub fn ceiling(&self) -> Address {
-        self.stack.start - STACK_GAP
+        self.room_from.min(self.stack.start - STACK_GAP)
+    }
+
+    /// Keeps mappings away from the stack, so that a higher limit can make that larger: by Linux's 128 MiB in a 32-bit process.
+    pub fn leave_room_for_stack(&mut self, memory: &Memory) {
+        self.room_from = self.stack.start - STACK_GAP - memory.size() / 32;
+    }
+
+    /// The pages that the stack needs to have `size` bytes, as far as they lie well above all other memory.
+    pub fn stack_growth(&self, memory: &Memory, size: u64) -> Range<Address> {
+        let gap = memory.highest_gap(self.stack.start, PAGE_SIZE).filter(|gap| gap.end == self.stack.start);
+        let lowest = gap.map_or(self.stack.start, |gap| gap.start + STACK_GAP);
+        lowest.max(self.stack.end - size.min(memory.size() / 4).next_multiple_of(PAGE_SIZE))..self.stack.start
     }
 
     /// Whether `size` bytes of new mappings may go at `start`.
@@ -145,10 +152,12 @@ impl AddressSpace {
 
     /// The highest address at which `size` bytes of new mappings fit.
     pub fn find_gap(&self, memory: &Memory, size: u64) -> Option<Address> {
-        let gaps = memory.gaps(FLOOR..self.ceiling());
-        gaps.into_iter().rev().find_map(|gap| {
+        let mut gaps =
+            std::iter::successors(memory.highest_gap(self.ceiling(), size), |gap| memory.highest_gap(gap.start, size));
+        gaps.find_map(|gap| {
+            let gap = gap.start.max(FLOOR)..gap.end.min(self.ceiling());
             let kept = if self.vm_flags.pages(VmFlag::GrowsDown).contains(&gap.end) { STACK_GAP } else { 0 };
-            ((gap.end - gap.start).saturating_sub(kept) >= size).then(|| gap.end - kept - size)
+            (gap.end.0.saturating_sub(gap.start.0 + kept) >= size).then(|| gap.end - kept - size)
         })
     }
 
@@ -173,6 +182,7 @@ impl AddressSpace {
     pub fn forget(&mut self, pages: Range<Address>) {
         self.vm_flags.clear(&pages);
         self.sources.remove(pages.clone());
+        self.past_end.remove(pages.clone());
         self.shared_files.remove(pages);
     }
 
@@ -186,18 +196,6 @@ impl AddressSpace {
         if shared {
             // No file has this size, so the mapping is brought up to date as the call ends.
             self.shared_files.insert(pages, SharedFile { file, origin, size: -1 });
-        }
-    }
-
-    /// Maps shared files anew if their size has changed, since the pages past a file's end are not connected to it.
-    pub fn follow_shared_files(&mut self, memory: &mut Memory) {
-        let is_stale = |shared: &SharedFile| fstat(&shared.file).is_ok_and(|status| status.st_size != shared.size);
-        let stale = self.shared_files.iter().filter(|(_, shared)| is_stale(shared));
-        for (pages, mut shared) in stale.map(|(pages, shared)| (pages.clone(), shared.clone())).collect::<Vec<_>>() {
-            for (run, protection) in memory.protection_runs(pages.clone()) {
-                _ = shared.map(memory, run, protection);
-            }
-            self.shared_files.insert(pages, shared);
         }
     }
 

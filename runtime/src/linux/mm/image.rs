@@ -12,7 +12,7 @@ use crate::cpu::{Cpu, Register, Registers, SaveArea};
 use crate::linux::Launch;
 use crate::linux::abi::StructWriter;
 use crate::linux::fs::sysroot::Sysroot;
-use crate::linux::task::identity::Identity;
+use crate::linux::task::identity::{Identity, Owner};
 use crate::linux::task::random::Random;
 use crate::loader::{self, Cause, LoadError, Program};
 use crate::memory::{Backing, Memory, PAGE_SIZE, Protection, pages_around};
@@ -55,6 +55,10 @@ impl Image {
         let mut space = AddressSpace::new(program.path(), &memory, size);
         space.name.clone_from(&program.name);
         let ceiling = space.ceiling();
+        // A repeatable run keeps the layout on which its counts depend.
+        if !launch.repeatable {
+            space.leave_room_for_stack(&memory);
+        }
         let headers = &program.headers;
 
         let base = AddressSpace::program_base(&memory);
@@ -85,7 +89,8 @@ impl Image {
         let mut stack = Stack { memory: &mut memory, top: space.stack.end, floor: space.stack.end - size / 4 };
         let mut seed = [0; 16];
         random.fill(&mut seed).map_err(|error| Cause::Memory(error.into()))?;
-        let [user, effective_user, group, effective_group] = ids.owners().map(u64::from);
+        let [[user, effective_user, _], [group, effective_group, _]] =
+            [Owner::User, Owner::Group].map(|owner| ids.owners(owner).map(u64::from));
         let (table, entry_size, entries) = headers.table;
         let auxiliary = [
             (libc::AT_HWCAP, HARDWARE_CAPABILITIES),

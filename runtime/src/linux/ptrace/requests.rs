@@ -8,7 +8,6 @@ use crate::cpu::Cpu;
 use crate::linux::Process;
 use crate::linux::kernel::Kernel;
 use crate::linux::signals::{Info, Signal, SignalSet, code};
-use crate::linux::task::threads::Progress;
 
 impl Kernel {
     /// Whether nothing may run until the debugger has acted.
@@ -19,7 +18,7 @@ impl Kernel {
     /// Whether the debugger keeps `thread` from running. It cannot hold them all.
     pub fn is_held(&self, thread: i32) -> bool {
         self.debugger.as_ref().is_some_and(|Debugger { held, .. }| {
-            held.contains(&thread) && self.threads.all.iter().any(|other| !held.contains(&other.id))
+            held.contains(&thread) && self.threads.iter().any(|other| !held.contains(&other.id))
         })
     }
 
@@ -54,21 +53,21 @@ impl Debuggable for Process {
 
     fn flush_windows(&mut self) {
         let Kernel { threads, guest, .. } = &mut self.0;
-        for index in 0..threads.all.len() {
-            _ = threads.processor(index, &mut guest.cpu).registers.flush(&mut guest.memory);
+        for id in threads.ids() {
+            _ = threads.processor(id, &mut guest.cpu).map(|cpu| cpu.registers.flush(&mut guest.memory));
         }
     }
 
     /// A thread whose `pc` changes abandons the call that it waits in, and makes it anew if `pc` is put back.
     fn visit_registers(&mut self, thread: i32, visit: &mut dyn FnMut(&mut Cpu)) -> bool {
-        let Some(index) = self.0.threads.all.iter().position(|other| other.id == thread) else { return false };
-        let cpu = self.0.threads.processor(index, &mut self.0.guest.cpu);
+        let Some(cpu) = self.0.threads.processor(thread, &mut self.0.guest.cpu) else { return false };
         let pc = cpu.pc;
         visit(cpu);
         if cpu.pc != pc {
-            let thread = &mut self.0.threads.all[index];
-            (thread.blocked, thread.progress) = (None, Progress::default());
-            thread.mask = thread.saved_mask.take().unwrap_or(thread.mask);
+            self.0.threads.end_call(thread);
+            if let Some(thread) = self.0.threads.find(thread) {
+                thread.mask = thread.saved_mask.take().unwrap_or(thread.mask);
+            }
         }
         true
     }

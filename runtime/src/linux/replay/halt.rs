@@ -10,7 +10,9 @@ pub enum Halt {
     #[error("the program forks, or executes a program of the host, and only one SPARC process can be replayed")]
     Fork,
     /// The process's own stores change other addresses too, through a second mapping.
-    #[error("the program maps one part of a file twice, shared and writable, which cannot be replayed")]
+    #[error(
+        "the program maps one part of a file or of shared memory twice, shared and writable, which cannot be replayed"
+    )]
     Aliases,
     /// The process's memory cannot be read.
     #[error("a file that the program has mapped has shrunk, or the host has refused: {0}")]

@@ -63,7 +63,7 @@ impl Kernel {
         let state = self.guest.cpu.state();
         let is_idle = changes == Some(Changes::default())
             && (before, logged.current, logged.threads.len())
-                == (&state, self.threads.current().id, self.threads.all.len())
+                == (&state, self.threads.current().id, self.threads.count())
             && self.exit.is_none();
         let instructions = self.guest.instructions;
         match reason {
@@ -90,7 +90,7 @@ impl Kernel {
         let width = self.width();
         let is_dynamic = self.space.is_dynamic;
         let windows = self.launch.windows as u8;
-        let thread = self.threads.all[0].id;
+        let thread = self.threads.iter().next().expect("there is always a thread").id;
         sink(Record::Image { instructions, width, windows, thread, is_dynamic, size: self.guest.memory.size() });
         logged.restart(thread);
         let memory = &mut self.guest.memory;
@@ -101,21 +101,20 @@ impl Kernel {
     }
 
     fn log_threads(&mut self, logged: &mut Logged, sink: Sink<'_>) {
-        for index in 0..self.threads.all.len() {
-            let thread = self.threads.all[index].id;
-            if logged.threads.insert(thread) {
-                let cpu = self.threads.processor(index, &mut self.guest.cpu);
-                sink(Record::Thread { thread, row: cpu.registers.row(), state: Box::new(cpu.state()) });
-            }
+        let newcomers = self.threads.iter().rev().map(|thread| thread.id).take_while(|&id| logged.threads.insert(id));
+        for thread in newcomers.collect::<Vec<_>>().into_iter().rev() {
+            let cpu = self.threads.processor(thread, &mut self.guest.cpu).expect("the thread was just listed");
+            sink(Record::Thread { thread, row: cpu.registers.row(), state: Box::new(cpu.state()) });
         }
         let thread = self.threads.current().id;
-        if std::mem::replace(&mut logged.current, thread) != thread {
+        let former = std::mem::replace(&mut logged.current, thread);
+        if former != thread {
             sink(Record::Switch { thread });
         }
-        if logged.threads.len() > self.threads.all.len() {
-            let alive = self.threads.all.iter().map(|thread| thread.id).collect();
-            logged.threads.difference(&alive).for_each(|&thread| sink(Record::Depart { thread }));
-            logged.threads = alive;
+        // Within one program, only the thread that was running can have ended.
+        if self.threads.get(former).is_none() {
+            logged.threads.remove(&former);
+            sink(Record::Depart { thread: former });
         }
     }
 }

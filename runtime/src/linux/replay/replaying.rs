@@ -41,7 +41,7 @@ impl Process {
             empty(Width::Bits32, *Memory::SIZES.start(), windows)?,
             launch,
             Identity::new(true)?,
-            Random::new(true),
+            Random::new(Some(0)),
         );
         kernel.log_reader = Some(log_reader);
         kernel.guest.instructions = instructions;
@@ -104,7 +104,6 @@ impl Kernel {
     fn change(&mut self, record: Record) -> Result<(), Halt> {
         let Self { guest, threads, space, launch, .. } = self;
         let Guest { cpu, memory, .. } = &mut **guest;
-        let position = |thread| threads.all.iter().position(|known| known.id == thread);
         let no_thread = Halt::Corrupt("it names a thread that it does not have");
         match record {
             Record::Trap { .. } | Record::Pause { .. } | Record::End { .. } => unreachable!("these change nothing"),
@@ -112,7 +111,7 @@ impl Kernel {
             Record::Image { width, thread, is_dynamic, size, .. } => {
                 let mut image = empty(width, size, launch.windows)?;
                 (*threads, image.space.is_dynamic) =
-                    (Threads::new(thread, SignalSet::default(), &image.guest.cpu), is_dynamic);
+                    (Threads::new(Thread::new(thread, SignalSet::default(), image.guest.cpu.clone())), is_dynamic);
                 self.replace_image(image);
             }
             Record::Map { pages, is_shared } => {
@@ -126,20 +125,21 @@ impl Kernel {
                 memory.protect(pages, Protection::from_bits_truncate(protection))?
             }
             Record::Thread { thread, row, state } => {
-                let index = position(thread).unwrap_or(threads.all.len());
-                if index == threads.all.len() {
-                    threads.all.push(Thread::new(thread, SignalSet::default(), cpu.clone()));
+                if threads.get(thread).is_none() {
+                    threads.add(Thread::new(thread, SignalSet::default(), cpu.clone()));
                 }
                 let registers = Registers::from_row(&row, launch.windows, memory);
-                let cpu = threads.processor(index, cpu);
+                let cpu = threads.processor(thread, cpu).ok_or(no_thread)?;
                 cpu.registers =
                     registers.ok_or(Halt::Corrupt("a thread's windows fit neither the processor nor its stack"))?;
                 cpu.set_state(&state);
             }
-            Record::Switch { thread } => threads.switch_to(position(thread).ok_or(no_thread)?, cpu),
-            Record::Depart { thread } => {
-                threads.remove_other(position(thread).filter(|_| thread != threads.current().id).ok_or(no_thread)?);
+            Record::Switch { thread } | Record::Depart { thread } if threads.get(thread).is_none() => {
+                return Err(no_thread);
             }
+            Record::Switch { thread } => self.switch_to(thread),
+            Record::Depart { thread } if thread == threads.current().id => return Err(no_thread),
+            Record::Depart { thread } => threads.remove_other(thread),
             Record::Flush { abandons } => {
                 // If it fails, then so did the recorded one, and the log has the consequences.
                 _ = cpu.registers.flush(memory);

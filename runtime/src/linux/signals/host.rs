@@ -9,15 +9,12 @@ use std::sync::atomic::Ordering::SeqCst;
 use std::sync::atomic::{AtomicI32, AtomicU32, AtomicU64, AtomicUsize};
 use std::time::Duration;
 
+use super::forwarding::{self, FORWARDED};
 use super::{Action, Signal, SignalSet};
 
-/// The signals whose host actions no guest changes. The host's faults belong to the simulator, and signals 32 and 33 to
-/// its C library. `SIGPIPE` stays ignored, as in any Rust program: the kernel makes the guest's from `EPIPE`.
-const RESERVED: SignalSet = SignalSet(
-    SignalSet::of(&[Signal::SEGV, Signal::BUS, Signal::ILL, Signal::FPE, Signal::PIPE]).0
-        | SignalSet::UNSTOPPABLE.0
-        | 0b11 << 31,
-);
+/// The signals whose host actions no guest changes: those that are [forwarded](forwarding), and 32 and 33, which belong to the simulator's
+/// C library. The kernel makes the `SIGPIPE` of a guest's write from `EPIPE`.
+const RESERVED: SignalSet = SignalSet(FORWARDED.0 | SignalSet::UNSTOPPABLE.0 | 0b11 << 31);
 /// The signals that the first process of a measured run leaves to the caller. That has a report to finish when it is
 /// interrupted, or when a file of the report grows too large.
 pub const LEFT_TO_CALLER: [Signal; 2] = [Signal::INT, Signal::XFSZ];
@@ -50,7 +47,7 @@ static WRITTEN: AtomicUsize = AtomicUsize::new(0);
 static READ: AtomicUsize = AtomicUsize::new(0);
 
 /// The host's handler of every caught signal: queues the signal, or drops it if the queue is full.
-extern "C" fn note(signal: i32, info: &libc::siginfo_t, _context: *mut libc::c_void) {
+pub(super) extern "C" fn note(signal: i32, info: &libc::siginfo_t, _context: *mut libc::c_void) {
     let claim = |written: usize| (written - READ.load(SeqCst) < QUEUE.len()).then_some(written + 1);
     let Ok(index) = WRITTEN.fetch_update(SeqCst, SeqCst, claim) else { return };
     let slot = &QUEUE[index % QUEUE.len()];
@@ -94,6 +91,7 @@ pub struct Dispositions {
     available: SignalSet,
     caught: SignalSet,
     ignored: SignalSet,
+    forwarded: SignalSet,
     /// The flags of `SIGCHLD`.
     child_flags: i32,
     originals: Vec<(Signal, libc::sigaction)>,
@@ -103,7 +101,14 @@ impl Dispositions {
     /// The host's actions, unchanged so far. `kept` are further signals that the guest may not change.
     pub fn new(kept: SignalSet) -> Self {
         let none = SignalSet::default();
-        Self { available: !(RESERVED | kept), caught: none, ignored: none, child_flags: 0, originals: Vec::new() }
+        Self {
+            available: !(RESERVED | kept),
+            caught: none,
+            ignored: none,
+            forwarded: none,
+            child_flags: 0,
+            originals: Vec::new(),
+        }
     }
 
     /// Gives the guest `signal` after all, starting from its default action.
@@ -116,11 +121,15 @@ impl Dispositions {
 
     /// Whether any signal is caught.
     pub fn is_listening(&self) -> bool {
-        !self.caught.is_empty()
+        !(self.caught | self.forwarded).is_empty()
     }
 
     /// Brings the host in line with the guest. `child` is the action of `SIGCHLD`.
     pub fn follow(&mut self, handled: SignalSet, ignored: SignalSet, blocked: SignalSet, child: &Action) {
+        let forwarded = (handled | ignored | blocked | self.forwarded) & FORWARDED;
+        if std::mem::replace(&mut self.forwarded, forwarded) != forwarded {
+            forwarding::want(forwarded);
+        }
         let ignored = (ignored | blocked & TERMINAL_ACCESS & !handled) & self.available;
         // Once caught, a signal stays so, since the C library blocks and unblocks all of them often.
         let caught = (handled | (blocked | self.caught) & !TERMINAL_ACCESS) & !ignored & self.available;
@@ -141,7 +150,7 @@ impl Dispositions {
             let original = set_action(signal, handler, child_flags);
             if self.originals.iter().all(|&(known, _)| known != signal) {
                 self.originals.push((signal, original));
-                change_mask(libc::SIG_UNBLOCK, &host_set(SignalSet::of(&[signal])));
+                unblock(signal);
             }
         }
     }
@@ -149,6 +158,9 @@ impl Dispositions {
 
 impl Drop for Dispositions {
     fn drop(&mut self) {
+        if !self.forwarded.is_empty() {
+            forwarding::want(SignalSet::default());
+        }
         for (signal, original) in &self.originals {
             exchange_action(*signal, Some(original));
         }
@@ -242,7 +254,12 @@ pub fn wait(files: &mut [libc::pollfd], timeout: Option<Duration>) -> Result<(),
     if failed && !has_arrivals() { Err(Interrupted) } else { Ok(()) }
 }
 
-fn set_action(signal: Signal, handler: libc::sighandler_t, flags: i32) -> libc::sigaction {
+/// Lets `signal` reach the calling thread.
+pub(super) fn unblock(signal: Signal) {
+    change_mask(libc::SIG_UNBLOCK, &host_set(SignalSet::of(&[signal])));
+}
+
+pub(super) fn set_action(signal: Signal, handler: libc::sighandler_t, flags: i32) -> libc::sigaction {
     // SAFETY: all zeros is the default action.
     let mut action: libc::sigaction = unsafe { zeroed() };
     (action.sa_sigaction, action.sa_flags, action.sa_mask) =
@@ -254,7 +271,7 @@ fn set_action(signal: Signal, handler: libc::sighandler_t, flags: i32) -> libc::
 /// is.
 fn exchange_action(signal: Signal, new: Option<&libc::sigaction>) -> libc::sigaction {
     let mut old = MaybeUninit::zeroed();
-    // SAFETY: a new handler is `note`, which touches only atomics, or one that was installed before. All zeros is a
+    // SAFETY: a new handler is one of ours, which touch only atomics, or one that was installed before. All zeros is a
     // valid action, should the call fail.
     unsafe {
         libc::sigaction(signal.host_number(), new.map_or(ptr::null(), ptr::from_ref), old.as_mut_ptr());

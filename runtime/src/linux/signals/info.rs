@@ -24,8 +24,10 @@ pub mod code {
     pub const SEGV_MAPERR: i32 = 1;
     pub const SEGV_ACCERR: i32 = 2;
     pub const BUS_ADRALN: i32 = 1;
+    pub const BUS_ADRERR: i32 = 2;
     pub const TRAP_BRKPT: i32 = 1;
     pub const EMT_TAGOVF: i32 = 1;
+    pub const POLL_HUP: i32 = 6;
     pub const CLD_EXITED: i32 = 1;
 }
 
@@ -41,10 +43,32 @@ pub struct Info {
 #[derive(Clone, Copy)]
 pub enum Detail {
     None,
-    Sender { process: i32, user: u32, value: u64 },
-    Child { process: i32, user: u32, status: i32 },
-    Timer { id: i32, overruns: i32, value: u64 },
+    Sender {
+        process: i32,
+        user: u32,
+        value: u64,
+    },
+    Child {
+        process: i32,
+        user: u32,
+        status: i32,
+    },
+    Timer {
+        id: i32,
+        overruns: i32,
+        value: u64,
+    },
     Fault(Address),
+    /// A software trap with this `number` that the kernel does not know.
+    Trap {
+        pc: Address,
+        number: u8,
+    },
+    /// Events on the descriptor with this `number`.
+    Poll {
+        events: u32,
+        number: i32,
+    },
 }
 
 impl Info {
@@ -77,8 +101,35 @@ impl Info {
             Detail::Child { process, user, status } => head.int(process).int(user).int(status),
             Detail::Timer { id, overruns, value } => head.int(id).int(overruns).long(value),
             Detail::Fault(address) => head.long(address.0),
+            Detail::Trap { pc, number } => head.long(pc.0).int(number),
+            // On SPARC the events are an `int` in both widths.
+            Detail::Poll { events, number } => head.int(events).int(number),
         }
         .pad_to(Self::SIZE)
+    }
+
+    /// The `signalfd_siginfo` that a read gives a process of this `width`.
+    pub fn encode_for_file(&self, width: Width) -> StructWriter {
+        // The `int` of a value is the half of the pointer that comes first.
+        let int_of = |value: u64| (value >> (8 * (width.bytes() - 4))) as u32;
+        let [mut process, mut user, mut file, mut timer, mut band, mut overrun, mut trap, mut exit] = [0; 8];
+        let (mut pointer, mut address) = (0, 0);
+        match self.detail {
+            Detail::None => {}
+            Detail::Sender { process: sender, user: owner, value } => {
+                (process, user, pointer) = (sender, owner as i32, value)
+            }
+            Detail::Child { process: child, user: owner, status } => {
+                (process, user, exit) = (child, owner as i32, status)
+            }
+            Detail::Timer { id, overruns, value } => (timer, overrun, pointer) = (id, overruns, value),
+            Detail::Fault(at) => address = at.0,
+            Detail::Trap { pc, number } => (address, trap) = (pc.0, number.into()),
+            Detail::Poll { events, number } => (band, file) = (events as i32, number),
+        }
+        let ints = [self.signal.number().into(), 0, self.code, process, user, file, timer, band, overrun, trap, exit];
+        let structure = ints.into_iter().fold(StructWriter::new(Width::Bits64), StructWriter::int);
+        structure.int(int_of(pointer)).longs([pointer, 0, 0, address]).pad_to(Self::SIZE)
     }
 }
 
@@ -130,6 +181,8 @@ impl Pending {
 
     fn position(&self, wanted: SignalSet) -> Option<usize> {
         let candidates = self.0.iter().enumerate().filter(|(_, info)| wanted.contains(info.signal));
-        candidates.min_by_key(|(_, info)| (!matches!(info.detail, Detail::Fault(_)), info.signal)).map(|(n, _)| n)
+        candidates
+            .min_by_key(|(_, info)| (!matches!(info.detail, Detail::Fault(_) | Detail::Trap { .. }), info.signal))
+            .map(|(n, _)| n)
     }
 }

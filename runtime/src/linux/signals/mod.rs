@@ -6,6 +6,7 @@
 mod action;
 pub mod context;
 pub mod delivery;
+pub mod forwarding;
 pub mod host;
 mod info;
 mod number;

@@ -13,9 +13,10 @@ use rustix::io::Errno;
 
 use super::Outcome;
 use crate::linux::abi::read_string;
-use crate::linux::fs::descriptors::{File, path_of};
+use crate::linux::fs::descriptors::path_of;
+use crate::linux::fs::open_file::File;
 use crate::linux::kernel::Kernel;
-use crate::linux::task::threads::Call;
+use crate::linux::task::call::Call;
 use crate::{Address, Width};
 
 /// The longest path, with its terminator.

@@ -8,11 +8,12 @@ use rustix::io::Errno;
 use rustix::net::sockopt;
 use rustix::termios::{self, LocalModes, SpecialCodeIndex};
 
+use super::arguments::TimePointer;
 use super::{NoResult, Outcome, block, require};
-use crate::linux::fs::descriptors::File;
+use crate::linux::fs::open_file::File;
 use crate::linux::kernel::Kernel;
+use crate::linux::task::call::{OnSignal, Wait};
 use crate::linux::task::clock::Clock;
-use crate::linux::task::threads::{OnSignal, Wait};
 
 impl Kernel {
     /// Blocks until the host can read (`IN`) or write (`OUT`) `file` without waiting.
@@ -38,6 +39,12 @@ impl Kernel {
     pub(super) fn deadline(&mut self, timeout: Duration) -> Duration {
         let now = self.now(Clock::Monotonic);
         *self.threads.current_mut().progress.deadline.get_or_insert(now.saturating_add(timeout))
+    }
+
+    /// When a timeout ends that is a time on `clock`, or else counts from the start of the call.
+    pub(super) fn deadline_on(&mut self, time: Option<TimePointer>, clock: Option<Clock>) -> Outcome<Option<Duration>> {
+        let origin = clock.map(|clock| self.now(clock)).unwrap_or_default();
+        Ok(self.read_timeout(time)?.map(|timeout| self.deadline(timeout.saturating_sub(origin))))
     }
 
     pub(super) fn has_passed(&self, deadline: Duration) -> bool {
@@ -84,6 +91,9 @@ pub fn would_wait(file: &File, events: PollFlags) -> Result<bool, Errno> {
 /// Makes an `attempt` for which no readiness is enough, without letting the host wait.
 pub fn at_once<T>(file: &File, attempt: impl FnOnce() -> Result<T, Errno>) -> Result<T, Errno> {
     let flags = fs::fcntl_getfl(file)?;
+    if flags.contains(OFlags::NONBLOCK) {
+        return attempt();
+    }
     fs::fcntl_setfl(file, flags | OFlags::NONBLOCK)?;
     let result = attempt();
     fs::fcntl_setfl(file, flags).and(result)

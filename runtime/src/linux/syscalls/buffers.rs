@@ -66,6 +66,14 @@ impl Buffers {
         self.window(skip, limit).map(|(start, size)| memory.bytes(start, size).map(IoSlice::new)).collect()
     }
 
+    /// Copies `bytes`, which must fit, to the start of the buffers, and returns their number.
+    pub fn copy_in(&self, memory: &mut Memory, bytes: &[u8]) -> io::Result<u64> {
+        self.fill(memory, 0, |place| {
+            place[..bytes.len()].copy_from_slice(bytes);
+            Ok(bytes.len())
+        })
+    }
+
     /// Has `read` fill the bytes after the first `skip`, and passes on how many it says there were.
     pub fn fill(
         &self,

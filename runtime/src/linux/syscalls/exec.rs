@@ -19,6 +19,7 @@ use crate::linux::kernel::Kernel;
 use crate::linux::mm::address_space::canonical;
 use crate::linux::mm::image::Image;
 use crate::linux::signals::{AlternateStack, TimerId};
+use crate::linux::task::limits::LARGEST_STACK;
 use crate::loader::{Cause, LoadError, Program};
 
 // Linux's limits: on one string, on all of them, on the first line of a script, and on scripts that name scripts.
@@ -26,8 +27,6 @@ const LONGEST_STRING: u64 = 256 << 10;
 const LONGEST_LIST: u64 = 6 << 20;
 const LONGEST_LINE: u64 = 256;
 const MOST_SCRIPTS: usize = 4;
-/// The most that a limit gets a new program for its stack, which does not grow.
-const UNLIMITED_STACK: u64 = 1 << 30;
 
 impl Kernel {
     pub(super) fn execveat(
@@ -79,15 +78,17 @@ impl Kernel {
         let mut launch = Launch { arguments, environment, ..self.launch.clone() };
         if self.limits.stack() != launch.stack_size {
             let (least, most) = launch.stack_sizes(program.width()).into_inner();
-            launch.stack_size = self.limits.stack().min(UNLIMITED_STACK).min(most).max(least);
+            launch.stack_size = self.limits.stack().min(LARGEST_STACK).min(most).max(least);
         }
         let image =
             Image::load(program, &launch, &self.identity, &mut self.random).map_err(|error| error_number(&error))?;
+        self.abandon_all_mutexes();
         self.release_vfork_parent();
         self.replace_image(image);
         self.launch = launch;
         let thread = self.threads.keep_only_current(self.identity.process());
-        (thread.alternate_stack, thread.name) = (AlternateStack::default(), None);
+        (thread.alternate_stack, thread.traits.name) = (AlternateStack::default(), None);
+        (self.controls.is_secret, self.controls.keeps_capabilities) = (false, false);
         self.descriptors.close_for_exec();
         self.signals.forget_handlers();
         self.timers.0.retain(|id, _| matches!(id, TimerId::Interval(_)));

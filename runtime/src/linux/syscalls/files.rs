@@ -1,21 +1,21 @@
-//! Opening, closing, copying and locking descriptors.
+//! Making, closing, copying and controlling descriptors.
 
 use std::ffi::CString;
 use std::os::fd::{AsRawFd, OwnedFd};
 
-use rustix::fs::{self, AtFlags, FileType, FlockOperation, MemfdFlags, Mode, OFlags, SealFlags};
+use rustix::fs::{self, MemfdFlags, OFlags, SealFlags};
 use rustix::io::Errno;
 use rustix::pipe::{self, PipeFlags};
 
-use super::arguments::{Directory, NO_FOLLOW};
-use super::{NoResult, Outcome, block, fail, host_result, require};
+use super::locks::{LOCK_TYPES, until_free};
+use super::{Outcome, host_result, require};
 use crate::cpu::Register;
+use crate::linux::abi::StructReader;
 use crate::linux::abi::flags::{O_CLOEXEC, O_DIRECT, O_EXCL, O_NDELAY, O_NONBLOCK, OPEN};
-use crate::linux::abi::{StructReader, StructWriter};
-use crate::linux::fs::descriptors::{File, duplicate};
+use crate::linux::fs::open_file::{File, OpenFile};
 use crate::linux::kernel::Kernel;
+use crate::linux::signals::Signal;
 use crate::linux::task::identity::JobSet;
-use crate::linux::task::threads::Wait;
 use crate::memory::Access;
 use crate::{Address, Width};
 
@@ -28,13 +28,17 @@ const F_SETLKW: i32 = 9;
 const F_GETLK64: i32 = 12;
 const F_SETLK64: i32 = 13;
 const F_SETLKW64: i32 = 14;
+const F_SETSIG: i32 = 10;
+const F_GETSIG: i32 = 11;
+const F_SETOWN_EX: i32 = 15;
 const F_GETOWN_EX: i32 = 16;
-/// The host's lock types, in the order of SPARC's `F_RDLCK`, `F_WRLCK` and `F_UNLCK`, which are 1, 2 and 3.
-const LOCK_TYPES: [i32; 3] = [libc::F_RDLCK, libc::F_WRLCK, libc::F_UNLCK];
+/// The kinds of owner in an `f_owner_ex`, beside a thread.
+const OWNER_IS_PROCESS: i32 = 1;
+const OWNER_IS_GROUP: i32 = 2;
 
 impl Kernel {
     /// Gives `file` the lowest free number. Of `flags`, only `O_CLOEXEC` counts.
-    pub(super) fn install(&mut self, file: OwnedFd, flags: u32) -> Outcome<i32> {
+    pub(super) fn install(&mut self, file: impl Into<OpenFile>, flags: u32) -> Outcome<i32> {
         self.install_from(0, file, flags)
     }
 
@@ -44,34 +48,10 @@ impl Kernel {
         Ok([first, self.install(second, flags).inspect_err(|_| _ = self.descriptors.close(first))?])
     }
 
-    fn install_from(&mut self, least: i32, file: OwnedFd, flags: u32) -> Outcome<i32> {
+    fn install_from(&mut self, least: i32, file: impl Into<OpenFile>, flags: u32) -> Outcome<i32> {
         let number = self.descriptors.lowest_free(least, self.limits.descriptors())?;
         self.descriptors.replace(number, file, flags & O_CLOEXEC != 0);
         Ok(number)
-    }
-
-    pub(super) fn openat(&mut self, directory: Directory, name: CString, flags: u32, mode: u32) -> Outcome<i32> {
-        let host_flags = OFlags::from_bits_retain(OPEN.to_host(flags)) | OFlags::CLOEXEC;
-        let follows = !host_flags.contains(OFlags::NOFOLLOW) && !host_flags.contains(OFlags::CREATE | OFlags::EXCL);
-        let lookup = if follows { 0 } else { NO_FOLLOW };
-        let path = self.locate(&directory, &name, lookup)?;
-        // Opening a named pipe would wait in the host for its other end.
-        let would_wait = !host_flags.intersects(OFlags::NONBLOCK | OFlags::PATH)
-            && fs::statat(&directory, &path, AtFlags::empty())
-                .is_ok_and(|s| FileType::from_raw_mode(s.st_mode).is_fifo());
-        let hurry = if would_wait { OFlags::NONBLOCK } else { OFlags::empty() };
-        let file = match fs::openat(&directory, path, host_flags | hurry, Mode::from_bits_truncate(mode)) {
-            Err(Errno::NXIO) if would_wait => return block(Wait::for_other_process()),
-            other => other?,
-        };
-        if would_wait {
-            fs::fcntl_setfl(&file, host_flags)?;
-        }
-        if host_flags.contains(OFlags::TRUNC) {
-            self.guest.memory.follow_size(|| fs::fstat(&file).ok());
-        }
-        let file = self.substitute_proc_file(file, |kernel| kernel.resolve(&directory, &name, lookup))?;
-        self.install(file, flags)
     }
 
     pub(super) fn close(&mut self, number: i32) -> Outcome {
@@ -80,7 +60,7 @@ impl Kernel {
 
     pub(super) fn close_range(&mut self, first: u32, last: u32, flags: u32) -> Outcome {
         require(first <= last && flags & !(libc::CLOSE_RANGE_CLOEXEC | libc::CLOSE_RANGE_UNSHARE) == 0, Errno::INVAL)?;
-        if flags & libc::CLOSE_RANGE_UNSHARE != 0 && self.threads.all.len() > 1 {
+        if flags & libc::CLOSE_RANGE_UNSHARE != 0 && self.threads.count() > 1 {
             return self.unsupported("a thread with descriptors of its own".into(), Errno::INVAL);
         }
         let [first, last] = [first, last].map(|number| number.try_into().unwrap_or(i32::MAX));
@@ -93,7 +73,7 @@ impl Kernel {
     }
 
     pub(super) fn dup(&mut self, file: File) -> Outcome<i32> {
-        self.install(duplicate(file)?, 0)
+        self.install(file.duplicate()?, 0)
     }
 
     pub(super) fn dup2(&mut self, old: i32, new: i32) -> Outcome<i32> {
@@ -103,7 +83,7 @@ impl Kernel {
     pub(super) fn dup3(&mut self, old: i32, new: i32, flags: u32) -> Outcome<i32> {
         require(old != new && flags & !O_CLOEXEC == 0, Errno::INVAL)?;
         require((0..self.limits.descriptors()).contains(&new), Errno::BADF)?;
-        self.descriptors.replace(new, duplicate(self.descriptors.file(old)?)?, flags != 0);
+        self.descriptors.replace(new, self.descriptors.file(old)?.duplicate()?, flags != 0);
         Ok(new)
     }
 
@@ -139,7 +119,7 @@ impl Kernel {
             libc::F_DUPFD | libc::F_DUPFD_CLOEXEC => {
                 require((0..self.limits.descriptors()).contains(&value), Errno::INVAL)?;
                 let flags = if command == libc::F_DUPFD { 0 } else { O_CLOEXEC };
-                return self.install_from(value, duplicate(file)?, flags);
+                return self.install_from(value, file.duplicate()?, flags);
             }
             libc::F_GETFD => return Ok(self.descriptors.get_mut(number)?.close_on_exec.into()),
             libc::F_SETFD => self.descriptors.get_mut(number)?.close_on_exec = value & libc::FD_CLOEXEC != 0,
@@ -151,18 +131,39 @@ impl Kernel {
             F_SETLK => _ = self.lock(&file, libc::F_SETLK, argument, native)?,
             F_SETLK64 => _ = self.lock(&file, libc::F_SETLK, argument, large)?,
             libc::F_OFD_SETLK => _ = self.lock(&file, command, argument, large)?,
-            F_SETLKW => _ = until_free(self.lock(&file, libc::F_SETLK, argument, native))?,
-            F_SETLKW64 => _ = until_free(self.lock(&file, libc::F_SETLK, argument, large))?,
+            F_SETLKW => self.await_lock(&file, argument, native)?,
+            F_SETLKW64 => self.await_lock(&file, argument, large)?,
             libc::F_OFD_SETLKW => _ = until_free(self.lock(&file, libc::F_OFD_SETLK, argument, large))?,
             F_GETOWN => return self.signal_owner(&file),
             F_GETOWN_EX => {
                 let owner = self.signal_owner(&file)?;
-                self.put(argument, self.structure().int(if owner < 0 { 2 } else { 1 }).int(owner.abs()))?;
+                self.put(
+                    argument,
+                    self.structure().int(if owner < 0 { OWNER_IS_GROUP } else { OWNER_IS_PROCESS }).int(owner.abs()),
+                )?;
             }
-            F_SETOWN => {
-                // SAFETY: this command takes a number.
-                host_result(unsafe { libc::fcntl(file.as_raw_fd(), libc::F_SETOWN, self.identity.to_host(value)) })?;
+            F_SETOWN => self.set_signal_owner(&file, value)?,
+            F_SETOWN_EX => {
+                let mut fields = StructReader::read(&self.guest.memory, argument, 8)?;
+                let (kind, owner) = (fields.int(), fields.int());
+                require((0..=OWNER_IS_GROUP).contains(&kind) && owner >= 0, Errno::INVAL)?;
+                self.set_signal_owner(&file, if kind == OWNER_IS_GROUP { -owner } else { owner })?;
             }
+            F_SETSIG => {
+                let signal = if value == 0 { 0 } else { Signal::new(value).ok_or(Errno::INVAL)?.host_number() };
+                host_command(&file, command, signal)?;
+            }
+            F_GETSIG => {
+                return Ok(Signal::from_host(host_command(&file, command, 0)?).map_or(0, Signal::number).into());
+            }
+            libc::F_SETLEASE => {
+                host_command(&file, command, *LOCK_TYPES.get((value as usize).wrapping_sub(1)).ok_or(Errno::INVAL)?)?;
+            }
+            libc::F_GETLEASE => {
+                let lease = host_command(&file, command, 0)?;
+                return Ok(LOCK_TYPES.iter().position(|&kind| kind == lease).map_or(0, |index| index as i32 + 1));
+            }
+            libc::F_NOTIFY => _ = host_command(&file, command, value)?,
             libc::F_GETPIPE_SZ => return Ok(pipe::fcntl_getpipe_size(file)? as i32),
             libc::F_SETPIPE_SZ => {
                 let size = usize::try_from(value).map_err(|_| Errno::INVAL)?;
@@ -170,56 +171,35 @@ impl Kernel {
             }
             libc::F_GET_SEALS => return Ok(fs::fcntl_get_seals(file)?.bits() as i32),
             libc::F_ADD_SEALS => fs::fcntl_add_seals(file, SealFlags::from_bits_retain(value as u32))?,
+            // Libraries try the commands that are newer than Linux 6.1, and those for hints, and do without.
+            1027..=1029 | 1035..=1038 => return Err(Errno::INVAL.into()),
             _ => return self.unsupported(format!("fcntl command {command}"), Errno::INVAL),
         }
         Ok(0)
     }
 
-    pub(super) fn flock(&mut self, file: File, operation: i32) -> Outcome {
-        let attempt = match operation & !libc::LOCK_NB {
-            libc::LOCK_SH => FlockOperation::NonBlockingLockShared,
-            libc::LOCK_EX => FlockOperation::NonBlockingLockExclusive,
-            libc::LOCK_UN => FlockOperation::Unlock,
-            _ => return fail(Errno::INVAL),
-        };
-        let outcome = fs::flock(file, attempt).map_err(NoResult::from);
-        if operation & libc::LOCK_NB == 0 { until_free(outcome) } else { outcome }
-    }
-
     /// The process, or the negated group, that gets the file's `SIGIO`.
     fn signal_owner(&self, file: &File) -> Outcome<i32> {
-        // SAFETY: this command takes no argument.
-        Ok(match host_result(unsafe { libc::fcntl(file.as_raw_fd(), libc::F_GETOWN) })? {
-            group @ ..0 => -self.identity.leader_to_guest(JobSet::Group, self.identity.process(), -group),
-            process => self.identity.to_guest(process),
-        })
+        Ok(self.owner_to_guest(host_command(file, libc::F_GETOWN, 0)?))
     }
 
-    /// Passes the `flock` at `address`, whose offsets are `word` wide, to a host command that does not wait.
-    fn lock(&mut self, file: &File, command: i32, address: Address, word: Width) -> Outcome<libc::flock> {
-        let mut fields = StructReader::read(&self.guest.memory, address, 3 * word.bytes() + 4)?.with_word(word);
-        let kind = LOCK_TYPES.get(usize::from(fields.short()).wrapping_sub(1)).ok_or(Errno::INVAL)?;
-        let l_type = *kind as i16;
-        let l_whence = fields.short() as i16;
-        let mut lock =
-            libc::flock { l_type, l_whence, l_start: fields.long(), l_len: fields.long(), l_pid: fields.int() };
-        // SAFETY: every command that callers pass takes a `flock`.
-        host_result(unsafe { libc::fcntl(file.as_raw_fd(), command, &mut lock) })?;
-        Ok(lock)
+    /// The guest's id for a process of the host, or for a group if it is negated.
+    pub(super) fn owner_to_guest(&self, host: i32) -> i32 {
+        match host {
+            ..0 => -self.identity.leader_to_guest(JobSet::Group, self.identity.process(), -host),
+            _ => self.identity.to_guest(host),
+        }
     }
 
-    fn query_lock(&mut self, file: &File, command: i32, address: Address, word: Width) -> Outcome {
-        let lock = self.lock(file, command, address, word)?;
-        let kind = LOCK_TYPES.iter().position(|&kind| kind == lock.l_type.into()).map_or(0, |index| index as u16 + 1);
-        let structure = StructWriter::new(word).short(kind).short(lock.l_whence).long(lock.l_start).long(lock.l_len);
-        self.put(address, structure.int(self.identity.to_guest(lock.l_pid)))
+    /// Has the `SIGIO` of `file` go to a process, or to a group if `owner` is negated. That of a thread goes to its process.
+    fn set_signal_owner(&self, file: &File, owner: i32) -> Outcome {
+        let owner = if self.threads.get(owner).is_some() { self.identity.process() } else { owner };
+        host_command(file, libc::F_SETOWN, self.identity.to_host(owner)).map(drop)
     }
 }
 
-/// Turns the failure to take a lock that another holds into waiting for it.
-fn until_free<T>(attempt: Outcome<T>) -> Outcome<T> {
-    match attempt {
-        Err(NoResult::Failed(Errno::AGAIN | Errno::ACCESS)) => block(Wait::for_other_process()),
-        other => other,
-    }
+/// Gives the host a `command` of `fcntl` that takes a number or nothing.
+fn host_command(file: &File, command: i32, value: i32) -> Outcome<i32> {
+    // SAFETY: no such command reaches memory.
+    host_result(unsafe { libc::fcntl(file.as_raw_fd(), command, value) })
 }

@@ -1,7 +1,9 @@
 //! How threads wait for each other.
 //!
-//! A thread that waits on a word in a shared mapping cannot be told of a wake in another process. It polls the word
-//! instead, and takes any change for a wake.
+//! A thread that waits on a word in a shared mapping cannot be roused by another process. It polls instead, and takes for a wake any
+//! change of the word, and any wake that a relative has announced.
+
+use std::time::Duration;
 
 use rustix::io::Errno;
 
@@ -9,10 +11,11 @@ use super::arguments::TimePointer;
 use super::{Outcome, block, fail, require};
 use crate::Address;
 use crate::linux::kernel::Kernel;
+use crate::linux::task::call::{OnSignal, Wait};
 use crate::linux::task::clock::Clock;
-use crate::linux::task::threads::{OnSignal, Wait};
 
 pub const ANY_BIT: u32 = u32::MAX;
+const FUTEX_LOCK_PI2: i32 = 13;
 
 impl Kernel {
     pub(super) fn futex(
@@ -30,29 +33,32 @@ impl Kernel {
         let timeout = (timeout.0 != Address(0)).then_some(timeout);
         let clock = if operation & libc::FUTEX_CLOCK_REALTIME == 0 { Clock::Monotonic } else { Clock::Real };
         match operation & !(libc::FUTEX_PRIVATE_FLAG | libc::FUTEX_CLOCK_REALTIME) {
-            plain if clock == Clock::Real && plain != libc::FUTEX_WAIT_BITSET => fail(Errno::NOSYS),
+            plain if clock == Clock::Real && ![libc::FUTEX_WAIT_BITSET, FUTEX_LOCK_PI2].contains(&plain) => {
+                fail(Errno::NOSYS)
+            }
             libc::FUTEX_WAIT_BITSET | libc::FUTEX_WAKE_BITSET if bits == 0 => fail(Errno::INVAL),
             libc::FUTEX_WAIT => self.futex_wait(word, value, ANY_BIT, timeout, None),
             libc::FUTEX_WAIT_BITSET => self.futex_wait(word, value, bits, timeout, Some(clock)),
             libc::FUTEX_WAKE => Ok(self.futex_wake(word, value, ANY_BIT)),
             libc::FUTEX_WAKE_BITSET => Ok(self.futex_wake(word, value, bits)),
-            libc::FUTEX_REQUEUE | libc::FUTEX_CMP_REQUEUE
-                if value.max(count) > i32::MAX as u32 || !other.is_aligned(4) =>
-            {
+            libc::FUTEX_REQUEUE | libc::FUTEX_CMP_REQUEUE | libc::FUTEX_WAKE_OP if !other.is_aligned(4) => {
                 fail(Errno::INVAL)
             }
+            libc::FUTEX_REQUEUE | libc::FUTEX_CMP_REQUEUE if value.max(count) > i32::MAX as u32 => fail(Errno::INVAL),
             libc::FUTEX_CMP_REQUEUE if self.guest.memory.load::<u32>(word)? != bits => fail(Errno::AGAIN),
             libc::FUTEX_REQUEUE | libc::FUTEX_CMP_REQUEUE => {
                 let woken = if value == 0 { 0 } else { self.futex_wake(word, value, ANY_BIT) };
-                let queued = self.threads.all.iter_mut().filter_map(|thread| thread.progress.futex.as_mut());
-                let moved = queued.filter(|(queue, _)| *queue == word).take(count as usize);
-                Ok(moved.fold(woken, |total, (queue, _)| {
-                    *queue = other;
-                    total + 1
-                }))
+                Ok(woken + self.threads.requeue(word, other, count as usize) as u32)
             }
-            // The C library probes for these, and tells the program that priorities cannot be inherited.
-            libc::FUTEX_LOCK_PI | libc::FUTEX_UNLOCK_PI | libc::FUTEX_TRYLOCK_PI => fail(Errno::NOSYS),
+            libc::FUTEX_WAKE_OP => {
+                let wakes_other = self.operate(other, bits)?;
+                Ok(self.futex_wake(word, value, ANY_BIT)
+                    + if wakes_other { self.futex_wake(other, count, ANY_BIT) } else { 0 })
+            }
+            libc::FUTEX_LOCK_PI => self.lock_inheriting(word, timeout, Clock::Real),
+            FUTEX_LOCK_PI2 => self.lock_inheriting(word, timeout, clock),
+            libc::FUTEX_TRYLOCK_PI => require(self.try_lock_inheriting(word)?, Errno::AGAIN).map(|()| 0),
+            libc::FUTEX_UNLOCK_PI => self.unlock_inheriting(word),
             operation => self.unsupported(format!("futex operation {operation}"), Errno::NOSYS),
         }
     }
@@ -66,35 +72,64 @@ impl Kernel {
         timeout: Option<TimePointer>,
         clock: Option<Clock>,
     ) -> Outcome<u32> {
-        let origin = clock.map(|clock| self.now(clock)).unwrap_or_default();
-        let deadline = self.read_timeout(timeout)?.map(|timeout| self.deadline(timeout.saturating_sub(origin)));
-        let other_process =
-            self.guest.memory.is_shared(word) && (self.has_forked || !self.launch.repeatable || self.is_child);
+        let deadline = self.deadline_on(timeout, clock)?;
+        let other_process = self.is_seen_outside(word);
+        let wakes = self.kin.as_ref().filter(|_| other_process).map(|kin| kin.wakes(word));
         let progress = &mut self.threads.current_mut().progress;
-        if progress.woken {
+        if progress.woken || wakes.is_some_and(|wakes| *progress.wakes.get_or_insert(wakes) != wakes) {
             return Ok(0);
         }
         if (!progress.resumed || other_process) && self.guest.memory.load::<u32>(word)? != expected {
             return if progress.resumed { Ok(0) } else { fail(Errno::AGAIN) };
         }
-        progress.futex.get_or_insert((word, bits));
-        require(!deadline.is_some_and(|deadline| self.has_passed(deadline)), Errno::TIMEDOUT)?;
         let on_signal = if deadline.is_some() { OnSignal::Fail } else { OnSignal::Restart };
-        block(Wait { deadline, other_process, on_signal, ..Wait::default() })
+        self.queue_on(word, bits, deadline, on_signal)
+    }
+
+    /// Blocks in the queue of `word`, unless the `deadline` has passed.
+    pub(super) fn queue_on(
+        &mut self,
+        word: Address,
+        bits: u32,
+        deadline: Option<Duration>,
+        on_signal: OnSignal,
+    ) -> Outcome<u32> {
+        require(!deadline.is_some_and(|deadline| self.has_passed(deadline)), Errno::TIMEDOUT)?;
+        self.threads.join_futex(word, bits);
+        block(Wait { deadline, other_process: self.is_seen_outside(word), on_signal, ..Wait::default() })
     }
 
     /// Wakes at most `count` threads, in round-robin order so that none starves, and tells how many.
     pub(super) fn futex_wake(&mut self, word: Address, count: u32, bits: u32) -> u32 {
-        let mut woken = 0;
-        for index in self.threads.round_robin() {
-            let progress = &mut self.threads.all[index].progress;
-            if woken < count.max(1)
-                && progress.futex.take_if(|(queue, wanted)| *queue == word && *wanted & bits != 0).is_some()
-            {
-                progress.woken = true;
-                woken += 1;
-            }
+        let woken: Vec<_> = self.threads.futex_waiters(word, bits).take(count.max(1) as usize).collect();
+        woken.iter().for_each(|&id| self.threads.wake(id));
+        if woken.len() < count.max(1) as usize && self.is_seen_outside(word) {
+            self.kin.iter().for_each(|kin| kin.announce_wake(word));
         }
-        woken
+        woken.len() as u32
+    }
+
+    /// Whether another process may use the futex `word`.
+    fn is_seen_outside(&self, word: Address) -> bool {
+        self.guest.memory.is_shared(word) && (self.has_forked || !self.launch.repeatable || self.is_child)
+    }
+
+    /// Changes `word` as the `operation` of `FUTEX_WAKE_OP` says, and tells whether its old value passes that one's test.
+    fn operate(&mut self, word: Address, operation: u32) -> Outcome<bool> {
+        let twelve_bits = |shift: u32| ((operation << (20 - shift)) as i32) >> 20;
+        let is_shift = operation >> 28 & libc::FUTEX_OP_OPARG_SHIFT as u32 != 0;
+        let operand = if is_shift { 1 << (twelve_bits(12) & 31) } else { twelve_bits(12) };
+        let change: fn(i32, i32) -> i32 = match (operation >> 28 & 7) as i32 {
+            libc::FUTEX_OP_SET => |_, operand| operand,
+            libc::FUTEX_OP_ADD => i32::wrapping_add,
+            libc::FUTEX_OP_OR => |old, operand| old | operand,
+            libc::FUTEX_OP_ANDN => |old, operand| old & !operand,
+            libc::FUTEX_OP_XOR => |old, operand| old ^ operand,
+            _ => return fail(Errno::NOSYS),
+        };
+        let old = self.guest.memory.update_atomically(word, 4, |old| change(old as i32, operand) as u64)? as i32;
+        let order = old.cmp(&twelve_bits(0));
+        let tests = [order.is_eq(), order.is_ne(), order.is_lt(), order.is_le(), order.is_gt(), order.is_ge()];
+        Ok(*tests.get((operation >> 24 & 15) as usize).ok_or(Errno::NOSYS)?)
     }
 }

@@ -9,7 +9,8 @@ use rustix::io::Errno;
 use super::arguments::Variant;
 use super::{Outcome, require};
 use crate::linux::abi::StructWriter;
-use crate::linux::fs::descriptors::{File, path_of};
+use crate::linux::fs::descriptors::path_of;
+use crate::linux::fs::open_file::File;
 use crate::linux::fs::procfs::{MadeUpEntry, inode};
 use crate::linux::kernel::Kernel;
 use crate::memory::Access;
@@ -41,7 +42,10 @@ impl Kernel {
         let mut is_full = false;
         for entry in entries {
             let entry = entry?;
-            let structure = self.lay_out(&entry, variant);
+            let is_narrow = self.width() == Width::Bits32;
+            let offset =
+                if is_narrow { file.with_positions(|positions| positions.shorten(entry.next)) } else { entry.next };
+            let structure = self.lay_out(&entry, offset, variant);
             is_full = listing.len() + structure.size() as usize > size;
             if is_full {
                 break;
@@ -58,11 +62,13 @@ impl Kernel {
         Ok(listing.len())
     }
 
-    /// One entry in the guest's layout. The host's positions in a directory may be 64-bit hashes, which a 32-bit C
-    /// library would reject. So a 32-bit process gets their low bits: it can read and rewind a directory, but not
-    /// always seek in it.
-    fn lay_out(&self, DirectoryEntry { name, kind, inode, next }: &DirectoryEntry, variant: Variant) -> StructWriter {
-        let offset = if self.width() == Width::Bits32 { next & i32::MAX as u64 } else { *next };
+    /// One entry in the guest's layout, with the `offset` of the next.
+    fn lay_out(
+        &self,
+        DirectoryEntry { name, kind, inode, .. }: &DirectoryEntry,
+        offset: u64,
+        variant: Variant,
+    ) -> StructWriter {
         let kind = if *kind == FileType::Unknown { 0 } else { (kind.as_raw_mode() >> 12) as u8 };
         let (head, alignment) = match variant {
             Variant::Large => (self.structure().wide(*inode).wide(offset), 8),

@@ -34,8 +34,10 @@ impl Kernel {
             arguments: arguments.into_iter().map(terminated).collect(),
             environment: environment.into_iter().map(terminated).collect(),
         };
-        // A forked child is nobody's process but the guest's, and its parent waits for this very one.
-        if self.is_child || self.launch.replaces_caller {
+        // This cannot be done later. A program that has been found and may be executed is seldom refused.
+        self.abandon_all_mutexes();
+        // The parent of a forked child waits for this very process.
+        if self.owns_host_process() {
             return fail(self.replace_process(&command));
         }
         self.exit = Some(self.run_as_child(&command)?);
@@ -61,6 +63,12 @@ impl Kernel {
         };
         let _signals = host::impose(self.signals.ignored, self.threads.current().mask);
         let former_limits = self.limits.impose();
+        if self.controls.forgoes_privileges {
+            _ = rustix::thread::set_no_new_privs(true);
+        }
+        if !self.launch.repeatable {
+            _ = process::setpriority_process(None, self.threads.current().traits.niceness);
+        }
         // SAFETY: these are C strings, and arrays of them that end with a null pointer.
         unsafe { libc::execve(command.path.as_ptr(), arguments.as_ptr(), environment.as_ptr()) };
         let error = Errno::from_io_error(&io::Error::last_os_error()).unwrap_or(Errno::NOEXEC);

@@ -2,60 +2,31 @@
 //!
 //! A transfer starts only when the file is ready, and a write to a pipe or a socket goes in pieces that cannot block.
 
+use std::io::IoSliceMut;
 use std::os::fd::AsFd;
 
 use rustix::event::PollFlags;
-use rustix::fs::{self, FileType, SeekFrom};
-use rustix::io::{self, Errno};
+use rustix::fs::{self, SeekFrom};
+use rustix::io::{self, Errno, ReadWriteFlags};
 
-use super::arguments::{Offset, Variant};
+use super::arguments::Offset;
 use super::blocking::{at_once, would_wait};
-use super::buffers::{Buffers, MAX_TRANSFER};
-use super::socket_options::low_water_mark;
+use super::buffers::Buffers;
+use super::event_files::read_watch_events;
 use super::{NoResult, Outcome, block, fail, require};
-use crate::linux::abi::StructWriter;
-use crate::linux::fs::descriptors::File;
-use crate::linux::fs::procfs::is_stand_in;
+use crate::linux::fs::open_file::{File, FileKind, Role};
 use crate::linux::kernel::Kernel;
 use crate::linux::signals::{Signal, code};
-use crate::linux::task::threads::Wait;
+use crate::linux::task::call::Wait;
+use crate::linux::task::random::Random;
 use crate::memory::Access;
 use crate::{Address, Width};
 
 /// What a pipe that is ready is sure to take.
 const PIPE_BUF: u64 = libc::PIPE_BUF as u64;
 
-/// How a file has to be treated.
-#[derive(Clone, Copy, PartialEq, Eq)]
-enum FileKind {
-    /// A file that is always ready.
-    Storage,
-    /// A pipe, a terminal or another device.
-    Stream,
-    Socket,
-    /// An `eventfd`, which carries numbers in the host's byte order.
-    Counter,
-    /// `/dev/random` or `/dev/urandom`.
-    Random,
-    /// A file that is made up for `/proc`.
-    StandIn,
-}
-
-impl FileKind {
-    fn of(file: &File) -> Result<Self, Errno> {
-        let status = fs::fstat(file)?;
-        Ok(match (FileType::from_raw_mode(status.st_mode), fs::major(status.st_rdev), fs::minor(status.st_rdev)) {
-            (FileType::CharacterDevice, 1, 8 | 9) => Self::Random,
-            // `/dev/null` and its relatives.
-            (FileType::CharacterDevice, 1, _) => Self::Storage,
-            (FileType::CharacterDevice | FileType::Fifo, ..) => Self::Stream,
-            (FileType::Socket, ..) => Self::Socket,
-            (FileType::Unknown, ..) => Self::Counter,
-            _ if is_stand_in(status.st_mode, status.st_nlink) => Self::StandIn,
-            _ => Self::Storage,
-        })
-    }
-}
+/// The offset with which `preadv2` and `pwritev2` use the file's position.
+const AT_POSITION: u64 = u64::MAX;
 
 impl Kernel {
     pub(super) fn read(&mut self, file: File, buffer: Address, size: u64, at: Option<Offset>) -> Outcome<u64> {
@@ -83,55 +54,14 @@ impl Kernel {
     }
 
     pub(super) fn lseek(&mut self, file: File, offset: i64, whence: i32) -> Outcome<u64> {
-        let position = seek(&file, offset, whence)?;
+        let position = self.seek(&file, offset, whence)?;
         require(self.width() == Width::Bits64 || position <= i32::MAX as u64, Errno::OVERFLOW)?;
         Ok(position)
     }
 
     pub(super) fn llseek(&mut self, file: File, high: u64, low: u64, result: Address, whence: i32) -> Outcome {
-        let position = seek(&file, (high << 32 | low) as i64, whence)?;
+        let position = self.seek(&file, (high << 32 | low) as i64, whence)?;
         Ok(self.guest.memory.store(result, position)?)
-    }
-
-    pub(super) fn sendfile(
-        &mut self,
-        to: File,
-        from: File,
-        offset: Option<Address>,
-        size: u64,
-        variant: Variant,
-    ) -> Outcome<usize> {
-        let word = if variant == Variant::Large { Width::Bits64 } else { self.width() };
-        let mut position = offset.map(|offset| self.guest.memory.load_sized(offset, word.bytes())).transpose()?;
-        self.when_ready(&to, PollFlags::OUT)?;
-        let limit = if FileKind::of(&to)? == FileKind::Storage { MAX_TRANSFER } else { PIPE_BUF };
-        let size = self.admit_write(&to, None, size.min(limit))?;
-        let result = fs::sendfile(&to, &from, position.as_mut(), size as usize);
-        let count = self.noting_broken_pipe(result.map_err(NoResult::from))?;
-        self.guest.memory.note_file_write(to.as_fd(), None, count as u64);
-        self.put_optional(offset, StructWriter::new(word).longs(position))?;
-        Ok(count)
-    }
-
-    pub(super) fn copy_file_range(
-        &mut self,
-        from: File,
-        from_offset: Option<Address>,
-        to: File,
-        to_offset: Option<Address>,
-        size: u64,
-        flags: u32,
-    ) -> Outcome<usize> {
-        require(flags == 0, Errno::INVAL)?;
-        let load = |offset: Option<Address>| offset.map(|offset| self.guest.memory.load::<u64>(offset)).transpose();
-        let mut source = load(from_offset)?;
-        let mut target = load(to_offset)?;
-        let size = self.admit_write(&to, target, size.min(MAX_TRANSFER))?;
-        let count = fs::copy_file_range(from, source.as_mut(), &to, target.as_mut(), size as usize)?;
-        self.guest.memory.note_file_write(to.as_fd(), target.map(|end| end - count as u64), count as u64);
-        self.put_optional(from_offset, StructWriter::new(Width::Bits64).longs(source))?;
-        self.put_optional(to_offset, StructWriter::new(Width::Bits64).longs(target))?;
-        Ok(count)
     }
 
     /// Passes on the result of a write, and raises `SIGPIPE` if nobody was left to read.
@@ -143,23 +73,40 @@ impl Kernel {
     }
 
     fn read_into(&mut self, file: &File, buffers: Buffers, at: Option<Offset>) -> Outcome<u64> {
-        let kind = FileKind::of(file)?;
-        if kind == FileKind::StandIn {
-            self.refresh_stand_in(file, at.map(|Offset(offset)| offset))?;
+        let kind = file.kind()?;
+        let is_stream = at.is_none() && buffers.size() > 0;
+        match kind {
+            FileKind::StandIn => self.refresh_stand_in(file, at.map(|Offset(offset)| offset))?,
+            FileKind::Socket | FileKind::Netlink if is_stream => return Ok(self.receive(file, &buffers, 0)?.0),
+            FileKind::Counter if at.is_none() => {
+                if let Some(count) = self.read_event_file(file, &buffers)? {
+                    return Ok(count);
+                }
+            }
+            // Most reads of a pipe find something, and then need no look before them.
+            FileKind::Pipe if is_stream => {
+                let hurried = |bytes: &mut [u8]| {
+                    io::preadv2(file, &mut [IoSliceMut::new(bytes)], AT_POSITION, ReadWriteFlags::NOWAIT)
+                };
+                if let Ok(count) = buffers.fill(&mut self.guest.memory, 0, hurried) {
+                    return Ok(count);
+                }
+            }
+            _ => {}
         }
-        if at.is_none() && kind == FileKind::Socket && buffers.size() > 0 && low_water_mark(file)? > 1 {
-            return Ok(self.receive(file, &buffers, 0)?.0);
-        }
-        if at.is_none() && kind != FileKind::Storage && buffers.size() > 0 {
+        if is_stream && !matches!(kind, FileKind::Storage | FileKind::Directory) {
             self.when_ready(file, PollFlags::IN)?;
         }
         Ok(buffers.fill(&mut self.guest.memory, 0, |bytes| match (at, kind) {
-            (_, FileKind::Random) if self.launch.repeatable => self.random.fill(bytes).map(|()| bytes.len()),
+            (_, FileKind::Random) if matches!(self.random, Random::Fixed(_)) => {
+                self.random.fill(bytes).map(|()| bytes.len())
+            }
             (None, FileKind::Counter) => {
                 let count = bytes.first_chunk_mut().ok_or(Errno::INVAL)?;
                 let mut value = [0; 8];
                 io::read(file, &mut value).inspect(|_| *count = u64::from_ne_bytes(value).to_be_bytes())
             }
+            (None, FileKind::Watches) => read_watch_events(file, bytes, self.launch.repeatable),
             (None, _) => io::read(file, bytes),
             (Some(Offset(offset)), _) => io::pread(file, bytes, offset),
         })?)
@@ -167,7 +114,7 @@ impl Kernel {
 
     fn write_from(&mut self, file: &File, buffers: Buffers, at: Option<Offset>) -> Outcome<u64> {
         let at = at.map(|Offset(offset)| offset);
-        let kind = FileKind::of(file)?;
+        let kind = file.kind()?;
         let size = if kind == FileKind::Storage { self.admit_write(file, at, buffers.size())? } else { buffers.size() };
         let all = buffers.slices(&self.guest.memory, 0, size)?;
         match (at, kind) {
@@ -176,13 +123,18 @@ impl Kernel {
                     all.iter().flat_map(|slice| slice.iter().copied()).take(PIPE_BUF as usize).collect();
                 Ok(self.write_stand_in(file, &bytes).map(|()| buffers.size())?)
             }
-            (Some(_), _) | (None, FileKind::Storage | FileKind::Random) => {
-                let count = at.map_or_else(|| io::writev(file, &all), |offset| io::pwritev(file, &all, offset))? as u64;
+            (Some(_), _) | (None, FileKind::Storage | FileKind::Directory | FileKind::Random | FileKind::Watches) => {
+                let count = match (at, &all[..]) {
+                    (None, [only]) => io::write(file, only),
+                    (None, _) => io::writev(file, &all),
+                    (Some(offset), _) => io::pwritev(file, &all, offset),
+                }? as u64;
                 self.guest.memory.note_file_write(file.as_fd(), at, count);
                 Ok(count)
             }
-            (None, FileKind::Socket) => self.send(file, &buffers, None, &[], 0),
+            (None, FileKind::Socket | FileKind::Netlink) => self.send(file, &buffers, None, &[], 0),
             (None, FileKind::Counter) => {
+                require(!matches!(*file.role.lock(), Role::Event(_)), Errno::INVAL)?;
                 let value = u64::from_be_bytes(*all.first().and_then(|bytes| bytes.first_chunk()).ok_or(Errno::INVAL)?);
                 self.when_ready(file, PollFlags::OUT)?;
                 // A counter that is ready has room for 1, but perhaps not for this.
@@ -191,12 +143,71 @@ impl Kernel {
                     result => Ok(result? as u64),
                 }
             }
-            (None, FileKind::Stream) => self.transfer_all(buffers.size(), |kernel, done| {
+            (None, FileKind::Pipe | FileKind::Stream) => self.transfer_all(buffers.size(), |kernel, done| {
+                let rest = buffers.slices(&kernel.guest.memory, done, u64::MAX)?;
+                if kind == FileKind::Pipe
+                    && let Ok(count) = io::pwritev2(file, &rest, AT_POSITION, ReadWriteFlags::NOWAIT)
+                {
+                    return Ok(count as u64);
+                }
                 kernel.when_ready(file, PollFlags::OUT)?;
                 let result = io::writev(file, &buffers.slices(&kernel.guest.memory, done, PIPE_BUF)?);
                 Ok(kernel.noting_broken_pipe(result.map_err(NoResult::from))? as u64)
             }),
         }
+    }
+
+    /// Reads or writes as `preadv2` and `pwritev2` do, as `access` says what becomes of the buffers.
+    pub(super) fn transfer_with_flags(
+        &mut self,
+        access: Access,
+        file: File,
+        (vector, count): (Address, u64),
+        [low, high]: [u64; 2],
+        flags: u32,
+    ) -> Outcome<u64> {
+        let flags = ReadWriteFlags::from_bits_retain(flags);
+        let known = ReadWriteFlags::HIPRI
+            | ReadWriteFlags::DSYNC
+            | ReadWriteFlags::SYNC
+            | ReadWriteFlags::NOWAIT
+            | ReadWriteFlags::APPEND;
+        require(known.contains(flags), Errno::OPNOTSUPP)?;
+        let Offset(offset) = self.join_halves(low, high);
+        let at = (offset != AT_POSITION).then_some(offset);
+        let buffers = Buffers::from_vector(&self.guest.memory, vector, count, access)?;
+        if file.kind()? == FileKind::Storage {
+            // What the host has in its cache must not decide a repeatable run.
+            let flags = if self.launch.repeatable { flags - ReadWriteFlags::NOWAIT } else { flags };
+            if access == Access::Write {
+                let read = |bytes: &mut [u8]| io::preadv2(&file, &mut [IoSliceMut::new(bytes)], offset, flags);
+                return Ok(buffers.fill(&mut self.guest.memory, 0, read)?);
+            }
+            let start =
+                if flags.contains(ReadWriteFlags::APPEND) { Some(fs::fstat(&file)?.st_size as u64) } else { at };
+            let size = self.admit_write(&file, start, buffers.size())?;
+            let count = io::pwritev2(&file, &buffers.slices(&self.guest.memory, 0, size)?, offset, flags)? as u64;
+            self.guest.memory.note_file_write(file.as_fd(), start, count);
+            return Ok(count);
+        }
+        let transfer = if access == Access::Write { Self::read_into } else { Self::write_from };
+        match transfer(self, &file, buffers, at.map(Offset)) {
+            Err(NoResult::Blocked(_)) if flags.contains(ReadWriteFlags::NOWAIT) => {
+                Ok(Some(self.threads.current().progress.transferred).filter(|&done| done > 0).ok_or(Errno::AGAIN)?)
+            }
+            outcome => outcome,
+        }
+    }
+
+    /// Moves the position of `file`. In a directory, a 32-bit process has positions of its own.
+    fn seek(&self, file: &File, offset: i64, whence: i32) -> Outcome<u64> {
+        if self.width() == Width::Bits64 || file.kind()? != FileKind::Directory {
+            return seek(file, offset, whence);
+        }
+        file.with_positions(|positions| {
+            let offset = if whence == libc::SEEK_SET { positions.widen(offset as u64) as i64 } else { offset };
+            Ok(positions.shorten(seek(file, offset, whence)?))
+        })
     }
 
     /// The offset of `preadv` and `pwritev`, which unlike all others has its low half first.

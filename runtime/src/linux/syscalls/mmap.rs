@@ -8,7 +8,7 @@ use rustix::io::Errno;
 
 use super::{Outcome, fail, require};
 use crate::Address;
-use crate::linux::fs::descriptors::File;
+use crate::linux::fs::open_file::File;
 use crate::linux::kernel::Kernel;
 use crate::linux::mm::vm_flags::VmFlag;
 use crate::memory::{Backing, PAGE_SIZE, Protection};
@@ -34,6 +34,9 @@ const PROT_GROWSDOWN: u32 = 0x100_0000;
 /// The unit of `mmap2`'s offset, whatever the size of a page.
 const MMAP2_UNIT: u64 = 4096;
 
+/// A shared mapping lies at its offset plus a multiple of this, so that all mappings of a byte meet in one place of the cache.
+pub const COLOURS: u64 = 2 * PAGE_SIZE;
+
 const ZEROS: Backing = Backing::Anonymous { shared: false };
 
 impl Kernel {
@@ -46,7 +49,7 @@ impl Kernel {
                 std::cmp::Ordering::Less => self.munmap(new, old - new).is_ok(),
                 std::cmp::Ordering::Equal => true,
                 std::cmp::Ordering::Greater => {
-                    self.guest.memory.is_free(old..new) && self.map(old..new, Protection::WRITE, ZEROS, false).is_ok()
+                    self.guest.memory.is_free(old..new) && self.map(old..new, Protection::all(), ZEROS, false).is_ok()
                 }
             };
             if moved {
@@ -76,8 +79,9 @@ impl Kernel {
         let file = file.filter(|file| !is_anonymous(file, shared));
         require(file.is_none() || offset.saturating_add(size) <= i64::MAX as u64, Errno::OVERFLOW)?;
         let pages = if flags & (MAP_FIXED | MAP_FIXED_NOREPLACE) == 0 {
-            self.choose_pages(address, size)?
+            self.choose_pages(address, size, shared.then_some(offset))?
         } else {
+            require(!shared || (address - offset).is_aligned(COLOURS), Errno::INVAL)?;
             self.pages(address, size, Errno::NOMEM)?
         };
         require(flags & MAP_FIXED_NOREPLACE == 0 || self.guest.memory.is_free(pages.clone()), Errno::EXIST)?;
@@ -88,6 +92,7 @@ impl Kernel {
         self.map(pages.clone(), Protection::from_bits_truncate(protection as u8), backing, flags & MAP_LOCKED != 0)?;
         self.space.vm_flags.set(VmFlag::GrowsDown, pages.clone(), flags & MAP_GROWSDOWN != 0);
         if let Some(file) = file {
+            self.space.seal(&mut self.guest.memory, pages.clone(), &fstat(&file)?, pages.start - offset)?;
             self.space.note_file(pages.clone(), file, offset, shared);
         }
         Ok(pages.start)
@@ -115,6 +120,15 @@ impl Kernel {
             self.space.vm_flags.copy(pages.end, &pages);
         }
         has_grown
+    }
+
+    /// Extends the first thread's stack toward `size` bytes. The host provides its pages only as they are touched.
+    pub(super) fn grow_stack(&mut self, size: u64) {
+        let pages = self.space.stack_growth(&self.guest.memory, size);
+        let protection = self.guest.memory.protection(self.space.stack.end - PAGE_SIZE);
+        if !pages.is_empty() && self.guest.memory.map(pages.clone(), protection, ZEROS).is_ok() {
+            self.space.stack.start = pages.start;
+        }
     }
 
     pub(super) fn mmap2(
@@ -149,7 +163,7 @@ impl Kernel {
             if protection.contains(Protection::WRITE) && !self.guest.memory.is_shared(pages.start) {
                 self.admit_data(&pages, None)?;
             }
-            self.guest.memory.protect(pages, protection)?;
+            self.space.protect(&mut self.guest.memory, pages, protection)?;
         }
         Ok(())
     }
@@ -194,13 +208,17 @@ impl Kernel {
         Ok(pages)
     }
 
-    /// Free pages for `size` bytes, at `hint` if possible.
-    pub(super) fn choose_pages(&self, hint: Address, size: u64) -> Outcome<Range<Address>> {
-        let size = size.checked_next_multiple_of(PAGE_SIZE).ok_or(Errno::NOMEM)?;
+    /// Free pages for `size` bytes, at `hint` if possible. Given a `colour`, they lie at that plus a multiple of [`COLOURS`].
+    pub(super) fn choose_pages(&self, hint: Address, size: u64, colour: Option<u64>) -> Outcome<Range<Address>> {
         let memory = &self.guest.memory;
-        let start = Some(hint.align_down(PAGE_SIZE)).filter(|&hint| self.space.fits_at(memory, hint, size));
-        let start = start.or_else(|| self.space.find_gap(memory, size)).ok_or(Errno::NOMEM)?;
-        Ok(start..start + size)
+        require(size <= memory.size(), Errno::NOMEM)?;
+        let size = size.next_multiple_of(PAGE_SIZE);
+        let excess = |start: Address| colour.map_or(0, |colour| (start - colour).0 % COLOURS);
+        let hint = hint.align_down(PAGE_SIZE);
+        let start = Some(hint + excess(hint)).filter(|&start| self.space.fits_at(memory, start, size));
+        let slack = colour.map_or(0, |_| COLOURS - PAGE_SIZE);
+        let start = start.or_else(|| self.space.find_gap(memory, size + slack).map(|start| start + excess(start)));
+        Ok(start.map(|start| start..start + size).ok_or(Errno::NOMEM)?)
     }
 }
 

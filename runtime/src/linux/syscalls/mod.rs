@@ -9,6 +9,7 @@ mod arguments;
 mod blocking;
 mod buffers;
 mod cmsg;
+mod event_files;
 mod exec;
 mod files;
 mod futex;
@@ -17,26 +18,39 @@ mod host_program;
 mod ids;
 mod io;
 mod ioctl;
+mod ipc;
+mod locks;
 mod madvise;
 mod membarrier;
 mod messages;
+mod missing;
 mod mlock;
 mod mmap;
+mod mqueue;
 mod mremap;
+mod old_signals;
+mod open;
+mod owned_futexes;
+mod owners;
 mod paths;
+mod pidfd;
 mod poll;
+mod prctl;
 mod processes;
 mod rlimits;
 mod scheduling;
 mod signals;
 mod socket_options;
 mod sockets;
+mod splice;
 mod stat;
 mod storage;
 mod system;
 mod table;
+mod termios;
 mod threads;
 mod time;
+mod xattr;
 
 use arguments::Arguments;
 use rustix::io::Errno;
@@ -44,7 +58,7 @@ use rustix::io::Errno;
 use super::abi::{StructWriter, errno};
 use super::kernel::Kernel;
 use super::signals::Action;
-use super::task::threads::{Call, OnSignal, Progress, Wait};
+use super::task::call::{Call, OnSignal, Wait};
 use crate::cpu::{ConditionCodes, Cpu, Register};
 use crate::memory::Fault;
 use crate::{Address, Width};
@@ -101,7 +115,12 @@ fn block<T>(wait: Wait) -> Outcome<T> {
 
 /// The result of a function of the host's C library, where -1 means failure.
 fn host_result<T: From<i8> + PartialEq>(result: T) -> Outcome<T> {
-    if result == T::from(-1) { Err(std::io::Error::last_os_error().into()) } else { Ok(result) }
+    if result == T::from(-1) { Err(host_error().into()) } else { Ok(result) }
+}
+
+/// Why the latest function of the host's C library has failed.
+fn host_error() -> Errno {
+    Errno::from_io_error(&std::io::Error::last_os_error()).unwrap_or(Errno::IO)
 }
 
 /// Hands a thread the result of its call, and steps over the trap.
@@ -121,9 +140,8 @@ impl Kernel {
 
     /// Tries again the call that the current thread is blocked in, if any.
     pub fn resume_call(&mut self) {
-        let thread = self.threads.current_mut();
-        if let Some((call, _)) = thread.blocked.take() {
-            thread.progress.resumed = true;
+        if let Some(call) = self.threads.take_call() {
+            self.threads.current_mut().progress.resumed = true;
             self.attempt(call);
         }
     }
@@ -137,10 +155,10 @@ impl Kernel {
             Err(NoResult::Failed(error)) => Err(error),
             Err(NoResult::Diverted) => return self.trace(thread, format_args!("{arguments} = ?")),
             Err(NoResult::Blocked(wait)) => match self.next_handler().filter(|_| wait.on_signal != OnSignal::Defer) {
-                None => return self.threads.current_mut().blocked = Some((call, wait)),
-                Some(action) if wait.on_signal == OnSignal::Restart && action.has(Action::RESTART) => {
+                None => return self.threads.block(call, wait),
+                Some(action) if wait.on_signal.restarts(action.has(Action::RESTART)) => {
                     // The handler returns to the trap.
-                    self.threads.current_mut().progress = Progress::default();
+                    self.threads.end_call(thread);
                     return self.trace(thread, format_args!("{arguments} = ? (to be restarted)"));
                 }
                 Some(_) => Err(Errno::INTR),
@@ -155,14 +173,14 @@ impl Kernel {
     }
 
     fn finish(&mut self, result: Result<u64, Errno>) {
+        self.threads.end_call(self.threads.current().id);
         let thread = self.threads.current_mut();
-        thread.progress = Progress::default();
         // After an interruption the call's own mask chooses the handler, whose frame then restores the saved one.
         if result != Err(Errno::INTR) {
             thread.mask = thread.saved_mask.take().unwrap_or(thread.mask);
         }
         return_to(&mut self.guest.cpu, result);
-        self.space.follow_shared_files(&mut self.guest.memory);
+        self.follow_shared_files();
     }
 
     /// An empty structure of the process's width.

@@ -11,9 +11,9 @@ use super::{Outcome, block, fail, require};
 use crate::Address;
 use crate::linux::abi::StructReader;
 use crate::linux::abi::flags::{O_CLOEXEC, O_NONBLOCK, POLL};
-use crate::linux::fs::descriptors::File;
+use crate::linux::fs::open_file::File;
 use crate::linux::kernel::Kernel;
-use crate::linux::task::threads::Wait;
+use crate::linux::task::call::Wait;
 use crate::memory::Access;
 
 const POLLFD_SIZE: u64 = 8;

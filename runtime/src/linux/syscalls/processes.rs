@@ -2,8 +2,10 @@
 //!
 //! A new process is a fork of the simulator.
 
+use std::os::fd::AsRawFd;
 use std::time::Duration;
 
+use rustix::fs::{OFlags, fcntl_getfl};
 use rustix::io::Errno;
 
 use super::{Outcome, block, fail, host_result, require};
@@ -12,8 +14,10 @@ use crate::linux::kernel::Kernel;
 use crate::linux::replay::Halt;
 use crate::linux::signals::context::{flush_windows, stack_top};
 use crate::linux::signals::host::{self, BlockedSignals};
-use crate::linux::signals::{Info, Pending, Signal};
-use crate::linux::task::threads::{OnSignal, Thread, Wait};
+use crate::linux::signals::{Info, Pending, Signal, forwarding};
+use crate::linux::task::call::{OnSignal, Wait};
+use crate::linux::task::kin::Kin;
+use crate::linux::task::threads::Thread;
 use crate::linux::task::vfork::VforkLink;
 use crate::memory::{Access, Fault, Memory};
 use crate::{Address, Trap};
@@ -30,6 +34,7 @@ bitflags::bitflags! {
         const FS = 0x200;
         const FILES = 0x400;
         const SIGHAND = 0x800;
+        const PIDFD = 0x1000;
         const VFORK = 0x4000;
         const THREAD = 0x1_0000;
         const SYSVSEM = 0x4_0000;
@@ -84,7 +89,12 @@ impl Kernel {
         // Linux gives this error to a user who may have no more processes.
         require(flags.contains(CloneFlags::THREAD) || self.launch.may_fork, Errno::AGAIN)?;
         self.admit_thread()?;
-        let policy = self.threads.current().policy & !libc::SCHED_RESET_ON_FORK;
+        require(
+            !flags.contains(CloneFlags::PIDFD) || !flags.intersects(CloneFlags::THREAD | CloneFlags::PARENT_SETTID),
+            Errno::INVAL,
+        )?;
+        let mut traits = self.threads.current().traits;
+        traits.policy &= !libc::SCHED_RESET_ON_FORK;
         let mut cpu = child_processor(&mut self.guest.cpu, &mut self.guest.memory, stack).map_err(|_| Errno::FAULT)?;
         if flags.contains(CloneFlags::SETTLS) {
             cpu.registers.set(Register::global(7), tls);
@@ -98,13 +108,12 @@ impl Kernel {
         };
 
         if flags.contains(CloneFlags::THREAD) {
-            require(self.threads.all.len() < MOST_THREADS, Errno::AGAIN)?;
+            require(self.threads.count() < MOST_THREADS, Errno::AGAIN)?;
             let id = self.identity.new_thread();
             super::return_to(&mut cpu, Ok(parent as u64));
             let mut thread = Thread::new(id, self.threads.current().mask, cpu);
-            (thread.clear_id, thread.name) = (clear_id, self.threads.current().name);
-            thread.policy = policy;
-            self.threads.all.push(thread);
+            (thread.clear_id, thread.traits) = (clear_id, traits);
+            self.threads.add(thread);
             announce(self, CloneFlags::PARENT_SETTID, parent_word, id);
             announce(self, CloneFlags::CHILD_SETTID, child_word, id);
             self.guest.cpu.registers.set(Register::out(1), 0);
@@ -119,7 +128,7 @@ impl Kernel {
         let Some(child) = self.fork_host()? else {
             (self.guest.cpu, self.vfork_parent) = (cpu, link);
             self.threads.current_mut().clear_id = clear_id;
-            self.threads.current_mut().policy = policy;
+            self.threads.current_mut().traits = traits;
             if !flags.contains(CloneFlags::VM) {
                 self.space.unlock_all();
                 self.follow_fork_advice();
@@ -128,6 +137,10 @@ impl Kernel {
             return Ok(parent);
         };
         announce(self, CloneFlags::PARENT_SETTID, parent_word, child);
+        if flags.contains(CloneFlags::PIDFD) {
+            let number = self.pidfd_open(child, 0).unwrap_or(-1);
+            announce(self, CloneFlags::PIDFD, parent_word, number);
+        }
         self.guest.cpu.registers.set(Register::out(1), 0);
         let Some(link) = link else { return Ok(child) };
         self.threads.current_mut().progress.vfork_child = Some((child, link.into_parent_end()));
@@ -143,6 +156,10 @@ impl Kernel {
         if let Some(inodes) = &self.inodes {
             self.descriptors.files().for_each(|file| inodes.reserve(file));
         }
+        self.fixed_ids()?;
+        if self.kin.is_none() {
+            self.kin = Some(Kin::new()?);
+        }
         // What has arrived so far is the parent's, and must not be left in the queue that the child copies.
         let _blocked = BlockedSignals::all();
         self.collect_signals();
@@ -155,9 +172,15 @@ impl Kernel {
         if child != 0 {
             return Ok(Some(self.identity.to_guest(child)));
         }
+        self.identity.find_own_id();
         let id = self.identity.process();
         self.is_child = true;
         self.threads.keep_only_current(id).pending = Pending::default();
+        self.threads.restart_clock();
+        self.clocks.start_child(self.guest.instructions);
+        self.children_spent = Duration::ZERO;
+        self.separate_event_files();
+        forwarding::make_pipe_fatal();
         self.signals.pending = Pending::default();
         self.vfork_parent = None;
         self.timers.keep_only_limits();
@@ -197,8 +220,9 @@ impl Kernel {
             return no_child_yet(options).map(|()| 0);
         }
         self.put_optional(status, guest_status(host_status).to_be_bytes())?;
-        self.put_child_usage(usage, before)?;
-        Ok(self.identity.to_guest(child))
+        let child = self.identity.to_guest(child);
+        self.put_child_usage(child, usage, before)?;
+        Ok(child)
     }
 
     pub(super) fn waitid(
@@ -209,20 +233,28 @@ impl Kernel {
         options: u32,
         usage: Option<Address>,
     ) -> Outcome {
-        require([libc::P_ALL, libc::P_PID, libc::P_PGID].contains(&kind), Errno::INVAL)?;
+        let file = (kind == libc::P_PIDFD).then(|| self.descriptors.file(id)).transpose()?;
+        let id = file.as_ref().map_or(self.identity.to_host(id), |file| file.as_raw_fd());
         let before = self.children_time();
-        let Some((code, child, user, status)) = host_wait(kind, self.identity.to_host(id), options as i32)? else {
+        let Some((code, child, user, status)) = host_wait(kind, id, options as i32)? else {
+            let is_hurried =
+                file.is_some_and(|file| fcntl_getfl(file).is_ok_and(|flags| flags.contains(OFlags::NONBLOCK)));
+            require(!is_hurried || options & libc::WNOHANG as u32 != 0, Errno::AGAIN)?;
             no_child_yet(options)?;
             return self.put_optional(info, [0; Info::SIZE as usize]);
         };
-        let found = Info::child(code, self.identity.to_guest(child), self.identity.user.swap(user), status);
-        self.put_optional(info, found.encode(self.width()))?;
-        self.put_child_usage(usage, before)
+        let child = self.identity.to_guest(child);
+        self.put_optional(info, Info::child(code, child, self.identity.user.swap(user), status).encode(self.width()))?;
+        if options & libc::WNOWAIT as u32 != 0 {
+            return self.put_optional(usage, self.rusage(Duration::ZERO, 0));
+        }
+        self.put_child_usage(child, usage, before)
     }
 
-    /// Writes the usage of the child that was just waited for, given the time of all children `before`.
-    fn put_child_usage(&mut self, usage: Option<Address>, before: Duration) -> Outcome {
-        self.put_optional(usage, self.rusage(self.children_time().saturating_sub(before)))
+    /// Writes the usage of the `child` that was just waited for, given the time of all children `before`.
+    fn put_child_usage(&mut self, child: i32, usage: Option<Address>, before: Duration) -> Outcome {
+        self.children_spent += self.kin.as_ref().map(|kin| kin.take_time(child)).unwrap_or_default();
+        self.put_optional(usage, self.rusage(self.children_time().saturating_sub(before), 0))
     }
 }
 

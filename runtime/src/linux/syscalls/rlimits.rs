@@ -12,7 +12,7 @@ use rustix::io::Errno;
 
 use super::{Outcome, fail, require};
 use crate::Address;
-use crate::linux::fs::descriptors::File;
+use crate::linux::fs::open_file::File;
 use crate::linux::kernel::Kernel;
 use crate::linux::mm::vm_flags::VmFlag;
 use crate::linux::signals::{Setting, Signal, Timer, TimerId, code};
@@ -21,9 +21,12 @@ use crate::linux::task::limits::{self, INFINITY, Limit};
 use crate::memory::Protection;
 
 impl Kernel {
-    /// Changes a limit, and starts the timers that enforce a limit on processor time.
+    /// Changes a limit. The stack follows its own, and timers enforce that on processor time.
     pub(super) fn set_limit(&mut self, resource: u32, limit: Limit) -> Outcome {
-        self.limits.set(resource, limit)?;
+        self.limits.set(resource, limit, self.is_administrator())?;
+        if resource as usize == limits::STACK {
+            self.grow_stack(limit[0].min(limits::LARGEST_STACK));
+        }
         if resource as usize == limits::PROCESSOR_TIME {
             let [soft, hard] = limit;
             self.arm_limit_timer(TimerId::SOFT_LIMIT, Signal::XCPU, if soft < hard { soft } else { INFINITY });
@@ -90,7 +93,7 @@ impl Kernel {
 
     /// Fails if this process's threads alone use up its user's limit on threads and processes.
     pub(super) fn admit_thread(&self) -> Outcome {
-        let has_room = (self.threads.all.len() as u64) < self.limits.soft(limits::THREADS);
+        let has_room = (self.threads.count() as u64) < self.limits.soft(limits::THREADS);
         require(has_room || self.is_administrator(), Errno::AGAIN)
     }
 
@@ -143,10 +146,5 @@ impl Kernel {
     fn counted_size(&self, mut set: RangeSet<Address>) -> u64 {
         set.remove(self.space.stack.clone());
         set.iter().map(|pages| pages.end - pages.start).sum()
-    }
-
-    /// Whether the effective user is root, whom the limits on locked memory and on threads do not bind.
-    fn is_administrator(&self) -> bool {
-        self.identity.owners()[1] == 0
     }
 }

@@ -10,7 +10,7 @@ use crate::linux::kernel::Kernel;
 use crate::linux::signals::context::stack_top;
 use crate::linux::signals::delivery::FrameKind;
 use crate::linux::signals::{Action, Info, Signal, SignalSet, code};
-use crate::linux::task::threads::Wait;
+use crate::linux::task::call::Wait;
 
 const SIG_BLOCK: i32 = 1;
 const SIG_UNBLOCK: i32 = 2;
@@ -30,20 +30,28 @@ impl Kernel {
         require(size == SignalSet::SIZE, Errno::INVAL)?;
         let previous = self.signals.action(signal);
         if let Some(new) = new {
-            require(!SignalSet::UNSTOPPABLE.contains(signal), Errno::INVAL)?;
             let mut fields = StructReader::read(&self.guest.memory, new, 3 * width.bytes() + size)?;
             let handler = fields.pointer();
             let flags = fields.unsigned_long();
             let _unused = fields.pointer();
-            let mask = SignalSet::decode(&mut fields, width).blockable();
-            self.signals.set_action(signal, Action { handler, flags: flags & Action::KNOWN, mask, restorer });
-            if self.signals.is_futile(signal) {
-                self.signals.pending.discard(signal);
-                self.threads.all.iter_mut().for_each(|thread| thread.pending.discard(signal));
-            }
+            let mask = SignalSet::decode(&mut fields, width);
+            self.set_action(signal, Action { handler, flags, mask, restorer })?;
         }
         let structure = self.structure().long(previous.handler.0).long(previous.flags).long(0);
         self.put_optional(old, structure.bytes(previous.mask.encode(width)))
+    }
+
+    pub(super) fn set_action(&mut self, signal: Signal, action: Action) -> Outcome {
+        require(!SignalSet::UNSTOPPABLE.contains(signal), Errno::INVAL)?;
+        self.signals.set_action(
+            signal,
+            Action { flags: action.flags & Action::KNOWN, mask: action.mask.blockable(), ..action },
+        );
+        if self.signals.is_futile(signal) {
+            self.signals.pending.discard(signal);
+            self.threads.iter_mut().for_each(|thread| thread.pending.discard(signal));
+        }
+        Ok(())
     }
 
     pub(super) fn rt_sigprocmask(
@@ -56,22 +64,33 @@ impl Kernel {
         require(size == SignalSet::SIZE, Errno::INVAL)?;
         let previous = self.threads.current().mask;
         if let Some(new) = new {
-            let set = self.read_mask(new, size)?;
-            self.threads.current_mut().mask = match how {
-                SIG_BLOCK => previous | set,
-                SIG_UNBLOCK => previous & !set,
-                SIG_SETMASK => set,
-                _ => return fail(Errno::INVAL),
-            };
+            self.change_mask(how, self.read_mask(new, size)?)?;
         }
         self.put_optional(old, previous.encode(self.width()))
     }
 
+    pub(super) fn change_mask(&mut self, how: i32, set: SignalSet) -> Outcome {
+        let mask = &mut self.threads.current_mut().mask;
+        *mask = match how {
+            SIG_BLOCK => *mask | set,
+            SIG_UNBLOCK => *mask & !set,
+            SIG_SETMASK => set,
+            _ => return fail(Errno::INVAL),
+        };
+        Ok(())
+    }
+
     pub(super) fn rt_sigpending(&mut self, set: Address, size: u64) -> Outcome {
         require(size == SignalSet::SIZE, Errno::INVAL)?;
+        let pending = self.blocked_and_pending();
+        self.put(set, pending.encode(self.width()))
+    }
+
+    /// The signals that the current thread would get, did it not block them.
+    pub(super) fn blocked_and_pending(&mut self) -> SignalSet {
         self.collect_signals();
         let thread = self.threads.current();
-        self.put(set, ((thread.pending.set() | self.signals.pending.set()) & thread.mask).encode(self.width()))
+        (thread.pending.set() | self.signals.pending.set()) & thread.mask
     }
 
     pub(super) fn rt_sigtimedwait(
@@ -167,13 +186,16 @@ impl Kernel {
     /// Replaces the mask until the current call ends, unless the pointer is null.
     pub(super) fn mask_during_call(&mut self, mask: Option<Address>, size: u64) -> Outcome {
         if let Some(mask) = mask {
-            let mask = self.read_mask(mask, size)?;
-            let thread = self.threads.current_mut();
-            thread.saved_mask.get_or_insert(thread.mask);
-            thread.mask = mask;
-            self.update_host_signals();
+            self.set_mask_during_call(self.read_mask(mask, size)?);
         }
         Ok(())
+    }
+
+    pub(super) fn set_mask_during_call(&mut self, mask: SignalSet) {
+        let thread = self.threads.current_mut();
+        thread.saved_mask.get_or_insert(thread.mask);
+        thread.mask = mask;
+        self.update_host_signals();
     }
 
     /// Sends a signal within this process. Signal 0 only asks whether the recipient exists.
@@ -185,7 +207,7 @@ impl Kernel {
         require(self.send_signal(info, thread), Errno::AGAIN)
     }
 
-    fn read_mask(&self, address: Address, size: u64) -> Outcome<SignalSet> {
+    pub(super) fn read_mask(&self, address: Address, size: u64) -> Outcome<SignalSet> {
         require(size == SignalSet::SIZE, Errno::INVAL)?;
         Ok(SignalSet::decode(&mut StructReader::read(&self.guest.memory, address, size)?, self.width()).blockable())
     }

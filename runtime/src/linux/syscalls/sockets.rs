@@ -1,4 +1,4 @@
-//! Unix and Internet sockets: making, naming and connecting them.
+//! Unix, Internet and netlink sockets: making, naming and connecting them.
 
 use std::num::NonZero;
 
@@ -11,9 +11,10 @@ use super::blocking::at_once;
 use super::{Outcome, block, fail, require};
 use crate::Address;
 use crate::linux::abi::flags::{O_CLOEXEC, O_NONBLOCK};
-use crate::linux::fs::descriptors::File;
+use crate::linux::abi::shape::{address_to_guest, address_to_host};
+use crate::linux::fs::open_file::File;
 use crate::linux::kernel::Kernel;
-use crate::linux::task::threads::Wait;
+use crate::linux::task::call::Wait;
 use crate::memory::Access;
 
 const TYPE_MASK: u32 = 0xf;
@@ -95,8 +96,7 @@ impl Kernel {
     pub(super) fn read_name(&self, name: Address, size: i32) -> Outcome<SocketAddrAny> {
         require((2..=LONGEST_NAME as i32).contains(&size), Errno::INVAL)?;
         let mut bytes = self.guest.memory.bytes(name, size as u64)?.to_vec();
-        let family = u16::from_be_bytes([bytes[0], bytes[1]]);
-        convert_name(&mut bytes, family);
+        address_to_host(&mut bytes);
         // SAFETY: the bytes are initialized, and hold a family and no more than any address.
         Ok(unsafe { SocketAddrAny::read(bytes.as_ptr().cast(), size as u32) })
     }
@@ -107,7 +107,7 @@ impl Kernel {
         let room = usize::try_from(self.guest.memory.load::<u32>(size)? as i32).map_err(|_| Errno::INVAL)?;
         let bytes = host.map_or_else(Vec::new, |host| {
             let mut bytes = name_bytes(&host).to_vec();
-            convert_name(&mut bytes, host.address_family().as_raw());
+            address_to_guest(&mut bytes);
             bytes
         });
         self.put(name, &bytes[..room.min(bytes.len())])?;
@@ -121,24 +121,16 @@ fn name_bytes(name: &SocketAddrAny) -> &[u8] {
     unsafe { std::slice::from_raw_parts(name.as_ptr().cast(), name.addr_len() as usize) }
 }
 
-/// Converts a `sockaddr` in either direction. Only its family and an IPv6 scope are not in network order.
-fn convert_name(bytes: &mut [u8], family: u16) {
-    if cfg!(target_endian = "little") {
-        bytes[..2].reverse();
-        if let Some(scope) = bytes.get_mut(24..28).filter(|_| family == AddressFamily::INET6.as_raw()) {
-            scope.reverse();
-        }
-    }
-}
-
 fn describe(
     family: i32,
     kind: u32,
     protocol: i32,
 ) -> Outcome<(AddressFamily, SocketType, SocketFlags, Option<Protocol>)> {
-    // The messages of other families, such as netlink, are in the host's byte order.
-    if ![libc::AF_UNIX, libc::AF_INET, libc::AF_INET6].contains(&family) {
-        return fail(Errno::AFNOSUPPORT);
+    // The messages of other families and protocols are in the host's byte order, and are not converted.
+    match family {
+        libc::AF_UNIX | libc::AF_INET | libc::AF_INET6 => {}
+        libc::AF_NETLINK => require(protocol == libc::NETLINK_ROUTE, Errno::PROTONOSUPPORT)?,
+        _ => return fail(Errno::AFNOSUPPORT),
     }
     let protocol = NonZero::new(protocol as u32).map(Protocol::from_raw);
     Ok((

@@ -4,14 +4,16 @@ use std::ffi::CString;
 use std::os::fd::{AsFd, AsRawFd};
 
 use rustix::fs::{
-    self, Access, AtFlags, Gid, Mode, Stat, StatFs, StatxFlags, StatxTimestamp, Timespec, Timestamps, Uid,
+    self, Access, AtFlags, FileType, Gid, Mode, Stat, StatFs, StatxFlags, StatxTimestamp, Timespec, Timestamps, Uid,
 };
 use rustix::io::Errno;
 
-use super::arguments::{Directory, EMPTY_PATH, TimePointer, Variant};
+use super::arguments::{Directory, EMPTY_PATH, NO_FOLLOW, TimePointer, Variant};
+use super::owners::IdSize;
 use super::{Outcome, fail, host_result, require};
 use crate::linux::abi::{StructReader, StructWriter};
-use crate::linux::fs::descriptors::File;
+use crate::linux::fs::descriptors::link_to;
+use crate::linux::fs::open_file::File;
 use crate::linux::kernel::Kernel;
 use crate::{Address, Width};
 
@@ -137,9 +139,18 @@ impl Kernel {
         Ok(fs::fchmod(file, Mode::from_bits_truncate(mode))?)
     }
 
-    pub(super) fn fchmodat(&mut self, directory: Directory, path: CString, mode: u32) -> Outcome {
-        let path = self.locate(&directory, &path, 0)?;
-        Ok(fs::chmodat(directory, path, Mode::from_bits_truncate(mode), AtFlags::empty())?)
+    /// A symbolic link has no mode of its own to change.
+    pub(super) fn fchmodat2(&mut self, directory: Directory, name: CString, mode: u32, flags: u32) -> Outcome {
+        require(flags & !(NO_FOLLOW | EMPTY_PATH) == 0, Errno::INVAL)?;
+        let mut path = self.locate(&directory, &name, flags)?;
+        if flags != 0 {
+            let status = fs::statat(&directory, &path, AtFlags::from_bits_retain(flags))?;
+            require(!FileType::from_raw_mode(status.st_mode).is_symlink(), Errno::OPNOTSUPP)?;
+        }
+        if path.as_os_str().is_empty() && flags & EMPTY_PATH != 0 {
+            path = if let Directory::Open(file) = &directory { link_to(file) } else { ".".into() };
+        }
+        Ok(fs::chmodat(&directory, path, Mode::from_bits_truncate(mode), AtFlags::empty())?)
     }
 
     pub(super) fn fchownat(
@@ -156,14 +167,32 @@ impl Kernel {
         Ok(fs::chownat(directory, path, user, group, AtFlags::from_bits_retain(flags))?)
     }
 
-    pub(super) fn utimes(&mut self, path: CString, times: Option<Address>) -> Outcome {
+    pub(super) fn chown16(&mut self, directory: Directory, path: CString, owners: [u32; 2], flags: u32) -> Outcome {
+        let [user, group] = owners.map(|id| IdSize::Short.widen(id) as i32);
+        self.fchownat(directory, path, user, group, flags)
+    }
+
+    pub(super) fn utime(&mut self, path: CString, times: Option<Address>) -> Outcome {
+        let mut pair = [NOW; 2];
+        if let Some(times) = times {
+            let mut fields = StructReader::read_longs(&self.guest.memory, times, 2)?;
+            pair = pair.map(|_| Timespec { tv_sec: fields.long(), tv_nsec: 0 });
+        }
+        let times = Timestamps { last_access: pair[0], last_modification: pair[1] };
+        Ok(fs::utimensat(fs::CWD, self.locate(&Directory::Working, &path, 0)?, &times, AtFlags::empty())?)
+    }
+
+    pub(super) fn futimesat(&mut self, directory: Directory, path: Option<CString>, times: Option<Address>) -> Outcome {
         let time = |index: u64| {
             let Some(times) = times else { return Ok(NOW) };
             let time = self.read_timeval(times + index * 2 * self.width().bytes())?;
             Outcome::Ok(Timespec { tv_sec: time.as_secs() as i64, tv_nsec: time.subsec_nanos().into() })
         };
         let times = Timestamps { last_access: time(0)?, last_modification: time(1)? };
-        Ok(fs::utimensat(fs::CWD, self.locate(&Directory::Working, &path, 0)?, &times, AtFlags::empty())?)
+        match path {
+            Some(path) => Ok(fs::utimensat(&directory, self.locate(&directory, &path, 0)?, &times, AtFlags::empty())?),
+            None => Ok(fs::futimens(directory, &times)?),
+        }
     }
 
     pub(super) fn utimensat(

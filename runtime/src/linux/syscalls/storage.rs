@@ -8,7 +8,7 @@ use rustix::io::Errno;
 
 use super::arguments::{Directory, Offset};
 use super::{Outcome, fail, host_result};
-use crate::linux::fs::descriptors::File;
+use crate::linux::fs::open_file::File;
 use crate::linux::kernel::Kernel;
 
 impl Kernel {
@@ -18,14 +18,14 @@ impl Kernel {
         self.admit_size(size, || fs::stat(&path))?;
         // SAFETY: the path is a C string.
         host_result(unsafe { libc::truncate(path.as_ptr(), size as i64) })?;
-        self.guest.memory.follow_size(|| fs::stat(&path).ok());
+        self.follow_size(|| fs::stat(&path).ok());
         Ok(())
     }
 
     pub(super) fn ftruncate(&mut self, file: File, Offset(size): Offset) -> Outcome {
         self.admit_size(size, || fs::fstat(&file))?;
         fs::ftruncate(&file, size)?;
-        self.guest.memory.follow_size(|| fs::fstat(&file).ok());
+        self.follow_size(|| fs::fstat(&file).ok());
         Ok(())
     }
 
@@ -37,12 +37,17 @@ impl Kernel {
         fs::fallocate(&file, mode, offset.0, size.0)?;
         // Some modes move all that follows.
         self.guest.memory.note_file_write(file.as_fd(), Some(offset.0), u64::MAX);
-        self.guest.memory.follow_size(|| fs::fstat(&file).ok());
+        self.follow_size(|| fs::fstat(&file).ok());
         Ok(())
     }
 
     pub(super) fn fsync(&mut self, file: File) -> Outcome {
         Ok(fs::fsync(file)?)
+    }
+
+    pub(super) fn sync_file_range(&mut self, file: File, offset: Offset, size: Offset, flags: u32) -> Outcome {
+        // SAFETY: this has no precondition.
+        host_result(unsafe { libc::sync_file_range(file.as_raw_fd(), offset.0 as i64, size.0 as i64, flags) }).map(drop)
     }
 
     pub(super) fn syncfs(&mut self, file: File) -> Outcome {

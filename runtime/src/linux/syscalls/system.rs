@@ -1,10 +1,8 @@
 //! What the guest can learn about the machine, and the limits and settings of its process.
 
-use std::os::unix::ffi::OsStrExt;
-
 use rustix::io::Errno;
 
-use super::{Outcome, fail, require};
+use super::{Outcome, require};
 use crate::linux::abi::{StructReader, StructWriter};
 use crate::linux::kernel::Kernel;
 use crate::linux::task::clock::Clock;
@@ -14,6 +12,9 @@ use crate::{Address, Width};
 
 /// The kernel whose calls and structures are simulated.
 const RELEASE: &str = "6.1.0";
+const DOMAIN: &[u8] = b"(none)";
+/// The bytes of each name that `uname` reports, with its terminator.
+const NAME_SIZE: usize = 65;
 /// `RLIM_INFINITY` in the 32-bit `getrlimit` and `setrlimit`.
 const INFINITY_32: u64 = 0x7fff_ffff;
 /// The persona to which `uname` reports a 32-bit machine.
@@ -25,22 +26,37 @@ impl Kernel {
     pub(super) fn uname(&mut self, names: Address) -> Outcome {
         let host = rustix::system::uname();
         let node = if self.launch.repeatable { b"resparc" } else { host.nodename().to_bytes() };
+        let release = self.launch.release.as_deref().unwrap_or(RELEASE).as_bytes();
+        let release = &release[..release.len().min(NAME_SIZE - 1)];
         let machine: &[u8] = if self.persona & PER_LINUX32 == 0 { b"sparc64" } else { b"sparc" };
-        let fields = [b"Linux", node, RELEASE.as_bytes(), b"#1 SMP resparc", machine, b"(none)"];
+        let fields = [b"Linux", node, release, b"#1 SMP resparc", machine, DOMAIN];
         self.put(
             names,
-            fields.iter().fold(self.structure(), |structure, field| structure.bytes(field).bytes([0]).align(65)),
+            fields
+                .iter()
+                .fold(self.structure(), |structure, field| structure.bytes(field).bytes([0]).align(NAME_SIZE as u64)),
         )
     }
 
     pub(super) fn sysinfo(&mut self, info: Address) -> Outcome {
         let host = rustix::system::sysinfo();
-        let bytes = [host.totalram, host.freeram].map(|units| units * u64::from(host.mem_unit));
-        let pages = if self.launch.repeatable { [FIXED_MEMORY; 2] } else { bytes }.map(|bytes| bytes / PAGE_SIZE);
-        let structure =
-            self.structure().long(self.now(Clock::Monotonic).as_secs()).longs([0; 3]).longs(pages).longs([0; 4]);
-        let size = if self.width() == Width::Bits32 { 64 } else { 112 };
-        self.put(info, structure.short(1).longs([0; 2]).int(PAGE_SIZE).pad_to(size))
+        let sizes = [host.totalram, host.freeram, host.sharedram, host.bufferram, host.totalswap, host.freeswap];
+        let (loads, sizes, processes) = if self.launch.repeatable {
+            ([0; 3], [FIXED_MEMORY, FIXED_MEMORY, 0, 0, 0, 0], 1)
+        } else {
+            (host.loads, sizes.map(|units| units * u64::from(host.mem_unit)), host.procs)
+        };
+        // A 32-bit process counts in pages if its words cannot count the bytes.
+        let is_narrow = self.width() == Width::Bits32;
+        let unit = if is_narrow && sizes.iter().any(|&size| size > u32::MAX.into()) { PAGE_SIZE } else { 1 };
+        let structure = self.structure().long(self.now(Clock::Monotonic).as_secs()).longs(loads);
+        let structure = structure.longs(sizes.map(|size| size / unit)).short(processes).longs([0; 2]).int(unit);
+        self.put(info, structure.pad_to(if is_narrow { 64 } else { 112 }))
+    }
+
+    pub(super) fn getdomainname(&mut self, name: Address, size: i32) -> Outcome {
+        require(usize::try_from(size).is_ok_and(|size| size > DOMAIN.len()), Errno::INVAL)?;
+        self.put(name, [DOMAIN, &[0]].concat())
     }
 
     pub(super) fn getrandom(&mut self, buffer: Address, size: u64, flags: u32) -> Outcome<u64> {
@@ -68,7 +84,10 @@ impl Kernel {
         new: Option<Address>,
         old: Option<Address>,
     ) -> Outcome {
-        require(process == 0 || process == self.identity.process(), Errno::PERM)?;
+        require(
+            process == 0 || process == self.identity.process() || self.threads.get(process).is_some(),
+            if self.identity.exists(process) { Errno::PERM } else { Errno::SRCH },
+        )?;
         let previous = self.limits.get(resource)?;
         if let Some(new) = new {
             let mut fields = StructReader::read(&self.guest.memory, new, 16)?;
@@ -79,29 +98,6 @@ impl Kernel {
 
     fn infinity(&self) -> u64 {
         if self.width() == Width::Bits32 { INFINITY_32 } else { INFINITY }
-    }
-
-    pub(super) fn prctl(&mut self, option: i32, argument: Address) -> Outcome {
-        let mut name = [0; 16];
-        match option {
-            libc::PR_SET_NAME => {
-                for (offset, byte) in (0..15).zip(&mut name) {
-                    *byte = self.guest.memory.load(argument + offset)?;
-                    if *byte == 0 {
-                        break;
-                    }
-                }
-                self.threads.current_mut().name = Some(name);
-                Ok(())
-            }
-            libc::PR_GET_NAME => {
-                let program = self.space.name.file_name().unwrap_or_default().as_bytes();
-                name[..15].iter_mut().zip(program).for_each(|(to, from)| *to = *from);
-                self.put(argument, self.threads.current().name.unwrap_or(name))
-            }
-            // Programs expect that a kernel may lack any of the others.
-            _ => fail(Errno::INVAL),
-        }
     }
 
     /// Sets the persona, and returns the former one. Addresses are never random, so the flag that asks for that has

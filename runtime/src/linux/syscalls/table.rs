@@ -7,15 +7,19 @@ use std::ffi::CString;
 
 use rustix::io::Errno;
 
-use super::Outcome;
 use super::arguments::Directory::Working;
 use super::arguments::Variant::{Large, Small};
 use super::arguments::{Argument, Arguments, Directory, EMPTY_PATH, NO_FOLLOW, Offset, Reply};
+use super::owners::IdSize::{Int, Short};
+use super::xattr::Holder;
+use super::{Outcome, fail, missing};
 use crate::linux::abi::StructReader;
 use crate::linux::abi::flags::{O_CREAT, O_TRUNC, O_WRONLY};
 use crate::linux::kernel::Kernel;
 use crate::linux::signals::delivery::FrameKind;
-use crate::linux::task::threads::Call;
+use crate::linux::task::call::Call;
+use crate::linux::task::identity::Owner::{Group, User};
+use crate::memory::Access;
 use crate::{Address, Width};
 
 /// Runs the handler of the call that `arguments` describe.
@@ -28,7 +32,15 @@ pub fn dispatch(kernel: &mut Kernel, arguments: &mut Arguments) -> Outcome<u64> 
         Width::Bits64 => only_64(arguments.call.number),
     };
     let Some((name, handler)) = own.or_else(|| common(arguments.call.number)) else {
-        return kernel.unsupported(format!("system call {}", arguments.call.number), Errno::NOSYS);
+        let Some((name, is_optional)) = missing::describe(arguments.call.number) else {
+            return kernel.unsupported(format!("system call {}", arguments.call.number), Errno::NOSYS);
+        };
+        arguments.name = name;
+        return if is_optional {
+            fail(Errno::NOSYS)
+        } else {
+            kernel.unsupported(format!("system call {name}"), Errno::NOSYS)
+        };
     };
     arguments.name = name;
     handler(kernel, arguments)
@@ -83,16 +95,24 @@ table! { common:
     121 writev(file, vector, count) => writev(file, vector, count, None);
     324 preadv(file, vector, count, low, high);
     325 pwritev(file, vector, count, low, high);
+    358 preadv2(file, vector, count, low, high, flags)
+        => transfer_with_flags(Access::Write, file, (vector, count), [low, high], flags);
+    359 pwritev2(file, vector, count, low, high, flags)
+        => transfer_with_flags(Access::Read, file, (vector, count), [low, high], flags);
     19 lseek(file, offset, whence);
     236 _llseek(file, high, low, result, whence) => llseek(file, high, low, result, whence);
     39 sendfile(to, from, offset, size) => sendfile(to, from, offset, size, Small);
     140 sendfile64(to, from, offset, size) => sendfile(to, from, offset, size, Large);
     357 copy_file_range(from, from_offset, to, to_offset, size, flags);
+    232 splice(from, from_offset, to, to_offset, size, flags);
+    280 tee(from, to, size, flags);
+    25 vmsplice(pipe, vector, count, flags);
 
     // Descriptors
     5 open(path, flags, mode) => openat(Working, path, flags, mode);
     8 creat(path, mode) => openat(Working, path, O_CREAT | O_WRONLY | O_TRUNC, mode);
     284 openat(directory, path, flags, mode);
+    437 openat2(directory, path, how, size);
     6 close(number);
     436 close_range(first, last, flags);
     41 dup(file);
@@ -109,6 +129,7 @@ table! { common:
     314 fallocate(file, mode, offset, size);
     95 fsync(file);
     253 fdatasync(file) => fsync(file);
+    255 sync_file_range(file, offset, size, flags);
     335 syncfs(file);
     36 sync();
     205 readahead(file, offset, size);
@@ -128,6 +149,38 @@ table! { common:
     441 epoll_pwait2(set, events, capacity, timeout, mask, size);
     313 eventfd(count) => eventfd2(count, 0);
     318 eventfd2(count, flags);
+    312 timerfd_create(clock, flags);
+    315 | 411 timerfd_settime(file, flags, new, old);
+    316 | 410 timerfd_gettime(file, setting);
+    311 signalfd(number, mask, size) => signalfd4(number, mask, size, 0);
+    317 signalfd4(number, mask, size, flags);
+    151 inotify_init() => inotify_init1(0);
+    322 inotify_init1(flags);
+    152 inotify_add_watch(file, path, mask);
+    156 inotify_rm_watch(file, watch);
+    434 pidfd_open(process, flags);
+    424 pidfd_send_signal(file, signal, info, flags);
+    438 pidfd_getfd(file, number, flags);
+
+    // Message queues, semaphores and shared segments
+    273 mq_open(name, flags, mode, attributes);
+    274 mq_unlink(name);
+    275 | 418 mq_timedsend(queue, message, size, priority, timeout);
+    276 | 419 mq_timedreceive(queue, message, size, priority, timeout);
+    277 mq_notify(queue, event);
+    278 mq_getsetattr(queue, new, old);
+    215 ipc(call, first, second, third, pointer, fifth);
+    393 semget(key, count, flags);
+    392 | 420 semtimedop(id, operations, count, timeout);
+    394 semctl(id, number, command, argument);
+    395 shmget(key, size, flags);
+    396 shmctl(id, command, status);
+    397 shmat(id, address, flags);
+    398 shmdt(address);
+    399 msgget(key, flags);
+    400 msgsnd(id, message, size, flags);
+    401 msgrcv(id, message, size, kind, flags);
+    402 msgctl(id, command, status);
 
     // Sockets
     97 socket(family, kind, protocol);
@@ -147,6 +200,7 @@ table! { common:
     114 sendmsg(socket, header, flags);
     113 recvmsg(socket, header, flags);
     336 sendmmsg(socket, headers, count, flags);
+    328 | 417 recvmmsg(socket, headers, count, flags, timeout);
 
     // Paths and directories
     12 chdir(path);
@@ -188,14 +242,27 @@ table! { common:
     33 access(path, mode) => faccessat2(Working, path, mode, 0);
     296 faccessat(directory, path, mode) => faccessat2(directory, path, mode, 0);
     439 faccessat2(directory, path, mode, flags);
-    15 chmod(path, mode) => fchmodat(Working, path, mode);
+    15 chmod(path, mode) => fchmodat2(Working, path, mode, 0);
     124 fchmod(file, mode);
-    295 fchmodat(directory, path, mode);
+    295 fchmodat(directory, path, mode) => fchmodat2(directory, path, mode, 0);
+    452 fchmodat2(directory, path, mode, flags);
     287 fchownat(directory, path, user, group, flags);
-    138 utimes(path, times);
+    30 utime(path, times);
+    138 utimes(path, times) => futimesat(Working, Some(path), times);
+    288 futimesat(directory, path, times);
     310 | 412 utimensat(directory, path, times, flags);
-    // No file system has extended attributes.
-    169 | 170 | 171 | 172 | 173 | 177 | 178 | 179 | 180 | 181 | 182 | 186 xattr() => refuse(Errno::OPNOTSUPP);
+    169 setxattr(path, name, value, size, flags) => setxattr(Holder::Path(path), name, value, size, flags);
+    170 lsetxattr(path, name, value, size, flags) => setxattr(Holder::Link(path), name, value, size, flags);
+    171 fsetxattr(file, name, value, size, flags) => setxattr(Holder::Open(file), name, value, size, flags);
+    172 getxattr(path, name, value, size) => getxattr(Holder::Path(path), name, value, size);
+    173 lgetxattr(path, name, value, size) => getxattr(Holder::Link(path), name, value, size);
+    177 fgetxattr(file, name, value, size) => getxattr(Holder::Open(file), name, value, size);
+    178 listxattr(path, names, size) => listxattr(Holder::Path(path), names, size);
+    179 llistxattr(path, names, size) => listxattr(Holder::Link(path), names, size);
+    180 flistxattr(file, names, size) => listxattr(Holder::Open(file), names, size);
+    181 removexattr(path, name) => removexattr(Holder::Path(path), name);
+    182 lremovexattr(path, name) => removexattr(Holder::Link(path), name);
+    186 fremovexattr(file, name) => removexattr(Holder::Open(file), name);
 
     // Memory
     17 brk(end);
@@ -237,6 +304,8 @@ table! { common:
     104 rt_sigpending(set, size);
     105 | 421 rt_sigtimedwait(set, info, timeout, size);
     107 rt_sigsuspend(mask, size);
+    199 sgetmask() => exchange_mask(None);
+    200 ssetmask(mask) => exchange_mask(Some(mask));
     29 pause();
     28 sigaltstack(new, old);
     37 kill(process, signal);
@@ -260,9 +329,8 @@ table! { common:
     142 | 422 futex(word, operation, value, timeout, other, bits);
     166 set_tid_address(word);
     300 set_robust_list(head, size);
+    301 get_robust_list(thread, head, size);
     245 sched_yield();
-    // The C library offers this at start-up, and does without.
-    365 rseq() => refuse(Errno::NOSYS);
 
     // Ids
     20 getpid();
@@ -273,14 +341,14 @@ table! { common:
     185 setpgid(process, group);
     252 getsid(process);
     175 setsid();
-    24 getuid() => owner(0);
-    49 geteuid() => owner(1);
-    47 getgid() => owner(2);
-    50 getegid() => owner(3);
-    108 setresuid(real, effective, saved) => keep_user([real, effective, saved]);
-    110 setresgid(real, effective, saved) => keep_group([real, effective, saved]);
-    109 getresuid(real, effective, saved) => put_owners(0, [real, effective, saved]);
-    111 getresgid(real, effective, saved) => put_owners(2, [real, effective, saved]);
+    108 setresuid(real, effective, saved) => set_owners(User, [real, effective, saved], Int);
+    110 setresgid(real, effective, saved) => set_owners(Group, [real, effective, saved], Int);
+    109 getresuid(real, effective, saved) => put_owners(User, [real, effective, saved]);
+    111 getresgid(real, effective, saved) => put_owners(Group, [real, effective, saved]);
+    228 setfsuid(id) => set_file_owner(User, id, Short);
+    229 setfsgid(id) => set_file_owner(Group, id, Short);
+    21 capget(header, sets);
+    22 capset(header, sets);
 
     // The system
     189 uname(names);
@@ -289,12 +357,19 @@ table! { common:
     144 getrlimit(resource, limit);
     145 setrlimit(resource, limit);
     331 prlimit64(process, resource, new, old);
-    147 prctl(option, argument);
+    147 prctl(option, argument, third, fourth, fifth);
+    162 getdomainname(name, size);
     191 personality(persona);
     100 getpriority(which, who);
     96 setpriority(which, who, priority);
-    260 sched_getaffinity(thread, size, mask);
-    261 sched_setaffinity(thread, size, mask);
+    34 nice(increment);
+    218 ioprio_get(which, who) => io_priority(which, who, None);
+    196 ioprio_set(which, who, priority) => io_priority(which, who, Some(priority));
+    161 | 260 sched_getaffinity(thread, size, mask);
+    160 | 261 sched_setaffinity(thread, size, mask);
+    344 sched_getattr(thread, attributes, size, flags);
+    343 sched_setattr(thread, attributes, flags);
+    248 | 423 sched_rr_get_interval(thread, interval);
     308 getcpu(processor, node);
     242 sched_getparam(thread, parameters);
     241 sched_setparam(thread, parameters);
@@ -304,7 +379,6 @@ table! { common:
     247 sched_get_priority_min(policy) => priority_bound(policy, 1);
 }
 
-// The calls with 16-bit user ids, which no C library has made since 2000, are left out.
 table! { only_32:
     56 mmap2(address, size, protection, flags, number, offset);
     77 truncate64(path, size) => truncate(path, size);
@@ -316,16 +390,37 @@ table! { only_32:
     231 time(time);
     216 sigreturn() => sigreturn(FrameKind::Old32);
     101 rt_sigreturn() => sigreturn(FrameKind::Info32);
-    44 getuid32() => owner(0);
-    69 geteuid32() => owner(1);
-    53 getgid32() => owner(2);
-    70 getegid32() => owner(3);
-    115 getgroups32(count, groups) => getgroups(count, groups);
-    82 setgroups32() => refuse(Errno::PERM);
-    87 setuid32(user) => keep_user([user]);
-    89 setgid32(group) => keep_group([group]);
-    72 setreuid32(real, effective) => keep_user([real, effective]);
-    112 setregid32(real, effective) => keep_group([real, effective]);
+    198 sigaction(signal, new, old);
+    220 sigprocmask(how, new, old);
+    183 sigpending(set);
+    201 sigsuspend(mask);
+    44 getuid32() => owner(User, 0, Int);
+    69 geteuid32() => owner(User, 1, Int);
+    53 getgid32() => owner(Group, 0, Int);
+    70 getegid32() => owner(Group, 1, Int);
+    115 getgroups32(count, groups) => getgroups(count, groups, Int);
+    82 setgroups32(count, groups) => setgroups(count, groups, Int);
+    87 setuid32(id) => set_owners(User, [id], Int);
+    89 setgid32(id) => set_owners(Group, [id], Int);
+    72 setreuid32(real, effective) => set_owners(User, [real, effective], Int);
+    112 setregid32(real, effective) => set_owners(Group, [real, effective], Int);
+    91 setfsuid32(id) => set_file_owner(User, id, Int);
+    94 setfsgid32(id) => set_file_owner(Group, id, Int);
+
+    // The calls with 16-bit ids
+    24 getuid() => owner(User, 0, Short);
+    49 geteuid() => owner(User, 1, Short);
+    47 getgid() => owner(Group, 0, Short);
+    50 getegid() => owner(Group, 1, Short);
+    79 getgroups(count, groups) => getgroups(count, groups, Short);
+    80 setgroups(count, groups) => setgroups(count, groups, Short);
+    23 setuid(id) => set_owners(User, [id], Short);
+    46 setgid(id) => set_owners(Group, [id], Short);
+    126 setreuid(real, effective) => set_owners(User, [real, effective], Short);
+    127 setregid(real, effective) => set_owners(Group, [real, effective], Short);
+    13 chown(path, user, group) => chown16(Working, path, [user, group], 0);
+    16 lchown(path, user, group) => chown16(Working, path, [user, group], NO_FOLLOW);
+    123 fchown(file, user, group) => chown16(Directory::Open(file), CString::default(), [user, group], EMPTY_PATH);
 }
 
 table! { only_64:
@@ -333,17 +428,16 @@ table! { only_64:
     16 lchown(path, user, group) => fchownat(Working, path, user, group, NO_FOLLOW);
     123 fchown(file, user, group) => fchownat(Directory::Open(file), CString::default(), user, group, EMPTY_PATH);
     101 rt_sigreturn() => sigreturn(FrameKind::Info64);
-    79 getgroups(count, groups);
-    80 setgroups() => refuse(Errno::PERM);
-    23 setuid(user) => keep_user([user]);
-    46 setgid(group) => keep_group([group]);
-    126 setreuid(real, effective) => keep_user([real, effective]);
-    127 setregid(real, effective) => keep_group([real, effective]);
-}
-
-impl Kernel {
-    /// Fails a call that programs are prepared to see fail, so that it needs no warning.
-    fn refuse(&mut self, error: Errno) -> Outcome {
-        super::fail(error)
-    }
+    24 getuid() => owner(User, 0, Int);
+    49 geteuid() => owner(User, 1, Int);
+    47 getgid() => owner(Group, 0, Int);
+    50 getegid() => owner(Group, 1, Int);
+    79 getgroups(count, groups) => getgroups(count, groups, Int);
+    80 setgroups(count, groups) => setgroups(count, groups, Int);
+    23 setuid(id) => set_owners(User, [id], Int);
+    46 setgid(id) => set_owners(Group, [id], Int);
+    126 setreuid(real, effective) => set_owners(User, [real, effective], Int);
+    127 setregid(real, effective) => set_owners(Group, [real, effective], Int);
+    228 setfsuid(id) => set_file_owner(User, id, Int);
+    229 setfsgid(id) => set_file_owner(Group, id, Int);
 }

@@ -5,18 +5,20 @@ use std::time::Duration;
 use rustix::io::Errno;
 
 use super::arguments::TimePointer;
-use super::{Outcome, block, fail, require};
+use super::{Outcome, block, fail, host_result, require};
 use crate::linux::abi::{StructReader, StructWriter};
 use crate::linux::kernel::Kernel;
 use crate::linux::mm::image::ticks;
 use crate::linux::signals::{Setting, Signal, Timer, TimerId};
+use crate::linux::task::call::Wait;
 use crate::linux::task::clock::Clock;
-use crate::linux::task::threads::Wait;
 use crate::{Address, Width};
 
 const TIMER_ABSTIME: u32 = 1;
 /// The longest time, about 292 years. Linux too cuts longer times to this.
 const LONGEST: Duration = Duration::from_nanos(i64::MAX as u64);
+/// The bit in the id of a processor clock which says that its owner is a thread.
+const PER_THREAD: i32 = 4;
 const MOST_TIMERS: i32 = 4096;
 
 impl Kernel {
@@ -33,14 +35,29 @@ impl Kernel {
     }
 
     pub(super) fn clock_gettime(&mut self, id: i32, time: TimePointer) -> Outcome {
-        let clock = self.clock(id)?;
-        let now = self.tell_time(clock);
+        let now = match self.foreign_clock(id) {
+            Some(now) => now?,
+            None => self.clock(id).map(|clock| self.tell_time(clock))?,
+        };
         self.put_times(Some(time), &[now])
     }
 
     pub(super) fn clock_getres(&mut self, id: i32, resolution: Option<TimePointer>) -> Outcome {
-        self.clock(id)?;
+        self.foreign_clock(id).map_or_else(|| self.clock(id).map(drop), |now| now.map(drop))?;
         self.put_times(resolution, &[Duration::from_nanos(1)])
+    }
+
+    /// The host's processor time for the process that the clock `id` belongs to, if that is another and the run need not repeat.
+    fn foreign_clock(&self, id: i32) -> Option<Outcome<Duration>> {
+        let owner = !(id >> 3);
+        let is_foreign =
+            id < 0 && id & PER_THREAD == 0 && id & 3 != 3 && owner != 0 && owner != self.identity.process();
+        (is_foreign && !self.launch.repeatable).then(|| {
+            let mut time = libc::timespec { tv_sec: 0, tv_nsec: 0 };
+            // SAFETY: the place is valid.
+            host_result(unsafe { libc::clock_gettime(id, &mut time) })?;
+            duration(time.tv_sec, time.tv_nsec)
+        })
     }
 
     pub(super) fn clock_nanosleep(
@@ -53,7 +70,7 @@ impl Kernel {
         let clock = self.timer_clock(id)?;
         let [time] = self.read_times(time)?;
         let is_absolute = flags & TIMER_ABSTIME != 0;
-        require(clock != Clock::Processor, Errno::INVAL)?;
+        require(clock.runs_in_sleep(), Errno::INVAL)?;
         let deadline = self.deadline(if is_absolute { time.saturating_sub(self.now(clock)) } else { time });
         if self.has_passed(deadline) {
             return Ok(());
@@ -74,30 +91,40 @@ impl Kernel {
 
     pub(super) fn getrusage(&mut self, who: i32, usage: Address) -> Outcome {
         let time = match who {
-            libc::RUSAGE_SELF | libc::RUSAGE_THREAD => self.tell_time(Clock::Processor),
-            libc::RUSAGE_CHILDREN => self.children_time(),
+            libc::RUSAGE_SELF => self.tell_time(Clock::Processor),
+            libc::RUSAGE_THREAD => self.tell_time(Clock::Thread(self.threads.current().id)),
+            libc::RUSAGE_CHILDREN => return self.put(usage, self.rusage(self.children_time(), 0)),
             _ => return fail(Errno::INVAL),
         };
-        self.put(usage, self.rusage(time))
+        self.put(usage, self.rusage(time, self.guest.memory.peaks().accessible))
     }
 
-    /// A `rusage` that reports only user time: the host's other figures describe the simulator.
-    pub(super) fn rusage(&self, time: Duration) -> StructWriter {
-        self.timeval(time).longs([0; 16])
+    /// A `rusage` that reports only user time and the `peak` of memory in bytes: the host's other figures describe the simulator.
+    pub(super) fn rusage(&self, time: Duration, peak: u64) -> StructWriter {
+        self.timeval(time).longs([0, 0, peak >> 10]).longs([0; 13])
     }
 
-    /// The processor time of the children that have been waited for. A repeatable run does not know it.
+    /// The processor time of the children that have been waited for.
     pub fn children_time(&self) -> Duration {
+        if self.launch.repeatable {
+            return self.children_spent;
+        }
         // SAFETY: all zeros is a valid `rusage`, and the host only writes to it.
-        let time = unsafe {
+        let usage = unsafe {
             let mut usage = std::mem::zeroed();
             libc::getrusage(libc::RUSAGE_CHILDREN, &mut usage);
-            usage.ru_utime
+            usage
         };
-        if self.launch.repeatable {
-            Duration::ZERO
-        } else {
-            Duration::new(time.tv_sec as u64, time.tv_usec as u32 * 1000)
+        [usage.ru_utime, usage.ru_stime]
+            .iter()
+            .map(|time| Duration::new(time.tv_sec as u64, time.tv_usec as u32 * 1000))
+            .sum()
+    }
+
+    /// As a child of a repeatable run ends, leaves its processor time and that of its own children for its parent.
+    pub fn leave_processor_time(&self) {
+        if let Some(kin) = self.kin.as_ref().filter(|_| self.is_child && self.launch.repeatable) {
+            kin.leave_time(self.identity.process(), self.now(Clock::Processor) + self.children_spent);
         }
     }
 
@@ -175,15 +202,17 @@ impl Kernel {
             libc::CLOCK_MONOTONIC | libc::CLOCK_MONOTONIC_RAW | libc::CLOCK_MONOTONIC_COARSE | libc::CLOCK_BOOTTIME => {
                 Ok(Clock::Monotonic)
             }
-            libc::CLOCK_PROCESS_CPUTIME_ID | libc::CLOCK_THREAD_CPUTIME_ID => Ok(Clock::Processor),
+            libc::CLOCK_PROCESS_CPUTIME_ID => Ok(Clock::Processor),
+            libc::CLOCK_THREAD_CPUTIME_ID => Ok(Clock::Thread(self.threads.current().id)),
             // A negative id holds the complement of its owner's id above three bits. The low two are set for a device.
             ..0 if id & 3 != 3 => match !(id >> 3) {
-                owner if owner == 0 || owner == self.identity.process() || self.threads.find(owner).is_some() => {
-                    Ok(Clock::Processor)
-                }
-                owner if self.identity.exists(owner) => {
-                    self.unsupported("the processor clock of another process".into(), Errno::INVAL)
-                }
+                0 if id & PER_THREAD != 0 => Ok(Clock::Thread(self.threads.current().id)),
+                owner if id & PER_THREAD != 0 => Ok(Clock::Thread(self.threads.get(owner).ok_or(Errno::INVAL)?.id)),
+                owner if owner == 0 || owner == self.identity.process() => Ok(Clock::Processor),
+                owner if self.identity.exists(owner) => self.unsupported(
+                    "the processor clock of another process, in a timer or a repeatable run,".into(),
+                    Errno::INVAL,
+                ),
                 _ => fail(Errno::INVAL),
             },
             _ => fail(Errno::INVAL),
@@ -216,8 +245,8 @@ impl Kernel {
 
     /// Sets timer `id`, and returns its previous setting.
     fn set_timer(&mut self, id: TimerId, setting: Setting, is_absolute: bool) -> Outcome<Setting> {
+        let now = self.now(self.timers.0.get(&id).ok_or(Errno::INVAL)?.clock);
         let timer = self.timers.0.get_mut(&id).ok_or(Errno::INVAL)?;
-        let now = self.clocks.read(timer.clock, self.guest.instructions);
         let previous = timer.setting(now);
         timer.set(setting, if is_absolute { Duration::ZERO } else { now });
         Ok(previous)
@@ -228,7 +257,7 @@ impl Kernel {
     }
 
     /// Reads an array of `timespec`.
-    fn read_times<const N: usize>(&self, TimePointer(address, word): TimePointer) -> Outcome<[Duration; N]> {
+    pub(super) fn read_times<const N: usize>(&self, TimePointer(address, word): TimePointer) -> Outcome<[Duration; N]> {
         let mut fields = StructReader::read(&self.guest.memory, address, N as u64 * 2 * word.bytes())?.with_word(word);
         let mut times = [Duration::ZERO; N];
         for time in &mut times {

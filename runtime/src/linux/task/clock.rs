@@ -21,14 +21,25 @@ pub enum Clock {
     Monotonic,
     /// The time spent executing.
     Processor,
+    /// The time that the thread with this id has spent executing.
+    Thread(i32),
 }
 
-/// The source of all three clocks.
+impl Clock {
+    /// Whether the clock goes on while every thread waits.
+    pub fn runs_in_sleep(self) -> bool {
+        matches!(self, Self::Real | Self::Monotonic)
+    }
+}
+
+/// The source of all clocks.
 pub enum Clocks {
     Host,
     Virtual {
         /// The time that passed while every thread waited.
         slept: Duration,
+        /// The time that the process's ancestors had spent executing when it was forked.
+        forked: Duration,
         /// What drives the clocks in place of the count of instructions.
         cycles: Option<CycleCount>,
     },
@@ -53,12 +64,20 @@ pub struct CycleCount {
 
 impl Clocks {
     pub fn new(repeatable: bool) -> Self {
-        if repeatable { Self::Virtual { slept: Duration::ZERO, cycles: None } } else { Self::Host }
+        if repeatable {
+            Self::Virtual { slept: Duration::ZERO, forked: Duration::ZERO, cycles: None }
+        } else {
+            Self::Host
+        }
     }
 
     /// Virtual clocks that count cycles, for a process that has not run yet.
     pub fn counting_cycles(clock: CycleClock) -> Self {
-        Self::Virtual { slept: Duration::ZERO, cycles: Some(CycleCount { clock, elapsed: 0, shown: (0, 0) }) }
+        Self::Virtual {
+            slept: Duration::ZERO,
+            forked: Duration::ZERO,
+            cycles: Some(CycleCount { clock, elapsed: 0, shown: (0, 0) }),
+        }
     }
 
     /// The processor whose cycles these clocks count, if they do.
@@ -66,7 +85,7 @@ impl Clocks {
         self.cycles().map(|count| count.clock)
     }
 
-    /// What `clock` shows when the guest has retired `instructions`.
+    /// What `clock` shows when the guest has retired `instructions`. For that of a thread, this is the time of all threads.
     pub fn read(&self, clock: Clock, instructions: u64) -> Duration {
         let executed = self.cycles().map_or(Duration::from_nanos(instructions), CycleCount::time);
         let host = |id| clock_gettime(id).try_into().unwrap_or_default();
@@ -74,17 +93,17 @@ impl Clocks {
             (Self::Host, Clock::Real) => host(ClockId::Realtime),
             (Self::Host, Clock::Monotonic) => host(ClockId::Monotonic),
             // The translator's threads are no part of the guest.
-            (Self::Host, Clock::Processor) => host(ClockId::ThreadCPUTime),
+            (Self::Host, Clock::Processor | Clock::Thread(_)) => host(ClockId::ThreadCPUTime),
             (Self::Virtual { slept, .. }, Clock::Real) => EPOCH + executed + *slept,
             (Self::Virtual { slept, .. }, Clock::Monotonic) => UPTIME + executed + *slept,
-            (Self::Virtual { .. }, Clock::Processor) => executed,
+            (Self::Virtual { forked, .. }, Clock::Processor | Clock::Thread(_)) => executed - *forked,
         }
     }
 
     /// What `%tick` and `%stick` show: the time since boot, in cycles if the clocks count those, and else in nanoseconds.
     pub fn ticks(&self, instructions: u64) -> u64 {
         match self {
-            Self::Virtual { slept, cycles: Some(count) } => {
+            Self::Virtual { slept, cycles: Some(count), .. } => {
                 count.cycles_in(UPTIME + *slept).wrapping_add(count.shown.0)
             }
             _ => self.read(Clock::Monotonic, instructions).as_nanos() as u64,
@@ -113,6 +132,14 @@ impl Clocks {
     pub fn move_on(&mut self, instructions: u64) {
         if let Self::Virtual { cycles: Some(count), .. } = self {
             count.shown = (count.elapsed, instructions);
+        }
+    }
+
+    /// Starts the processor time from zero, in a process that was forked after so many `instructions`.
+    pub fn start_child(&mut self, instructions: u64) {
+        let spent = self.read(Clock::Processor, instructions);
+        if let Self::Virtual { forked, .. } = self {
+            *forked += spent;
         }
     }
 

@@ -44,6 +44,13 @@ impl IdAlias {
     }
 }
 
+/// One of the two kinds of id that own a process.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Owner {
+    User,
+    Group,
+}
+
 /// A set of processes that job control knows by the id of its leader.
 #[derive(Clone, Copy)]
 pub enum JobSet {
@@ -75,6 +82,8 @@ pub struct Identity {
     /// For each slot, the [`JobSet::bit`]s of what its process has left, shared by all descendants. The host's ids
     /// cannot tell that, if the simulator was the leader from the start.
     departures: SharedWords,
+    /// The id of this process.
+    own: i32,
     pub user: IdAlias,
     pub group: IdAlias,
 }
@@ -82,8 +91,9 @@ pub struct Identity {
 impl Identity {
     pub fn new(repeatable: bool) -> io::Result<Self> {
         let alias = |id| IdAlias(id, if repeatable { FIXED_OWNER } else { id });
-        let identity = Self {
+        let mut identity = Self {
             repeatable,
+            own: 0,
             table: SharedWords::new(2 + PROCESSES)?,
             departures: SharedWords::new(PROCESSES)?,
             user: alias(process::getuid().as_raw()),
@@ -94,12 +104,18 @@ impl Identity {
         for host in leaders.into_iter().chain([process::getppid(), Some(process::getpid())].map(Pid::as_raw)) {
             identity.register(identity.reserve_process(), host);
         }
+        identity.find_own_id();
         Ok(identity)
     }
 
     /// The id of this process.
     pub fn process(&self) -> i32 {
-        self.to_guest(process::getpid().as_raw_pid())
+        self.own
+    }
+
+    /// Learns the id of this process, which is new after a `fork`.
+    pub fn find_own_id(&mut self) {
+        self.own = self.to_guest(process::getpid().as_raw_pid());
     }
 
     /// The id of this process's parent.
@@ -145,10 +161,16 @@ impl Identity {
         self.user.swap(process::getuid().as_raw())
     }
 
-    /// The real and the effective user id, and then the same for the group.
-    pub fn owners(&self) -> [u32; 4] {
-        let [real, effective] = [process::getgid(), process::getegid()].map(|id| self.group.swap(id.as_raw()));
-        [self.real_user(), self.user.swap(process::geteuid().as_raw()), real, effective]
+    /// The real, the effective and the saved id of the user or the group.
+    pub fn owners(&self, owner: Owner) -> [u32; 3] {
+        let [mut real, mut effective, mut saved] = [0; 3];
+        let (get, alias): (unsafe extern "C" fn(_, _, _) -> _, _) = match owner {
+            Owner::User => (libc::getresuid, self.user),
+            Owner::Group => (libc::getresgid, self.group),
+        };
+        // SAFETY: the three places are valid.
+        unsafe { get(&raw mut real, &raw mut effective, &raw mut saved) };
+        [real, effective, saved].map(|id| alias.swap(id))
     }
 
     /// An id for a new thread.

@@ -47,6 +47,10 @@ pub struct Launch {
     /// it, `fork`, `vfork` and the `clone` of a process fail with `EAGAIN`, and the `execve` of a host program with
     /// `ENOEXEC`. The guest can still start threads and execute SPARC programs. The default is `true`.
     pub may_fork: bool,
+    /// The release of Linux that `uname` reports, in place of the one that is simulated.
+    pub release: Option<String>,
+    /// Fixes the guest's random bytes, as a sequence of its own for each seed.
+    pub seed: Option<u64>,
 }
 
 impl Launch {
@@ -88,6 +92,8 @@ impl Default for Launch {
             strace: false,
             replaces_caller: false,
             may_fork: true,
+            release: None,
+            seed: None,
         }
     }
 }

@@ -10,6 +10,8 @@ use crate::linux::Launch;
 
 /// The value that means "no limit".
 pub const INFINITY: u64 = u64::MAX;
+/// The most that a limit makes of the first thread's stack, which is mapped whole.
+pub const LARGEST_STACK: u64 = 1 << 30;
 /// The memory that a repeatable run is told of.
 pub const FIXED_MEMORY: u64 = 4 << 30;
 
@@ -17,7 +19,7 @@ pub const FIXED_MEMORY: u64 = 4 << 30;
 pub const PROCESSOR_TIME: usize = 0;
 pub const FILE_SIZE: usize = 1;
 pub const DATA: usize = 2;
-const STACK: usize = 3;
+pub const STACK: usize = 3;
 const DESCRIPTORS: usize = 6;
 pub const THREADS: usize = 7;
 pub const LOCKED_MEMORY: usize = 8;
@@ -54,12 +56,14 @@ impl Limits {
         self.0.get(resource as usize).copied().ok_or(Errno::INVAL)
     }
 
-    /// Changes a limit, as a user without privileges may.
-    pub fn set(&mut self, resource: u32, [soft, hard]: Limit) -> Result<(), Errno> {
+    /// Changes a limit. Only one who `is_privileged` may raise a hard one.
+    pub fn set(&mut self, resource: u32, [soft, hard]: Limit, is_privileged: bool) -> Result<(), Errno> {
         if soft > hard {
             return Err(Errno::INVAL);
         }
-        if hard > self.get(resource)?[1] {
+        // The host's limit on descriptors binds the simulator, and so the guest too.
+        let beyond_host = resource as usize == DESCRIPTORS && hard > host_limit(Resource::Nofile)[1];
+        if hard > self.get(resource)?[1] && (!is_privileged || beyond_host) {
             return Err(Errno::PERM);
         }
         self.0[resource as usize] = [soft, hard];

@@ -1,11 +1,17 @@
 //! A process and its threads: how it is launched, its ids, limits, clocks and random numbers, and how it ends.
 
+pub mod call;
 pub mod clock;
 pub mod exit;
+mod file_watch;
 pub mod identity;
+pub mod kin;
 pub mod launch;
 pub mod limits;
+pub mod lock_request;
+pub mod numbering;
 pub mod process;
 pub mod random;
+pub mod run_queue;
 pub mod threads;
 pub mod vfork;

@@ -74,7 +74,7 @@ impl System for Process {
     }
 
     fn threads(&self) -> Vec<i32> {
-        self.0.threads.all.iter().map(|thread| thread.id).collect()
+        self.0.threads.ids()
     }
 
     fn take_halt(&mut self) -> Option<Halt> {

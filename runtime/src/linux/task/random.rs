@@ -11,8 +11,9 @@ pub enum Random {
 }
 
 impl Random {
-    pub fn new(repeatable: bool) -> Self {
-        if repeatable { Self::Fixed(0) } else { Self::Host }
+    /// The sequence for a `seed`, or else the host's bytes.
+    pub fn new(seed: Option<u64>) -> Self {
+        seed.map_or(Self::Host, Self::Fixed)
     }
 
     /// Overwrites all of `bytes`.

@@ -37,7 +37,7 @@ impl Kernel {
             ["task"] => {
                 let position = |id| if id == entry.process { 0 } else { id as u64 };
                 let mut threads: Vec<_> =
-                    self.threads.all.iter().map(|thread| numbered(thread.id, Directory, position(thread.id))).collect();
+                    self.threads.iter().map(|thread| numbered(thread.id, Directory, position(thread.id))).collect();
                 threads.sort_by_key(|thread| thread.position);
                 threads
             }

@@ -30,7 +30,7 @@ impl Kernel {
         let busy = ticks(self.now(Clock::Processor));
         let idle = ticks(uptime).saturating_sub(busy);
         Some(match name.strip_prefix("/proc").ok()?.to_str()? {
-            "loadavg" => format!("0.00 0.00 0.00 1/{} {}\n", self.threads.all.len(), self.identity.process()),
+            "loadavg" => format!("0.00 0.00 0.00 1/{} {}\n", self.threads.count(), self.identity.process()),
             "meminfo" => {
                 let line = |label: &str, bytes: u64| format!("{label:<16}{:8} kB\n", bytes >> 10);
                 let all = ["MemTotal:", "MemFree:", "MemAvailable:"].map(|label| line(label, FIXED_MEMORY));

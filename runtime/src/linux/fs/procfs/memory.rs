@@ -131,7 +131,7 @@ impl Kernel {
         let memory = &self.guest.memory;
         let labels = [("[stack]", &self.space.stack), ("[heap]", &self.space.heap)];
         let mut areas = Vec::new();
-        for (run, protection) in memory.runs(&(Address(0)..Address(memory.size()))) {
+        for (run, protection) in self.space.runs(memory, &(Address(0)..Address(memory.size()))) {
             let files = self.space.sources.overlapping(&run).map(|(pages, _)| pages);
             let named = files.chain(labels.map(|(_, pages)| pages));
             let edges = named.filter(|pages| !pages.is_empty()).flat_map(|pages| [pages.start, pages.end]);

@@ -26,7 +26,8 @@ use rustix::fs::{self, FsWord, OFlags, PROC_SUPER_MAGIC};
 use rustix::io::Errno;
 pub use stand_in::is_stand_in;
 
-use super::descriptors::{File, path_of};
+use super::descriptors::path_of;
+use super::open_file::File;
 use crate::linux::abi::flags::{O_CLOEXEC, O_NDELAY, OPEN};
 use crate::linux::kernel::Kernel;
 
@@ -87,7 +88,7 @@ impl Kernel {
         for (to, from) in name[..15].iter_mut().zip(bytes.iter().take_while(|&&byte| byte != 0)) {
             *to = *from;
         }
-        self.threads.find(entry.thread.unwrap_or(entry.process)).ok_or(Errno::SRCH)?.name = Some(name);
+        self.threads.find(entry.thread.unwrap_or(entry.process)).ok_or(Errno::SRCH)?.traits.name = Some(name);
         Ok(())
     }
 
@@ -99,7 +100,7 @@ impl Kernel {
         }
         let id = entry.thread.unwrap_or(entry.process);
         // The directory of a process outlives its first thread.
-        let thread = self.thread(id).or(self.threads.all.first().filter(|_| id == entry.process))?;
+        let thread = self.threads.get(id).or(self.threads.iter().next().filter(|_| id == entry.process))?;
         Some(match entry.rest[..] {
             ["auxv"] => self.space.auxiliary.clone(),
             ["cmdline"] => terminated(&self.launch.arguments),
@@ -108,7 +109,7 @@ impl Kernel {
             ["limits"] => self.limits_text().into(),
             ["maps"] => self.maps_text().into(),
             ["smaps"] => self.smaps_text().into(),
-            ["stat"] => self.stat_text(id, thread),
+            ["stat"] => self.stat_text(id, thread, entry.thread.is_some()),
             ["statm"] => self.statm_text().into(),
             ["status"] => self.status_text(id, thread),
             _ => return None,

@@ -10,7 +10,6 @@ use rustix::io::Errno;
 
 use super::stand_in;
 use crate::linux::kernel::Kernel;
-use crate::linux::task::threads::Thread;
 
 /// The entries of a process that say nothing of the simulator. `root`, the mounts and `net` are the host's own, since
 /// the guest has the same, and so is `cwd` unless the guest has a directory of its own.
@@ -73,18 +72,13 @@ impl Kernel {
         ProcessEntry::parse(name).filter(|entry| entry.process == self.identity.process())
     }
 
-    /// The guest's thread with this `id`.
-    pub(super) fn thread(&self, id: i32) -> Option<&Thread> {
-        self.threads.all.iter().find(|thread| thread.id == id)
-    }
-
     /// The host's path for `name`, if that lies in the directory of a process. Fails if the guest must not find it.
     pub fn host_entry(&self, name: &Path) -> Result<Option<PathBuf>, Errno> {
         let Some(entry) = ProcessEntry::parse(name) else { return Ok(None) };
         if entry.process != self.identity.process() {
             return self.foreign_entry(&entry).map(Some);
         }
-        if entry.thread.is_some_and(|id| id != entry.process && self.thread(id).is_none()) {
+        if entry.thread.is_some_and(|id| id != entry.process && self.threads.get(id).is_none()) {
             return Err(Errno::NOENT);
         }
         let is_hidden = |first| self.launch.repeatable && ENTRIES.iter().all(|&(known, _)| known != first);

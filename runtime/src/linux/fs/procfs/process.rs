@@ -4,14 +4,12 @@ use std::fmt::{Display, Write as _};
 use std::fs;
 use std::os::unix::ffi::OsStrExt;
 
-use rustix::process::getpriority_process;
-
 use crate::linux::kernel::Kernel;
 use crate::linux::mm::image::ticks;
 use crate::linux::mm::vm_flags::VmFlag;
 use crate::linux::signals::{Signal, SignalSet};
 use crate::linux::task::clock::{Clock, UPTIME};
-use crate::linux::task::identity::JobSet;
+use crate::linux::task::identity::{JobSet, Owner};
 use crate::linux::task::limits::INFINITY;
 use crate::linux::task::threads::Thread;
 use crate::memory::{PAGE_SIZE, Protection};
@@ -55,8 +53,8 @@ impl HostStat {
 }
 
 impl Kernel {
-    /// The text of `stat` for `thread`, whose directory has this `id`.
-    pub(super) fn stat_text(&self, id: i32, thread: &Thread) -> Vec<u8> {
+    /// The text of `stat` for `thread`, whose directory has this `id`. That of a process has the time of all its threads.
+    pub(super) fn stat_text(&self, id: i32, thread: &Thread, is_of_thread: bool) -> Vec<u8> {
         let host = HostStat::read();
         let parent = self.identity.parent();
         let leader =
@@ -68,10 +66,10 @@ impl Kernel {
         } else {
             [7, 8, 22].map(|number| host.field(number))
         };
-        // The host's `stat` has the niceness of its first thread, which need not be the one that runs the guest.
-        let nice = if self.launch.repeatable { self.niceness } else { getpriority_process(None).unwrap_or(0) };
-        let policy = thread.policy & !libc::SCHED_RESET_ON_FORK;
-        let [time, children] = [self.now(Clock::Processor), self.children_time()].map(ticks);
+        let nice = thread.traits.niceness;
+        let policy = thread.traits.policy & !libc::SCHED_RESET_ON_FORK;
+        let clock = if is_of_thread { Clock::Thread(id) } else { Clock::Processor };
+        let [time, children] = [self.now(clock), self.children_time()].map(ticks);
         let usage = self.usage();
         let resident_limit = self.limits.get(RESIDENT_LIMIT).map_or(INFINITY, |[soft, _]| soft);
         let [code, data] = [Protection::EXECUTE, Protection::WRITE].map(|protection| self.program_extent(protection));
@@ -81,7 +79,7 @@ impl Kernel {
         let first = &self.space.first_frame;
         let fields = [
             format!("{} {parent} {group} {session} {terminal} {foreground}", &state(thread)[..1]),
-            format!("0 0 0 0 0 {time} 0 {children} 0 {} {nice} {} 0 {start}", 20 + nice, self.threads.all.len()),
+            format!("0 0 0 0 0 {time} 0 {children} 0 {} {nice} {} 0 {start}", 20 + nice, self.threads.count()),
             format!("{} {} {resident_limit}", usage.mapped, usage.resident() / PAGE_SIZE),
             format!("{} {} {} 0 0", code.start.0, code.end.0, first.vectors.0),
             format!("{pending} {blocked} {ignored} {caught} 0 0 0 {} 0 0 {policy} 0 0 0", Signal::CHLD.number()),
@@ -109,9 +107,10 @@ impl Kernel {
         line("Pid", &id);
         line("PPid", &self.identity.parent());
         line("TracerPid", &0);
-        let [user, effective_user, group, effective_group] = self.identity.owners();
-        line("Uid", &format!("{user}\t{effective_user}\t{effective_user}\t{effective_user}"));
-        line("Gid", &format!("{group}\t{effective_group}\t{effective_group}\t{effective_group}"));
+        for (label, owner) in [("Uid", Owner::User), ("Gid", Owner::Group)] {
+            let [real, effective, saved] = self.identity.owners(owner);
+            line(label, &format!("{real}\t{effective}\t{saved}\t{effective}"));
+        }
         let slots = self.descriptors.numbers().last().map_or(0, |highest| highest as u64 + 1);
         line("FDSize", &slots.next_power_of_two().max(64));
         line("Groups", &host_status("Groups").filter(|_| !self.launch.repeatable).unwrap_or_default());
@@ -137,7 +136,7 @@ impl Kernel {
         ] {
             line(label, &format!("{:8} kB", bytes >> 10));
         }
-        line("Threads", &self.threads.all.len());
+        line("Threads", &self.threads.count());
         for (label, set) in [
             ("SigPnd", thread.pending.set()),
             ("ShdPnd", self.signals.pending.set()),
@@ -147,6 +146,7 @@ impl Kernel {
         ] {
             line(label, &format!("{:016x}", set.0));
         }
+        line("NoNewPrivs", &u8::from(self.controls.forgoes_privileges));
         for label in ["Cpus", "Mems"] {
             line(&format!("{label}_allowed"), &1);
             line(&format!("{label}_allowed_list"), &0);
@@ -175,9 +175,9 @@ impl Kernel {
     }
 
     /// The name that `thread` was given, or else the first 15 bytes of the program's.
-    pub(super) fn thread_name(&self, thread: &Thread) -> Vec<u8> {
+    pub fn thread_name(&self, thread: &Thread) -> Vec<u8> {
         let program = self.space.name.file_name().unwrap_or_default().as_bytes();
-        let name = thread.name.as_ref().map_or(program, |name| name);
+        let name = thread.traits.name.as_ref().map_or(program, |name| name);
         name.iter().copied().take_while(|&byte| byte != 0).take(15).collect()
     }
 
@@ -187,7 +187,7 @@ impl Kernel {
 }
 
 fn state(thread: &Thread) -> &'static str {
-    if thread.blocked.is_some() { "S (sleeping)" } else { "R (running)" }
+    if thread.wait().is_some() { "S (sleeping)" } else { "R (running)" }
 }
 
 /// The value of a line in the host's `status`.

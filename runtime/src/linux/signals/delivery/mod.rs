@@ -3,11 +3,15 @@
 mod frame;
 mod timers;
 
+use std::os::fd::AsRawFd;
+
 pub use frame::FrameKind;
 
+use crate::linux::abi::flags::POLL;
 use crate::linux::kernel::Kernel;
 use crate::linux::signals::host::{self, Arrival};
-use crate::linux::signals::{Action, Detail, Effect, Info, Signal, SignalSet};
+use crate::linux::signals::{Action, Detail, Effect, Info, Signal, SignalSet, code};
+use crate::linux::task::threads::Thread;
 use crate::linux::{Crash, Exit};
 
 impl Kernel {
@@ -16,12 +20,20 @@ impl Kernel {
         let recipient = match thread {
             Some(id) => self.threads.find(id),
             // Like Linux, prefer the first thread.
-            None => self.threads.all.iter_mut().find(|thread| !thread.mask.contains(info.signal)),
+            None => self.threads.iter_mut().find(|thread| !thread.mask.contains(info.signal)),
         };
-        match recipient {
-            Some(recipient) => recipient.pending.push(info),
-            None => thread.is_some() || self.signals.pending.push(info),
+        if let Some(recipient) = recipient {
+            let (id, has_room) = (recipient.id, recipient.pending.push(info));
+            self.threads.rouse(id);
+            return has_room;
         }
+        if thread.is_some() {
+            return true;
+        }
+        let accepts = |thread: &&Thread| thread.wait().is_some_and(|wait| wait.signals.contains(info.signal));
+        let takers: Vec<_> = self.threads.iter().filter(accepts).map(|thread| thread.id).collect();
+        takers.into_iter().for_each(|id| self.threads.rouse(id));
+        self.signals.pending.push(info)
     }
 
     /// Sends the current thread a signal that it cannot run on without: if it is blocked or ignored, it kills.
@@ -49,16 +61,24 @@ impl Kernel {
         while self.signals.host.is_listening()
             && let Some(Arrival { signal, code, process, user, value }) = host::next_arrival()
         {
+            // For a descriptor's signal, the host has its events and its number where it has a sender and a value for others.
+            let (events, file) = (POLL.to_guest(process as u32), value as i32);
             let process = self.identity.to_guest(process);
             let user = self.identity.user.swap(user);
             let info = match Signal::from_host(signal) {
                 Some(Signal::CHLD) if code > 0 => Info::child(code, process, user, value as i32),
+                Some(signal) if (1..=code::POLL_HUP).contains(&code) => {
+                    let is_it = |&number: &i32| self.descriptors.file(number).is_ok_and(|it| it.as_raw_fd() == file);
+                    let number = self.descriptors.numbers().find(is_it).unwrap_or(-1);
+                    Info { signal, code, detail: Detail::Poll { events, number } }
+                }
                 Some(signal) => Info { signal, code, detail: Detail::Sender { process, user, value } },
                 None => continue,
             };
             self.send_signal(info, None);
         }
         self.expire_timers();
+        self.update_event_files();
     }
 
     /// Acts on the current thread's signals up to the first that has a handler, and returns that one's action.
@@ -136,6 +156,7 @@ impl Kernel {
             (Signal::SEGV | Signal::BUS, Detail::Fault(address)) => Some(address),
             _ => None,
         };
+        self.abandon_all_mutexes();
         self.exit = Some(Exit::Killed(Crash { signal, pc: self.guest.cpu.pc, address }));
     }
 }

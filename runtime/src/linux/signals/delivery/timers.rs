@@ -10,25 +10,28 @@ impl Kernel {
     /// How soon a timer expires, of those whose clock is `running`.
     pub fn time_to_next_timer(&self, running: impl Fn(Clock) -> bool) -> Option<Duration> {
         let timers = self.timers.0.values().filter(|timer| running(timer.clock));
-        timers.filter_map(|timer| Some(timer.expiry?.saturating_sub(self.now(timer.clock)))).min()
+        let times = timers.filter_map(|timer| Some(timer.expiry?.saturating_sub(self.now(timer.clock))));
+        times.chain(self.time_to_next_event()).min()
     }
 
     /// Sends the signals of the timers that are due.
     pub(super) fn expire_timers(&mut self) {
         let mut due = Vec::new();
-        for (&id, timer) in self.timers.0.iter_mut().filter(|(_, timer)| timer.expiry.is_some()) {
-            let count = timer.advance(self.clocks.read(timer.clock, self.guest.instructions));
+        let mut timers = std::mem::take(&mut self.timers);
+        for (&id, timer) in timers.0.iter_mut().filter(|(_, timer)| timer.expiry.is_some()) {
+            let count = timer.advance(self.now(timer.clock));
             if let Some(signal) = timer.signal.filter(|_| count > 0) {
                 due.push((id, signal, timer.value, timer.thread, count.try_into().unwrap_or(i32::MAX)));
             }
         }
+        self.timers = timers;
         for (id, signal, value, thread, count) in due {
             let TimerId::Created(id) = id else {
                 self.send_signal(Info::plain(signal), None);
                 continue;
             };
             // A timer has at most one signal waiting, which counts the later expiries.
-            let queues = self.threads.all.iter_mut().map(|thread| &mut thread.pending);
+            let queues = self.threads.iter_mut().map(|thread| &mut thread.pending);
             if let Some(overruns) = queues.chain([&mut self.signals.pending]).find_map(|queue| queue.overruns_of(id)) {
                 *overruns = overruns.saturating_add(count);
             } else {

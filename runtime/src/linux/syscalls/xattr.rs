@@ -1,0 +1,91 @@
+//! Extended attributes. Their names and values are bytes, which no side converts.
+
+use std::ffi::CString;
+use std::path::PathBuf;
+
+use rustix::fs::{self, XattrFlags};
+use rustix::io::Errno;
+
+use super::arguments::{Directory, NO_FOLLOW};
+use super::{Outcome, require};
+use crate::Address;
+use crate::linux::fs::open_file::File;
+use crate::linux::kernel::Kernel;
+
+/// Linux's limit on a value, and on a list of names.
+const LONGEST: u64 = 64 << 10;
+
+/// What has the attributes, as the guest names it.
+pub enum Holder {
+    /// The file at a path.
+    Path(CString),
+    /// The file at a path, or the symbolic link there itself.
+    Link(CString),
+    Open(File),
+}
+
+/// A holder as the host names it.
+enum Located {
+    Path(PathBuf),
+    Link(PathBuf),
+    Open(File),
+}
+
+impl Kernel {
+    pub(super) fn setxattr(&mut self, holder: Holder, name: CString, value: Address, size: u64, flags: u32) -> Outcome {
+        require(size <= LONGEST, Errno::TOOBIG)?;
+        let (value, flags) = (self.guest.memory.bytes(value, size)?, XattrFlags::from_bits_retain(flags));
+        Ok(match self.locate_holder(holder)? {
+            Located::Path(path) => fs::setxattr(path, name, value, flags),
+            Located::Link(path) => fs::lsetxattr(path, name, value, flags),
+            Located::Open(file) => fs::fsetxattr(file, name, value, flags),
+        }?)
+    }
+
+    pub(super) fn getxattr(&mut self, holder: Holder, name: CString, value: Address, size: u64) -> Outcome<usize> {
+        let holder = self.locate_holder(holder)?;
+        self.put_answer(value, size, |bytes| match holder {
+            Located::Path(path) => fs::getxattr(path, name, bytes),
+            Located::Link(path) => fs::lgetxattr(path, name, bytes),
+            Located::Open(file) => fs::fgetxattr(file, name, bytes),
+        })
+    }
+
+    pub(super) fn listxattr(&mut self, holder: Holder, names: Address, size: u64) -> Outcome<usize> {
+        let holder = self.locate_holder(holder)?;
+        self.put_answer(names, size, |bytes| match holder {
+            Located::Path(path) => fs::listxattr(path, bytes),
+            Located::Link(path) => fs::llistxattr(path, bytes),
+            Located::Open(file) => fs::flistxattr(file, bytes),
+        })
+    }
+
+    pub(super) fn removexattr(&mut self, holder: Holder, name: CString) -> Outcome {
+        Ok(match self.locate_holder(holder)? {
+            Located::Path(path) => fs::removexattr(path, name),
+            Located::Link(path) => fs::lremovexattr(path, name),
+            Located::Open(file) => fs::fremovexattr(file, name),
+        }?)
+    }
+
+    fn locate_holder(&self, holder: Holder) -> Outcome<Located> {
+        Ok(match holder {
+            Holder::Path(path) => Located::Path(self.locate(&Directory::Working, &path, 0)?),
+            Holder::Link(path) => Located::Link(self.locate(&Directory::Working, &path, NO_FOLLOW)?),
+            Holder::Open(file) => Located::Open(file),
+        })
+    }
+
+    /// Has `ask` fill at most `size` bytes at `address`. With a size of zero, it only tells how many there would be.
+    fn put_answer(
+        &mut self,
+        address: Address,
+        size: u64,
+        ask: impl FnOnce(&mut [u8]) -> Result<usize, Errno>,
+    ) -> Outcome<usize> {
+        let mut bytes = vec![0; size.min(LONGEST) as usize];
+        let count = ask(&mut bytes)?;
+        self.put(address, &bytes[..count.min(bytes.len())])?;
+        Ok(count)
+    }
+}
