@@ -5,6 +5,7 @@ Tables:
   others    the same for three programs of other kinds
   idioms    the same for idioms on which a translator can fall off its fast path
   generated `resparc run` beside QEMU, on code that the guest writes
+  scale     `resparc run` beside QEMU on loads for the kernel, and how it and `snapshot` grow from a tenth of the size
   time      `resparc time` beside native code and QEMU
   gain      the gain from memoization, with `--no-memo` timed over the first 200 million instructions
   memo      what the action cache holds and replays
@@ -33,6 +34,7 @@ Tables:
 
 import argparse
 import json
+import math
 import os
 import shutil
 import statistics
@@ -41,7 +43,7 @@ import sys
 import tempfile
 import time
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -49,7 +51,7 @@ HERE = Path(__file__).resolve().parent
 RESPARC = HERE.parent / "target/release/resparc"
 CACHE = Path(os.environ["WORKLOAD_CACHE"])
 LIMITS = ["0", "64KiB", "256KiB", "1MiB", "4MiB", "16MiB", "1GiB"]
-PROGRAMS = ["suite", "others", "idioms", "generated"]
+PROGRAMS = ["suite", "others", "idioms", "generated", "scale"]
 PRESETS = ["fastsim", "ultra", "wide", "modern"]
 CHOICES = {
     "default": [],
@@ -399,11 +401,24 @@ def beside_qemu(workload: Workload) -> Row:
     return {"QEMU s": qemu.seconds, "resparc s": ours.seconds, "of QEMU": ours.seconds / qemu.seconds}
 
 
+def scaling(workload: Workload) -> Row:
+    load, size = workload.arguments
+    tenth = replace(workload, arguments=[load, str(int(size) // 10)], simulations={})
+
+    def growth(*command: str) -> float:
+        return workload.simulate(*command)[0].seconds / tenth.simulate(*command)[0].seconds
+
+    # A snapshot refuses a program that forks.
+    saving = math.nan if load == "fork" else growth("snapshot", "-o", os.devnull)
+    return beside_qemu(workload) | {"growth": growth("run"), "snapshot's": saving}
+
+
 TABLES: dict[str, list[Callable[[Workload], Row]]] = {
     "run": [lambda workload: beside_peers(workload, "run")],
     "others": [lambda workload: beside_peers(workload, "run")],
     "idioms": [lambda workload: beside_peers(workload, "run")],
     "generated": [beside_qemu],
+    "scale": [scaling],
     "time": [timing],
     "gain": [memo_gain],
     "memo": [action_cache],
@@ -436,7 +451,7 @@ def show(label: str, cells: list[str]) -> None:
 
 
 def number(value: float) -> str:
-    return f"{value:.0f}" if value >= 100 else f"{value:#.3g}"
+    return "" if math.isnan(value) else f"{value:.0f}" if value >= 100 else f"{value:#.3g}"
 
 
 def tabulate(measure: Callable[[Workload], Row], workloads: list[Workload]) -> None:

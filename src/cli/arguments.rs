@@ -175,7 +175,7 @@ impl Arguments {
         manual::with_examples(repeats::map_options(Self::command(), any_case))
     }
 
-    /// Parses the command line, in QEMU's spelling too: with no command, and with `-strace`.
+    /// Parses the command line, in QEMU's spelling too: with no command, and with one dash before a long option.
     pub fn read(mut words: Vec<OsString>) -> Result<Self, clap::Error> {
         let mut grammar = Self::grammar();
         grammar.build();
@@ -189,19 +189,27 @@ impl Arguments {
         while let Some(inner) = rest.first().and_then(|name| command.find_subcommand(name)) {
             (command, rest) = (inner, &mut rest[1..]);
         }
-        respell_options(command, rest);
+        if let Some(request) = respell_options(command, rest) {
+            words = vec![words[0].clone(), request.into()];
+        }
         let mut arguments = Self::from_arg_matches(&grammar.try_get_matches_from(&words)?)?;
         arguments.repeats = repeats::find(Self::grammar(), &words);
         Ok(arguments)
     }
 }
 
-/// Turns `-strace` into `--strace`, among the words before PROGRAM.
-fn respell_options(command: &clap::Command, words: &mut [OsString]) {
+/// QEMU's long options, and the names that they have here.
+const QEMU_SPELLINGS: [(&str, &str); 3] = [("-strace", "--strace"), ("-seed", "--seed"), ("-perfmap", "--perf-map")];
+
+/// Respells QEMU's long options, among the words before PROGRAM. Returns any that asks about the command itself.
+fn respell_options(command: &clap::Command, words: &mut [OsString]) -> Option<&'static str> {
     let mut words = words.iter_mut();
     while let Some(word) = words.next().filter(|word| word.as_encoded_bytes().starts_with(b"-") && **word != "--") {
-        if word == "-strace" {
-            *word = "--strace".into();
+        if let Some(request) = ["--version", "--help"].into_iter().find(|request| *word == request[1..]) {
+            return Some(request);
+        }
+        if let Some((_, own)) = QEMU_SPELLINGS.into_iter().find(|(theirs, _)| word == theirs) {
+            *word = own.into();
         }
         let names = |option: &clap::Arg| {
             [option.get_short().map(|short| format!("-{short}")), option.get_long().map(|long| format!("--{long}"))]
@@ -212,4 +220,5 @@ fn respell_options(command: &clap::Command, words: &mut [OsString]) {
             words.next();
         }
     }
+    None
 }

@@ -28,6 +28,12 @@ pub enum Failure {
     Annotation(#[from] AnnotationError),
     #[error(transparent)]
     Report(#[from] ReportError),
+    #[error("cannot read {path:?}: {cause}")]
+    Input { path: PathBuf, cause: io::Error },
+    #[error(
+        "a set-user-id or set-group-id program is not run with its privileges; register with binfmt_misc without flag C"
+    )]
+    Privileged,
     #[error("cannot write {path:?}: {cause}")]
     Output { path: PathBuf, cause: io::Error },
     #[error("cannot listen for gdb on port {port}: {cause}; choose another, or let -g 0 pick one")]
@@ -46,6 +52,7 @@ impl Failure {
             Self::Simulation(Error::Load(error)) | Self::Parallel(ParallelError::Run(Error::Load(error))) => {
                 if error.is_not_found() { 127 } else { 126 }
             }
+            Self::Input { .. } | Self::Privileged => 126,
             _ => 125,
         }
     }

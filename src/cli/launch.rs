@@ -8,10 +8,11 @@ use resparc::{Launch, Program, Simulation, board};
 
 use super::failure::Failure;
 use super::options::Guest;
+use super::variables;
 
 /// Opens the program or the snapshot. A `repeatable` program starts from an empty environment, and any other from this
 /// process's.
-pub fn prepare(guest: Guest, repeatable: bool) -> Result<Simulation, Failure> {
+pub fn prepare(mut guest: Guest, repeatable: bool) -> Result<Simulation, Failure> {
     if let Some(path) = guest.from {
         let mut simulation = Simulation::resume(Snapshot::open(path).map_err(resparc::Error::from)?);
         simulation.launch.address_space = guest.address_space;
@@ -19,28 +20,32 @@ pub fn prepare(guest: Guest, repeatable: bool) -> Result<Simulation, Failure> {
     }
     let inherited = std::env::vars_os().filter(|_| !repeatable);
     let mut environment: Vec<_> = inherited.map(|(name, value)| [name, value].join(OsStr::new("="))).collect();
-    for name in guest.unset.iter().flat_map(|names| names.as_bytes().split(|&byte| byte == b',')) {
-        environment.retain(|entry| name_of(entry.as_bytes()) != Some(name));
+    if guest.board.is_none() {
+        variables::fill_in(&mut guest)?;
+        set(&mut environment, variables::value("QEMU_SET_ENV").as_slice(), "QEMU_SET_ENV")?;
+        unset(&mut environment, variables::value("QEMU_UNSET_ENV").as_slice());
     }
-    for entry in guest.set.iter().flat_map(|list| assignments(list.as_bytes())) {
-        let name = name_of(&entry)
-            .ok_or_else(|| Failure::Usage(format!("-E takes VAR=VALUE, not {:?}", OsStr::from_bytes(&entry))))?;
-        environment.retain(|other| name_of(other.as_bytes()) != Some(name));
-        environment.push(OsStr::from_bytes(&entry).to_owned());
-    }
+    unset(&mut environment, &guest.unset);
+    set(&mut environment, &guest.set, "-E")?;
 
-    let program = Program::open(&guest.command[0]).map_err(resparc::Error::from)?;
-    let mut arguments: Vec<OsString> = guest.command;
+    let path = guest.command[0].clone();
+    let mut launch = Launch::default().with_arguments(guest.command);
     if let Some(name) = guest.name {
-        arguments[0] = name;
+        launch.arguments[0] = name;
     }
-    let mut launch = Launch::default().with_arguments(arguments);
     (launch.environment, launch.repeatable, launch.strace) = (environment, repeatable, guest.strace);
     (launch.stack_size, launch.address_space) = (guest.stack_size.unwrap_or(launch.stack_size), guest.address_space);
+    launch.inherits_stack_limit = !repeatable && guest.stack_size.is_none();
+    (launch.release, launch.seed) = (guest.release, guest.seed);
     // A measuring command must live to report.
     launch.replaces_caller = !repeatable;
     launch.sysroot = guest.sysroot.filter(|path| !path.is_empty()).map(Into::into);
-    let mut simulation = simulation(program, launch);
+    let program = match guest.contents {
+        Some(contents) => Program::from_bytes(path, contents),
+        None if guest.board.is_some() => Program::open(path),
+        None => launch.open_program(path),
+    };
+    let mut simulation = simulation(program.map_err(resparc::Error::from)?, launch);
     simulation.board = guest.board.as_ref().map(board::load).transpose()?;
     simulation.board_file = guest.board.filter(|name| name.as_os_str() != board::DEFAULT);
     Ok(simulation)
@@ -55,6 +60,24 @@ fn simulation(program: Program, launch: Launch) -> Simulation {
     let mut simulation = Simulation::new(program, launch);
     simulation.hands_over_descriptors = true;
     simulation
+}
+
+/// Makes the assignments in `lists`, which come from the option or variable that `source` names.
+fn set(environment: &mut Vec<OsString>, lists: &[OsString], source: &str) -> Result<(), Failure> {
+    for entry in lists.iter().flat_map(|list| assignments(list.as_bytes())) {
+        let name = name_of(&entry)
+            .ok_or_else(|| Failure::Usage(format!("{source} takes VAR=VALUE, not {:?}", OsStr::from_bytes(&entry))))?;
+        environment.retain(|other| name_of(other.as_bytes()) != Some(name));
+        environment.push(OsStr::from_bytes(&entry).to_owned());
+    }
+    Ok(())
+}
+
+/// Removes the variables that `lists` name.
+fn unset(environment: &mut Vec<OsString>, lists: &[OsString]) {
+    for name in lists.iter().flat_map(|names| names.as_bytes().split(|&byte| byte == b',')) {
+        environment.retain(|entry| name_of(entry.as_bytes()) != Some(name));
+    }
 }
 
 fn name_of(entry: &[u8]) -> Option<&[u8]> {

@@ -1,6 +1,7 @@
 //! The commands. The guest owns standard input, standard output and the exit status; all else goes to standard error.
 
 mod arguments;
+mod binfmt;
 mod caches;
 mod dump;
 mod ending;
@@ -20,6 +21,7 @@ mod repeats;
 mod report;
 mod signals;
 mod trace;
+mod variables;
 
 use std::fmt::Display;
 use std::io::{self, Write};
@@ -27,6 +29,7 @@ use std::net::{Ipv4Addr, TcpListener};
 use std::process::ExitCode;
 
 use arguments::{Arguments, Command};
+use binfmt::Binfmt;
 use clap::error::ErrorKind;
 use ending::{SUCCESS, end_as};
 use failure::Failure;
@@ -38,8 +41,16 @@ use repeats::Repeat;
 use resparc::{Ending, machine};
 
 pub fn main() -> ExitCode {
-    let outcome = match Arguments::read(std::env::args_os().collect()) {
-        Ok(arguments) => execute_and_warn(arguments),
+    let mut words: Vec<_> = std::env::args_os().collect();
+    let binfmt = Binfmt::recognize(&mut words);
+    if binfmt.is_some() {
+        words.splice(1..1, ["run".into(), "--".into()]);
+    }
+    let outcome = match Arguments::read(words) {
+        Ok(mut arguments) => {
+            let adopted = binfmt.map_or(Ok(()), |binfmt| binfmt.pass_on(&mut arguments.command));
+            adopted.and_then(|()| execute_and_warn(arguments))
+        }
         Err(error) if !error.use_stderr() => print(error),
         Err(error) if error.kind() == ErrorKind::DisplayHelpOnMissingArgumentOrSubcommand => {
             _ = error.print();
@@ -78,7 +89,14 @@ fn execute(command: Command) -> Result<Ending, Failure> {
         Command::Demo { simulator, measurement, model } => {
             simulate(&simulator, &measurement, Job::Demo(&model.timed()?))
         }
-        Command::Run { gdb, simulator, guest } => {
+        Command::Run { .. } if std::env::var_os("QEMU_VERSION").is_some() => {
+            print(Arguments::grammar().render_version())
+        }
+        Command::Run { mut gdb, mut simulator, guest } => {
+            if guest.from.is_none() && guest.board.is_none() {
+                gdb = gdb.or(variables::parsed("QEMU_GDB", str::parse)?);
+                simulator.perf_map |= std::env::var_os("QEMU_PERFMAP").is_some();
+            }
             let simulation = launch::prepare(guest, false)?;
             let job = match gdb {
                 Some(port) => Job::Debug(simulation, listen(port)?),

@@ -137,20 +137,26 @@ pub struct Guest {
     /// Pass NAME as argv[0]
     #[arg(short = '0', value_name = "NAME", allow_hyphen_values = true)]
     pub name: Option<OsString>,
-    /// The size of the stack
+    /// The size of the stack [default: `ulimit -s` for run, and otherwise 8MiB]
     #[arg(short = 's', value_name = "SIZE", value_parser = parse_size)]
     pub stack_size: Option<u64>,
     /// Give the guest only SIZE of addresses: a power of two from 64MiB to 1TiB [default: all that `ulimit -v` allows]
     #[arg(short = 'R', value_name = "SIZE", value_parser = parse_address_space)]
     pub address_space: Option<u64>,
+    /// Have uname report this release of Linux
+    #[arg(short = 'r', value_name = "RELEASE", value_parser = parse_release)]
+    pub release: Option<String>,
+    /// Fix the guest's random bytes, as one sequence for each N [default: the host's bytes for run, and otherwise 0]
+    #[arg(long, value_name = "N", value_parser = parse_count)]
+    pub seed: Option<u64>,
     /// Print each system call and signal
     #[arg(long)]
     pub strace: bool,
     /// Boot PROGRAM on a bare board, whose UART is standard input and output: leon3, or a board file
-    #[arg(long, value_name = "NAME|FILE", conflicts_with_all = ["from", "set", "unset", "name", "stack_size", "address_space", "strace"])]
+    #[arg(long, value_name = "NAME|FILE", conflicts_with_all = ["from", "set", "unset", "name", "stack_size", "address_space", "release", "seed", "strace"])]
     pub board: Option<PathBuf>,
     /// Go on from a snapshot, in place of PROGRAM
-    #[arg(long, value_name = "SNAPSHOT", conflicts_with_all = ["command", "set", "unset", "name", "stack_size", "strace"])]
+    #[arg(long, value_name = "SNAPSHOT", conflicts_with_all = ["command", "set", "unset", "name", "stack_size", "release", "seed", "strace"])]
     pub from: Option<PathBuf>,
     /// A SPARC Linux program and its arguments, or a program for the board
     #[arg(
@@ -160,6 +166,9 @@ pub struct Guest {
         help_heading = "Arguments"
     )]
     pub command: Vec<OsString>,
+    /// The contents of the program's file, if it is not to be opened by its path.
+    #[arg(skip)]
+    pub contents: Option<Vec<u8>>,
 }
 
 /// What the options of the timing model ask for.
@@ -241,6 +250,11 @@ pub fn parse_positive(text: &str) -> Result<NonZeroU64, Box<dyn Error + Send + S
 fn parse_view_length(text: &str) -> Result<u64, Box<dyn Error + Send + Sync>> {
     let length = Some(parse_count(text)?).filter(|length| (1..=Pipeview::MAX_LENGTH).contains(length));
     Ok(length.ok_or(format!("it must be from 1 to {}", Pipeview::MAX_LENGTH))?)
+}
+
+/// Reads the release that `uname` is to report, which must fit its field.
+pub fn parse_release(text: &str) -> Result<String, &'static str> {
+    if (1..=64).contains(&text.len()) { Ok(text.into()) } else { Err("a release has 1 to 64 bytes, such as 5.10.0") }
 }
 
 fn parse_address_space(text: &str) -> Result<u64, Box<dyn Error + Send + Sync>> {

@@ -107,7 +107,7 @@ static void proc(const char *program) {
     CHECK(read(open("/proc/self/exe", O_RDONLY), header, 20) == 20 && header[19] == (sizeof(long) == 8 ? 43 : 18));
     check_mapped(proc, "r-xp", path);
     check_mapped(path, "rw-p", "[stack]");
-    check_mapped(malloc(1), "rw-p", "[heap]");
+    check_mapped(malloc(1), "rwxp", "[heap]");
     CHECK(read(open("/proc/self/cmdline", O_RDONLY), path, sizeof path) > 0 && !strcmp(path, program));
 }
 

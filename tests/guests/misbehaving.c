@@ -92,7 +92,11 @@ static void refused_mapping(void) {
 #endif
 }
 
-/* Where Linux would raise SIGBUS, a mapping has zeros. The host must not raise it in the simulator. */
+static volatile char *cut_byte;
+
+static void read_cut_byte(void) { *cut_byte; }
+
+/* Past the end of a file, the guest gets SIGBUS and the simulator must not. */
 static void shrunken_file(void) {
     int file = open("shrinks", O_RDWR | O_CREAT, 0600);
     for (int way = 0; way < 3; way++) {
@@ -100,9 +104,10 @@ static void shrunken_file(void) {
         volatile char *pages = mmap(NULL, 3 * PAGE, PROT_READ, MAP_PRIVATE, file, 0);
         CHECK(mprotect((char *)pages + PAGE, PAGE, PROT_WRITE) == 0 && pages[3 * PAGE - 1] == 'x');
         CHECK((way == 0 ? ftruncate(file, 2) : way == 1 ? truncate("shrinks", 2) : close(creat("shrinks", 0))) == 0);
-        CHECK(pages[1] == (way < 2 ? 'i' : 0) && pages[2] == 0 && pages[PAGE - 1] == 0 && pages[3 * PAGE - 1] == 0);
-        CHECK(syscall(SYS_getrandom, pages + PAGE, 8, 0) == 8);
-        FAILS(syscall(SYS_getrandom, pages + 2 * PAGE, 8, 0), EFAULT);
+        CHECK(way == 2 || (pages[1] == 'i' && pages[2] == 0 && pages[PAGE - 1] == 0));
+        cut_byte = pages + (way == 2 ? 1 : 3 * PAGE - 1);
+        CHECK(dies_of(read_cut_byte) == SIGBUS);
+        FAILS(syscall(SYS_getrandom, pages + PAGE, 8, 0), EFAULT);
     }
 }
 

@@ -23,10 +23,11 @@ int main(void) {
     FAILS(clone(leave, stack + sizeof stack, SIGURG, NULL), EINVAL);
     /* The C library takes it that this call cannot fail, and sets no errno. */
     FAILS(syscall(SYS_personality, READ_IMPLIES_EXEC), EINVAL);
-    FAILS(setsockopt(socket(AF_INET, SOCK_DGRAM, 0), IPPROTO_IP, IP_PKTINFO, &(int){1}, sizeof(int)), ENOPROTOOPT);
+    FAILS(setsockopt(socket(AF_INET, SOCK_DGRAM, 0), IPPROTO_IP, IP_XFRM_POLICY, &(int){1}, sizeof(int)), ENOPROTOOPT);
 
     clockid_t clock;
-    CHECK(clock_getcpuclockid(getppid(), &clock) == ESRCH);
+    CHECK(clock_getcpuclockid(getppid(), &clock) == 0);
+    FAILS(timer_create(clock, NULL, &(timer_t){0}), EINVAL);
 
     pthread_t thread;
     CHECK(pthread_create(&thread, NULL, close_for_itself, NULL) == 0 && pthread_join(thread, NULL) == 0);
@@ -35,7 +36,7 @@ int main(void) {
     CHECK(ftruncate(file, PAGE) == 0);
     char *place = mmap(NULL, PAGE, PROT_NONE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
     char *page = mmap(NULL, PAGE, PROT_WRITE, MAP_PRIVATE, file, 0);
-    CHECK(mremap(page, PAGE, PAGE, MREMAP_MAYMOVE | MREMAP_FIXED, place) == place);
+    CHECK(close(file) == 0 && mremap(page, PAGE, PAGE, MREMAP_MAYMOVE | MREMAP_FIXED, place) == place);
     FAILS(madvise(place, PAGE, MADV_DONTNEED), EINVAL);
     return passed();
 }

@@ -105,10 +105,10 @@ fn what_is_not_simulated_fails_with_a_warning() {
     let subjects = [
         "clone with exit signal 16",
         "personality 0x400000",
-        "socket option 8 at level 0",
-        "the processor clock of another process",
+        "socket option 17 at level 0",
+        "the processor clock of another process, in a timer or a repeatable run,",
         "a thread with descriptors of its own",
-        "discarding a private file mapping that has been moved",
+        "discarding a moved private mapping of a file that is gone",
     ];
     let warnings = subjects.map(|subject| format!("resparc: warning: {subject} is not supported\n")).concat();
     for isa in Isa::BOTH {

@@ -21,7 +21,7 @@ use super::signals::{Signals, Timers, forwarding};
 use super::task::clock::{Clocks, Stopwatch};
 use super::task::identity::Identity;
 use super::task::kin::Kin;
-use super::task::limits::Limits;
+use super::task::limits::{self, Limits};
 use super::task::numbering::Numbering;
 use super::task::random::Random;
 use super::task::threads::{Thread, Threads};
@@ -108,6 +108,9 @@ impl Kernel {
         }
         // The guest may change directory before it next looks there.
         launch.sysroot = launch.sysroot.map(|root| std::path::absolute(&root).unwrap_or(root));
+        if launch.inherits_stack_limit {
+            launch.stack_size = launch.stack_under(limits::host_stack()[0], program.width());
+        }
         let no_memory = |error| Cause::Memory(error).in_file(program.path());
         let identity = Identity::new(launch.repeatable).map_err(no_memory)?;
         let inodes = launch.repeatable.then(FixedInodes::new).transpose().map_err(no_memory)?;
@@ -134,6 +137,8 @@ impl Kernel {
         if launch.replaces_caller {
             forwarding::make_pipe_fatal();
         }
+        let stack =
+            if launch.inherits_stack_limit { limits::host_stack() } else { [launch.stack_size, limits::INFINITY] };
         Self {
             threads: Threads::new(first),
             guest,
@@ -147,7 +152,7 @@ impl Kernel {
             clocks: Clocks::new(launch.repeatable),
             stopwatch: Stopwatch::default(),
             identity,
-            limits: Limits::new(&launch),
+            limits: Limits::new(launch.repeatable, stack),
             event_files: EventFiles::default(),
             latest_retry: Instant::now(),
             kin: None,

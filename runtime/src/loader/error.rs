@@ -41,6 +41,8 @@ pub(crate) enum Cause {
     Truncated(&'static str),
     #[error("is a script, not a SPARC program; name a SPARC interpreter and pass it the script")]
     Script,
+    #[error("is a script, and its interpreter must be a SPARC program, here or under -L; {0:?}: {1}")]
+    Interpreter(PathBuf, Box<Cause>),
     #[error("is not an ELF program; build one with sparc64-linux-gnu-gcc")]
     NotElf,
     #[error("is built for {0}, not for SPARC; build it with sparc64-linux-gnu-gcc")]

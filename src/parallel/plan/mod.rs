@@ -65,11 +65,12 @@ impl Plan {
         if let Some((_, one, other)) = conflicts.into_iter().find(|&(holds, ..)| holds) {
             return Err(Error::conflict(one, other));
         }
-        let Launch { arguments, environment, stack_size, sysroot, repeatable, .. } = &simulation.launch;
+        let Launch { arguments, environment, stack_size, sysroot, repeatable, release, seed, .. } = &simulation.launch;
         let guest = match &simulation.origin {
             Origin::Snapshot(snapshot) => format!("snapshot {:08x}", snapshot.checksum),
             origin => {
-                let surroundings = (environment, stack_size, sysroot, repeatable, simulation.address_space());
+                let surroundings =
+                    (environment, stack_size, sysroot, repeatable, release, seed, simulation.address_space());
                 let surroundings = crc32fast::hash(format!("{surroundings:?}").as_bytes());
                 format!("program {:08x} with {arguments:?} in {surroundings:08x}", origin.checksum())
             }

@@ -6,10 +6,8 @@ use std::path::{Component, Path, PathBuf};
 
 use rustix::io::Errno;
 
+use super::sysroot::MOST_LINKS;
 use crate::linux::kernel::Kernel;
-
-/// The most symbolic links that Linux follows in one path.
-const MOST_LINKS: usize = 40;
 
 /// Where a path of the guest leads.
 pub struct TranslatedPath {
@@ -88,6 +86,11 @@ impl Kernel {
             };
             rest = target.join(parts);
             name.pop();
+            // The host would follow a link in the system root out of it.
+            if let Some(inside) = self.sysroot.cover_from(&name, &rest) {
+                host.clone_from(&inside);
+                rest = inside;
+            }
         }
         Err(Errno::LOOP)
     }

@@ -1,6 +1,10 @@
 //! The system root: a directory of SPARC files that lies over the host's.
+//!
+//! A symbolic link in it is read as on the machine whose root it is: an absolute one starts at its top, and no `..` leaves it.
+//! Only a link that leads to nothing there is left to the host.
 
-use std::path::{Path, PathBuf};
+use std::fs;
+use std::path::{Component, Path, PathBuf};
 
 use crate::Width;
 use crate::loader::{Cause, Program};
@@ -16,6 +20,11 @@ const USUAL_ROOTS: [&str; 5] = [
 /// The dynamic loader's settings, which are hidden because the host's copies describe the host's libraries.
 const LOADER_SETTINGS: [&str; 2] = ["/etc/ld.so.cache", "/etc/ld.so.preload"];
 
+/// The directories that the kernel fills, which are the host's under any root.
+const KERNEL_DIRECTORIES: [&str; 3] = ["proc", "sys", "dev"];
+/// The most symbolic links that Linux follows in one path.
+pub const MOST_LINKS: usize = 40;
+
 /// Where absolute paths are looked up first.
 pub enum Sysroot {
     None,
@@ -27,16 +36,21 @@ pub enum Sysroot {
 }
 
 impl Sysroot {
+    /// The root that the user has named.
+    pub fn named(root: &Path) -> Self {
+        Self::Named(fs::canonicalize(root).unwrap_or_else(|_| root.into()))
+    }
+
     /// The system root for `program`, and its dynamic loader if it needs one.
     pub fn for_program(program: &Program, named: Option<&Path>) -> Result<(Self, Option<Program>), Cause> {
         let Some(loader) = program.headers.dynamic_loader.clone() else {
-            return Ok((named.map_or(Self::None, |root| Self::Named(root.into())), None));
+            return Ok((named.map_or(Self::None, Self::named), None));
         };
         let width = program.width();
         if let Some(root) = named {
             let found = open_loader(root, &loader, width).or_else(|| open_loader(Path::new("/"), &loader, width));
             let missing = || Cause::NoLoaderInRoot { loader, bits: 8 * width.bytes(), root: root.into() };
-            return Ok((Self::Named(root.into()), Some(found.ok_or_else(missing)?)));
+            return Ok((Self::named(root), Some(found.ok_or_else(missing)?)));
         }
         let package = match width {
             Width::Bits32 => "libc6-sparc-sparc64-cross",
@@ -48,23 +62,76 @@ impl Sysroot {
             .ok_or(Cause::NoLoader { loader, package })
     }
 
-    /// The file that stands in for `path`, if there is one.
+    /// The file that stands in for `path`, if there is one. A link at the end of the path is not followed.
     pub fn cover(&self, path: &Path) -> Option<PathBuf> {
-        let relative = path.strip_prefix("/").ok()?;
-        let top = relative.iter().next()?;
-        let (root, covered) = match self {
-            Self::None => return None,
-            Self::Named(root) => (root, !["proc", "sys", "dev"].iter().any(|&name| top == name)),
-            Self::Found(root) => (root, top.as_encoded_bytes().starts_with(b"lib")),
-        };
-        let inside = root.join(relative);
+        let root = self.root_over(path)?;
         let hidden = LOADER_SETTINGS.iter().any(|&name| path == name);
-        (hidden || covered && inside.symlink_metadata().is_ok()).then_some(inside)
+        find(root, path, false).or_else(|| hidden.then(|| root.join(path.strip_prefix("/").unwrap_or(path))))
     }
+
+    /// The file that `path` leads to under the root, through all links.
+    pub fn locate(&self, path: &Path) -> Option<PathBuf> {
+        find(self.root_over(path)?, path, true)
+    }
+
+    /// Where the `rest` of a path leads from the host's `directory`, if that lies in the root and the path's file does too.
+    pub fn cover_from(&self, directory: &Path, rest: &Path) -> Option<PathBuf> {
+        let (Self::Named(root) | Self::Found(root)) = self else { return None };
+        let inside = directory.strip_prefix(root).ok().filter(|_| root.parent().is_some())?;
+        resolve(root, &inside.join(rest), false)
+    }
+
+    /// The root in which to look for `path`.
+    fn root_over(&self, path: &Path) -> Option<&Path> {
+        let top = path.strip_prefix("/").ok()?.iter().next()?;
+        let is_hidden = LOADER_SETTINGS.iter().any(|&name| path == name);
+        match self {
+            Self::None => None,
+            Self::Named(root) => (!KERNEL_DIRECTORIES.iter().any(|&name| top == name)).then_some(root),
+            Self::Found(root) => (is_hidden || top.as_encoded_bytes().starts_with(b"lib")).then_some(root),
+        }
+    }
+}
+
+/// The file at `path` under `root`, where a link that leads to nothing in the root may lead to something of the host's.
+fn find(root: &Path, path: &Path, followed: bool) -> Option<PathBuf> {
+    let plain = root.join(path.strip_prefix("/").unwrap_or(path));
+    resolve(root, path, followed).or_else(|| plain.symlink_metadata().is_ok().then_some(plain))
+}
+
+/// The host's path for what `path` names if `root` is the root directory, or `None` if there is no such file. A link at the end
+/// counts only if it is to be `followed`.
+fn resolve(root: &Path, path: &Path, followed: bool) -> Option<PathBuf> {
+    let mut walked = PathBuf::new();
+    let mut rest = path.to_owned();
+    for _ in 0..=MOST_LINKS {
+        let mut parts = rest.components();
+        let target = loop {
+            match parts.next() {
+                None => return Some(root.join(walked)),
+                Some(Component::RootDir) => walked.clear(),
+                Some(Component::ParentDir) => _ = walked.pop(),
+                Some(Component::Normal(part)) => {
+                    walked.push(part);
+                    if KERNEL_DIRECTORIES.iter().any(|&name| walked == Path::new(name)) {
+                        return Some(Path::new("/").join(walked).components().chain(parts).collect());
+                    }
+                    let file = root.join(&walked);
+                    if file.symlink_metadata().ok()?.is_symlink() && (followed || parts.clone().next().is_some()) {
+                        break fs::read_link(file).ok()?;
+                    }
+                }
+                Some(_) => {}
+            }
+        };
+        rest = target.components().chain(parts).collect();
+        walked.pop();
+    }
+    None
 }
 
 fn open_loader(root: &Path, loader: &Path, width: Width) -> Option<Program> {
     // Debian's 32-bit programs ask for /lib, but its cross packages have only lib32.
     let places = [loader.strip_prefix("/").unwrap_or(loader), &Path::new("lib32").join(loader.file_name()?)];
-    places.iter().filter_map(|place| Program::open(root.join(place)).ok()).find(|found| found.width() == width)
+    places.iter().filter_map(|place| Program::open(find(root, place, true)?).ok()).find(|found| found.width() == width)
 }

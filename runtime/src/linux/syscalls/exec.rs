@@ -1,10 +1,7 @@
 //! `execve`: a SPARC program goes on in the simulator, and any other is handed to the host.
 
-use std::ffi::{CString, OsStr, OsString};
-use std::fs;
-use std::io::Read;
-use std::os::unix::ffi::{OsStrExt, OsStringExt};
-use std::path::Path;
+use std::ffi::{CString, OsString};
+use std::os::unix::ffi::OsStringExt;
 
 use rustix::fs::{Access, AtFlags, CWD, accessat};
 use rustix::io::Errno;
@@ -19,14 +16,12 @@ use crate::linux::kernel::Kernel;
 use crate::linux::mm::address_space::canonical;
 use crate::linux::mm::image::Image;
 use crate::linux::signals::{AlternateStack, TimerId};
-use crate::linux::task::limits::LARGEST_STACK;
+use crate::linux::task::script::{self, MOST_SCRIPTS};
 use crate::loader::{Cause, LoadError, Program};
 
-// Linux's limits: on one string, on all of them, on the first line of a script, and on scripts that name scripts.
+// Linux's limits on one string, and on all of them.
 const LONGEST_STRING: u64 = 256 << 10;
 const LONGEST_LIST: u64 = 6 << 20;
-const LONGEST_LINE: u64 = 256;
-const MOST_SCRIPTS: usize = 4;
 
 impl Kernel {
     pub(super) fn execveat(
@@ -59,7 +54,7 @@ impl Kernel {
             match Program::open(&anchored) {
                 Ok(program) => return self.become_guest(program.started_as(path), arguments, environment),
                 Err(LoadError { cause: Cause::Script, .. }) => {
-                    let command = script_command(&anchored)?;
+                    let command = script::command(&anchored)?.ok_or(Errno::NOEXEC)?;
                     let interpreter =
                         self.host_path(|| self.working_directory.path().ok(), command[0].as_ref(), true)?;
                     arguments.splice(..1, command.into_iter().chain([path.into()]));
@@ -77,8 +72,7 @@ impl Kernel {
     fn become_guest(&mut self, program: Program, arguments: Vec<OsString>, environment: Vec<OsString>) -> Outcome {
         let mut launch = Launch { arguments, environment, ..self.launch.clone() };
         if self.limits.stack() != launch.stack_size {
-            let (least, most) = launch.stack_sizes(program.width()).into_inner();
-            launch.stack_size = self.limits.stack().min(LARGEST_STACK).min(most).max(least);
+            launch.stack_size = launch.stack_under(self.limits.stack(), program.width());
         }
         let image =
             Image::load(program, &launch, &self.identity, &mut self.random).map_err(|error| error_number(&error))?;
@@ -113,18 +107,6 @@ impl Kernel {
         }
         Ok(strings)
     }
-}
-
-/// The interpreter that a script's first line names, and the one argument that it may add.
-fn script_command(path: &Path) -> Outcome<Vec<OsString>> {
-    let mut start = Vec::new();
-    fs::File::open(path)?.take(LONGEST_LINE).read_to_end(&mut start)?;
-    let line =
-        start.get(2..).and_then(|rest| rest.split(|&byte| byte == b'\n' || byte == 0).next()).unwrap_or_default();
-    let words = line.trim_ascii().splitn(2, |&byte| byte == b' ' || byte == b'\t').map(<[u8]>::trim_ascii);
-    let command: Vec<OsString> = words.map(|word| OsStr::from_bytes(word).into()).collect();
-    require(!command[0].is_empty(), Errno::NOEXEC)?;
-    Ok(command)
 }
 
 fn error_number(error: &LoadError) -> Errno {

@@ -5,6 +5,7 @@
 //!
 //! Success is a promise. A flag or an option takes effect, is a hint that the guest cannot tell was ignored, or fails.
 
+mod adjtime;
 mod arguments;
 mod blocking;
 mod buffers;

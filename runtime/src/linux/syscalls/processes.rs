@@ -61,6 +61,22 @@ impl Kernel {
         self.clone(flags, 0, Address(0), 0, Address(0))
     }
 
+    /// Ends the sharing that `bits` name. A process's only thread shares nothing, and there are no namespaces.
+    pub(super) fn unshare(&mut self, bits: u32) -> Outcome {
+        let flags = CloneFlags::from_bits_retain(bits);
+        if bits as i32 & libc::CLONE_NEWUSER != 0 {
+            // Linux gives this error if it is built without them.
+            return fail(Errno::INVAL);
+        }
+        if !(CloneFlags::SHARING | CloneFlags::SYSVSEM).contains(flags) {
+            return self.refuse_privileged("a namespace".into());
+        }
+        if flags.intersects(CloneFlags::SHARING) && self.threads.count() > 1 {
+            return self.unsupported("a thread with descriptors or a directory of its own".into(), Errno::INVAL);
+        }
+        Ok(())
+    }
+
     /// Starts a thread or a process. As on SunOS, both sides get the other's id in `%o0`, and `%o1` tells which is the
     /// child.
     pub(super) fn clone(

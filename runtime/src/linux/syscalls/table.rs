@@ -12,7 +12,7 @@ use super::arguments::Variant::{Large, Small};
 use super::arguments::{Argument, Arguments, Directory, EMPTY_PATH, NO_FOLLOW, Offset, Reply};
 use super::owners::IdSize::{Int, Short};
 use super::xattr::Holder;
-use super::{Outcome, fail, missing};
+use super::{Outcome, missing};
 use crate::linux::abi::StructReader;
 use crate::linux::abi::flags::{O_CREAT, O_TRUNC, O_WRONLY};
 use crate::linux::kernel::Kernel;
@@ -32,15 +32,8 @@ pub fn dispatch(kernel: &mut Kernel, arguments: &mut Arguments) -> Outcome<u64> 
         Width::Bits64 => only_64(arguments.call.number),
     };
     let Some((name, handler)) = own.or_else(|| common(arguments.call.number)) else {
-        let Some((name, is_optional)) = missing::describe(arguments.call.number) else {
-            return kernel.unsupported(format!("system call {}", arguments.call.number), Errno::NOSYS);
-        };
-        arguments.name = name;
-        return if is_optional {
-            fail(Errno::NOSYS)
-        } else {
-            kernel.unsupported(format!("system call {name}"), Errno::NOSYS)
-        };
+        arguments.name = missing::name(arguments.call.number).unwrap_or(arguments.name);
+        return kernel.refuse_call(arguments.call.number);
     };
     arguments.name = name;
     handler(kernel, arguments)
@@ -285,6 +278,8 @@ table! { common:
     116 gettimeofday(time, zone);
     257 | 403 clock_gettime(clock, time);
     258 | 406 clock_getres(clock, resolution);
+    334 | 405 clock_adjtime(clock, state);
+    219 adjtimex(state) => clock_adjtime(libc::CLOCK_REALTIME, state);
     249 nanosleep(time, remaining) => clock_nanosleep(libc::CLOCK_MONOTONIC, 0, time, remaining);
     259 | 407 clock_nanosleep(clock, flags, time, remaining);
     43 times(times);
@@ -360,6 +355,7 @@ table! { common:
     147 prctl(option, argument, third, fourth, fifth);
     162 getdomainname(name, size);
     191 personality(persona);
+    299 unshare(flags);
     100 getpriority(which, who);
     96 setpriority(which, who, priority);
     34 nice(increment);

@@ -1,13 +1,14 @@
 //! Extended attributes. Their names and values are bytes, which no side converts.
 
 use std::ffi::CString;
-use std::path::PathBuf;
+use std::os::fd::AsRawFd;
+use std::os::unix::ffi::OsStrExt;
 
 use rustix::fs::{self, XattrFlags};
 use rustix::io::Errno;
 
 use super::arguments::{Directory, NO_FOLLOW};
-use super::{Outcome, require};
+use super::{Outcome, host_result, require};
 use crate::Address;
 use crate::linux::fs::open_file::File;
 use crate::linux::kernel::Kernel;
@@ -26,8 +27,8 @@ pub enum Holder {
 
 /// A holder as the host names it.
 enum Located {
-    Path(PathBuf),
-    Link(PathBuf),
+    Path(CString),
+    Link(CString),
     Open(File),
 }
 
@@ -44,19 +45,26 @@ impl Kernel {
 
     pub(super) fn getxattr(&mut self, holder: Holder, name: CString, value: Address, size: u64) -> Outcome<usize> {
         let holder = self.locate_holder(holder)?;
-        self.put_answer(value, size, |bytes| match holder {
-            Located::Path(path) => fs::getxattr(path, name, bytes),
-            Located::Link(path) => fs::lgetxattr(path, name, bytes),
-            Located::Open(file) => fs::fgetxattr(file, name, bytes),
+        let name = name.as_ptr();
+        // SAFETY: the strings end with a zero, and `put_answer` passes a buffer of that size.
+        self.put_answer(value, size, |bytes, size| unsafe {
+            match &holder {
+                Located::Path(path) => libc::getxattr(path.as_ptr(), name, bytes.cast(), size),
+                Located::Link(path) => libc::lgetxattr(path.as_ptr(), name, bytes.cast(), size),
+                Located::Open(file) => libc::fgetxattr(file.as_raw_fd(), name, bytes.cast(), size),
+            }
         })
     }
 
     pub(super) fn listxattr(&mut self, holder: Holder, names: Address, size: u64) -> Outcome<usize> {
         let holder = self.locate_holder(holder)?;
-        self.put_answer(names, size, |bytes| match holder {
-            Located::Path(path) => fs::listxattr(path, bytes),
-            Located::Link(path) => fs::llistxattr(path, bytes),
-            Located::Open(file) => fs::flistxattr(file, bytes),
+        // SAFETY: the paths end with a zero, and `put_answer` passes a buffer of that size.
+        self.put_answer(names, size, |bytes, size| unsafe {
+            match &holder {
+                Located::Path(path) => libc::listxattr(path.as_ptr(), bytes.cast(), size),
+                Located::Link(path) => libc::llistxattr(path.as_ptr(), bytes.cast(), size),
+                Located::Open(file) => libc::flistxattr(file.as_raw_fd(), bytes.cast(), size),
+            }
         })
     }
 
@@ -69,22 +77,22 @@ impl Kernel {
     }
 
     fn locate_holder(&self, holder: Holder) -> Outcome<Located> {
+        let locate = |path: CString, flags| -> Outcome<CString> {
+            let path = self.locate(&Directory::Working, &path, flags)?;
+            Ok(CString::new(path.as_os_str().as_bytes()).map_err(|_| Errno::INVAL)?)
+        };
         Ok(match holder {
-            Holder::Path(path) => Located::Path(self.locate(&Directory::Working, &path, 0)?),
-            Holder::Link(path) => Located::Link(self.locate(&Directory::Working, &path, NO_FOLLOW)?),
+            Holder::Path(path) => Located::Path(locate(path, 0)?),
+            Holder::Link(path) => Located::Link(locate(path, NO_FOLLOW)?),
             Holder::Open(file) => Located::Open(file),
         })
     }
 
-    /// Has `ask` fill at most `size` bytes at `address`. With a size of zero, it only tells how many there would be.
-    fn put_answer(
-        &mut self,
-        address: Address,
-        size: u64,
-        ask: impl FnOnce(&mut [u8]) -> Result<usize, Errno>,
-    ) -> Outcome<usize> {
+    /// Has `ask` fill at most `size` bytes at `address`. With a size of zero, it only tells how many there would be, which
+    /// rustix would cut to the size.
+    fn put_answer(&mut self, address: Address, size: u64, ask: impl FnOnce(*mut u8, usize) -> isize) -> Outcome<usize> {
         let mut bytes = vec![0; size.min(LONGEST) as usize];
-        let count = ask(&mut bytes)?;
+        let count = host_result(ask(bytes.as_mut_ptr(), bytes.len()))? as usize;
         self.put(address, &bytes[..count.min(bytes.len())])?;
         Ok(count)
     }

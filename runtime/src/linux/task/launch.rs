@@ -4,6 +4,7 @@ use std::ffi::OsString;
 use std::ops::RangeInclusive;
 use std::path::PathBuf;
 
+use super::limits::LARGEST_STACK;
 use crate::Width;
 use crate::linux::fs::stdio::Stdio;
 use crate::memory::Memory;
@@ -27,6 +28,9 @@ pub struct Launch {
     pub working_directory: Option<PathBuf>,
     /// The size of the first thread's stack in bytes.
     pub stack_size: u64,
+    /// Gives the guest the host's limit on the stack (`ulimit -s`), and a stack of that size up to 1 GiB, in place of
+    /// [`Self::stack_size`].
+    pub inherits_stack_limit: bool,
     /// The most addresses that the guest has: a power of two from 64 MiB to 1 TiB. A 32-bit guest has 4 GiB at most.
     /// Without it, the guest has all that the host's limit on addresses (`ulimit -v`) leaves room for.
     pub address_space: Option<u64>,
@@ -69,6 +73,12 @@ impl Launch {
         self.address_space.unwrap_or(*Memory::SIZES.end())
     }
 
+    /// The size of the first thread's stack under this `limit`, in a program of this `width`.
+    pub(in crate::linux) fn stack_under(&self, limit: u64, width: Width) -> u64 {
+        let (least, most) = self.stack_sizes(width).into_inner();
+        limit.min(LARGEST_STACK).min(most).max(least)
+    }
+
     /// The sizes that the first thread's stack can have, in a program of this `width`.
     pub(in crate::linux) fn stack_sizes(&self, width: Width) -> RangeInclusive<u64> {
         32 << 10..=width.memory_size().min(self.most_addresses()) / 4
@@ -85,6 +95,7 @@ impl Default for Launch {
             stderr: Stdio::inherit(),
             working_directory: None,
             stack_size: 8 << 20,
+            inherits_stack_limit: false,
             address_space: None,
             windows: 8,
             repeatable: false,

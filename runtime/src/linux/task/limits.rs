@@ -6,8 +6,6 @@
 use rustix::io::Errno;
 use rustix::process::{Resource, Rlimit, getrlimit, setrlimit};
 
-use crate::linux::Launch;
-
 /// The value that means "no limit".
 pub const INFINITY: u64 = u64::MAX;
 /// The most that a limit makes of the first thread's stack, which is mapped whole.
@@ -38,14 +36,15 @@ pub type Limit = [u64; 2];
 pub struct Limits([Limit; RESOURCES.len()]);
 
 impl Limits {
-    pub fn new(launch: &Launch) -> Self {
+    /// The host's limits, or fixed ones for a `repeatable` run, with this limit on the `stack`.
+    pub fn new(repeatable: bool, stack: Limit) -> Self {
         let mut limits = RESOURCES.map(|resource| match resource {
-            Resource::Nofile if launch.repeatable => [1024, 4096],
-            Resource::Core if launch.repeatable => [0, INFINITY],
-            _ if launch.repeatable => [INFINITY; 2],
+            Resource::Nofile if repeatable => [1024, 4096],
+            Resource::Core if repeatable => [0, INFINITY],
+            _ if repeatable => [INFINITY; 2],
             _ => host_limit(resource),
         });
-        limits[STACK] = [launch.stack_size, INFINITY];
+        limits[STACK] = stack;
         // The guest may use all its descriptors, and the simulator needs some more.
         set_host_limit(Resource::Nofile, INFINITY);
         Self(limits)
@@ -93,6 +92,11 @@ impl Limits {
         }
         former
     }
+}
+
+/// The host's limit on the stack.
+pub fn host_stack() -> Limit {
+    host_limit(Resource::Stack)
 }
 
 fn host_limit(resource: Resource) -> Limit {

@@ -13,5 +13,6 @@ pub mod numbering;
 pub mod process;
 pub mod random;
 pub mod run_queue;
+pub mod script;
 pub mod threads;
 pub mod vfork;
