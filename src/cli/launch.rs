@@ -58,7 +58,7 @@ pub fn demo() -> Simulation {
 
 fn simulation(program: Program, launch: Launch) -> Simulation {
     let mut simulation = Simulation::new(program, launch);
-    simulation.hands_over_descriptors = true;
+    (simulation.hands_over_descriptors, simulation.ends_caller) = (true, true);
     simulation
 }
 

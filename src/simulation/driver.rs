@@ -344,6 +344,9 @@ impl<S: System> Driver<S> {
 
     /// Runs the rest of a process that the program has forked, unmeasured. Markers mean nothing there.
     fn finish_child<T: Tool>(&mut self, measuring: &mut AnyEngine<T>, options: &Options) -> Result<Ending, Error> {
+        if let Some(engine) = T::plain(measuring).filter(|_| self.is_measuring && self.tracker.is_none()) {
+            return self.finish(engine);
+        }
         measuring.instrument().suspend(&self.system);
         self.system.guest_mut().code = Code::default();
         self.finish(&mut AnyEngine::new(options.engine, ())?)

@@ -59,6 +59,10 @@ pub struct Simulation {
     /// close one. The caller keeps its standard error; its input and output become `/dev/null`.
     #[doc(hidden)]
     pub hands_over_descriptors: bool,
+    /// Tells [`Self::run`] that the caller ends as soon as it returns, so nothing need be freed. In a forked child, freeing would copy
+    /// most pages of the simulator.
+    #[doc(hidden)]
+    pub ends_caller: bool,
     /// Predicts the conditional branches of a timed run, in place of the machine's `predictor.kind`.
     pub predictor: Option<Box<dyn Predictor>>,
     /// Chooses the victims of each cache in a timed run, in place of its `policy`.
@@ -109,6 +113,7 @@ impl Simulation {
             board_file: None,
             processor: None,
             hands_over_descriptors: false,
+            ends_caller: false,
             predictor: None,
             replacement: PerCache::default(),
             prefetcher: PerCache::default(),
@@ -127,9 +132,14 @@ impl Simulation {
 
     /// Runs the program as fast as possible.
     pub fn run(self, options: &Options, monitor: &mut dyn Monitor) -> Result<Outcome, Error> {
+        let ends_caller = self.ends_caller && self.board.is_none();
         let (mut run, mut engine) = (self.start()?, AnyEngine::new(options.engine, ())?);
         let ending = run.measure(&mut engine, options, monitor)?;
-        Ok(run.outcome(ending, &engine, options))
+        let outcome = run.outcome(ending, &engine, options);
+        if ends_caller {
+            mem::forget((run, engine));
+        }
+        Ok(outcome)
     }
 
     /// Runs the program on the timing model, with as many register windows as the machine has. A repeatable [`Launch`]

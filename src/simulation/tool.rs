@@ -4,8 +4,10 @@ use resparc_runtime::{Guest, System};
 use resparc_translator::Instrument;
 use resparc_uarch::PcCosts;
 
+use super::engine::AnyEngine;
+
 /// An instrument that measures, and that the run loop calls between runs of the engine.
-pub(crate) trait Tool: Instrument {
+pub(crate) trait Tool: Instrument + Sized {
     /// The part of the tool that can be a board's clock.
     type Timekeeper: Tool;
 
@@ -43,8 +45,17 @@ pub(crate) trait Tool: Instrument {
     fn has_failed(&self) -> bool {
         false
     }
+
+    /// The `engine`, if this tool measures nothing.
+    fn plain(_engine: &mut AnyEngine<Self>) -> Option<&mut AnyEngine<()>> {
+        None
+    }
 }
 
 impl Tool for () {
     type Timekeeper = ();
+
+    fn plain(engine: &mut AnyEngine<()>) -> Option<&mut AnyEngine<()>> {
+        Some(engine)
+    }
 }

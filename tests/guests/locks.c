@@ -101,12 +101,24 @@ static void deadlock(void) {
     CHECK(is_refused + WEXITSTATUS(status) == 1);
 }
 
+static int mapped_file;
+
+static void take_lock(void) { CHECK(fcntl(mapped_file, F_SETLK, &(struct flock){.l_type = F_WRLCK}) == 0); }
+
+/* Closing a descriptor ends its locks, although the file is still mapped. */
+static void locks_of_a_mapped_file(void) {
+    int file = memfd_create("mapped", 0);
+    mapped_file = dup(file);
+    CHECK(lock_byte(file, 0) == 0 && mmap(NULL, PAGE, PROT_READ, MAP_SHARED, file, 0) != MAP_FAILED);
+    CHECK(close(file) == 0 && in_child(take_lock) == 0);
+}
+
 int main(int argc, char **argv) {
     mutex = mmap(NULL, PAGE, PROT_READ | PROT_WRITE, MAP_SHARED | MAP_ANONYMOUS, -1, 0);
     inheriting();
     robust(PTHREAD_PRIO_NONE, argc == 1);
     robust(PTHREAD_PRIO_INHERIT, argc == 1);
     wake_and_change();
-    if (argc == 1) deadlock();
+    if (argc == 1) deadlock(), locks_of_a_mapped_file();
     return passed();
 }

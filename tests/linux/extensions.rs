@@ -65,6 +65,11 @@ fn mappings_of_files_and_their_moves() {
 }
 
 #[test]
+fn transfers_in_translated_code_are_like_any_others() {
+    check(Source::file("hot_transfers.c"));
+}
+
+#[test]
 fn terminals_with_any_speed() {
     check(Source::file("terminal_speeds.c"));
 }

@@ -151,7 +151,11 @@ fn a_link_in_the_root_leads_into_the_root() {
     let layouts: [&[(&str, &str)]; 4] = [
         &[("lib64", "/opt/real"), ("lib", "/lib64")],
         &[("lib64", "../../../opt/real"), ("lib", "opt/real")],
-        &[("lib64/ld-linux.so.2", "/opt/real/ld-linux.so.2"), ("lib/libc.so.6", "/opt/real/libc.so.6"), ("lib/libm.so.6", "/opt/real/libm.so.6")],
+        &[
+            ("lib64/ld-linux.so.2", "/opt/real/ld-linux.so.2"),
+            ("lib/libc.so.6", "/opt/real/libc.so.6"),
+            ("lib/libm.so.6", "/opt/real/libm.so.6"),
+        ],
         // These lead to nothing in the root, and so to the host's files.
         &[("lib64", "/usr/sparc64-linux-gnu/lib64"), ("lib", "/usr/sparc64-linux-gnu/lib")],
     ];

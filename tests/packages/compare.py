@@ -113,12 +113,11 @@ def in_namespaces(emulator: str, package: str, only: str) -> Outcomes:
     environment = {
         "PATH": "/usr/sbin:/usr/bin:/sbin:/bin",
         "HOME": str(BUILT),
-        "QEMU_LD_PREFIX": "/usr/sparc64-linux-gnu",
         "UV_TEST_TIMEOUT_MULTIPLIER": "3",
         "WORKLOAD_CACHE": str(CACHE),
     }
     with open(BUILT / f"{package}-{emulator}.log", "w") as log:
-        command = [*unshare, "bash", "-ec", setup, f"{rule}:{EMULATORS[emulator]}:PF", *inner]
+        command = [*unshare, "bash", "-ec", setup, f"{rule}:{EMULATORS[emulator]}:POF", *inner]
         finished = subprocess.run(command, env=environment, stdout=subprocess.PIPE, stderr=log)
     if finished.returncode:
         sys.exit(f"the tests of {package} could not be run under {emulator}; see {log.name}")

@@ -1,5 +1,7 @@
 //! A program's processor and memory, and the interface of the engines that run it.
 
+use std::os::fd::RawFd;
+
 use crate::code::Code;
 use crate::cpu::{Cpu, Location};
 use crate::isa::Instruction;
@@ -24,12 +26,22 @@ pub struct Guest {
     pub fence: StackFence,
     /// What an engine may call for a [light trap](Instruction::is_light_trap) and then go on, if nothing observes such traps.
     pub light_trap_handler: Option<LightTrapHandler>,
+    /// The files that this handler may read and write.
+    pub(crate) direct_files: [Option<DirectFile>; 8],
     /// Where translated code puts the values for which the host has no register.
     pub spill_slots: [u128; 1024],
 }
 
 /// Does what the kernel would for a light trap, but leaves `pc` and `npc` alone. If it fails, the trap can still be taken.
 type LightTrapHandler = fn(&mut Guest, Instruction) -> Result<(), Trap>;
+
+/// A descriptor of the guest's, and the host's for the same file.
+#[derive(Clone, Copy)]
+pub(crate) struct DirectFile {
+    pub number: u32,
+    pub host: RawFd,
+    pub is_pipe: bool,
+}
 
 impl Guest {
     /// A guest that has not run yet. It is boxed because each move of its 25 KiB would touch new pages of the host's stack.
@@ -42,8 +54,15 @@ impl Guest {
             scratch: [0; 32],
             fence: StackFence::OPEN,
             light_trap_handler: None,
+            direct_files: Default::default(),
             spill_slots: [0; 1024],
         })
+    }
+
+    /// The place among [`Self::direct_files`] for the descriptor with this `number`.
+    pub(crate) fn direct_file(&mut self, number: u32) -> &mut Option<DirectFile> {
+        let count = self.direct_files.len();
+        &mut self.direct_files[number as usize % count]
     }
 
     /// Whether `%sp` lies outside [`Self::fence`]. In the first part of a bare processor's trap handler, `%sp` means nothing.

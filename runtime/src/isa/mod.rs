@@ -107,6 +107,8 @@ pub enum Instruction {
 impl Instruction {
     /// The number of the trap that has every window written to the stack.
     pub(crate) const FLUSH_TRAP: u8 = 3;
+    /// The software traps for a system call of a 32-bit program, and of a 64-bit one.
+    pub(crate) const CALL_TRAPS: [u8; 2] = [0x10, 0x6d];
 
     /// Whether this is a delayed control transfer.
     #[inline]
@@ -139,12 +141,16 @@ impl Instruction {
         matches!(self, Self::TrapIf { .. } | Self::ReadState { state: State::Clock, .. } | Self::Invalid(_))
     }
 
-    /// Whether this always takes a *light trap*, which needs neither the scheduler nor any state of the kernel: `ta 3`, with
-    /// which a 32-bit `longjmp` has the windows flushed, or a read of the clock.
+    /// Whether this always takes a *light trap*, which may need neither the scheduler nor the kernel: `ta 3`, with which a 32-bit
+    /// `longjmp` has the windows flushed, a read of the clock, or a system call.
     pub fn is_light_trap(self) -> bool {
-        let number = Operands { rs1: Register::ZERO, rs2: Register::ZERO, immediate: Self::FLUSH_TRAP.into() };
-        self == Self::TrapIf { test: Test::Always, number }
-            || matches!(self, Self::ReadState { state: State::Clock, .. })
+        match self {
+            Self::TrapIf {
+                test: Test::Always,
+                number: Operands { rs1: Register::ZERO, rs2: Register::ZERO, immediate },
+            } => immediate as u8 == Self::FLUSH_TRAP || Self::CALL_TRAPS.contains(&(immediate as u8)),
+            _ => matches!(self, Self::ReadState { state: State::Clock, .. }),
+        }
     }
 
     /// Whether this, in the delay slot of a call, puts the caller's own return address back.

@@ -2,6 +2,7 @@
 
 use super::kernel::Kernel;
 use super::signals::{Detail, Info, Signal, code, context};
+use super::syscalls::transfer_directly;
 use super::task::clock::Clocks;
 use crate::cpu::{ConditionCodes, Register};
 use crate::ieee::Exceptions;
@@ -11,12 +12,12 @@ use crate::{Address, Guest, Trap, Width};
 const BREAKPOINT: u8 = 1;
 const DIVISION_BY_ZERO: u8 = 2;
 const FLUSH_WINDOWS: u8 = Instruction::FLUSH_TRAP;
-const SYSTEM_CALL_32: u8 = 0x10;
+const SYSTEM_CALL_32: u8 = Instruction::CALL_TRAPS[0];
 const OLD_SYSTEM_CALL_64: u8 = 0x11;
 const GET_CONDITION_CODES: u8 = 0x20;
 const SET_CONDITION_CODES: u8 = 0x21;
 const GET_PSR: u8 = 0x22;
-const SYSTEM_CALL_64: u8 = 0x6d;
+const SYSTEM_CALL_64: u8 = Instruction::CALL_TRAPS[1];
 const GET_CONTEXT: u8 = 0x6e;
 const SET_CONTEXT: u8 = 0x6f;
 
@@ -100,6 +101,11 @@ impl Kernel {
 pub(super) fn handle_light_trap(guest: &mut Guest, instruction: Instruction) -> Result<(), Trap> {
     match instruction {
         Instruction::ReadState { rd, .. } => read_clock(guest, &Clocks::Host, rd),
+        Instruction::TrapIf { number, .. } if number.immediate as u8 != FLUSH_WINDOWS => {
+            let number = number.immediate as u8;
+            let table = if number == SYSTEM_CALL_32 { Width::Bits32 } else { Width::Bits64 };
+            transfer_directly(guest, table).ok_or(Trap::Software(number))?;
+        }
         _ => context::flush_windows(&mut guest.cpu, &mut guest.memory)?,
     }
     Ok(())

@@ -1,9 +1,10 @@
 //! The unmapped parts of an address space, indexed so that the highest one of some length is found without a look at the others.
 
-use std::collections::HashMap;
 use std::ops::Range;
 
 use rangemap::RangeSet;
+use rustc_hash::FxHashMap;
+use smallvec::SmallVec;
 
 use super::PAGE_SIZE;
 
@@ -15,7 +16,7 @@ const LEVELS: usize = 7;
 pub(super) struct Gaps {
     free: RangeSet<u64>,
     /// A radix tree over the first pages of the gaps, leaves first. Each entry is the length of the longest gap below it.
-    longest: [HashMap<u64, [u64; FANOUT]>; LEVELS],
+    longest: [FxHashMap<u64, [u64; FANOUT]>; LEVELS],
 }
 
 impl Gaps {
@@ -29,13 +30,13 @@ impl Gaps {
     /// Notes that whole pages are free, or that they are mapped.
     pub fn set_free(&mut self, pages: Range<u64>, is_free: bool) {
         let around = pages.start.saturating_sub(1)..pages.end + 1;
-        let former: Vec<_> = self.free.overlapping(&around).map(|gap| gap.start).collect();
+        let former: SmallVec<[_; 2]> = self.free.overlapping(&around).map(|gap| gap.start).collect();
         if is_free {
             self.free.insert(pages)
         } else {
             self.free.remove(pages)
         }
-        let present: Vec<_> = self.free.overlapping(&around).cloned().collect();
+        let present: SmallVec<[_; 2]> = self.free.overlapping(&around).cloned().collect();
         for start in former.into_iter().filter(|&start| present.iter().all(|gap| gap.start != start)) {
             self.index(start, 0);
         }
@@ -49,11 +50,10 @@ impl Gaps {
     }
 
     fn search(&self, level: usize, node: u64, bound: u64, size: u64) -> Option<u64> {
-        let children = (node << BITS..).zip(self.longest[level].get(&node)?).collect::<Vec<_>>();
+        let children = self.longest[level].get(&node)?.iter().enumerate().rev();
         let mut fitting = children
-            .into_iter()
-            .rev()
-            .filter(|&(child, &longest)| longest >= size && child << (BITS * level as u32) < bound);
+            .map(|(index, &longest)| (node << BITS | index as u64, longest))
+            .filter(|&(child, longest)| longest >= size && child << (BITS * level as u32) < bound);
         fitting.find_map(|(child, _)| if level == 0 { Some(child) } else { self.search(level - 1, child, bound, size) })
     }
 

@@ -175,6 +175,22 @@ impl RegionTable {
         id
     }
 
+    /// Gives up a region that is being compiled, and returns the blocks that have waited for it.
+    pub fn abandon(&mut self, id: RegionId) -> Vec<Address> {
+        if self.is_dropped(id) {
+            return Vec::new();
+        }
+        let entry = self.entry_of(id);
+        match self.status(entry) {
+            Some(RegionStatus::Entry(baseline, _)) => self.regions[baseline.0 as usize].is_superseded = false,
+            _ => _ = self.status.remove(&entry),
+        }
+        let mut waiting = self.uncover(id);
+        waiting.push(entry);
+        self.discard(id);
+        waiting
+    }
+
     pub fn is_dropped(&self, id: RegionId) -> bool {
         self.regions[id.0 as usize].is_dropped
     }

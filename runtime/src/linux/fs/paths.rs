@@ -4,6 +4,7 @@
 use std::os::unix::ffi::OsStrExt;
 use std::path::{Component, Path, PathBuf};
 
+use rustix::fs::{CWD, Mode, OFlags, ResolveFlags, openat2};
 use rustix::io::Errno;
 
 use super::sysroot::MOST_LINKS;
@@ -54,10 +55,15 @@ impl Kernel {
         }
         for _ in 0..=MOST_LINKS {
             let mut parts = rest.components();
+            let mut may_have_links = !has_no_links(&name.join(&rest), followed);
             let target = loop {
                 match parts.next() {
                     None => return Ok(TranslatedPath { host, name }),
                     Some(Component::CurDir) => continue,
+                    Some(root @ Component::RootDir) => {
+                        name.push(root);
+                        continue;
+                    }
                     Some(Component::ParentDir) => {
                         name.pop();
                         continue;
@@ -75,7 +81,8 @@ impl Kernel {
                 if let Some(entry) = &entry {
                     host = entry.components().chain(parts.clone()).collect();
                 }
-                match is_passed.then(|| self.link_target(&name)).flatten() {
+                may_have_links |= name == Path::new("/proc") || entry.is_some();
+                match (is_passed && may_have_links).then(|| self.link_target(&name)).flatten() {
                     // A process's link to a pipe or the like names no path, and only the host can follow it.
                     Some(target) if entry.is_some() && target.is_relative() => {
                         return Ok(TranslatedPath { host, name });
@@ -94,6 +101,17 @@ impl Kernel {
         }
         Err(Errno::LOOP)
     }
+}
+
+/// Whether the host vouches that its walk of an absolute `path` follows no link. For a long path, asking is cheaper than a look at each part.
+fn has_no_links(path: &Path, followed: bool) -> bool {
+    const LONG: usize = 4;
+    let flags = OFlags::PATH | OFlags::CLOEXEC | if followed { OFlags::empty() } else { OFlags::NOFOLLOW };
+    // The guest's names in `/proc` are not the host's.
+    path.is_absolute()
+        && !path.starts_with("/proc")
+        && path.components().count() >= LONG
+        && matches!(openat2(CWD, path, flags, Mode::empty(), ResolveFlags::NO_SYMLINKS), Ok(_) | Err(Errno::NOENT))
 }
 
 /// The path in `/proc/self/fd` that one in `/dev` is another spelling of.

@@ -60,7 +60,8 @@ pub(super) extern "C" fn note(signal: i32, info: &libc::siginfo_t, _context: *mu
     slot.signal.store(signal, SeqCst);
 }
 
-fn has_arrivals() -> bool {
+/// Whether a signal waits in the queue.
+pub fn has_arrivals() -> bool {
     READ.load(SeqCst) != WRITTEN.load(SeqCst)
 }
 

@@ -4,6 +4,7 @@ use std::io::IoSlice;
 
 use memmap2::MmapMut;
 use rustix::io::{self, Errno};
+use smallvec::SmallVec;
 
 use super::{Outcome, require};
 use crate::linux::abi::StructReader;
@@ -18,13 +19,13 @@ const MAX_VECTOR: u64 = 1024;
 const MAX_ON_HEAP: usize = 1 << 20;
 
 /// The parts of guest memory that one call fills or drains.
-pub struct Buffers(Vec<(Address, u64)>);
+pub struct Buffers(SmallVec<[(Address, u64); 1]>);
 
 impl Buffers {
     /// The buffers that `parts` name. Like Linux, stops short at the first byte that does not allow `access`, and fails
     /// only if that is the first.
     pub fn new(memory: &Memory, parts: impl IntoIterator<Item = (Address, u64)>, access: Access) -> Outcome<Self> {
-        let mut buffers = Self(Vec::new());
+        let mut buffers = Self(SmallVec::new());
         let mut room = MAX_TRANSFER;
         for (start, size) in parts {
             require(memory.width() == Width::Bits32 || size <= i64::MAX as u64, Errno::INVAL)?;
@@ -63,7 +64,11 @@ impl Buffers {
 
     /// Borrows at most `limit` bytes after the first `skip`.
     pub fn slices<'a>(&self, memory: &'a Memory, skip: u64, limit: u64) -> Result<Vec<IoSlice<'a>>, Fault> {
-        self.window(skip, limit).map(|(start, size)| memory.bytes(start, size).map(IoSlice::new)).collect()
+        let mut slices = Vec::with_capacity(self.0.len());
+        for (start, size) in self.window(skip, limit) {
+            slices.push(IoSlice::new(memory.bytes(start, size)?));
+        }
+        Ok(slices)
     }
 
     /// Copies `bytes`, which must fit, to the start of the buffers, and returns their number.

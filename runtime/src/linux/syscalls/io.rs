@@ -23,10 +23,10 @@ use crate::memory::Access;
 use crate::{Address, Width};
 
 /// What a pipe that is ready is sure to take.
-const PIPE_BUF: u64 = libc::PIPE_BUF as u64;
+pub const PIPE_BUF: u64 = libc::PIPE_BUF as u64;
 
 /// The offset with which `preadv2` and `pwritev2` use the file's position.
-const AT_POSITION: u64 = u64::MAX;
+pub const AT_POSITION: u64 = u64::MAX;
 
 impl Kernel {
     pub(super) fn read(&mut self, file: File, buffer: Address, size: u64, at: Option<Offset>) -> Outcome<u64> {

@@ -10,6 +10,7 @@ mod arguments;
 mod blocking;
 mod buffers;
 mod cmsg;
+mod direct;
 mod event_files;
 mod exec;
 mod files;
@@ -54,6 +55,7 @@ mod time;
 mod xattr;
 
 use arguments::Arguments;
+pub use direct::transfer_directly;
 use rustix::io::Errno;
 
 use super::abi::{StructWriter, errno};
@@ -126,9 +128,13 @@ fn host_error() -> Errno {
 
 /// Hands a thread the result of its call, and steps over the trap.
 fn return_to(cpu: &mut Cpu, result: Result<u64, Errno>) {
+    set_result(cpu, result);
+    cpu.advance();
+}
+
+fn set_result(cpu: &mut Cpu, result: Result<u64, Errno>) {
     cpu.registers.set(Register::out(0), result.unwrap_or_else(|error| errno::translate(error).1.into()));
     cpu.cc = ConditionCodes::literal(cpu.cc.ccr() & !CARRIES | if result.is_err() { CARRIES } else { 0 });
-    cpu.advance();
 }
 
 impl Kernel {
@@ -149,6 +155,7 @@ impl Kernel {
 
     fn attempt(&mut self, call: Call) {
         let thread = self.threads.current().id;
+        self.update_direct_files(&call);
         let mut arguments = Arguments::new(call, self.launch.strace);
         let outcome = table::dispatch(self, &mut arguments);
         let result = match outcome {

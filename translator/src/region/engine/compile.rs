@@ -134,6 +134,7 @@ impl<I: Instrument> Translator<I> {
             target: self.target_for(guest),
         };
         self.counters.optimizations += u64::from(tier == Tier::Optimized);
+        self.awaited.push(request.region);
         self.queue.submit(request);
         self.install_finished(guest);
     }
@@ -154,7 +155,19 @@ impl<I: Instrument> Translator<I> {
 
     fn install_finished(&mut self, guest: &mut Guest) {
         while let Some(compiled) = self.queue.collect() {
+            self.awaited.retain(|&region| region != compiled.region);
             self.install(guest, compiled);
+        }
+    }
+
+    /// In a forked child, gives up what the parent's threads were compiling. All that is installed stays.
+    #[cold]
+    pub(super) fn abandon_requests(&mut self, guest: &mut Guest) {
+        self.queue.abandon();
+        for region in std::mem::take(&mut self.awaited) {
+            for block in self.regions.abandon(region) {
+                self.cool(guest, block);
+            }
         }
     }
 
@@ -236,6 +249,7 @@ impl<I: Instrument> Translator<I> {
     pub(super) fn flush(&mut self) {
         if self.target.is_some() {
             self.queue.abandon();
+            self.awaited.clear();
             self.regions = RegionTable::default();
             self.feedback = FeedbackTable::default();
             self.hotness = Hotness::default();

@@ -17,6 +17,7 @@ use crate::instrument::hooks::{InlineKind, Instrument};
 use crate::region::counters::{ExitCause, TranslatorCounters};
 use crate::region::emit::build::compile_region;
 use crate::region::emit::{CompiledRegion, RegionRequest, Target};
+use crate::region::exits::RegionId;
 use crate::region::feedback::FeedbackTable;
 use crate::region::helpers::Helpers;
 use crate::region::host::Host;
@@ -42,6 +43,8 @@ pub struct Translator<I = ()> {
     feedback: FeedbackTable,
     hotness: Hotness,
     queue: CompileQueue<RegionRequest, CompiledRegion>,
+    /// The regions that the queue has yet to deliver.
+    awaited: Vec<RegionId>,
     /// What the regions were compiled for.
     target: Option<Target>,
     /// The [overshoot](Target::overshoot) of that target.
@@ -68,9 +71,11 @@ impl<I: Instrument> Engine for Translator<I> {
             return self.interpret_to(guest, limit);
         }
         let target = self.target_for(guest);
-        if self.target != Some(target) || self.queue.is_lost() {
+        if self.target != Some(target) {
             self.flush();
             (self.target, self.overshoot) = (Some(target), target.overshoot());
+        } else if self.queue.is_lost() {
+            self.abandon_requests(guest);
         }
         interpreter::forget_remapped_code(guest, &mut self.instrument);
         let outcome = self.run_blocks(guest, limit);
@@ -106,6 +111,7 @@ impl<I: Instrument> Translator<I> {
             hotness: Hotness::default(),
             regions: RegionTable::default(),
             queue: CompileQueue::new("translator", host.isa.clone(), tiering.threads(MAX_THREADS), compile_region),
+            awaited: Vec::new(),
             host,
             target: None,
             overshoot: 0,
