@@ -25,8 +25,10 @@ pub mod active;
 pub mod board;
 pub mod machine;
 
+mod debug_info;
 mod demo;
 mod gdb;
+mod postmortem;
 mod simulation;
 mod statistics;
 mod timing;
@@ -47,6 +49,8 @@ pub mod support;
 pub mod trace;
 
 pub use demo::demo;
+#[doc(hidden)]
+pub use postmortem::Postmortem;
 pub use resparc_runtime::linux::{Crash, Launch, Stdio};
 pub use resparc_runtime::loader::{LoadError, Program};
 #[doc(hidden)]

@@ -24,4 +24,4 @@ pub use exec::observer::{MicroOps, Observer, Route};
 pub use exec::speculation::Speculation;
 pub use exec::trap::Trap;
 pub use printable::{printable, steers_display};
-pub use system::{Debuggable, System};
+pub use system::{CallFilter, CallStop, Debuggable, System};

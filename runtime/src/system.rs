@@ -5,8 +5,14 @@
 //!
 //! [`Process`]: crate::linux::Process
 
+use std::collections::BTreeSet;
+use std::fs::File;
+use std::io::{self, Write};
 use std::os::fd::OwnedFd;
+use std::path::{Path, PathBuf};
 use std::sync::Arc;
+
+use rustix::fs::{MemfdFlags, memfd_create};
 
 use crate::cpu::Cpu;
 use crate::linux::{Exit, Halt, Signal, SymbolMap};
@@ -122,7 +128,7 @@ impl<S: System + ?Sized> System for Box<S> {
 
 /// A system that a debugger can stop, as `ptrace` does a process.
 ///
-/// While a debugger is attached, [`System::run`] also returns when a signal is about to be delivered, when the debugger's
+/// While a debugger is attached, [`System::run`] also returns when a signal is about to be delivered, at a caught system call, when the debugger's
 /// connection has input while the guest waits, and at once in a forked child.
 pub trait Debuggable: System {
     /// Attaches a debugger that talks over `connection`.
@@ -150,4 +156,61 @@ pub trait Debuggable: System {
     fn auxiliary_vector(&self) -> &[u8] {
         &[]
     }
+
+    /// Chooses the system calls whose entries and returns stop the guest. A system with no kernel has none.
+    fn catch_calls(&mut self, _calls: CallFilter) {}
+
+    /// The system call that the guest has stopped for.
+    fn call_stop(&self) -> Option<CallStop> {
+        None
+    }
+
+    /// The absolute path of the program.
+    fn program(&self) -> &Path;
+
+    /// Opens a file that the guest could read, for reading. `/proc/self/smaps` describes the memory that belongs in a core file.
+    fn open_file(&mut self, path: &Path) -> io::Result<File>;
+
+    /// Where a symbolic link leads for the guest.
+    fn read_link(&self, _path: &Path) -> io::Result<PathBuf> {
+        Err(io::ErrorKind::NotFound.into())
+    }
+}
+
+/// A choice of system calls.
+#[derive(Clone, Debug)]
+pub enum CallFilter {
+    /// Every call.
+    All,
+    /// The calls with these numbers.
+    Only(BTreeSet<u32>),
+}
+
+impl CallFilter {
+    /// The choice of no call.
+    pub const NONE: Self = Self::Only(BTreeSet::new());
+
+    pub(crate) fn includes(&self, number: u32) -> bool {
+        match self {
+            Self::All => true,
+            Self::Only(numbers) => numbers.contains(&number),
+        }
+    }
+}
+
+/// A stop at a system call.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct CallStop {
+    /// The thread that makes the call.
+    pub thread: i32,
+    /// The number of the call.
+    pub number: u32,
+    /// Whether the call is over. Otherwise it has yet to begin.
+    pub has_returned: bool,
+}
+
+/// A file in memory with these `contents`, for [`Debuggable::open_file`].
+pub(crate) fn file_holding(contents: &[u8]) -> io::Result<File> {
+    let mut file = File::from(memfd_create("debugger", MemfdFlags::CLOEXEC)?);
+    file.write_all(contents).map(|()| file)
 }

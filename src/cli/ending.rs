@@ -1,4 +1,4 @@
-//! Ending this process the way that the guest ended.
+//! Telling how the guest ended, and ending this process in the same way.
 
 use std::process::ExitCode;
 
@@ -9,21 +9,27 @@ use super::messages::say;
 /// The ending of a command that runs no guest.
 pub const SUCCESS: Ending = Ending::Exited(0);
 
+/// The signals that are requests to stop, and not crashes.
+const REQUESTS: [i32; 5] = [libc::SIGHUP, libc::SIGINT, libc::SIGKILL, libc::SIGPIPE, libc::SIGTERM];
+
+/// Tells the user of a crash or a halt. `postmortem` gives the lines that follow the message of a crash.
+pub fn explain(ending: &Ending, postmortem: impl FnOnce() -> Vec<String>) {
+    match ending {
+        Ending::Killed(crash, function) if !REQUESTS.contains(&crash.signal()) => {
+            say(format_args!("the program was killed by {crash}{}", place(function.as_deref())));
+            postmortem().iter().for_each(say);
+        }
+        Ending::Halted(stoppage, function) => say(format_args!("{stoppage}{}", place(function.as_deref()))),
+        _ => {}
+    }
+}
+
+/// The exit status for an `ending`. If that was a signal, this process dies of it too.
 pub fn end_as(ending: &Ending) -> ExitCode {
     match ending {
         Ending::Exited(status) => ExitCode::from(*status),
-        Ending::Killed(crash, function) => {
-            let signal = crash.signal();
-            // These are requests to stop, not crashes.
-            if ![libc::SIGHUP, libc::SIGINT, libc::SIGKILL, libc::SIGPIPE, libc::SIGTERM].contains(&signal) {
-                say(format_args!("the program was killed by {crash}{}", place(function.as_deref())));
-            }
-            die_by(signal)
-        }
-        Ending::Halted(stoppage, function) => {
-            say(format_args!("{stoppage}{}", place(function.as_deref())));
-            ExitCode::FAILURE
-        }
+        Ending::Killed(crash, _) => die_by(crash.signal()),
+        Ending::Halted(..) => ExitCode::FAILURE,
         Ending::Interrupted => die_by(libc::SIGINT),
         _ => ExitCode::SUCCESS,
     }

@@ -8,6 +8,7 @@ use resparc::trace::{Resurrection, Trace};
 use resparc::{Ending, Simulation};
 
 use super::caches::Caches;
+use super::ending::explain;
 use super::failure::Failure;
 use super::measuring::{measure, summarize};
 use super::messages::say;
@@ -98,6 +99,7 @@ pub fn simulate(simulator: &Simulator, measurement: &Measurement, job: Job<'_>) 
         written.into_iter().flatten().collect::<Result<(), _>>()?;
         dump::conclude()?;
     }
+    explain(&outcome.ending, || outcome.postmortem.map(|postmortem| postmortem.lines()).unwrap_or_default());
     Ok(outcome.ending)
 }
 

@@ -9,7 +9,7 @@ use resparc::parallel::{Chunks, MachineResult, ParallelOptions, Results, Slurm, 
 use resparc::support::quantity::parse_count;
 use resparc::{Ending, Options, Timing};
 
-use super::ending::SUCCESS;
+use super::ending::{SUCCESS, explain};
 use super::failure::Failure;
 use super::job::Job;
 use super::measuring::remark_on;
@@ -125,6 +125,7 @@ impl Request {
         write(&results, &title, files).and(summary)?;
         results.clean_up().unwrap_or_else(say);
         super::dump::conclude()?;
+        explain(&results.ending, || results.postmortem);
         Ok(results.ending)
     }
 }

@@ -1,28 +1,34 @@
 //! The gdb stub: runs a process as a remote debugger says, until it ends or the debugger leaves.
 //!
-//! The process stops as a whole, and only in the ways that it would under `ptrace`: a breakpoint is a `SIGTRAP` that
-//! the debugger does not pass on. SPARC has no single-step trap, so gdb steps by setting breakpoints.
+//! The process stops as a whole, and only in the ways that it would under `ptrace`: a breakpoint or a watchpoint is a
+//! `SIGTRAP` that the debugger does not pass on. SPARC has no single-step trap, so gdb steps by setting breakpoints.
 
-mod breakpoints;
 mod connection;
+mod debuggee;
+mod engine;
+mod host_io;
 mod memory;
 mod registers;
 mod signals;
 mod target;
+mod watchpoints;
 
 use std::io;
 use std::net::TcpListener;
 
 use connection::Connection;
+use debuggee::Debuggee;
 use gdbstub::conn::Connection as _;
 use gdbstub::stub::state_machine::GdbStubStateMachine as State;
 use gdbstub::stub::{DisconnectReason, GdbStub, GdbStubError};
 use resparc_runtime::Debuggable;
 use resparc_runtime::linux::Exit;
-use target::Debuggee;
 
 /// The reply to `vKill`, which gdb waits for and `gdbstub` sends only in extended mode.
 const KILLED: &[u8] = b"$OK#9a";
+
+/// The most bytes in a packet. Files and core dumps go in packets of this size.
+const PACKET_SIZE: usize = 64 << 10;
 
 /// Waits for a debugger, and serves it. Returns `None` if the process is to run on without it, as a forked child is.
 pub fn serve(system: &mut dyn Debuggable, listener: TcpListener) -> io::Result<Option<Exit>> {
@@ -38,7 +44,8 @@ pub fn serve(system: &mut dyn Debuggable, listener: TcpListener) -> io::Result<O
 }
 
 fn converse(debuggee: &mut Debuggee<'_>, connection: Connection) -> io::Result<()> {
-    let mut state = GdbStub::new(connection).run_state_machine(debuggee).map_err(failure)?;
+    let stub = GdbStub::builder(connection).packet_buffer_size(PACKET_SIZE).build().map_err(io::Error::other)?;
+    let mut state = stub.run_state_machine(debuggee).map_err(failure)?;
     loop {
         let next = match state {
             State::Idle(mut stub) => {

@@ -1,94 +1,32 @@
-//! The system as `gdbstub` sees it: what each of the debugger's requests does, and why the process has stopped.
+//! The system as `gdbstub` sees it: what each of the debugger's requests does.
 
 use std::convert::Infallible;
+use std::os::unix::ffi::OsStrExt;
 
 use gdbstub::arch::Arch;
-use gdbstub::common::{Signal as GdbSignal, Tid};
-use gdbstub::stub::MultiThreadStopReason;
+use gdbstub::common::{Pid, Signal as GdbSignal, Tid};
 use gdbstub::target::ext::auxv::{Auxv, AuxvOps};
 use gdbstub::target::ext::base::BaseOps;
 use gdbstub::target::ext::base::multithread::{
     MultiThreadBase, MultiThreadResume, MultiThreadResumeOps, MultiThreadSchedulerLocking,
     MultiThreadSchedulerLockingOps,
 };
-use gdbstub::target::ext::breakpoints::{self, BreakpointsOps, SwBreakpoint, SwBreakpointOps};
+use gdbstub::target::ext::breakpoints::{
+    Breakpoints, BreakpointsOps, HwWatchpoint, HwWatchpointOps, SwBreakpoint, SwBreakpointOps, WatchKind,
+};
+use gdbstub::target::ext::catch_syscalls::{CatchSyscalls, CatchSyscallsOps, SyscallNumbers};
+use gdbstub::target::ext::exec_file::{ExecFile, ExecFileOps};
+use gdbstub::target::ext::host_io::HostIoOps;
+use gdbstub::target::ext::target_description_xml_override::{
+    TargetDescriptionXmlOverride, TargetDescriptionXmlOverrideOps,
+};
 use gdbstub::target::{Target, TargetError, TargetResult};
-use resparc_runtime::linux::{Crash, Exit, Signal};
-use resparc_runtime::{Address, Debuggable, RunLimit, Width};
+use resparc_runtime::{Address, CallFilter, Width};
 
-use super::breakpoints::Breakpoints;
+use super::debuggee::{Debuggee, tid_of};
 use super::registers::Packet;
+use super::watchpoints::Watchpoint;
 use super::{memory, signals};
-
-/// The instructions between two looks at the connection.
-const SLICE: u64 = 1 << 16;
-
-type Stop = MultiThreadStopReason<u64>;
-
-/// A system under a debugger.
-pub struct Debuggee<'a> {
-    system: &'a mut dyn Debuggable,
-    /// The width that the debugger knows, which an `execve` does not change.
-    width: Width,
-    breakpoints: Breakpoints,
-    /// The threads that the debugger has named in its request to resume, and the signal for each.
-    named: Vec<(i32, Option<Signal>)>,
-    exit: Option<Exit>,
-}
-
-impl<'a> Debuggee<'a> {
-    pub fn new(system: &'a mut dyn Debuggable) -> Self {
-        let width = system.guest().cpu.width;
-        Self { system, width, breakpoints: Breakpoints::default(), named: Vec::new(), exit: None }
-    }
-
-    /// Runs for a moment, and tells why the process has stopped if it has.
-    pub fn advance(&mut self) -> Option<Stop> {
-        let limit = RunLimit { pause: self.system.guest().instructions + SLICE, ..RunLimit::NEVER };
-        self.exit = self.system.run(&mut self.breakpoints, limit);
-        match self.exit {
-            Some(Exit::Status(status)) => Some(Stop::Exited(status)),
-            Some(Exit::Killed(crash)) => Some(Stop::Terminated(signals::to_gdb(crash.signal))),
-            Some(Exit::Stopped(_)) => Some(Stop::Exited(1)),
-            None => self.system.intercepted_signal().map(|(thread, signal)| self.stop(thread, signal)),
-        }
-    }
-
-    /// Stops the process where it is.
-    pub fn interrupt(&mut self) -> Stop {
-        self.stop(self.system.current_thread(), Signal::INT)
-    }
-
-    pub fn kill(&mut self) {
-        self.exit = Some(Exit::Killed(Crash::without_address(Signal::KILL, self.system.guest().cpu.pc)));
-    }
-
-    pub fn is_child(&self) -> bool {
-        self.system.is_child()
-    }
-
-    /// Leaves the process to itself and to the signal that it stopped for. Returns how it ended, if it has.
-    pub fn detach(self) -> Option<Exit> {
-        let signal = self.system.intercepted_signal().filter(|&(_, signal)| signal != Signal::TRAP);
-        self.system.release(signal.as_slice());
-        self.system.detach();
-        self.exit
-    }
-
-    fn stop(&mut self, thread: i32, signal: Signal) -> Stop {
-        // The debugger looks for the callers' registers on the stack.
-        self.system.flush_windows();
-        if signal == Signal::TRAP && self.breakpoints.0.contains(&self.system.guest().cpu.pc) {
-            Stop::SwBreak(tid_of(thread))
-        } else {
-            Stop::SignalWithThread { tid: tid_of(thread), signal: signals::to_gdb(signal) }
-        }
-    }
-}
-
-fn tid_of(thread: i32) -> Tid {
-    Tid::new(thread as usize).expect("a thread's id is positive")
-}
 
 fn thread_of(tid: Tid) -> i32 {
     tid.get() as i32
@@ -101,7 +39,13 @@ fn fill(buffer: &mut [u8], bytes: &[u8]) -> usize {
     length
 }
 
-/// SPARC in either width. The debugger learns which from the program's file.
+/// Copies the part of an `object` that the debugger has asked for, and returns its length.
+fn transfer(object: &[u8], offset: u64, length: usize, buffer: &mut [u8]) -> usize {
+    let rest = object.get(offset as usize..).unwrap_or_default();
+    fill(buffer, &rest[..length.min(rest.len())])
+}
+
+/// SPARC in either width. The debugger learns which from the target description.
 pub enum Sparc {}
 
 impl Arch for Sparc {
@@ -124,6 +68,22 @@ impl Target for Debuggee<'_> {
     }
 
     fn support_auxv(&mut self) -> Option<AuxvOps<'_, Self>> {
+        Some(self)
+    }
+
+    fn support_catch_syscalls(&mut self) -> Option<CatchSyscallsOps<'_, Self>> {
+        if self.system.guest().cpu.is_bare() { None } else { Some(self) }
+    }
+
+    fn support_exec_file(&mut self) -> Option<ExecFileOps<'_, Self>> {
+        Some(self)
+    }
+
+    fn support_host_io(&mut self) -> Option<HostIoOps<'_, Self>> {
+        Some(self)
+    }
+
+    fn support_target_description_xml_override(&mut self) -> Option<TargetDescriptionXmlOverrideOps<'_, Self>> {
         Some(self)
     }
 }
@@ -178,6 +138,7 @@ impl MultiThreadResume for Debuggee<'_> {
     fn resume(&mut self) -> Result<(), Infallible> {
         let signals: Vec<_> = self.named.iter().filter_map(|&(thread, signal)| Some((thread, signal?))).collect();
         self.system.release(&signals);
+        self.engine.watchpoints().remember_contents(&self.system.guest().memory);
         Ok(())
     }
 
@@ -196,28 +157,91 @@ impl MultiThreadSchedulerLocking for Debuggee<'_> {
     }
 }
 
-impl breakpoints::Breakpoints for Debuggee<'_> {
+impl Breakpoints for Debuggee<'_> {
     fn support_sw_breakpoint(&mut self) -> Option<SwBreakpointOps<'_, Self>> {
+        Some(self)
+    }
+
+    fn support_hw_watchpoint(&mut self) -> Option<HwWatchpointOps<'_, Self>> {
         Some(self)
     }
 }
 
 impl SwBreakpoint for Debuggee<'_> {
     fn add_sw_breakpoint(&mut self, address: u64, _: usize) -> TargetResult<bool, Self> {
-        self.breakpoints.0.insert(Address(address));
+        self.engine.breakpoints.insert(Address(address));
         Ok(true)
     }
 
     fn remove_sw_breakpoint(&mut self, address: u64, _: usize) -> TargetResult<bool, Self> {
-        self.breakpoints.0.remove(&Address(address));
+        self.engine.breakpoints.remove(&Address(address));
         Ok(true)
+    }
+}
+
+impl HwWatchpoint for Debuggee<'_> {
+    fn add_hw_watchpoint(&mut self, start: u64, length: u64, kind: WatchKind) -> TargetResult<bool, Self> {
+        self.engine.watchpoints().insert(watchpoint(start, length, kind), &self.system.guest().memory);
+        Ok(true)
+    }
+
+    fn remove_hw_watchpoint(&mut self, start: u64, length: u64, kind: WatchKind) -> TargetResult<bool, Self> {
+        self.engine.watchpoints().remove(&watchpoint(start, length, kind));
+        Ok(true)
+    }
+}
+
+fn watchpoint(start: u64, length: u64, kind: WatchKind) -> Watchpoint {
+    Watchpoint { addresses: Address(start)..Address(start.saturating_add(length)), kind }
+}
+
+impl CatchSyscalls for Debuggee<'_> {
+    fn enable_catch_syscalls(&mut self, numbers: Option<SyscallNumbers<'_, u64>>) -> TargetResult<(), Self> {
+        let numbers = numbers.map(|numbers| numbers.filter_map(|number| number.try_into().ok()).collect());
+        self.system.catch_calls(numbers.map_or(CallFilter::All, CallFilter::Only));
+        Ok(())
+    }
+
+    fn disable_catch_syscalls(&mut self) -> TargetResult<(), Self> {
+        self.system.catch_calls(CallFilter::NONE);
+        Ok(())
+    }
+}
+
+/// A description cannot state a byte order. A debugger that has no file takes that from the program, which it reads through the stub.
+impl TargetDescriptionXmlOverride for Debuggee<'_> {
+    fn target_description_xml(
+        &self,
+        annex: &[u8],
+        offset: u64,
+        length: usize,
+        buffer: &mut [u8],
+    ) -> TargetResult<usize, Self> {
+        if annex != b"target.xml" {
+            return Err(TargetError::NonFatal);
+        }
+        let architecture = if self.width == Width::Bits64 { "sparc:v9" } else { "sparc" };
+        let abi = if self.system.guest().cpu.is_bare() { "" } else { "<osabi>GNU/Linux</osabi>" };
+        let description = format!("<target><architecture>{architecture}</architecture>{abi}</target>");
+        Ok(transfer(description.as_bytes(), offset, length, buffer))
+    }
+}
+
+impl ExecFile for Debuggee<'_> {
+    fn get_exec_file(
+        &self,
+        _: Option<Pid>,
+        offset: u64,
+        length: usize,
+        buffer: &mut [u8],
+    ) -> TargetResult<usize, Self> {
+        Ok(transfer(self.system.program().as_os_str().as_bytes(), offset, length, buffer))
     }
 }
 
 /// The debugger finds a position-independent program, and the dynamic loader, through the auxiliary vector.
 impl Auxv for Debuggee<'_> {
     fn get_auxv(&self, offset: u64, length: usize, buffer: &mut [u8]) -> TargetResult<usize, Self> {
-        let rest = self.system.auxiliary_vector().get(offset as usize..).unwrap_or_default();
-        Ok(fill(buffer, &rest[..length.min(rest.len())]))
+        Ok(transfer(self.system.auxiliary_vector(), offset, length, buffer))
     }
 }

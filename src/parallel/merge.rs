@@ -33,7 +33,8 @@ pub(super) fn merge(folder: &Folder, recording: &Recording, is_interrupted: bool
     };
     let runs: Vec<_> = (0..plan.sweep.len()).map(run).collect();
     let ending = recording.ending.clone().filter(|_| !is_interrupted).unwrap_or(Ending::Interrupted);
-    Ok(Results { ending, runs, starts_midway: plan.starts_midway(), leftover: None })
+    let postmortem = recording.postmortem.clone();
+    Ok(Results { ending, postmortem, runs, starts_midway: plan.starts_midway(), leftover: None })
 }
 
 /// The tasks that have no piece, machine by machine.

@@ -31,6 +31,8 @@ const CYCLES: &str = "target.cycles";
 pub struct Results {
     /// Why the program's run ended.
     pub ending: Ending,
+    /// The lines of the backtrace, if the program has crashed.
+    pub postmortem: Vec<String>,
     /// The results of each machine.
     pub runs: Vec<MachineResult>,
     /// Whether the program had run before the first measured instruction, so that the caches did not see all that it

@@ -3,6 +3,7 @@
 use std::fmt::Display;
 use std::iter::Sum;
 use std::ops::{AddAssign, Index, IndexMut, Range};
+use std::path::PathBuf;
 
 use resparc_runtime::Address;
 use resparc_runtime::isa::Architecture;
@@ -31,6 +32,8 @@ pub struct Profile {
     /// The call graph's arcs, by caller and then by call site.
     pub(crate) arcs: Vec<Arc>,
     pub(crate) is_truncated: bool,
+    /// The directory that the run started in, which the guest may have left since.
+    pub(crate) directory: PathBuf,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

@@ -14,6 +14,7 @@
 
 use std::io::Write;
 use std::num::NonZeroU64;
+use std::path::PathBuf;
 
 use super::record::Profiler;
 use crate::simulation::driver::Driver;
@@ -42,8 +43,9 @@ impl Simulation {
         profiling: Profiling<'_>,
         monitor: &mut dyn Monitor,
     ) -> Result<Outcome, Error> {
+        let directory = std::env::current_dir().unwrap_or_default();
         let Some(timing) = profiling.timing else {
-            return profile(self.start()?, (), options, profiling, monitor, |_, _, _| {});
+            return profile(self.start()?, (), options, profiling, directory, monitor, |_, _, _| {});
         };
         let mut timer = self.timer(options, timing)?;
         timer.start_attributing_costs();
@@ -53,16 +55,17 @@ impl Simulation {
             Timer::warm_up(&mut engine, &mut run, options, timing.warmup, monitor)?;
             timer = engine.into_instrument();
         }
-        profile(run, timer, options, profiling, monitor, |timer, run, outcome| timer.conclude(run, outcome))
+        profile(run, timer, options, profiling, directory, monitor, |timer, run, outcome| timer.conclude(run, outcome))
     }
 }
 
-/// Profiles the rest of `run`. `conclude` adds what the cost source has measured to the outcome.
+/// Profiles the rest of `run`, which has started in `directory`. `conclude` adds what the cost source has measured to the outcome.
 fn profile<B: Tool>(
     mut run: Driver,
     cost_source: B,
     options: &Options,
     profiling: Profiling<'_>,
+    directory: PathBuf,
     monitor: &mut dyn Monitor,
     conclude: impl FnOnce(&mut B, &Driver, &mut Outcome),
 ) -> Result<Outcome, Error> {
@@ -73,7 +76,9 @@ fn profile<B: Tool>(
     if !outcome.is_child {
         conclude(&mut engine.instrument().cost_source, &run, &mut outcome);
         let recording = engine.into_instrument().finish(&run.system)?;
-        outcome.statistics.profile = Some(super::analysis::analyze(recording, profiling.timing.is_some()));
+        let profile = super::analysis::analyze(recording, profiling.timing.is_some(), directory);
+        outcome.statistics.remarks.extend(profile.source_problems());
+        outcome.statistics.profile = Some(profile);
     }
     Ok(outcome)
 }

@@ -17,6 +17,7 @@ use super::dump;
 use super::engine::AnyEngine;
 use super::roi::Tracker;
 use super::tool::Tool;
+use crate::postmortem::Postmortem;
 use crate::statistics::Warmup;
 use crate::support::quantity::format_size;
 use crate::{Ending, Error, Monitor, Options, Outcome};
@@ -255,6 +256,11 @@ impl<S: System> Driver<S> {
         }
     }
 
+    /// The backtrace of a run that has come to this `ending`, if that is a crash.
+    pub fn postmortem(&self, ending: &Ending) -> Option<Postmortem> {
+        if let Ending::Killed(crash, _) = *ending { Some(Postmortem::new(&self.system, crash)) } else { None }
+    }
+
     pub fn outcome<I: Instrument>(&self, ending: Ending, engine: &AnyEngine<I>, options: &Options) -> Outcome {
         let mut outcome = Outcome::new(self.command.clone(), ending, self.measured, self.started);
         outcome.statistics.run.has_forked = self.system.has_forked();
@@ -267,6 +273,7 @@ impl<S: System> Driver<S> {
         outcome.statistics.translator = engine.translator().map(Translator::counters).unwrap_or_default();
         let installed_regions = engine.translator().into_iter().flat_map(Translator::installed_regions);
         Outcome {
+            postmortem: self.postmortem(&outcome.ending),
             perf_map: options.perf_map.then(|| installed_regions.map(|placement| self.perf_line(placement)).collect()),
             has_forked: self.system.has_forked(),
             is_child: self.system.is_child(),

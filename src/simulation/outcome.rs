@@ -2,6 +2,7 @@
 
 use std::time::Instant;
 
+use crate::postmortem::Postmortem;
 use crate::statistics::Provenance;
 use crate::{Ending, Statistics};
 
@@ -11,6 +12,9 @@ use crate::{Ending, Statistics};
 pub struct Outcome {
     /// Why the run ended.
     pub ending: Ending,
+    /// The backtrace of a program that a signal has killed.
+    #[doc(hidden)]
+    pub postmortem: Option<Postmortem>,
     /// What the run measured.
     pub statistics: Statistics,
     /// With `Options::perf_map`, the names of the translated code in the format of `perf`'s `/tmp/perf-PID.map`.
@@ -30,6 +34,14 @@ impl Outcome {
     pub(crate) fn new(command: Vec<String>, ending: Ending, instructions: u64, started: Instant) -> Self {
         let run = Provenance { command, ending: ending.clone(), has_forked: false };
         let statistics = Statistics::new(run, instructions, started.elapsed());
-        Self { ending, statistics, perf_map: None, pipeview: None, has_forked: false, is_child: false }
+        Self {
+            ending,
+            postmortem: None,
+            statistics,
+            perf_map: None,
+            pipeview: None,
+            has_forked: false,
+            is_child: false,
+        }
     }
 }

@@ -1,11 +1,15 @@
 //! What a debugger can do with a board. It stops at a breakpoint, and before it would halt on anything but `ta 0`.
 
+use std::fs::File;
 use std::os::fd::OwnedFd;
+use std::path::Path;
+use std::{io, iter};
 
 use super::state::{Debugger, Leon3};
 use crate::Debuggable;
 use crate::cpu::Cpu;
-use crate::linux::Signal;
+use crate::linux::{Signal, core_map};
+use crate::system::file_holding;
 
 const THREAD: i32 = 1;
 
@@ -43,4 +47,19 @@ impl Debuggable for Leon3 {
     /// The windows of a ring stay where they are, since the program would notice. The debugger reads them through
     /// [`Cpu::resident_word`].
     fn flush_windows(&mut self) {}
+
+    fn program(&self) -> &Path {
+        &self.program
+    }
+
+    /// A board has no files. Its debugger gets the program, and the list of the memory for a core file.
+    fn open_file(&mut self, path: &Path) -> io::Result<File> {
+        if path == self.program {
+            File::open(path)
+        } else if path == "/proc/self/smaps" {
+            file_holding(core_map(&mut self.guest.memory, iter::empty(), &[]).as_bytes())
+        } else {
+            Err(io::ErrorKind::NotFound.into())
+        }
+    }
 }

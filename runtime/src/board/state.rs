@@ -2,6 +2,7 @@
 
 use std::collections::BTreeSet;
 use std::fmt;
+use std::path::PathBuf;
 use std::sync::Arc;
 
 use super::bus::Bus;
@@ -22,6 +23,8 @@ pub struct Leon3 {
     pub(super) bus: Bus,
     pub(super) clock: Clock,
     pub(super) caches: CacheControl,
+    /// The absolute path of the program.
+    pub(super) program: PathBuf,
     pub(super) symbols: Arc<SymbolMap>,
     /// The count of instructions up to which no event can be due, and no new interrupt can reach the processor.
     pub(super) quiet_until: u64,
@@ -76,6 +79,7 @@ impl Leon3 {
             bus: Bus::new(board, processor.frequency, clock.timer_latency(), console),
             clock,
             caches: CacheControl::new(processor.caches),
+            program: program.path().canonicalize().unwrap_or_else(|_| program.path().into()),
             symbols: Arc::new(SymbolMap::of_bare(&program)),
             quiet_until: 0,
             near_event: 0,

@@ -82,6 +82,12 @@ pub trait Observer {
     #[inline(always)]
     fn rotate(&mut self, _frame: SaveArea) {}
 
+    /// Whether the interpreter is to end its block after the instruction that has just retired. No other engine asks.
+    #[inline(always)]
+    fn ends_block(&self) -> bool {
+        false
+    }
+
     /// A block has ended, and `guest` is in the state after it. The block is empty if its first instruction trapped.
     /// The hook may run the guest further, provided that it undoes all that it did.
     #[inline(always)]

@@ -168,7 +168,7 @@ impl Kernel {
                 continue;
             }
             self.switch_to(id);
-            self.resume_call();
+            self.resume_traced_call();
             if self.threads.current().wait().is_none() || self.exit.is_some() || self.awaits_debugger() {
                 // Whether a lone thread had to wait for its input is up to the host, and must not move the end of its slice.
                 if !(self.threads.count() == 1 && is_external) {

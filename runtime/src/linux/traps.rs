@@ -58,8 +58,8 @@ impl Kernel {
         let pc = cpu.pc;
         let g1 = Register::global(1);
         match (number, cpu.width) {
-            (SYSTEM_CALL_32, _) => self.begin_call(Width::Bits32),
-            (SYSTEM_CALL_64 | OLD_SYSTEM_CALL_64, _) => self.begin_call(Width::Bits64),
+            (SYSTEM_CALL_32, _) => self.begin_traced_call(Width::Bits32),
+            (SYSTEM_CALL_64 | OLD_SYSTEM_CALL_64, _) => self.begin_traced_call(Width::Bits64),
             (FLUSH_WINDOWS, _) => {
                 context::flush_windows(cpu, memory)?;
                 cpu.advance();

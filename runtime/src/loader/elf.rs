@@ -52,7 +52,7 @@ pub(crate) struct Headers {
 }
 
 impl Headers {
-    pub(super) fn parse(bytes: &[u8]) -> Result<Self, Cause> {
+    pub(crate) fn parse(bytes: &[u8]) -> Result<Self, Cause> {
         let (header, width) = identify(bytes)?;
         let table = program_headers(bytes, &header, width)?;
         let of_type = |kind| table.iter().filter(move |entry| entry.p_type == kind);

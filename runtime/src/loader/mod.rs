@@ -2,6 +2,7 @@
 //!
 //! No file, however damaged, causes a panic.
 
+mod debug_file;
 mod elf;
 mod error;
 mod names;
@@ -13,10 +14,11 @@ use std::ops::Range;
 use std::path::{Path, PathBuf};
 use std::{fmt, iter};
 
+pub use debug_file::DebugFile;
 pub(crate) use elf::{Headers, Segment};
 pub(crate) use error::Cause;
 pub use error::LoadError;
-pub use names::Names;
+pub use names::{Names, demangle};
 pub use symbols::Function;
 pub(crate) use symbols::Symbols;
 

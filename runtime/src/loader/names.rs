@@ -49,7 +49,8 @@ pub(super) fn short_name(symbol: &str) -> String {
     demangle_with(original(symbol), &DemangleOptions::new().no_params().no_return_type())
 }
 
-pub(super) fn demangle(symbol: &str) -> String {
+/// The name in the source for a symbol of C++ or Rust. Any other symbol stays as it is.
+pub fn demangle(symbol: &str) -> String {
     demangle_with(symbol, &DemangleOptions::new())
 }
 

@@ -13,6 +13,7 @@ use goblin::elf::sym::{STB_LOCAL, STT_FUNC, STT_GNU_IFUNC, STT_NOTYPE, STT_OBJEC
 use goblin::elf::{Elf, Sym};
 use parking_lot::Mutex;
 
+use super::debug_file::{self, DebugFile};
 use super::names::{Names, STUBS, answers_to, demangle, short_name};
 use crate::Address;
 
@@ -29,7 +30,7 @@ pub struct Function {
     pub is_resolver: bool,
 }
 
-/// The symbols of one file. A file that is stripped or damaged has none.
+/// The symbols of one file. A file that is damaged has none, and a stripped one has those of its separate debug file.
 #[derive(Default)]
 pub(crate) struct Symbols {
     /// The functions, in ascending order of their starts. Of several symbols for one start, the first has the best
@@ -42,6 +43,7 @@ pub(crate) struct Symbols {
     variables: Vec<Variable>,
     /// Where each segment lies in the file, and the address that it was linked at.
     segments: Vec<(Range<u64>, u64)>,
+    pub debug_file: DebugFile,
 }
 
 struct Variable {
@@ -57,21 +59,26 @@ struct Symbol {
 }
 
 impl Symbols {
-    pub fn open(path: &Path) -> Self {
-        super::read(path).map(|bytes| Self::parse(&bytes)).unwrap_or_default()
+    /// The symbols of the file at `path`. Its debug file may lie in the `sysroot`.
+    pub fn open(path: &Path, sysroot: Option<&Path>) -> Self {
+        super::read(path).map(|bytes| Self::parse(path, &bytes, sysroot)).unwrap_or_default()
     }
 
-    pub fn parse(bytes: &[u8]) -> Self {
+    /// Like [`Self::open`], for a file that has been read.
+    pub fn parse(path: &Path, bytes: &[u8], sysroot: Option<&Path>) -> Self {
         let Ok(elf) = Elf::parse(bytes) else { return Self::default() };
+        let (debug_file, debug_bytes) = debug_file::find(path, &elf, bytes, sysroot);
+        let separate = Elf::parse(&debug_bytes).ok().filter(|separate| separate.syms.len() > elf.syms.len());
+        let fullest = separate.as_ref().unwrap_or(&elf);
         let mut functions = Vec::new();
         let mut variables = Vec::new();
         // Many symbols can share one long name, so its copies could outgrow any memory.
-        let mut room = NAME_BYTES * bytes.len();
+        let mut room = NAME_BYTES * (bytes.len() + debug_bytes.len());
         let mut copy = |name: &str| {
             room = room.checked_sub(name.len())?;
             Some(name.to_owned())
         };
-        for (symbols, names) in [(&elf.syms, &elf.strtab), (&elf.dynsyms, &elf.dynstrtab)] {
+        for (symbols, names) in [(&fullest.syms, &fullest.strtab), (&elf.dynsyms, &elf.dynstrtab)] {
             functions.extend(symbols.iter().filter_map(|symbol| {
                 let name = names.get_at(symbol.st_name).filter(|name| !name.is_empty())?;
                 let is_resolver = symbol.st_type() == STT_GNU_IFUNC;
@@ -100,7 +107,7 @@ impl Symbols {
         let segments = elf.program_headers.iter().filter(|entry| entry.p_type == PT_LOAD);
         let segments =
             segments.map(|entry| (entry.p_offset..entry.p_offset.saturating_add(entry.p_filesz), entry.p_vaddr));
-        Self { functions, found: Mutex::default(), variables, segments: segments.collect() }
+        Self { functions, found: Mutex::default(), variables, segments: segments.collect(), debug_file }
     }
 
     /// How far the file lies from where it was linked, if its bytes at `offsets` are mapped with its first byte at

@@ -98,6 +98,7 @@ fn record(
         snapshots: recorder.started,
         instructions: run.measured.saturating_sub(plan.lead_in()),
         remarks: run.remarks(&ending).into_iter().chain(Clock::Instructions.remark_on(&run.system)).collect(),
+        postmortem: run.postmortem(&ending).map(|postmortem| postmortem.lines()).unwrap_or_default(),
         ending: Some(ending),
         time: thread_time() - start,
         ..recorder.recording

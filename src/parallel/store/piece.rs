@@ -28,6 +28,9 @@ pub(crate) struct Recording {
     /// What could mislead about the ROI.
     #[serde(default, skip_serializing_if = "is_default")]
     pub remarks: Vec<String>,
+    /// The lines of the backtrace, if the program has crashed.
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub postmortem: Vec<String>,
     pub time: Duration,
 }
 

@@ -6,12 +6,14 @@ mod functions;
 mod loops;
 mod mix;
 
+use std::path::PathBuf;
+
 use functions::FunctionIndex;
 
 use super::data::{Metric, Profile};
 use super::record::RawProfile;
 
-pub(crate) fn analyze(recording: RawProfile, is_timed: bool) -> Profile {
+pub(crate) fn analyze(recording: RawProfile, is_timed: bool, directory: PathBuf) -> Profile {
     let function_index = FunctionIndex::new(&recording);
     let mut functions = function_index.functions(&recording.symbols);
     let blocks = blocks::assemble(&recording, &function_index, &mut functions);
@@ -29,5 +31,6 @@ pub(crate) fn analyze(recording: RawProfile, is_timed: bool) -> Profile {
         stacks,
         arcs,
         is_truncated: recording.contexts.is_truncated,
+        directory,
     }
 }

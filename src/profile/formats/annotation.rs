@@ -31,7 +31,7 @@ impl Profile {
             Some(address) => self.lines(function).any(|line| line.address == address),
             None => !function.blocks.is_empty() && function.symbol.names.include(name),
         };
-        let (mut sources, names) = (Sources::default(), self.names());
+        let (mut sources, names) = (self.sources(), self.names());
         let listings = self.functions.iter().filter(is_meant).map(|function| self.list(function, &names, &mut sources));
         Some(listings.collect::<String>()).filter(|text| !text.is_empty()).ok_or_else(|| {
             let known: Vec<_> = self.functions.iter().filter_map(|function| function.symbol.names.short()).collect();

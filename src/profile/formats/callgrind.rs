@@ -24,7 +24,7 @@ impl Profile {
         let mut writer = CallgrindWriter {
             profile: self,
             out,
-            sources: Sources::default(),
+            sources: self.sources(),
             numbers: HashMap::new(),
             file: String::new(),
         };

@@ -22,7 +22,7 @@ pub(crate) fn serialize_entries<M: SerializeMap>(profile: &Profile, target: &mut
     let blocks = profile.rank(&profile.blocks, |block| block.cost);
     let mut ranks = vec![0; functions.len()];
     functions.iter().enumerate().for_each(|(rank, &function)| ranks[function] = rank);
-    let writer = JsonWriter { profile, ranks, names: profile.names(), sources: RefCell::default() };
+    let writer = JsonWriter { profile, ranks, names: profile.names(), sources: profile.sources().into() };
 
     target.serialize_entry("mix", &Mix(&profile.mix))?;
     target.serialize_entry("functions", &List(functions.iter().map(|&at| writer.function(&profile.functions[at]))))?;

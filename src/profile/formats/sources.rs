@@ -1,25 +1,23 @@
-//! Source lines, from the DWARF of each file and from the sources that it names. What cannot be read is left out.
+//! The source lines of a profile, with their text. What cannot be read is left out.
 
 use std::collections::HashMap;
-use std::fmt;
 use std::fs::{self, File};
 use std::io::Read;
-use std::path::Path;
-use std::sync::Arc;
+use std::path::{Path, PathBuf};
 
-use addr2line::Loader;
 use resparc_runtime::Address;
 
-use crate::printable;
-use crate::profile::data::Function;
+use crate::debug_info::{DebugInfo, SourceLine};
+use crate::profile::data::{Function, Profile};
 
 /// How much of a source file is read, and how many characters of a line.
 const MAX_FILE: u64 = 64 << 20;
 const MAX_LINE: usize = 200;
 
-#[derive(Default)]
 pub(super) struct Sources {
-    objects: HashMap<Arc<Path>, Option<Loader>>,
+    debug_info: DebugInfo,
+    /// Where a relative path of a source file starts.
+    directory: PathBuf,
     texts: HashMap<String, SourceText>,
 }
 
@@ -30,27 +28,31 @@ struct SourceText {
     line_ends: Vec<usize>,
 }
 
-/// A line of a source file, which displays without the file's folder.
-#[derive(Clone, Debug, PartialEq, Eq)]
-pub(super) struct SourceLine {
-    pub file: String,
-    pub line: u32,
+impl Profile {
+    pub(super) fn sources(&self) -> Sources {
+        Sources { debug_info: DebugInfo::default(), directory: self.directory.clone(), texts: HashMap::new() }
+    }
+
+    /// A remark for each file that has run, and has debug information which cannot be read.
+    pub(crate) fn source_problems(&self) -> Vec<String> {
+        let mut sources = self.sources();
+        for function in &self.functions {
+            sources.locate(function, function.entry);
+        }
+        sources.debug_info.problems().collect()
+    }
 }
 
 impl Sources {
     /// Where an instruction of `function` comes from.
     pub fn locate(&mut self, function: &Function, address: Address) -> Option<SourceLine> {
-        let path = function.symbol.file.as_ref()?;
-        let open = || is_regular(path).then(|| Loader::new(path).ok())?;
-        let loader = self.objects.entry(path.clone()).or_insert_with(open).as_ref()?;
-        let location = loader.find_location((address - function.symbol.bias).0).ok()??;
-        Some(SourceLine { file: location.file?.to_owned(), line: location.line? })
+        self.debug_info.locate(&function.symbol, address)
     }
 
     /// The text of a source line, without its indentation.
     pub fn text(&mut self, SourceLine { file, line }: &SourceLine) -> Option<String> {
         if !self.texts.contains_key(file) {
-            self.texts.insert(file.clone(), SourceText::read(Path::new(file)).unwrap_or_default());
+            self.texts.insert(file.clone(), SourceText::read(&self.directory.join(file)).unwrap_or_default());
         }
         let text = String::from_utf8_lossy(self.texts[file].line(*line as usize)?);
         Some(text.trim_start_matches('\u{feff}').trim().replace('\t', " ").chars().take(MAX_LINE).collect())
@@ -71,12 +73,6 @@ impl SourceText {
     fn line(&self, number: usize) -> Option<&[u8]> {
         let (&end, earlier) = self.line_ends.get(..number)?.split_last()?;
         Some(&self.bytes[earlier.last().map_or(0, |before| before + 1)..end])
-    }
-}
-
-impl fmt::Display for SourceLine {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write!(f, "{}:{}", printable(self.file.rsplit('/').next().unwrap_or_default()), self.line)
     }
 }
 

@@ -4,14 +4,13 @@ use std::cmp::Reverse;
 
 use indicatif::HumanCount;
 
-use super::sources::Sources;
 use crate::profile::data::{Block, Cost, Metric, Profile};
 use crate::support::table::Table;
 
 impl Profile {
     /// Tables of the stalls if the run was timed, of the instruction mix, and of the `count` hottest functions, loops and basic blocks.
     pub fn summary(&self, count: usize) -> String {
-        let mut sources = Sources::default();
+        let mut sources = self.sources();
         let mut place = |block: &Block| {
             let function = &self.functions[block.function];
             let location = sources.locate(function, block.address()).map(|location| format!(" ({location})"));

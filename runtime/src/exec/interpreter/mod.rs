@@ -138,6 +138,10 @@ impl<O: Observer> Executor<'_, O> {
                     break;
                 }
             }
+            if self.observer.ends_block() {
+                retired = index + 1;
+                break;
+            }
         }
         (self.cpu.pc, self.cpu.npc) = (pc, npc);
         (Block::new(self.start, &entries[..retired], in_slot, self.taken), outcome)

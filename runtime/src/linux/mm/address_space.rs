@@ -92,6 +92,8 @@ pub struct AddressSpace {
     pub file_mappings: u64,
     /// The files whose symbols are not to be read from their paths: the program, and those that a snapshot brings along.
     pub contents: HashMap<Arc<Path>, Vec<u8>>,
+    /// The system root that the user chose, which may hold separate debug files.
+    pub debug_root: Option<PathBuf>,
     symbols: RefCell<HashMap<Arc<Path>, Arc<Symbols>>>,
 }
 
@@ -117,6 +119,7 @@ impl AddressSpace {
             expects_barriers: false,
             file_mappings: 0,
             contents: HashMap::new(),
+            debug_root: None,
             symbols: RefCell::default(),
         }
     }
@@ -207,7 +210,11 @@ impl AddressSpace {
 
     /// The symbols of the file at `path`, which are read when they are first needed.
     pub fn symbols_of(&self, path: &Arc<Path>) -> Arc<Symbols> {
-        let read = || self.contents.get(path).map_or_else(|| Symbols::open(path), |bytes| Symbols::parse(bytes));
+        let root = self.debug_root.as_deref();
+        let read = || match self.contents.get(path) {
+            Some(bytes) => Symbols::parse(path, bytes, root),
+            None => Symbols::open(path, root),
+        };
         self.symbols.borrow_mut().entry(path.clone()).or_insert_with(|| read().into()).clone()
     }
 }

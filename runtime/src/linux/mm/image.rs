@@ -54,6 +54,7 @@ impl Image {
         }
         let mut space = AddressSpace::new(program.path(), &memory, size);
         space.name.clone_from(&program.name);
+        space.debug_root.clone_from(&launch.sysroot);
         let ceiling = space.ceiling();
         // A repeatable run keeps the layout on which its counts depend.
         if !launch.repeatable {

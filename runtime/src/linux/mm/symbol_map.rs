@@ -9,7 +9,7 @@ use rangemap::RangeMap;
 
 use super::address_space::{AddressSpace, Source, canonical};
 use crate::Address;
-use crate::loader::{Function, Names, Program, Segment, Symbols};
+use crate::loader::{DebugFile, Function, Names, Program, Segment, Symbols};
 
 /// The names of a process's functions, variables and areas of memory, as they were when the map was made.
 #[derive(Default)]
@@ -33,6 +33,8 @@ pub struct MappedFunction {
     pub file: Option<Arc<Path>>,
     /// How far the function lies from where it was linked.
     pub bias: u64,
+    /// Where the debug information of the function's file is.
+    pub debug_file: DebugFile,
 }
 
 /// Pages that are mapped from one file, with that file's symbols.
@@ -63,7 +65,7 @@ impl SymbolMap {
     /// The map of a `program` that lies where it was linked, with nothing beside it.
     pub(crate) fn of_bare(program: &Program) -> Self {
         let path = canonical(program.path());
-        let symbols = Arc::new(Symbols::parse(program.bytes()));
+        let symbols = Arc::new(Symbols::parse(&path, program.bytes(), None));
         let part = |segment: &Segment| FileMapping {
             pages: Address(segment.addresses.start)..Address(segment.addresses.end),
             path: path.clone(),
@@ -92,6 +94,11 @@ impl SymbolMap {
         self.is_dynamic
     }
 
+    /// The addresses of the stack that the program was started on.
+    pub fn stack(&self) -> Range<Address> {
+        self.stack.clone()
+    }
+
     /// The functions of this name, in the program and the libraries that it has loaded. The name may be mangled,
     /// demangled, or demangled without its parameters. It also stands for the compiler's clones, such as `name.isra.0`.
     pub fn functions_named(&self, name: &str) -> Vec<Function> {
@@ -115,13 +122,20 @@ impl SymbolMap {
             let (before, after) = self.parts.split_at(self.parts.partition_point(|part| part.pages.start <= address));
             let start = before.last().map_or(Address(0), |part| part.pages.end);
             let addresses = start..after.first().map_or(Address(u64::MAX), |part| part.pages.start);
-            return MappedFunction { addresses, names: Names::default(), file: None, bias: 0 };
+            return MappedFunction {
+                addresses,
+                names: Names::default(),
+                file: None,
+                bias: 0,
+                debug_file: DebugFile::Same,
+            };
         };
         let (offsets, names) = symbols.extent_at(address - *origin);
         let start = offsets.start.max(pages.start - *origin);
         let end = offsets.end.min(pages.end - *origin);
         let bias = symbols.linked(start).map_or(0, |linked| (*origin + start).0.wrapping_sub(linked));
-        MappedFunction { addresses: *origin + start..*origin + end, names, file: Some(path.clone()), bias }
+        let addresses = *origin + start..*origin + end;
+        MappedFunction { addresses, names, file: Some(path.clone()), bias, debug_file: symbols.debug_file.clone() }
     }
 
     /// The demangled name of the function at `address`.

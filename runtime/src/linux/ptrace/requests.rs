@@ -1,18 +1,21 @@
 //! What `ptrace` gives a debugger: the threads' registers, and a say in every signal.
 
+use std::fs::File;
+use std::io;
 use std::os::fd::OwnedFd;
+use std::path::{Path, PathBuf};
 
 use super::debugger::{Debugger, Interception};
-use crate::Debuggable;
 use crate::cpu::Cpu;
 use crate::linux::Process;
 use crate::linux::kernel::Kernel;
-use crate::linux::signals::{Info, Signal, SignalSet, code};
+use crate::linux::signals::{Info, Signal, code};
+use crate::{CallFilter, CallStop, Debuggable};
 
 impl Kernel {
     /// Whether nothing may run until the debugger has acted.
     pub fn awaits_debugger(&self) -> bool {
-        self.debugger.as_ref().is_some_and(|debugger| debugger.intercepted.is_some() || self.is_child)
+        self.debugger.as_ref().is_some_and(|debugger| debugger.has_stop() || self.is_child)
     }
 
     /// Whether the debugger keeps `thread` from running. It cannot hold them all.
@@ -33,8 +36,7 @@ impl Kernel {
 
 impl Debuggable for Process {
     fn attach(&mut self, connection: OwnedFd) {
-        self.0.debugger =
-            Some(Debugger { connection, intercepted: None, approved: SignalSet::default(), held: Vec::new() });
+        self.0.debugger = Some(Debugger::new(connection));
     }
 
     fn detach(&mut self) {
@@ -43,6 +45,28 @@ impl Debuggable for Process {
 
     fn auxiliary_vector(&self) -> &[u8] {
         &self.0.space.auxiliary
+    }
+
+    fn catch_calls(&mut self, calls: CallFilter) {
+        if let Some(debugger) = &mut self.0.debugger {
+            debugger.caught_calls = calls;
+        }
+    }
+
+    fn call_stop(&self) -> Option<CallStop> {
+        self.0.debugger.as_ref()?.call_stop
+    }
+
+    fn program(&self) -> &Path {
+        &self.0.space.executable
+    }
+
+    fn open_file(&mut self, path: &Path) -> io::Result<File> {
+        self.0.open_for_debugger(path)
+    }
+
+    fn read_link(&self, path: &Path) -> io::Result<PathBuf> {
+        self.0.read_link_for_debugger(path)
     }
 
     fn hold(&mut self, threads: Vec<i32>) {
@@ -81,6 +105,7 @@ impl Debuggable for Process {
         let kernel = &mut self.0;
         let Some(debugger) = &mut kernel.debugger else { return };
         debugger.approved = debugger.approved | signals.iter().map(|&(_, signal)| signal).collect();
+        debugger.call_stop = None;
         let mut intercepted = debugger.intercepted.take();
         for &(thread, signal) in signals {
             match intercepted.take_if(|original| (original.thread, original.info.signal) == (thread, signal)) {
