@@ -5,6 +5,7 @@
 mod address;
 pub mod board;
 pub mod code;
+mod core_dump;
 pub mod cpu;
 mod exec;
 pub mod ieee;

@@ -7,12 +7,10 @@
 
 use std::collections::BTreeSet;
 use std::fs::File;
-use std::io::{self, Write};
+use std::io;
 use std::os::fd::OwnedFd;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
-
-use rustix::fs::{MemfdFlags, memfd_create};
 
 use crate::cpu::Cpu;
 use crate::linux::{Exit, Halt, Signal, SymbolMap};
@@ -168,7 +166,8 @@ pub trait Debuggable: System {
     /// The absolute path of the program.
     fn program(&self) -> &Path;
 
-    /// Opens a file that the guest could read, for reading. `/proc/self/smaps` describes the memory that belongs in a core file.
+    /// Opens a file that the guest could read, for reading. `/proc/self/core` is a core file, and `/proc/self/smaps`
+    /// lists the memory that belongs in one.
     fn open_file(&mut self, path: &Path) -> io::Result<File>;
 
     /// Where a symbolic link leads for the guest.
@@ -207,10 +206,4 @@ pub struct CallStop {
     pub number: u32,
     /// Whether the call is over. Otherwise it has yet to begin.
     pub has_returned: bool,
-}
-
-/// A file in memory with these `contents`, for [`Debuggable::open_file`].
-pub(crate) fn file_holding(contents: &[u8]) -> io::Result<File> {
-    let mut file = File::from(memfd_create("debugger", MemfdFlags::CLOEXEC)?);
-    file.write_all(contents).map(|()| file)
 }

@@ -116,6 +116,7 @@ fn failure<E>(error: io::Error) -> HostIoError<E> {
         Some(libc::EACCES) => HostIoErrno::EACCES,
         Some(libc::ENOTDIR) => HostIoErrno::ENOTDIR,
         Some(libc::EISDIR) => HostIoErrno::EISDIR,
+        Some(libc::EFBIG) => HostIoErrno::EFBIG,
         Some(libc::EMFILE) => HostIoErrno::EMFILE,
         Some(libc::ENAMETOOLONG) => HostIoErrno::ENAMETOOLONG,
         _ => return error.into(),

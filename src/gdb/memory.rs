@@ -12,16 +12,6 @@ pub fn read(memory: &Memory, start: Address, length: u64) -> &[u8] {
     memory.bytes(start, length).expect("just checked")
 }
 
-/// Puts in `bytes`, which were read at `start`, the registers of a bare processor's callers that belong there. A debugger looks for them on
-/// the stack, and the program would notice if they were stored.
-pub fn show_resident_windows(cpu: &Cpu, start: Address, bytes: &mut [u8]) {
-    for (address, byte) in (start.0..).zip(bytes) {
-        if let Some(word) = cpu.resident_word(Address(address & !3)) {
-            *byte = word.to_be_bytes()[address as usize % 4];
-        }
-    }
-}
-
 /// Changes the registers of a bare processor's callers that belong where `bytes` were written, at `start`.
 pub fn change_resident_windows(cpu: &mut Cpu, start: Address, bytes: &[u8]) {
     for (address, &byte) in (start.0..).zip(bytes) {

@@ -102,7 +102,7 @@ impl MultiThreadBase for Debuggee<'_> {
     fn read_addrs(&mut self, start: u64, buffer: &mut [u8], _: Tid) -> TargetResult<usize, Self> {
         let guest = self.system.guest();
         let length = fill(buffer, memory::read(&guest.memory, Address(start), buffer.len() as u64));
-        memory::show_resident_windows(&guest.cpu, Address(start), &mut buffer[..length]);
+        guest.cpu.show_resident_windows(Address(start), &mut buffer[..length]);
         if length == 0 { Err(TargetError::NonFatal) } else { Ok(length) }
     }
 

@@ -1,5 +1,6 @@
 //! The commands as a user meets them: their output, their files, their errors and their exit statuses.
 
+mod daemon;
 mod limits;
 mod machines;
 mod outputs;

@@ -6,6 +6,7 @@
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
+#include <sys/mman.h>
 
 #define APART __attribute__((noipa))
 
@@ -32,6 +33,7 @@ APART void huge(void) { *(volatile char *)alloca(sink + (8 << 20) + 4096) = 1; s
 APART void *crash_in_thread(void *unused) { outer(); return 0; }
 APART void *descend_in_thread(void *depth) { descend((long)depth); return 0; }
 APART void handle(int number) { outer(); sink++; } /* handle */
+APART void descend_in_handler(int number) { descend(150000); sink++; }
 APART void handle_in_leaf(int number, siginfo_t *info, void *context) { *nowhere = 1; }
 
 /* Replaces the frame pointer or the return address that the caller has saved, and crashes. */
@@ -69,9 +71,12 @@ int main(int count, char **arguments) {
     if (!strcmp(job, "deep_thread")) in_thread(descend_in_thread, 150000, 0);
     if (!strcmp(job, "small_thread")) in_thread(descend_in_thread, 150000, 1 << 20);
     if (!strcmp(job, "damage")) victim(arguments[2]);
-    if (!strcmp(job, "handler") || !strcmp(job, "leaf_handler")) {
-        stack_t stack = {.ss_sp = malloc(1 << 16), .ss_size = 1 << 16};
+    if (strstr(job, "handler")) {
+        char *pages = mmap(0, 2 << 16, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
+        mprotect(pages, 1 << 16, PROT_NONE);
+        stack_t stack = {.ss_sp = pages + (1 << 16), .ss_size = 1 << 16};
         struct sigaction action = {.sa_handler = handle, .sa_flags = SA_ONSTACK};
+        if (*job == 'd') action.sa_handler = descend_in_handler;
         if (*job == 'l') action = (struct sigaction){.sa_sigaction = handle_in_leaf, .sa_flags = SA_SIGINFO};
         sigaltstack(&stack, 0);
         sigaction(SIGILL, &action, 0);

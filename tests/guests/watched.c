@@ -12,8 +12,7 @@ struct {
     int word;
     unsigned char lock, neighbour;
     double real;
-    long double quad;
-} shared __attribute__((aligned(16)));
+} shared;
 double source[8] __attribute__((aligned(64))) = {1, 2, 3, 4, 5, 6, 7, 8};
 double block[8] __attribute__((aligned(64)));
 char letters[4];

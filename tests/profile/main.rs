@@ -2,6 +2,7 @@
 
 mod calls;
 mod counts;
+mod debug_info;
 mod equivalence;
 mod formats;
 mod page;

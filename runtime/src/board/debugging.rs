@@ -1,15 +1,15 @@
 //! What a debugger can do with a board. It stops at a breakpoint, and before it would halt on anything but `ta 0`.
 
 use std::fs::File;
+use std::io;
 use std::os::fd::OwnedFd;
 use std::path::Path;
-use std::{io, iter};
 
 use super::state::{Debugger, Leon3};
 use crate::Debuggable;
+use crate::core_dump::{CoreView, Stopped};
 use crate::cpu::Cpu;
-use crate::linux::{Signal, core_map};
-use crate::system::file_holding;
+use crate::linux::Signal;
 
 const THREAD: i32 = 1;
 
@@ -52,12 +52,13 @@ impl Debuggable for Leon3 {
         &self.program
     }
 
-    /// A board has no files. Its debugger gets the program, and the list of the memory for a core file.
+    /// A board has no files. Its debugger gets the program, and a core file.
     fn open_file(&mut self, path: &Path) -> io::Result<File> {
         if path == self.program {
             File::open(path)
-        } else if path == "/proc/self/smaps" {
-            file_holding(core_map(&mut self.guest.memory, iter::empty(), &[]).as_bytes())
+        } else if let Some(view) = CoreView::at(path) {
+            let threads = vec![(THREAD, self.guest.cpu.clone())];
+            view.open(Stopped { memory: &mut self.guest.memory, threads, files: Vec::new(), auxiliary_vector: &[] })
         } else {
             Err(io::ErrorKind::NotFound.into())
         }

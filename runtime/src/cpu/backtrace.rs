@@ -45,6 +45,20 @@ impl Cpu {
         self.resident_register(address).map(|(calls, register)| self.registers.up_the_ring(calls, register) as u32)
     }
 
+    /// Puts in `bytes`, which were read at `start`, the registers of a bare processor's callers that belong there. A debugger looks for
+    /// them on the stack, and the program would notice if they were stored.
+    pub fn show_resident_windows(&self, start: Address, bytes: &mut [u8]) {
+        if !self.registers.is_ring() {
+            return;
+        }
+        for (offset, byte) in (0..).zip(bytes) {
+            let address = start + offset;
+            if let Some(word) = self.resident_word(address.align_down(4)) {
+                *byte = word.to_be_bytes()[address.0 as usize % 4];
+            }
+        }
+    }
+
     /// Changes the register that [`Self::resident_word`] reads, if there is one.
     pub fn set_resident_word(&mut self, address: Address, value: u32) {
         if let Some((calls, register)) = self.resident_register(address) {

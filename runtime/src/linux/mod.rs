@@ -23,9 +23,9 @@ mod syscalls;
 mod task;
 mod traps;
 
+pub(crate) use abi::StructWriter;
 pub use fs::stdio::Stdio;
 pub use mm::symbol_map::{MappedFunction, SymbolMap};
-pub(crate) use ptrace::core_map::core_map;
 pub use replay::{Halt, Record};
 pub use signals::Signal;
 pub use signals::context::{psr, set_psr, set_tstate, tstate};

@@ -10,24 +10,17 @@ use std::path::{Path, PathBuf};
 use rustix::fs::{Mode, OFlags, PROC_SUPER_MAGIC, fstatfs};
 use rustix::io::Errno;
 
-use super::core_map::core_map;
+use crate::core_dump::{CoreView, Stopped};
 use crate::linux::fs::descriptors::link_to;
 use crate::linux::fs::paths::TranslatedPath;
 use crate::linux::kernel::Kernel;
-use crate::linux::signals::context::stack_top;
 use crate::loader::Headers;
-use crate::system::file_holding;
 
 impl Kernel {
     /// Opens `path` for reading.
     pub(super) fn open_for_debugger(&mut self, path: &Path) -> io::Result<File> {
-        if path == "/proc/self/smaps" {
-            let mut stacks = Vec::new();
-            for id in self.threads.ids() {
-                stacks.extend(self.threads.processor(id, &mut self.guest.cpu).map(|cpu| stack_top(cpu)));
-            }
-            let files = self.space.sources.iter().map(|(pages, source)| (pages, &*source.path, source.origin));
-            return file_holding(core_map(&mut self.guest.memory, files, &stacks).as_bytes());
+        if let Some(view) = CoreView::at(path) {
+            return view.open(self.stopped());
         }
         if let Some(loaded) = self.loaded_file(path) {
             return open_regular(loaded);
@@ -42,6 +35,19 @@ impl Kernel {
         let TranslatedPath { host, name } = self.translate_path(|| None, &absolute(path), false)?;
         fs::symlink_metadata(host)?;
         Ok(self.link_target(&name).ok_or(Errno::INVAL)?)
+    }
+
+    fn stopped(&mut self) -> Stopped<'_> {
+        let Self { threads, guest, space, .. } = self;
+        let mut ids = threads.ids();
+        ids.sort_by_key(|&id| id != threads.current().id);
+        let registers = |id| Some((id, threads.processor(id, &mut guest.cpu)?.clone()));
+        Stopped {
+            threads: ids.into_iter().filter_map(registers).collect(),
+            memory: &mut guest.memory,
+            files: space.sources.iter().map(|(pages, source)| (pages.clone(), &*source.path, source.origin)).collect(),
+            auxiliary_vector: &space.auxiliary,
+        }
     }
 
     /// The host's path for the program or its dynamic loader, if `path` names either. The system root does not decide where

@@ -1,6 +1,10 @@
 //! The gdb stub, driven by a real gdb in both widths.
 
+mod calls;
+mod files;
+#[path = "../support/mod.rs"]
 mod support;
+mod watchpoints;
 
 use std::io::{Read, Write};
 use std::net::{Ipv4Addr, TcpListener, TcpStream};
@@ -25,6 +29,19 @@ fn programs() -> [PathBuf; 2] {
     Isa::BOTH.map(|isa| source().build(isa))
 }
 
+/// The guest for watchpoints and core files, in both widths.
+fn watched() -> [PathBuf; 2] {
+    Isa::BOTH.map(|isa| Source::file("watched.c").flags(&["-O0", "-g"]).build(isa))
+}
+
+/// A gdb that gives the commands of `script`, which are separated by semicolons.
+fn gdb(script: &str) -> Command {
+    let mut gdb = Command::new("gdb-multiarch");
+    gdb.args(["-batch", "-nx"]).env_remove("DEBUGINFOD_URLS");
+    gdb.args(script.split("; ").flat_map(|command| ["-ex", command]));
+    gdb
+}
+
 /// Starts the guest, and returns it with the address at which it waits.
 fn serve(program: &Path, job: &str) -> (Running, String) {
     let mut guest = start(resparc(["run", "-g", "0"]).arg(program).arg(job));
@@ -40,10 +57,7 @@ fn attach(program: &Path, job: &str, commands: &str) -> (Running, Running) {
         "set sysroot /usr/sparc64-linux-gnu; set solib-search-path /usr/sparc64-linux-gnu/lib32; \
          target remote {address}; {commands}"
     );
-    let mut gdb = Command::new("gdb-multiarch");
-    gdb.args(["-batch", "-nx"]).arg(program).env_remove("DEBUGINFOD_URLS");
-    gdb.args(script.split("; ").flat_map(|command| ["-ex", command]));
-    (guest, start(&mut gdb))
+    (guest, start(gdb(&script).arg(program)))
 }
 
 /// Debugs the guest to its end. gdb must print all of `expected`.
