@@ -4,6 +4,7 @@
 
 mod address;
 pub mod board;
+mod catchpoint;
 pub mod code;
 mod core_dump;
 pub mod cpu;
@@ -18,6 +19,7 @@ mod system;
 pub mod vis;
 
 pub use address::{Address, Width};
+pub use catchpoint::{CallFilter, CallStop};
 pub use code::reuse::RetainedCode;
 pub use exec::guest::{BoardObserver, Engine, Forecast, Guest, Resumption, RunLimit, StackFence};
 pub use exec::interpreter;
@@ -25,4 +27,4 @@ pub use exec::observer::{MicroOps, Observer, Route};
 pub use exec::speculation::Speculation;
 pub use exec::trap::Trap;
 pub use printable::{printable, steers_display};
-pub use system::{CallFilter, CallStop, Debuggable, System};
+pub use system::{Debuggable, System};

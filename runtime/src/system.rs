@@ -5,7 +5,6 @@
 //!
 //! [`Process`]: crate::linux::Process
 
-use std::collections::BTreeSet;
 use std::fs::File;
 use std::io;
 use std::os::fd::OwnedFd;
@@ -14,7 +13,7 @@ use std::sync::Arc;
 
 use crate::cpu::Cpu;
 use crate::linux::{Exit, Halt, Signal, SymbolMap};
-use crate::{Address, Engine, Guest, RunLimit};
+use crate::{Address, CallFilter, CallStop, Engine, Guest, RunLimit};
 
 /// A guest, with all that handles its traps. The defaults describe a single thread that starts no other process.
 pub trait System {
@@ -174,36 +173,4 @@ pub trait Debuggable: System {
     fn read_link(&self, _path: &Path) -> io::Result<PathBuf> {
         Err(io::ErrorKind::NotFound.into())
     }
-}
-
-/// A choice of system calls.
-#[derive(Clone, Debug)]
-pub enum CallFilter {
-    /// Every call.
-    All,
-    /// The calls with these numbers.
-    Only(BTreeSet<u32>),
-}
-
-impl CallFilter {
-    /// The choice of no call.
-    pub const NONE: Self = Self::Only(BTreeSet::new());
-
-    pub(crate) fn includes(&self, number: u32) -> bool {
-        match self {
-            Self::All => true,
-            Self::Only(numbers) => numbers.contains(&number),
-        }
-    }
-}
-
-/// A stop at a system call.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub struct CallStop {
-    /// The thread that makes the call.
-    pub thread: i32,
-    /// The number of the call.
-    pub number: u32,
-    /// Whether the call is over. Otherwise it has yet to begin.
-    pub has_returned: bool,
 }
