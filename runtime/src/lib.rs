@@ -4,7 +4,9 @@
 
 mod address;
 pub mod board;
+mod catchpoint;
 pub mod code;
+mod core_dump;
 pub mod cpu;
 mod exec;
 pub mod ieee;
@@ -17,6 +19,7 @@ mod system;
 pub mod vis;
 
 pub use address::{Address, Width};
+pub use catchpoint::{CallFilter, CallStop};
 pub use code::reuse::RetainedCode;
 pub use exec::guest::{BoardObserver, Engine, Forecast, Guest, Resumption, RunLimit, StackFence};
 pub use exec::interpreter;

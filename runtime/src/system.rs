@@ -5,12 +5,15 @@
 //!
 //! [`Process`]: crate::linux::Process
 
+use std::fs::File;
+use std::io;
 use std::os::fd::OwnedFd;
+use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use crate::cpu::Cpu;
 use crate::linux::{Exit, Halt, Signal, SymbolMap};
-use crate::{Address, Engine, Guest, RunLimit};
+use crate::{Address, CallFilter, CallStop, Engine, Guest, RunLimit};
 
 /// A guest, with all that handles its traps. The defaults describe a single thread that starts no other process.
 pub trait System {
@@ -122,7 +125,7 @@ impl<S: System + ?Sized> System for Box<S> {
 
 /// A system that a debugger can stop, as `ptrace` does a process.
 ///
-/// While a debugger is attached, [`System::run`] also returns when a signal is about to be delivered, when the debugger's
+/// While a debugger is attached, [`System::run`] also returns when a signal is about to be delivered, at a caught system call, when the debugger's
 /// connection has input while the guest waits, and at once in a forked child.
 pub trait Debuggable: System {
     /// Attaches a debugger that talks over `connection`.
@@ -149,5 +152,25 @@ pub trait Debuggable: System {
     /// The auxiliary vector that the program started with, if it has one.
     fn auxiliary_vector(&self) -> &[u8] {
         &[]
+    }
+
+    /// Chooses the system calls whose entries and returns stop the guest. A system with no kernel has none.
+    fn catch_calls(&mut self, _calls: CallFilter) {}
+
+    /// The system call that the guest has stopped for.
+    fn call_stop(&self) -> Option<CallStop> {
+        None
+    }
+
+    /// The absolute path of the program.
+    fn program(&self) -> &Path;
+
+    /// Opens a file that the guest could read, for reading. `/proc/self/core` is a core file, and `/proc/self/smaps`
+    /// lists the memory that belongs in one.
+    fn open_file(&mut self, path: &Path) -> io::Result<File>;
+
+    /// Where a symbolic link leads for the guest.
+    fn read_link(&self, _path: &Path) -> io::Result<PathBuf> {
+        Err(io::ErrorKind::NotFound.into())
     }
 }

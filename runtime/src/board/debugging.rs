@@ -1,9 +1,13 @@
 //! What a debugger can do with a board. It stops at a breakpoint, and before it would halt on anything but `ta 0`.
 
+use std::fs::File;
+use std::io;
 use std::os::fd::OwnedFd;
+use std::path::Path;
 
 use super::state::{Debugger, Leon3};
 use crate::Debuggable;
+use crate::core_dump::{CoreView, Stopped};
 use crate::cpu::Cpu;
 use crate::linux::Signal;
 
@@ -43,4 +47,20 @@ impl Debuggable for Leon3 {
     /// The windows of a ring stay where they are, since the program would notice. The debugger reads them through
     /// [`Cpu::resident_word`].
     fn flush_windows(&mut self) {}
+
+    fn program(&self) -> &Path {
+        &self.program
+    }
+
+    /// A board has no files. Its debugger gets the program, and a core file.
+    fn open_file(&mut self, path: &Path) -> io::Result<File> {
+        if path == self.program {
+            File::open(path)
+        } else if let Some(view) = CoreView::at(path) {
+            let threads = vec![(THREAD, self.guest.cpu.clone())];
+            view.open(Stopped { memory: &mut self.guest.memory, threads, files: Vec::new(), auxiliary_vector: &[] })
+        } else {
+            Err(io::ErrorKind::NotFound.into())
+        }
+    }
 }

@@ -23,6 +23,7 @@ mod syscalls;
 mod task;
 mod traps;
 
+pub(crate) use abi::StructWriter;
 pub use fs::stdio::Stdio;
 pub use mm::symbol_map::{MappedFunction, SymbolMap};
 pub use replay::{Halt, Record};
