@@ -137,7 +137,7 @@ pub struct Guest {
     /// Pass NAME as argv[0]
     #[arg(short = '0', value_name = "NAME", allow_hyphen_values = true)]
     pub name: Option<OsString>,
-    /// The size of the stack [default: `ulimit -s` for run, and otherwise 8MiB]
+    /// The size of the stack, which is also glibc's default for threads [default: `ulimit -s` for run, and otherwise 8MiB]
     #[arg(short = 's', value_name = "SIZE", value_parser = parse_size)]
     pub stack_size: Option<u64>,
     /// Give the guest only SIZE of addresses: a power of two from 64MiB to 1TiB [default: all that `ulimit -v` allows]

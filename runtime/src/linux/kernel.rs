@@ -8,7 +8,7 @@ use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use super::fs::descriptors::Descriptors;
-use super::fs::event_file::EventFiles;
+use super::fs::event_files::EventFiles;
 use super::fs::inodes::FixedInodes;
 use super::fs::sysroot::Sysroot;
 use super::fs::working_directory::WorkingDirectory;

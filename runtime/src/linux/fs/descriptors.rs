@@ -6,13 +6,13 @@
 use std::collections::{BTreeMap, BTreeSet};
 use std::fs;
 use std::ops::RangeInclusive;
-use std::os::fd::{AsFd, AsRawFd, BorrowedFd, OwnedFd, RawFd};
-use std::path::PathBuf;
+use std::os::fd::{AsRawFd, BorrowedFd, OwnedFd, RawFd};
 
 use rangemap::RangeSet;
 use rustix::io::{self, Errno, FdFlags};
 use rustix::stdio;
 
+use super::host_file::{duplicate, null_device};
 use super::open_file::{File, OpenFile};
 
 const STANDARD_ERROR: i32 = 2;
@@ -186,24 +186,4 @@ impl Drop for Imposed {
             }
         }
     }
-}
-
-/// Another host descriptor for the same open file.
-pub fn duplicate(file: impl AsFd) -> Result<OwnedFd, Errno> {
-    io::fcntl_dupfd_cloexec(file, STANDARD_ERROR + 1)
-}
-
-/// The path that the host knows an open file by.
-pub fn path_of(file: impl AsFd) -> Option<PathBuf> {
-    fs::read_link(link_to(&file)).ok()
-}
-
-/// The host's link in `/proc` to an open file, which lasts as long as `file` does.
-pub fn link_to(file: &impl AsFd) -> PathBuf {
-    format!("/proc/self/fd/{}", file.as_fd().as_raw_fd()).into()
-}
-
-/// Opens `/dev/null` for reading and writing.
-pub fn null_device() -> std::io::Result<fs::File> {
-    fs::File::options().read(true).write(true).open("/dev/null")
 }

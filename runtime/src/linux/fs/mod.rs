@@ -3,6 +3,8 @@
 
 pub mod descriptors;
 pub mod event_file;
+pub mod event_files;
+pub mod host_file;
 pub mod inodes;
 pub mod open_file;
 pub mod paths;

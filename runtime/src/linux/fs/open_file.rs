@@ -9,8 +9,8 @@ use rustix::event::{PollFd, PollFlags, Timespec, poll};
 use rustix::fs::{self, FileType};
 use rustix::io::Errno;
 
-use super::descriptors::{duplicate, path_of};
 use super::event_file::EventFile;
+use super::host_file::{duplicate, path_of};
 use super::procfs::is_stand_in;
 
 /// An open file. A call that waits for one keeps it open.

@@ -6,7 +6,7 @@ use std::os::fd::OwnedFd;
 use std::os::unix::net::UnixStream;
 use std::sync::Arc;
 
-use super::descriptors::{duplicate, null_device};
+use super::host_file::{duplicate, null_device};
 
 /// One of a guest's standard streams: the caller's own, `/dev/null`, or an open file, pipe or socket.
 ///

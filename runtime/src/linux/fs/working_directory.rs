@@ -12,7 +12,7 @@ use rustix::fs::{self, Mode, OFlags};
 use rustix::io::Errno;
 use rustix::process;
 
-use super::descriptors::{link_to, path_of};
+use super::host_file::{link_to, path_of};
 use crate::linux::signals::host::BlockedSignals;
 
 const DIRECTORY: OFlags = OFlags::PATH.union(OFlags::DIRECTORY).union(OFlags::CLOEXEC);

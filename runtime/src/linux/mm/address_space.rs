@@ -11,13 +11,12 @@ use std::sync::Arc;
 
 use rangemap::RangeMap;
 
-use super::file_ends::PastEnd;
 use super::vm_flags::{VmFlag, VmFlags};
 use crate::Address;
-use crate::linux::fs::descriptors::path_of;
+use crate::linux::fs::host_file::path_of;
 use crate::linux::fs::open_file::File;
 use crate::loader::Symbols;
-use crate::memory::{Memory, PAGE_SIZE};
+use crate::memory::{MappedFile, Memory, PAGE_SIZE, Protection};
 
 /// The lowest address of a mapping unless the guest insists, so that null pointers fault.
 const FLOOR: Address = Address(0x1_0000);
@@ -60,6 +59,14 @@ pub struct FirstFrame {
     pub environment: Address,
     /// The end of the environment's strings.
     pub end: Address,
+}
+
+/// What is known of pages past the end of a file.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub struct PastEnd {
+    pub protection: Protection,
+    /// The file, unless this is shared memory that has none.
+    pub file: Option<MappedFile>,
 }
 
 /// What the kernel knows about memory beyond its contents and protection.

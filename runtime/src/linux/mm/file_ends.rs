@@ -8,19 +8,11 @@ use std::os::fd::AsFd;
 
 use rustix::fs::{self, FileType, Mode, OFlags, Stat};
 
-use super::address_space::AddressSpace;
+use super::address_space::{AddressSpace, PastEnd};
 use crate::Address;
 use crate::linux::fs::open_file::{File, OpenFile};
 use crate::linux::kernel::Kernel;
 use crate::memory::{Backing, Fault, MappedFile, Memory, PAGE_SIZE, Protection, pages_around};
-
-/// What is known of pages past the end of a file.
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub struct PastEnd {
-    pub protection: Protection,
-    /// The file, unless this is shared memory that has none.
-    pub file: Option<MappedFile>,
-}
 
 impl AddressSpace {
     /// Whether an access would have been allowed, had its file been longer.

@@ -11,7 +11,7 @@ use rustix::fs::{Mode, OFlags, PROC_SUPER_MAGIC, fstatfs};
 use rustix::io::Errno;
 
 use crate::core_dump::{CoreView, Stopped};
-use crate::linux::fs::descriptors::link_to;
+use crate::linux::fs::host_file::link_to;
 use crate::linux::fs::paths::TranslatedPath;
 use crate::linux::kernel::Kernel;
 use crate::loader::Headers;

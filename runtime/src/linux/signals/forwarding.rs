@@ -6,7 +6,8 @@ use std::sync::OnceLock;
 use std::sync::atomic::Ordering::SeqCst;
 use std::sync::atomic::{AtomicBool, AtomicU64};
 
-use super::{Signal, SignalSet, host};
+use super::host_calls::{set_action, unblock};
+use super::{Signal, SignalSet, arrivals};
 
 const SIGNALS: [Signal; 5] = [Signal::SEGV, Signal::BUS, Signal::ILL, Signal::FPE, Signal::PIPE];
 pub const FORWARDED: SignalSet = SignalSet::of(&SIGNALS);
@@ -35,12 +36,12 @@ pub fn make_pipe_fatal() {
 /// Installs the handler of one of the [`FORWARDED`] signals, unless that has been done.
 pub fn install(signal: Signal) {
     let index = SIGNALS.iter().position(|&known| known == signal).expect("the signal is one that is forwarded");
-    PREVIOUS[index].get_or_init(|| host::set_action(signal, handle as *const () as usize, libc::SA_ONSTACK));
+    PREVIOUS[index].get_or_init(|| set_action(signal, handle as *const () as usize, libc::SA_ONSTACK));
 }
 
 /// Lets [`NUDGE`] interrupt the calling thread.
 pub fn accept_nudges() {
-    host::unblock(NUDGE);
+    unblock(NUDGE);
 }
 
 extern "C" fn handle(number: i32, info: &libc::siginfo_t, context: *mut c_void) {
@@ -54,7 +55,7 @@ extern "C" fn handle(number: i32, info: &libc::siginfo_t, context: *mut c_void) 
         return;
     }
     if is_sent && SignalSet(WANTED.load(SeqCst)).contains(signal) {
-        return host::note(number, info, context);
+        return arrivals::note(number, info, context);
     }
     let previous = PREVIOUS[index].get().filter(|_| signal != Signal::PIPE || !IS_PIPE_FATAL.load(SeqCst));
     type Plain = extern "C" fn(i32);
@@ -64,7 +65,7 @@ extern "C" fn handle(number: i32, info: &libc::siginfo_t, context: *mut c_void) 
         match previous.map_or((libc::SIG_DFL, 0), |previous| (previous.sa_sigaction, previous.sa_flags)) {
             (libc::SIG_IGN, _) if is_sent => {}
             (libc::SIG_DFL | libc::SIG_IGN, _) => {
-                host::set_action(signal, libc::SIG_DFL, 0);
+                set_action(signal, libc::SIG_DFL, 0);
                 libc::raise(number);
             }
             (handler, flags) if flags & libc::SA_SIGINFO != 0 => {

@@ -1,15 +1,14 @@
 //! The host's signals, through which other processes reach the guest.
 //!
 //! A signal is left alone until the guest handles, blocks or ignores it; until then the host's default action is the
-//! right one. A caught signal is only noted, in a queue that the main loop empties.
+//! right one. A caught signal is only [noted](super::arrivals).
 
-use std::mem::{MaybeUninit, zeroed};
 use std::ptr;
-use std::sync::atomic::Ordering::SeqCst;
-use std::sync::atomic::{AtomicI32, AtomicU32, AtomicU64, AtomicUsize};
 use std::time::Duration;
 
+use super::arrivals::{has_arrivals, note};
 use super::forwarding::{self, FORWARDED};
+use super::host_calls::{change_mask, exchange_action, host_set, set_action, unblock};
 use super::{Action, Signal, SignalSet};
 
 /// The signals whose host actions no guest changes: those that are [forwarded](forwarding), and 32 and 33, which belong to the simulator's
@@ -20,71 +19,6 @@ const RESERVED: SignalSet = SignalSet(FORWARDED.0 | SignalSet::UNSTOPPABLE.0 | 0
 pub const LEFT_TO_CALLER: [Signal; 2] = [Signal::INT, Signal::XFSZ];
 /// The signals of a background process's access to its terminal, which lets it through only if it does not catch them.
 const TERMINAL_ACCESS: SignalSet = SignalSet::of(&[Signal::TTIN, Signal::TTOU]);
-
-/// A signal from outside, in the host's numbers.
-pub struct Arrival {
-    pub signal: i32,
-    pub code: i32,
-    pub process: i32,
-    pub user: u32,
-    /// The value of a queued signal, or the status of a child.
-    pub value: u64,
-}
-
-/// A slot of the queue, which holds an [`Arrival`] when `signal`, written last, is not zero. A signal handler fills it,
-/// so the queue takes no lock.
-struct Slot {
-    signal: AtomicI32,
-    code: AtomicI32,
-    process: AtomicI32,
-    user: AtomicU32,
-    value: AtomicU64,
-}
-
-// SAFETY: zero is a valid value of an atomic integer.
-static QUEUE: [Slot; 1024] = unsafe { zeroed() };
-static WRITTEN: AtomicUsize = AtomicUsize::new(0);
-static READ: AtomicUsize = AtomicUsize::new(0);
-
-/// The host's handler of every caught signal: queues the signal, or drops it if the queue is full.
-pub(super) extern "C" fn note(signal: i32, info: &libc::siginfo_t, _context: *mut libc::c_void) {
-    let claim = |written: usize| (written - READ.load(SeqCst) < QUEUE.len()).then_some(written + 1);
-    let Ok(index) = WRITTEN.fetch_update(SeqCst, SeqCst, claim) else { return };
-    let slot = &QUEUE[index % QUEUE.len()];
-    // SAFETY: the host fills the whole structure, and these fields are plain numbers whatever the cause.
-    let (process, user, status, value) = unsafe { (info.si_pid(), info.si_uid(), info.si_status(), info.si_value()) };
-    slot.code.store(info.si_code, SeqCst);
-    slot.process.store(process, SeqCst);
-    slot.user.store(user, SeqCst);
-    slot.value.store(if signal == libc::SIGCHLD { status as u64 } else { value.sival_ptr as u64 }, SeqCst);
-    slot.signal.store(signal, SeqCst);
-}
-
-/// Whether a signal waits in the queue.
-pub fn has_arrivals() -> bool {
-    READ.load(SeqCst) != WRITTEN.load(SeqCst)
-}
-
-/// Takes the oldest signal that has been caught.
-pub fn next_arrival() -> Option<Arrival> {
-    let slot = has_arrivals().then(|| &QUEUE[READ.load(SeqCst) % QUEUE.len()])?;
-    let arrival = Arrival {
-        signal: Some(slot.signal.swap(0, SeqCst)).filter(|&signal| signal != 0)?,
-        code: slot.code.load(SeqCst),
-        process: slot.process.load(SeqCst),
-        user: slot.user.load(SeqCst),
-        value: slot.value.load(SeqCst),
-    };
-    READ.fetch_add(1, SeqCst);
-    Some(arrival)
-}
-
-/// Drops a `SIGCHLD` that was caught from `process`, by giving it a number that no signal has.
-pub fn forget_arrivals_from(process: i32) {
-    for slot in QUEUE.iter().filter(|slot| slot.process.load(SeqCst) == process) {
-        _ = slot.signal.compare_exchange(libc::SIGCHLD, -1, SeqCst, SeqCst);
-    }
-}
 
 /// The host's actions, as far as the guest has changed them. Dropping this puts them back.
 pub struct Dispositions {
@@ -253,46 +187,4 @@ pub fn wait(files: &mut [libc::pollfd], timeout: Option<Duration>) -> Result<(),
     // SAFETY: the array has this length, and the other pointers are null or valid.
     let failed = unsafe { libc::ppoll(files.as_mut_ptr(), files.len() as _, timeout, &hold.0) } < 0;
     if failed && !has_arrivals() { Err(Interrupted) } else { Ok(()) }
-}
-
-/// Lets `signal` reach the calling thread.
-pub(super) fn unblock(signal: Signal) {
-    change_mask(libc::SIG_UNBLOCK, &host_set(SignalSet::of(&[signal])));
-}
-
-pub(super) fn set_action(signal: Signal, handler: libc::sighandler_t, flags: i32) -> libc::sigaction {
-    // SAFETY: all zeros is the default action.
-    let mut action: libc::sigaction = unsafe { zeroed() };
-    (action.sa_sigaction, action.sa_flags, action.sa_mask) =
-        (handler, libc::SA_SIGINFO | flags, host_set(SignalSet::ALL));
-    exchange_action(signal, Some(&action))
-}
-
-/// Installs the host's `new` action if there is one, and returns the old. A signal that cannot be changed stays as it
-/// is.
-fn exchange_action(signal: Signal, new: Option<&libc::sigaction>) -> libc::sigaction {
-    let mut old = MaybeUninit::zeroed();
-    // SAFETY: a new handler is one of ours, which touch only atomics, or one that was installed before. All zeros is a
-    // valid action, should the call fail.
-    unsafe {
-        libc::sigaction(signal.host_number(), new.map_or(ptr::null(), ptr::from_ref), old.as_mut_ptr());
-        old.assume_init()
-    }
-}
-
-/// Changes the host thread's signal mask, and returns the old one.
-fn change_mask(how: i32, set: &libc::sigset_t) -> libc::sigset_t {
-    let mut old = *set;
-    // SAFETY: both sets are valid.
-    unsafe { libc::pthread_sigmask(how, set, &mut old) };
-    old
-}
-
-fn host_set(signals: SignalSet) -> libc::sigset_t {
-    // SAFETY: on Linux, all zeros is the empty set, and adding to a set has no other precondition.
-    unsafe {
-        let mut set = zeroed();
-        signals.iter().for_each(|signal| _ = libc::sigaddset(&mut set, signal.host_number()));
-        set
-    }
 }

@@ -4,10 +4,12 @@
 //! arrives at a repeatable instruction. Only those from other processes come through [`host`].
 
 mod action;
+pub mod arrivals;
 pub mod context;
 pub mod delivery;
 pub mod forwarding;
 pub mod host;
+mod host_calls;
 mod info;
 mod number;
 mod process;

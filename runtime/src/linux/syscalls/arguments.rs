@@ -13,7 +13,7 @@ use rustix::io::Errno;
 
 use super::Outcome;
 use crate::linux::abi::read_string;
-use crate::linux::fs::descriptors::path_of;
+use crate::linux::fs::host_file::path_of;
 use crate::linux::fs::open_file::File;
 use crate::linux::kernel::Kernel;
 use crate::linux::task::call::Call;

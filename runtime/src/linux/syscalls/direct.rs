@@ -15,7 +15,7 @@ use crate::cpu::Register;
 use crate::exec::guest::DirectFile;
 use crate::linux::fs::open_file::FileKind;
 use crate::linux::kernel::Kernel;
-use crate::linux::signals::host;
+use crate::linux::signals::arrivals::has_arrivals;
 use crate::linux::task::call::Call;
 use crate::linux::task::limits::{FILE_SIZE, INFINITY};
 use crate::{Guest, Width};
@@ -54,7 +54,7 @@ pub fn transfer_directly(guest: &mut Guest, table: Width) -> Option<()> {
     let [number, buffer, size] = [0, 1, 2].map(|n| table.address(guest.cpu.registers[Register::out(n)]));
     let (number, size) = (number.0 as u32, size.0);
     let DirectFile { host, is_pipe, .. } = guest.direct_file(number).filter(|file| file.number == number)?;
-    if !(1..=MAX_TRANSFER).contains(&size) || host::has_arrivals() {
+    if !(1..=MAX_TRANSFER).contains(&size) || has_arrivals() {
         return None;
     }
     // SAFETY: only a call that takes the note back can close the descriptor.

@@ -11,7 +11,7 @@ use super::{NoResult, Outcome, fail, require};
 use crate::Address;
 use crate::linux::Launch;
 use crate::linux::abi::{StructReader, read_string};
-use crate::linux::fs::descriptors::link_to;
+use crate::linux::fs::host_file::link_to;
 use crate::linux::kernel::Kernel;
 use crate::linux::mm::address_space::canonical;
 use crate::linux::mm::image::Image;

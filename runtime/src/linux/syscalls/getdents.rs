@@ -9,7 +9,7 @@ use rustix::io::Errno;
 use super::arguments::Variant;
 use super::{Outcome, require};
 use crate::linux::abi::StructWriter;
-use crate::linux::fs::descriptors::path_of;
+use crate::linux::fs::host_file::path_of;
 use crate::linux::fs::open_file::File;
 use crate::linux::fs::procfs::{MadeUpEntry, inode};
 use crate::linux::kernel::Kernel;

@@ -14,7 +14,7 @@ use rustix::process::{self, Pid, WaitOptions, WaitStatus, waitpid};
 use super::{NoResult, Outcome, fail, require};
 use crate::linux::fs::descriptors::Descriptors;
 use crate::linux::kernel::Kernel;
-use crate::linux::signals::{Signal, host};
+use crate::linux::signals::{Signal, arrivals, host};
 use crate::linux::{Crash, Exit};
 
 /// What `execve` takes.
@@ -95,7 +95,7 @@ impl Kernel {
         let mut error = [0; 4];
         if reader.read_exact(&mut error).is_ok() {
             _ = rustix::io::retry_on_intr(|| waitpid(Some(child), WaitOptions::empty()));
-            host::forget_arrivals_from(child.as_raw_pid());
+            arrivals::forget_arrivals_from(child.as_raw_pid());
             self.has_forked = had_forked;
             return fail(Errno::from_raw_os_error(i32::from_ne_bytes(error)));
         }
@@ -108,7 +108,7 @@ impl Kernel {
     fn await_program(&self, child: Pid) -> Option<WaitStatus> {
         loop {
             while self.signals.host.is_listening()
-                && let Some(arrival) = host::next_arrival()
+                && let Some(arrival) = arrivals::next_arrival()
             {
                 // A signal from the terminal has a positive code, and has reached the child too.
                 if arrival.code <= 0 {

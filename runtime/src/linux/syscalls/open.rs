@@ -13,7 +13,7 @@ use super::{Outcome, block, require};
 use crate::Address;
 use crate::linux::abi::StructReader;
 use crate::linux::abi::flags::{O_CLOEXEC, OPEN};
-use crate::linux::fs::descriptors::path_of;
+use crate::linux::fs::host_file::path_of;
 use crate::linux::kernel::Kernel;
 use crate::linux::task::call::Wait;
 use crate::memory::PAGE_SIZE;

@@ -10,7 +10,7 @@ use rustix::process;
 use super::arguments::{Directory, EMPTY_PATH, NO_FOLLOW};
 use super::{Outcome, fail, require};
 use crate::Address;
-use crate::linux::fs::descriptors::path_of;
+use crate::linux::fs::host_file::path_of;
 use crate::linux::fs::open_file::File;
 use crate::linux::kernel::Kernel;
 

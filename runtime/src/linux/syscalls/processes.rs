@@ -195,7 +195,7 @@ impl Kernel {
         self.threads.restart_clock();
         self.clocks.start_child(self.guest.instructions);
         self.children_spent = Duration::ZERO;
-        self.separate_event_files();
+        self.event_files.separate(&self.descriptors);
         forwarding::make_pipe_fatal();
         self.signals.pending = Pending::default();
         self.vfork_parent = None;

@@ -12,7 +12,7 @@ use super::arguments::{Directory, EMPTY_PATH, NO_FOLLOW, TimePointer, Variant};
 use super::owners::IdSize;
 use super::{Outcome, fail, host_result, require};
 use crate::linux::abi::{StructReader, StructWriter};
-use crate::linux::fs::descriptors::link_to;
+use crate::linux::fs::host_file::link_to;
 use crate::linux::fs::open_file::File;
 use crate::linux::kernel::Kernel;
 use crate::{Address, Width};

@@ -26,7 +26,7 @@ use rustix::fs::{self, FsWord, OFlags, PROC_SUPER_MAGIC};
 use rustix::io::Errno;
 pub use stand_in::is_stand_in;
 
-use super::descriptors::path_of;
+use super::host_file::path_of;
 use super::open_file::File;
 use crate::linux::abi::flags::{O_CLOEXEC, O_NDELAY, OPEN};
 use crate::linux::kernel::Kernel;

@@ -8,7 +8,7 @@ use std::path::{Path, PathBuf};
 use rustix::fs::{self, MemfdFlags, Mode, OFlags};
 use rustix::io::{self, Errno};
 
-use crate::linux::fs::descriptors::{link_to, path_of};
+use crate::linux::fs::host_file::{link_to, path_of};
 
 /// The mode of a stand-in. The sticky bit, which means nothing on a file, marks it as one.
 const MODE: u32 = libc::S_IFREG | libc::S_ISVTX | 0o600;

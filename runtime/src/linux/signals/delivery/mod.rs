@@ -1,5 +1,6 @@
 //! Sends signals to the process or to a thread, and acts on them before the thread runs on.
 
+mod event_files;
 mod frame;
 mod timers;
 
@@ -9,7 +10,8 @@ pub use frame::FrameKind;
 
 use crate::linux::abi::flags::POLL;
 use crate::linux::kernel::Kernel;
-use crate::linux::signals::host::{self, Arrival};
+use crate::linux::signals::arrivals::{Arrival, next_arrival};
+use crate::linux::signals::host;
 use crate::linux::signals::{Action, Detail, Effect, Info, Signal, SignalSet, code};
 use crate::linux::task::threads::Thread;
 use crate::linux::{Crash, Exit};
@@ -59,7 +61,7 @@ impl Kernel {
     pub fn collect_signals(&mut self) {
         // A process that catches nothing must leave the queue to others in the same host process.
         while self.signals.host.is_listening()
-            && let Some(Arrival { signal, code, process, user, value }) = host::next_arrival()
+            && let Some(Arrival { signal, code, process, user, value }) = next_arrival()
         {
             // For a descriptor's signal, the host has its events and its number where it has a sender and a value for others.
             let (events, file) = (POLL.to_guest(process as u32), value as i32);
