@@ -47,7 +47,7 @@ pub mod support;
 pub mod trace;
 
 pub use demo::demo;
-pub use resparc_runtime::linux::{Crash, Launch, Stdio};
+pub use resparc_runtime::linux::{Crash, Launch, Processor, ProcessorError, Stdio};
 pub use resparc_runtime::loader::{LoadError, Program};
 #[doc(hidden)]
 pub use resparc_runtime::printable;

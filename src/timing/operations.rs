@@ -3,7 +3,7 @@
 use resparc_runtime::code::Listing;
 use resparc_runtime::cpu::{FloatRegister, Register, layout};
 use resparc_runtime::ieee::{Arithmetic, Format, Precision};
-use resparc_runtime::isa::{Alu, Float, Instruction, Operands, Space, Special, State, Test, Transfer};
+use resparc_runtime::isa::{Alu, Float, Instruction, Operands, Special, State, Test, Transfer};
 use resparc_runtime::vis::{self, Bank};
 use resparc_runtime::{Address, MicroOps};
 use resparc_translator::variant;
@@ -112,7 +112,7 @@ pub(crate) fn describe(instruction: Instruction, offset: u8) -> Operation {
         Instruction::Load { rd, address, .. } => new(Class::Load).reads(sources(address)).writes(integer(rd)),
         Instruction::Store { address, .. } => new(Class::Store).reads(sources(address)),
         Instruction::Transfer { op, space, address } => {
-            transfer(op, offset).reads(sources(address)).reads((space == Space::Register).then_some(ASI))
+            transfer(op, offset).reads(sources(address)).reads(space.is_in_register().then_some(ASI))
         }
         Instruction::Branch { test, .. } if test.is_conditional() => new(Class::Branch).reads(tested(test)),
         Instruction::Branch { .. } => new(Class::None),
@@ -165,12 +165,14 @@ pub(crate) fn stored(instruction: Instruction) -> Vec<Name> {
 fn alu(op: Alu, offset: u8) -> Operation {
     let new = |class| Operation::new(class, offset);
     match op {
-        Alu::Sll | Alu::Srl | Alu::Sra | Alu::SllX | Alu::SrlX | Alu::SraX | Alu::Popc => new(Class::Shift),
-        Alu::AddC | Alu::SubC => new(Class::Integer).reads([CCR]),
+        Alu::Sll | Alu::Srl | Alu::Sra | Alu::SllX | Alu::SrlX | Alu::SraX | Alu::Popc | Alu::Lzcnt => {
+            new(Class::Shift)
+        }
+        Alu::AddC | Alu::SubC | Alu::AddXC | Alu::SubXC => new(Class::Integer).reads([CCR]),
         Alu::MulS => new(Class::Integer).reads([CCR, Y]).writes([Y]),
         Alu::SMul => new(Class::MultiplySigned).writes([Y]),
         Alu::UMul => new(Class::MultiplyUnsigned).writes([Y]),
-        Alu::MulX => new(Class::Multiply64),
+        Alu::MulX | Alu::UMulXHi | Alu::XMulX | Alu::XMulXHi => new(Class::Multiply64),
         Alu::UDiv | Alu::SDiv => new(Class::Divide32).reads([Y]),
         Alu::UDivX | Alu::SDivX => new(Class::Divide64),
         _ => new(Class::Integer),
@@ -204,6 +206,7 @@ fn float_operation(op: Float, [rd, rs1, rs2]: [FloatRegister; 3], offset: u8) ->
         Float::Arithmetic(Arithmetic::Multiply, _) | Float::MultiplyWidening(_) | Float::Move(..) => {
             Class::FloatMultiply
         }
+        Float::MultiplyAdd { .. } | Float::NegatedMultiply(_) | Float::NegatedMultiplyWidening => Class::FloatMultiply,
         Float::Arithmetic(Arithmetic::Divide, Precision::Single) => Class::DivideSingle,
         Float::Arithmetic(Arithmetic::Divide, _) => Class::DivideDouble,
         Float::SquareRoot(Precision::Single) => Class::RootSingle,
@@ -220,6 +223,7 @@ fn float_operation(op: Float, [rd, rs1, rs2]: [FloatRegister; 3], offset: u8) ->
         Operation::new(class, offset).reads(names(first, rs1)).reads(float(second, rs2)).writes(names(result, rd));
     match op {
         Float::Compare { fcc, .. } => operation.writes([FCC[usize::from(fcc)]]),
+        Float::MultiplyAdd { precision, rs3, .. } => operation.reads(float(precision, rs3)),
         Float::Move(_, test) if test != Test::Always => operation.reads(tested(test)).reads(names(result, rd)),
         _ => operation,
     }
@@ -229,21 +233,22 @@ fn vis_operation(op: vis::Op, [rd, rs1, rs2]: [u8; 3], offset: u8) -> Operation 
     let names = |bank, number| -> Vec<Name> {
         match bank {
             Bank::None => Vec::new(),
+            Bank::Fcc => vec![FCC[usize::from(number)]],
             Bank::Integer => integer(Register::new(number)).into_iter().collect(),
             Bank::Single => float(Precision::Single, FloatRegister::new(number)).collect(),
             Bank::Double => float(Precision::Double, FloatRegister::new(number)).collect(),
         }
     };
     let signature = op.signature();
-    let class = match signature.rs1 {
-        Bank::Integer => Class::Shift,
+    let class = match (signature.rs2, signature.rd) {
+        (Bank::Integer, Bank::Integer | Bank::None) => Class::Shift,
         _ if op.is_multiply() => Class::FloatMultiply,
         _ => Class::FloatAdd,
     };
     Operation::new(class, offset)
         .reads(names(signature.rs1, rs1))
         .reads(names(signature.rs2, rs2))
-        .reads(names(if op.reads_destination() { signature.rd } else { Bank::None }, rd))
+        .reads(op.third_source(rd).into_iter().flat_map(|third| float(Precision::Double, third)))
         .reads(op.reads_gsr().then_some(GSR))
         .writes(names(signature.rd, rd))
         .writes(op.sets_codes().then_some(CCR))
@@ -264,13 +269,15 @@ fn sources(operands: Operands) -> impl Iterator<Item = Name> {
     integer(operands.rs1).into_iter().chain(integer(operands.rs2))
 }
 
-fn tested(test: Test) -> Option<Name> {
-    match test {
-        Test::Always | Test::Never => None,
-        Test::Icc(_) | Test::Xcc(_) => Some(CCR),
-        Test::Register(_, register) => integer(register),
-        Test::Fcc { index, .. } => Some(FCC[usize::from(index)]),
-    }
+fn tested(test: Test) -> impl Iterator<Item = Name> {
+    let names = match test {
+        Test::Always | Test::Never => [None, None],
+        Test::Icc(_) | Test::Xcc(_) => [Some(CCR), None],
+        Test::Register(_, register) => [integer(register), None],
+        Test::Compare { rs1, rs2, .. } => [integer(rs1), integer(rs2)],
+        Test::Fcc { index, .. } => [Some(FCC[usize::from(index)]), None],
+    };
+    names.into_iter().flatten()
 }
 
 fn status(state: State) -> Option<Name> {
@@ -280,6 +287,6 @@ fn status(state: State) -> Option<Name> {
         State::Asi => Some(ASI),
         State::Fprs => Some(FPRS),
         State::Gsr => Some(GSR),
-        State::Clock | State::Pc => None,
+        State::Clock | State::Pc | State::Cfr => None,
     }
 }

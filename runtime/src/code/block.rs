@@ -18,6 +18,7 @@ pub(super) fn measure(room: usize, volatile: bool, at: impl Fn(usize) -> Option<
     for offset in 0..limit {
         match at(offset) {
             None | Some(Instruction::Branch { annul: true, .. }) => return offset + 1,
+            Some(Instruction::Branch { test, .. }) if !test.is_delayed() => return offset + 1,
             Some(transfer) if transfer.transfers_control() => {
                 let takes_slot = at(offset + 1).is_some_and(|slot| !slot.transfers_control() && !slot.enters_kernel());
                 return offset + 1 + usize::from(takes_slot);
@@ -55,9 +56,28 @@ pub enum Ending {
     Branch {
         /// Whether the branch was taken.
         taken: bool,
-        /// Whether the block ends with the branch's delay slot, rather than with the branch.
-        has_slot: bool,
+        /// Where the branch's delay slot is.
+        slot: DelaySlot,
     },
+}
+
+/// Where the delay slot of a block's conditional branch is.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub enum DelaySlot {
+    /// The block ends with the branch. The slot is a block of its own, unless it is annulled.
+    Apart,
+    /// The block ends with the slot.
+    Within,
+    /// The block ends with a compare-and-branch, which has no slot.
+    None,
+}
+
+impl Ending {
+    /// Whether the block's branch, if that is taken, leads to its target right after the block.
+    #[inline]
+    pub const fn branches_at_end(self) -> bool {
+        matches!(self, Self::Branch { slot: DelaySlot::Within | DelaySlot::None, .. })
+    }
 }
 
 impl Block {
@@ -65,13 +85,16 @@ impl Block {
     /// and `taken` is the outcome of the conditional branch among them, if there is one.
     #[inline]
     pub fn new(start: Address, entries: &[impl Borrow<Instruction>], in_slot: bool, taken: bool) -> Self {
-        let (transfer, has_slot) = match entries {
-            [.., transfer, _] if transfer.borrow().transfers_control() => (Some(*transfer.borrow()), true),
-            _ => (entries.last().map(|last| *last.borrow()), false),
+        let (transfer, slot) = match entries {
+            [.., transfer, _] if transfer.borrow().transfers_control() => (Some(*transfer.borrow()), DelaySlot::Within),
+            _ => (entries.last().map(|last| *last.borrow()), DelaySlot::Apart),
         };
         let ending = match transfer {
             Some(Instruction::Branch { test: Test::Always, .. } | Instruction::Call { .. }) => Ending::Jump,
-            Some(Instruction::Branch { test, .. }) if test.is_conditional() => Ending::Branch { taken, has_slot },
+            Some(Instruction::Branch { test: Test::Compare { .. }, .. }) => {
+                Ending::Branch { taken, slot: DelaySlot::None }
+            }
+            Some(Instruction::Branch { test, .. }) if test.is_conditional() => Ending::Branch { taken, slot },
             Some(transfer) if transfer.jumps_indirectly() => Ending::Indirect,
             _ if in_slot => Ending::Jump,
             _ => Ending::Next,
@@ -89,7 +112,7 @@ impl Block {
     #[inline]
     pub fn branch(self) -> Option<(Address, bool)> {
         match self.ending {
-            Ending::Branch { taken, has_slot } => Some((self.end() - if has_slot { 8 } else { 4 }, taken)),
+            Ending::Branch { taken, slot } => Some((self.end() - if slot == DelaySlot::Within { 8 } else { 4 }, taken)),
             _ => None,
         }
     }
@@ -101,8 +124,7 @@ impl Block {
             return;
         };
         let target = cpu.width.address((address + displacement as u64).0);
-        let has_slot = self.end() - address == 8;
-        match (has_slot, annul, taken) {
+        match (self.ending.branches_at_end(), annul, taken) {
             (true, _, true) => cpu.jump(self.end()),
             (true, _, false) => cpu.jump(target),
             (false, false, true) => cpu.npc = cpu.pc + 4,

@@ -18,7 +18,7 @@ use std::borrow::Borrow;
 use std::collections::BTreeSet;
 use std::ops::Range;
 
-pub use block::{Block, Ending, MAX_BLOCK_LENGTH};
+pub use block::{Block, DelaySlot, Ending, MAX_BLOCK_LENGTH};
 pub use linkage::Linkage;
 pub use resurrected::{NoRoom, Resurrected, Word};
 use snapshot::Snapshot;

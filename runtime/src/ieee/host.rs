@@ -7,7 +7,7 @@
 use std::cmp::Ordering;
 use std::ops::{Add, Div, Mul, Neg, Sub};
 
-use super::{Arithmetic, Exceptions, Format, Mode, Precision, Rounding};
+use super::{Arithmetic, Exceptions, Format, Fusion, Mode, Precision, Rounding};
 
 #[inline]
 pub(super) fn arithmetic(
@@ -20,6 +20,24 @@ pub(super) fn arithmetic(
     match (mode.rounding, precision) {
         (Rounding::Nearest, Precision::Single) => operate(op, f32::ordinary(a)?, f32::ordinary(b)?),
         (Rounding::Nearest, Precision::Double) => operate(op, f64::ordinary(a)?, f64::ordinary(b)?),
+        _ => None,
+    }
+}
+
+#[inline]
+pub(super) fn multiply_add(
+    fusion: Fusion,
+    precision: Precision,
+    [a, b, c]: [u128; 3],
+    mode: Mode,
+) -> Option<(u128, Exceptions)> {
+    match (mode.rounding, precision) {
+        (Rounding::Nearest, Precision::Single) => {
+            fuse(fusion, [f32::ordinary(a)?, f32::ordinary(b)?, f32::ordinary(c)?], f32::mul_add)
+        }
+        (Rounding::Nearest, Precision::Double) => {
+            fuse(fusion, [f64::ordinary(a)?, f64::ordinary(b)?, f64::ordinary(c)?], f64::mul_add)
+        }
         _ => None,
     }
 }
@@ -95,6 +113,31 @@ fn sum<F: Host>(a: F, b: F) -> Option<(u128, Exceptions)> {
 }
 
 #[inline]
+fn fuse<F: Host>(fusion: Fusion, [a, b, c]: [F; 3], mul_add: impl Fn(F, F, F) -> F) -> Option<(u128, Exceptions)> {
+    let c = if fusion.subtracts { -c } else { c };
+    let result = mul_add(a, b, c);
+    accept(if fusion.negates { -result } else { result }, is_fused_sum(a, b, c, result))
+}
+
+/// Whether `a * b + c` is exactly `result`, given that it rounds to that.
+#[inline]
+fn is_fused_sum<F: Host>(a: F, b: F, c: F, result: F) -> bool {
+    let product = u128::from(a.odd_part()) * u128::from(b.odd_part());
+    if product == 0 || c.magnitude() == 0 {
+        return product == 0 || is_product(a, b, result);
+    }
+    let (product_low, addend_low) = (a.lowest_bit() + b.lowest_bit(), c.lowest_bit());
+    if product_low != addend_low {
+        // The lower of the two is the lowest bit of the sum, and the first that rounding would take.
+        return result.magnitude() != 0 && result.lowest_bit() == product_low.min(addend_low);
+    }
+    let addend = u128::from(c.odd_part());
+    let cancels = a.is_negative() ^ b.is_negative() ^ c.is_negative();
+    let sum = if cancels { product.abs_diff(addend) } else { product + addend };
+    sum.checked_shr(sum.trailing_zeros()).unwrap_or(0) == result.odd_part().into()
+}
+
+#[inline]
 fn root<F: Host>(a: F, sqrt: impl Fn(F) -> F) -> Option<(u128, Exceptions)> {
     let root = sqrt(a);
     accept(root, is_product(root, root, a))
@@ -144,6 +187,20 @@ trait Host:
     fn ordinary(bits: u128) -> Option<Self> {
         let value = Self::decode(bits);
         ((Self::SMALLEST..Self::INFINITY).contains(&value.magnitude()) || value.magnitude() == 0).then_some(value)
+    }
+
+    #[inline]
+    fn is_negative(self) -> bool {
+        self.encode() != self.magnitude()
+    }
+
+    /// The exponent of the lowest bit that is set in a normal value.
+    #[inline]
+    fn lowest_bit(self) -> i64 {
+        let fraction_bits = Self::SMALLEST.trailing_zeros();
+        let bias = Self::INFINITY >> (fraction_bits + 1);
+        let exponent = (self.magnitude() >> fraction_bits) as i64 - bias as i64;
+        exponent - i64::from(fraction_bits - (self.encode() | Self::SMALLEST).trailing_zeros())
     }
 
     /// The significand of an ordinary value without its trailing zeros.

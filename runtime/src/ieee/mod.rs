@@ -123,6 +123,42 @@ pub enum Arithmetic {
     Divide,
 }
 
+/// How an operation that rounds only once joins its two terms.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Fusion {
+    /// Whether the second term is subtracted from the first, rather than added to it.
+    pub subtracts: bool,
+    /// Whether the result is negated before it is rounded. A NaN keeps its sign.
+    pub negates: bool,
+}
+
+impl Fusion {
+    /// A plain sum.
+    pub const ADD: Self = Self { subtracts: false, negates: false };
+}
+
+/// The product of the first two `operands`, fused with the third. The precision is single or double.
+#[inline]
+pub fn multiply_add(fusion: Fusion, precision: Precision, operands: [u128; 3], mode: Mode) -> (u128, Exceptions) {
+    host::multiply_add(fusion, precision, operands, mode)
+        .unwrap_or_else(|| soft::multiply_add(fusion, precision, operands, mode))
+}
+
+/// Half the result of fusing `a` with `b`. The precision is single or double.
+pub fn halve(fusion: Fusion, precision: Precision, a: u128, b: u128, mode: Mode) -> (u128, Exceptions) {
+    soft::halve(fusion, precision, a, b, mode)
+}
+
+/// The negation of a single or a double, as an operand of arithmetic. A NaN keeps its sign.
+#[inline]
+pub fn negate_number(precision: Precision, a: u128) -> u128 {
+    let (sign, infinity) = match precision {
+        Precision::Single => (1 << 31, u128::from(f32::INFINITY.to_bits())),
+        _ => (1 << 63, u128::from(f64::INFINITY.to_bits())),
+    };
+    if a & !sign > infinity { a } else { a ^ sign }
+}
+
 /// Adds, subtracts, multiplies or divides.
 #[inline]
 pub fn arithmetic(op: Arithmetic, precision: Precision, a: u128, b: u128, mode: Mode) -> (u128, Exceptions) {

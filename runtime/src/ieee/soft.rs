@@ -8,7 +8,7 @@ use std::cmp::Ordering;
 use rustc_apfloat::ieee::{Double, Quad, Single};
 use rustc_apfloat::{Float, FloatConvert, Round, Status, StatusAnd};
 
-use super::{Arithmetic, Exceptions, Format, Mode, Precision, Rounding};
+use super::{Arithmetic, Exceptions, Format, Fusion, Mode, Precision, Rounding};
 
 /// Evaluates `$body` with `$float` naming the library's type for `$precision`.
 macro_rules! with_type {
@@ -32,6 +32,25 @@ macro_rules! with_type {
 
 pub(super) fn arithmetic(op: Arithmetic, precision: Precision, a: u128, b: u128, mode: Mode) -> (u128, Exceptions) {
     with_type!(F = precision, operate(op, F::from_bits(a), F::from_bits(b), mode))
+}
+
+pub(super) fn multiply_add(
+    fusion: Fusion,
+    precision: Precision,
+    operands: [u128; 3],
+    mode: Mode,
+) -> (u128, Exceptions) {
+    match precision {
+        Precision::Single => fused_product(fusion, operands.map(Single::from_bits), mode),
+        _ => fused_product(fusion, operands.map(Double::from_bits), mode),
+    }
+}
+
+pub(super) fn halve(fusion: Fusion, precision: Precision, a: u128, b: u128, mode: Mode) -> (u128, Exceptions) {
+    match precision {
+        Precision::Single => fused_half(fusion, Single::from_bits(a), Single::from_bits(b), mode),
+        _ => fused_half(fusion, Double::from_bits(a), Double::from_bits(b), mode),
+    }
 }
 
 pub(super) fn square_root(precision: Precision, a: u128, mode: Mode) -> (u128, Exceptions) {
@@ -70,6 +89,51 @@ fn operate<F: Float>(op: Arithmetic, a: F, b: F, mode: Mode) -> (u128, Exception
         Arithmetic::Multiply => a.scalbn(scale).mul_r(b, round),
         Arithmetic::Divide => a.scalbn(scale).div_r(b, round),
     })
+}
+
+/// Of several NaNs, a signalling one prevails, and otherwise the last. Zero times infinity is invalid even beside a quiet NaN.
+fn fused_product<F: FloatConvert<Quad>>(fusion: Fusion, [a, b, c]: [F; 3], mode: Mode) -> (u128, Exceptions)
+where
+    Quad: FloatConvert<F>,
+{
+    if let Some(nan) = choose_nan(choose_nan(a, b).unwrap_or(a), c) {
+        let (result, exceptions) = propagate::<F, F>(nan);
+        let has_no_product = a.is_zero() && b.is_infinite() || a.is_infinite() && b.is_zero();
+        return (result, exceptions | Exceptions::INVALID.only_if(has_no_product));
+    }
+    let product = (as_quad(a) * as_quad(b)).value;
+    fuse::<F>(fusion, product, as_quad(c), mode)
+}
+
+fn fused_half<F: FloatConvert<Quad>>(fusion: Fusion, a: F, b: F, mode: Mode) -> (u128, Exceptions)
+where
+    Quad: FloatConvert<F>,
+{
+    match choose_nan(a, b) {
+        Some(nan) => propagate::<F, F>(nan),
+        None => fuse::<F>(fusion, as_quad(a).scalbn(-1), as_quad(b).scalbn(-1), mode),
+    }
+}
+
+/// A single or a double as a quad, which also holds any product of two of them exactly.
+fn as_quad<F: FloatConvert<Quad>>(value: F) -> Quad {
+    value.convert(&mut false).value
+}
+
+/// Joins two exact terms with one rounding. Their sum as a quad is rounded to odd, which cannot change how it is rounded next.
+fn fuse<F: Float>(fusion: Fusion, first: Quad, second: Quad, mode: Mode) -> (u128, Exceptions)
+where
+    Quad: FloatConvert<F>,
+{
+    let second = if fusion.subtracts { -second } else { second };
+    let StatusAnd { status, value } = first.add_r(second, Round::TowardZero);
+    let sum = if value.is_zero() && mode.rounding == Rounding::Down {
+        first.add_r(second, Round::TowardNegative).value
+    } else {
+        Quad::from_bits(value.to_bits() | u128::from(status.contains(Status::INEXACT)))
+    };
+    let result = if fusion.negates { -sum } else { sum };
+    finish::<F>(mode, |round, scale| result.scalbn(scale).convert_r(round, &mut false))
 }
 
 fn root<F: Float>(a: F, mode: Mode) -> (u128, Exceptions) {

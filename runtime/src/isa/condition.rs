@@ -15,6 +15,19 @@ pub enum Test {
     Xcc(Condition),
     /// A condition of the codes that comparing a register with zero would set.
     Register(Condition, Register),
+    /// The test of a compare-and-branch: a condition of the codes that `rs1 - (rs2 + immediate)` would set.
+    Compare {
+        /// The condition.
+        condition: Condition,
+        /// Whether all 64 bits are compared, rather than the low 32.
+        wide: bool,
+        /// The first operand.
+        rs1: Register,
+        /// The register of the second operand, or `%g0`.
+        rs2: Register,
+        /// The constant of the second operand, or 0.
+        immediate: i8,
+    },
     /// A test of one of the four `%fcc`.
     Fcc {
         /// The number of the `%fcc`.
@@ -69,6 +82,18 @@ impl Test {
         Some(Self::Register(condition, register))
     }
 
+    /// The test that the `cond` field of a compare-and-branch names, unless it is reserved.
+    pub(super) fn compare(cond: u8, wide: bool, rs1: Register, rs2: Register, immediate: i8) -> Option<Self> {
+        let Self::Icc(condition) = Self::integer(cond, false) else { return None };
+        Some(Self::Compare { condition, wide, rs1, rs2, immediate })
+    }
+
+    /// Whether a branch on this test has a delay slot. Only a compare-and-branch has none.
+    #[inline]
+    pub const fn is_delayed(self) -> bool {
+        !matches!(self, Self::Compare { .. })
+    }
+
     /// Whether the outcome depends on the processor's state.
     #[inline]
     pub const fn is_conditional(self) -> bool {
@@ -84,6 +109,9 @@ impl Test {
             Self::Icc(condition) => Self::Icc(condition.negated()),
             Self::Xcc(condition) => Self::Xcc(condition.negated()),
             Self::Register(condition, register) => Self::Register(condition.negated(), register),
+            Self::Compare { condition, wide, rs1, rs2, immediate } => {
+                Self::Compare { condition: condition.negated(), wide, rs1, rs2, immediate }
+            }
             Self::Fcc { index, values } => Self::Fcc { index, values: values ^ 15 },
         }
     }
@@ -98,6 +126,11 @@ impl Test {
             Self::Xcc(condition) => condition.holds(cpu.cc.xcc()),
             Self::Register(condition, register) => {
                 condition.holds(ConditionCodes::logical(cpu.registers[register]).xcc())
+            }
+            Self::Compare { condition, wide, rs1, rs2, immediate } => {
+                let second = cpu.registers[rs2].wrapping_add(immediate as u64);
+                let codes = ConditionCodes::subtract(cpu.registers[rs1], second);
+                condition.holds(if wide { codes.xcc() } else { codes.icc() })
             }
             Self::Fcc { index, values } => values >> (cpu.fpu.fcc[usize::from(index & 3)] & 3) & 1 != 0,
         }

@@ -5,6 +5,10 @@ use super::{Alu, Instruction, Invalid, Operands, Space, State, Test, Transfer, d
 use crate::cpu::Register;
 use crate::ieee::Precision::{self, Double, Quad, Single};
 
+/// The state registers that are written to wait: for some cycles, and for a store to a monitored address.
+pub(super) const PAUSE: u8 = 27;
+const MONITOR_WAIT: u8 = 28;
+
 /// Decodes any word.
 pub fn decode(word: u32) -> Instruction {
     let word = InstructionWord(word);
@@ -29,11 +33,21 @@ fn branch_or_sethi(word: InstructionWord) -> Decoded {
         3 if !word.bit(28) => {
             branch(word.register_test(27), InstructionWord(u32::from(cc) << 14 | word.0 & 0x3fff).signed(15))
         }
+        3 => compare_and_branch(word),
         4 => Ok(Instruction::SetHigh { rd: word.rd(), value: word.0 << 10 }),
         5 => branch(test(cond, cc), word.signed(18)),
         6 => branch(test(cond, 0), word.signed(21)),
         _ => Err(Invalid::Illegal),
     }
+}
+
+/// `cwbcond` and `cxbcond`, whose condition and displacement each lie in two fields.
+fn compare_and_branch(word: InstructionWord) -> Decoded {
+    let Operands { rs1, rs2, immediate } = word.operands(4);
+    let test =
+        Test::compare(word.split_condition(), word.bit(21), rs1, rs2, immediate as i8).ok_or(Invalid::Illegal)?;
+    let words = InstructionWord(u32::from(word.bits(20, 19)) << 8 | u32::from(word.bits(12, 5))).signed(9);
+    Ok(Instruction::Branch { test, annul: false, displacement: words * 4 })
 }
 
 fn arithmetic(word: InstructionWord) -> Decoded {
@@ -77,13 +91,18 @@ fn arithmetic(word: InstructionWord) -> Decoded {
         0x2d => alu(Alu::SDivX),
         0x2e if operands.rs1 == Register::ZERO => alu(Alu::Popc),
         0x2f => move_if(word.register_test(12)?, 9),
+        0x30 if matches!(rd.number(), PAUSE | MONITOR_WAIT) => Instruction::Hint,
         0x30 => match state(rd.number())? {
-            State::Clock | State::Pc => return Err(Invalid::Illegal),
+            State::Clock | State::Pc | State::Cfr => return Err(Invalid::Illegal),
             state => Instruction::WriteState { state, operands },
         },
         0x34 => decode_float::operation(word)?,
         0x35 => decode_float::comparison_or_move(word)?,
-        0x36 => decode_float::vis(word)?,
+        0x36 => match integer_vis(word) {
+            Some(instruction) => instruction,
+            None => decode_float::vis(word)?,
+        },
+        0x37 => decode_float::multiply_add(word)?,
         0x38 => Instruction::JumpLink { rd, target: operands },
         0x39 => Instruction::Return { target: operands },
         0x3a => Instruction::TrapIf { test: test(word.bits(28, 25), 4 + word.bits(12, 11))?, number: word.operands(7) },
@@ -92,6 +111,25 @@ fn arithmetic(word: InstructionWord) -> Decoded {
         0x3d => Instruction::Restore { rd, operands },
         0x2a | 0x31 | 0x32 | 0x3e => return Err(Invalid::Privileged),
         _ => return Err(Invalid::Illegal),
+    })
+}
+
+/// The integer arithmetic that VIS 3 and 4 have put among their operations. It has no form with an immediate.
+fn integer_vis(word: InstructionWord) -> Option<Instruction> {
+    let rd = word.rd();
+    let operands = Operands { rs1: word.rs1(), rs2: word.rs2(), immediate: 0 };
+    let alu = |op| Instruction::Alu { op, rd, operands };
+    let alu_cc = |op| Instruction::AluCc { op, rd, operands };
+    Some(match word.opf() {
+        0x011 => alu(Alu::AddXC),
+        0x013 => alu_cc(Alu::AddXC),
+        0x016 => alu(Alu::UMulXHi),
+        0x017 if operands.rs1 == Register::ZERO => alu(Alu::Lzcnt),
+        0x041 => alu(Alu::SubXC),
+        0x043 => alu_cc(Alu::SubXC),
+        0x115 => alu(Alu::XMulX),
+        0x116 => alu(Alu::XMulXHi),
+        _ => return None,
     })
 }
 
@@ -112,6 +150,7 @@ fn state(number: u8) -> Decoded<State> {
         5 => Ok(State::Pc),
         6 => Ok(State::Fprs),
         19 => Ok(State::Gsr),
+        26 => Ok(State::Cfr),
         16..=18 | 20..=23 | 25 => Err(Invalid::Privileged),
         _ => Err(Invalid::Illegal),
     }
@@ -154,6 +193,7 @@ fn memory(word: InstructionWord) -> Decoded {
         0x26 | 0x36 => store_float(Quad)?,
         0x27 | 0x37 => store_float(Double)?,
         0x2d | 0x3d if !(5..16).contains(&rd.number()) => return Ok(Instruction::Prefetch { address }),
+        0x31 | 0x35 => return misaligned(word),
         0x3c => compare_and_swap(4),
         0x3e => compare_and_swap(8),
         _ => return Err(Invalid::Illegal),
@@ -171,4 +211,23 @@ fn memory(word: InstructionWord) -> Decoded {
         (Transfer::Store { size, rd }, Space::PRIMARY) => Instruction::Store { size, rd, address },
         _ => Instruction::Transfer { op, space, address },
     })
+}
+
+/// The M8's `ldm` and `stm`. Their `opm` field has the place of an ASI and of the top of an offset.
+fn misaligned(word: InstructionWord) -> Decoded {
+    let rd = word.rd();
+    let stores = word.bit(21);
+    let float = |precision| {
+        let rd = decode_float::register(rd.number(), precision)?;
+        Ok(if stores { Transfer::StoreFloat { precision, rd } } else { Transfer::LoadFloat { precision, rd } })
+    };
+    let op = match (word.bits(12, 10), stores) {
+        (opm @ (0..=3 | 5), false) => Transfer::Load { size: 2 << (opm / 2), signed: opm % 2 == 0, rd },
+        (opm @ (1 | 3 | 5), true) => Transfer::Store { size: 2 << (opm / 2), rd },
+        (6, _) => float(Single)?,
+        (7, _) => float(Double)?,
+        _ => return Err(Invalid::Illegal),
+    };
+    let space = Space::Misaligned { in_register: !word.bit(13) && word.bit(9) };
+    Ok(Instruction::Transfer { op, space, address: word.operands(9) })
 }

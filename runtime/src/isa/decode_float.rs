@@ -3,7 +3,8 @@
 use super::word::{Decoded, InstructionWord, test};
 use super::{Float, Instruction, Invalid, Test};
 use crate::cpu::FloatRegister;
-use crate::ieee::{Arithmetic, Format, Precision};
+use crate::ieee::Precision::{Double, Single};
+use crate::ieee::{Arithmetic, Format, Fusion, Precision};
 use crate::vis::{self, Bank};
 
 /// The register that a five-bit field names. For doubles and quads, bit 0 of the field is bit 5 of the number.
@@ -31,6 +32,12 @@ pub(super) fn operation(word: InstructionWord) -> Decoded {
         (0x44, Ok(p)) => Float::Arithmetic(Arithmetic::Subtract, p),
         (0x48, Ok(p)) => Float::Arithmetic(Arithmetic::Multiply, p),
         (0x4c, Ok(p)) => Float::Arithmetic(Arithmetic::Divide, p),
+        (0x50, Ok(p @ (Single | Double))) => Float::NegatedAdd(p),
+        (0x58, Ok(p @ (Single | Double))) => Float::NegatedMultiply(p),
+        (0x60, Ok(p @ (Single | Double))) => Float::Halve(Fusion::ADD, p),
+        (0x64, Ok(p @ (Single | Double))) => Float::Halve(Fusion { subtracts: true, negates: false }, p),
+        (0x70, Ok(p @ (Single | Double))) => Float::Halve(Fusion { subtracts: false, negates: true }, p),
+        (0x78, Ok(Single)) => Float::NegatedMultiplyWidening,
         (0x68, Ok(p @ Precision::Single)) | (0x6c, Ok(p @ Precision::Double)) => Float::MultiplyWidening(p),
         (0x80, _) => convert(Format::Int64, Format::Int64)?,
         (0x84, Err(_)) => convert(Format::Int64, Format::Float(Precision::Single))?,
@@ -62,11 +69,30 @@ pub(super) fn comparison_or_move(word: InstructionWord) -> Decoded {
 
 /// `IMPDEP1`, which holds VIS.
 pub(super) fn vis(word: InstructionWord) -> Decoded {
-    let op = vis::Op::decode(word.opf()).ok_or(Invalid::Illegal)?;
+    with_banks(vis::Op::decode(word.opf()).ok_or(Invalid::Illegal)?, word)
+}
+
+/// `IMPDEP2`, which holds the operations with three sources. The low two bits of `op5` give their precision, or 0 for integers.
+pub(super) fn multiply_add(word: InstructionWord) -> Decoded {
+    let third = |precision| register(word.bits(13, 9), precision);
+    match (word.bits(8, 7), precision(word.opf())) {
+        (variant @ (0 | 1), Err(_)) => {
+            with_banks(vis::Op::MultiplyAdd { high: variant == 1, rs3: third(Double)? }, word)
+        }
+        (variant, Ok(precision @ (Single | Double))) => {
+            let fusion = Fusion { subtracts: matches!(variant, 1 | 2), negates: variant >= 2 };
+            with_registers(Float::MultiplyAdd { fusion, precision, rs3: third(precision)? }, word)
+        }
+        _ => Err(Invalid::Illegal),
+    }
+}
+
+fn with_banks(op: vis::Op, word: InstructionWord) -> Decoded {
     let signature = op.signature();
     let number = |field: u8, bank| match bank {
         Bank::Double => register(field, Precision::Double).map(FloatRegister::number),
-        Bank::None | Bank::Integer | Bank::Single => Ok(field),
+        Bank::Fcc if field > 3 => Err(Invalid::Illegal),
+        Bank::None | Bank::Integer | Bank::Single | Bank::Fcc => Ok(field),
     };
     Ok(Instruction::Vis {
         op,

@@ -5,8 +5,6 @@ use super::{Alu, Float, Instruction, Invalid, Operands, Space, Special, Test, Tr
 use crate::cpu::Register;
 use crate::ieee::{Format, Precision};
 
-/// The address space of user data, the only one that `casa` may name in user mode.
-const USER_DATA: u8 = 0x0a;
 /// The bit of a shift that makes it a 64-bit one in V9.
 const WIDE_SHIFT: u32 = 1 << 12;
 /// The bits of a `Tcc` that choose its condition codes in V9.
@@ -80,6 +78,7 @@ fn float(word: InstructionWord) -> Decoded {
         Float::Move(precision, test) => precision == Precision::Single && test == Test::Always && !is_comparison,
         Float::Negate(precision) | Float::Absolute(precision) => precision == Precision::Single,
         Float::Convert { from, to } => from != Format::Int64 && to != Format::Int64,
+        Float::NegatedAdd(_) | Float::NegatedMultiply(_) | Float::NegatedMultiplyWidening | Float::Halve(..) => false,
         _ => true,
     };
     let fields = [result, first, Some(second)];
@@ -100,7 +99,7 @@ fn memory(word: InstructionWord) -> Decoded {
             Instruction::Transfer { op, address, .. } => (op, address),
             _ => return Err(Invalid::Illegal),
         };
-        let is_unprivileged = asi == USER_DATA && matches!(op, Transfer::CompareAndSwap { .. });
+        let is_unprivileged = Space::Fixed(asi) == Space::USER_DATA && matches!(op, Transfer::CompareAndSwap { .. });
         let space = if is_unprivileged { Space::PRIMARY } else { Space::Alternate(asi) };
         Ok(Instruction::Transfer { op, space, address })
     };

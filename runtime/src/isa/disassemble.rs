@@ -2,9 +2,10 @@
 //!
 //! The decoder gives the structure. The word gives what the decoder has no use for, such as a branch's hint.
 
+use super::decode::PAUSE;
 use super::names::{FLOAT_CONDITIONS, INTEGER_CONDITIONS, REGISTER_CONDITIONS, condition, name};
 use super::word::InstructionWord;
-use super::{Alu, Instruction, Operands, Space, Special, Transfer, decode, disassemble_float};
+use super::{Alu, Instruction, Operands, Space, Special, Test, Transfer, decode, disassemble_float};
 use crate::Address;
 use crate::cpu::Register;
 use crate::ieee::Precision;
@@ -37,7 +38,15 @@ pub(super) fn text(instruction: Instruction, data: u32, pc: Address) -> String {
         Instruction::Store { size, rd, address } => transfer(Transfer::Store { size, rd }, address, word),
         Instruction::Transfer { space: Space::Flush, .. } => hint(word),
         Instruction::Transfer { space: Space::FloatQueue, address, .. } => format!("std %fq, [{}]", sum(address, word)),
+        Instruction::Transfer { op, space: Space::Misaligned { in_register }, address } => {
+            misaligned(op, in_register, address, word)
+        }
         Instruction::Transfer { op, address, .. } => transfer(op, address, word),
+        Instruction::Branch { test: Test::Compare { wide, .. }, displacement, .. } => {
+            let width = if wide { 'x' } else { 'w' };
+            let condition = INTEGER_CONDITIONS[usize::from(word.split_condition())];
+            format!("c{width}b{condition} {rs1}, {}, {}", second(word.operands(4), word), target(displacement.into()))
+        }
         Instruction::Branch { displacement, .. } => branch(word, target(displacement.into())),
         Instruction::Call { displacement } => format!("call {}", target(4 * i64::from(displacement))),
         Instruction::JumpLink { target, .. } => match (sum(target, word).as_str(), rd.as_str()) {
@@ -97,12 +106,14 @@ fn alu(op: Alu, sets_codes: bool, mut operands: Operands, word: InstructionWord)
         _ => {}
     }
     let rs1 = name(operands.rs1);
-    let second = second(operands, word);
+    // Among the VIS operations, the bit that elsewhere selects an immediate is a part of the opcode.
+    let second = if word.bits(24, 19) == 0x36 { name(operands.rs2) } else { second(operands, word) };
     let rd = name(word.rd());
     let mnemonic = match op {
         Alu::Or if !sets_codes && operands.rs1 == Register::ZERO => return format!("mov {second}, {rd}"),
         Alu::Sub if sets_codes && word.rd() == Register::ZERO => return format!("cmp {rs1}, {second}"),
         Alu::Popc => return format!("popc {second}, {rd}"),
+        Alu::Lzcnt => return format!("lzcnt {second}, {rd}"),
         Alu::TAddTv => "taddcctv".into(),
         Alu::TSubTv => "tsubcctv".into(),
         _ => format!("{op:?}{}", if sets_codes { "cc" } else { "" }).to_lowercase(),
@@ -160,6 +171,22 @@ fn transfer(op: Transfer, address: Operands, word: InstructionWord) -> String {
     }
 }
 
+/// The text of an `ldm` or `stm`.
+fn misaligned(op: Transfer, in_register: bool, address: Operands, word: InstructionWord) -> String {
+    let opm = usize::from(word.bits(12, 10));
+    let register = match op {
+        Transfer::LoadFloat { rd, .. } | Transfer::StoreFloat { rd, .. } => format!("%f{}", rd.number()),
+        _ => name(word.rd()),
+    };
+    let (alternate, space) = if in_register { ("a", " %asi") } else { ("", "") };
+    let place = format!("[{} + {}]{space}", name(address.rs1), second(address, word));
+    if op.stores() {
+        format!("stm{}{alternate} {register}, {place}", ["", "h", "", "w", "", "x", "fs", "fd"][opm])
+    } else {
+        format!("ldm{}{alternate} {place}, {register}", ["sh", "uh", "sw", "uw", "", "x", "fs", "fd"][opm])
+    }
+}
+
 /// What an alternate address space adds to the mnemonic and to the address.
 fn space(word: InstructionWord) -> (&'static str, String) {
     match (word.bit(23), word.bit(13)) {
@@ -174,6 +201,16 @@ fn hint(word: InstructionWord) -> String {
     match word.bits(24, 19) {
         0x28 if word.bit(13) => format!("membar {:#x}", word.bits(6, 0)),
         0x28 => "stbar".into(),
+        0x30 => {
+            let (register, mnemonic) =
+                if word.rd().number() == PAUSE { ("%pause", "pause") } else { ("%mwait", "mwait") };
+            let second = second(word.operands(12), word);
+            if word.rs1() == Register::ZERO && word.bit(13) {
+                format!("{mnemonic} {second}")
+            } else {
+                format!("wr {}, {second}, {register}", name(word.rs1()))
+            }
+        }
         0x3b => format!("flush {address}"),
         _ => {
             let (alternate, space) = space(word);
@@ -191,6 +228,7 @@ fn state(number: u8) -> &'static str {
         5 => "%pc",
         6 => "%fprs",
         19 => "%gsr",
+        26 => "%cfr",
         _ => "%stick",
     }
 }

@@ -1,4 +1,5 @@
-//! The user instructions of SPARC V9 with VIS 1 and 2, of which those of V8 and V8+ are subsets; and the privileged ones of LEON3.
+//! The user instructions of SPARC V9 with its extensions up to the M8, of which those of V8 and V8+ are subsets; and the privileged
+//! ones of LEON3.
 //!
 //! An [`Instruction`] holds its fields in the form that executing it needs. It says nothing of where it lies.
 
@@ -9,15 +10,17 @@ mod decode_v8;
 mod disassemble;
 mod disassemble_float;
 mod names;
+mod refused;
 mod word;
 
 pub use condition::{Condition, Test};
 pub use decode::decode;
 pub use disassemble::disassemble;
+pub(crate) use refused::describe_refused;
 
 use crate::cpu::{FloatRegister, Register};
-use crate::ieee::{Arithmetic, Format, Precision};
-use crate::vis;
+use crate::ieee::{Arithmetic, Format, Fusion, Precision};
+use crate::{Width, vis};
 
 /// The instruction set of a processor.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -63,7 +66,7 @@ pub enum Instruction {
     Store { size: u8, rd: Register, address: Operands },
     /// A load, store or atomic operation that is neither a [`Self::Load`] nor a [`Self::Store`].
     Transfer { op: Transfer, space: Space, address: Operands },
-    /// Any branch. The displacement is in bytes.
+    /// Any branch. The displacement is in bytes. A compare-and-branch has [no delay slot](Test::is_delayed), and so annuls none.
     Branch { test: Test, annul: bool, displacement: i32 },
     /// `call`. The displacement is in words.
     Call { displacement: i32 },
@@ -97,21 +100,33 @@ pub enum Instruction {
     Fence,
     /// `prefetch`, of any kind and in any address space. Only an observer notices it.
     Prefetch { address: Operands },
-    /// `stbar`, `flush`, or a `membar` that is no [`Self::Fence`]. These change nothing under total store
-    /// order.
+    /// `stbar`, `flush`, or a `membar` that is no [`Self::Fence`], which change nothing under total store order; or `pause` or
+    /// `mwait`, which may end at once.
     Hint,
     /// A word that always traps.
     Invalid(Invalid),
 }
 
+// The interpreter steps through pages of these, so one more byte would be felt.
+const _: () = assert!(size_of::<Instruction>() == 12);
+
 impl Instruction {
     /// The number of the trap that has every window written to the stack.
     pub(crate) const FLUSH_TRAP: u8 = 3;
 
-    /// Whether this is a delayed control transfer.
+    /// Whether this is a branch, a call or a jump.
     #[inline]
     pub const fn transfers_control(self) -> bool {
         matches!(self, Self::Branch { .. } | Self::Call { .. }) || self.jumps_indirectly()
+    }
+
+    /// Whether this is a control transfer with a delay slot, even one that it annuls.
+    #[inline]
+    pub const fn is_delayed(self) -> bool {
+        match self {
+            Self::Branch { test, .. } => test.is_delayed(),
+            _ => self.transfers_control(),
+        }
     }
 
     /// Whether this is a control transfer whose target is in registers.
@@ -206,6 +221,33 @@ pub enum Alu {
     TSub,
     TAddTv,
     TSubTv,
+    AddXC,
+    SubXC,
+    UMulXHi,
+    Lzcnt,
+    XMulX,
+    XMulXHi,
+}
+
+impl Alu {
+    /// The test for the carry that the operation takes in, if it takes one.
+    pub const fn carry(self) -> Option<Test> {
+        match self {
+            Self::AddC | Self::SubC => Some(Test::Icc(Condition::Below)),
+            Self::AddXC | Self::SubXC => Some(Test::Xcc(Condition::Below)),
+            _ => None,
+        }
+    }
+
+    /// The sum or difference that this operation is, but for its carry or its tags. Any other operation is itself.
+    #[must_use]
+    pub const fn plain(self) -> Self {
+        match self {
+            Self::AddC | Self::AddXC | Self::TAdd | Self::TAddTv => Self::Add,
+            Self::SubC | Self::SubXC | Self::TSub | Self::TSubTv => Self::Sub,
+            _ => self,
+        }
+    }
 }
 
 /// What an [`Instruction::Transfer`] moves.
@@ -280,6 +322,11 @@ pub enum Space {
     Fixed(u8),
     /// `%asi` holds the ASI.
     Register,
+    /// The transfer is an `ldm` or `stm`, which takes any address.
+    Misaligned {
+        /// Whether `%asi` holds the ASI. Otherwise the space is the primary one.
+        in_register: bool,
+    },
     /// The instruction holds an ASI of a bare processor, and is privileged.
     Alternate(u8),
     /// The transfer is a bare processor's `flush`, which reaches its caches as a store does.
@@ -291,6 +338,24 @@ pub enum Space {
 impl Space {
     /// The address space of ordinary loads and stores.
     pub const PRIMARY: Self = Self::Fixed(0x80);
+    /// V8's address space of user data, which LEON's `casa` may name in user mode.
+    pub const USER_DATA: Self = Self::Fixed(0x0a);
+    /// The size of the line that a block-initializing store clears, if it is to the start of one. It is a T4's, on which the C
+    /// library's `memset` for that processor relies.
+    pub const INITIALIZED_BYTES: u64 = 32;
+
+    /// Whether `%asi` holds the ASI.
+    pub const fn is_in_register(self) -> bool {
+        matches!(self, Self::Register | Self::Misaligned { in_register: true })
+    }
+
+    /// The space that `op` means by this one, in a process of this `width`. A 32-bit one may be a V8 program for LEON.
+    #[inline]
+    #[must_use]
+    pub fn meant_by(self, op: Transfer, width: Width) -> Self {
+        let is_leon = self == Self::USER_DATA && width == Width::Bits32;
+        if is_leon && matches!(op, Transfer::CompareAndSwap { size: 4, .. }) { Self::PRIMARY } else { self }
+    }
 }
 
 /// A register that `rd` or `wr` can name.
@@ -305,6 +370,8 @@ pub enum State {
     Pc,
     Fprs,
     Gsr,
+    /// The list of cryptographic instructions, which is empty.
+    Cfr,
 }
 
 /// A register that `rd` or `wr` can name on a bare processor, beside `%y`.
@@ -326,6 +393,16 @@ pub enum Float {
     Arithmetic(Arithmetic, Precision),
     /// `fsmuld` and `fdmulq`, with the precision of the sources.
     MultiplyWidening(Precision),
+    /// `fmadd`, `fmsub`, `fnmadd` and `fnmsub`: the product of `rs1` and `rs2`, fused with `rs3`.
+    MultiplyAdd { fusion: Fusion, precision: Precision, rs3: FloatRegister },
+    /// `fnadd`, which adds the negations of its sources.
+    NegatedAdd(Precision),
+    /// `fnmul`.
+    NegatedMultiply(Precision),
+    /// `fnsmuld`.
+    NegatedMultiplyWidening,
+    /// `fhadd`, `fhsub` and `fnhadd`: half the result of fusing `rs1` with `rs2`.
+    Halve(Fusion, Precision),
     /// `fsqrt`.
     SquareRoot(Precision),
     /// `fmov`, if the test holds.
@@ -344,13 +421,24 @@ impl Float {
     /// The sizes of `rs1`, `rs2` and `rd`, for those that the operation uses.
     pub const fn signature(self) -> (Option<Precision>, Precision, Option<Precision>) {
         match self {
-            Self::Arithmetic(_, p) => (Some(p), p, Some(p)),
+            Self::Arithmetic(_, p)
+            | Self::MultiplyAdd { precision: p, .. }
+            | Self::NegatedAdd(p)
+            | Self::NegatedMultiply(p)
+            | Self::Halve(_, p) => (Some(p), p, Some(p)),
+            Self::NegatedMultiplyWidening => Self::MultiplyWidening(Precision::Single).signature(),
             Self::MultiplyWidening(p @ Precision::Single) => (Some(p), p, Some(Precision::Double)),
             Self::MultiplyWidening(p) => (Some(p), p, Some(Precision::Quad)),
             Self::SquareRoot(p) | Self::Move(p, _) | Self::Negate(p) | Self::Absolute(p) => (None, p, Some(p)),
             Self::Convert { from, to } => (None, from.storage(), Some(to.storage())),
             Self::Compare { precision, .. } => (Some(precision), precision, None),
         }
+    }
+
+    /// The third source, if the operation has one. It has the size of `rs2`.
+    #[inline]
+    pub const fn rs3(self) -> Option<FloatRegister> {
+        if let Self::MultiplyAdd { rs3, .. } = self { Some(rs3) } else { None }
     }
 }
 

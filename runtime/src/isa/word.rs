@@ -28,6 +28,11 @@ impl InstructionWord {
         (self.0 >> 5 & 0x1ff) as u16
     }
 
+    /// The condition of a compare-and-branch, whose top bit lies apart from the others.
+    pub fn split_condition(self) -> u8 {
+        self.bits(29, 29) << 3 | self.bits(27, 25)
+    }
+
     pub fn rd(self) -> Register {
         Register::new(self.bits(29, 25))
     }

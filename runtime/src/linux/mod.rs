@@ -32,3 +32,4 @@ pub use task::clock::CycleClock;
 pub use task::exit::{Crash, Exit};
 pub use task::launch::Launch;
 pub use task::process::Process;
+pub use task::processor::{Processor, ProcessorError};

@@ -1,4 +1,4 @@
-//! The register-to-register operations of VIS 1 and VIS 2 (op3 0x36).
+//! The register-to-register operations of VIS 1 to VIS 4 (op3 0x36), but for their integer arithmetic; and `fpmaddx`.
 //!
 //! An operation takes values and returns one; the caller moves them from and to the banks that its [`Signature`] names.
 
@@ -7,6 +7,8 @@ mod execute;
 mod pixels;
 #[cfg(test)]
 mod tests;
+
+use crate::cpu::FloatRegister;
 
 /// A VIS operation.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -21,6 +23,10 @@ pub enum Op {
     AlignAddress(Order),
     /// `faligndata`.
     AlignData,
+    /// VIS 4's `faligndata`, which has its offset in rs1 and its first half in rd.
+    AlignDataByRegister,
+    /// `cmask8`, `cmask16` and `cmask32`.
+    ConditionalMask(Lane),
     /// `bmask`.
     ByteMask,
     /// `bshuffle`.
@@ -28,7 +34,7 @@ pub enum Op {
     /// `siam`.
     SetIntervalMode,
     /// `fcmple16` and its kin.
-    Compare(Relation, Lane),
+    Compare(Relation, Lane, Sign),
     /// `fmul8x16` and its kin.
     Multiply(Product),
     /// `fpack16`.
@@ -43,10 +49,43 @@ pub enum Op {
     Merge,
     /// `pdist`.
     Distance,
-    /// `fpadd16`, `fpadd32` and their `s` forms.
+    /// `pdistn`.
+    DistanceToInteger,
+    /// `fpadd8`, `fpadd16`, `fpadd32` and their `s` forms.
     Add(Lane, Bank),
-    /// `fpsub16`, `fpsub32` and their `s` forms.
+    /// `fpsub8`, `fpsub16`, `fpsub32` and their `s` forms.
     Subtract(Lane, Bank),
+    /// `fpadd64`.
+    Add64,
+    /// `fpsub64`.
+    Subtract64,
+    /// `fpadds16`, `fpaddus8` and their kin.
+    AddSaturating(Lane, Sign, Bank),
+    /// `fpsubs16`, `fpsubus8` and their kin.
+    SubtractSaturating(Lane, Sign, Bank),
+    /// `fpmin8`, `fpminu8` and their kin.
+    Minimum(Lane, Sign),
+    /// `fpmax8`, `fpmaxu8` and their kin.
+    Maximum(Lane, Sign),
+    /// `fsll16` and its kin, which shift each lane by its own count.
+    Shift(Shift, Lane),
+    /// `fchksm16`.
+    Checksum,
+    /// `fmean16`.
+    Mean,
+    /// `movdtox`, `movstouw` and `movstosw`, from this bank.
+    MoveToInteger(Bank, Sign),
+    /// `movxtod` and `movwtos`, to this bank.
+    MoveToFloat(Bank),
+    /// `flcmps` and `flcmpd`, which raise no exception.
+    CompareLexicographically(Bank),
+    /// `fpmaddx` and `fpmaddxhi`, on unsigned integers.
+    MultiplyAdd {
+        /// Whether the result is the upper half of the sum.
+        high: bool,
+        /// The addend.
+        rs3: FloatRegister,
+    },
     /// A logical operation, by its truth table: bit `a + 2 * b` is the result for `a` in rs1 and `b` in rs2.
     Logical(u8, Bank),
 }
@@ -77,7 +116,29 @@ pub enum Order {
     Little,
 }
 
-/// What a comparison asks of each pair of signed lanes.
+/// How the bits of a lane are read as a number.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Sign {
+    /// In two's complement.
+    Signed,
+    /// With no sign.
+    Unsigned,
+}
+
+/// A way to shift a lane.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Shift {
+    /// `fsll`
+    Left,
+    /// `fslas`
+    LeftSaturating,
+    /// `fsrl`
+    Right,
+    /// `fsra`
+    RightArithmetic,
+}
+
+/// What a comparison asks of each pair of lanes.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Relation {
     /// `a <= b`
@@ -120,6 +181,8 @@ pub enum Bank {
     Single,
     /// A 64-bit floating-point register.
     Double,
+    /// One of the four `%fcc`.
+    Fcc,
 }
 
 /// The registers of an operation.
@@ -138,6 +201,7 @@ impl Op {
     pub fn decode(opf: u16) -> Option<Self> {
         use Lane::{Byte, Half, Word};
         use Order::{Big, Little};
+        use Sign::{Signed, Unsigned};
 
         // Where an operation has a 32-bit form, that is the odd opcode.
         let bank = if opf & 1 == 1 { Bank::Single } else { Bank::Double };
@@ -155,16 +219,28 @@ impl Op {
             0x18 => Self::AlignAddress(Big),
             0x19 => Self::ByteMask,
             0x1a => Self::AlignAddress(Little),
-            0x20 => Self::Compare(Relation::LessOrEqual, Half),
-            0x22 => Self::Compare(Relation::NotEqual, Half),
-            0x24 => Self::Compare(Relation::LessOrEqual, Word),
-            0x26 => Self::Compare(Relation::NotEqual, Word),
-            0x28 => Self::Compare(Relation::Greater, Half),
-            0x2a => Self::Compare(Relation::Equal, Half),
-            0x2c => Self::Compare(Relation::Greater, Word),
-            0x2e => Self::Compare(Relation::Equal, Word),
+            0x1b => Self::ConditionalMask(Byte),
+            0x1d => Self::ConditionalMask(Half),
+            0x1f => Self::ConditionalMask(Word),
+            0x20 => Self::Compare(Relation::LessOrEqual, Half, Signed),
+            0x21 => Self::Shift(Shift::Left, Half),
+            0x22 => Self::Compare(Relation::NotEqual, Half, Signed),
+            0x23 => Self::Shift(Shift::Right, Half),
+            0x24 => Self::Compare(Relation::LessOrEqual, Word, Signed),
+            0x25 => Self::Shift(Shift::Left, Word),
+            0x26 => Self::Compare(Relation::NotEqual, Word, Signed),
+            0x27 => Self::Shift(Shift::Right, Word),
+            0x28 => Self::Compare(Relation::Greater, Half, Signed),
+            0x29 => Self::Shift(Shift::LeftSaturating, Half),
+            0x2a => Self::Compare(Relation::Equal, Half, Signed),
+            0x2b => Self::Shift(Shift::RightArithmetic, Half),
+            0x2c => Self::Compare(Relation::Greater, Word, Signed),
+            0x2d => Self::Shift(Shift::LeftSaturating, Word),
+            0x2e => Self::Compare(Relation::Equal, Word, Signed),
+            0x2f => Self::Shift(Shift::RightArithmetic, Word),
             0x31 => Self::Multiply(Product::Pixels),
             0x33 => Self::Multiply(Product::PixelsByUpper),
+            0x34 => Self::Compare(Relation::LessOrEqual, Byte, Signed),
             0x35 => Self::Multiply(Product::PixelsByLower),
             0x36 => Self::Multiply(Product::UpperBytes),
             0x37 => Self::Multiply(Product::LowerBytes),
@@ -172,9 +248,16 @@ impl Op {
             0x39 => Self::Multiply(Product::LowerBytesWide),
             0x3a => Self::Pack32,
             0x3b => Self::Pack16,
+            0x3c => Self::Compare(Relation::Greater, Byte, Signed),
             0x3d => Self::PackFixed,
             0x3e => Self::Distance,
+            0x3f => Self::DistanceToInteger,
+            0x40 => Self::Mean,
+            0x42 => Self::Add64,
+            0x44 => Self::Checksum,
+            0x46 => Self::Subtract64,
             0x48 => Self::AlignData,
+            0x49 => Self::AlignDataByRegister,
             0x4b => Self::Merge,
             0x4c => Self::ByteShuffle,
             0x4d => Self::Expand,
@@ -182,22 +265,68 @@ impl Op {
             0x52 | 0x53 => Self::Add(Word, bank),
             0x54 | 0x55 => Self::Subtract(Half, bank),
             0x56 | 0x57 => Self::Subtract(Word, bank),
+            0x58 | 0x59 => Self::AddSaturating(Half, Signed, bank),
+            0x5a | 0x5b => Self::AddSaturating(Word, Signed, bank),
+            0x5c | 0x5d => Self::SubtractSaturating(Half, Signed, bank),
+            0x5e | 0x5f => Self::SubtractSaturating(Word, Signed, bank),
             0x60..=0x7f => Self::Logical((opf >> 1 & 15) as u8, bank),
             0x81 => Self::SetIntervalMode,
+            0x110 | 0x111 => Self::MoveToInteger(bank, Unsigned),
+            0x113 => Self::MoveToInteger(Bank::Single, Signed),
+            0x118 | 0x119 => Self::MoveToFloat(bank),
+            0x11a => Self::Minimum(Byte, Signed),
+            0x11b => Self::Minimum(Half, Signed),
+            0x11c => Self::Minimum(Word, Signed),
+            0x11d => Self::Maximum(Byte, Signed),
+            0x11e => Self::Maximum(Half, Signed),
+            0x11f => Self::Maximum(Word, Signed),
+            0x120 => Self::Compare(Relation::LessOrEqual, Byte, Unsigned),
+            0x122 => Self::Compare(Relation::NotEqual, Byte, Unsigned),
+            0x123 => Self::AddSaturating(Half, Unsigned, Bank::Double),
+            0x124 => Self::Add(Byte, Bank::Double),
+            0x126 => Self::AddSaturating(Byte, Signed, Bank::Double),
+            0x127 => Self::AddSaturating(Byte, Unsigned, Bank::Double),
+            0x128 => Self::Compare(Relation::Greater, Byte, Unsigned),
+            0x12a => Self::Compare(Relation::Equal, Byte, Unsigned),
+            0x12b => Self::Compare(Relation::Greater, Half, Unsigned),
+            0x12c => Self::Compare(Relation::Greater, Word, Unsigned),
+            0x12e => Self::Compare(Relation::LessOrEqual, Half, Unsigned),
+            0x12f => Self::Compare(Relation::LessOrEqual, Word, Unsigned),
+            0x151 | 0x152 => Self::CompareLexicographically(bank),
+            0x153 => Self::SubtractSaturating(Half, Unsigned, Bank::Double),
+            0x154 => Self::Subtract(Byte, Bank::Double),
+            0x156 => Self::SubtractSaturating(Byte, Signed, Bank::Double),
+            0x157 => Self::SubtractSaturating(Byte, Unsigned, Bank::Double),
+            0x15a => Self::Minimum(Byte, Unsigned),
+            0x15b => Self::Minimum(Half, Unsigned),
+            0x15c => Self::Minimum(Word, Unsigned),
+            0x15d => Self::Maximum(Byte, Unsigned),
+            0x15e => Self::Maximum(Half, Unsigned),
+            0x15f => Self::Maximum(Word, Unsigned),
             _ => return None,
         })
     }
 
     /// The registers that the operation reads and writes.
     pub const fn signature(self) -> Signature {
-        use Bank::{Double, Integer, None, Single};
+        use Bank::{Double, Fcc, Integer, None, Single};
 
         let (rs1, rs2, rd) = match self {
             Self::Edge(..) | Self::EdgeNoCodes(..) | Self::Array(_) | Self::AlignAddress(_) | Self::ByteMask => {
                 (Integer, Integer, Integer)
             }
             Self::SetIntervalMode => (None, None, None),
-            Self::Compare(..) => (Double, Double, Integer),
+            Self::Compare(..) | Self::DistanceToInteger => (Double, Double, Integer),
+            Self::AlignDataByRegister => (Integer, Double, Double),
+            Self::ConditionalMask(_) => (None, Integer, None),
+            Self::MoveToInteger(bank, _) => (None, bank, Integer),
+            Self::MoveToFloat(bank) => (None, Integer, bank),
+            Self::CompareLexicographically(bank) => (bank, bank, Fcc),
+            Self::Add64 | Self::Subtract64 | Self::Checksum | Self::Mean | Self::MultiplyAdd { .. } => {
+                (Double, Double, Double)
+            }
+            Self::Minimum(..) | Self::Maximum(..) | Self::Shift(..) => (Double, Double, Double),
+            Self::AddSaturating(_, _, bank) | Self::SubtractSaturating(_, _, bank) => (bank, bank, bank),
             Self::Multiply(Product::Pixels) => (Single, Double, Double),
             Self::Multiply(Product::UpperBytes | Product::LowerBytes) => (Double, Double, Double),
             Self::Multiply(_) | Self::Merge => (Single, Single, Double),
@@ -215,9 +344,13 @@ impl Op {
         Signature { rs1, rs2, rd }
     }
 
-    /// Whether the destination is also a source.
-    pub const fn reads_destination(self) -> bool {
-        matches!(self, Self::Distance)
+    /// The double register that the operation reads besides rs1 and rs2, if any, when its destination is `rd`.
+    pub const fn third_source(self, rd: u8) -> Option<FloatRegister> {
+        match self {
+            Self::Distance | Self::AlignDataByRegister => Some(FloatRegister::new(rd)),
+            Self::MultiplyAdd { rs3, .. } => Some(rs3),
+            _ => None,
+        }
     }
 
     /// Whether the operation sets the integer condition codes.
@@ -232,14 +365,21 @@ impl Op {
 
     /// Whether the operation replaces a field of `%gsr`. The other fields keep their values.
     pub const fn writes_gsr(self) -> bool {
-        matches!(self, Self::AlignAddress(_) | Self::ByteMask | Self::SetIntervalMode)
+        matches!(self, Self::AlignAddress(_) | Self::ByteMask | Self::ConditionalMask(_) | Self::SetIntervalMode)
     }
 
     /// Whether the operation runs on the floating-point multiplier, as on an UltraSPARC.
     pub const fn is_multiply(self) -> bool {
         matches!(
             self,
-            Self::Multiply(_) | Self::Compare(..) | Self::Pack16 | Self::Pack32 | Self::PackFixed | Self::Distance
+            Self::Multiply(_)
+                | Self::Compare(..)
+                | Self::Pack16
+                | Self::Pack32
+                | Self::PackFixed
+                | Self::Distance
+                | Self::DistanceToInteger
+                | Self::MultiplyAdd { .. }
         )
     }
 }

@@ -1,7 +1,7 @@
 //! The operations on the lanes of a register. Lane 0 is the least significant.
 
 use super::Lane::{self, Byte, Half, Word};
-use super::{Product, Relation};
+use super::{Product, Relation, Shift, Sign};
 
 impl Lane {
     fn unsigned(self, value: u64, index: u32) -> i64 {
@@ -10,6 +10,21 @@ impl Lane {
 
     fn signed(self, value: u64, index: u32) -> i64 {
         self.unsigned(value, index) << (64 - self.bits()) >> (64 - self.bits())
+    }
+
+    fn read(self, sign: Sign, value: u64, index: u32) -> i64 {
+        if sign == Sign::Signed { self.signed(value, index) } else { self.unsigned(value, index) }
+    }
+
+    /// Applies `operation` to each pair of lanes of `a` and `b`, and keeps the low bits of its results.
+    pub(super) fn combine(self, sign: Sign, a: u64, b: u64, operation: impl Fn(i64, i64) -> i64) -> u64 {
+        self.gather(self.per_doubleword(), |i| operation(self.read(sign, a, i), self.read(sign, b, i)))
+    }
+
+    /// The number nearest to `value` that a lane can hold.
+    pub(super) fn saturate(self, sign: Sign, value: i64) -> i64 {
+        let least = if sign == Sign::Signed { -1 << (self.bits() - 1) } else { 0 };
+        value.clamp(least, least + self.mask() as i64)
     }
 
     /// Packs the low bits of `count` values.
@@ -35,14 +50,14 @@ pub(super) fn subtract(lane: Lane, a: u64, b: u64) -> u64 {
 }
 
 /// Compares the lanes of two registers, and returns one bit for each lane.
-pub(super) fn compare(relation: Relation, lane: Lane, a: u64, b: u64) -> u64 {
+pub(super) fn compare(relation: Relation, lane: Lane, sign: Sign, a: u64, b: u64) -> u64 {
     let holds = |a, b| match relation {
         Relation::LessOrEqual => a <= b,
         Relation::NotEqual => a != b,
         Relation::Greater => a > b,
         Relation::Equal => a == b,
     };
-    (0..lane.per_doubleword()).map(|i| u64::from(holds(lane.signed(a, i), lane.signed(b, i))) << i).sum()
+    (0..lane.per_doubleword()).map(|i| u64::from(holds(lane.read(sign, a, i), lane.read(sign, b, i))) << i).sum()
 }
 
 pub(super) fn multiply(product: Product, a: u64, b: u64) -> u64 {
@@ -98,4 +113,33 @@ pub(super) fn distance(a: u64, b: u64) -> u64 {
 pub(super) fn shuffle(source: u128, mask: u32) -> u64 {
     let bytes = source.to_be_bytes();
     Byte.gather(8, |i| bytes[(mask >> (4 * i) & 15) as usize].into())
+}
+
+/// The mask with which `bshuffle` takes a lane from its first source if that lane's bit of `choices` is set, and else from its second.
+pub(super) fn conditional_mask(lane: Lane, choices: u64) -> u64 {
+    let source = |byte: u64| if choices >> (byte >> lane as u32) & 1 == 1 { 7 - byte } else { 15 - byte };
+    (0..8).map(|byte| source(byte) << (4 * byte)).sum()
+}
+
+/// Shifts each lane of `values` by the low bits of the same lane of `counts`.
+pub(super) fn shift(shift: Shift, lane: Lane, values: u64, counts: u64) -> u64 {
+    let sign = if shift == Shift::Right { Sign::Unsigned } else { Sign::Signed };
+    lane.combine(sign, values, counts, |value, count| {
+        let count = count & i64::from(lane.bits() - 1);
+        match shift {
+            Shift::Left => value << count,
+            Shift::LeftSaturating => lane.saturate(sign, value << count),
+            Shift::Right | Shift::RightArithmetic => value >> count,
+        }
+    })
+}
+
+/// Adds halves in one's complement, where the carry out comes back in.
+pub(super) fn checksum(a: u64, b: u64) -> u64 {
+    Half.combine(Sign::Unsigned, a, b, |a, b| a + b + ((a + b) >> 16))
+}
+
+/// Averages signed halves, and rounds upward on a tie.
+pub(super) fn mean(a: u64, b: u64) -> u64 {
+    Half.combine(Sign::Signed, a, b, |a, b| (a + b + 1) >> 1)
 }

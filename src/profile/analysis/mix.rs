@@ -73,4 +73,5 @@ fn class(instruction: Instruction) -> InstructionClass {
 
 fn multiplies_or_divides(op: Alu) -> bool {
     matches!(op, Alu::SMul | Alu::UMul | Alu::MulX | Alu::MulS | Alu::UDiv | Alu::SDiv | Alu::UDivX | Alu::SDivX)
+        || matches!(op, Alu::UMulXHi | Alu::XMulX | Alu::XMulXHi)
 }

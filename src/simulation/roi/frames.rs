@@ -77,7 +77,7 @@ fn is_unwinding(Guest { cpu, memory, .. }: &Guest) -> bool {
             Instruction::Restore { .. } => return true,
             Instruction::Save { .. } | Instruction::Branch { test: Test::Always, annul: true, .. } => break,
             _ if is_delay_slot => break,
-            _ => is_delay_slot = instruction.transfers_control(),
+            _ => is_delay_slot = instruction.is_delayed(),
         }
     }
     false

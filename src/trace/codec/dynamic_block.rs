@@ -69,6 +69,7 @@ impl Label {
             Instruction::Branch { test, annul, displacement } => {
                 let target = pc + displacement as u64;
                 match (if test.is_conditional() { outcome.taken } else { test == Test::Always }, annul) {
+                    (true, _) if !test.is_delayed() => Self::at(target),
                     (true, true) if test == Test::Always => Self::at(target),
                     (true, _) => delayed(target),
                     (false, true) => Self::at(npc + 4),

@@ -119,7 +119,7 @@ impl FormatWriter for ChampSim {
         let mut record = self.record(pc, instruction, accesses, &[]);
         let (annuls, has_slot) = match instruction {
             Instruction::Branch { test, annul: true, .. } => (true, test.is_conditional() && dynamic.outcome.taken),
-            _ => (false, true),
+            _ => (false, instruction.is_delayed()),
         };
         if record.mark_as_branch(instruction, dynamic) && has_slot {
             self.held = Some(Held { record, annuls });

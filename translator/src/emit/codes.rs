@@ -6,7 +6,7 @@ use cranelift_codegen::ir::condcodes::{CondCode, FloatCC, IntCC};
 use cranelift_codegen::ir::types::{I8, I32};
 use cranelift_codegen::ir::{InstBuilder, Value};
 use resparc_runtime::cpu::Derivation;
-use resparc_runtime::isa::{Condition, Test};
+use resparc_runtime::isa::{Condition, Operands, Test};
 
 use super::state::Slot;
 use super::{Emitter, FunctionKind};
@@ -31,6 +31,11 @@ impl<F: FunctionKind> Emitter<'_, '_, F> {
                 let value = self.register(register);
                 let zero = self.constant(0);
                 self.derive(Derivation::Subtract, condition, value, zero)
+            }
+            Test::Compare { condition, wide, rs1, rs2, immediate } => {
+                let (left, right) = self.operands(Operands { rs1, rs2, immediate: immediate.into() });
+                let [left, right] = [left, right].map(|value| if wide { value } else { self.narrow(value) });
+                self.derive(Derivation::Subtract, condition, left, right)
             }
             Test::Fcc { index, values } => {
                 let fcc = self.get(Slot::fcc(index));

@@ -3,15 +3,21 @@
 use cranelift_codegen::ir::condcodes::{FloatCC, IntCC};
 use cranelift_codegen::ir::types::{F32, F64, I32, I64};
 use cranelift_codegen::ir::{InstBuilder, Type, Value};
-use resparc_runtime::ieee::{Arithmetic, Format, Precision};
+use resparc_runtime::cpu::FloatRegister;
+use resparc_runtime::ieee::{Arithmetic, Format, Fusion, Precision};
 use resparc_runtime::isa::Float;
 
 use super::{Emitter, FunctionKind};
+use crate::backend::extensions::{Extension, has};
 
 /// Whether the host has an instruction for `op`.
 pub(crate) fn is_inline(op: Float) -> bool {
     let (_, source, result) = op.signature();
-    source != Precision::Quad && result != Some(Precision::Quad)
+    match op {
+        Float::MultiplyAdd { .. } => has(Extension::Fma),
+        Float::Halve(..) => false,
+        _ => source != Precision::Quad && result != Some(Precision::Quad),
+    }
 }
 
 /// The floating-point type and the integer type of a precision.
@@ -20,9 +26,30 @@ pub(crate) fn types(precision: Precision) -> (Type, Type) {
 }
 
 impl<F: FunctionKind> Emitter<'_, '_, F> {
+    /// The values of `rs1`, `rs2` and `rs3`. That of `rs2` stands in for a source which `op` lacks.
+    pub(crate) fn float_sources(&mut self, op: Float, rs1: FloatRegister, rs2: FloatRegister) -> [Value; 3] {
+        let (first, source, _) = op.signature();
+        let b = self.float_register(source, rs2);
+        let a = first.map_or(b, |precision| self.float_register(precision, rs1));
+        [a, b, op.rs3().map_or(b, |rs3| self.float_register(source, rs3))]
+    }
+
     /// The host's instruction for arithmetic or a conversion. A value that is converted to an integer must fit.
-    pub(crate) fn host_operation(&mut self, op: Float, a: Value, b: Value) -> Value {
+    pub(crate) fn host_operation(&mut self, op: Float, [a, b, c]: [Value; 3]) -> Value {
         match op {
+            Float::MultiplyAdd { fusion, .. } => self.multiply_add(fusion, a, b, c),
+            Float::NegatedAdd(_) => {
+                let negated = self.b.ins().fneg(a);
+                self.b.ins().fsub(negated, b)
+            }
+            Float::NegatedMultiply(_) => {
+                let negated = self.b.ins().fneg(a);
+                self.b.ins().fmul(negated, b)
+            }
+            Float::NegatedMultiplyWidening => {
+                let negated = self.b.ins().fneg(a);
+                self.host_operation(Float::MultiplyWidening(Precision::Single), [negated, b, c])
+            }
             Float::Arithmetic(Arithmetic::Add, _) => self.b.ins().fadd(a, b),
             Float::Arithmetic(Arithmetic::Subtract, _) => self.b.ins().fsub(a, b),
             Float::Arithmetic(Arithmetic::Multiply, _) => self.b.ins().fmul(a, b),
@@ -48,6 +75,34 @@ impl<F: FunctionKind> Emitter<'_, '_, F> {
             }
             _ => unreachable!("{op:?} computes nothing"),
         }
+    }
+
+    /// Fuses the product of `a` and `b` with `c`.
+    ///
+    /// A negated result comes from negated terms, so that it rounds in the guest's direction. That gives an exact zero the wrong
+    /// sign where the terms cancel, which cold code mends.
+    fn multiply_add(&mut self, fusion: Fusion, a: Value, b: Value, c: Value) -> Value {
+        let mut negated_if = |negates: bool, value| if negates { self.b.ins().fneg(value) } else { value };
+        let factor = negated_if(fusion.negates, a);
+        let addend = negated_if(fusion.negates != fusion.subtracts, c);
+        let result = self.b.ins().fma(factor, b, addend);
+        if !fusion.negates {
+            return result;
+        }
+        let (zero, done) = (self.cold_block(), self.new_block());
+        let magnitude = self.magnitude(result);
+        self.b.ins().brif(magnitude, done, &[result.into()], zero, &[]);
+        self.emit_path(zero, |this| {
+            let plain = this.multiply_add(Fusion { negates: false, ..fusion }, a, b, c);
+            let negated = this.b.ins().fneg(plain);
+            // A result that has underflowed to zero may not do so with the other sign, and then was right already.
+            let is_nonzero = this.magnitude(plain);
+            let mended = this.b.ins().select(is_nonzero, result, negated);
+            this.b.ins().jump(done, &[mended.into()]);
+        });
+        self.start(done);
+        let ty = self.type_of(result);
+        self.b.append_block_param(done, ty)
     }
 
     /// The value of `%fcc` after comparing `a` with `b`.

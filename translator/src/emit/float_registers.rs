@@ -2,8 +2,10 @@
 
 use cranelift_codegen::ir::types::{F32, F64, I32, I64};
 use cranelift_codegen::ir::{InstBuilder, InstructionData, MemFlagsData, Opcode, Type, Value};
-use resparc_runtime::cpu::FloatRegister;
+use resparc_runtime::cpu::{FloatRegister, Register};
 use resparc_runtime::ieee::Precision;
+use resparc_runtime::isa::Instruction;
+use resparc_runtime::vis::{Bank, Op, Sign};
 
 use super::state::Slot;
 use super::{Emitter, FunctionKind};
@@ -56,6 +58,40 @@ impl<F: FunctionKind> Emitter<'_, '_, F> {
     pub(crate) fn set_float_register(&mut self, precision: Precision, register: FloatRegister, value: Value) {
         self.write_float(precision, register, value);
         self.note_write(register);
+    }
+
+    /// Emits an instruction if it is a move between an integer register and a floating-point one, and tells whether it was.
+    pub(crate) fn move_between_files(&mut self, instruction: Instruction) -> bool {
+        let Instruction::Vis { op, rd, rs2, .. } = instruction else { return false };
+        match op {
+            Op::MoveToInteger(bank, sign) => {
+                // The bits of a NaN would be taken for a number.
+                F::check_results(self);
+                let is_single = bank == Bank::Single;
+                let precision = if is_single { Precision::Single } else { Precision::Double };
+                let value = self.float_register(precision, FloatRegister::new(rs2));
+                let bits = self.cast(if is_single { I32 } else { I64 }, value);
+                let extended = match sign {
+                    _ if !is_single => bits,
+                    Sign::Signed => self.b.ins().sextend(I64, bits),
+                    Sign::Unsigned => self.b.ins().uextend(I64, bits),
+                };
+                self.set_register(Register::new(rd), extended);
+            }
+            Op::MoveToFloat(Bank::Single) => {
+                let bits = self.register(Register::new(rs2));
+                let word = self.narrow(bits);
+                let value = self.cast(F32, word);
+                self.set_float_register(Precision::Single, FloatRegister::new(rd), value);
+            }
+            Op::MoveToFloat(_) => {
+                let bits = self.register(Register::new(rs2));
+                let value = self.cast(F64, bits);
+                self.set_float_register(Precision::Double, FloatRegister::new(rd), value);
+            }
+            _ => return false,
+        }
+        true
     }
 
     /// Takes note that a double register has been written where memory holds it.

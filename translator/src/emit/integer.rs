@@ -5,15 +5,15 @@ use cranelift_codegen::ir::types::{I8, I32, I64};
 use cranelift_codegen::ir::{InstBuilder, InstructionData, Opcode, Value};
 use resparc_runtime::Width;
 use resparc_runtime::cpu::{Derivation, Register};
-use resparc_runtime::isa::{Alu, Condition, Instruction, Operands, State, Test};
+use resparc_runtime::isa::{Alu, Instruction, Operands, State, Test};
 
 use super::state::Slot;
 use super::{Emitter, FunctionKind};
 
 pub(crate) fn is_inline(op: Alu, sets_codes: bool) -> bool {
     match op {
-        Alu::MulS | Alu::TAdd | Alu::TSub | Alu::TAddTv | Alu::TSubTv => false,
-        Alu::AddC | Alu::SubC | Alu::UDiv | Alu::SDiv => !sets_codes,
+        Alu::MulS | Alu::TAdd | Alu::TSub | Alu::TAddTv | Alu::TSubTv | Alu::XMulX | Alu::XMulXHi => false,
+        Alu::AddC | Alu::SubC | Alu::AddXC | Alu::SubXC | Alu::UDiv | Alu::SDiv => !sets_codes,
         _ => true,
     }
 }
@@ -61,19 +61,19 @@ impl<F: FunctionKind> Emitter<'_, '_, F> {
         self.set_register(rd, result);
     }
 
-    /// Emits `addxcc` or `subxcc`. Their codes are those of a plain sum or difference whose one operand has taken in the carry, as
-    /// long as that leaves its sign alone. If it can be neither, the instruction is left to the interpreter.
+    /// Emits a sum or a difference that takes in a carry and sets the codes. Those are the codes of a plain one whose one operand has taken
+    /// in the carry, as long as that leaves the sign of its low word alone. If it can be neither, the instruction is left to the interpreter.
     pub(crate) fn carrying_alu_cc(
         &mut self,
-        adds: bool,
+        op: Alu,
         rd: Register,
         operands: Operands,
         leave_if: fn(&mut Self, Value),
     ) {
-        let (op, derivation) = if adds { (Alu::Add, Derivation::Add) } else { (Alu::Sub, Derivation::Subtract) };
         let (a, b) = self.operands(operands);
-        let carry = self.test(Test::Icc(Condition::Below));
-        let carry = self.b.ins().uextend(I64, carry);
+        let carry = self.carry_into(op);
+        let op = op.plain();
+        let derivation = if op == Alu::Add { Derivation::Add } else { Derivation::Subtract };
         let carried = [self.compute(op, a, carry), self.compute(Alu::Add, b, carry)];
         let [a_flips, b_flips] = [(a, carried[0]), (b, carried[1])].map(|(before, after)| {
             let changed = self.b.ins().bxor(before, after);
@@ -87,6 +87,12 @@ impl<F: FunctionKind> Emitter<'_, '_, F> {
         let result = self.compute(op, carried[0], b);
         self.set_codes(derivation, left, right);
         self.set_register(rd, result);
+    }
+
+    /// The carry that `op` takes in, as 0 or 1.
+    fn carry_into(&mut self, op: Alu) -> Value {
+        let carry = self.test(op.carry().unwrap_or(Test::Never));
+        self.b.ins().uextend(I64, carry)
     }
 
     fn move_if(&mut self, test: Test, rd: Register, operands: Operands) {
@@ -228,12 +234,10 @@ impl<F: FunctionKind> Emitter<'_, '_, F> {
         match op {
             Alu::Add => self.b.ins().iadd(a, b),
             Alu::Sub => self.b.ins().isub(a, b),
-            Alu::AddC | Alu::SubC => {
-                let carry = self.test(Test::Icc(Condition::Below));
-                let carry = self.b.ins().uextend(I64, carry);
-                let plain = if op == Alu::AddC { Alu::Add } else { Alu::Sub };
-                let partial = self.compute(plain, a, b);
-                self.compute(plain, partial, carry)
+            Alu::AddC | Alu::SubC | Alu::AddXC | Alu::SubXC => {
+                let carry = self.carry_into(op);
+                let partial = self.compute(op.plain(), a, b);
+                self.compute(op.plain(), partial, carry)
             }
             Alu::And => self.b.ins().band(a, b),
             Alu::Or => self.b.ins().bor(a, b),
@@ -285,7 +289,11 @@ impl<F: FunctionKind> Emitter<'_, '_, F> {
             Alu::UDiv | Alu::SDiv => self.divide_words(op == Alu::SDiv, a, b),
             Alu::UDivX | Alu::SDivX => self.divide(op == Alu::SDivX, a, b),
             Alu::Popc => self.b.ins().popcnt(b),
-            Alu::MulS | Alu::TAdd | Alu::TSub | Alu::TAddTv | Alu::TSubTv => unreachable!("{op:?} is interpreted"),
+            Alu::Lzcnt => self.b.ins().clz(b),
+            Alu::UMulXHi => self.b.ins().umulhi(a, b),
+            Alu::MulS | Alu::TAdd | Alu::TSub | Alu::TAddTv | Alu::TSubTv | Alu::XMulX | Alu::XMulXHi => {
+                unreachable!("{op:?} is interpreted")
+            }
         }
     }
 

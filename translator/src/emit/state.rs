@@ -36,7 +36,7 @@ impl Slot {
     pub const ASI: Self = Self(115);
     pub const GSR: Self = Self(116);
     pub const LOG_TAIL: Self = Self(117);
-    pub const COUNT: usize = 118;
+    pub const COUNT: usize = 120;
     /// The register that [`Self::WINDOW`] points to. All others then lie within a displacement of one byte.
     pub const WINDOW_MIDDLE: Register = Register::local(0);
 
@@ -52,9 +52,9 @@ impl Slot {
         Self(100 + index)
     }
 
-    /// The first or the second operand of the deferred operation.
+    /// One of the three operands of the deferred operation.
     pub fn deferred(precision: Precision, operand: u8) -> Self {
-        Self(if precision == Precision::Single { 109 } else { 111 } + operand)
+        Self(if precision == Precision::Single { [109, 110, 118] } else { [111, 112, 119] }[usize::from(operand)])
     }
 
     /// The slot that says whether the half of the floating-point file with `register` was written.
@@ -101,7 +101,9 @@ impl Slot {
             114 => scratch(I64, ScratchWord::WroteUpper),
             115 => (I8, cpu(layout::ASI)),
             116 => (I64, cpu(layout::GSR)),
-            _ => scratch(I64, ScratchWord::LogTail),
+            117 => scratch(I64, ScratchWord::LogTail),
+            118 => scratch(F32, ScratchWord::DeferredThird),
+            _ => scratch(F64, ScratchWord::DeferredThird),
         }
     }
 }
@@ -117,7 +119,7 @@ impl Slots {
     /// The slots of [`Slot::wrote`]. One of these is known only once it has been set.
     pub const WROTE: Self = Self::of(&[Slot(113), Slot(114)]);
     /// The deferred operation and its operands.
-    pub const DEFERRED: Self = Self(0b11111 << Slot::DEFERRED.0);
+    pub const DEFERRED: Self = Self(0b11111 << Slot::DEFERRED.0 | Self::of(&[Slot(118), Slot(119)]).0);
 
     pub const fn of(slots: &[Slot]) -> Self {
         match slots {

@@ -32,19 +32,21 @@ impl<F: FunctionKind> Emitter<'_, '_, F> {
     }
 
     /// A vector with `double` in its lower lane, and anything in the other.
-    fn vector_of(&mut self, double: Value) -> Value {
+    pub(crate) fn vector_of(&mut self, double: Value) -> Value {
         match self.definition(double) {
             Some(InstructionData::BinaryImm8 { opcode: Opcode::Extractlane, arg, imm: 0 }) => arg,
             _ => self.b.ins().splat(F64X2, double),
         }
     }
 
-    fn lower_double(&mut self, bytes: Value) -> Value {
+    /// The lower half of a vector, as a double.
+    pub(crate) fn lower_double(&mut self, bytes: Value) -> Value {
         let vector = self.cast_vector(F64X2, bytes);
         self.b.ins().extractlane(vector, 0)
     }
 
-    fn cast_vector(&mut self, ty: Type, vector: Value) -> Value {
+    /// The bits of a vector as lanes of another type.
+    pub(crate) fn cast_vector(&mut self, ty: Type, vector: Value) -> Value {
         self.b.ins().bitcast(ty, MemFlagsData::new().with_endianness(Endianness::Little), vector)
     }
 }

@@ -52,6 +52,8 @@ pub(crate) enum ScratchWord {
     Split,
     /// Nonzero if a register from `%f32` up was written, and `%fprs` does not say so yet.
     WroteUpper,
+    /// The third operand of the deferred operation.
+    DeferredThird,
     /// The least magnitude of a single result that is unusual in the general form.
     SingleLimit,
     /// The least magnitude of a double result that is unusual in the general form.
@@ -195,7 +197,7 @@ pub(crate) fn take_back(guest: &mut Guest) {
 }
 
 fn raise_deferred_exceptions(guest: &mut Guest, op: Float) {
-    let [a, b] = [ScratchWord::DeferredFirst, ScratchWord::DeferredSecond].map(|word| {
+    let operands = [ScratchWord::DeferredFirst, ScratchWord::DeferredSecond, ScratchWord::DeferredThird].map(|word| {
         let bytes = word.of(guest).to_ne_bytes();
         match (op.signature().1, bytes) {
             (Precision::Single, [a, b, c, d, ..]) => u32::from_ne_bytes([a, b, c, d]).into(),
@@ -204,14 +206,15 @@ fn raise_deferred_exceptions(guest: &mut Guest, op: Float) {
     });
     // Rounding to nearest is the quickest, and the direction matters only to whether a result overflows.
     let mode = guest.cpu.float_mode();
-    let (result, mut exceptions) = interpreter::evaluate_float(op, a, b, Mode { rounding: Rounding::Nearest, ..mode });
+    let (result, mut exceptions) =
+        interpreter::evaluate_float(op, operands, Mode { rounding: Rounding::Nearest, ..mode });
     let is_greatest = |precision| {
         let magnitude =
             if precision == Precision::Single { u64::from((result as u32) << 1) } else { (result as u64) << 1 };
         magnitude >= greatest_magnitude(precision)
     };
     if mode.rounding != Rounding::Nearest && op.signature().2.is_some_and(is_greatest) {
-        (_, exceptions) = interpreter::evaluate_float(op, a, b, mode);
+        (_, exceptions) = interpreter::evaluate_float(op, operands, mode);
     }
     guest.cpu.fpu.raise(exceptions).expect("an operation that traps is never deferred");
 }

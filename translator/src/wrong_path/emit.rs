@@ -261,7 +261,7 @@ impl Emitter<'_, '_, WrongPath<'_>> {
             Instruction::Float { op, rd, rs1, rs2 } if float::is_inline(op) => self.plain_float(op, rd, rs1, rs2),
             // A compiled wrong path touches no shared page, so it has nothing to order.
             Instruction::Fence => {}
-            _ => return self.arithmetic(instruction),
+            _ => return self.arithmetic(instruction) || self.move_between_files(instruction),
         }
         true
     }

@@ -19,9 +19,8 @@ impl Emitter<'_, '_, WrongPath<'_>> {
     /// Emits an operation that the host has an instruction for, or returns if the result may not be SPARC's.
     pub(super) fn plain_float(&mut self, op: Float, rd: FloatRegister, rs1: FloatRegister, rs2: FloatRegister) {
         self.require_plain_mode();
-        let (first, source, result) = op.signature();
-        let b = self.float_register(source, rs2);
-        let a = first.map_or(b, |precision| self.float_register(precision, rs1));
+        let (_, source, result) = op.signature();
+        let sources @ [a, b, _] = self.float_sources(op, rs1, rs2);
         let value = match op {
             Float::Move(_, Test::Always) => b,
             Float::Move(_, test) => {
@@ -38,10 +37,10 @@ impl Emitter<'_, '_, WrongPath<'_>> {
             Float::Convert { to: to @ (Format::Int32 | Format::Int64), .. } => {
                 let is_too_large = self.is_beyond(to, b);
                 self.leave_if(is_too_large);
-                self.host_operation(op, a, b)
+                self.host_operation(op, sources)
             }
             _ => {
-                let value = self.host_operation(op, a, b);
+                let value = self.host_operation(op, sources);
                 let is_nan = self.b.ins().fcmp(FloatCC::Unordered, value, value);
                 self.leave_if(is_nan);
                 value

@@ -18,6 +18,8 @@ pub(super) fn compute(cpu: &mut Cpu, op: Alu, a: u64, b: u64) -> Result<u64, Tra
         Alu::Sub | Alu::TSub | Alu::TSubTv => a.wrapping_sub(b),
         Alu::AddC => a.wrapping_add(b).wrapping_add(carry(cpu)),
         Alu::SubC => a.wrapping_sub(b).wrapping_sub(carry(cpu)),
+        Alu::AddXC => a.wrapping_add(b).wrapping_add(wide_carry(cpu)),
+        Alu::SubXC => a.wrapping_sub(b).wrapping_sub(wide_carry(cpu)),
         Alu::And => a & b,
         Alu::AndN => a & !b,
         Alu::Or => a | b,
@@ -38,6 +40,10 @@ pub(super) fn compute(cpu: &mut Cpu, op: Alu, a: u64, b: u64) -> Result<u64, Tra
         Alu::SDivX if b == 0 => return Err(Trap::DivisionByZero),
         Alu::SDivX => (a as i64).wrapping_div(b as i64) as u64,
         Alu::Popc => b.count_ones().into(),
+        Alu::Lzcnt => b.leading_zeros().into(),
+        Alu::UMulXHi => ((u128::from(a) * u128::from(b)) >> 64) as u64,
+        Alu::XMulX => carryless_product(a, b) as u64,
+        Alu::XMulXHi => (carryless_product(a, b) >> 64) as u64,
         Alu::MulS => multiply_step(cpu, a, b),
     })
 }
@@ -60,8 +66,8 @@ pub(super) fn compute_with_codes(cpu: &mut Cpu, op: Alu, a: u64, b: u64) -> Resu
 fn compute_rare(cpu: &mut Cpu, op: Alu, a: u64, b: u64) -> Result<(u64, ConditionCodes), Trap> {
     let result = compute(cpu, op, a, b)?;
     let codes = match op {
-        Alu::AddC => ConditionCodes::of_sum(a, b, result),
-        Alu::SubC => ConditionCodes::of_difference(a, b, result),
+        Alu::AddC | Alu::AddXC => ConditionCodes::of_sum(a, b, result),
+        Alu::SubC | Alu::SubXC => ConditionCodes::of_difference(a, b, result),
         Alu::UDiv | Alu::SDiv => with_overflow(ConditionCodes::logical(result), divide(cpu, op, a, b)?.1),
         Alu::TAdd | Alu::TAddTv => with_overflow(ConditionCodes::add(a, b), (a | b) & 3 != 0),
         Alu::TSub | Alu::TSubTv => with_overflow(ConditionCodes::subtract(a, b), (a | b) & 3 != 0),
@@ -77,6 +83,22 @@ fn compute_rare(cpu: &mut Cpu, op: Alu, a: u64, b: u64) -> Result<(u64, Conditio
 #[inline]
 fn carry(cpu: &Cpu) -> u64 {
     (cpu.cc.icc() & 1).into()
+}
+
+#[inline]
+fn wide_carry(cpu: &Cpu) -> u64 {
+    (cpu.cc.xcc() & 1).into()
+}
+
+/// The product of two polynomials over GF(2).
+#[inline(never)]
+fn carryless_product(a: u64, mut b: u64) -> u128 {
+    let mut product = 0;
+    while b != 0 {
+        product ^= u128::from(a) << b.trailing_zeros();
+        b &= b - 1;
+    }
+    product
 }
 
 fn with_overflow(codes: ConditionCodes, overflow: bool) -> ConditionCodes {

@@ -172,6 +172,7 @@ impl<O: Observer> Executor<'_, O> {
                 }
                 self.taken = test.holds(self.cpu);
                 return Ok(match (self.taken, annul) {
+                    (true, _) if !test.is_delayed() => (target, target + 4),
                     (true, true) if matches!(test, Test::Always) => (target, target + 4),
                     (true, _) => (npc, target),
                     (false, true) => (npc + 4, npc + 8),
@@ -265,6 +266,7 @@ impl<O: Observer> Executor<'_, O> {
             State::Pc => pc.0,
             State::Fprs => self.cpu.fpu.fprs.into(),
             State::Gsr => self.cpu.gsr,
+            State::Cfr => 0,
         };
         self.cpu.registers.set(rd, value);
         Ok(())
@@ -279,7 +281,7 @@ impl<O: Observer> Executor<'_, O> {
             State::Asi => self.cpu.asi = value as u8,
             State::Fprs => self.cpu.fpu.fprs = value as u8 & 7,
             State::Gsr => self.cpu.gsr = value,
-            State::Clock | State::Pc => unreachable!("the decoder refuses writes to {state:?}"),
+            State::Clock | State::Pc | State::Cfr => unreachable!("the decoder refuses writes to {state:?}"),
         }
     }
 }

@@ -18,8 +18,16 @@ struct Asi {
 #[derive(Clone, Copy, PartialEq, Eq)]
 enum AsiKind {
     Plain,
+    /// A space for plain loads only.
+    Monitor,
     /// A space for loads only, in which one that would fault gives zero.
     NoFault,
+    /// What [`Self::NoFault`] is to a misaligned load, which Linux completes with zero.
+    Zero,
+    /// A space for block-initializing stores, and for `ldda` of two whole registers.
+    Twin,
+    /// A space for block-initializing stores only.
+    Initializing,
     /// `stda` of those lanes of this size that a mask selects.
     Partial(u64),
     /// `ldda` and `stda` of this many bytes.
@@ -40,13 +48,17 @@ impl Asi {
             ..0x80 => return Err(Trap::Privileged),
             0x80 => AsiKind::Plain,
             0x82 => AsiKind::NoFault,
+            // A load from this space names the address that `mwait` waits on.
+            0x84 if number & 8 == 0 => AsiKind::Monitor,
             0xc0 => AsiKind::Partial(1),
             0xc2 => AsiKind::Partial(2),
             0xc4 => AsiKind::Partial(4),
             0xd0 => AsiKind::Short(1),
             0xd2 => AsiKind::Short(2),
             0xe0 if number & 8 == 0 => AsiKind::BlockCommit,
+            0xe2 => AsiKind::Twin,
             0xf0 => AsiKind::Block,
+            0xf2 => AsiKind::Initializing,
             _ => AsiKind::Unassigned,
         };
         Ok(Self { kind, little_endian: number & 8 != 0 })
@@ -81,9 +93,10 @@ impl<O: Observer> Executor<'_, O> {
 
     #[inline(never)]
     pub(super) fn transfer(&mut self, op: Transfer, space: Space, at: Operands, pc: Address) -> Result<(), Trap> {
-        let asi = Asi::decode(match space {
+        let asi = Asi::decode(match space.meant_by(op, self.cpu.width) {
             Space::Fixed(number) => number,
             Space::Register => self.cpu.asi,
+            Space::Misaligned { in_register } => return self.misaligned_transfer(op, in_register, at),
             Space::Alternate(_) | Space::Flush | Space::FloatQueue => return self.supervisor_transfer(op, space, at),
         })?;
         if op.is_float() && self.cpu.is_bare() {
@@ -93,7 +106,16 @@ impl<O: Observer> Executor<'_, O> {
         }
         match (asi.kind, op) {
             (AsiKind::Plain, _) => self.ordinary(op, asi, at),
-            (AsiKind::NoFault, _) if !op.stores() => self.ordinary(op, asi, at),
+            (AsiKind::Monitor, _) if !op.stores() => self.ordinary(op, asi, at),
+            (AsiKind::NoFault, _) if !op.stores() => {
+                let address = self.aligned_address(at, 1)?;
+                let kind = if address.is_aligned(op.alignment()) { AsiKind::NoFault } else { AsiKind::Zero };
+                self.transfer_at(op, Asi { kind, ..asi }, address)
+            }
+            (AsiKind::Twin, Transfer::LoadPair { rd }) => self.load_twin(asi, rd, at),
+            (AsiKind::Twin | AsiKind::Initializing, _) if op.stores() && op.exchanged().is_none() => {
+                self.store_initializing(op, asi, at)
+            }
             (AsiKind::Short(size), Transfer::LoadFloat { precision: Precision::Double, rd }) => {
                 let value = self.load(asi, self.aligned_address(at, size)?, size)?;
                 self.cpu.fpu.set_double(rd, value);
@@ -125,8 +147,23 @@ impl<O: Observer> Executor<'_, O> {
         self.store(Asi::PRIMARY, address, size, value)
     }
 
+    /// Executes an `ldm` or `stm`, in the space that `%asi` names if that is `in_register`.
+    fn misaligned_transfer(&mut self, op: Transfer, in_register: bool, at: Operands) -> Result<(), Trap> {
+        let asi = if in_register { Asi::decode(self.cpu.asi)? } else { Asi::PRIMARY };
+        let address = self.aligned_address(at, 1)?;
+        if asi.kind == AsiKind::Plain || asi.kind == AsiKind::NoFault && !op.stores() {
+            self.transfer_at(op, asi, address)
+        } else {
+            Err(Trap::BadAddressSpace(address))
+        }
+    }
+
+    #[inline(always)]
     fn ordinary(&mut self, op: Transfer, asi: Asi, at: Operands) -> Result<(), Trap> {
-        let address = self.aligned_address(at, op.alignment())?;
+        self.transfer_at(op, asi, self.aligned_address(at, op.alignment())?)
+    }
+
+    fn transfer_at(&mut self, op: Transfer, asi: Asi, address: Address) -> Result<(), Trap> {
         let size = op.size();
         match op {
             _ if op.exchanged().is_some()
@@ -180,6 +217,7 @@ impl<O: Observer> Executor<'_, O> {
     #[inline(always)]
     fn load(&mut self, asi: Asi, address: Address, size: u64) -> Result<u64, Trap> {
         let value = match self.memory.load_sized(address, size) {
+            _ if asi.kind == AsiKind::Zero => 0,
             Ok(value) => value,
             Err(_) if asi.kind == AsiKind::NoFault => 0,
             Err(fault) => return self.load_from_bus(address, size, fault),
@@ -224,6 +262,7 @@ impl<O: Observer> Executor<'_, O> {
 
     fn load_quad(&mut self, asi: Asi, address: Address, rd: FloatRegister) -> Result<(), Trap> {
         let value: u128 = match self.memory.load(address) {
+            _ if asi.kind == AsiKind::Zero => 0,
             Err(_) if asi.kind == AsiKind::NoFault => 0,
             loaded => loaded?,
         };
@@ -238,6 +277,28 @@ impl<O: Observer> Executor<'_, O> {
         self.memory.store(address, if asi.little_endian { value.swap_bytes() } else { value })?;
         self.observer.access(Access::Write, address, 16);
         Ok(())
+    }
+
+    /// Loads a doubleword into `rd`, and the next into its partner.
+    fn load_twin(&mut self, asi: Asi, rd: Register, at: Operands) -> Result<(), Trap> {
+        let address = self.aligned_address(at, 16)?;
+        let both: u128 = self.memory.load(address)?;
+        self.observer.access(Access::Read, address, 16);
+        self.cpu.registers.set(rd, asi.order((both >> 64) as u64, 8));
+        self.cpu.registers.set(rd.partner(), asi.order(both as u64, 8));
+        Ok(())
+    }
+
+    /// Executes a block-initializing store. One to the start of a line clears that line first, which the observer sees as no access.
+    fn store_initializing(&mut self, op: Transfer, asi: Asi, at: Operands) -> Result<(), Trap> {
+        let address = self.aligned_address(at, op.alignment())?;
+        if address.is_aligned(Space::INITIALIZED_BYTES) {
+            self.prepare_to_store(address, Space::INITIALIZED_BYTES)?;
+            for offset in (0..Space::INITIALIZED_BYTES).step_by(8) {
+                self.memory.store(address + offset, 0u64)?;
+            }
+        }
+        self.transfer_at(op, asi, address)
     }
 
     /// Stores the lanes of `rd` that a mask selects. The address is `rs1` alone, and `rs2` holds the mask, whose lowest

@@ -20,8 +20,6 @@ use crate::{Address, Guest};
 
 /// The unit of `times`, per second.
 const CLOCK_TICKS: u64 = 100;
-/// The `AT_HWCAP` of an UltraSPARC with VIS 1, for which the C library chooses its baseline functions.
-const HARDWARE_CAPABILITIES: u64 = 0x2f1f;
 
 /// A time in the clock ticks that the auxiliary vector announces.
 pub fn ticks(time: Duration) -> u64 {
@@ -93,7 +91,7 @@ impl Image {
             [Owner::User, Owner::Group].map(|owner| ids.owners(owner).map(u64::from));
         let (table, entry_size, entries) = headers.table;
         let auxiliary = [
-            (libc::AT_HWCAP, HARDWARE_CAPABILITIES),
+            (libc::AT_HWCAP, launch.processor.capabilities()),
             (libc::AT_PAGESZ, PAGE_SIZE),
             (libc::AT_CLKTCK, CLOCK_TICKS),
             (libc::AT_PHDR, table.wrapping_add(bias)),

@@ -6,6 +6,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::Address;
 use crate::board::Stoppage;
+use crate::isa::describe_refused;
 use crate::linux::signals::Signal;
 
 /// The end of a process.
@@ -27,14 +28,15 @@ pub struct Crash {
     pub signal: Signal,
     #[doc(hidden)]
     pub pc: Address,
-    #[doc(hidden)]
-    pub address: Option<Address>,
+    /// The word of the instruction that raised a `SIGILL`, or the address that raised another signal. Snapshots store one field for both.
+    #[serde(rename = "address")]
+    pub(in crate::linux) culprit: Option<u64>,
 }
 
 impl Crash {
     #[doc(hidden)]
     pub fn without_address(signal: Signal, pc: Address) -> Self {
-        Self { signal, pc, address: None }
+        Self { signal, pc, culprit: None }
     }
 
     /// The number that the host has for the signal.
@@ -49,15 +51,17 @@ impl Crash {
 
     /// The address that could not be accessed, if that was the cause.
     pub fn address(&self) -> Option<u64> {
-        self.address.map(|address| address.0)
+        self.culprit.filter(|_| self.signal != Signal::ILL)
     }
 }
 
 impl fmt::Display for Crash {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         write!(f, "{}", self.signal)?;
-        if let Some(address) = self.address {
-            write!(f, " (address {address})")?;
+        match self.culprit {
+            Some(word) if self.signal == Signal::ILL => write!(f, " ({})", describe_refused(word as u32, self.pc))?,
+            Some(address) => write!(f, " (address {})", Address(address))?,
+            None => {}
         }
         write!(f, " at pc {}", self.pc)
     }

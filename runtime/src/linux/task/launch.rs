@@ -6,6 +6,7 @@ use std::path::PathBuf;
 
 use crate::Width;
 use crate::linux::fs::stdio::Stdio;
+use crate::linux::task::processor::Processor;
 use crate::memory::Memory;
 
 /// How to start a program.
@@ -30,6 +31,8 @@ pub struct Launch {
     /// The most addresses that the guest has: a power of two from 64 MiB to 1 TiB. A 32-bit guest has 4 GiB at most.
     /// Without it, the guest has all that the host's limit on addresses (`ulimit -v`) leaves room for.
     pub address_space: Option<u64>,
+    /// The processor that `AT_HWCAP` and `/proc/cpuinfo` describe, also to the programs that the guest executes.
+    pub processor: Processor,
     /// The number of register windows. A timed run takes that of its machine instead.
     pub windows: usize,
     /// Gives the guest a clock that counts instructions, and fixed random bytes, ids and limits. The host's `SIGINT`
@@ -86,6 +89,7 @@ impl Default for Launch {
             working_directory: None,
             stack_size: 8 << 20,
             address_space: None,
+            processor: Processor::default(),
             windows: 8,
             repeatable: false,
             sysroot: None,

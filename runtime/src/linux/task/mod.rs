@@ -11,6 +11,7 @@ pub mod limits;
 pub mod lock_request;
 pub mod numbering;
 pub mod process;
+pub mod processor;
 pub mod random;
 pub mod run_queue;
 pub mod threads;

@@ -84,7 +84,9 @@ pub fn outcome_event(block: Block) -> Event {
 pub fn event(block: Block, mispredicted: bool, knows_target: bool) -> Event {
     let unless_known = |flow| if knows_target { Flow::Predicted } else { flow };
     let flow = match block.ending {
-        Ending::Branch { taken, has_slot: true } if taken != mispredicted => unless_known(Flow::Direct),
+        Ending::Branch { taken, .. } if block.ending.branches_at_end() && taken != mispredicted => {
+            unless_known(Flow::Direct)
+        }
         Ending::Next | Ending::Branch { .. } => Flow::Sequential,
         Ending::Jump => unless_known(Flow::Direct),
         Ending::Indirect => unless_known(Flow::Indirect),

@@ -198,7 +198,8 @@ fn resolve_target(targets: &mut Targets, successor: &impl Successor, block: Bloc
     let transfer = transfer(successor, block, linkage);
     let predicted = targets.predict(key(block), transfer);
     let was_known = predicted == Some(transfer);
-    if matches!(block.ending, Ending::Jump | Ending::Indirect | Ending::Branch { taken: true, has_slot: true }) {
+    let has_branched = matches!(block.ending, Ending::Branch { taken: true, .. }) && block.ending.branches_at_end();
+    if has_branched || matches!(block.ending, Ending::Jump | Ending::Indirect) {
         targets.train(key(block), transfer, was_known);
     }
     if let Ending::Branch { taken, .. } = block.ending {

@@ -1,9 +1,9 @@
 //! The end of a block in one word, which translated code hands to the predictors.
 
 use resparc_runtime::Address;
-use resparc_runtime::code::{Block, Ending, Linkage};
+use resparc_runtime::code::{Block, DelaySlot, Ending, Linkage};
 
-/// All that the predictors need to know of a block whose transfer is in it with its delay slot, unless that is annulled.
+/// All that the predictors need to know of a block whose transfer is in it with its delay slot, unless that is annulled or there is none.
 ///
 /// From the lowest bit up, the word has the kind of transfer, the offset of a return, and the number of the word after the block.
 #[derive(Clone, Copy)]
@@ -12,19 +12,21 @@ pub(crate) struct TransferSite(pub u64);
 const OFFSET_SHIFT: u32 = 4;
 const END_SHIFT: u32 = 16;
 
-/// The kinds below this are conditional branches: bit 0 tells that they are taken, and bit 1 that they have their slot.
-const JUMP: u64 = 4;
-const CALL: u64 = 5;
-const INDIRECT_JUMP: u64 = 6;
-const INDIRECT_CALL: u64 = 7;
-const RETURN: u64 = 8;
+/// The kinds below this are conditional branches: bit 0 tells that they are taken, and the bits above it where their slot is.
+const JUMP: u64 = 6;
+const CALL: u64 = 7;
+const INDIRECT_JUMP: u64 = 8;
+const INDIRECT_CALL: u64 = 9;
+const RETURN: u64 = 10;
+const SLOTS: [DelaySlot; 3] = [DelaySlot::Apart, DelaySlot::Within, DelaySlot::None];
+const _: () = assert!(SLOTS[0] as usize == 0 && SLOTS[1] as usize == 1);
 
 impl TransferSite {
     /// The site of a `block` that ends with a transfer.
     pub fn new(block: Block, linkage: Linkage) -> Self {
         debug_assert!(!matches!(linkage, Linkage::Call(call) if call != block.end() - 8));
         let low = match (block.ending, linkage) {
-            (Ending::Branch { taken, has_slot }, _) => u64::from(has_slot) << 1 | u64::from(taken),
+            (Ending::Branch { taken, slot }, _) => (slot as u64) << 1 | u64::from(taken),
             (Ending::Indirect, Linkage::Return(offset)) => (offset as u64) << OFFSET_SHIFT | RETURN,
             (Ending::Indirect, Linkage::Call(_)) => INDIRECT_CALL,
             (Ending::Indirect, Linkage::None) => INDIRECT_JUMP,
@@ -41,7 +43,7 @@ impl TransferSite {
         let block = |ending| Block { start, length: 2, ending };
         match self.0 % (1 << OFFSET_SHIFT) {
             kind @ ..JUMP => {
-                visit(block(Ending::Branch { taken: kind & 1 != 0, has_slot: kind & 2 != 0 }), Linkage::None)
+                visit(block(Ending::Branch { taken: kind & 1 != 0, slot: SLOTS[kind as usize / 2] }), Linkage::None)
             }
             JUMP => visit(block(Ending::Jump), Linkage::None),
             CALL => visit(block(Ending::Jump), Linkage::Call(start)),

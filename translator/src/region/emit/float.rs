@@ -26,6 +26,8 @@ pub(super) fn can_underflow(op: Float) -> bool {
     matches!(
         op,
         Float::Arithmetic(Arithmetic::Multiply | Arithmetic::Divide, _)
+            | Float::MultiplyAdd { .. }
+            | Float::NegatedMultiply(_)
             | Float::Convert { from: Format::Float(Precision::Double), to: Format::Float(_) }
     )
 }
@@ -38,15 +40,14 @@ pub(super) fn least_normal_magnitude(float: Type) -> i64 {
 impl Emitter<'_, '_, Region<'_>> {
     pub(crate) fn float(&mut self, op: Float, rd: FloatRegister, rs1: FloatRegister, rs2: FloatRegister) {
         let (first, source, result) = op.signature();
-        let b = self.float_register(source, rs2);
-        let a = first.map_or(b, |precision| self.float_register(precision, rs1));
+        let sources @ [a, b, c] = self.float_sources(op, rs1, rs2);
         let only_copies = matches!(op, Float::Move(..) | Float::Negate(_) | Float::Absolute(_));
         let value = match op {
             Float::Move(..) => b,
             Float::Negate(_) => self.b.ins().fneg(b),
             Float::Absolute(_) => self.b.ins().fabs(b),
-            _ if self.function.is_general => self.general_operation(op, [rd, rs1, rs2], a, b),
-            _ => self.speculative_operation(op, a, b),
+            _ if self.function.is_general => self.general_operation(op, [rd, rs1, rs2], sources),
+            _ => self.speculative_operation(op, sources),
         };
         match op {
             Float::Move(_, test) if test != Test::Always => self.float_move_if(test, source, rd, value),
@@ -59,7 +60,7 @@ impl Emitter<'_, '_, Region<'_>> {
             }
             _ => self.set_float_register(result.unwrap_or(source), rd, value),
         }
-        self.defer(op, [first.map(|_| a), (!only_copies).then_some(b)]);
+        self.defer(op, [first.map(|_| a), (!only_copies).then_some(b), op.rs3().map(|_| c)]);
     }
 
     /// Restarts unless every unchecked result can stand as the host computed it.
@@ -102,7 +103,7 @@ impl Emitter<'_, '_, Region<'_>> {
         self.write_float(precision, rd, value);
     }
 
-    fn defer(&mut self, op: Float, operands: [Option<Value>; 2]) {
+    fn defer(&mut self, op: Float, operands: [Option<Value>; 3]) {
         let number = self.constant(deferred::number(op));
         self.set(Slot::DEFERRED, number);
         for (index, operand) in (0..).zip(operands) {
@@ -116,7 +117,7 @@ impl Emitter<'_, '_, Region<'_>> {
     }
 
     /// The host's result, with guards that restart if it may not be SPARC's.
-    fn speculative_operation(&mut self, op: Float, a: Value, b: Value) -> Value {
+    fn speculative_operation(&mut self, op: Float, sources @ [a, b, _]: [Value; 3]) -> Value {
         self.may_fault();
         if !matches!(op, Float::Compare { .. }) {
             self.require_setup(FloatSetup::Plain);
@@ -136,11 +137,13 @@ impl Emitter<'_, '_, Region<'_>> {
             Float::Convert { from: Format::Int32 | Format::Int64, .. } => self.check_results(),
             _ => {}
         }
-        let result = self.host_operation(op, a, b);
+        let result = self.host_operation(op, sources);
         match op {
-            _ if can_underflow(op) => self.may_underflow(result, &[a, b]),
-            Float::Arithmetic(..) | Float::SquareRoot(_) => self.rounded(result, &[a, b]),
-            Float::MultiplyWidening(_) | Float::Convert { from: Format::Float(_), to: Format::Float(_) } => {
+            _ if can_underflow(op) => self.may_underflow(result, &sources),
+            Float::Arithmetic(..) | Float::NegatedAdd(_) | Float::SquareRoot(_) => self.rounded(result, &[a, b]),
+            Float::MultiplyWidening(_)
+            | Float::NegatedMultiplyWidening
+            | Float::Convert { from: Format::Float(_), to: Format::Float(_) } => {
                 self.require_ordered(result, result);
                 result
             }

@@ -76,7 +76,7 @@ impl Emitter<'_, '_, Region<'_>> {
     fn is_inexact(&mut self, op: Arithmetic, precision: Precision, unusual: Block) -> Value {
         let operands = [ScratchWord::DeferredFirst, ScratchWord::DeferredSecond];
         let [a, b] = operands.map(|word| self.load_field(types(precision).0, word.offset() as i32));
-        let result = self.host_operation(Float::Arithmetic(op, precision), a, b);
+        let result = self.host_operation(Float::Arithmetic(op, precision), [a, b, b]);
         let is_sum = matches!(op, Arithmetic::Add | Arithmetic::Subtract);
         self.require_moderate(result, is_sum, unusual);
         match op {

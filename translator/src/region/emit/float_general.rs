@@ -1,7 +1,8 @@
 //! Floating point in its general form, for code whose speculation on ordinary results keeps failing.
 //!
 //! Each result is checked at once. An unusual one goes through cold code, which puts SPARC's NaN in place of the host's. A call-out
-//! to the interpreter is left for an operation that has raised a watched flag, and for the one result whose underflow the host can miss.
+//! to the interpreter is left for an operation that has raised a watched flag, for the one result whose underflow the host can miss,
+//! and for the NaN of a fused or negating operation.
 
 use cranelift_codegen::ir::condcodes::{FloatCC, IntCC};
 use cranelift_codegen::ir::immediates::Ieee64;
@@ -32,13 +33,12 @@ struct Outcomes {
 }
 
 impl Emitter<'_, '_, Region<'_>> {
-    /// SPARC's result of an operation that is no mere copy, whatever its operands `a` and `b` are.
+    /// SPARC's result of an operation that is no mere copy, whatever its `sources` are.
     pub(super) fn general_operation(
         &mut self,
         op: Float,
         [rd, rs1, rs2]: [FloatRegister; 3],
-        a: Value,
-        b: Value,
+        sources @ [a, b, _]: [Value; 3],
     ) -> Value {
         self.require_setup(FloatSetup::MayTrap);
         self.commit();
@@ -52,7 +52,7 @@ impl Emitter<'_, '_, Region<'_>> {
         let unusual_result = match op {
             Float::Compare { signalling, .. } => self.general_comparison(signalling, a, b, outcomes),
             Float::Convert { to: to @ (Format::Int32 | Format::Int64), .. } => self.general_truncation(to, b, outcomes),
-            _ => self.general_arithmetic(op, a, b, outcomes),
+            _ => self.general_arithmetic(op, sources, outcomes),
         };
         self.b.ins().jump(outcomes.done, &[unusual_result.into()]);
         self.emit_path(outcomes.interpreted, |this| {
@@ -109,8 +109,8 @@ impl Emitter<'_, '_, Region<'_>> {
     }
 
     /// Emits an operation that rounds, and returns SPARC's result in the cold code for where the host's is unusual.
-    fn general_arithmetic(&mut self, op: Float, a: Value, b: Value, outcomes: Outcomes) -> Value {
-        let result = self.host_operation(op, a, b);
+    fn general_arithmetic(&mut self, op: Float, sources @ [a, b, _]: [Value; 3], outcomes: Outcomes) -> Value {
+        let result = self.host_operation(op, sources);
         let ty = self.type_of(result);
         if can_underflow(op) {
             let is_least = self.is_least_normal(result);
@@ -121,6 +121,11 @@ impl Emitter<'_, '_, Region<'_>> {
         self.divert_if_trapping(Some(result), outcomes);
         // The host converts a NaN as SPARC does.
         if matches!(op, Float::Convert { .. }) {
+            return result;
+        }
+        if !matches!(op, Float::Arithmetic(..) | Float::MultiplyWidening(_) | Float::SquareRoot(_)) {
+            let is_nan = self.is_nan(result);
+            self.divert_if(is_nan, outcomes.interpreted);
             return result;
         }
         // The host also passes on a lone NaN as SPARC does, which is the commonest case.

@@ -13,6 +13,12 @@ impl Emitter<'_, '_, Region<'_>> {
     /// Emits an instruction that is not a control transfer.
     pub(crate) fn instruction(&mut self, instruction: Instruction) {
         let is_bare = self.function.request.target.is_bare;
+        let instruction = match instruction {
+            Instruction::Transfer { op, space, address } => {
+                Instruction::Transfer { op, space: space.meant_by(op, self.width), address }
+            }
+            other => other,
+        };
         match instruction {
             // Only the interpreter tells an instrument whether a bare processor's comparison has failed.
             Instruction::Transfer { op: Transfer::CompareAndSwap { .. }, .. } if is_bare => self.call_out(instruction),
@@ -39,14 +45,10 @@ impl Emitter<'_, '_, Region<'_>> {
             Instruction::Transfer { op, space, address } if let Some(shape) = self.shape(op, space) => {
                 self.transfer_in_space(op, space, shape, address);
             }
-            Instruction::AluCc { op: op @ (Alu::AddC | Alu::SubC), rd, operands } if !self.function.is_general => {
-                self.carrying_alu_cc(op == Alu::AddC, rd, operands, Self::restart_if);
+            Instruction::AluCc { op, rd, operands } if op.carry().is_some() && !self.function.is_general => {
+                self.carrying_alu_cc(op, rd, operands, Self::restart_if);
             }
-            Instruction::AluCc {
-                op: op @ (Alu::AddC | Alu::SubC | Alu::TAdd | Alu::TSub | Alu::TAddTv | Alu::TSubTv),
-                rd,
-                operands,
-            } => self.literal_alu_cc(op, rd, operands),
+            Instruction::AluCc { op, rd, operands } if op.plain() != op => self.literal_alu_cc(op, rd, operands),
             Instruction::AluCc { op: Alu::MulS, rd, operands } => self.multiply_step(rd, operands),
             Instruction::ReadState { state: State::Ccr, rd } => {
                 let ccr = self.ccr();
@@ -61,6 +63,7 @@ impl Emitter<'_, '_, Region<'_>> {
                     self.b.ins().fence();
                 }
             }
+            _ if self.move_between_files(instruction) => {}
             Instruction::Vis { op, rd, rs1, rs2 } if vis::is_inline(op) => self.vis(op, rd, rs1, rs2),
             Instruction::Save { rd, operands } | Instruction::Restore { rd, operands } => {
                 let sum = self.sum(operands);

@@ -34,16 +34,14 @@ impl Emitter<'_, '_, Region<'_>> {
         self.set_ccr(ccr);
     }
 
-    /// Emits `addxcc`, `subxcc`, or tagged arithmetic.
+    /// Emits a sum or a difference that takes in a carry, or tagged arithmetic.
     pub(super) fn literal_alu_cc(&mut self, op: Alu, rd: Register, operands: Operands) {
-        let adds = matches!(op, Alu::AddC | Alu::TAdd | Alu::TAddTv);
+        let adds = op.plain() == Alu::Add;
+        let is_tagged = op.carry().is_none();
         let (a, b) = self.operands(operands);
-        let result = match op {
-            Alu::AddC | Alu::SubC => self.compute(op, a, b),
-            _ => self.compute(if adds { Alu::Add } else { Alu::Sub }, a, b),
-        };
+        let result = self.compute(if is_tagged { op.plain() } else { op }, a, b);
         let mut ccr = self.codes_of(adds, a, b, result);
-        if !matches!(op, Alu::AddC | Alu::SubC) {
+        if is_tagged {
             let either = self.b.ins().bor(a, b);
             let tags = self.b.ins().band_imm_u(either, 3);
             let overflowed = self.b.ins().bor_imm_u(ccr, ICC_OVERFLOW);

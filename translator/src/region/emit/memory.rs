@@ -29,6 +29,9 @@ use crate::region::scratch::ScratchWord;
 const PRIMARY: u8 = 0x80;
 const PRIMARY_LITTLE: u8 = 0x88;
 const BLOCK: u8 = 0xf0;
+const TWIN: u8 = 0xe2;
+/// The bits in which the big-endian spaces of block-initializing stores differ from [`TWIN`]: the context, and a hint to the cache.
+const INITIALIZING_VARIANTS: u8 = 0x11;
 /// The most accesses that the emitter remembers.
 const MAX_ACCESSED: usize = 96;
 
@@ -39,6 +42,12 @@ pub(crate) enum Shape {
     Plain,
     /// A block load or store from this register on.
     Block(FloatRegister),
+    /// An ordinary access at any address.
+    Misaligned,
+    /// A load of two doublewords into this register and its partner.
+    Twin(Register),
+    /// An integer store that is block-initializing, or that `%asi` may make so.
+    Initializing,
 }
 
 impl Emitter<'_, '_, Region<'_>> {
@@ -47,6 +56,21 @@ impl Emitter<'_, '_, Region<'_>> {
         if space == Space::Fixed(PRIMARY_LITTLE) {
             let is_pair = matches!(op, Transfer::LoadPair { .. } | Transfer::StorePair { .. });
             return self.shape(op, Space::PRIMARY).filter(|_| !is_pair && op.exchanged().is_none());
+        }
+        match (op, space) {
+            (_, Space::Misaligned { in_register: false }) => {
+                // A lookup takes an access to lie in one block, so with those the code speculates that it is aligned.
+                let is_inline = self.function.request.target.lookups.is_none() || !self.function.is_general;
+                return is_inline.then_some(Shape::Misaligned);
+            }
+            (Transfer::LoadPair { rd }, Space::Fixed(number)) if number & !1 == TWIN => return Some(Shape::Twin(rd)),
+            (Transfer::Store { .. }, Space::Fixed(number)) if number & !INITIALIZING_VARIANTS == TWIN => {
+                return Some(Shape::Initializing);
+            }
+            (Transfer::Store { size: 8, .. }, Space::Register) if !self.function.is_general => {
+                return Some(Shape::Initializing);
+            }
+            _ => {}
         }
         // The general form counts on no particular space, and takes no host signal for a load that must not fault.
         if self.function.is_general && space != Space::PRIMARY && space != Space::Fixed(BLOCK) {
@@ -73,7 +97,7 @@ impl Emitter<'_, '_, Region<'_>> {
         match space {
             Space::Fixed(number) => (number & !ignored_bits(op, shape) == PRIMARY).then_some(shape),
             Space::Register => Some(shape),
-            Space::Alternate(_) | Space::Flush | Space::FloatQueue => None,
+            Space::Misaligned { .. } | Space::Alternate(_) | Space::Flush | Space::FloatQueue => None,
         }
     }
 
@@ -90,6 +114,12 @@ impl Emitter<'_, '_, Region<'_>> {
     }
 
     pub(crate) fn transfer_in_space(&mut self, op: Transfer, space: Space, shape: Shape, operands: Operands) {
+        match shape {
+            Shape::Misaligned => return self.transfer_aligned_to(1, op, operands, Order::Big),
+            Shape::Twin(rd) => return self.load_twin(rd, operands),
+            Shape::Initializing => return self.store_initializing(op, space, operands),
+            Shape::Plain | Shape::Block(_) => {}
+        }
         if space == Space::Register {
             let asi = self.get(Slot::ASI);
             let asi = self.b.ins().band_imm_u(asi, i64::from(!ignored_bits(op, shape)));
@@ -131,12 +161,58 @@ impl Emitter<'_, '_, Region<'_>> {
         }
     }
 
+    fn load_twin(&mut self, rd: Register, operands: Operands) {
+        let (base, offset) = self.address(operands, 16, false);
+        let host = self.b.ins().iadd(self.memory, base);
+        for (rd, offset) in [(rd, offset), (rd.partner(), offset + 8)] {
+            self.access(Transfer::Load { size: 8, signed: false, rd }, Order::Big, host, offset);
+        }
+        self.queue_access(base, offset, 16, false);
+        self.look_up(Kind::Load, Some(base), offset.into(), 16);
+    }
+
+    /// Emits a store that first clears its line, if it is to the start of that and its `space` is a block-initializing one.
+    fn store_initializing(&mut self, op: Transfer, space: Space, operands: Operands) {
+        let is_plain = (space == Space::Register).then(|| {
+            let asi = self.get(Slot::ASI);
+            let [is_plain, initializes] = [(PRIMARY, 1), (TWIN, INITIALIZING_VARIANTS)].map(|(number, ignored)| {
+                let relevant = self.b.ins().band_imm_u(asi, i64::from(!ignored));
+                self.b.ins().icmp_imm_u(IntCC::Equal, relevant, i64::from(number))
+            });
+            let is_neither = self.b.ins().icmp(IntCC::Equal, is_plain, initializes);
+            self.restart_if(is_neither);
+            self.b.ins().uextend(I64, is_plain)
+        });
+        let (base, offset) = self.address(operands, op.alignment(), false);
+        let host = self.b.ins().iadd(self.memory, base);
+        let address = self.b.ins().iadd_imm_s(base, i64::from(offset));
+        let within_line = self.b.ins().band_imm_u(address, Space::INITIALIZED_BYTES as i64 - 1);
+        let keeps_line = is_plain.map_or(within_line, |is_plain| self.b.ins().bor(within_line, is_plain));
+        self.commit();
+        let (clear, cleared) = (self.new_block(), self.new_block());
+        self.b.ins().brif(keeps_line, cleared, &[], clear, &[]);
+        self.emit_path(clear, |this| {
+            for part in (0..Space::INITIALIZED_BYTES as i32).step_by(8) {
+                this.access(Transfer::Store { size: 8, rd: Register::ZERO }, Order::Big, host, offset + part);
+            }
+            this.b.ins().jump(cleared, &[]);
+        });
+        self.start(cleared);
+        self.access(op, Order::Big, host, offset);
+        self.queue_access(base, offset, op.size(), true);
+        self.look_up(Kind::Store, Some(base), offset.into(), op.size());
+    }
+
     /// Emits an ordinary access.
     pub(crate) fn transfer(&mut self, op: Transfer, operands: Operands, order: Order) {
+        self.transfer_aligned_to(op.alignment(), op, operands, order);
+    }
+
+    fn transfer_aligned_to(&mut self, alignment: u64, op: Transfer, operands: Operands, order: Order) {
         // A double need only be aligned to a word. But a lookup takes it to lie in one block, and a bare processor traps on it.
         let target = self.function.request.target;
-        let is_stricter = (target.lookups.is_some() || target.is_bare) && op.size() > op.alignment();
-        let (base, offset) = self.address(operands, if is_stricter { op.size() } else { op.alignment() }, is_stricter);
+        let is_stricter = (target.lookups.is_some() || target.is_bare) && op.size() > alignment;
+        let (base, offset) = self.address(operands, if is_stricter { op.size() } else { alignment }, is_stricter);
         if let Some(rd) = op.exchanged() {
             self.exchange(op, rd, base, offset);
             self.queue_access(base, offset, op.size(), false);

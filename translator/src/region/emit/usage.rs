@@ -63,7 +63,7 @@ fn effect(instruction: Instruction) -> Effect {
     let plain = |reads, writes| Effect { reads, saves: None, writes };
     match instruction {
         Instruction::SetHigh { rd, .. } | Instruction::ReadState { rd, .. } => plain(Slots::NONE, integer(rd)),
-        Instruction::Alu { op: Alu::AddC | Alu::SubC, rd, operands } => plain(both(operands).or(CODES), integer(rd)),
+        Instruction::Alu { op, rd, operands } if op.carry().is_some() => plain(both(operands).or(CODES), integer(rd)),
         Instruction::Alu { op: Alu::UMul | Alu::SMul, rd, operands } => {
             plain(both(operands), integer(rd).or(one(Slot::Y)))
         }
@@ -72,7 +72,7 @@ fn effect(instruction: Instruction) -> Effect {
             let state = CODES.or(one(Slot::Y));
             plain(both(operands).or(state), integer(rd).or(state))
         }
-        Instruction::AluCc { op: Alu::AddC | Alu::SubC, rd, operands } => {
+        Instruction::AluCc { op, rd, operands } if op.carry().is_some() => {
             plain(both(operands).or(CODES), integer(rd).or(CODES))
         }
         Instruction::AluCc { rd, operands, .. } => plain(both(operands), integer(rd).or(CODES)),
@@ -103,12 +103,16 @@ fn effect(instruction: Instruction) -> Effect {
                 Float::Move(_, test) if test != Test::Always => {
                     plain(second.or(result).or(tested(test)), result.or(Slots::DEFERRED))
                 }
+                Float::MultiplyAdd { precision, rs3, .. } => {
+                    plain(first.or(second).or(float(Some(precision), rs3.number())), result.or(Slots::DEFERRED))
+                }
                 _ => plain(first.or(second), result.or(Slots::DEFERRED)),
             }
         }
         Instruction::Vis { op, rd, rs1, rs2 } => {
             let banks = op.signature();
-            plain(in_bank(banks.rs1, rs1).or(in_bank(banks.rs2, rs2)), in_bank(banks.rd, rd))
+            let third = op.third_source(rd).map_or(Slots::NONE, |third| in_bank(Bank::Double, third.number()));
+            plain(in_bank(banks.rs1, rs1).or(in_bank(banks.rs2, rs2)).or(third), in_bank(banks.rd, rd))
         }
         _ => Effect::default(),
     }
@@ -136,6 +140,7 @@ fn float(precision: Option<Precision>, number: u8) -> Slots {
 fn in_bank(bank: Bank, number: u8) -> Slots {
     match bank {
         Bank::None => Slots::NONE,
+        Bank::Fcc => one(Slot::fcc(number)),
         Bank::Integer => integer(Register::new(number)),
         Bank::Single => float(Some(Precision::Single), number),
         Bank::Double => float(Some(Precision::Double), number),
@@ -147,6 +152,7 @@ fn tested(test: Test) -> Slots {
         Test::Always | Test::Never => Slots::NONE,
         Test::Icc(_) | Test::Xcc(_) => CODES,
         Test::Register(_, register) => integer(register),
+        Test::Compare { rs1, rs2, .. } => integer(rs1).or(integer(rs2)),
         Test::Fcc { index, .. } => one(Slot::fcc(index)),
     }
 }

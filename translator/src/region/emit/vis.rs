@@ -1,11 +1,12 @@
-//! The VIS operations that copy, clear and add, and the reads and writes of `%fprs`.
+//! The VIS operations that copy, clear, add and choose, and the reads and writes of `%fprs`.
 
-use cranelift_codegen::ir::types::{I8, I64};
+use cranelift_codegen::ir::condcodes::IntCC;
+use cranelift_codegen::ir::types::{F64, I8, I8X16, I16X8, I32X4, I64};
 use cranelift_codegen::ir::{InstBuilder, Value};
 use resparc_runtime::cpu::{FloatRegister, Register, layout};
 use resparc_runtime::ieee::Precision;
 use resparc_runtime::isa::Operands;
-use resparc_runtime::vis::{Bank, Lane, Op};
+use resparc_runtime::vis::{Bank, Lane, Op, Sign};
 
 use super::Region;
 use crate::backend::compiler::cpu;
@@ -15,8 +16,16 @@ use crate::emit::float::types;
 use crate::emit::state::{Slot, Slots};
 
 pub(crate) fn is_inline(op: Op) -> bool {
-    matches!(op, Op::Logical(..) | Op::Add(..) | Op::Subtract(..))
-        || matches!(op, Op::AlignData) && has(Extension::Ssse3)
+    match op {
+        Op::Logical(..) | Op::Add(..) | Op::Subtract(..) | Op::Add64 | Op::Subtract64 | Op::MultiplyAdd { .. } => true,
+        Op::AlignData => has(Extension::Ssse3),
+        // The host saturates no lane of 32 bits.
+        Op::AddSaturating(lane, _, bank) | Op::SubtractSaturating(lane, _, bank) => {
+            lane != Lane::Word && bank == Bank::Double && has(Extension::Avx)
+        }
+        Op::Minimum(..) | Op::Maximum(..) => has(Extension::Avx),
+        _ => false,
+    }
 }
 
 impl Emitter<'_, '_, Region<'_>> {
@@ -38,6 +47,19 @@ impl Emitter<'_, '_, Region<'_>> {
                 let bits = self.partitioned(matches!(op, Op::Add(..)), lane, a, b);
                 self.cast(float, bits)
             }
+            Op::Add64 | Op::Subtract64 => {
+                let [a, b] = [a, b].map(|value| self.cast(integer, value));
+                let bits = if op == Op::Add64 { self.b.ins().iadd(a, b) } else { self.b.ins().isub(a, b) };
+                self.cast(float, bits)
+            }
+            Op::MultiplyAdd { high, rs3 } => {
+                let c = self.float_register(precision, rs3);
+                self.integer_multiply_add(high, [a, b, c])
+            }
+            Op::AddSaturating(lane, ..)
+            | Op::SubtractSaturating(lane, ..)
+            | Op::Minimum(lane, _)
+            | Op::Maximum(lane, _) => self.on_host_lanes(op, lane, a, b),
             _ => self.align_data(a, b),
         };
         self.set_float_register(precision, FloatRegister::new(rd), result);
@@ -103,7 +125,11 @@ impl Emitter<'_, '_, Region<'_>> {
     /// nothing carries into the next.
     fn partitioned(&mut self, adds: bool, lane: Lane, a: Value, b: Value) -> Value {
         let ty = self.type_of(a);
-        let tops: u64 = if lane == Lane::Half { 0x8000_8000_8000_8000 } else { 0x8000_0000_8000_0000 };
+        let tops: u64 = match lane {
+            Lane::Byte => 0x8080_8080_8080_8080,
+            Lane::Half => 0x8000_8000_8000_8000,
+            Lane::Word => 0x8000_0000_8000_0000,
+        };
         let tops = self.b.ins().iconst(ty, (tops >> (64 - ty.bits())) as i64);
         let rest = self.b.ins().bnot(tops);
         // The complement of a difference is a sum with the complement of the minuend.
@@ -114,6 +140,41 @@ impl Emitter<'_, '_, Region<'_>> {
         let flips = self.b.ins().band(differing, tops);
         let sum = self.b.ins().bxor(low, flips);
         if adds { sum } else { self.b.ins().bnot(sum) }
+    }
+
+    /// The lower or the `high` half of `a * b + c`, with the bits of each double taken for an unsigned integer.
+    fn integer_multiply_add(&mut self, high: bool, sources: [Value; 3]) -> Value {
+        let [a, b, c] = sources.map(|value| self.cast(I64, value));
+        let product = self.b.ins().imul(a, b);
+        let mut bits = self.b.ins().iadd(product, c);
+        if high {
+            let carry = self.b.ins().icmp(IntCC::UnsignedLessThan, bits, c);
+            let carry = self.b.ins().uextend(I64, carry);
+            let upper = self.b.ins().umulhi(a, b);
+            bits = self.b.ins().iadd(upper, carry);
+        }
+        self.cast(F64, bits)
+    }
+
+    /// Emits an operation on each `lane` of two doubles that the host has as one vector instruction.
+    fn on_host_lanes(&mut self, op: Op, lane: Lane, a: Value, b: Value) -> Value {
+        let [a, b] = [a, b].map(|double| {
+            let vector = self.vector_of(double);
+            self.cast_vector([I8X16, I16X8, I32X4][lane as usize], vector)
+        });
+        let ins = self.b.ins();
+        let lanes = match op {
+            Op::AddSaturating(_, Sign::Signed, _) => ins.sadd_sat(a, b),
+            Op::AddSaturating(_, Sign::Unsigned, _) => ins.uadd_sat(a, b),
+            Op::SubtractSaturating(_, Sign::Signed, _) => ins.ssub_sat(a, b),
+            Op::SubtractSaturating(_, Sign::Unsigned, _) => ins.usub_sat(a, b),
+            Op::Minimum(_, Sign::Signed) => ins.smin(a, b),
+            Op::Minimum(_, Sign::Unsigned) => ins.umin(a, b),
+            Op::Maximum(_, Sign::Signed) => ins.smax(a, b),
+            Op::Maximum(_, Sign::Unsigned) => ins.umax(a, b),
+            _ => unreachable!("the host has no instruction for {op:?}"),
+        };
+        self.lower_double(lanes)
     }
 
     /// Emits `faligndata`. A run of them in one block shares what it derives from `%gsr`.

@@ -288,6 +288,9 @@ impl Node {
         match (self.entries[index].instruction, self.entries.get(index + 1).map(|slot| slot.instruction)) {
             _ if label.target.is_some() => Successors::Interpret,
             (Instruction::ReturnFromTrap { .. }, _) => Successors::Interpret,
+            (Instruction::Branch { test, displacement, .. }, _) if !test.is_delayed() => {
+                Successors::Two(label.to(end), label.to(relative(displacement.into())))
+            }
             (Instruction::Branch { test, annul, displacement }, slot) if annul || slot.is_some() => {
                 let target = relative(displacement.into());
                 let past_slot = label.to(relative(8));

@@ -2,8 +2,9 @@
 
 use std::mem::offset_of;
 
-use resparc_runtime::cpu::{Register, layout};
+use resparc_runtime::cpu::{FloatRegister, Register, layout};
 use resparc_runtime::isa::{Instruction, Operands, Space, State, Transfer};
+use resparc_runtime::vis::Op;
 
 use super::writer::HostRegister::{Rax, Rcx};
 use super::writer::Writer;
@@ -82,6 +83,19 @@ impl Writer<'_> {
             Instruction::SetHigh { rd, value } => self.set_constant(rd, value.into()),
             Instruction::Alu { op, rd, operands } if integer::has_template(op) => self.alu(op, rd, operands),
             Instruction::AluCc { op, rd, operands } if integer::has_template(op) => self.alu_cc(op, rd, operands),
+            // Codes that the template has not set may be spelled out, and a call-out then costs less than a stop.
+            Instruction::Alu { op, rd, operands }
+                if let Some(test) = op.carry()
+                    && self.derivation.is_some() =>
+            {
+                self.carrying_alu(op, test, rd, operands);
+            }
+            Instruction::Vis { op: Op::MoveToInteger(bank, sign), rd, rs2, .. } => {
+                self.move_to_integer(bank, sign, Register::new(rd), FloatRegister::new(rs2));
+            }
+            Instruction::Vis { op: Op::MoveToFloat(bank), rd, rs2, .. } => {
+                self.move_to_float(bank, FloatRegister::new(rd), Register::new(rs2));
+            }
             Instruction::MoveIf { test, rd, operands } => self.move_if(test, rd, operands),
             Instruction::ReadState { state: State::Pc, rd } => self.set_constant(rd, self.position.pc().0),
             Instruction::WriteState { state: State::Y, operands } => self.write_y(operands),
@@ -91,6 +105,9 @@ impl Writer<'_> {
             Instruction::Store { size, rd, address } => self.transfer(Transfer::Store { size, rd }, address),
             Instruction::Transfer { op, space: Space::PRIMARY, address } if memory::has_template(op) => {
                 self.transfer(op, address);
+            }
+            Instruction::Transfer { op, space: Space::Misaligned { in_register: false }, address } => {
+                self.transfer_aligned_to(1, op, address);
             }
             Instruction::Save { rd, operands } | Instruction::Restore { rd, operands } => {
                 self.sum(operands);

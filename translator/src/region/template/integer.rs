@@ -1,7 +1,9 @@
-//! The templates of integer arithmetic, and of tests. The host sets its flags for a sum or a difference as SPARC sets its codes.
+//! The templates of integer arithmetic, of moves to and from integer registers, and of tests. The host sets its flags for a sum or a difference as SPARC sets its codes.
 
-use resparc_runtime::cpu::{Derivation, Register, layout};
+use resparc_runtime::cpu::{Derivation, FloatRegister, Register, layout};
+use resparc_runtime::ieee::Precision;
 use resparc_runtime::isa::{self, Alu, Operands, Test};
+use resparc_runtime::vis::{Bank, Sign};
 
 use super::writer::HostRegister::Rax;
 use super::writer::Writer;
@@ -18,6 +20,7 @@ const _: () = assert!(field(layout::CC_LEFT) | field(layout::CC_RIGHT) | field(l
 pub(super) fn has_template(op: Alu) -> bool {
     use Alu::*;
     !matches!(op, AddC | SubC | UDiv | SDiv | UDivX | SDivX | Popc | MulS | TAdd | TSub | TAddTv | TSubTv)
+        && !matches!(op, AddXC | SubXC | XMulX | XMulXHi)
 }
 
 impl Writer<'_> {
@@ -48,6 +51,36 @@ impl Writer<'_> {
         self.write(rd);
     }
 
+    /// Emits a sum or a difference with the carry that `test` finds, and leaves the codes alone.
+    pub(super) fn carrying_alu(&mut self, op: Alu, test: Test, rd: Register, operands: Operands) {
+        let carries = self.test(test);
+        debug_assert!(carries.0 == Condition::BELOW.0, "the host's carry is the guest's");
+        // Reading the operands leaves the flags alone.
+        self.read_operands(operands);
+        if op.plain() == Alu::Add {
+            asm!(self; adc rax, rcx)
+        } else {
+            asm!(self; sbb rax, rcx)
+        }
+        self.write(rd);
+    }
+
+    /// Emits `movdtox`, `movstouw` or `movstosw`.
+    pub(super) fn move_to_integer(&mut self, bank: Bank, sign: Sign, rd: Register, rs2: FloatRegister) {
+        match (bank, sign) {
+            (Bank::Single, Sign::Signed) => asm!(self; movsxd rax, DWORD [rbp + field(layout::single(rs2))]),
+            (Bank::Single, Sign::Unsigned) => asm!(self; mov eax, [rbp + field(layout::single(rs2))]),
+            _ => asm!(self; mov rax, [rbp + field(layout::double(rs2))]),
+        }
+        self.write(rd);
+    }
+
+    /// Emits `movxtod` or `movwtos`.
+    pub(super) fn move_to_float(&mut self, bank: Bank, rd: FloatRegister, rs2: Register) {
+        self.read(Rax, rs2);
+        self.write_float(if bank == Bank::Single { Precision::Single } else { Precision::Double }, rd);
+    }
+
     pub(super) fn move_if(&mut self, test: Test, rd: Register, operands: Operands) {
         let done = self.label();
         let fails = self.test(test.negated());
@@ -71,6 +104,15 @@ impl Writer<'_> {
             Test::Register(condition, register) => {
                 self.read(Rax, register);
                 asm!(self; test rax, rax);
+                on_host(condition)
+            }
+            Test::Compare { condition, wide, rs1, rs2, immediate } => {
+                self.read_operands(Operands { rs1, rs2, immediate: immediate.into() });
+                if wide {
+                    asm!(self; cmp rax, rcx)
+                } else {
+                    asm!(self; cmp eax, ecx)
+                }
                 on_host(condition)
             }
             Test::Fcc { index, values } => {
@@ -127,6 +169,9 @@ impl Writer<'_> {
             Alu::SrlX => asm!(self; shr rax, cl),
             Alu::SraX => asm!(self; sar rax, cl),
             Alu::MulX => asm!(self; imul rax, rcx),
+            Alu::UMulXHi => asm!(self; mul rcx; mov rax, rdx),
+            // The highest bit that is set in zero counts as -1.
+            Alu::Lzcnt => asm!(self; mov rdx, -1; bsr rcx, rcx; cmovz rcx, rdx; mov eax, 63; sub rax, rcx),
             Alu::UMul => asm!(self; mov eax, eax; mov ecx, ecx; imul rax, rcx),
             Alu::SMul => asm!(self; cdqe; movsxd rcx, ecx; imul rax, rcx),
             _ => unreachable!("{op:?} has no template"),

@@ -7,11 +7,10 @@ use resparc_runtime::isa::{Operands, Transfer};
 
 use super::writer::HostRegister::{Rax, Rcx, Rdx};
 use super::writer::Writer;
-use crate::emit::state::Slot;
 use crate::region::exits::ExitReason;
 use crate::region::plan::Node;
 use crate::region::rewrite::line::Condition;
-use crate::region::scratch::{FRAME_OFFSET, ScratchWord, field};
+use crate::region::scratch::{ScratchWord, field};
 
 /// Whether `op` has a template, in the primary address space.
 pub(super) fn has_template(op: Transfer) -> bool {
@@ -24,6 +23,10 @@ pub(super) fn has_template(op: Transfer) -> bool {
 
 impl Writer<'_> {
     pub(super) fn transfer(&mut self, op: Transfer, address: Operands) {
+        self.transfer_aligned_to(if self.request.is_bare { op.size() } else { op.alignment() }, op, address);
+    }
+
+    pub(super) fn transfer_aligned_to(&mut self, alignment: u64, op: Transfer, address: Operands) {
         if op.stores() {
             self.read_stored_value(op);
         }
@@ -33,7 +36,6 @@ impl Writer<'_> {
             asm!(self; mov edx, eax; sub edx, start as i32; cmp edx, size as i32);
             self.leave_if(Condition::NOT_BELOW, ExitReason::Interpret);
         }
-        let alignment = if self.request.is_bare { op.size() } else { op.alignment() };
         let mask = ScratchWord::address_mask(alignment).expect("no access is wider than a doubleword");
         asm!(self; test [BYTE rbp + mask.displacement() as i8], rax);
         let side_exit = self.leave_if(Condition::NOT_EQUAL, ExitReason::Restart);
@@ -112,13 +114,7 @@ impl Writer<'_> {
                 asm!(self; mov eax, ecx);
                 self.write(rd.partner());
             }
-            Transfer::LoadFloat { precision, rd } => {
-                match precision {
-                    Precision::Single => asm!(self; mov [rbp + field(layout::single(rd))], eax),
-                    _ => asm!(self; mov [rbp + field(layout::double(rd))], rax),
-                }
-                asm!(self; mov QWORD [rbp + Slot::wrote(rd).layout().1 - FRAME_OFFSET as i32], 1);
-            }
+            Transfer::LoadFloat { precision, rd } => self.write_float(precision, rd),
             _ => unreachable!("{op:?} has no template"),
         }
     }

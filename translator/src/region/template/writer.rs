@@ -1,6 +1,7 @@
 //! The state of a template that is being written, and the pieces that all of its instructions use.
 
-use resparc_runtime::cpu::{Derivation, Register, layout};
+use resparc_runtime::cpu::{Derivation, FloatRegister, Register, layout};
+use resparc_runtime::ieee::Precision;
 use resparc_runtime::isa::{Instruction, Operands};
 
 use self::HostRegister::{Rax, Rcx};
@@ -13,7 +14,7 @@ use crate::region::exits::{ExitReason, Pending, Position, Resume, SideExit, Side
 use crate::region::intrinsic::Intrinsic;
 use crate::region::rewrite::line::{Bytes, Condition, Fault, Kind, Label, Line, ONWARD, Target};
 use crate::region::rewrite::{Outline, finish};
-use crate::region::scratch::{ScratchWord, field};
+use crate::region::scratch::{FRAME_OFFSET, ScratchWord, field};
 
 /// The host's registers that take operands, in the order of their numbers.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -185,6 +186,15 @@ impl<'a> Writer<'a> {
             offset => asm!(self; mov [BYTE rbp + offset], rax),
         }
         self.in_rax = Some(register);
+    }
+
+    /// Puts `rax`, or its low word, in a floating-point `register`.
+    pub fn write_float(&mut self, precision: Precision, register: FloatRegister) {
+        match precision {
+            Precision::Single => asm!(self; mov [rbp + field(layout::single(register))], eax),
+            _ => asm!(self; mov [rbp + field(layout::double(register))], rax),
+        }
+        asm!(self; mov QWORD [rbp + Slot::wrote(register).layout().1 - FRAME_OFFSET as i32], 1);
     }
 
     /// Puts the first of `operands` in `rax`, and the second in `rcx`.

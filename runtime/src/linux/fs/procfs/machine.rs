@@ -7,18 +7,28 @@ use crate::linux::mm::image::ticks;
 use crate::linux::task::clock::Clock;
 use crate::linux::task::limits::FIXED_MEMORY;
 
-const CPU_INFO: &str = "cpu\t\t: resparc\nfpu\t\t: resparc integrated FPU\ntype\t\t: sun4u\n\
-                        ncpus probed\t: 1\nncpus active\t: 1\n";
-
 impl Kernel {
     /// The text of the file at the host's `path`, if that describes the processors.
     pub(super) fn processor_file(&self, path: &Path) -> Option<String> {
-        let frequency = self.clocks.cycle_clock().map(|clock| format!("Cpu0ClkTck\t: {:016x}\n", clock.frequency));
         match path.file_name()?.to_str()? {
-            "cpuinfo" => Some(CPU_INFO.to_owned() + &frequency.unwrap_or_default()),
+            "cpuinfo" => Some(self.cpu_info()),
             "online" | "possible" | "present" if path.parent()? == "/sys/devices/system/cpu" => Some("0\n".into()),
             _ => None,
         }
+    }
+
+    fn cpu_info(&self) -> String {
+        let processor = self.launch.processor;
+        let title = processor.title();
+        // The unit's name lacks the code name that follows a processor's.
+        let family = title.split(" (").next().unwrap_or(title).trim_end();
+        let frequency = self.clocks.cycle_clock().map(|clock| format!("Cpu0ClkTck\t: {:016x}\n", clock.frequency));
+        format!(
+            "cpu\t\t: {title}\nfpu\t\t: {family} integrated FPU\ntype\t\t: {}\nncpus probed\t: 1\nncpus active\t: 1\n{}cpucaps\t\t: {}\n",
+            processor.platform(),
+            frequency.unwrap_or_default(),
+            processor.capability_names().join(","),
+        )
     }
 
     /// The text of a file in `/proc` that agrees with `sysinfo` and the clocks of a repeatable run.

@@ -152,11 +152,14 @@ impl Kernel {
 
     fn die(&mut self, Info { signal, detail, .. }: Info) {
         self.trace(self.threads.current().id, format_args!("+++ killed by {signal} +++"));
-        let address = match (signal, detail) {
-            (Signal::SEGV | Signal::BUS, Detail::Fault(address)) => Some(address),
+        let culprit = match (signal, detail) {
+            (Signal::SEGV | Signal::BUS, Detail::Fault(address)) => Some(address.0),
+            (Signal::ILL, Detail::Fault(pc) | Detail::Trap { pc, .. }) => {
+                self.guest.memory.fetch(pc).ok().map(u64::from)
+            }
             _ => None,
         };
         self.abandon_all_mutexes();
-        self.exit = Some(Exit::Killed(Crash { signal, pc: self.guest.cpu.pc, address }));
+        self.exit = Some(Exit::Killed(Crash { signal, pc: self.guest.cpu.pc, culprit }));
     }
 }
