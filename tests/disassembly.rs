@@ -13,6 +13,7 @@ use proptest::prelude::Rng;
 use proptest::test_runner::{RngAlgorithm, TestRng};
 use resparc_runtime::Address;
 use resparc_runtime::isa::{Float, Instruction, decode, disassemble};
+use resparc_runtime::vis::Op;
 use support::{Isa, Scratch, Source, run};
 
 /// The word and the text of each instruction that objdump finds, without its comments.
@@ -38,9 +39,9 @@ fn round_trip(lines: impl Iterator<Item = String>) -> Vec<String> {
         command.current_dir(scratch.path());
         command
     };
-    run(tool("as").args(["-64", "-Av9b", "text.s"])).expect_success();
+    run(tool("as").args(["-64", "-Av9m8", "text.s"])).expect_success();
     run(tool("objcopy").args(["-Obinary", "a.out", "text"])).expect_success();
-    let listing = objdump(tool("objdump").args(["-D", "-bbinary", "-EB", "-msparc:v9b", "text"]));
+    let listing = objdump(tool("objdump").args(["-D", "-bbinary", "-EB", "-msparc:v9m8", "text"]));
     listing.into_iter().map(|(_, text)| text).collect()
 }
 
@@ -58,7 +59,11 @@ fn relocatable(word: u32) -> String {
 
 /// Checks the words that both we and objdump take for instructions, and returns objdump's text of each.
 fn compare(words: impl IntoIterator<Item = u32>) -> Vec<String> {
-    let words: Vec<_> = words.into_iter().filter(|&word| !matches!(decode(word), Instruction::Invalid(_))).collect();
+    // binutils has no syntax for the integer register of VIS 4's `faligndata`.
+    let has_text = |&word: &u32| {
+        !matches!(decode(word), Instruction::Invalid(_) | Instruction::Vis { op: Op::AlignDataByRegister, .. })
+    };
+    let words: Vec<_> = words.into_iter().filter(has_text).collect();
     let expected = round_trip(words.iter().map(|word| format!(".word {word}")));
     let actual = round_trip(words.iter().map(|&word| relocatable(word)));
     assert_eq!((expected.len(), actual.len()), (words.len(), words.len()));
@@ -92,7 +97,7 @@ fn every_opcode_with_random_operands_means_what_objdump_says() {
     for opcode in (0..4 * 64).map(|index| (index / 64) << 30 | (index % 64) << 19) {
         words.extend((0..300).map(|_| opcode | draw(&[rd, rs1, immediate, middle & 7 << 10, middle, rs2])));
     }
-    for opcode in (0..3 * 512).map(|index| 2 << 30 | (0x34 + index / 512) << 19 | (index % 512) << 5) {
+    for opcode in (0..4 * 512).map(|index| 2 << 30 | (0x34 + index / 512) << 19 | (index % 512) << 5) {
         words.extend((0..100).map(|_| opcode | draw(&[rd, rs1, rs2])));
     }
     // objdump shows these reserved bits of a trap and of a comparison, rather than refuse the word.
@@ -103,7 +108,7 @@ fn every_opcode_with_random_operands_means_what_objdump_says() {
     };
     let texts = compare(words.into_iter().map(|word| word & !reserved(word)));
     let mnemonics: BTreeSet<_> = texts.iter().filter_map(|text| text.split([' ', ',']).next()).collect();
-    assert!(mnemonics.len() > 400, "{}", mnemonics.len());
+    assert!(mnemonics.len() > 540, "{}", mnemonics.len());
 }
 
 #[test]

@@ -115,3 +115,16 @@ fn the_flush_trap_writes_the_current_window() {
     // `%i0` is the ninth register in a save area, which is 2047 bytes above `%sp`.
     check("ta3", BYTES, &[OR.of(G0, 42, I0), trap(3), LDX.of(SP, 2047 + 64, O0)], &[("%o0", 42)]);
 }
+
+#[test]
+fn fnadd_and_fnmul_negate_before_they_round() {
+    const FNADDS: u32 = 0x51;
+    const FNMULS: u32 = 0x59;
+    const UPWARD: u32 = 6;
+    let (one, least) = (0x3f80_0000, 1);
+    let (f1, f3, f5) = (Register(1), Register(3), Register(5));
+    // -(1 + least) rounds up to -1, and -(1 + 2^-23)^2 to -(1 + 2^-22).
+    let upward = VIS.with(SIAM, G0, Register(UPWARD), G0);
+    let body = [upward, FPOP1.with(FNADDS, F0, f1, F4), FPOP1.with(FNMULS, F2, f3, f5)];
+    check("fnadd", [one, least, one + 1, one + 1], &body, &[("%f4", 0xbf80_0000_bf80_0002)]);
+}

@@ -44,11 +44,12 @@ impl Runner {
 /// QEMU gets one instruction to a block, because with longer blocks it disagrees with itself: it computes some results
 /// differently, ignores a `flush` of the running block, and jumps wild at an annulling branch in a delay slot.
 fn qemu(isa: Isa) -> Vec<OsString> {
+    const EXTENDED: [&str; 2] = ["-cpu", "TI-UltraSparc-II,+fmaf,+vis3,+vis4,+ima"];
     let (name, options) = match isa {
         // The version in `%fsr` is the implementation's choice, and ours is 0.
         Isa::V8 => ("qemu-sparc", &["-cpu", "Fujitsu-MB86904,fpu-version=0"][..]),
-        Isa::V8Plus => ("qemu-sparc32plus", &[][..]),
-        Isa::V9 => ("qemu-sparc64", &[][..]),
+        Isa::V8Plus => ("qemu-sparc32plus", &EXTENDED[..]),
+        Isa::V9 => ("qemu-sparc64", &EXTENDED[..]),
     };
     let directory = env::var_os("RESPARC_QEMU").expect("RESPARC_QEMU must name QEMU's directory; tests/run sets it");
     let path = Path::new(&directory).join(name);

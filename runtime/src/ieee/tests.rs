@@ -198,3 +198,47 @@ proptest! {
         }
     }
 }
+
+const NEGATED: Fusion = Fusion { subtracts: false, negates: true };
+
+fn fused(fusion: Fusion, operands: [u128; 3], rounding: Rounding) -> (u128, Exceptions) {
+    soft::multiply_add(fusion, Single, operands, mode(rounding))
+}
+
+#[test]
+fn a_fused_product_is_rounded_only_with_its_sum() {
+    // (1 + 2^-23)^2 - (1 + 2^-22) = 2^-46.
+    assert_eq!(fused(Fusion::ADD, [ONE + 1, ONE + 1, SIGN | (ONE + 2)], Nearest), ((127 - 46) << 23, EXACT));
+    assert_eq!(fused(Fusion::ADD, [LARGEST, TWO, SIGN | LARGEST], Nearest), (LARGEST, EXACT));
+    assert_eq!(soft::halve(Fusion::ADD, Single, LARGEST, LARGEST, mode(Nearest)), (LARGEST, EXACT));
+    // Half of the least subnormal number is a tie between that and zero.
+    assert_eq!(soft::halve(Fusion::ADD, Single, 1, 0, mode(Nearest)), (0, UNDERFLOW));
+}
+
+#[test]
+fn a_fused_result_is_negated_and_then_rounded() {
+    assert_eq!(fused(NEGATED, [ONE, ONE, 1], Up), (SIGN | ONE, INEXACT));
+    assert_eq!(fused(NEGATED, [ONE, ONE, 1], Down), (SIGN | (ONE + 1), INEXACT));
+    assert_eq!(fused(NEGATED, [ONE, ONE, SIGN | ONE], Nearest), (SIGN, EXACT));
+    assert_eq!(fused(NEGATED, [ONE, 0x7fc0_0001, ONE], Nearest), (0x7fc0_0001, EXACT));
+    assert_eq!(fused(NEGATED, [0, INFINITY, ONE], Nearest), (0x7fff_ffff, INVALID));
+}
+
+proptest! {
+    /// Short fractions and near exponents make exact sums as likely as inexact ones.
+    #[test]
+    fn the_host_fuses_as_software_does(
+        terms in prop::array::uniform3((-4096i32..4096, -14i32..14)),
+        subtracts: bool,
+        negates: bool,
+    ) {
+        let values = terms.map(|(digits, exponent)| f64::from(digits) * 2f64.powi(exponent));
+        let singles = values.map(|value| (value as f32).to_bits().into());
+        let doubles = values.map(|value| (value * 1_048_577.0).to_bits().into());
+        for (precision, operands) in [(Single, singles), (Double, doubles)] {
+            let fusion = Fusion { subtracts, negates };
+            let expected = soft::multiply_add(fusion, precision, operands, mode(Nearest));
+            prop_assert_eq!(host::multiply_add(fusion, precision, operands, mode(Nearest)), Some(expected));
+        }
+    }
+}

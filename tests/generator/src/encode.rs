@@ -38,6 +38,8 @@ names! { Register:
     PC "%pc" = Register(5),
     FPRS "%fprs" = Register(6),
     GSR "%gsr" = Register(19),
+    CFR "%cfr" = Register(26),
+    PAUSE "%pause" = Register(27),
 }
 
 /// The low 14 bits of a format 3 instruction.
@@ -130,6 +132,7 @@ names! { Opcode:
     FPOP1 "FPop1" = Opcode::arithmetic(0x34),
     FPOP2 "FPop2" = Opcode::arithmetic(0x35),
     VIS "IMPDEP1" = Opcode::arithmetic(0x36),
+    FUSED "IMPDEP2" = Opcode::arithmetic(0x37),
     JMPL "jmpl" = Opcode::arithmetic(0x38),
     RETURN "return" = Opcode::arithmetic(0x39),
     TCC "tcc" = Opcode::arithmetic(0x3a),
@@ -161,6 +164,8 @@ names! { Opcode:
     STQF "stqf" = Opcode::memory(0x26),
     STDF "stdf" = Opcode::memory(0x27),
     PREFETCH "prefetch" = Opcode::memory(0x2d),
+    LDM "ldm" = Opcode::memory(0x31),
+    STM "stm" = Opcode::memory(0x35),
     CASA "casa" = Opcode::memory(0x3c),
     CASXA "casxa" = Opcode::memory(0x3e),
 }
@@ -202,6 +207,8 @@ pub enum Branch {
     PredictedFloat(u32, u32),
     /// `BPr`, with its condition.
     Register(u32, Register),
+    /// `cwbcond`, or `cxbcond` if the flag is set, with its condition and its operands. It has no delay slot and cannot annul.
+    Compare(u32, bool, Register, Operand),
     /// `call`
     Call,
 }
@@ -216,6 +223,11 @@ impl Branch {
             Self::PredictedInteger(condition, cc_p) => condition << 25 | 1 << 22 | cc_p << 19 | low(19),
             Self::PredictedFloat(condition, cc_p) => condition << 25 | 5 << 22 | cc_p << 19 | low(19),
             Self::Register(condition, rs1) => condition << 25 | 3 << 22 | low(16) >> 14 << 20 | rs1.0 << 14 | low(14),
+            Self::Compare(condition, wide, rs1, second) => {
+                assert!((-512..512).contains(&words), "a compare-and-branch cannot go {words} words");
+                let opcode = condition >> 3 << 29 | 1 << 28 | (condition & 7) << 25 | 3 << 22 | u32::from(wide) << 21;
+                opcode | low(10) >> 8 << 19 | rs1.0 << 14 | second.0 & (1 << 13 | 31) | low(8) << 5
+            }
             Self::Call => 1 << 30 | low(30),
         }
     }
@@ -234,6 +246,8 @@ mod tests {
             (trap(0x6d), 0x91d0_206d),
             (LDDF.alternate().with(0xf0, O0, G0, Register::wide(32)), 0xc39a_1e00),
             (Branch::Register(6, O0).by(-1) | ANNUL, 0x2cf2_3fff),
+            (Branch::Compare(9, true, G1, Register(2).into()).by(-2), 0x32f8_5fc2),
+            (Branch::Compare(6, false, G1, (-3).into()).by(2), 0x1cc0_605d),
             (Branch::Call.by(-2), 0x7fff_fffe),
         ];
         for (word, expected) in words {

@@ -141,7 +141,8 @@ impl Builder {
 
     fn statements(&mut self, depth: usize) {
         for _ in 0..=self.rng.below(3) {
-            match self.rng.below(8) {
+            match self.rng.below(9) {
+                8 => self.compare_and_branch(),
                 0 if depth < COUNTERS.len() => self.counted_loop(depth),
                 1 | 2 if depth <= COUNTERS.len() => self.choice(depth),
                 3 if !self.functions.is_empty() => self.call(),
@@ -175,6 +176,23 @@ impl Builder {
             self.straight();
         }
         self.land(open);
+    }
+
+    /// Adds a compare-and-branch over straight code, or back over it while the index has not wrapped.
+    fn compare_and_branch(&mut self) {
+        let start = self.text.len();
+        let wide = self.rng.one_in(2);
+        if self.rng.one_in(4) {
+            let word = self.arithmetic();
+            self.text.extend([word, ADD.of(INDEX, 8, INDEX), AND.of(INDEX, 0x38, INDEX)]);
+            return self.text.push(Branch::Compare(NOT_EQUAL, wide, INDEX, 0.into()).by(-3));
+        }
+        let condition = 1 + self.rng.below(7) + 8 * self.rng.below(2);
+        let seconds = [self.temporary().into(), Operand::from(values::immediate(&mut self.rng, 5))];
+        let branch = Branch::Compare(condition, wide, self.temporary(), self.rng.pick(&seconds));
+        self.text.push(0);
+        self.straight();
+        self.land((start, branch));
     }
 
     fn call(&mut self) {
@@ -242,7 +260,10 @@ impl Builder {
         let [rs1, rs2, rd] = [(); 3].map(|()| self.temporary());
         let immediate = Operand::from(values::immediate(&mut self.rng, 13));
         let second = self.rng.pick(&[rs2.into(), immediate]);
-        match self.rng.below(12) {
+        match self.rng.below(14) {
+            // `addxc` and `subxc` with and without codes, and `umulxhi`; and `lzcnt`.
+            12 => VIS.with(self.rng.pick(&[0x11, 0x13, 0x13, 0x41, 0x43, 0x16]), rs1, rs2, rd),
+            13 if self.rng.one_in(3) => VIS.with(0x17, G0, rs2, rd),
             0 => self.rng.pick(&[SLL, SRL, SRA]).of(rs1, rs2, rd) | self.rng.pick(&[0, EXTENDED]),
             1 => self.rng.pick(&[MULX, UDIVX, SDIVX, UDIV, SDIV]).of(rs1, second, rd),
             2 => MOVCC.of(Register(16 + self.rng.below(16)), rs2, rd),
@@ -301,6 +322,13 @@ impl Builder {
             VIS.with(0x18, a, b, a),
             little.alternate().with(0x88, pointer, INDEX, a),
             unusual.of(a, b, b),
+            // `ldmx` and `stmw`, a twin load, and block-initializing stores.
+            LDM.of(pointer, Operand(1 << 13 | 5 << 10 | 3), a),
+            STM.of(pointer, Operand(3 << 10 | INDEX.0), a),
+            LDD.alternate().with(0xe2, pointer, INDEX, O0),
+            STX.alternate().with(0xe2, pointer, INDEX, a),
+            STX.alternate().of(pointer, 8, a),
+            WR.of(G0, 0xe2, ASI),
         ])
     }
 
@@ -311,7 +339,18 @@ impl Builder {
         ];
         let [rs1, rs2, rd] = [(); 3].map(|()| Register(2 * self.rng.below(4)));
         let single = Register(self.rng.below(8));
-        match self.rng.below(32) {
+        match self.rng.below(42) {
+            32..37 => {
+                let operation = 4 * self.rng.below(4) + self.rng.pick(&[1, 2, 2]);
+                FUSED.with((2 * self.rng.below(4)) << 4 | operation, rs1, rs2, rd)
+            }
+            // `fnadd`, `fnmul`, `fnsmuld` and `fhadd`.
+            37 => FPOP1.with(self.rng.pick(&[0x51, 0x52, 0x59, 0x5a, 0x79, 0x62]), rs1, rs2, rd),
+            // The moves to and from integer registers.
+            38 | 39 => VIS.with(self.rng.pick(&[0x110, 0x111, 0x113]), G0, rs2, self.temporary()),
+            40 => VIS.with(self.rng.pick(&[0x118, 0x119]), G0, self.temporary(), rd),
+            // `fpadd64`, `fpadd8`, `fpadds16`, `fpsubus8`, `fpmin32` and `flcmpd`.
+            41 => VIS.with(self.rng.pick(&[0x42, 0x124, 0x58, 0x157, 0x11c, 0x152]), rs1, rs2, Register(rd.0 & 2)),
             0..8 => FPOP1.with(self.rng.pick(&OPERATIONS), rs1, rs2, rd),
             8..14 => FPOP1.with(self.rng.pick(&[0x42, 0x46, 0x4a, 0x4e]), rs1, rs2, rd),
             14..16 => FPOP2.with(self.rng.pick(&[0x51, 0x52, 0x55, 0x56]), rs1, rs2, G0),

@@ -26,9 +26,9 @@ use rng::Rng;
 pub enum Isa {
     /// V8 instructions in a 32-bit process.
     V8,
-    /// V9 instructions and VIS in a 32-bit process.
+    /// V9 instructions and their extensions in a 32-bit process.
     V8Plus,
-    /// V9 instructions and VIS in a 64-bit process.
+    /// V9 instructions and their extensions in a 64-bit process.
     V9,
 }
 

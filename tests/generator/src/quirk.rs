@@ -25,8 +25,18 @@ pub enum Quirk {
     ByteShuffle,
     /// Linux enables the floating-point unit at its first use. QEMU leaves the bit in `%fprs` clear.
     FprsEnable,
-    /// Every write marks its half of the register file dirty in `%fprs`. QEMU's 64-bit `fpadd` and `fpsub` do not.
+    /// Every write marks its half of the register file dirty in `%fprs`. QEMU's 64-bit partitioned sums, shifts and extremes do not.
     FprsDirty,
     /// Linux's `ta 3` writes the current window to the stack as well. QEMU writes only the older ones.
     FlushTrap,
+    /// QEMU lacks compare-and-branch, `pause`, `%cfr`, `ldm` and `stm`, and the clearing of a line by a block-initializing store.
+    LaterInstructions,
+    /// Linux completes a misaligned no-fault load with zero. QEMU raises `SIGBUS`.
+    MisalignedNoFault,
+    /// `fnadd` and `fnmul` negate and then round. QEMU rounds first, and never negates a sum that is zero.
+    NegatedRounding,
+    /// `fmean16` rounds upward. QEMU rounds a negative mean toward zero, so that the mean of -1 and -1 is 0.
+    NegativeMean,
+    /// QEMU hangs at `cmask`.
+    ConditionalMask,
 }

@@ -90,8 +90,9 @@ impl Image {
         let [[user, effective_user, _], [group, effective_group, _]] =
             [Owner::User, Owner::Group].map(|owner| ids.owners(owner).map(u64::from));
         let (table, entry_size, entries) = headers.table;
+        let is_v8 = headers.is_v8 && dynamic_loader.as_ref().is_none_or(|loader| loader.headers.is_v8);
         let auxiliary = [
-            (libc::AT_HWCAP, launch.processor.capabilities()),
+            (libc::AT_HWCAP, launch.processor.capabilities_for(is_v8)),
             (libc::AT_PAGESZ, PAGE_SIZE),
             (libc::AT_CLKTCK, CLOCK_TICKS),
             (libc::AT_PHDR, table.wrapping_add(bias)),

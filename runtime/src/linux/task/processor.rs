@@ -137,9 +137,14 @@ impl Processor {
         simulated.chain(["mul", "div", "vis1"]).chain(UNSEEN_FEATURES)
     }
 
-    /// The value of `AT_HWCAP`.
+    /// The processor's capabilities, as the bits of `AT_HWCAP`.
     pub fn capabilities(&self) -> u64 {
         self.capabilities
+    }
+
+    /// The `AT_HWCAP` of a program. Unless that `is_v8` it has the bit of V9, without which the dynamic loader refuses V8+ libraries.
+    pub(in crate::linux) fn capabilities_for(&self, is_v8: bool) -> u64 {
+        self.capabilities | bit("v9").filter(|_| !is_v8).unwrap_or(0)
     }
 
     /// The processor's name in `/proc/cpuinfo`.

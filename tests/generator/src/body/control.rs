@@ -27,6 +27,7 @@ impl Builder<'_> {
             (6 * nests, Self::conditional),
             (4 * nests, Self::counted_loop),
             (2, Self::tangle),
+            (4 * u32::from(self.has_later_instructions()), Self::compare_and_branch),
             (1, Self::computed_jump),
             (u32::from(self.patches_itself), Self::patch),
             (2 * nests, Self::new_function),
@@ -104,6 +105,33 @@ impl Builder<'_> {
         self.observe(slot.effect);
     }
 
+    /// A compare-and-branch on any condition.
+    fn any_comparison(&mut self) -> Branch {
+        let condition = 1 + self.rng.below(7) + 8 * self.rng.below(2);
+        Branch::Compare(condition, self.rng.one_in(2), self.source(), self.second())
+    }
+
+    /// A compare-and-branch over a few operations, or at the end of a short loop of them. It has no reach for whole statements.
+    fn compare_and_branch(&mut self) {
+        if self.rng.one_in(3) {
+            let counter = self.temporary();
+            let trips = 1 + self.rng.below(6) as i32;
+            self.emit(OR.of(G0, trips, counter));
+            let top = self.here();
+            self.keeping(counter, Self::step);
+            self.emit(SUB.of(counter, 1, counter));
+            let branch = Branch::Compare(GREATER, self.rng.one_in(2), counter, 0.into());
+            return self.backward(branch, 0, top);
+        }
+        self.last_integer = self.fresh_source();
+        let branch = self.any_comparison();
+        let skip = self.forward(branch, 0);
+        for _ in 0..self.rng.below(3) {
+            self.step();
+        }
+        self.land(skip);
+    }
+
     /// A loop whose counter is a local, which no callee changes. Some loops have a second entry, and some a second
     /// exit.
     fn counted_loop(&mut self) {
@@ -167,7 +195,13 @@ impl Builder<'_> {
             let word = if transfers {
                 let words = 1 + self.rng.below(remaining) as i32;
                 let calls = self.writable.contains(O7) && self.rng.one_in(6);
-                if calls { Branch::Call.by(words) } else { self.any_branch().by(words) | self.annul() }
+                if calls {
+                    Branch::Call.by(words)
+                } else if self.has_later_instructions() && self.rng.one_in(4) {
+                    self.any_comparison().by(words)
+                } else {
+                    self.any_branch().by(words) | self.annul()
+                }
             } else if self.rng.one_in(2) {
                 self.standalone()
             } else {

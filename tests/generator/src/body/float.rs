@@ -41,6 +41,8 @@ impl Builder<'_> {
             (3, Self::float_compare),
             (1, |this, _| this.load_status()),
             (2 * u32::from(self.isa.has_v9()), Self::float_move),
+            (6 * u32::from(self.isa.has_v9() && kind != Quad), Self::multiply_add),
+            (3 * u32::from(self.isa.has_v9() && kind != Quad), Self::halving_or_negating),
         ];
         self.rng.pick_weighted(choices)(self, kind)
     }
@@ -111,6 +113,26 @@ impl Builder<'_> {
         let opf = self.rng.pick(&[FADD, FSUB, FMUL, FDIV]) | code(kind);
         let (rs1, rs2) = (self.float_source(kind), self.float_source(kind));
         self.produce(opf, rs1, rs2, kind)
+    }
+
+    /// `fmadd`, `fmsub`, `fnmsub` or `fnmadd`. The addend is at times the rounded product, so that nearly all cancels.
+    fn multiply_add(&mut self, kind: Kind) -> Operation {
+        let [rs1, rs2, rs3] = [(); 3].map(|()| self.float_source(kind));
+        if self.rng.one_in(4) {
+            self.emit(FPOP1.with(FMUL | code(kind), rs1, rs2, rs3));
+        }
+        let (variant, rd) = (self.rng.below(4), self.float_destination(kind));
+        Effect::FloatAndStatus(kind, rd).of(FUSED.with(rs3.0 << 4 | variant << 2 | code(kind), rs1, rs2, rd))
+    }
+
+    /// `fhadd`, `fhsub`, `fnhadd`, `fnadd`, `fnmul` or `fnsmuld`.
+    fn halving_or_negating(&mut self, kind: Kind) -> Operation {
+        const FNSMULD: u32 = 0x78;
+        let opfs = [0x60, 0x64, 0x70, 0x50, 0x58, FNSMULD];
+        let opf = self.rng.pick(if self.allows(Quirk::NegatedRounding) { &opfs } else { &opfs[..3] });
+        let (from, to) = if opf == FNSMULD { (Single, Double) } else { (kind, kind) };
+        let (rs1, rs2) = (self.float_source(from), self.float_source(from));
+        self.produce(opf | code(from), rs1, rs2, to)
     }
 
     fn square_root(&mut self, kind: Kind) -> Operation {

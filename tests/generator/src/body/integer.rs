@@ -26,6 +26,8 @@ impl Builder<'_> {
             (2 * v9, Self::prefetch),
             (4 * v9, Self::conditional_move),
             (2 * v9, Self::extended),
+            (4 * v9, Self::wide_arithmetic),
+            (u32::from(self.has_later_instructions()), Self::later_state),
         ];
         self.rng.pick_weighted(choices)(self)
     }
@@ -146,6 +148,19 @@ impl Builder<'_> {
         let (cc, value, rd) = (self.rng.pick(&CODE_REGISTERS), self.fresh_second(11), self.destination());
         let condition = Register(cc >> 2 << 4 | self.rng.below(16));
         Effect::Integer(rd).of(MOVCC.of(condition, value, rd) | (cc & 3) << 11)
+    }
+
+    /// `addxc` and `subxc` with and without codes, `umulxhi`, `lzcnt`, `xmulx` or `xmulxhi`.
+    fn wide_arithmetic(&mut self) -> Operation {
+        const LZCNT: u32 = 0x17;
+        let opf = self.rng.pick(&[0x11, 0x13, 0x13, 0x41, 0x43, 0x16, LZCNT, 0x115, 0x116]);
+        let (rs1, rs2, rd) = (self.fresh_source(), self.fresh_source(), self.destination());
+        Effect::IntegerAndCodes(rd).of(VIS.with(opf, if opf == LZCNT { G0 } else { rs1 }, rs2, rd))
+    }
+
+    fn later_state(&mut self) -> Operation {
+        let (rd, cycles) = (self.destination(), self.second());
+        Effect::Integer(rd).of(self.rng.pick(&[RD.of(CFR, G0, rd), WR.of(G0, cycles, PAUSE)]))
     }
 
     fn extended(&mut self) -> Operation {

@@ -15,7 +15,9 @@ const NO_FAULT: u32 = 0x82;
 const PARTIAL: [u32; 3] = [0xc0, 0xc2, 0xc4];
 const SHORT: [(u32, u32); 2] = [(0xd0, 1), (0xd2, 2)];
 const BLOCK_COMMIT: u32 = 0xe0;
+const TWIN: u32 = 0xe2;
 const BLOCK: u32 = 0xf0;
+const INITIALIZING: [u32; 2] = [TWIN, 0xf2];
 
 /// The register that an instruction moves.
 #[derive(Clone, Copy)]
@@ -86,6 +88,9 @@ impl Builder<'_> {
             (2, Self::short),
             (2 * u32::from(self.allows(Quirk::PartialStore)), Self::partial),
             (1, Self::block),
+            (1, Self::twin),
+            (2 * u32::from(self.has_later_instructions()), Self::initializing),
+            (4 * u32::from(self.has_later_instructions()), Self::misaligned),
         ];
         self.rng.pick_weighted(choices)(self)
     }
@@ -190,7 +195,8 @@ impl Builder<'_> {
         let (opcode, size, data, _) = self.access(&LOADS);
         let (asi, (rd, effect)) = (self.variant(NO_FAULT), self.data_register(data));
         if self.rng.one_in(2) {
-            return effect.of(self.in_space(opcode, asi, size, rd));
+            let alignment = if self.allows(Quirk::MisalignedNoFault) && self.rng.one_in(3) { 1 } else { size };
+            return effect.of(self.in_space(opcode, asi, alignment, rd));
         }
         // An offset without its base is in the first page, which is never mapped.
         effect.of(opcode.alternate().with(asi, self.index(size), G0, rd))
@@ -220,6 +226,47 @@ impl Builder<'_> {
         let asi = self.rng.pick(&PARTIAL);
         let (asi, rd) = (self.variant(asi), self.float_register(Kind::Double));
         Effect::None.of(STDF.alternate().with(asi, self.pointer(8, 0), self.source(), rd))
+    }
+
+    fn twin(&mut self) -> Operation {
+        let (asi, (rd, effect)) = (self.variant(TWIN), self.data_register(Data::PairWritten));
+        effect.of(self.in_space(LDD, asi, 16, rd))
+    }
+
+    fn initializing(&mut self) -> Operation {
+        let (opcode, size, data, _) = if self.rng.one_in(2) { STORES[3] } else { self.access(&STORES[..7]) };
+        let (asi, alignment) = (self.rng.pick(&INITIALIZING), self.rng.pick(&[size, 32]));
+        let (asi, (rd, effect)) = (self.variant(asi), self.data_register(data));
+        effect.of(self.in_space(opcode, asi, alignment, rd))
+    }
+
+    /// An `ldm` or `stm`, with an offset, with an index, or with an index and `%asi`.
+    fn misaligned(&mut self) -> Operation {
+        let (opcode, opm, data) = self.rng.pick(&[
+            (LDM, 0, Data::Written),
+            (LDM, 1, Data::Written),
+            (LDM, 2, Data::Written),
+            (LDM, 3, Data::Written),
+            (LDM, 5, Data::Written),
+            (LDM, 6, Data::FloatWritten(Kind::Single)),
+            (LDM, 7, Data::FloatWritten(Kind::Double)),
+            (STM, 1, Data::Read),
+            (STM, 3, Data::Read),
+            (STM, 5, Data::Read),
+            (STM, 6, Data::FloatRead(Kind::Single)),
+            (STM, 7, Data::FloatRead(Kind::Double)),
+        ]);
+        let (rd, effect) = self.data_register(data);
+        let (rs1, second) = if self.rng.one_in(2) {
+            let displacement = self.rng.bits(10) as i32 - 512;
+            (self.pointer(1, displacement), 1 << 13 | displacement as u32 & 0x3ff)
+        } else {
+            let (asi, in_register) = (self.variant(PRIMARY), self.rng.pick(&[0, 0, 1 << 9]));
+            self.emit(WR.of(G0, asi as i32, ASI));
+            let (rs1, rs2) = self.indexed(1);
+            (rs1, in_register | rs2.0)
+        };
+        effect.of(opcode.of(rs1, Operand(opm << 10 | second), rd))
     }
 
     fn block(&mut self) -> Operation {

@@ -158,6 +158,11 @@ impl<'a> Builder<'a> {
         !self.recipe.for_qemu
     }
 
+    /// Whether the program may have the instructions of later processors that QEMU lacks.
+    fn has_later_instructions(&self) -> bool {
+        self.isa.has_v9() && self.allows(Quirk::LaterInstructions)
+    }
+
     fn emit(&mut self, word: u32) {
         self.text.push(word);
     }

@@ -1,4 +1,4 @@
-//! The register-to-register operations of VIS 1 and VIS 2.
+//! The register-to-register operations of VIS 1 to VIS 4.
 
 use super::{Builder, Effect, Operation};
 use crate::Quirk;
@@ -7,10 +7,11 @@ use crate::values::Kind;
 
 const BSHUFFLE: u32 = 0x4c;
 const FSRC2: u32 = 0x78;
+const FMEAN16: u32 = 0x40;
 const SIAM: u32 = 0x81;
 
-/// Values of `opf`, by what they have in rs1, rs2 and rd: `i`nteger, `s`ingle, `d`ouble or nothing.
-const OPERATIONS: [(&[u8; 3], &[u32]); 16] = [
+/// Values of `opf`, by what they have in rs1, rs2 and rd: `i`nteger, `s`ingle, `d`ouble, floating-point `c`odes or nothing.
+const OPERATIONS: [(&[u8; 3], &[u32]); 29] = [
     (b"iii", &[0x00, 0x01, 0x02, 0x03, 0x04, 0x05, 0x06, 0x07, 0x08, 0x09, 0x0a, 0x0b]),
     (b"iii", &[0x10, 0x12, 0x14, 0x18, 0x18, 0x19, 0x19, 0x1a]),
     (b"ddi", &[0x20, 0x22, 0x24, 0x26, 0x28, 0x2a, 0x2c, 0x2e]),
@@ -27,6 +28,19 @@ const OPERATIONS: [(&[u8; 3], &[u32]); 16] = [
     (b"-ss", &[0x67, 0x79]),
     (b"--d", &[0x60, 0x7e]),
     (b"--s", &[0x61, 0x7f]),
+    (b"-i-", &[0x1b, 0x1d, 0x1f]),
+    (b"ddd", &[0x21, 0x23, 0x25, 0x27, 0x29, 0x2b, 0x2d, 0x2f, FMEAN16, 0x42, 0x44, 0x46]),
+    (b"ddd", &[0x58, 0x5a, 0x5c, 0x5e, 0x123, 0x124, 0x126, 0x127, 0x153, 0x154, 0x156, 0x157]),
+    (b"sss", &[0x59, 0x5b, 0x5d, 0x5f]),
+    (b"ddd", &[0x11a, 0x11b, 0x11c, 0x11d, 0x11e, 0x11f, 0x15a, 0x15b, 0x15c, 0x15d, 0x15e, 0x15f]),
+    (b"ddi", &[0x34, 0x3c, 0x3f, 0x120, 0x122, 0x128, 0x12a, 0x12b, 0x12c, 0x12e, 0x12f]),
+    (b"idd", &[0x49]),
+    (b"-di", &[0x110, 0x110, 0x110]),
+    (b"-si", &[0x111, 0x111, 0x113, 0x113]),
+    (b"-id", &[0x118, 0x118, 0x118]),
+    (b"-is", &[0x119, 0x119, 0x119]),
+    (b"ssc", &[0x151]),
+    (b"ddc", &[0x152]),
 ];
 
 impl Builder<'_> {
@@ -36,26 +50,44 @@ impl Builder<'_> {
                 return Effect::None.of(VIS.with(SIAM, G0, Register(self.rng.below(8)), G0));
             }
             1..4 => return self.write_gsr(),
+            4 => return self.integer_multiply_add(),
             _ => {}
         }
         let mut all: Vec<_> =
             OPERATIONS.into_iter().flat_map(|(banks, opfs)| opfs.iter().map(|&opf| (*banks, opf))).collect();
         all.retain(|&(_, opf)| opf != BSHUFFLE || self.allows(Quirk::ByteShuffle));
+        all.retain(|&(_, opf)| opf != FMEAN16 || self.allows(Quirk::NegativeMean));
+        all.retain(|&([.., result], _)| result != b'-' || self.allows(Quirk::ConditionalMask));
         let ([first, second, result], opf) = self.rng.pick(&all);
+        if result == b'c' {
+            let kind = if first == b's' { Kind::Single } else { Kind::Double };
+            let (rs1, rs2) = (self.float_source(kind), self.float_source(kind));
+            return Effect::Status.of(VIS.with(opf, rs1, rs2, Register(self.rng.below(4))));
+        }
         let rs1 = self.vis_source(first);
-        let rs2 = if first == b'i' && self.rng.one_in(2) { self.neighbour(rs1) } else { self.vis_source(second) };
+        let rs2 =
+            if [first, second] == *b"ii" && self.rng.one_in(2) { self.neighbour(rs1) } else { self.vis_source(second) };
         let (rd, effect) = if result == b'i' {
             let rd = self.destination();
             (rd, Effect::IntegerAndCodes(rd))
+        } else if result == b'-' {
+            (G0, Effect::None)
         } else {
             let kind = if result == b's' { Kind::Single } else { Kind::Double };
             let rd = self.float_destination(kind);
             (rd, Effect::FloatAndStatus(kind, rd))
         };
-        if matches!(opf, 0x50 | 0x52 | 0x54 | 0x56) && !self.allows(Quirk::FprsDirty) {
+        if matches!(opf, 0x21..=0x2f | 0x50..=0x5e | 0x11a..) && result == b'd' && !self.allows(Quirk::FprsDirty) {
             self.emit(VIS.with(FSRC2, G0, rd, rd));
         }
         effect.of(VIS.with(opf, rs1, rs2, rd))
+    }
+
+    /// `fpmaddx` or `fpmaddxhi`.
+    fn integer_multiply_add(&mut self) -> Operation {
+        let [rs1, rs2, rs3] = [(); 3].map(|()| self.integer_source(Kind::Double));
+        let (half, rd) = (self.rng.pick(&[0, 4]), self.float_destination(Kind::Double));
+        Effect::FloatAndStatus(Kind::Double, rd).of(FUSED.with(rs3.0 << 4 | half, rs1, rs2, rd))
     }
 
     /// Sets the mask, the scale and the alignment.
