@@ -51,7 +51,7 @@ pub mod trace;
 pub use demo::demo;
 #[doc(hidden)]
 pub use postmortem::Postmortem;
-pub use resparc_runtime::linux::{Crash, Launch, Stdio};
+pub use resparc_runtime::linux::{Crash, Launch, Processor, ProcessorError, Stdio};
 pub use resparc_runtime::loader::{LoadError, Program};
 #[doc(hidden)]
 pub use resparc_runtime::printable;

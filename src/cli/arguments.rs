@@ -3,6 +3,7 @@
 use std::ffi::OsString;
 use std::path::PathBuf;
 
+use clap::error::ErrorKind;
 use clap::{CommandFactory, FromArgMatches, Parser, Subcommand};
 use resparc::machine;
 use resparc::support::quantity::parse_count;
@@ -189,8 +190,10 @@ impl Arguments {
         while let Some(inner) = rest.first().and_then(|name| command.find_subcommand(name)) {
             (command, rest) = (inner, &mut rest[1..]);
         }
-        if let Some(request) = respell_options(command, rest) {
-            words = vec![words[0].clone(), request.into()];
+        match respell_options(command, rest) {
+            Some(Question::Processors) => return Err(clap::Error::raw(ErrorKind::DisplayHelp, manual::processors())),
+            Some(Question::Option(option)) => words = vec![words[0].clone(), option.into()],
+            None => {}
         }
         let mut arguments = Self::from_arg_matches(&grammar.try_get_matches_from(&words)?)?;
         arguments.repeats = repeats::find(Self::grammar(), &words);
@@ -199,14 +202,22 @@ impl Arguments {
 }
 
 /// QEMU's long options, and the names that they have here.
-const QEMU_SPELLINGS: [(&str, &str); 3] = [("-strace", "--strace"), ("-seed", "--seed"), ("-perfmap", "--perf-map")];
+const QEMU_SPELLINGS: [(&str, &str); 4] =
+    [("-strace", "--strace"), ("-cpu", "--cpu"), ("-seed", "--seed"), ("-perfmap", "--perf-map")];
 
-/// Respells QEMU's long options, among the words before PROGRAM. Returns any that asks about the command itself.
-fn respell_options(command: &clap::Command, words: &mut [OsString]) -> Option<&'static str> {
+/// What a command line in QEMU's spelling can ask for, in place of a run.
+enum Question {
+    /// What this option prints when it stands alone.
+    Option(&'static str),
+    Processors,
+}
+
+/// Respells QEMU's long options, among the words before PROGRAM, up to any that asks a question.
+fn respell_options(command: &clap::Command, words: &mut [OsString]) -> Option<Question> {
     let mut words = words.iter_mut();
     while let Some(word) = words.next().filter(|word| word.as_encoded_bytes().starts_with(b"-") && **word != "--") {
         if let Some(request) = ["--version", "--help"].into_iter().find(|request| *word == request[1..]) {
-            return Some(request);
+            return Some(Question::Option(request));
         }
         if let Some((_, own)) = QEMU_SPELLINGS.into_iter().find(|(theirs, _)| word == theirs) {
             *word = own.into();
@@ -217,7 +228,10 @@ fn respell_options(command: &clap::Command, words: &mut [OsString]) -> Option<&'
         let option =
             command.get_arguments().find(|option| names(option).into_iter().flatten().any(|name| *word == *name));
         if option.is_some_and(|option| option.get_action().takes_values()) {
-            words.next();
+            let value = words.next();
+            if word == "--cpu" && value.is_some_and(|value| value == "help" || value == "?") {
+                return Some(Question::Processors);
+            }
         }
     }
     None

@@ -36,7 +36,7 @@ pub fn prepare(mut guest: Guest, repeatable: bool) -> Result<Simulation, Failure
     (launch.environment, launch.repeatable, launch.strace) = (environment, repeatable, guest.strace);
     (launch.stack_size, launch.address_space) = (guest.stack_size.unwrap_or(launch.stack_size), guest.address_space);
     launch.inherits_stack_limit = !repeatable && guest.stack_size.is_none();
-    (launch.release, launch.seed) = (guest.release, guest.seed);
+    (launch.processor, launch.release, launch.seed) = (guest.cpu.unwrap_or_default(), guest.release, guest.seed);
     // A measuring command must live to report.
     launch.replaces_caller = !repeatable;
     launch.sysroot = guest.sysroot.filter(|path| !path.is_empty()).map(Into::into);

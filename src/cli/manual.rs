@@ -5,6 +5,7 @@ use std::io::{self, Write};
 use clap::Command;
 use clap_complete::Shell;
 use clap_mangen::Man;
+use resparc::Processor;
 
 const EXAMPLES: [&str; 19] = [
     "resparc demo",
@@ -48,6 +49,13 @@ fn examples(words: &str) -> impl Iterator<Item = &'static str> + use<> {
 
 fn listing<'a>(examples: impl Iterator<Item = &'a str>) -> String {
     examples.fold("Examples:".into(), |text, example| format!("{text}\n  {example}"))
+}
+
+/// The names and the features that `--cpu` takes.
+pub fn processors() -> String {
+    let names: String = Processor::names().map(|name| format!("  {name}\n")).collect();
+    let features: Vec<_> = Processor::features().collect();
+    format!("Processors:\n{names}\nFeatures, as in NAME,+FEATURE or NAME,-FEATURE:\n  {}\n", features.join(" "))
 }
 
 pub fn completions(shell: Shell, mut grammar: Command) -> String {

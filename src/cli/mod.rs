@@ -51,7 +51,7 @@ pub fn main() -> ExitCode {
             let adopted = binfmt.map_or(Ok(()), |binfmt| binfmt.pass_on(&mut arguments.command));
             adopted.and_then(|()| execute_and_warn(arguments))
         }
-        Err(error) if !error.use_stderr() => print(error),
+        Err(error) if !error.use_stderr() => print(error.to_string().trim_start_matches("error: ")),
         Err(error) if error.kind() == ErrorKind::DisplayHelpOnMissingArgumentOrSubcommand => {
             _ = error.print();
             return ExitCode::from(Failure::from(error).status());

@@ -9,7 +9,7 @@ use clap::builder::NonEmptyStringValueParser;
 use clap::{ArgGroup, Args, ValueEnum};
 use resparc::machine::{self, MachineError};
 use resparc::support::quantity::{parse_count, parse_size};
-use resparc::{Options, Pipeview, Region, Tiering, Timing};
+use resparc::{Options, Pipeview, Processor, Region, Tiering, Timing};
 use resparc_runtime::memory::Memory;
 
 #[derive(Debug, Args)]
@@ -143,6 +143,9 @@ pub struct Guest {
     /// Give the guest only SIZE of addresses: a power of two from 64MiB to 1TiB [default: all that `ulimit -v` allows]
     #[arg(short = 'R', value_name = "SIZE", value_parser = parse_address_space)]
     pub address_space: Option<u64>,
+    /// Tell the guest of this processor, by a name of QEMU's or GCC's; `-cpu help` lists them
+    #[arg(long, value_name = "NAME")]
+    pub cpu: Option<Processor>,
     /// Have uname report this release of Linux
     #[arg(short = 'r', value_name = "RELEASE", value_parser = parse_release)]
     pub release: Option<String>,
@@ -153,10 +156,10 @@ pub struct Guest {
     #[arg(long)]
     pub strace: bool,
     /// Boot PROGRAM on a bare board, whose UART is standard input and output: leon3, or a board file
-    #[arg(long, value_name = "NAME|FILE", conflicts_with_all = ["from", "set", "unset", "name", "stack_size", "address_space", "release", "seed", "strace"])]
+    #[arg(long, value_name = "NAME|FILE", conflicts_with_all = ["from", "set", "unset", "name", "stack_size", "address_space", "cpu", "release", "seed", "strace"])]
     pub board: Option<PathBuf>,
     /// Go on from a snapshot, in place of PROGRAM
-    #[arg(long, value_name = "SNAPSHOT", conflicts_with_all = ["command", "set", "unset", "name", "stack_size", "release", "seed", "strace"])]
+    #[arg(long, value_name = "SNAPSHOT", conflicts_with_all = ["command", "set", "unset", "name", "stack_size", "cpu", "release", "seed", "strace"])]
     pub from: Option<PathBuf>,
     /// A SPARC Linux program and its arguments, or a program for the board
     #[arg(

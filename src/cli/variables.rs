@@ -27,6 +27,7 @@ pub fn parsed<T, E: Display>(name: &str, parse: impl Fn(&str) -> Result<T, E>) -
 /// Gives a Linux program's options the values of their variables, where the command line has none.
 pub fn fill_in(guest: &mut Guest) -> Result<(), Failure> {
     guest.name = guest.name.take().or_else(|| value("QEMU_ARGV0"));
+    guest.cpu = guest.cpu.or(parsed("QEMU_CPU", str::parse)?);
     guest.release = guest.release.take().or(parsed("QEMU_UNAME", parse_release)?);
     guest.stack_size = guest.stack_size.or(parsed("QEMU_STACK_SIZE", parse_size)?);
     guest.seed = guest.seed.or(parsed("QEMU_RAND_SEED", parse_count)?);

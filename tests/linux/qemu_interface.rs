@@ -70,6 +70,21 @@ fn variables_and_options_mean_what_they_do_to_qemu() {
 }
 
 #[test]
+fn the_processor_is_chosen_by_option_or_variable_from_a_list() {
+    let text = r#"#include <stdio.h>
+        #include <sys/auxv.h>
+        int main(void) { printf("%d", !!(getauxval(AT_HWCAP) & HWCAP_SPARC_CBCOND)); }"#;
+    let program = Source::new("capable.c", text).build(Isa::V9);
+    let has_cbcond = |command: &mut Command| run(command.arg(&program)).expect_success().stdout == "1";
+    assert!(has_cbcond(&mut resparc(["-cpu", "niagara4"])) && has_cbcond(resparc(["time"]).env("QEMU_CPU", "m8")));
+    assert!(!has_cbcond(&mut resparc(["run"])));
+    assert!(!has_cbcond(resparc(["-cpu", "TI UltraSparc II"]).env("QEMU_CPU", "m8")));
+    let list = run(&mut resparc(["-cpu", "help"])).expect_success().stdout;
+    assert!(list.starts_with("Processors:\n") && list.contains("  niagara4\n"), "{list}");
+    assert_refused(&run(resparc(["-cpu", "pentium"]).arg(&program)), 125, "niagara4");
+}
+
+#[test]
 fn a_seed_fixes_the_random_bytes() {
     let first = shown(&mut resparc(["-seed", "16"]), RANDOM);
     assert_eq!(shown(resparc(["run"]).env("QEMU_RAND_SEED", "0x10"), RANDOM), first);
@@ -92,7 +107,7 @@ fn variables_that_ask_for_output_get_it_or_a_warning() {
 #[test]
 fn a_bad_variable_is_named() {
     let program = show().build(Isa::V9);
-    for name in ["QEMU_STACK_SIZE", "QEMU_RAND_SEED", "QEMU_RESERVED_VA", "QEMU_GDB", "QEMU_SET_ENV"] {
+    for name in ["QEMU_CPU", "QEMU_STACK_SIZE", "QEMU_RAND_SEED", "QEMU_RESERVED_VA", "QEMU_GDB", "QEMU_SET_ENV"] {
         assert_refused(&run(resparc([&program]).env(name, "much")), 125, name);
     }
 }
