@@ -6,6 +6,7 @@ Tables:
   idioms    the same for idioms on which a translator can fall off its fast path
   generated `resparc run` beside QEMU, on code that the guest writes
   scale     `resparc run` beside QEMU on loads for the kernel, and how it and `snapshot` grow from a tenth of the size
+  threads   `resparc run` on threaded programs, beside `--threads serial` and QEMU
   time      `resparc time` beside native code and QEMU
   gain      the gain from memoization, with `--no-memo` timed over the first 200 million instructions
   memo      what the action cache holds and replays
@@ -51,7 +52,7 @@ HERE = Path(__file__).resolve().parent
 RESPARC = HERE.parent / "target/release/resparc"
 CACHE = Path(os.environ["WORKLOAD_CACHE"])
 LIMITS = ["0", "64KiB", "256KiB", "1MiB", "4MiB", "16MiB", "1GiB"]
-PROGRAMS = ["suite", "others", "idioms", "generated", "scale"]
+PROGRAMS = ["suite", "others", "idioms", "generated", "scale", "threads"]
 PRESETS = ["fastsim", "ultra", "wide", "modern"]
 CHOICES = {
     "default": [],
@@ -413,12 +414,20 @@ def scaling(workload: Workload) -> Row:
     return beside_qemu(workload) | {"growth": growth("run"), "snapshot's": saving}
 
 
+def threading(workload: Workload) -> Row:
+    row = beside_peers(workload, "run")
+    serial, _ = workload.simulate("run", "--threads", "serial")
+    del row["MIPS"], row["of native"]
+    return row | {"speed-up": serial.seconds / row["resparc s"], "serial MiB": serial.mebibytes}
+
+
 TABLES: dict[str, list[Callable[[Workload], Row]]] = {
     "run": [lambda workload: beside_peers(workload, "run")],
     "others": [lambda workload: beside_peers(workload, "run")],
     "idioms": [lambda workload: beside_peers(workload, "run")],
     "generated": [beside_qemu],
     "scale": [scaling],
+    "threads": [threading],
     "time": [timing],
     "gain": [memo_gain],
     "memo": [action_cache],

@@ -21,7 +21,7 @@ pub mod vis;
 pub use address::{Address, Width};
 pub use catchpoint::{CallFilter, CallStop};
 pub use code::reuse::RetainedCode;
-pub use exec::guest::{BoardObserver, Engine, Forecast, Guest, Resumption, RunLimit, StackFence};
+pub use exec::guest::{BoardObserver, Engine, Forecast, Guest, Resumption, RunLimit, SharedEngine, StackFence};
 pub use exec::interpreter;
 pub use exec::observer::{MicroOps, Observer, Route};
 pub use exec::speculation::Speculation;

@@ -10,7 +10,7 @@ use resparc::support::quantity::parse_count;
 
 use super::caches::Caches;
 use super::manual;
-use super::options::{Guest, Measurement, Model, Simulator, hidden};
+use super::options::{Guest, Measurement, Model, Simulator, hidden, parse_threads};
 use super::parallel::{ResultFiles, Workers};
 use super::profile::Views;
 use super::repeats::{self, Repeat};
@@ -43,6 +43,9 @@ pub enum Command {
         /// Wait for gdb on this port of the loopback interface; 0 picks a free one
         #[arg(short = 'g', value_name = "PORT", conflicts_with = "from")]
         gdb: Option<u16>,
+        /// Run the guest's threads side by side on all cores (parallel) or on N, or in turns on one (serial) [default: parallel, and serial with -g]
+        #[arg(long, value_name = "parallel|serial|N", value_parser = parse_threads, conflicts_with_all = ["from", "board"])]
+        threads: Option<usize>,
         #[command(flatten)]
         simulator: Simulator,
         #[command(flatten)]

@@ -92,12 +92,16 @@ fn execute(command: Command) -> Result<Ending, Failure> {
         Command::Run { .. } if std::env::var_os("QEMU_VERSION").is_some() => {
             print(Arguments::grammar().render_version())
         }
-        Command::Run { mut gdb, mut simulator, guest } => {
+        Command::Run { mut gdb, threads, mut simulator, guest } => {
             if guest.from.is_none() && guest.board.is_none() {
                 gdb = gdb.or(variables::parsed("QEMU_GDB", str::parse)?);
                 simulator.perf_map |= std::env::var_os("QEMU_PERFMAP").is_some();
             }
-            let simulation = launch::prepare(guest, false)?;
+            if gdb.is_some() && threads.is_some_and(|count| count > 1) {
+                return Err(Failure::Usage("under gdb the threads take turns, so --threads can only be serial".into()));
+            }
+            let mut simulation = launch::prepare(guest, false)?;
+            simulation.launch.cores = threads.unwrap_or_else(|| if gdb.is_some() { 1 } else { options::host_cores() });
             let job = match gdb {
                 Some(port) => Job::Debug(simulation, listen(port)?),
                 None => Job::Run(simulation),

@@ -255,6 +255,24 @@ fn parse_view_length(text: &str) -> Result<u64, Box<dyn Error + Send + Sync>> {
     Ok(length.ok_or(format!("it must be from 1 to {}", Pipeview::MAX_LENGTH))?)
 }
 
+/// Reads how the guest's threads are to run, as a number of processors.
+pub fn parse_threads(text: &str) -> Result<usize, &'static str> {
+    match &*text.to_ascii_lowercase() {
+        "parallel" => Ok(host_cores()),
+        "serial" => Ok(1),
+        count => count
+            .parse()
+            .ok()
+            .filter(|count| (1..=256).contains(count))
+            .ok_or("it must be parallel, serial, or from 1 to 256"),
+    }
+}
+
+/// The cores that this process may use.
+pub fn host_cores() -> usize {
+    std::thread::available_parallelism().map_or(1, usize::from)
+}
+
 /// Reads the release that `uname` is to report, which must fit its field.
 pub fn parse_release(text: &str) -> Result<String, &'static str> {
     if (1..=64).contains(&text.len()) { Ok(text.into()) } else { Err("a release has 1 to 64 bytes, such as 5.10.0") }

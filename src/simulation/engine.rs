@@ -1,7 +1,9 @@
 //! The choice between the two engines.
 
 use resparc_runtime::interpreter::{self, Interpreter};
-use resparc_runtime::{Address, BoardObserver, Engine as _, Guest, Resumption, RunLimit, StackFence, Trap};
+use resparc_runtime::{
+    Address, BoardObserver, Engine as _, Guest, Resumption, RunLimit, SharedEngine, StackFence, Trap,
+};
 use resparc_translator::{HostError, Instrument, Tiering, Translator, dump};
 use serde::{Deserialize, Serialize};
 
@@ -120,6 +122,15 @@ impl<I: Instrument> resparc_runtime::Engine for AnyEngine<I> {
         match self {
             Self::Translator(translator) => translator.reset(guest),
             Self::Interpreter(interpreter) => interpreter.reset(guest),
+        }
+    }
+
+    fn share(&mut self, guest: &mut Guest) -> Option<Box<dyn SharedEngine + '_>> {
+        match self {
+            // A dump must see each mapping before its code runs.
+            _ if dump::is_on() => None,
+            Self::Translator(translator) => translator.share(guest),
+            Self::Interpreter(interpreter) => interpreter.share(guest),
         }
     }
 

@@ -7,7 +7,8 @@ use std::ops::ControlFlow;
 /// The methods are called between runs of the engine, on the caller's thread. A panic in one unwinds out of the simulation
 /// as it would out of any function.
 pub trait Monitor {
-    /// Reports the instructions so far, skipped ones included, every million or so. `Break` ends the run. A forked child
+    /// Reports the instructions so far, skipped ones included, every million or so, or ten times a second while threads
+    /// run side by side. `Break` ends the run. A forked child
     /// reports nothing.
     fn progress(&mut self, instructions: u64) -> ControlFlow<()>;
 

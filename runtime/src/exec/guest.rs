@@ -198,4 +198,15 @@ pub trait Engine {
     fn yields(&self, _keeps_mappings: bool) -> bool {
         false
     }
+
+    /// Makes the engine serve several processors of `guest` at once, if it can. One that observes them cannot.
+    fn share(&mut self, _guest: &mut Guest) -> Option<Box<dyn SharedEngine + '_>> {
+        None
+    }
+}
+
+/// An engine that several host threads run at once, each with a [`Guest`] of its own in the same address space.
+pub trait SharedEngine: Sync {
+    /// The calling thread's way into the engine.
+    fn lane(&self) -> Box<dyn Engine + '_>;
 }

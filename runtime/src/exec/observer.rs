@@ -106,7 +106,16 @@ pub trait Observer {
     /// Slots of the register file from `first` on, which hold `values`, may be overwritten from now on.
     #[inline(always)]
     fn will_expose(&mut self, _first: usize, _values: &[u64]) {}
+
+    /// Whether the observer wants to hear of nothing, so that instructions may be executed without it.
+    fn is_idle(&self) -> bool {
+        false
+    }
 }
 
 /// The observer that ignores everything.
-impl Observer for () {}
+impl Observer for () {
+    fn is_idle(&self) -> bool {
+        true
+    }
+}

@@ -18,6 +18,7 @@ use super::mm::symbol_map::SymbolMap;
 use super::ptrace::debugger::Debugger;
 use super::replay::{Halt, LogReader, LogWriter};
 use super::signals::{Signals, Timers, forwarding};
+use super::smp::processors::{MOST_PROCESSORS, Processors};
 use super::task::clock::{Clocks, Stopwatch};
 use super::task::identity::Identity;
 use super::task::kin::Kin;
@@ -57,6 +58,7 @@ pub struct Kernel {
     /// The inode numbers of pipes and sockets, in a repeatable run.
     pub inodes: Option<FixedInodes>,
     pub threads: Threads,
+    pub processors: Processors,
     pub signals: Signals,
     pub timers: Timers,
     pub clocks: Clocks,
@@ -108,6 +110,7 @@ impl Kernel {
         }
         // The guest may change directory before it next looks there.
         launch.sysroot = launch.sysroot.map(|root| std::path::absolute(&root).unwrap_or(root));
+        launch.cores = if launch.repeatable { 1 } else { launch.cores.clamp(1, MOST_PROCESSORS) };
         if launch.inherits_stack_limit {
             launch.stack_size = launch.stack_under(limits::host_stack()[0], program.width());
         }
@@ -141,6 +144,7 @@ impl Kernel {
             if launch.inherits_stack_limit { limits::host_stack() } else { [launch.stack_size, limits::INFINITY] };
         Self {
             threads: Threads::new(first),
+            processors: Processors::default(),
             guest,
             space,
             sysroot,

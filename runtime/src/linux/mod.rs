@@ -6,8 +6,8 @@
 //!
 //! - **The guest names nothing of the simulator's.** Its pointers are checked, and its descriptors, limits, timers and
 //!   signal masks are tables kept here.
-//! - **No call waits in the host.** One that cannot finish says what it waits for and is tried again later, so all
-//!   threads share one processor and only the scheduler ever sleeps. The exceptions are a terminal
+//! - **No call waits in the host.** One that cannot finish says what it waits for and is tried again later, so the
+//!   threads share one processor or several, and only the scheduler ever sleeps. The exceptions are a terminal
 //!   that times out, and a first process that waits for the host program that it has become.
 //! - **Waiting retires no instruction**, so a repeatable run does not depend on how long anything took.
 
@@ -19,6 +19,7 @@ mod ptrace;
 mod replay;
 mod scheduler;
 mod signals;
+mod smp;
 mod syscalls;
 mod task;
 mod traps;

@@ -11,20 +11,20 @@ use super::ptrace::debugger::Debugger;
 use super::replay::LogReader;
 use super::replay::recording::EntryReason;
 use super::signals::host::{self, Interrupted};
-use super::task::clock::Clock;
+use super::task::clock::{Clock, process_time};
 use super::traps::{handle_light_trap, keeps_mappings};
 use crate::{Engine, Resumption, RunLimit};
 
 /// The instructions in a thread's time slice.
 pub const TIME_SLICE: u64 = 100_000;
 /// The instructions between polls of the host's signals and clock, while either matters.
-const POLL_INTERVAL: u64 = 200_000;
+pub const POLL_INTERVAL: u64 = 200_000;
 /// The time between attempts at a call that waits for another process.
 const RETRY: Duration = Duration::from_millis(1);
 /// The further time between such attempts for each call, while other threads can run.
 const RETRY_EACH: Duration = Duration::from_micros(50);
 /// The longest that a caller who asked for a pause is kept waiting. Its signal may have come just before the sleep.
-const LONGEST_SLEEP: Duration = Duration::from_millis(100);
+pub const LONGEST_SLEEP: Duration = Duration::from_millis(100);
 
 impl Kernel {
     /// Runs the process, as [`crate::System::run`] describes.
@@ -35,6 +35,12 @@ impl Kernel {
         while self.exit.is_none() {
             if limit.is_reached(self.guest.instructions) || self.awaits_debugger() || self.halt.is_some() {
                 return None;
+            }
+            if self.launch.cores > 1 && self.run_in_parallel(engine, limit) {
+                if limit.pause != u64::MAX && self.exit.is_none() {
+                    return None;
+                }
+                continue;
             }
             self.act(engine, EntryReason::Pause, |kernel| kernel.prepare(limit)).ok()?;
             if self.exit.is_some() || self.awaits_debugger() || self.halt.is_some() {
@@ -103,11 +109,16 @@ impl Kernel {
 
     /// What `clock` shows.
     pub fn now(&self, clock: Clock) -> Duration {
-        let time = self.clocks.read(clock, self.guest.instructions);
         match clock {
-            Clock::Thread(id) => self.threads.processor_time(id, time).unwrap_or_default(),
-            _ => time,
+            Clock::Thread(id) => self.threads.processor_time(id, self.turn_clock()).unwrap_or_default(),
+            Clock::Processor if self.processors.have_run => process_time(),
+            _ => self.clocks.read(clock, self.guest.instructions),
         }
+    }
+
+    /// The clock by which the turns on a single processor are measured. With several it stands still, and each host thread's own counts.
+    pub fn turn_clock(&self) -> Duration {
+        if self.processors.are_running() { Duration::ZERO } else { self.now(Clock::Processor) }
     }
 
     /// What `clock` shows to a guest that has asked for the time.
@@ -149,7 +160,7 @@ impl Kernel {
     }
 
     /// Goes once round the threads that may be able to proceed, and tells whether one has.
-    fn try_each_candidate(&mut self) -> bool {
+    pub(super) fn try_each_candidate(&mut self) -> bool {
         let first = self.threads.place();
         let mut place = first;
         let mut distance = None;
@@ -180,6 +191,13 @@ impl Kernel {
         }
     }
 
+    /// Makes candidates of the threads whose wait may be over, while the current one goes on.
+    pub(super) fn rouse_sleepers(&mut self) {
+        self.rouse_pollers();
+        self.threads.queue.rouse_overdue(|| self.clocks.read(Clock::Monotonic, self.guest.instructions));
+        self.threads.queue.rouse_for_files(self.threads.place());
+    }
+
     /// Has the calls tried again that wait for another process. Unless the run must repeat, other threads go first for a while.
     fn rouse_pollers(&mut self) {
         let queue = &self.threads.queue;
@@ -193,9 +211,21 @@ impl Kernel {
 
     /// Gives the processor to the thread with `id`.
     pub fn switch_to(&mut self, id: i32) {
-        let Self { threads, guest, clocks, .. } = self;
-        let instructions = guest.instructions;
-        threads.switch_to(id, &mut guest.cpu, || clocks.read(Clock::Processor, instructions));
+        if id != self.threads.current().id {
+            let now = self.turn_clock();
+            self.threads.switch_to(id, &mut self.guest.cpu, now);
+        }
+    }
+
+    /// How soon a deadline passes or a timer expires, if all threads wait until then.
+    pub(super) fn time_to_next_wakeup(&self) -> Option<Duration> {
+        let deadline = self.threads.queue.next_deadline().map(|end| end.saturating_sub(self.now(Clock::Monotonic)));
+        deadline.into_iter().chain(self.time_to_next_timer(Clock::runs_in_sleep)).min()
+    }
+
+    /// How soon the calls that wait for another process are to be tried again.
+    pub(super) fn time_to_next_retry(&self) -> Option<Duration> {
+        (self.threads.queue.pollers() > 0).then_some(RETRY)
     }
 
     /// Waits until some thread may be able to proceed, or at most for `limit`.
@@ -203,14 +233,12 @@ impl Kernel {
     /// A virtual clock stands still meanwhile, and jumps to the next deadline only when the host has been idle that
     /// long, or at once if nothing outside could come first.
     fn sleep(&mut self, limit: Option<Duration>) -> Result<(), Interrupted> {
-        let now = self.now(Clock::Monotonic);
         let queue = &self.threads.queue;
         // A thread that was roused too late for this round has its turn in the next.
         if self.threads.candidates().any(|thread| !self.is_held(thread.id)) {
             return Ok(());
         }
-        let deadline = queue.next_deadline().map(|deadline| deadline.saturating_sub(now));
-        let mut timeout = deadline.into_iter().chain(self.time_to_next_timer(Clock::runs_in_sleep)).min();
+        let mut timeout = self.time_to_next_wakeup();
         if let Some(time) = timeout.filter(|_| self.launch.repeatable) {
             let alone = !self.has_forked && !self.is_child && !queue.waits_for_outside();
             if alone || self.threads.idle >= time {
@@ -220,7 +248,7 @@ impl Kernel {
             }
             timeout = Some(time - self.threads.idle);
         }
-        let retry = (queue.pollers() > 0).then_some(RETRY);
+        let retry = self.time_to_next_retry();
         let mut files = queue.requests();
         files.extend(self.debugger.as_ref().map(Debugger::input));
         let start = Instant::now();

@@ -295,7 +295,9 @@ impl Memory {
         Ok(())
     }
 
+    /// The host's address and length of `bytes`, whose mapping is about to change.
     pub(super) fn on_host(&self, bytes: &Range<Address>) -> (*mut libc::c_void, usize) {
+        self.stop_views();
         (self.base().wrapping_add(bytes.start.0 as usize).cast(), (bytes.end - bytes.start) as usize)
     }
 
@@ -307,6 +309,7 @@ impl Memory {
 
     fn update_flags(&mut self, pages: &Range<Address>, update: impl Fn(u8) -> u8) {
         const SHARED_WRITE: u8 = SHARED | Protection::WRITE.bits();
+        self.stop_views();
         let mut before = 0;
         let mut accessible = self.accessible / PAGE_SIZE;
         for flags in &mut self.flags[(pages.start.0 / PAGE_SIZE) as usize..(pages.end.0 / PAGE_SIZE) as usize] {

@@ -12,20 +12,23 @@ mod mapping;
 mod mapping_budget;
 mod scalar;
 mod shared;
+mod views;
 
 use std::cell::Cell;
 use std::io;
 use std::ops::{Range, RangeInclusive};
+use std::sync::Arc;
 use std::sync::atomic::{self, AtomicU64, Ordering};
 
 pub(crate) use changes::{Changes, MappedFile};
 use gaps::Gaps;
 pub use mapping::Backing;
 use mapping_budget::MappingBudget;
-use memmap2::{MmapMut, MmapOptions, MmapRaw};
+use memmap2::MmapRaw;
 use rangemap::{RangeMap, RangeSet};
 pub use scalar::Scalar;
 pub(crate) use shared::SharedWords;
+use views::{Flags, Gate};
 
 use crate::{Address, Width};
 
@@ -105,9 +108,12 @@ pub(crate) struct Peaks {
 
 /// A guest's address space.
 pub struct Memory {
-    range: MmapRaw,
-    /// The flags, one byte a page. The host provides zeroed pages of this table as they are touched.
-    flags: MmapMut,
+    range: Arc<MmapRaw>,
+    /// The host address of guest address 0.
+    base: *mut u8,
+    flags: Flags,
+    /// What the address space shares with its views, once it has any.
+    gate: Option<Arc<Gate>>,
     width: Width,
     mapped: RangeSet<u64>,
     /// The bytes in `mapped`, and the parts of the address space between them.
@@ -126,7 +132,7 @@ pub struct Memory {
     /// What has changed, while changes are [tracked](Self::track_changes).
     changes: Option<Box<Changes>>,
     mapping_budget: MappingBudget,
-    /// Whether any page has ever been both shared and writable.
+    /// Whether any page has ever been both shared and writable, or there has been a view.
     needs_fences: bool,
     /// The bytes that allow any access.
     accessible: u64,
@@ -152,9 +158,18 @@ impl Memory {
     }
 
     fn reserve(width: Width, size: u64) -> io::Result<Self> {
-        Ok(Self {
-            range: mapping::reserve(GUARD + size + GUARD)?,
-            flags: MmapOptions::new().len((size / PAGE_SIZE) as usize).no_reserve_swap().map_anon()?,
+        let range = mapping::reserve(GUARD + size + GUARD)?;
+        Ok(Self::around(Arc::new(range), Flags::new((size / PAGE_SIZE) as usize)?, width))
+    }
+
+    /// An address space in `range` that knows of no mapping.
+    fn around(range: Arc<MmapRaw>, flags: Flags, width: Width) -> Self {
+        let size = flags.len() as u64 * PAGE_SIZE;
+        Self {
+            base: range.as_mut_ptr().wrapping_add(GUARD as usize),
+            range,
+            flags,
+            gate: None,
             width,
             mapped: RangeSet::new(),
             mapped_size: 0,
@@ -170,7 +185,7 @@ impl Memory {
             needs_fences: false,
             accessible: 0,
             peaks: Peaks::default(),
-        })
+        }
     }
 
     /// The width of the process.
@@ -191,7 +206,7 @@ impl Memory {
 
     /// The host address of guest address 0.
     pub fn base(&self) -> *mut u8 {
-        self.range.as_mut_ptr().wrapping_add(GUARD as usize)
+        self.base
     }
 
     /// The flags of each page: its [`Protection`] and [`SHARED`].
@@ -272,13 +287,13 @@ impl Memory {
         Ok(field(doubleword.update(Ordering::SeqCst, Ordering::SeqCst, replace)))
     }
 
-    /// Whether another process may have been able to see a store. Once true, this stays so.
+    /// Whether another process or processor may have been able to see a store. Once true, this stays so.
     #[inline]
     pub fn needs_fences(&self) -> bool {
         self.needs_fences
     }
 
-    /// Makes the stores so far visible to other processes before any later load.
+    /// Makes the stores so far visible to other processes and processors before any later load.
     #[inline]
     pub fn fence(&self) {
         if self.needs_fences {

@@ -1,6 +1,9 @@
 //! The compile queue. Requests are compiled on other threads if that is wanted and the host grants them, and else at once.
 
 use std::collections::VecDeque;
+use std::sync::Arc;
+use std::sync::atomic::AtomicUsize;
+use std::sync::atomic::Ordering::Relaxed;
 
 use cranelift_codegen::isa::OwnedTargetIsa;
 
@@ -23,6 +26,8 @@ pub(crate) struct CompileQueue<Request, Output> {
     workers: Vec<(Worker<Request, Output>, usize)>,
     /// What was compiled without a worker, and not yet collected.
     finished: VecDeque<Output>,
+    /// How many outputs the threads have made that are not yet collected.
+    ready: Arc<AtomicUsize>,
 }
 
 impl<Request: Send + 'static, Output: Send + 'static> CompileQueue<Request, Output> {
@@ -34,14 +39,28 @@ impl<Request: Send + 'static, Output: Send + 'static> CompileQueue<Request, Outp
         compile: CompileFn<Request, Output>,
     ) -> Self {
         let compiler = Compiler::new(isa.clone());
-        Self { name, isa, most_threads, compile, compiler, workers: Vec::new(), finished: VecDeque::new() }
+        Self {
+            name,
+            isa,
+            most_threads,
+            compile,
+            compiler,
+            workers: Vec::new(),
+            finished: VecDeque::new(),
+            ready: Arc::default(),
+        }
     }
 
     pub fn submit(&mut self, request: Request) {
         if self.workers.len() < self.most_threads && self.workers.iter().all(|&(_, backlog)| backlog > 0) {
             let mut compiler = Compiler::new(self.isa.clone());
-            let compile = self.compile;
-            match Worker::spawn(self.name, move |request| compile(&mut compiler, request)) {
+            let (compile, ready) = (self.compile, self.ready.clone());
+            let answer = move |request| {
+                let output = compile(&mut compiler, request);
+                ready.fetch_add(1, Relaxed);
+                output
+            };
+            match Worker::spawn(self.name, answer) {
                 Some(worker) => self.workers.push((worker, 0)),
                 None => self.most_threads = self.workers.len(),
             }
@@ -63,7 +82,13 @@ impl<Request: Send + 'static, Output: Send + 'static> CompileQueue<Request, Outp
                 .iter_mut()
                 .filter(|(_, backlog)| *backlog > 0)
                 .find_map(|(worker, backlog)| worker.finished().inspect(|_| *backlog -= 1))
+                .inspect(|_| _ = self.ready.fetch_sub(1, Relaxed))
         })
+    }
+
+    /// Whether [`Self::collect`] has an output, or is about to.
+    pub fn has_output(&self) -> bool {
+        !self.finished.is_empty() || self.ready.load(Relaxed) > 0
     }
 
     /// Whether requests are compiled while the caller goes on.
@@ -92,6 +117,7 @@ impl<Request: Send + 'static, Output: Send + 'static> CompileQueue<Request, Outp
     pub fn abandon(&mut self) {
         self.workers.clear();
         self.finished.clear();
+        self.ready = Arc::default();
     }
 
     #[inline]

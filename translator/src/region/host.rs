@@ -7,7 +7,7 @@ use cranelift_codegen::isa::OwnedTargetIsa;
 use resparc_runtime::Guest;
 use resparc_runtime::cpu::layout;
 
-use super::activation::{Activation, Callback};
+use super::activation::Activation;
 use super::exits::SideExitId;
 use super::faults::{self, Recovery};
 use super::links::Links;
@@ -55,7 +55,8 @@ impl Host {
     ///
     /// # Safety
     ///
-    /// `code` must be the entry of one of `regions`, which must all have been installed for this guest's address space.
+    /// `code` must be the entry of one of `regions`, which must all have been installed for this guest's address space. The
+    /// `activation` must be valid, and used by no other thread.
     /// `callback` must be safe to call with `context` and `guest` until this returns.
     #[inline]
     pub unsafe fn enter(
@@ -64,7 +65,7 @@ impl Host {
         regions: &RegionTable,
         guest: &mut Guest,
         budget: i64,
-        (callback, context): (Callback, *mut ()),
+        activation: *mut Activation,
     ) -> Stop {
         #[repr(C)]
         struct Returned {
@@ -74,13 +75,12 @@ impl Host {
         type Enter =
             unsafe extern "C" fn(memory: *mut u8, window: *mut u8, frame: *mut u8, Code, budget: i64) -> Returned;
 
-        self.describe_to(guest);
+        self.describe_to(guest, activation);
         let memory = guest.memory.base();
         let has_faulted = Cell::new(false);
         let recover = |pc| self.recover(pc, regions, &has_faulted);
         // SAFETY: the stub has this signature, and the offsets lie in the guest. The caller vouches for the rest.
         let Returned { side_exit, budget } = unsafe {
-            *self.activation = Activation { callback: Some(callback), context };
             let guest = (&raw mut *guest).cast::<u8>();
             let cpu = guest.add(offset_of!(Guest, cpu));
             let window = cpu.add(layout::register(Slot::WINDOW_MIDDLE) + 8 * *cpu.add(layout::WINDOW).cast::<usize>());
@@ -92,7 +92,7 @@ impl Host {
 
     /// Writes the scratch words that stay the same while translated code runs.
     #[inline]
-    fn describe_to(&self, guest: &mut Guest) {
+    fn describe_to(&self, guest: &mut Guest, activation: *mut Activation) {
         let outside = !(guest.memory.size() - 1);
         let words = [
             (ScratchWord::ByteMask, outside),
@@ -104,7 +104,7 @@ impl Host {
             (ScratchWord::CodeBase, self.stubs.address(Stub::Leave).0 as u64),
             (ScratchWord::Memory, guest.memory.base().expose_provenance() as u64),
             (ScratchWord::Guest, (&raw mut *guest).expose_provenance() as u64),
-            (ScratchWord::Activation, self.activation.expose_provenance() as u64),
+            (ScratchWord::Activation, activation.expose_provenance() as u64),
         ];
         for (word, value) in words {
             *word.of(guest) = value;

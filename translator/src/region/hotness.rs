@@ -41,6 +41,14 @@ impl Hotness {
         *self.waiting.entry(pc).or_default() += 1;
     }
 
+    pub fn has_waiting(&self) -> bool {
+        !self.waiting.is_empty()
+    }
+
+    pub fn has_deserving(&self) -> bool {
+        !self.deserving.is_empty()
+    }
+
     /// Takes the block that has lately waited most. The counts of the others are halved, so that code which no longer runs drops out.
     pub fn most_waiting(&mut self) -> Option<Address> {
         let (&pc, _) = self.waiting.iter().max_by_key(|&(&pc, &count)| (count, Reverse(pc)))?;

@@ -1,5 +1,8 @@
 //! How regions find each other: a jump to a known target is patched in place, and one to a computed target reads the jump cache.
 
+use std::sync::atomic::AtomicU32;
+use std::sync::atomic::Ordering::Relaxed;
+
 use resparc_runtime::Address;
 use rustc_hash::FxHashMap;
 
@@ -41,7 +44,7 @@ impl Link {
 pub(crate) struct Links {
     by_target: FxHashMap<Address, Vec<Link>>,
     /// Direct-mapped, and with no tags: each entry is the distance from `base` to some region's checked entry.
-    jump_cache: Box<[u32]>,
+    jump_cache: Box<[AtomicU32]>,
     /// The stub that leaves, to which an entry of zero thus leads.
     base: Code,
 }
@@ -49,7 +52,8 @@ pub(crate) struct Links {
 impl Links {
     pub fn new(stubs: Stubs) -> Self {
         // The host provides pages of zeros only as they are touched.
-        let jump_cache = vec![0; JUMP_CACHE_MASK as usize / 4 + 1].into();
+        // SAFETY: zero is a valid value of an atomic integer.
+        let jump_cache = unsafe { Box::new_zeroed_slice(JUMP_CACHE_MASK as usize / 4 + 1).assume_init() };
         Self { by_target: FxHashMap::default(), jump_cache, base: stubs.address(Stub::Leave) }
     }
 
@@ -81,9 +85,9 @@ impl Links {
 
     /// Puts the region of `target` in the jump cache, where another may have taken its place.
     #[inline]
-    pub fn cache(&mut self, target: Address, entries: Option<Entries>) {
+    pub fn cache(&self, target: Address, entries: Option<Entries>) {
         let distance = entries.map_or(0, |entries| entries.checked.0 - self.base.0);
-        self.jump_cache[(target.0 as u32 & JUMP_CACHE_MASK) as usize / 4] = distance as u32;
+        self.jump_cache[(target.0 as u32 & JUMP_CACHE_MASK) as usize / 4].store(distance as u32, Relaxed);
     }
 
     /// Forgets every link and every region.

@@ -1,10 +1,11 @@
 //! The regions that exist or are being compiled: their side exits, and the guest code that they depend on.
 
+use std::hash::Hasher;
 use std::ops::{Index, Range};
 
 use resparc_runtime::Address;
-use resparc_runtime::memory::PAGE_SIZE;
-use rustc_hash::FxHashMap;
+use resparc_runtime::memory::{Memory, PAGE_SIZE};
+use rustc_hash::{FxHashMap, FxHasher};
 
 use crate::backend::code_cache::Code;
 use crate::region::exits::{RegionId, SideExit, SideExitId};
@@ -16,6 +17,8 @@ use crate::region::stubs::KEY_SIZE;
 struct RegionRecord {
     /// The guest code that the region was made from. The first block is its entry.
     blocks: Vec<Range<Address>>,
+    /// The [`digest`] of those blocks when the region was planned.
+    digest: u64,
     tier: Tier,
     /// The bytes of host code, once that is installed.
     size: usize,
@@ -31,7 +34,17 @@ struct RegionRecord {
 impl RegionRecord {
     fn new(blocks: Vec<Range<Address>>, tier: Tier) -> Self {
         let (side_exits, faults) = Default::default();
-        Self { blocks, tier, size: 0, side_exits, faults, is_superseded: false, restarts: 0, is_dropped: false }
+        Self {
+            blocks,
+            digest: 0,
+            tier,
+            size: 0,
+            side_exits,
+            faults,
+            is_superseded: false,
+            restarts: 0,
+            is_dropped: false,
+        }
     }
 
     /// About how many bytes the region takes in all, once it is installed.
@@ -152,7 +165,7 @@ impl RegionTable {
     }
 
     /// Numbers a region that is about to be compiled from `nodes`, of which the first is its entry.
-    pub fn announce(&mut self, nodes: &[Node], tier: Tier) -> RegionId {
+    pub fn announce(&mut self, nodes: &[Node], tier: Tier, memory: &Memory) -> RegionId {
         let id = RegionId(self.regions.len() as u32);
         // A block that could not be decoded still depends on its first word.
         let blocks: Vec<_> = nodes.iter().map(|node| node.label.pc..node.end().max(node.label.pc + 4)).collect();
@@ -171,7 +184,7 @@ impl RegionTable {
             Some(RegionStatus::Entry(baseline, _)) => self.regions[baseline.0 as usize].is_superseded = true,
             _ => _ = self.status.insert(blocks[0].start, RegionStatus::Awaited),
         }
-        self.regions.push(RegionRecord::new(blocks, tier));
+        self.regions.push(RegionRecord { digest: digest(&blocks, memory), ..RegionRecord::new(blocks, tier) });
         id
     }
 
@@ -221,6 +234,17 @@ impl RegionTable {
         let region = &mut self.regions[side_exit.region().0 as usize];
         region.restarts = region.restarts.saturating_add(1);
         (region.restarts == tolerated + 1).then_some(&region.blocks)
+    }
+
+    /// How often a guard of the region has failed.
+    pub fn restarts(&self, id: RegionId) -> u32 {
+        self.regions[id.0 as usize].restarts
+    }
+
+    /// Whether `memory` no longer holds the code that a region was made from.
+    pub fn is_stale(&self, id: RegionId, memory: &Memory) -> bool {
+        let region = &self.regions[id.0 as usize];
+        region.digest != digest(&region.blocks, memory)
     }
 
     pub fn installed_regions(&self) -> impl Iterator<Item = InstalledRegion> {
@@ -294,6 +318,15 @@ impl Index<SideExitId> for RegionTable {
     fn index(&self, side_exit: SideExitId) -> &SideExit {
         &self.regions[side_exit.region().0 as usize].side_exits[side_exit.index()]
     }
+}
+
+/// A hash of those `blocks` that can change while their mapping stays.
+fn digest(blocks: &[Range<Address>], memory: &Memory) -> u64 {
+    let mut hasher = FxHasher::default();
+    for block in blocks.iter().filter(|block| memory.is_volatile(block.start)) {
+        hasher.write(memory.bytes(block.start, block.end - block.start).unwrap_or_default());
+    }
+    hasher.finish()
 }
 
 fn pages(range: &Range<Address>) -> Range<u64> {

@@ -18,7 +18,7 @@ use crate::code::{Block, Decoded, Ending, Unavailable, starts_affected_by};
 use crate::cpu::{ConditionCodes, Cpu, Register, TrapType};
 use crate::isa::{Instruction, Invalid, Operands, State, Test};
 use crate::memory::Memory;
-use crate::{Address, Engine, Guest, Observer, RunLimit, Trap};
+use crate::{Address, Engine, Guest, Observer, RunLimit, SharedEngine, Trap};
 
 /// The engine that executes one decoded instruction at a time.
 #[derive(Debug, Default)]
@@ -40,6 +40,16 @@ impl<O: Observer> Engine for Interpreter<O> {
 
     fn reset(&mut self, guest: &mut Guest) {
         self.observer.code_will_change(guest, Address::ALL);
+    }
+
+    fn share(&mut self, _guest: &mut Guest) -> Option<Box<dyn SharedEngine + '_>> {
+        self.observer.is_idle().then(|| Box::new(Interpreter { observer: () }) as _)
+    }
+}
+
+impl SharedEngine for Interpreter {
+    fn lane(&self) -> Box<dyn Engine + '_> {
+        Box::new(Self::default())
     }
 }
 

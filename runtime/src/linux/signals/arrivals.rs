@@ -1,6 +1,8 @@
 //! The queue of signals that the host has delivered. A handler only notes one here, and the main loop takes it out.
 
+use std::cell::Cell;
 use std::mem::zeroed;
+use std::os::fd::{BorrowedFd, RawFd};
 use std::sync::atomic::Ordering::SeqCst;
 use std::sync::atomic::{AtomicI32, AtomicU32, AtomicU64, AtomicUsize};
 
@@ -29,6 +31,28 @@ static QUEUE: [Slot; 1024] = unsafe { zeroed() };
 static WRITTEN: AtomicUsize = AtomicUsize::new(0);
 static READ: AtomicUsize = AtomicUsize::new(0);
 
+thread_local! {
+    /// The `eventfd` by which a signal that this host thread takes wakes the one that waits for signals.
+    static DOORBELL: Cell<Option<RawFd>> = const { Cell::new(None) };
+}
+
+/// Has each signal that the calling host thread takes [`ring`] the `doorbell`, or none.
+pub fn ring_on_arrival(doorbell: Option<RawFd>) {
+    DOORBELL.set(doorbell);
+}
+
+/// Makes an `eventfd` readable. A signal handler may call this.
+pub fn ring(doorbell: RawFd) {
+    // SAFETY: the caller's descriptor is open. This call leaves `errno` alone.
+    _ = rustix::io::write(unsafe { BorrowedFd::borrow_raw(doorbell) }, &1u64.to_ne_bytes());
+}
+
+/// Undoes every [`ring`] so far.
+pub fn silence(doorbell: RawFd) {
+    // SAFETY: the caller's descriptor is open.
+    _ = rustix::io::read(unsafe { BorrowedFd::borrow_raw(doorbell) }, &mut [0; 8]);
+}
+
 /// The host's handler of every caught signal: queues the signal, or drops it if the queue is full.
 pub(super) extern "C" fn note(signal: i32, info: &libc::siginfo_t, _context: *mut libc::c_void) {
     let claim = |written: usize| (written - READ.load(SeqCst) < QUEUE.len()).then_some(written + 1);
@@ -41,6 +65,7 @@ pub(super) extern "C" fn note(signal: i32, info: &libc::siginfo_t, _context: *mu
     slot.user.store(user, SeqCst);
     slot.value.store(if signal == libc::SIGCHLD { status as u64 } else { value.sival_ptr as u64 }, SeqCst);
     slot.signal.store(signal, SeqCst);
+    DOORBELL.get().into_iter().for_each(ring);
 }
 
 /// Whether a signal waits in the queue.

@@ -31,6 +31,7 @@ impl Kernel {
         arguments: Option<Address>,
         environment: Option<Address>,
     ) -> Outcome {
+        self.be_alone()?;
         // A relative path stays so, since the new program and a script's interpreter see it.
         let path = self.host_path(|| self.directory_path(&directory), as_path(&path), true)?;
         let mut path = match directory {
@@ -78,6 +79,7 @@ impl Kernel {
             Image::load(program, &launch, &self.identity, &mut self.random).map_err(|error| error_number(&error))?;
         self.abandon_all_mutexes();
         self.release_vfork_parent();
+        self.stop_processors();
         self.replace_image(image);
         self.launch = launch;
         let thread = self.threads.keep_only_current(self.identity.process());

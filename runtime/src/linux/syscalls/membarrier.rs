@@ -1,7 +1,6 @@
 //! `membarrier`: a memory barrier in other threads.
 //!
-//! The threads of one process all run on one host thread, so they are always in order with each other. Other processes
-//! run on other cores of the host, and only its kernel can reach them.
+//! The threads of this process pass a barrier by stopping. Only the host's kernel can reach those of other processes.
 
 use std::sync::atomic::{Ordering, fence};
 
@@ -22,6 +21,7 @@ impl Kernel {
     /// restartable sequences.
     pub(super) fn membarrier(&mut self, command: u32, flags: u32) -> Outcome<u32> {
         require(flags == 0, Errno::INVAL)?;
+        self.guest.memory.stop_views();
         match command {
             QUERY => {
                 let global = host_barrier(QUERY).unwrap_or(0) & (GLOBAL | GLOBAL_EXPEDITED | REGISTER_GLOBAL_EXPEDITED);

@@ -6,6 +6,7 @@
 //! Success is a promise. A flag or an option takes effect, is a hint that the guest cannot tell was ignored, or fails.
 
 mod adjtime;
+mod affinity;
 mod arguments;
 mod blocking;
 mod buffers;
@@ -79,6 +80,8 @@ enum NoResult {
     Blocked(Wait),
     /// The call does not return, and has set the registers itself.
     Diverted,
+    /// The call has done nothing, and must be made on the first host thread, once the others have stopped.
+    Postponed,
 }
 
 impl From<Errno> for NoResult {
@@ -153,7 +156,7 @@ impl Kernel {
         }
     }
 
-    fn attempt(&mut self, call: Call) {
+    pub(super) fn attempt(&mut self, call: Call) {
         let thread = self.threads.current().id;
         self.update_direct_files(&call);
         let mut arguments = Arguments::new(call, self.launch.strace);
@@ -162,6 +165,11 @@ impl Kernel {
             Ok(value) => Ok(value),
             Err(NoResult::Failed(error)) => Err(error),
             Err(NoResult::Diverted) => return self.trace(thread, format_args!("{arguments} = ?")),
+            // If another thread's call is ahead of this one, this thread takes its trap again.
+            Err(NoResult::Postponed) => {
+                self.processors.lone_call.get_or_insert((thread, call));
+                return;
+            }
             Err(NoResult::Blocked(wait)) => match self.next_handler().filter(|_| wait.on_signal != OnSignal::Defer) {
                 None => return self.threads.block(call, wait),
                 Some(action) if wait.on_signal.restarts(action.has(Action::RESTART)) => {
@@ -189,6 +197,11 @@ impl Kernel {
         }
         return_to(&mut self.guest.cpu, result);
         self.follow_shared_files();
+    }
+
+    /// Postpones a call that concerns the host process or the calling host thread, while there are other processors.
+    fn be_alone(&self) -> Outcome {
+        if self.processors.is_in_phase { Err(NoResult::Postponed) } else { Ok(()) }
     }
 
     /// An empty structure of the process's width.

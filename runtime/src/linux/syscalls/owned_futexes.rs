@@ -82,6 +82,7 @@ impl Kernel {
 
     /// Gives up the robust mutexes of all threads, as the end of the process or of its program does.
     pub(in crate::linux) fn abandon_all_mutexes(&mut self) {
+        self.guest.memory.stop_views();
         for (owner, head) in self.threads.iter().map(|thread| (thread.id, thread.robust_list)).collect::<Vec<_>>() {
             _ = self.abandon_mutexes(owner, head);
         }

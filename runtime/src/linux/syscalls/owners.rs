@@ -59,6 +59,7 @@ impl Kernel {
 
     /// Sets ids as `setuid` does given one, `setreuid` given two, and `setresuid` given three.
     pub(super) fn set_owners<const N: usize>(&mut self, owner: Owner, ids: [u32; N], size: IdSize) -> Outcome {
+        self.be_alone()?;
         let ids = ids.map(|id| size.widen(id));
         if !self.may_change_owners() {
             return keep(&ids, self.identity.owners(owner));
@@ -79,6 +80,7 @@ impl Kernel {
 
     /// Sets the id for access to files, and returns the former one. As in Linux, a refusal is not reported.
     pub(super) fn set_file_owner(&mut self, owner: Owner, id: u32, size: IdSize) -> Outcome<u32> {
+        self.be_alone()?;
         if !self.may_change_owners() {
             return self.owner(owner, 1, size);
         }
@@ -105,6 +107,7 @@ impl Kernel {
     }
 
     pub(super) fn setgroups(&mut self, count: u32, list: Address, size: IdSize) -> Outcome {
+        self.be_alone()?;
         require(self.may_change_owners(), Errno::PERM)?;
         require(count <= MOST_GROUPS, Errno::INVAL)?;
         let load = |index: u64| self.guest.memory.load_sized(list + index * size.bytes(), size.bytes());
@@ -129,6 +132,7 @@ impl Kernel {
 
     pub(super) fn capset(&mut self, header: Address, sets: Address) -> Outcome {
         let (mut host_header, words) = self.capability_header(header)?;
+        self.be_alone()?;
         let mut fields = StructReader::read(&self.guest.memory, sets, 12 * words)?;
         let host: [i32; 6] = std::array::from_fn(|index| if (index as u64) < 3 * words { fields.int() } else { 0 });
         if !self.may_change_owners() {

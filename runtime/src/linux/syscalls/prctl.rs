@@ -21,6 +21,9 @@ impl Kernel {
         let value = argument.0;
         let flag = require(value <= 1, Errno::INVAL).map(|()| value == 1);
         let has_no_more = [third, fourth, fifth] == [0; 3];
+        if [libc::PR_SET_PDEATHSIG, libc::PR_GET_PDEATHSIG, libc::PR_SET_KEEPCAPS].contains(&option) {
+            self.be_alone()?;
+        }
         match option {
             libc::PR_SET_NAME => self.set_thread_name(argument)?,
             libc::PR_GET_NAME => {

@@ -105,6 +105,9 @@ impl Kernel {
         // Linux gives this error to a user who may have no more processes.
         require(flags.contains(CloneFlags::THREAD) || self.launch.may_fork, Errno::AGAIN)?;
         self.admit_thread()?;
+        if !flags.contains(CloneFlags::THREAD) {
+            self.be_alone()?;
+        }
         require(
             !flags.contains(CloneFlags::PIDFD) || !flags.intersects(CloneFlags::THREAD | CloneFlags::PARENT_SETTID),
             Errno::INVAL,
@@ -192,6 +195,8 @@ impl Kernel {
         let id = self.identity.process();
         self.is_child = true;
         self.threads.keep_only_current(id).pending = Pending::default();
+        self.stop_processors();
+        self.processors.have_run = false;
         self.threads.restart_clock();
         self.clocks.start_child(self.guest.instructions);
         self.children_spent = Duration::ZERO;

@@ -1,6 +1,6 @@
-//! Scheduling policies, niceness and affinity.
+//! Scheduling policies and niceness.
 //!
-//! There is one processor, on which all threads get equal time slices. The ordinary policies are hints that are kept
+//! All threads get equal time slices. The ordinary policies are hints that are kept
 //! and reported, and the real-time ones are refused as for a user without privileges.
 
 use std::time::Duration;
@@ -49,6 +49,7 @@ impl Kernel {
         let is_own = former.is_some() || who == 0;
         let host = if former.is_some() { 0 } else { self.priority_holder(which, who)? };
         if !is_own || !self.launch.repeatable && (former.is_none() || self.threads.count() == 1) {
+            self.be_alone()?;
             // SAFETY: this has no precondition.
             host_result(unsafe { libc::setpriority(which as _, host as _, niceness) })?;
         } else {
@@ -70,6 +71,7 @@ impl Kernel {
 
     /// Reads the priority of input and output, or sets a `new` one. All threads have that of the host's one.
     pub(super) fn io_priority(&mut self, which: i32, who: i32, new: Option<i32>) -> Outcome<i32> {
+        self.be_alone()?;
         // These calls count their kinds from 1.
         let is_own = self.priority_thread(which - 1, who).is_some();
         let host = if is_own { 0 } else { self.priority_holder(which - 1, who)? };
@@ -92,27 +94,6 @@ impl Kernel {
         } else {
             self.identity.to_host(who)
         })
-    }
-
-    pub(super) fn sched_getaffinity(&mut self, thread: i32, size: u64, mask: Address) -> Outcome<u64> {
-        let word = self.width().bytes();
-        require(size >= word && size.is_multiple_of(word), Errno::INVAL)?;
-        require(thread >= 0, Errno::SRCH)?;
-        self.own_policy(thread)?;
-        self.put(mask, self.structure().long(1))?;
-        Ok(word)
-    }
-
-    pub(super) fn sched_setaffinity(&mut self, thread: i32, size: u64, mask: Address) -> Outcome {
-        require(thread >= 0, Errno::SRCH)?;
-        self.own_policy(thread)?;
-        require(size >= self.width().bytes(), Errno::INVAL)?;
-        require(StructReader::read_longs(&self.guest.memory, mask, 1)?.long() & 1 == 1, Errno::INVAL)
-    }
-
-    pub(super) fn getcpu(&mut self, processor: Option<Address>, node: Option<Address>) -> Outcome {
-        self.put_optional(processor, [0; 4])?;
-        self.put_optional(node, [0; 4])
     }
 
     pub(super) fn sched_getscheduler(&mut self, thread: i32) -> Outcome<i32> {

@@ -5,7 +5,6 @@ use super::{NoResult, Outcome};
 use crate::Address;
 use crate::linux::Exit;
 use crate::linux::kernel::Kernel;
-use crate::linux::task::clock::Clock;
 
 impl Kernel {
     pub(super) fn set_tid_address(&mut self, word: Address) -> Outcome<i32> {
@@ -27,7 +26,7 @@ impl Kernel {
         if word != Address(0) && self.guest.memory.store(word, 0u32).is_ok() {
             self.futex_wake(word, 1, ANY_BIT);
         }
-        let total = self.now(Clock::Processor);
+        let total = self.turn_clock();
         self.threads.remove_current(&mut self.guest.cpu, total);
         Err(NoResult::Diverted)
     }

@@ -32,6 +32,35 @@ impl Clock {
     }
 }
 
+/// The processor time of all threads of the host process, those that compile included.
+pub fn process_time() -> Duration {
+    clock_gettime(ClockId::ProcessCPUTime).try_into().unwrap_or_default()
+}
+
+/// The processor time that one host thread spends from some point on. Any thread can read it, as long as that one lives.
+#[derive(Clone, Copy)]
+pub struct HostThreadTimer {
+    clock: libc::clockid_t,
+    start: Duration,
+}
+
+impl HostThreadTimer {
+    /// Starts a timer for the calling thread.
+    pub fn start() -> Self {
+        let mut timer = Self { clock: libc::CLOCK_THREAD_CPUTIME_ID, start: Duration::ZERO };
+        // SAFETY: the thread exists, and the place is valid.
+        unsafe { libc::pthread_getcpuclockid(libc::pthread_self(), &mut timer.clock) };
+        Self { start: timer.elapsed(), ..timer }
+    }
+
+    pub fn elapsed(self) -> Duration {
+        let mut time = libc::timespec { tv_sec: 0, tv_nsec: 0 };
+        // SAFETY: the place is valid.
+        unsafe { libc::clock_gettime(self.clock, &mut time) };
+        Duration::new(time.tv_sec as u64, time.tv_nsec as u32).saturating_sub(self.start)
+    }
+}
+
 /// The source of all clocks.
 pub enum Clocks {
     Host,

@@ -39,6 +39,9 @@ pub struct Launch {
     pub processor: Processor,
     /// The number of register windows. A timed run takes that of its machine instead.
     pub windows: usize,
+    /// The number of processors that the guest has, up to 256. With more than one, a run that measures nothing has the guest's threads
+    /// run side by side, on as many host threads. A [repeatable](field@Self::repeatable) run has one. The default is 1.
+    pub cores: usize,
     /// Gives the guest a clock that counts instructions, and fixed random bytes, ids and limits. The host's `SIGINT`
     /// and `SIGXFSZ` are then left to the caller.
     pub repeatable: bool,
@@ -102,6 +105,7 @@ impl Default for Launch {
             address_space: None,
             processor: Processor::default(),
             windows: 8,
+            cores: 1,
             repeatable: false,
             sysroot: None,
             strace: false,

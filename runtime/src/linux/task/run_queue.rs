@@ -1,6 +1,7 @@
 //! Which threads are worth a turn, and what would rouse each of the others.
 //!
 //! A thread is either a *candidate* or asleep. A candidate runs, or tries its call again; if that still has to wait, it goes back to sleep.
+//! With several processors, a thread that runs outside the kernel is in neither set.
 
 use std::collections::{BTreeSet, HashMap};
 use std::os::fd::{AsRawFd, RawFd};
@@ -45,6 +46,7 @@ pub struct RunQueue {
     /// The sleepers that wait for something of which the host gives no notice.
     pollers: BTreeSet<Serial>,
     files: FileWatch<Serial>,
+    changes: u64,
 }
 
 impl RunQueue {
@@ -61,12 +63,23 @@ impl RunQueue {
         self.candidates.iter().copied()
     }
 
+    pub fn has_candidates(&self) -> bool {
+        !self.candidates.is_empty()
+    }
+
+    /// How often the files have changed that threads wait for, or a wait has begun that ends sooner than all others.
+    pub fn changes(&self) -> u64 {
+        self.changes
+    }
+
     /// The candidate that comes first after `place`.
     pub fn next_candidate(&self, place: Serial) -> Option<Serial> {
         place.successor_in(&self.candidates)
     }
 
     pub fn put_to_sleep(&mut self, thread: Serial, wait: &Wait) {
+        let is_soonest = wait.deadline.is_some_and(|own| self.next_deadline().is_none_or(|next| own < next));
+        self.changes += u64::from(is_soonest || wait.is_external());
         self.candidates.remove(&thread);
         self.deadlines.extend(wait.deadline.map(|deadline| (deadline, thread)));
         self.pollers.extend(wait.other_process.then_some(thread));
@@ -82,6 +95,7 @@ impl RunQueue {
             self.deadlines.remove(&(deadline, thread));
         }
         self.pollers.remove(&thread);
+        self.changes += u64::from(!files.is_empty());
         files.into_iter().for_each(|(file, events)| self.files.remove(file, events, thread));
         self.candidates.insert(thread);
     }

@@ -7,6 +7,7 @@ use std::ops::Bound::{Excluded, Unbounded};
 use std::time::Duration;
 
 use super::call::{Call, Progress, Wait};
+use super::clock::HostThreadTimer;
 use super::run_queue::{RunQueue, Serial};
 use crate::Address;
 use crate::cpu::Cpu;
@@ -32,7 +33,9 @@ pub struct Thread {
     pub traits: Traits,
     /// The processor time of the thread's finished turns.
     spent: Duration,
-    /// The thread's registers. Those of the current thread are in the guest instead.
+    /// The time of the thread's turn, while it has one of several processors.
+    turn: Option<HostThreadTimer>,
+    /// The thread's registers. Those of the current thread are in the guest instead, and those of one that runs are out of date.
     cpu: Box<Cpu>,
 }
 
@@ -46,11 +49,13 @@ pub struct Traits {
     pub niceness: i32,
     /// The nanoseconds by which the thread allows its timers to be late.
     pub timer_slack: u64,
+    /// The processors that the thread has asked not to run on, as bits.
+    pub shunned: [u32; 8],
 }
 
 impl Default for Traits {
     fn default() -> Self {
-        Self { name: None, policy: libc::SCHED_OTHER, niceness: 0, timer_slack: 50_000 }
+        Self { name: None, policy: libc::SCHED_OTHER, niceness: 0, timer_slack: 50_000, shunned: [0; 8] }
     }
 }
 
@@ -69,8 +74,18 @@ impl Thread {
             robust_list: Address(0),
             traits: Traits::default(),
             spent: Duration::ZERO,
+            turn: None,
             cpu: Box::new(cpu),
         }
+    }
+
+    /// Has the time of the calling host thread count as this thread's.
+    pub fn occupy_host_thread(&mut self) {
+        self.turn = Some(HostThreadTimer::start());
+    }
+
+    pub fn vacate_host_thread(&mut self) {
+        self.spent += self.turn.take().map_or(Duration::ZERO, HostThreadTimer::elapsed);
     }
 
     /// What the thread waits for, if it is in a call that has not finished.
@@ -169,7 +184,8 @@ impl Threads {
     /// The processor time of the thread with `id`, when that of the process is `total`.
     pub fn processor_time(&self, id: i32, total: Duration) -> Option<Duration> {
         let running = if id == self.current().id { total.saturating_sub(self.turn_start) } else { Duration::ZERO };
-        Some(self.get(id)?.spent + running)
+        let thread = self.get(id)?;
+        Some(thread.spent + thread.turn.map_or(running, HostThreadTimer::elapsed))
     }
 
     /// Adds a thread that is ready to run.
@@ -191,14 +207,23 @@ impl Threads {
         self.all.get_mut(&serial).expect("only the threads that exist have a place")
     }
 
-    /// Gives the processor, `cpu`, to the thread with `id`, if there is one. `total` tells the processor time of the process.
-    pub fn switch_to(&mut self, id: i32, cpu: &mut Cpu, total: impl FnOnce() -> Duration) {
+    /// Adds the current thread's turn so far to its time, which the process has spent up to a `total`.
+    pub fn end_turn(&mut self, total: Duration) {
+        let turn = total.saturating_sub(std::mem::take(&mut self.turn_start));
+        self.current_mut().spent += turn;
+    }
+
+    /// Counts the current thread's turn from when the process has spent a `total`.
+    pub fn begin_turn(&mut self, total: Duration) {
+        self.turn_start = total;
+    }
+
+    /// Gives the processor, `cpu`, to the thread with `id`, if there is one. `total` is the processor time of the process.
+    pub fn switch_to(&mut self, id: i32, cpu: &mut Cpu, total: Duration) {
         if let Some(&next) = self.serials.get(&id).filter(|&&next| next != self.current) {
-            let now = total();
-            let turn = now.saturating_sub(std::mem::replace(&mut self.turn_start, now));
-            let thread = self.current_mut();
-            thread.spent += turn;
-            thread.cpu.as_mut().clone_from(cpu);
+            self.end_turn(total);
+            self.begin_turn(total);
+            self.current_mut().cpu.as_mut().clone_from(cpu);
             self.current = next;
             cpu.clone_from(&self.current().cpu);
         }
@@ -209,7 +234,7 @@ impl Threads {
         let id = self.current().id;
         // The thread before it becomes current, so that the one after it runs next.
         let before = self.all.range(..self.current).next_back().or(self.all.last_key_value());
-        self.switch_to(before.expect("there is always a thread").1.id, cpu, || total);
+        self.switch_to(before.expect("there is always a thread").1.id, cpu, total);
         self.remove_other(id);
         self.slice_end = 0;
     }

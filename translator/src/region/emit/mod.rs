@@ -48,6 +48,8 @@ pub(crate) struct Target {
     pub memory_size: u64,
     /// Whether another process may see the guest's stores, so that a `membar` takes a fence of the host.
     pub needs_fences: bool,
+    /// Whether several processors run the code. It may then be made from blocks that the guest at hand has never decoded.
+    pub is_shared: bool,
     /// The blocks to call out for, if the code carries event instrumentation.
     pub call_outs: Option<CallOuts>,
     /// How to reach the simulator, if the code makes the lookups of Active Memory.

@@ -45,27 +45,37 @@ impl<I: Instrument> Translator<I> {
     /// Credits the region at `entry` with a sample.
     #[inline(never)]
     pub(super) fn sample(&mut self, guest: &mut Guest, entry: Address) {
-        // By default, that many instructions take about as long as optimizing a region does.
-        let needed = 50 * u64::from(self.tiering.threshold).pow(2);
-        let needed = if self.queue.is_concurrent() { needed } else { 8 * needed };
-        if self.regions.can_optimize(entry) {
+        if let Some(needed) = self.credit_to_optimize(entry) {
             self.hotness.sample(entry, needed);
         }
         self.tend_compiler(guest);
     }
 
-    /// Has the block of a hot `template` wait for a region. The template asks again from time to time, which keeps its rank current.
+    /// The credit of instructions that gets the region at `entry` optimized, if it can be.
+    pub(super) fn credit_to_optimize(&self, entry: Address) -> Option<u64> {
+        // By default, that many instructions take about as long as optimizing a region does.
+        let needed = 50 * u64::from(self.tiering.threshold).pow(2);
+        self.regions.can_optimize(entry).then_some(if self.queue.is_concurrent() { needed } else { 8 * needed })
+    }
+
+    /// Has the block of a hot `template` wait for a region.
     #[inline(never)]
     pub(super) fn ask_for_region(&mut self, guest: &mut Guest, template: RegionId) {
+        if let Some(entry) = self.renew_template(template) {
+            self.hotness.wait(entry);
+        }
+        self.tend_compiler(guest);
+    }
+
+    /// Lets a hot `template` go on, and returns its block if that still needs a region. The template asks again from time to time, which
+    /// keeps its rank current.
+    pub(super) fn renew_template(&self, template: RegionId) -> Option<Address> {
         let entry = self.regions.entry_of(template);
         let status = self.regions.status(entry);
         let entries = self.tiering.template_entries();
         let is_covered = matches!(status, Some(RegionStatus::Covered(_)));
-        self.feedback.of(template).entries_left.set(if is_covered { entries } else { entries.div_euclid(8) + 1 });
-        if status.is_none() {
-            self.hotness.wait(entry);
-        }
-        self.tend_compiler(guest);
+        self.feedback.of(template).allow(if is_covered { entries } else { entries.div_euclid(8) + 1 });
+        status.is_none().then_some(entry)
     }
 
     pub(super) fn translate(&mut self, guest: &mut Guest, entry: Address, tier: Tier) {
@@ -92,7 +102,7 @@ impl<I: Instrument> Translator<I> {
         let exit_counters = counted
             .map(|node| counters_of(node, |block, next| self.instrument.exit_counter(guest, None, block, next)))
             .collect();
-        let region = self.regions.announce(&nodes, Tier::Template);
+        let region = self.regions.announce(&nodes, Tier::Template, &guest.memory);
         let request = TemplateRequest {
             region,
             exit_counters,
@@ -116,6 +126,7 @@ impl<I: Instrument> Translator<I> {
             feedback: &|pc| self.regions.template(pc).map(|template| self.feedback.of(template)),
             // A profile logs such a jump only if it leaves its function, which parts its path in two.
             follows_jumps: !self.kind.counts_paths(),
+            is_shared: self.target.is_some_and(|target| target.is_shared),
         };
         let plan = Plan::new(&mut survey, entry, tier);
         let exit_counters = if self.kind.counts_paths() {
@@ -125,7 +136,7 @@ impl<I: Instrument> Translator<I> {
         };
         let what = if tier == Tier::Optimized { "optimized region" } else { "region" };
         let request = RegionRequest {
-            region: self.regions.announce(&plan.nodes, tier),
+            region: self.regions.announce(&plan.nodes, tier, &guest.memory),
             exit_counters,
             general: plan.nodes.iter().map(|node| node.label.pc).filter(|pc| self.general.contains(pc)).collect(),
             requesters: self.requesters_in(&plan.nodes),
@@ -206,7 +217,7 @@ impl<I: Instrument> Translator<I> {
     /// Has the block at `pc` earn a region anew.
     fn cool(&mut self, guest: &mut Guest, pc: Address) {
         match self.regions.template(pc) {
-            Some(template) => self.feedback.of(template).entries_left.set(self.tiering.template_entries()),
+            Some(template) => self.feedback.of(template).allow(self.tiering.template_entries()),
             None => guest.code.cool(pc),
         }
     }
@@ -233,8 +244,7 @@ impl<I: Instrument> Translator<I> {
 
     /// Counts a restart, and has its region compiled in the general form if that happens often.
     pub(super) fn count_restart(&mut self, guest: &mut Guest, side_exit: SideExitId) {
-        // At the default threshold, so many restarts cost about as much as compiling the region.
-        let tolerated = 5 * u32::from(self.tiering.threshold);
+        let tolerated = self.tolerated_restarts();
         let Some(blocks) = self.regions.count_restart(side_exit, tolerated) else { return };
         let entry = blocks[0].start;
         let known = self.general.len();
@@ -243,6 +253,11 @@ impl<I: Instrument> Translator<I> {
             self.counters.recompilations += 1;
             self.drop_regions(guest, &(entry..entry + 4));
         }
+    }
+
+    /// The restarts that a region may make before it is compiled again. At the default threshold, they cost about as much as that.
+    pub(super) fn tolerated_restarts(&self) -> u32 {
+        5 * u32::from(self.tiering.threshold)
     }
 
     /// Drops every region, including those that are being compiled.

@@ -2,10 +2,12 @@
 
 mod compile;
 mod enter;
+mod lane;
+mod runner;
 
-use resparc_runtime::code::Ending;
+use lane::SharedTranslator;
 use resparc_runtime::cpu::TrapType;
-use resparc_runtime::{Address, BoardObserver, Engine, Guest, RunLimit, Trap, interpreter};
+use resparc_runtime::{Address, BoardObserver, Engine, Guest, RunLimit, SharedEngine, Trap, interpreter};
 use rustc_hash::FxHashSet;
 
 use crate::backend::code_cache::Code;
@@ -71,12 +73,7 @@ impl<I: Instrument> Engine for Translator<I> {
             return self.interpret_to(guest, limit);
         }
         let target = self.target_for(guest);
-        if self.target != Some(target) {
-            self.flush();
-            (self.target, self.overshoot) = (Some(target), target.overshoot());
-        } else if self.queue.is_lost() {
-            self.abandon_requests(guest);
-        }
+        self.aim_at(target, guest);
         interpreter::forget_remapped_code(guest, &mut self.instrument);
         let outcome = self.run_blocks(guest, limit);
         if let Err(Trap::Request | Trap::Vectored(TrapType::WINDOW_OVERFLOW | TrapType::WINDOW_UNDERFLOW)) = outcome {
@@ -94,6 +91,15 @@ impl<I: Instrument> Engine for Translator<I> {
 
     fn board_observer(&mut self) -> Option<&mut dyn BoardObserver> {
         self.instrument.board_observer()
+    }
+
+    fn share(&mut self, guest: &mut Guest) -> Option<Box<dyn SharedEngine + '_>> {
+        if !self.instrument.is_idle() || self.kind != InlineKind::Nothing || self.watches_blocks() {
+            return None;
+        }
+        let target = Target { is_shared: true, ..self.target_for(guest) };
+        self.aim_at(target, guest);
+        Some(Box::new(SharedTranslator::new(self)))
     }
 }
 
@@ -145,6 +151,17 @@ impl<I: Instrument> Translator<I> {
     /// Where the regions lie that were installed since the last flush.
     pub fn installed_regions(&self) -> impl Iterator<Item = InstalledRegion> {
         self.regions.installed_regions()
+    }
+
+    /// Drops the regions if they were compiled for another `target`, and the requests if this process has lost their threads.
+    #[inline]
+    fn aim_at(&mut self, target: Target, guest: &mut Guest) {
+        if self.target != Some(target) {
+            self.flush();
+            (self.target, self.overshoot) = (Some(target), target.overshoot());
+        } else if self.queue.is_lost() {
+            self.abandon_requests(guest);
+        }
     }
 
     /// Whether the translator must return at blocks that the run limit does not name.
@@ -217,9 +234,14 @@ impl<I: Instrument> Translator<I> {
     #[inline]
     fn find(&mut self, guest: &mut Guest) -> Option<Code> {
         let pc = guest.cpu.pc;
+        if self.count_block(guest, pc) { self.find_hot(guest, pc) } else { None }
+    }
+
+    /// Counts an entry to the block at `pc`, and tells whether that has run often enough to be translated.
+    #[inline]
+    fn count_block(&self, guest: &mut Guest, pc: Address) -> bool {
         let threshold = self.template_threshold(guest).unwrap_or(self.tiering.threshold);
-        let is_hot = guest.code.warm(pc) > threshold.min(u16::MAX - 1) || threshold == 0;
-        if is_hot && pc.is_aligned(4) { self.find_hot(guest, pc) } else { None }
+        (guest.code.warm(pc) > threshold.min(u16::MAX - 1) || threshold == 0) && pc.is_aligned(4)
     }
 
     #[inline(never)]
@@ -247,18 +269,9 @@ impl<I: Instrument> Translator<I> {
     /// Interprets a block, and counts the outcome of its branch.
     #[inline(always)]
     fn interpret_block(&mut self, guest: &mut Guest, stop: u64, cause: ExitCause) -> Result<(), Trap> {
-        let first = guest.instructions;
-        let outcome = interpreter::run_block(guest, &mut self.instrument, stop);
-        self.counters.interpreted[cause as usize] += guest.instructions - first;
-        self.is_at_head = true;
-        let block = outcome?;
-        if let Ending::Branch { taken, .. } = block.ending {
-            guest.code.count_outcome(block.start, taken);
-        }
-        self.is_at_head = matches!(block.ending, Ending::Indirect)
-            || guest.cpu.pc <= block.start
-            || block.ending == Ending::Jump && block.length > 1;
-        Ok(())
+        let outcome = self.runner().interpret_block(guest, stop, cause);
+        self.is_at_head = outcome != Ok(false);
+        outcome.map(drop)
     }
 
     fn target_for(&mut self, guest: &Guest) -> Target {
@@ -269,6 +282,7 @@ impl<I: Instrument> Translator<I> {
             width: guest.cpu.width,
             memory_size: guest.memory.size(),
             needs_fences: guest.memory.needs_fences(),
+            is_shared: false,
             call_outs,
             lookups: self.handlers,
             serves_light_traps: guest.light_trap_handler.is_some() && self.kind == InlineKind::Nothing,

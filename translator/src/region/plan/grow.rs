@@ -23,6 +23,8 @@ pub(crate) struct Survey<'a> {
     pub feedback: &'a dyn Fn(Address) -> Option<&'a Feedback>,
     /// Whether the region may follow an indirect jump that is no call to its usual target.
     pub follows_jumps: bool,
+    /// Whether other processors plan from the same templates, each with decoded code of its own.
+    pub is_shared: bool,
 }
 
 impl Survey<'_> {
@@ -31,6 +33,11 @@ impl Survey<'_> {
             return Node::new(self.guest, label);
         };
         self.guest.code.count_outcomes(label.pc, feedback.outcomes.each_ref().map(Cell::take));
+        if self.is_shared {
+            // Leave the next planner the branch's bias, at a weight that its own counts soon outgrow.
+            let outcomes = self.guest.code.outcomes(label.pc);
+            feedback.outcomes.iter().zip(outcomes).for_each(|(left, count)| left.set(count.div_ceil(8).into()));
+        }
         let mut node = Node::new(self.guest, label);
         if let Some(target) = feedback.usual_target().filter(|_| self.follows_jumps || node.calls_indirectly()) {
             node.expect_target(target);
@@ -39,7 +46,7 @@ impl Survey<'_> {
     }
 
     fn has_run(&self, pc: Address) -> bool {
-        self.guest.code.heat(pc) > 0
+        self.guest.code.heat(pc) > 0 || self.is_shared && (self.feedback)(pc).is_some()
     }
 }
 

@@ -1,4 +1,4 @@
-//! The files that describe the machine: its one processor, and in a repeatable run its memory, age and load.
+//! The files that describe the machine: its processors, and in a repeatable run its memory, age and load.
 
 use std::path::Path;
 
@@ -12,19 +12,22 @@ impl Kernel {
     pub(super) fn processor_file(&self, path: &Path) -> Option<String> {
         match path.file_name()?.to_str()? {
             "cpuinfo" => Some(self.cpu_info()),
-            "online" | "possible" | "present" if path.parent()? == "/sys/devices/system/cpu" => Some("0\n".into()),
+            "online" | "possible" | "present" if path.parent()? == "/sys/devices/system/cpu" => {
+                let last = self.launch.cores - 1;
+                Some(if last == 0 { "0\n".into() } else { format!("0-{last}\n") })
+            }
             _ => None,
         }
     }
 
     fn cpu_info(&self) -> String {
-        let processor = self.launch.processor;
+        let (processor, cores) = (self.launch.processor, self.launch.cores);
         let title = processor.title();
         // The unit's name lacks the code name that follows a processor's.
         let family = title.split(" (").next().unwrap_or(title).trim_end();
         let frequency = self.clocks.cycle_clock().map(|clock| format!("Cpu0ClkTck\t: {:016x}\n", clock.frequency));
         format!(
-            "cpu\t\t: {title}\nfpu\t\t: {family} integrated FPU\ntype\t\t: {}\nncpus probed\t: 1\nncpus active\t: 1\n{}cpucaps\t\t: {}\n",
+            "cpu\t\t: {title}\nfpu\t\t: {family} integrated FPU\ntype\t\t: {}\nncpus probed\t: {cores}\nncpus active\t: {cores}\n{}cpucaps\t\t: {}\n",
             processor.platform(),
             frequency.unwrap_or_default(),
             processor.capability_names().join(","),

@@ -1,0 +1,84 @@
+//! One thread's turn on a processor.
+
+use super::phase::{Locked, Processor};
+use crate::linux::kernel::Kernel;
+use crate::linux::scheduler::POLL_INTERVAL;
+use crate::{Engine, Guest, RunLimit, Trap};
+
+/// The instructions between two looks at whether a change to the mappings waits for this processor.
+const STRETCH: u64 = 50_000;
+/// The instructions after which a thread gives way to another that has no processor.
+const TIME_SLICE: u64 = 1_000_000;
+
+impl<'a> Processor<'_, '_, 'a> {
+    /// Runs the current thread until it waits, ends or gives way, or the phase ends.
+    pub(super) fn run_turn(self, state: &mut Locked<'_, 'a>, engine: &mut dyn Engine, guest: &mut Guest) {
+        let id = state.kernel.threads.current().id;
+        let slice_end = guest.instructions + TIME_SLICE;
+        let mut next_look = guest.instructions + POLL_INTERVAL;
+        state.kernel.threads.current_mut().occupy_host_thread();
+        loop {
+            state.kernel.deliver_signals();
+            if state.must_end() {
+                break;
+            }
+            let Kernel { processors, threads, guest: own, .. } = &mut *state.kernel;
+            processors.enter(self.index, guest, own);
+            threads.queue.remove(threads.place());
+            self.call_another(state);
+
+            let first = guest.instructions;
+            let outcome = Locked::unlocked(state, || run_guest(engine, guest, next_look));
+            state.kernel.guest.instructions += guest.instructions - first;
+            state.kernel.processors.current = self.index;
+            if !state.kernel.take_back(id, guest, outcome) {
+                break;
+            }
+            state.kernel.collect_signals();
+            if guest.instructions + STRETCH > next_look {
+                next_look = guest.instructions + POLL_INTERVAL;
+                if state.watched.is_none() {
+                    state.kernel.rouse_sleepers();
+                }
+                if guest.instructions >= slice_end {
+                    break;
+                }
+            }
+        }
+        state.kernel.threads.find(id).into_iter().for_each(|thread| thread.vacate_host_thread());
+    }
+}
+
+/// Runs `guest` up to a trap, to about the `end`, or until its view of memory is awaited. Then leaves that view.
+fn run_guest(engine: &mut dyn Engine, guest: &mut Guest, end: u64) -> Result<(), Trap> {
+    let outcome = loop {
+        let outcome = engine.run(guest, RunLimit { poll: guest.instructions + STRETCH, ..RunLimit::NEVER });
+        if outcome.is_err() || guest.instructions + STRETCH > end || guest.memory.is_awaited() {
+            break outcome;
+        }
+    };
+    guest.memory.leave();
+    outcome
+}
+
+impl Kernel {
+    /// Takes the registers of the thread `id` from the `guest` of its processor, and acts on the `outcome` of its run. Tells whether the
+    /// thread is current now, and keeps its turn.
+    fn take_back(&mut self, id: i32, guest: &Guest, outcome: Result<(), Trap>) -> bool {
+        // The thread that has ended the process stays current.
+        if self.exit.is_none() {
+            self.switch_to(id);
+        }
+        self.threads.processor(id, &mut self.guest.cpu).expect("only a thread itself ends it").clone_from(&guest.cpu);
+        if self.exit.is_some() {
+            return false;
+        }
+        self.threads.queue.add(self.threads.place());
+        self.threads.slice_end = u64::MAX;
+        if let Err(trap) = outcome {
+            self.handle_trap(trap);
+        }
+        // Yielding and ending both end the time slice.
+        self.threads.slice_end != 0 && self.threads.current().wait().is_none()
+    }
+}

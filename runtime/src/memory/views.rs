@@ -1,0 +1,110 @@
+//! Views: the same address space, for processors that run on other host threads.
+//!
+//! A view can load and store, and knows nothing else of the mappings. It is in use from [`Memory::enter`] to [`Memory::leave`]. No mapping
+//! changes while any view is, so an access that its flags have allowed never faults in the simulator.
+
+use std::cell::Cell;
+use std::ops::{Deref, DerefMut, Range};
+use std::sync::Arc;
+use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
+use std::sync::atomic::{AtomicBool, AtomicUsize};
+use std::{hint, io, slice, thread};
+
+use memmap2::{MmapOptions, MmapRaw};
+
+use super::{Memory, NO_PAGE};
+use crate::Address;
+
+/// The spins after which a thread that waits for others gives up its core, since one of them may need that.
+const SPINS: u32 = 2000;
+
+/// How an address space waits for its views.
+#[derive(Default)]
+pub(super) struct Gate {
+    in_use: AtomicUsize,
+    is_closing: AtomicBool,
+}
+
+/// The flags, one byte a page. The host provides zeroed pages of this table as they are touched.
+#[derive(Clone)]
+pub(super) struct Flags {
+    _table: Arc<MmapRaw>,
+    start: *mut u8,
+    length: usize,
+}
+
+impl Flags {
+    pub fn new(length: usize) -> io::Result<Self> {
+        let table = MmapRaw::from(MmapOptions::new().len(length).no_reserve_swap().map_anon()?);
+        Ok(Self { start: table.as_mut_ptr(), length, _table: Arc::new(table) })
+    }
+}
+
+impl Deref for Flags {
+    type Target = [u8];
+
+    #[inline]
+    fn deref(&self) -> &[u8] {
+        // SAFETY: the table has this length, and is written only while no view is in use.
+        unsafe { slice::from_raw_parts(self.start, self.length) }
+    }
+}
+
+impl DerefMut for Flags {
+    fn deref_mut(&mut self) -> &mut [u8] {
+        // SAFETY: only the address space itself writes flags, once it has stopped its views.
+        unsafe { slice::from_raw_parts_mut(self.start, self.length) }
+    }
+}
+
+// SAFETY: the pointers lead into mappings that the value shares ownership of.
+unsafe impl Send for Memory {}
+
+impl Memory {
+    /// A view of this address space.
+    ///
+    /// # Safety
+    ///
+    /// The view may load and store only while it is in use, and must change no mapping.
+    pub(crate) unsafe fn view(&mut self) -> Self {
+        self.needs_fences = true;
+        let gate = self.gate.get_or_insert_default().clone();
+        Self {
+            gate: Some(gate),
+            needs_fences: true,
+            ..Self::around(self.range.clone(), self.flags.clone(), self.width)
+        }
+    }
+
+    /// Starts a use of a `view`, which is told of the executable ranges that were `remapped` since its last.
+    pub(crate) fn enter(&mut self, view: &mut Self, remapped: impl Iterator<Item = Range<Address>>) {
+        let gate = view.gate.as_ref().expect("a view has a gate");
+        gate.in_use.fetch_add(1, Relaxed);
+        gate.is_closing.store(false, Relaxed);
+        (view.last_read, view.last_written) = (Cell::new(NO_PAGE), NO_PAGE);
+        view.remapped_code.extend(remapped);
+    }
+
+    /// Whether the address space waits for this view to be left.
+    #[inline]
+    pub(crate) fn is_awaited(&self) -> bool {
+        self.gate.as_ref().is_some_and(|gate| gate.is_closing.load(Relaxed))
+    }
+
+    /// Ends the use of this view.
+    pub(crate) fn leave(&mut self) {
+        self.gate.iter().for_each(|gate| _ = gate.in_use.fetch_sub(1, Release));
+    }
+
+    /// Waits until no view is in use. All that was stored through one is then visible.
+    pub(crate) fn stop_views(&self) {
+        let Some(gate) = &self.gate else { return };
+        for round in 0u32.. {
+            if gate.in_use.load(Acquire) == 0 {
+                break;
+            }
+            gate.is_closing.store(true, Relaxed);
+            if round < SPINS { hint::spin_loop() } else { thread::yield_now() }
+        }
+    }
+}
