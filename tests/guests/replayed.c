@@ -106,8 +106,10 @@ static void memory_and_files(void) {
     CHECK(madvise(private, PAGE, MADV_DONTNEED) == 0 && strcmp(private, "written") == 0);
     hidden = mremap(hidden, PAGE, 64 * PAGE, MREMAP_MAYMOVE);
     hash += absorb(hidden, 40) + absorb(private, 4 * PAGE);
-    CHECK(ftruncate(file, 3) == 0 && strcmp(private, "wri") == 0 && private[3 * PAGE] == 0);
-    hash += absorb(private, 4 * PAGE);
+    CHECK(ftruncate(file, 3) == 0 && strcmp(private, "wri") == 0);
+    hash += absorb(private, PAGE);
+    signal(SIGBUS, land);
+    if (!sigsetjmp(landing, 1)) CHECK(absorb(private + 3 * PAGE, 1) && 0);
     CHECK(unlink("data") == 0);
 }
 

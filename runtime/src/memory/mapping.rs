@@ -79,7 +79,13 @@ impl Memory {
     /// Unmaps whole pages, mapped or not.
     pub fn unmap(&mut self, pages: Range<Address>) -> io::Result<()> {
         self.validate(&pages)?;
-        self.admit_cuts(&pages)?;
+        // The host keeps anonymous pages that allow nothing in one mapping with the free ones.
+        let is_free_on_host = |edge: Address| self.flags_at(edge) == 0 && !self.files.contains_key(&edge);
+        if self.cuts(pages.start) && !is_free_on_host(pages.start)
+            || self.cuts(pages.end) && !is_free_on_host(pages.end - PAGE_SIZE)
+        {
+            self.mapping_budget.admit()?;
+        }
         self.clear(pages)
     }
 
@@ -102,7 +108,9 @@ impl Memory {
         if !self.is_mapped(pages.clone()) {
             return Err(io::Error::from_raw_os_error(libc::ENOMEM));
         }
-        self.admit_cuts(&pages)?;
+        if self.cuts(pages.start) || self.cuts(pages.end) {
+            self.mapping_budget.admit()?;
+        }
         if let Err(error) = self.protect_host(&pages, protection) {
             // The host may have changed some pages before it failed.
             for page in (pages.start.0..pages.end.0).step_by(PAGE_SIZE as usize).map(Address) {
@@ -246,14 +254,11 @@ impl Memory {
         Ok(())
     }
 
-    /// Fails if a change to `pages` would cut a run in two, and the host is short of mappings.
-    fn admit_cuts(&mut self, pages: &Range<Address>) -> io::Result<()> {
-        let cuts = |edge: Address| {
-            edge.0 > 0
-                && self.flags_at(edge - PAGE_SIZE) == self.flags_at(edge)
-                && !self.is_free(edge - PAGE_SIZE..edge + PAGE_SIZE)
-        };
-        if cuts(pages.start) || cuts(pages.end) { self.mapping_budget.admit() } else { Ok(()) }
+    /// Whether a change that ends at `edge` would cut a run in two, and so take another of the host's mappings.
+    fn cuts(&self, edge: Address) -> bool {
+        edge.0 > 0
+            && self.flags_at(edge - PAGE_SIZE) == self.flags_at(edge)
+            && !self.is_free(edge - PAGE_SIZE..edge + PAGE_SIZE)
     }
 
     /// Puts zeros in the place of `bytes`.

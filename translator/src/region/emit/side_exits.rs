@@ -29,7 +29,8 @@ impl Emitter<'_, '_, Region<'_>> {
     pub(crate) fn interpret(&mut self, instruction: Instruction) {
         let side_exit = self.side_exit(ExitReason::Execute(self.position, instruction));
         let failed = self.call_for(side_exit);
-        if self.function.request.target.is_bare {
+        // Where a trap is common, it must not cost a host signal.
+        if self.function.request.target.is_bare || instruction.enters_kernel() {
             let trapped = self.cold_block();
             let retired = self.new_block();
             self.b.ins().brif(failed, trapped, &[], retired, &[]);
