@@ -55,6 +55,24 @@ fn idioms_stay_in_translated_code() {
     }
 }
 
+/// A transfer that repeats needs no exit from translated code, and no other call needs a signal of the host.
+#[test]
+fn system_calls_in_hot_loops_are_cheap() {
+    let text = r#"
+        #include <fcntl.h>
+        #include <unistd.h>
+        int main(void) {
+            int null = open("/dev/null", O_WRONLY);
+            for (int n = 0; n < 20000; n++) write(null, "", 1);
+            for (int n = 0; n < 2000; n++) getppid();
+        }"#;
+    for isa in Isa::BOTH {
+        let (_, statistics) = measure("run", &["--translate-after", "20"], &Source::new("calls.c", text).build(isa));
+        let exits = |cause| count(&statistics, &format!("/host/translator/side_exits/{cause}"));
+        assert!((1900..2100).contains(&exits("unsupported")) && exits("fault") == 0, "{statistics}");
+    }
+}
+
 /// Code that runs a few hundred times is worth no region, and must not be left to the interpreter either.
 #[test]
 fn warm_code_runs_from_templates() {

@@ -68,6 +68,13 @@ pub struct Location {
 }
 
 impl Cpu {
+    /// Like `clone_from`, but copies the many kilobytes only once.
+    pub(crate) fn copy_from(&mut self, other: &Self) {
+        const { assert!(!std::mem::needs_drop::<Self>()) };
+        // SAFETY: a processor is plain data, and the two references cannot overlap.
+        unsafe { std::ptr::copy_nonoverlapping(other, self, 1) };
+    }
+
     /// The processor's program counter and stack pointer.
     #[inline]
     pub fn location(&self) -> Location {

@@ -82,7 +82,7 @@ impl Processors {
         for range in own.memory.take_remapped_code() {
             self.all.iter_mut().for_each(|processor| processor.remapped.insert(range.clone()));
         }
-        guest.cpu.clone_from(&own.cpu);
+        guest.cpu.copy_from(&own.cpu);
         own.memory.enter(&mut guest.memory, std::mem::take(&mut self.all[index].remapped).into_iter());
     }
 }

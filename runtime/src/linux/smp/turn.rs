@@ -69,7 +69,7 @@ impl Kernel {
         if self.exit.is_none() {
             self.switch_to(id);
         }
-        self.threads.processor(id, &mut self.guest.cpu).expect("only a thread itself ends it").clone_from(&guest.cpu);
+        self.threads.processor(id, &mut self.guest.cpu).expect("only a thread itself ends it").copy_from(&guest.cpu);
         if self.exit.is_some() {
             return false;
         }

@@ -223,9 +223,9 @@ impl Threads {
         if let Some(&next) = self.serials.get(&id).filter(|&&next| next != self.current) {
             self.end_turn(total);
             self.begin_turn(total);
-            self.current_mut().cpu.as_mut().clone_from(cpu);
+            self.current_mut().cpu.copy_from(cpu);
             self.current = next;
-            cpu.clone_from(&self.current().cpu);
+            cpu.copy_from(&self.current().cpu);
         }
     }
 
