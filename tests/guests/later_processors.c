@@ -102,17 +102,19 @@ static void misaligned(uint64_t value, unsigned at) {
     }
 }
 
-/* A store to the start of a line clears its 32 bytes, and any other store is an ordinary one. */
+/* glibc's `memset` for the M7 has one store clear a line of 64 bytes, and that for the T4 one of 32. */
 static void initializing(unsigned long value) {
     uint64_t *line = (uint64_t *)bytes, first, second;
-    for (int index = 0; index < 8; index++)
+    value %= 4096;
+    const uint64_t expected[] = {value, 0, 0, 0, 0, 0, 0, 0, -1, value, -1, -1, value, 0, 0, 0, -1, -1};
+    for (int index = 0; index < COUNT(expected); index++)
         line[index] = -1;
-    asm volatile("stxa %1, [%0] 0xe2; stxa %1, [%0 + %2] 0xf2" : : "r"(line), "r"(value % 4096), "r"(40L) : "memory");
-    CHECK(line[0] == value % 4096 && (line[1] | line[2] | line[3]) == 0);
-    CHECK(line[4] == -1ull && line[5] == value % 4096 && line[6] == -1ull);
+    asm volatile("stxa %1, [%0] 0xe2; stxa %1, [%0 + %2] 0xf2; wr %%g0, 0xe2, %%asi; stxa %1, [%0 + 96] %%asi; wr %%g0, 0x82, %%asi"
+                 : : "r"(line), "r"(value), "r"(72L) : "memory");
+    CHECK(memcmp(line, expected, sizeof expected) == 0);
     asm volatile("ldda [%2] 0xe2, %%o4; movxtod %%o4, %0; movxtod %%o5, %1"
-                 : "=e"(first), "=e"(second) : "r"(line + 4) : "o4", "o5", "memory");
-    CHECK(first == line[4] && second == line[5]);
+                 : "=e"(first), "=e"(second) : "r"(line + 8) : "o4", "o5", "memory");
+    CHECK(first == line[8] && second == line[9]);
 }
 
 static void waiting(void) {

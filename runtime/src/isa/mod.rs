@@ -340,9 +340,9 @@ impl Space {
     pub const PRIMARY: Self = Self::Fixed(0x80);
     /// V8's address space of user data, which LEON's `casa` may name in user mode.
     pub const USER_DATA: Self = Self::Fixed(0x0a);
-    /// The size of the line that a block-initializing store clears, if it is to the start of one. It is a T4's, on which the C
-    /// library's `memset` for that processor relies.
-    pub const INITIALIZED_BYTES: u64 = 32;
+    /// The sizes of the lines of an M7 and of a T4. A block-initializing store clears the larger that starts at its address, if
+    /// either does. The C library's `memset` for each processor relies on that one's.
+    pub const INITIALIZED_LINES: [u64; 2] = [64, 32];
 
     /// Whether `%asi` holds the ASI.
     pub const fn is_in_register(self) -> bool {

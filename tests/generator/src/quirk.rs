@@ -25,7 +25,8 @@ pub enum Quirk {
     ByteShuffle,
     /// Linux enables the floating-point unit at its first use. QEMU leaves the bit in `%fprs` clear.
     FprsEnable,
-    /// Every write marks its half of the register file dirty in `%fprs`. QEMU's 64-bit partitioned sums, shifts and extremes do not.
+    /// Every write marks its half of the register file dirty in `%fprs`. QEMU's 64-bit partitioned sums, shifts and extremes do not,
+    /// and its conditional move does even if it moves nothing.
     FprsDirty,
     /// Linux's `ta 3` writes the current window to the stack as well. QEMU writes only the older ones.
     FlushTrap,

@@ -292,9 +292,9 @@ impl<O: Observer> Executor<'_, O> {
     /// Executes a block-initializing store. One to the start of a line clears that line first, which the observer sees as no access.
     fn store_initializing(&mut self, op: Transfer, asi: Asi, at: Operands) -> Result<(), Trap> {
         let address = self.aligned_address(at, op.alignment())?;
-        if address.is_aligned(Space::INITIALIZED_BYTES) {
-            self.prepare_to_store(address, Space::INITIALIZED_BYTES)?;
-            for offset in (0..Space::INITIALIZED_BYTES).step_by(8) {
+        if let Some(line) = Space::INITIALIZED_LINES.into_iter().find(|&line| address.is_aligned(line)) {
+            self.prepare_to_store(address, line)?;
+            for offset in (0..line).step_by(8) {
                 self.memory.store(address + offset, 0u64)?;
             }
         }

@@ -191,6 +191,9 @@ impl Builder<'_> {
             (self.rng.pick(&CODE_REGISTERS) << 6, Register(self.rng.below(16)))
         };
         let (rs2, rd) = (self.float_source(kind), self.float_destination(kind));
+        if !self.allows(Quirk::FprsDirty) {
+            self.emit(FPOP1.with(MOVE | code(kind), G0, rd, rd));
+        }
         Effect::FloatAndStatus(kind, rd).of(FPOP2.with(opf | code(kind), rs1, rs2, rd))
     }
 

@@ -186,14 +186,22 @@ impl Emitter<'_, '_, Region<'_>> {
         let (base, offset) = self.address(operands, op.alignment(), false);
         let host = self.b.ins().iadd(self.memory, base);
         let address = self.b.ins().iadd_imm_s(base, i64::from(offset));
-        let within_line = self.b.ins().band_imm_u(address, Space::INITIALIZED_BYTES as i64 - 1);
+        const SHORT_LINE: i64 = Space::INITIALIZED_LINES[1] as i64;
+        const _: () = assert!(Space::INITIALIZED_LINES[0] == 2 * Space::INITIALIZED_LINES[1]);
+        let within_line = self.b.ins().band_imm_u(address, SHORT_LINE - 1);
         let keeps_line = is_plain.map_or(within_line, |is_plain| self.b.ins().bor(within_line, is_plain));
         self.commit();
         let (clear, cleared) = (self.new_block(), self.new_block());
         self.b.ins().brif(keeps_line, cleared, &[], clear, &[]);
         self.emit_path(clear, |this| {
-            for part in (0..Space::INITIALIZED_BYTES as i32).step_by(8) {
-                this.access(Transfer::Store { size: 8, rd: Register::ZERO }, Order::Big, host, offset + part);
+            // This is the second half of a long line, or else the short line again.
+            let inverse = this.b.ins().bnot(address);
+            let distance = this.b.ins().band_imm_u(inverse, SHORT_LINE);
+            let further = this.b.ins().iadd(host, distance);
+            for half in [host, further] {
+                for part in (0..SHORT_LINE as i32).step_by(8) {
+                    this.access(Transfer::Store { size: 8, rd: Register::ZERO }, Order::Big, half, offset + part);
+                }
             }
             this.b.ins().jump(cleared, &[]);
         });
