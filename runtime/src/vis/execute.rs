@@ -69,11 +69,11 @@ impl Op {
             Self::DistanceToInteger => pixels::distance(rs1, rs2),
             Self::Add64 => sum,
             Self::Subtract64 => rs1.wrapping_sub(rs2),
-            Self::AddSaturating(lane, sign, bank) => {
-                fit(bank, lane.combine(sign, rs1, rs2, |a, b| lane.saturate(sign, a + b)))
-            }
-            Self::SubtractSaturating(lane, sign, bank) => {
-                fit(bank, lane.combine(sign, rs1, rs2, |a, b| lane.saturate(sign, a - b)))
+            Self::AddSaturating(lane, sign) => pixels::add_saturating(lane, sign, rs1, rs2),
+            Self::SubtractSaturating(lane, sign) => pixels::subtract_saturating(lane, sign, rs1, rs2),
+            Self::AddSaturatingSingle(lane) => fit(Bank::Single, pixels::add_saturating(lane, Sign::Signed, rs1, rs2)),
+            Self::SubtractSaturatingSingle(lane) => {
+                fit(Bank::Single, pixels::subtract_saturating(lane, Sign::Signed, rs1, rs2))
             }
             Self::Minimum(lane, sign) => lane.combine(sign, rs1, rs2, i64::min),
             Self::Maximum(lane, sign) => lane.combine(sign, rs1, rs2, i64::max),

@@ -60,9 +60,13 @@ pub enum Op {
     /// `fpsub64`.
     Subtract64,
     /// `fpadds16`, `fpaddus8` and their kin.
-    AddSaturating(Lane, Sign, Bank),
+    AddSaturating(Lane, Sign),
+    /// `fpadds16s` and `fpadds32s`.
+    AddSaturatingSingle(Lane),
     /// `fpsubs16`, `fpsubus8` and their kin.
-    SubtractSaturating(Lane, Sign, Bank),
+    SubtractSaturating(Lane, Sign),
+    /// `fpsubs16s` and `fpsubs32s`.
+    SubtractSaturatingSingle(Lane),
     /// `fpmin8`, `fpminu8` and their kin.
     Minimum(Lane, Sign),
     /// `fpmax8`, `fpmaxu8` and their kin.
@@ -265,10 +269,14 @@ impl Op {
             0x52 | 0x53 => Self::Add(Word, bank),
             0x54 | 0x55 => Self::Subtract(Half, bank),
             0x56 | 0x57 => Self::Subtract(Word, bank),
-            0x58 | 0x59 => Self::AddSaturating(Half, Signed, bank),
-            0x5a | 0x5b => Self::AddSaturating(Word, Signed, bank),
-            0x5c | 0x5d => Self::SubtractSaturating(Half, Signed, bank),
-            0x5e | 0x5f => Self::SubtractSaturating(Word, Signed, bank),
+            0x58 => Self::AddSaturating(Half, Signed),
+            0x59 => Self::AddSaturatingSingle(Half),
+            0x5a => Self::AddSaturating(Word, Signed),
+            0x5b => Self::AddSaturatingSingle(Word),
+            0x5c => Self::SubtractSaturating(Half, Signed),
+            0x5d => Self::SubtractSaturatingSingle(Half),
+            0x5e => Self::SubtractSaturating(Word, Signed),
+            0x5f => Self::SubtractSaturatingSingle(Word),
             0x60..=0x7f => Self::Logical((opf >> 1 & 15) as u8, bank),
             0x81 => Self::SetIntervalMode,
             0x110 | 0x111 => Self::MoveToInteger(bank, Unsigned),
@@ -282,10 +290,10 @@ impl Op {
             0x11f => Self::Maximum(Word, Signed),
             0x120 => Self::Compare(Relation::LessOrEqual, Byte, Unsigned),
             0x122 => Self::Compare(Relation::NotEqual, Byte, Unsigned),
-            0x123 => Self::AddSaturating(Half, Unsigned, Bank::Double),
+            0x123 => Self::AddSaturating(Half, Unsigned),
             0x124 => Self::Add(Byte, Bank::Double),
-            0x126 => Self::AddSaturating(Byte, Signed, Bank::Double),
-            0x127 => Self::AddSaturating(Byte, Unsigned, Bank::Double),
+            0x126 => Self::AddSaturating(Byte, Signed),
+            0x127 => Self::AddSaturating(Byte, Unsigned),
             0x128 => Self::Compare(Relation::Greater, Byte, Unsigned),
             0x12a => Self::Compare(Relation::Equal, Byte, Unsigned),
             0x12b => Self::Compare(Relation::Greater, Half, Unsigned),
@@ -293,10 +301,10 @@ impl Op {
             0x12e => Self::Compare(Relation::LessOrEqual, Half, Unsigned),
             0x12f => Self::Compare(Relation::LessOrEqual, Word, Unsigned),
             0x151 | 0x152 => Self::CompareLexicographically(bank),
-            0x153 => Self::SubtractSaturating(Half, Unsigned, Bank::Double),
+            0x153 => Self::SubtractSaturating(Half, Unsigned),
             0x154 => Self::Subtract(Byte, Bank::Double),
-            0x156 => Self::SubtractSaturating(Byte, Signed, Bank::Double),
-            0x157 => Self::SubtractSaturating(Byte, Unsigned, Bank::Double),
+            0x156 => Self::SubtractSaturating(Byte, Signed),
+            0x157 => Self::SubtractSaturating(Byte, Unsigned),
             0x15a => Self::Minimum(Byte, Unsigned),
             0x15b => Self::Minimum(Half, Unsigned),
             0x15c => Self::Minimum(Word, Unsigned),
@@ -326,7 +334,8 @@ impl Op {
                 (Double, Double, Double)
             }
             Self::Minimum(..) | Self::Maximum(..) | Self::Shift(..) => (Double, Double, Double),
-            Self::AddSaturating(_, _, bank) | Self::SubtractSaturating(_, _, bank) => (bank, bank, bank),
+            Self::AddSaturating(..) | Self::SubtractSaturating(..) => (Double, Double, Double),
+            Self::AddSaturatingSingle(_) | Self::SubtractSaturatingSingle(_) => (Single, Single, Single),
             Self::Multiply(Product::Pixels) => (Single, Double, Double),
             Self::Multiply(Product::UpperBytes | Product::LowerBytes) => (Double, Double, Double),
             Self::Multiply(_) | Self::Merge => (Single, Single, Double),

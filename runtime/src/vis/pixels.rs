@@ -22,7 +22,7 @@ impl Lane {
     }
 
     /// The number nearest to `value` that a lane can hold.
-    pub(super) fn saturate(self, sign: Sign, value: i64) -> i64 {
+    fn saturate(self, sign: Sign, value: i64) -> i64 {
         let least = if sign == Sign::Signed { -1 << (self.bits() - 1) } else { 0 };
         value.clamp(least, least + self.mask() as i64)
     }
@@ -47,6 +47,14 @@ pub(super) fn add(lane: Lane, a: u64, b: u64) -> u64 {
 
 pub(super) fn subtract(lane: Lane, a: u64, b: u64) -> u64 {
     lane.gather(lane.per_doubleword(), |i| lane.unsigned(a, i) - lane.unsigned(b, i))
+}
+
+pub(super) fn add_saturating(lane: Lane, sign: Sign, a: u64, b: u64) -> u64 {
+    lane.combine(sign, a, b, |a, b| lane.saturate(sign, a + b))
+}
+
+pub(super) fn subtract_saturating(lane: Lane, sign: Sign, a: u64, b: u64) -> u64 {
+    lane.combine(sign, a, b, |a, b| lane.saturate(sign, a - b))
 }
 
 /// Compares the lanes of two registers, and returns one bit for each lane.

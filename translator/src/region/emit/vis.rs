@@ -20,9 +20,7 @@ pub(crate) fn is_inline(op: Op) -> bool {
         Op::Logical(..) | Op::Add(..) | Op::Subtract(..) | Op::Add64 | Op::Subtract64 | Op::MultiplyAdd { .. } => true,
         Op::AlignData => has(Extension::Ssse3),
         // The host saturates no lane of 32 bits.
-        Op::AddSaturating(lane, _, bank) | Op::SubtractSaturating(lane, _, bank) => {
-            lane != Lane::Word && bank == Bank::Double && has(Extension::Avx)
-        }
+        Op::AddSaturating(lane, _) | Op::SubtractSaturating(lane, _) => lane != Lane::Word && has(Extension::Avx),
         Op::Minimum(..) | Op::Maximum(..) => has(Extension::Avx),
         _ => false,
     }
@@ -56,8 +54,8 @@ impl Emitter<'_, '_, Region<'_>> {
                 let c = self.float_register(precision, rs3);
                 self.integer_multiply_add(high, [a, b, c])
             }
-            Op::AddSaturating(lane, ..)
-            | Op::SubtractSaturating(lane, ..)
+            Op::AddSaturating(lane, _)
+            | Op::SubtractSaturating(lane, _)
             | Op::Minimum(lane, _)
             | Op::Maximum(lane, _) => self.on_host_lanes(op, lane, a, b),
             _ => self.align_data(a, b),
@@ -164,10 +162,10 @@ impl Emitter<'_, '_, Region<'_>> {
         });
         let ins = self.b.ins();
         let lanes = match op {
-            Op::AddSaturating(_, Sign::Signed, _) => ins.sadd_sat(a, b),
-            Op::AddSaturating(_, Sign::Unsigned, _) => ins.uadd_sat(a, b),
-            Op::SubtractSaturating(_, Sign::Signed, _) => ins.ssub_sat(a, b),
-            Op::SubtractSaturating(_, Sign::Unsigned, _) => ins.usub_sat(a, b),
+            Op::AddSaturating(_, Sign::Signed) => ins.sadd_sat(a, b),
+            Op::AddSaturating(_, Sign::Unsigned) => ins.uadd_sat(a, b),
+            Op::SubtractSaturating(_, Sign::Signed) => ins.ssub_sat(a, b),
+            Op::SubtractSaturating(_, Sign::Unsigned) => ins.usub_sat(a, b),
             Op::Minimum(_, Sign::Signed) => ins.smin(a, b),
             Op::Minimum(_, Sign::Unsigned) => ins.umin(a, b),
             Op::Maximum(_, Sign::Signed) => ins.smax(a, b),
