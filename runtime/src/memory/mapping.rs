@@ -44,7 +44,8 @@ impl Memory {
     /// Maps whole pages, in place of whatever was there.
     pub fn map(&mut self, pages: Range<Address>, protection: Protection, backing: Backing<'_>) -> io::Result<()> {
         self.validate(&pages)?;
-        self.mapping_budget.admit()?;
+        // A file may fill its pages only in part.
+        self.mapping_budget.admit(self.cuts(&pages) + usize::from(matches!(backing, Backing::File { .. })))?;
         let length = pages.end - pages.start;
         let host = host_protection(protection);
         let (Backing::Anonymous { shared } | Backing::File { shared, .. }) = backing;
@@ -62,6 +63,11 @@ impl Memory {
         }
         let rest = match length - backed {
             0 => Ok(()),
+            // Free pages are private zeros already, and the host changes their protection faster than it replaces them.
+            _ if backed == 0 && !shared && self.is_free(pages.clone()) => {
+                self.note_replaced(pages.clone());
+                self.protect_host(&pages, protection)
+            }
             _ => self.replace(pages.start + backed..pages.end, host, sharing),
         };
         if rest.is_err() {
@@ -80,12 +86,10 @@ impl Memory {
     pub fn unmap(&mut self, pages: Range<Address>) -> io::Result<()> {
         self.validate(&pages)?;
         // The host keeps anonymous pages that allow nothing in one mapping with the free ones.
-        let is_free_on_host = |edge: Address| self.flags_at(edge) == 0 && !self.files.contains_key(&edge);
-        if self.cuts(pages.start) && !is_free_on_host(pages.start)
-            || self.cuts(pages.end) && !is_free_on_host(pages.end - PAGE_SIZE)
-        {
-            self.mapping_budget.admit()?;
-        }
+        let is_like_free = |page: Address| self.flags_at(page) == 0 && !self.files.contains_key(&page);
+        let edges = [(pages.start, pages.start), (pages.end, pages.end - PAGE_SIZE)];
+        let growth = edges.into_iter().filter(|&(edge, page)| self.is_cut(edge) && !is_like_free(page)).count();
+        self.mapping_budget.admit(growth)?;
         self.clear(pages)
     }
 
@@ -108,9 +112,7 @@ impl Memory {
         if !self.is_mapped(pages.clone()) {
             return Err(io::Error::from_raw_os_error(libc::ENOMEM));
         }
-        if self.cuts(pages.start) || self.cuts(pages.end) {
-            self.mapping_budget.admit()?;
-        }
+        self.mapping_budget.admit(self.cuts(&pages))?;
         if let Err(error) = self.protect_host(&pages, protection) {
             // The host may have changed some pages before it failed.
             for page in (pages.start.0..pages.end.0).step_by(PAGE_SIZE as usize).map(Address) {
@@ -254,11 +256,14 @@ impl Memory {
         Ok(())
     }
 
-    /// Whether a change that ends at `edge` would cut a run in two, and so take another of the host's mappings.
-    fn cuts(&self, edge: Address) -> bool {
-        edge.0 > 0
-            && self.flags_at(edge - PAGE_SIZE) == self.flags_at(edge)
-            && !self.is_free(edge - PAGE_SIZE..edge + PAGE_SIZE)
+    /// How many of the host's mappings a change to `pages` may add.
+    fn cuts(&self, pages: &Range<Address>) -> usize {
+        usize::from(self.is_cut(pages.start)) + usize::from(self.is_cut(pages.end))
+    }
+
+    /// Whether the pages on both sides of `edge` may lie in one mapping of the host's, which a change that ends there would cut in two.
+    fn is_cut(&self, edge: Address) -> bool {
+        (self.flags_at(edge - PAGE_SIZE) ^ self.flags_at(edge)) & !Protection::EXECUTE.bits() == 0
     }
 
     /// Puts zeros in the place of `bytes`.

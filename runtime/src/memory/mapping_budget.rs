@@ -8,8 +8,6 @@ use std::io::{self, BufRead, BufReader};
 
 /// The number of host mappings that no guest gets.
 const KEPT: usize = 4096;
-/// The most host mappings that one change adds: it splits one mapping, and a file may fill the gap only in part.
-const GROWTH: usize = 3;
 const USUAL_LIMIT: usize = 65_530;
 
 /// The host mappings that a guest may still add. They are counted only when the changes since the last count could have
@@ -25,12 +23,12 @@ impl Default for MappingBudget {
 }
 
 impl MappingBudget {
-    /// Fails unless there is room for a change that adds mappings.
-    pub fn admit(&mut self) -> io::Result<()> {
-        if self.spare < GROWTH {
+    /// Fails unless there is room for a change that adds at most `growth` mappings.
+    pub fn admit(&mut self, growth: usize) -> io::Result<()> {
+        if self.spare < growth {
             self.spare = spare();
         }
-        self.spare = self.spare.checked_sub(GROWTH).ok_or(io::Error::from_raw_os_error(libc::ENOMEM))?;
+        self.spare = self.spare.checked_sub(growth).ok_or(io::Error::from_raw_os_error(libc::ENOMEM))?;
         Ok(())
     }
 }

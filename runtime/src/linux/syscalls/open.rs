@@ -2,6 +2,7 @@
 
 use std::ffi::CString;
 use std::os::fd::{AsFd, OwnedFd};
+use std::path::{Component, Path};
 
 use rustix::event::{PollFd, PollFlags, Timespec, poll};
 use rustix::fs::{self, AtFlags, FileType, Mode, OFlags, ResolveFlags};
@@ -14,6 +15,7 @@ use crate::Address;
 use crate::linux::abi::StructReader;
 use crate::linux::abi::flags::{O_CLOEXEC, OPEN};
 use crate::linux::fs::host_file::path_of;
+use crate::linux::fs::procfs::describes_kernel;
 use crate::linux::kernel::Kernel;
 use crate::linux::task::call::Wait;
 use crate::memory::PAGE_SIZE;
@@ -53,6 +55,11 @@ impl Kernel {
         if let Some(pipe) = self.threads.current_mut().progress.opened.take() {
             return self.finish_opening_pipe(pipe, flags, host_flags);
         }
+        if resolve.is_none()
+            && let Some(file) = self.open_plainly(directory, as_path(name), host_flags, mode)
+        {
+            return self.install(file, flags);
+        }
         let follows = !host_flags.contains(OFlags::NOFOLLOW) && !host_flags.contains(OFlags::CREATE | OFlags::EXCL);
         let lookup = if follows { 0 } else { NO_FOLLOW };
         // The host alone can keep a walk inside its directory, and then follows no link in `/proc` to an open file.
@@ -84,6 +91,31 @@ impl Kernel {
         let file = self
             .substitute_proc_file(file, |kernel| found.map_or_else(|| kernel.resolve(directory, name, lookup), Ok))?;
         self.install(file, flags)
+    }
+
+    /// Opens the usual kind of file without a walk of its `path`: one that exists, that no link leads to, and that is neither in `/proc` or
+    /// `/sys` nor a named pipe. For any other, and for any error, this does nothing.
+    fn open_plainly(&self, directory: &Directory, path: &Path, flags: OFlags, mode: Mode) -> Option<OwnedFd> {
+        let is_translated = match directory {
+            _ if path.is_absolute() => self.sysroot.cover(path).is_some() || path.starts_with("/dev/fd"),
+            Directory::Working => self.working_directory.link().is_some(),
+            _ => false,
+        };
+        if is_translated || flags.contains(OFlags::TRUNC) {
+            return None;
+        }
+        let status = fs::statat(directory, path, AtFlags::SYMLINK_NOFOLLOW).ok()?;
+        let may_be_made_up = match FileType::from_raw_mode(status.st_mode) {
+            // The kernel's own file systems lie on no device.
+            FileType::RegularFile | FileType::Directory => fs::major(status.st_dev) == 0,
+            FileType::CharacterDevice => false,
+            _ => return None,
+        };
+        let mode = if flags.contains(OFlags::CREATE) || flags.contains(OFlags::TMPFILE) { mode } else { Mode::empty() };
+        // A walk through `/proc` and out again would need the guest's names for processes.
+        let is_direct = path.components().all(|part| part != Component::ParentDir);
+        let file = is_direct.then(|| fs::openat2(directory, path, flags, mode, ResolveFlags::NO_SYMLINKS).ok())??;
+        (!may_be_made_up || fs::fstatfs(&file).is_ok_and(|system| !describes_kernel(system.f_type))).then_some(file)
     }
 
     /// Hands over a named pipe that was opened without waiting, once it has had a writer.

@@ -33,6 +33,11 @@ use crate::linux::kernel::Kernel;
 
 const SYSFS_MAGIC: FsWord = 0x6265_6572;
 
+/// Whether the file system with this `magic` number has files that are made up for the guest.
+pub fn describes_kernel(magic: FsWord) -> bool {
+    [PROC_SUPER_MAGIC, SYSFS_MAGIC].contains(&magic)
+}
+
 impl Kernel {
     /// Takes a file that the guest has opened, and returns the one that it should get. `name` is called only for a file
     /// in `/proc`.
