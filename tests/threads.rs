@@ -42,6 +42,20 @@ fn mappings_signals_forks_and_changing_code_mix_with_threads() {
 }
 
 #[test]
+fn calls_and_faults_race_as_they_may_under_linux() {
+    for (isa, way) in Isa::BOTH.into_iter().flat_map(|isa| WAYS.map(|way| (isa, way))) {
+        assert_eq!(run(resparc(way).arg(Source::file("thread_races.c").build(isa))).expect_success().stdout, "ok\n");
+    }
+}
+
+#[test]
+fn threads_that_take_turns_for_a_dump_still_follow_changing_code() {
+    let program = Source::file("thread_stress.c").build(Isa::V9);
+    let words = ["run", "--threads", "2", "--dump", "asm", "--dump-only", "echo"];
+    assert_eq!(run(resparc(words).arg(program).arg("12")).expect_success().stdout, "ok\n");
+}
+
+#[test]
 fn the_kernels_own_tests_pass_on_several_processors() {
     let guests = ["threads.c", "locks.c", "event_files.c", "ipc.c", "file_extensions.c", "process_controls.c"];
     for (name, isa) in guests.into_iter().flat_map(|name| Isa::BOTH.map(|isa| (name, isa))) {

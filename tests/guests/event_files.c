@@ -7,7 +7,9 @@
 #include <signal.h>
 #include <stdint.h>
 #include <sys/epoll.h>
+#include <sys/eventfd.h>
 #include <sys/inotify.h>
+#include <sys/resource.h>
 #include <sys/signalfd.h>
 #include <sys/stat.h>
 #include <sys/syscall.h>
@@ -103,12 +105,24 @@ static void processes(void) {
     CHECK(syscall(SYS_pidfd_send_signal, file, SIGTERM, NULL, 0) == 0 && is_readable(file, 20000));
     CHECK(waitid(P_PIDFD, file, &info, WEXITED) == 0 && info.si_pid == child && info.si_status == SIGTERM);
     FAILS(syscall(SYS_pidfd_send_signal, file, 0, NULL, 0), ESRCH);
+    CHECK(syscall(SYS_pidfd_send_signal, open("/proc/self", O_RDONLY), 0, NULL, 0) == 0);
+    FAILS(syscall(SYS_pidfd_send_signal, open("/proc", O_RDONLY), 0, NULL, 0), EBADF);
+}
+
+/* One call reports as many events as it has room for. */
+static void many_events(void) {
+    static struct epoll_event events[2000];
+    int set = epoll_create1(0), ready = eventfd(1, 0);
+    CHECK(setrlimit(RLIMIT_NOFILE, &(struct rlimit){2000, 2000}) == 0);
+    for (int n = 0; n < 1500; n++) CHECK(epoll_ctl(set, EPOLL_CTL_ADD, dup(ready), &(struct epoll_event){EPOLLIN}) == 0);
+    CHECK(epoll_wait(set, events, COUNT(events), 0) == 1500);
 }
 
 int main(int argc, char **argv) {
     timers();
     signals();
     directories();
+    many_events();
     if (argc == 1) processes();
     return passed();
 }

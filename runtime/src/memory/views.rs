@@ -93,7 +93,14 @@ impl Memory {
 
     /// Ends the use of this view.
     pub(crate) fn leave(&mut self) {
-        self.gate.iter().for_each(|gate| _ = gate.in_use.fetch_sub(1, Release));
+        self.gate.as_ref().expect("a view has a gate").in_use.fetch_sub(1, Release);
+    }
+
+    /// Stops the views before a file may become shorter, since the host takes its pages from every mapping at once.
+    pub(crate) fn expect_truncation(&self) {
+        if self.has_files() {
+            self.stop_views();
+        }
     }
 
     /// Waits until no view is in use. All that was stored through one is then visible.

@@ -65,7 +65,9 @@ pub(super) extern "C" fn note(signal: i32, info: &libc::siginfo_t, _context: *mu
     slot.user.store(user, SeqCst);
     slot.value.store(if signal == libc::SIGCHLD { status as u64 } else { value.sival_ptr as u64 }, SeqCst);
     slot.signal.store(signal, SeqCst);
-    DOORBELL.get().into_iter().for_each(ring);
+    if let Some(doorbell) = DOORBELL.get() {
+        ring(doorbell);
+    }
 }
 
 /// Whether a signal waits in the queue.

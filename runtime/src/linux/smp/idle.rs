@@ -16,7 +16,7 @@ const SPIN: Duration = Duration::from_micros(30);
 
 impl<'a> Processor<'_, '_, 'a> {
     /// Waits until some thread can run, and makes that the current one. Returns `false` once the phase ends.
-    pub(super) fn find_thread(self, state: &mut Locked<'_, 'a>) -> bool {
+    pub(super) fn find_thread(&self, state: &mut Locked<'_, 'a>) -> bool {
         let mut may_spin = true;
         while !state.must_end() && !self.phase.has_expired() {
             state.kernel.processors.current = self.index;
@@ -25,6 +25,7 @@ impl<'a> Processor<'_, '_, 'a> {
                 return !state.must_end();
             }
             if state.kernel.threads.queue.has_candidates() {
+                Locked::bump(state);
                 continue;
             }
             self.update_watch(state, true);
@@ -42,13 +43,14 @@ impl<'a> Processor<'_, '_, 'a> {
     }
 
     /// Has an idle processor look for work, if a thread is ready that no other is about to find.
-    pub(super) fn call_another(self, state: &mut State<'a>) {
+    pub(super) fn call_another(&self, state: &mut State<'a>) {
         if !state.kernel.threads.queue.has_candidates() {
             self.update_watch(state, false);
         } else if state.searching > 0 {
             self.phase.calls.fetch_add(1, Relaxed);
         } else if state.sleeping > 0 {
-            (state.sleeping, state.searching) = (state.sleeping - 1, state.searching + 1);
+            state.sleeping -= 1;
+            state.searching += 1;
             self.phase.wakeup.notify_one();
         } else if state.watched.is_some() {
             self.wake_first(state);
@@ -58,7 +60,7 @@ impl<'a> Processor<'_, '_, 'a> {
     }
 
     /// Has all processors stop.
-    pub(super) fn end_phase(self, state: &mut State<'a>) {
+    pub(super) fn end_phase(&self, state: &mut State<'a>) {
         state.is_over = true;
         state.searching += std::mem::take(&mut state.sleeping);
         self.phase.calls.fetch_add(1, Relaxed);
@@ -67,7 +69,7 @@ impl<'a> Processor<'_, '_, 'a> {
     }
 
     /// Spins for a while, and tells whether it was called meanwhile.
-    fn spin(self, state: &mut Locked<'_, 'a>) -> bool {
+    fn spin(&self, state: &mut Locked<'_, 'a>) -> bool {
         let seen = self.phase.calls.load(Relaxed);
         let is_called = || self.phase.calls.load(Relaxed) != seen;
         state.searching += 1;
@@ -82,7 +84,7 @@ impl<'a> Processor<'_, '_, 'a> {
     }
 
     /// Sleeps, on the first processor, until something outside may have roused a thread.
-    fn watch(self, state: &mut Locked<'_, 'a>) {
+    fn watch(&self, state: &mut Locked<'_, 'a>) {
         let queue = &state.kernel.threads.queue;
         let mut files = queue.requests();
         files.push(libc::pollfd { fd: self.phase.doorbell, events: libc::POLLIN, revents: 0 });
@@ -99,16 +101,16 @@ impl<'a> Processor<'_, '_, 'a> {
         }
     }
 
-    /// Wakes the first processor if it sleeps on files and deadlines that are out of date. One that runs looks after the timers itself,
-    /// until it `is_idle`.
-    fn update_watch(self, state: &mut State<'a>, is_idle: bool) {
+    /// Wakes the first processor if it sleeps on files and deadlines that are out of date. Once the calling processor `is_idle`, that
+    /// includes the timers, which it has looked after so far.
+    fn update_watch(&self, state: &mut State<'a>, is_idle: bool) {
         let has_timers = || is_idle && state.kernel.time_to_next_timer(|_| true).is_some();
         if state.watched.is_some_and(|seen| seen != state.kernel.threads.queue.changes() || has_timers()) {
             self.wake_first(state);
         }
     }
 
-    fn wake_first(self, state: &mut State<'a>) {
+    fn wake_first(&self, state: &mut State<'a>) {
         if state.watched.take().is_some() {
             state.searching += 1;
             arrivals::ring(self.phase.doorbell);

@@ -35,17 +35,23 @@ impl Kernel {
         } else if let Some((thread, call)) = self.processors.lone_call.take().filter(|_| self.exit.is_none()) {
             self.switch_to(thread);
             self.attempt(call);
-            self.former_guest.take().into_iter().for_each(|mut former| engine.reset(&mut former));
+            if let Some(mut former) = self.former_guest.take() {
+                engine.reset(&mut former);
+            }
         }
         has_run
     }
 
     fn run_phase(&mut self, engine: &mut dyn Engine, limit: RunLimit) -> bool {
         if !self.processors.are_running() {
-            self.threads.end_turn(self.now(Clock::Processor));
+            if engine.share(&mut self.guest).is_none() {
+                return false;
+            }
+            let spent = self.now(Clock::Processor);
             if self.processors.start(&mut self.guest, self.launch.cores).is_err() {
                 return false;
             }
+            self.threads.end_turn(spent);
         }
         let Some(engine) = engine.share(&mut self.guest) else { return false };
         let end = (limit.pause != u64::MAX).then(|| Instant::now() + PHASE_LENGTH);
@@ -53,7 +59,7 @@ impl Kernel {
         true
     }
 
-    /// Goes back to one processor, unless there is only one.
+    /// Goes back to one processor, unless there is only one. An engine that was shared drops its code when it next runs alone.
     pub(super) fn stop_processors(&mut self) {
         if self.processors.are_running() {
             self.processors.stop();

@@ -1,8 +1,9 @@
 //! One phase: the host threads of the processors, and the lock that they share.
 
+use std::cell::RefCell;
 use std::os::fd::RawFd;
 use std::sync::atomic::AtomicU64;
-use std::thread::{self, Scope};
+use std::thread::{self, Scope, ScopedJoinHandle};
 use std::time::Instant;
 
 use parking_lot::{Condvar, Mutex, MutexGuard};
@@ -46,11 +47,12 @@ unsafe impl Send for State<'_> {}
 pub(super) type Locked<'l, 'a> = MutexGuard<'l, State<'a>>;
 
 /// One processor, on its host thread.
-#[derive(Clone, Copy)]
 pub(super) struct Processor<'s, 'e, 'a> {
     pub phase: &'s Phase<'a>,
     scope: &'s Scope<'s, 'e>,
     pub index: usize,
+    /// The host threads that this processor has started.
+    others: RefCell<Vec<ScopedJoinHandle<'s, ()>>>,
 }
 
 impl<'a> Phase<'a> {
@@ -61,7 +63,7 @@ impl<'a> Phase<'a> {
         let doorbell = kernel.processors.doorbell();
         let state = Mutex::new(State { kernel, is_over: false, started: 1, searching: 1, sleeping: 0, watched: None });
         let phase = Self { state, engine, end, wakeup: Condvar::new(), calls: AtomicU64::new(0), doorbell };
-        thread::scope(|scope| Processor { phase: &phase, scope, index: 0 }.work());
+        thread::scope(|scope| Processor { phase: &phase, scope, index: 0, others: RefCell::default() }.work());
         phase.state.into_inner().kernel.processors.is_in_phase = false;
     }
 
@@ -90,14 +92,19 @@ impl<'a> Processor<'_, '_, 'a> {
         }
         state.kernel.processors.put_guest(self.index, guest);
         self.end_phase(&mut state);
+        drop(state);
+        // The scope would wait only for their work, and a `fork` must find them gone.
+        for other in self.others.take() {
+            other.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic));
+        }
     }
 
     /// Gives a further processor its host thread, unless all have one or the host refuses.
-    pub fn start_another(self, state: &mut State<'a>) {
+    pub fn start_another(&self, state: &mut State<'a>) {
         if state.started == state.kernel.processors.count() {
             return;
         }
-        let other = Self { index: state.started, ..self };
+        let other = Self { index: state.started, others: RefCell::default(), ..*self };
         let thread = thread::Builder::new().name("processor".into()).stack_size(STACK_SIZE);
         let work = move || {
             arrivals::ring_on_arrival(Some(other.phase.doorbell));
@@ -106,6 +113,9 @@ impl<'a> Processor<'_, '_, 'a> {
         };
         // A processor that the host has refused is not tried again in this phase.
         state.started += 1;
-        state.searching += usize::from(thread.spawn_scoped(self.scope, work).is_ok());
+        if let Ok(other) = thread.spawn_scoped(self.scope, work) {
+            state.searching += 1;
+            self.others.borrow_mut().push(other);
+        }
     }
 }

@@ -68,7 +68,8 @@ impl Processors {
         self.all[index].guest.take().unwrap_or_else(|| {
             // SAFETY: only an engine uses this guest, and a turn has entered the view by then.
             let mut guest = Guest::new(own.cpu.clone(), unsafe { own.memory.view() });
-            (guest.light_trap_handler, guest.code.reserved_words) = (own.light_trap_handler, own.code.reserved_words);
+            guest.light_trap_handler = own.light_trap_handler;
+            guest.code.reserved_words = own.code.reserved_words;
             guest
         })
     }

@@ -12,12 +12,13 @@ const TIME_SLICE: u64 = 1_000_000;
 
 impl<'a> Processor<'_, '_, 'a> {
     /// Runs the current thread until it waits, ends or gives way, or the phase ends.
-    pub(super) fn run_turn(self, state: &mut Locked<'_, 'a>, engine: &mut dyn Engine, guest: &mut Guest) {
+    pub(super) fn run_turn(&self, state: &mut Locked<'_, 'a>, engine: &mut dyn Engine, guest: &mut Guest) {
         let id = state.kernel.threads.current().id;
         let slice_end = guest.instructions + TIME_SLICE;
         let mut next_look = guest.instructions + POLL_INTERVAL;
         state.kernel.threads.current_mut().occupy_host_thread();
-        loop {
+        // A postponed call needs its thread to stay at the trap.
+        while !state.must_end() {
             state.kernel.deliver_signals();
             if state.must_end() {
                 break;
@@ -45,7 +46,9 @@ impl<'a> Processor<'_, '_, 'a> {
                 }
             }
         }
-        state.kernel.threads.find(id).into_iter().for_each(|thread| thread.vacate_host_thread());
+        if let Some(thread) = state.kernel.threads.find(id) {
+            thread.vacate_host_thread();
+        }
     }
 }
 
@@ -75,8 +78,13 @@ impl Kernel {
         }
         self.threads.queue.add(self.threads.place());
         self.threads.slice_end = u64::MAX;
-        if let Err(trap) = outcome {
-            self.handle_trap(trap);
+        match outcome {
+            Ok(()) => {}
+            // Another thread has mended the mapping meanwhile.
+            Err(Trap::Memory(fault)) if self.guest.memory.check(fault.address, 1, fault.access).is_ok() => {}
+            // A signal that came while the thread ran goes first, since the call may block it or end the thread. The trap is taken again.
+            Err(_) if self.next_handler().is_some() || self.exit.is_some() => {}
+            Err(trap) => self.handle_trap(trap),
         }
         // Yielding and ending both end the time slice.
         self.threads.slice_end != 0 && self.threads.current().wait().is_none()

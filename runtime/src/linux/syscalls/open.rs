@@ -73,6 +73,9 @@ impl Kernel {
         let would_wait = !host_flags.intersects(OFlags::NONBLOCK | OFlags::PATH)
             && fs::statat(start, &path, AtFlags::empty()).is_ok_and(|s| FileType::from_raw_mode(s.st_mode).is_fifo());
         let hurried = host_flags | if would_wait { OFlags::NONBLOCK } else { OFlags::empty() };
+        if host_flags.contains(OFlags::TRUNC) {
+            self.guest.memory.expect_truncation();
+        }
         let opened = match resolve {
             Some(resolve) => fs::openat2(start, path, hurried, mode, resolve),
             None => fs::openat(start, path, hurried, mode),

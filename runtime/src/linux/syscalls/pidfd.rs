@@ -8,6 +8,7 @@ use rustix::process::{self, Pid, PidfdFlags};
 use super::{Outcome, require};
 use crate::Address;
 use crate::linux::abi::flags::{O_CLOEXEC, O_NONBLOCK};
+use crate::linux::fs::host_file::path_of;
 use crate::linux::fs::open_file::File;
 use crate::linux::kernel::Kernel;
 
@@ -30,7 +31,7 @@ impl Kernel {
 
     pub(super) fn pidfd_send_signal(&mut self, file: File, signal: i32, info: Option<Address>, flags: u32) -> Outcome {
         require(flags == 0, Errno::INVAL)?;
-        let process = self.process_of(&file)?;
+        let process = self.process_in_proc(&file).map_or_else(|| self.process_of(&file), Ok)?;
         match info {
             Some(info) => self.sigqueueinfo(process, None, signal, info),
             None => self.kill(process, signal),
@@ -42,6 +43,11 @@ impl Kernel {
         require(flags == 0, Errno::INVAL)?;
         require(self.process_of(&file)? == self.identity.process(), Errno::PERM)?;
         self.install(self.descriptors.file(number)?.duplicate()?, O_CLOEXEC)
+    }
+
+    /// The process whose directory in `/proc` this `file` is.
+    fn process_in_proc(&self, file: &File) -> Option<i32> {
+        self.guest_name(path_of(file)?).strip_prefix("/proc").ok()?.to_str()?.parse().ok()
     }
 
     /// The guest's id for the process that `file` stands for, unless that has been waited for.

@@ -18,7 +18,8 @@ use crate::memory::Access;
 
 const POLLFD_SIZE: u64 = 8;
 const EPOLL_EVENT_SIZE: u64 = 16;
-const MOST_EPOLL_EVENTS: usize = 1024;
+/// As many events as a process can usually have descriptors.
+const MOST_EPOLL_EVENTS: usize = 1 << 20;
 /// For each set of `select`: the event to ask for, and those that make a file ready.
 const SELECT_EVENTS: [(PollFlags, PollFlags); 3] = [
     (PollFlags::IN, PollFlags::IN.union(PollFlags::HUP).union(PollFlags::ERR)),

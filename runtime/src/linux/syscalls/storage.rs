@@ -16,6 +16,7 @@ impl Kernel {
         let path = self.locate(&Directory::Working, &path, 0)?;
         let path = CString::new(path.into_os_string().into_encoded_bytes()).map_err(|_| Errno::INVAL)?;
         self.admit_size(size, || fs::stat(&path))?;
+        self.guest.memory.expect_truncation();
         // SAFETY: the path is a C string.
         host_result(unsafe { libc::truncate(path.as_ptr(), size as i64) })?;
         self.follow_size(|| fs::stat(&path).ok());
@@ -24,6 +25,7 @@ impl Kernel {
 
     pub(super) fn ftruncate(&mut self, file: File, Offset(size): Offset) -> Outcome {
         self.admit_size(size, || fs::fstat(&file))?;
+        self.guest.memory.expect_truncation();
         fs::ftruncate(&file, size)?;
         self.follow_size(|| fs::fstat(&file).ok());
         Ok(())
@@ -34,6 +36,7 @@ impl Kernel {
         if !mode.contains(FallocateFlags::KEEP_SIZE) {
             self.admit_size(offset.0.saturating_add(size.0), || fs::fstat(&file))?;
         }
+        self.guest.memory.expect_truncation();
         fs::fallocate(&file, mode, offset.0, size.0)?;
         // Some modes move all that follows.
         self.guest.memory.note_file_write(file.as_fd(), Some(offset.0), u64::MAX);

@@ -57,7 +57,7 @@ struct Lane<'s, 't, I> {
     counters: TranslatorCounters,
     hotness: Hotness,
     chores: Chores,
-    /// As in the [`Translator`].
+    /// Whether the next block may start a region.
     is_at_head: bool,
 }
 
@@ -153,11 +153,15 @@ impl<I: Instrument> Lane<'_, '_, I> {
         guest.instructions += u64::from(stopped.done);
         if stopped.cause == ExitCause::Budget && self.hotness.is_sample_due(guest.instructions) {
             let entry = stopped.sampled(regions, guest);
-            translator.credit_to_optimize(entry).into_iter().for_each(|needed| self.hotness.sample(entry, needed));
+            if let Some(needed) = translator.credit_to_optimize(entry) {
+                self.hotness.sample(entry, needed);
+            }
             self.ask_for_compiler(translator, guest);
         }
         if let Some(template) = stopped.hot {
-            translator.renew_template(template).into_iter().for_each(|entry| self.hotness.wait(entry));
+            if let Some(entry) = translator.renew_template(template) {
+                self.hotness.wait(entry);
+            }
             self.ask_for_compiler(translator, guest);
         }
         // Only a lane that has decoded the old code finds out by itself that it has changed.
