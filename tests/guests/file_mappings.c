@@ -29,6 +29,26 @@ static void past_the_end(int sharing) {
     munmap(map, 8 * PAGE);
 }
 
+static int cut_file;
+
+static void cut(void) { CHECK(ftruncate(cut_file, PAGE) == 0); }
+
+static void cut_by_another_process(int sharing) {
+    cut_file = memfd_create("cut", 0);
+    CHECK(ftruncate(cut_file, 2 * PAGE) == 0);
+    char *map = mmap(NULL, 2 * PAGE, BOTH, sharing, cut_file, 0);
+    CHECK(!is_past_end(map + PAGE) && in_child(cut) == 0 && is_past_end(map + PAGE) && !is_past_end(map));
+}
+
+static void growing_a_nameless_file(void) {
+    int file = memfd_create("closed", 0);
+    CHECK(pwrite(file, "z", 1, 4 * PAGE - 1) == 1);
+    char *map = mmap(NULL, PAGE, BOTH, MAP_PRIVATE, file, 0);
+    CHECK(close(file) == 0);
+    for (int pages = 1; pages < 4; pages *= 2) map = mremap(map, pages * PAGE, 2 * pages * PAGE, MREMAP_MAYMOVE);
+    CHECK(map != MAP_FAILED && map[4 * PAGE - 1] == 'z');
+}
+
 static void remapping(int shares_twice) {
     char *old = mmap(NULL, 4 * PAGE, BOTH, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0), *new;
     old[0] = 5;
@@ -74,12 +94,14 @@ static void layout(void) {
 }
 #endif
 
-/* With an argument, it maps no memory twice. */
+/* With an argument, it neither forks nor maps memory twice. */
 int main(int argc, char **argv) {
     sigaction(SIGBUS, &(struct sigaction){.sa_sigaction = leave, .sa_flags = SA_SIGINFO}, NULL);
     past_the_end(MAP_SHARED);
     past_the_end(MAP_PRIVATE);
     remapping(argc == 1);
+    growing_a_nameless_file();
+    if (argc == 1) cut_by_another_process(MAP_SHARED), cut_by_another_process(MAP_PRIVATE);
 #ifdef __sparc__
     layout();
 #endif

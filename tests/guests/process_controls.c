@@ -1,13 +1,16 @@
 /* What a process can ask and set about itself and its threads. With an argument, it does not fork. */
 
 #include "check.h"
+#include <fcntl.h>
 #include <pthread.h>
 #include <sched.h>
 #include <setjmp.h>
 #include <signal.h>
 #include <sys/fsuid.h>
+#include <sys/mman.h>
 #include <sys/prctl.h>
 #include <sys/resource.h>
+#include <sys/sendfile.h>
 #include <sys/syscall.h>
 #include <sys/sysinfo.h>
 #include <sys/timex.h>
@@ -74,6 +77,35 @@ static void threads(void) {
     CHECK(getpriority(PRIO_PROCESS, 0) == niceness && seconds(CLOCK_PROCESS_CPUTIME_ID) - before >= 0.02);
 }
 
+static int ends[2];
+
+static void *close_for_itself(void *unused) {
+    CHECK(close_range(ends[0], ends[0], CLOSE_RANGE_UNSHARE) == 0 && fcntl(ends[0], F_GETFD) == -1);
+    CHECK(write(ends[1], "x", 1) == 1);
+    return NULL;
+}
+
+/* The thread's copy of the pipe's writing end is closed as it ends. */
+static void own_descriptors(void) {
+    pthread_t thread;
+    char byte;
+    CHECK(pipe(ends) == 0 && pthread_create(&thread, NULL, close_for_itself, NULL) == 0);
+    CHECK(read(ends[0], &byte, 1) == 1 && close(ends[1]) == 0 && read(ends[0], &byte, 1) == 0);
+    CHECK(pthread_join(thread, NULL) == 0);
+}
+
+static void execute_nameless_script(void) {
+    int file = memfd_create("script", 0);
+    CHECK(write(file, "#!/bin/sh\nexit 5", 16) == 16);
+    fexecve(file, (char *[]){"script", NULL}, environ);
+}
+
+static void execute_nameless_shell(void) {
+    int file = memfd_create("shell", MFD_CLOEXEC);
+    CHECK(sendfile(file, open("/bin/sh", O_RDONLY), NULL, 1 << 30) > 0 && dup2(1, 20) == 20);
+    fexecve(file, (char *[]){"sh", "-c", "exit 6", NULL}, environ);
+}
+
 static volatile siginfo_t seen;
 static sigjmp_buf back;
 static int number;
@@ -118,6 +150,8 @@ int main(int argc, char **argv) {
     /* In a user namespace, root may be the only user. */
     if (argc == 1 && geteuid() == 0 && chown(".", 65534, 7) == 0) CHECK(in_child(give_up_privileges) == 0);
     threads();
+    own_descriptors();
+    if (argc == 1) CHECK(in_child(execute_nameless_script) == 5 << 8 && in_child(execute_nameless_shell) == 6 << 8);
     sent_faults(argc == 1);
 #ifdef __sparc__
     old_and_odd_calls();

@@ -1,6 +1,7 @@
 /* Options that Linux has and the simulator lacks fail, where success would be a lie. */
 
 #include "check.h"
+#include <fcntl.h>
 #include <netinet/in.h>
 #include <pthread.h>
 #include <sched.h>
@@ -13,8 +14,8 @@
 
 static int leave(void *unused) { return 0; }
 
-static void *close_for_itself(void *unused) {
-    FAILS(close_range(3, ~0u, CLOSE_RANGE_UNSHARE), EINVAL);
+static void *want_own_directory(void *unused) {
+    FAILS(unshare(CLONE_FS), EINVAL);
     return NULL;
 }
 
@@ -30,13 +31,13 @@ int main(void) {
     FAILS(timer_create(clock, NULL, &(timer_t){0}), EINVAL);
 
     pthread_t thread;
-    CHECK(pthread_create(&thread, NULL, close_for_itself, NULL) == 0 && pthread_join(thread, NULL) == 0);
+    CHECK(pthread_create(&thread, NULL, want_own_directory, NULL) == 0 && pthread_join(thread, NULL) == 0);
 
-    int file = memfd_create("page", 0);
+    int file = open("page", O_RDWR | O_CREAT, 0600);
     CHECK(ftruncate(file, PAGE) == 0);
     char *place = mmap(NULL, PAGE, PROT_NONE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
     char *page = mmap(NULL, PAGE, PROT_WRITE, MAP_PRIVATE, file, 0);
-    CHECK(close(file) == 0 && mremap(page, PAGE, PAGE, MREMAP_MAYMOVE | MREMAP_FIXED, place) == place);
+    CHECK(close(file) == 0 && unlink("page") == 0 && mremap(page, PAGE, PAGE, MREMAP_MAYMOVE | MREMAP_FIXED, place) == place);
     FAILS(madvise(place, PAGE, MADV_DONTNEED), EINVAL);
     return passed();
 }

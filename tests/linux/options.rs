@@ -5,7 +5,7 @@ use std::os::unix::process::CommandExt;
 use std::process::Command;
 
 use crate::behaviour::check;
-use crate::support::{Isa, Source, resparc, run};
+use crate::support::{Isa, Scratch, Source, resparc, run};
 
 #[test]
 fn of_memory() {
@@ -107,12 +107,13 @@ fn what_is_not_simulated_fails_with_a_warning() {
         "personality 0x400000",
         "socket option 17 at level 0",
         "the processor clock of another process, in a timer or a repeatable run,",
-        "a thread with descriptors of its own",
+        "a thread with a directory of its own",
         "discarding a moved private mapping of a file that is gone",
     ];
     let warnings = subjects.map(|subject| format!("resparc: warning: {subject} is not supported\n")).concat();
     for isa in Isa::BOTH {
-        let finished = run(resparc(["run"]).arg(Source::file("refused_options.c").build(isa))).expect_success();
+        let (scratch, program) = (Scratch::new(), Source::file("refused_options.c").build(isa));
+        let finished = run(resparc(["run"]).arg(program).current_dir(scratch.path())).expect_success();
         assert_eq!(finished.stdout, "ok\n");
         assert_eq!(finished.stderr, warnings);
     }

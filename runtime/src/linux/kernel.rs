@@ -11,6 +11,7 @@ use super::fs::descriptors::Descriptors;
 use super::fs::event_files::EventFiles;
 use super::fs::inodes::FixedInodes;
 use super::fs::sysroot::Sysroot;
+use super::fs::tables::OtherTables;
 use super::fs::working_directory::WorkingDirectory;
 use super::mm::address_space::AddressSpace;
 use super::mm::image::Image;
@@ -54,7 +55,9 @@ pub struct Kernel {
     pub symbol_map: RefCell<Option<Arc<SymbolMap>>>,
     pub sysroot: Sysroot,
     pub working_directory: WorkingDirectory,
+    /// The descriptors of the thread that has made the latest call.
     pub descriptors: Descriptors,
+    pub other_tables: OtherTables,
     /// The inode numbers of pipes and sockets, in a repeatable run.
     pub inodes: Option<FixedInodes>,
     pub threads: Threads,
@@ -150,6 +153,7 @@ impl Kernel {
             sysroot,
             working_directory: WorkingDirectory::Shared,
             descriptors: Descriptors::default(),
+            other_tables: OtherTables::default(),
             inodes: None,
             signals,
             timers: Timers::default(),

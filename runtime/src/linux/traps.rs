@@ -7,6 +7,7 @@ use super::task::clock::Clocks;
 use crate::cpu::{ConditionCodes, Register};
 use crate::ieee::Exceptions;
 use crate::isa::Instruction;
+use crate::memory::Fault;
 use crate::{Address, Guest, Trap, Width};
 
 const BREAKPOINT: u8 = 1;
@@ -36,7 +37,9 @@ impl Kernel {
                 return self.guest.cpu.advance();
             }
             Trap::Memory(fault) if self.grow_down_to(fault.address) || self.follow_growth(fault.address) => return,
-            Trap::Memory(fault) if self.space.is_past_end(fault) => (Signal::BUS, code::BUS_ADRERR, fault.address),
+            Trap::Memory(fault) if self.space.is_past_end(fault) || self.is_cut(fault) => {
+                (Signal::BUS, code::BUS_ADRERR, fault.address)
+            }
             Trap::Memory(fault) => (Signal::SEGV, self.segmentation_code(fault.address), fault.address),
             Trap::Misaligned(address) => (Signal::BUS, code::BUS_ADRALN, address),
             Trap::BadAddressSpace(address) => (Signal::SEGV, code::SEGV_MAPERR, address),
@@ -88,6 +91,11 @@ impl Kernel {
             }),
         }
         Ok(())
+    }
+
+    /// Whether the flags allow the access of a `fault`, so that another process must have cut its page from its file.
+    fn is_cut(&self, Fault { address, access }: Fault) -> bool {
+        self.guest.memory.check(address, 1, access).is_ok()
     }
 
     fn segmentation_code(&self, address: Address) -> i32 {

@@ -7,7 +7,7 @@ use std::{io, ptr};
 use memmap2::{MmapOptions, MmapRaw};
 use rustix::fs::Stat;
 
-use super::{GUARD, MappedFile, Memory, NO_PAGE, PAGE_SIZE, Protection, SHARED, pages_around};
+use super::{GUARD, MappedFile, Memory, PAGE_SIZE, Protection, SHARED, pages_around};
 use crate::Address;
 
 /// What a new mapping holds.
@@ -57,6 +57,7 @@ impl Memory {
             backed = backed_length(&status, offset).min(length);
             if backed > 0 {
                 self.replace_with_file(pages.start..pages.start + backed, host, sharing, file, offset)?;
+                self.may_be_cut = true;
                 let file = MappedFile::new(&status, pages.start - offset);
                 self.files.extend(file.map(|file| (pages.start..pages.start + backed, file)));
             }
@@ -334,8 +335,7 @@ impl Memory {
         if (before | update(0)) & Protection::EXECUTE.bits() != 0 {
             self.remapped_code.push(pages.clone());
         }
-        self.last_read.set(NO_PAGE);
-        self.last_written = NO_PAGE;
+        self.forget_signatures();
     }
 }
 

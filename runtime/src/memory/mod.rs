@@ -1,8 +1,8 @@
 //! The guest's memory: one reserved range of host addresses, and a byte of flags for each page.
 //!
 //! Guest address `a` is host address `base + a`. The host's protection of every page matches its flags, so translated
-//! code can leave the check to the host's hardware. Everything here checks in software, so only a page that another process
-//! has cut from its file can fault.
+//! code can leave the check to the host's hardware. Everything here checks in software. A load or a store also probes for a page
+//! that another process has cut from its file, which a borrow of bytes does not.
 
 mod aliases;
 mod changes;
@@ -10,6 +10,7 @@ mod contents;
 mod gaps;
 mod mapping;
 mod mapping_budget;
+mod probe;
 mod scalar;
 mod shared;
 mod views;
@@ -25,6 +26,7 @@ use gaps::Gaps;
 pub use mapping::Backing;
 use mapping_budget::MappingBudget;
 use memmap2::MmapRaw;
+pub(crate) use probe::fail_probe;
 use rangemap::{RangeMap, RangeSet};
 pub use scalar::Scalar;
 pub(crate) use shared::SharedWords;
@@ -127,6 +129,8 @@ pub struct Memory {
     pub(crate) remapped_code: Vec<Range<Address>>,
     /// The pages that come from regular files.
     files: RangeMap<Address, MappedFile>,
+    /// Whether a page has ever come from a file, which another process could cut.
+    may_be_cut: bool,
     /// Whether shared memory that is no file's has ever been mapped twice.
     has_anonymous_aliases: bool,
     /// What has changed, while changes are [tracked](Self::track_changes).
@@ -174,6 +178,7 @@ impl Memory {
             mapped: RangeSet::new(),
             mapped_size: 0,
             gaps: Gaps::new(size),
+            may_be_cut: false,
             has_anonymous_aliases: false,
             last_read: Cell::new(NO_PAGE),
             last_written: NO_PAGE,
@@ -220,7 +225,7 @@ impl Memory {
     pub fn load<T: Scalar>(&self, address: Address) -> Result<T, Fault> {
         let size = size_of::<T>() as u64;
         if signature(address, size) != self.last_read.get() {
-            self.check(address, size, Access::Read)?;
+            self.reach(address, size, Access::Read)?;
             self.last_read.set(self.page_signature(address));
         }
         // SAFETY: the flags say that these bytes are inside the range and readable.
@@ -232,7 +237,7 @@ impl Memory {
     pub fn store<T: Scalar>(&mut self, address: Address, value: T) -> Result<(), Fault> {
         let size = size_of::<T>() as u64;
         if signature(address, size) != self.last_written {
-            self.check(address, size, Access::Write)?;
+            self.reach(address, size, Access::Write)?;
             match self.changes {
                 None => self.last_written = self.page_signature(address),
                 Some(_) => self.note_written(address, size),
@@ -273,7 +278,7 @@ impl Memory {
         size: u64,
         update: impl Fn(u64) -> u64,
     ) -> Result<u64, Fault> {
-        self.check(address, size, Access::Write)?;
+        self.reach(address, size, Access::Write)?;
         if self.changes.is_some() {
             self.note_written(address, size);
         }
@@ -362,6 +367,22 @@ impl Memory {
             next = next.align_down(PAGE_SIZE) + PAGE_SIZE;
         }
         Ok(())
+    }
+
+    /// Like [`Self::check`], but also fails if the first byte has been cut from its file.
+    #[inline]
+    pub(crate) fn reach(&self, address: Address, length: u64, access: Access) -> Result<(), Fault> {
+        self.check(address, length, access)?;
+        // SAFETY: the flags say that the byte is inside the range and readable.
+        let is_cut = self.may_be_cut && !unsafe { probe::probe(self.base.add(address.0 as usize)) };
+        if is_cut { Err(Fault { address, access }) } else { Ok(()) }
+    }
+
+    /// Has the next load and the next store look at their pages again.
+    #[inline]
+    pub fn forget_signatures(&mut self) {
+        self.last_read.set(NO_PAGE);
+        self.last_written = NO_PAGE;
     }
 
     /// What the page at `address` allows.

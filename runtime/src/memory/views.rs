@@ -3,7 +3,6 @@
 //! A view can load and store, and knows nothing else of the mappings. It is in use from [`Memory::enter`] to [`Memory::leave`]. No mapping
 //! changes while any view is, so an access that its flags have allowed never faults in the simulator.
 
-use std::cell::Cell;
 use std::ops::{Deref, DerefMut, Range};
 use std::sync::Arc;
 use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
@@ -12,7 +11,7 @@ use std::{hint, io, slice, thread};
 
 use memmap2::{MmapOptions, MmapRaw};
 
-use super::{Memory, NO_PAGE};
+use super::Memory;
 use crate::Address;
 
 /// The spins after which a thread that waits for others gives up its core, since one of them may need that.
@@ -81,7 +80,8 @@ impl Memory {
         let gate = view.gate.as_ref().expect("a view has a gate");
         gate.in_use.fetch_add(1, Relaxed);
         gate.is_closing.store(false, Relaxed);
-        (view.last_read, view.last_written) = (Cell::new(NO_PAGE), NO_PAGE);
+        view.forget_signatures();
+        view.may_be_cut = self.may_be_cut;
         view.remapped_code.extend(remapped);
     }
 

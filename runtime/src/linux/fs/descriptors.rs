@@ -7,17 +7,19 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::fs;
 use std::ops::RangeInclusive;
 use std::os::fd::{AsRawFd, BorrowedFd, OwnedFd, RawFd};
+use std::path::Path;
 
 use rangemap::RangeSet;
 use rustix::io::{self, Errno, FdFlags};
 use rustix::stdio;
 
-use super::host_file::{duplicate, null_device};
+use super::host_file::{duplicate, link_to, null_device};
 use super::open_file::{File, OpenFile};
 
 const STANDARD_ERROR: i32 = 2;
 
 /// One of the guest's descriptors.
+#[derive(Clone)]
 pub struct Descriptor {
     pub file: File,
     /// The guest's close-on-exec flag. The host's is always set.
@@ -25,7 +27,7 @@ pub struct Descriptor {
 }
 
 /// The open descriptors by number.
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub struct Descriptors {
     table: BTreeMap<i32, Descriptor>,
     /// The numbers in the table.
@@ -106,6 +108,11 @@ impl Descriptors {
             _ = null_device().map(stdio::dup2_stderr);
         }
         Ok(())
+    }
+
+    /// The guest's descriptor for the file that the host's link at `path` stands for.
+    pub fn linked_by(&self, path: &Path) -> Option<(i32, &Descriptor)> {
+        self.table.iter().find(|(_, it)| link_to(&it.file) == path).map(|(&number, descriptor)| (number, descriptor))
     }
 
     /// Closes the descriptors that are marked close-on-exec.

@@ -11,4 +11,5 @@ pub mod paths;
 pub mod procfs;
 pub mod stdio;
 pub mod sysroot;
+pub mod tables;
 pub mod working_directory;

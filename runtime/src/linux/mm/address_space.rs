@@ -10,6 +10,7 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use rangemap::RangeMap;
+use rustix::fs::Stat;
 
 use super::vm_flags::{VmFlag, VmFlags};
 use crate::Address;
@@ -89,6 +90,8 @@ pub struct AddressSpace {
     pub auxiliary: Vec<u8>,
     pub sources: RangeMap<Address, Source>,
     pub shared_files: RangeMap<Address, SharedFile>,
+    /// The files of private mappings that had no name when they were mapped, and so cannot be opened again.
+    pub nameless_files: RangeMap<Address, SharedFile>,
     pub past_end: RangeMap<Address, PastEnd>,
     pub vm_flags: VmFlags,
     /// Whether `mlockall` has asked for every later mapping to be locked.
@@ -121,6 +124,7 @@ impl AddressSpace {
             auxiliary: Vec::new(),
             sources: RangeMap::new(),
             shared_files: RangeMap::new(),
+            nameless_files: RangeMap::new(),
             vm_flags: VmFlags::default(),
             locks_new_pages: false,
             expects_barriers: false,
@@ -193,11 +197,12 @@ impl AddressSpace {
         self.vm_flags.clear(&pages);
         self.sources.remove(pages.clone());
         self.past_end.remove(pages.clone());
+        self.nameless_files.remove(pages.clone());
         self.shared_files.remove(pages);
     }
 
     /// Notes that `pages` hold `file` from `offset` on.
-    pub fn note_file(&mut self, pages: Range<Address>, file: File, offset: u64, shared: bool) {
+    pub fn note_file(&mut self, pages: Range<Address>, file: File, status: &Stat, offset: u64, shared: bool) {
         let origin = pages.start - offset;
         if let Some(path) = path_of(&file) {
             self.sources.insert(pages.clone(), Source { path: path.into(), origin });
@@ -206,6 +211,8 @@ impl AddressSpace {
         if shared {
             // No file has this size, so the mapping is brought up to date as the call ends.
             self.shared_files.insert(pages, SharedFile { file, origin, size: -1 });
+        } else if status.st_nlink == 0 {
+            self.nameless_files.insert(pages, SharedFile { file, origin, size: status.st_size });
         }
     }
 

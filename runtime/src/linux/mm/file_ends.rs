@@ -136,15 +136,18 @@ impl Kernel {
         !self.space.past_end.contains_key(&address)
     }
 
-    /// The file that is `mapped` privately at `address`: one that the guest has open, or else the one at its path.
+    /// The file that is `mapped` privately at `address`: one that has no name, one that the guest has open, or the one at its path.
     ///
-    /// A private mapping keeps no descriptor, since closing that later would end the process's record locks.
+    /// A private mapping of a file with a name keeps no descriptor, since closing that later would end the process's record locks.
     pub fn reopen(&self, mapped: MappedFile, address: Address) -> Option<File> {
         let is_it = |file: &File| {
             fs::fstat(file).is_ok_and(|it| mapped.is(&it) && FileType::from_raw_mode(it.st_mode).is_file())
         };
         let is_readable =
             |file: &&File| fs::fcntl_getfl(file).is_ok_and(|flags| !flags.intersects(OFlags::WRONLY | OFlags::PATH));
+        if let Some(nameless) = self.space.nameless_files.get(&address) {
+            return Some(nameless.file.clone());
+        }
         if self.descriptors.files().any(is_it) {
             return self.descriptors.files().filter(is_readable).find(|file| is_it(file)).cloned();
         }

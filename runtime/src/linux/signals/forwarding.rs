@@ -8,6 +8,7 @@ use std::sync::atomic::{AtomicBool, AtomicU64};
 
 use super::host_calls::{set_action, unblock};
 use super::{Signal, SignalSet, arrivals};
+use crate::memory::fail_probe;
 
 const SIGNALS: [Signal; 5] = [Signal::SEGV, Signal::BUS, Signal::ILL, Signal::FPE, Signal::PIPE];
 pub const FORWARDED: SignalSet = SignalSet::of(&SIGNALS);
@@ -48,6 +49,10 @@ extern "C" fn handle(number: i32, info: &libc::siginfo_t, context: *mut c_void) 
     let Some(index) = SIGNALS.iter().position(|signal| signal.host_number() == number) else { return };
     let signal = SIGNALS[index];
     let is_sent = info.si_code <= 0;
+    // SAFETY: the kernel passes the context of the interrupted code.
+    if signal == Signal::BUS && !is_sent && fail_probe(unsafe { &mut *context.cast() }) {
+        return;
+    }
     // SAFETY: a signal that was sent names its sender.
     let is_own = is_sent && unsafe { info.si_pid() } == std::process::id() as i32;
     let is_internal = is_own && (signal == Signal::PIPE || signal == NUDGE && info.si_code == libc::SI_TKILL);

@@ -29,6 +29,7 @@ impl Kernel {
         if matches!(call.number, READ | WRITE)
             && self.guest.light_trap_handler.is_some()
             && !self.launch.strace
+            && self.other_tables.is_empty()
             // After each call, the kernel looks at its timers and at the sizes of these files.
             && self.time_to_next_timer(|_| true).is_none()
             && self.space.shared_files.is_empty()

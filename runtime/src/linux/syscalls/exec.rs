@@ -4,7 +4,7 @@ use std::ffi::{CString, OsString};
 use std::os::unix::ffi::OsStringExt;
 
 use rustix::fs::{Access, AtFlags, CWD, accessat};
-use rustix::io::Errno;
+use rustix::io::{Errno, fcntl_dupfd_cloexec};
 
 use super::arguments::{Directory, as_path};
 use super::{NoResult, Outcome, fail, require};
@@ -58,11 +58,21 @@ impl Kernel {
                     let command = script::command(&anchored)?.ok_or(Errno::NOEXEC)?;
                     let interpreter =
                         self.host_path(|| self.working_directory.path().ok(), command[0].as_ref(), true)?;
-                    arguments.splice(..1, command.into_iter().chain([path.into()]));
+                    let name = match self.descriptors.linked_by(&path) {
+                        None => path,
+                        Some((_, descriptor)) if descriptor.close_on_exec => return fail(Errno::NOENT),
+                        Some((number, _)) => format!("/dev/fd/{number}").into(),
+                    };
+                    arguments.splice(..1, command.into_iter().chain([name.into()]));
                     path = interpreter;
                 }
                 Err(LoadError { cause: Cause::OtherMachine(_), .. }) => {
-                    return self.become_host(&path, arguments, environment);
+                    // A file that has no name is started through a descriptor that none of the guest's will replace.
+                    let above = self.descriptors.numbers().last().map_or(0, |highest| highest + 1).max(3);
+                    let nameless =
+                        self.descriptors.linked_by(&path).map(|(_, it)| fcntl_dupfd_cloexec(&it.file, above));
+                    let nameless = nameless.transpose()?;
+                    return self.become_host(&nameless.as_ref().map_or(path, link_to), arguments, environment);
                 }
                 Err(error) => return fail(error_number(&error)),
             }
@@ -85,6 +95,7 @@ impl Kernel {
         let thread = self.threads.keep_only_current(self.identity.process());
         (thread.alternate_stack, thread.traits.name) = (AlternateStack::default(), None);
         (self.controls.is_secret, self.controls.keeps_capabilities) = (false, false);
+        self.close_unused_tables();
         self.descriptors.close_for_exec();
         self.signals.forget_handlers();
         self.timers.0.retain(|id, _| matches!(id, TimerId::Interval(_)));

@@ -11,6 +11,7 @@ use crate::Address;
 use crate::linux::fs::open_file::File;
 use crate::linux::kernel::Kernel;
 use crate::linux::mm::vm_flags::VmFlag;
+use crate::linux::signals::{Signal, forwarding};
 use crate::memory::{Backing, PAGE_SIZE, Protection};
 
 const MAP_TYPE: u32 = 0xf;
@@ -92,8 +93,11 @@ impl Kernel {
         self.map(pages.clone(), Protection::from_bits_truncate(protection as u8), backing, flags & MAP_LOCKED != 0)?;
         self.space.vm_flags.set(VmFlag::GrowsDown, pages.clone(), flags & MAP_GROWSDOWN != 0);
         if let Some(file) = file {
-            self.space.seal(&mut self.guest.memory, pages.clone(), &fstat(&file)?, pages.start - offset)?;
-            self.space.note_file(pages.clone(), file, offset, shared);
+            // Another process may cut the file.
+            forwarding::install(Signal::BUS);
+            let status = fstat(&file)?;
+            self.space.seal(&mut self.guest.memory, pages.clone(), &status, pages.start - offset)?;
+            self.space.note_file(pages.clone(), file, &status, offset, shared);
         }
         Ok(pages.start)
     }

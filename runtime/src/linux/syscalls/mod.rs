@@ -158,6 +158,7 @@ impl Kernel {
 
     pub(super) fn attempt(&mut self, call: Call) {
         let thread = self.threads.current().id;
+        self.other_tables.switch(&mut self.descriptors, self.threads.current().traits.table);
         self.update_direct_files(&call);
         let mut arguments = Arguments::new(call, self.launch.strace);
         let outcome = table::dispatch(self, &mut arguments);
@@ -197,6 +198,8 @@ impl Kernel {
         }
         return_to(&mut self.guest.cpu, result);
         self.follow_shared_files();
+        // The call may have waited for a process that has cut a file.
+        self.guest.memory.forget_signatures();
     }
 
     /// Postpones a call that concerns the host process or the calling host thread, while there are other processors.

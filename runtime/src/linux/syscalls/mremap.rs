@@ -103,6 +103,7 @@ impl Kernel {
         let source = self.space.sources.get(&old.start).cloned();
         let shared =
             self.space.shared_files.get(&old.start).map(|it| SharedFile { origin: it.origin + shift, ..it.clone() });
+        let nameless = self.space.nameless_files.get(&old.start).cloned();
         let mapped = self.guest.memory.file_at(old.start).or_else(|| self.space.past_end.get(&old.start)?.file);
         let mut is_detached = false;
         if let Some(SharedFile { file, origin, .. }) = &shared {
@@ -122,6 +123,8 @@ impl Kernel {
         self.space.vm_flags.set(VmFlag::Detached, new.clone(), is_detached);
         self.space.sources.remove(new.clone());
         self.space.shared_files.remove(new.clone());
+        self.space.nameless_files.remove(new.clone());
+        self.space.nameless_files.extend(nameless.map(|file| (new.clone(), file)));
         let source = source.map(|Source { path, origin }| Source { path, origin: origin + shift });
         self.space.sources.extend(source.map(|source| (new.clone(), source)));
         self.space.shared_files.extend(shared.map(|shared| (new.clone(), shared)));

@@ -71,8 +71,11 @@ impl Kernel {
         if !(CloneFlags::SHARING | CloneFlags::SYSVSEM).contains(flags) {
             return self.refuse_privileged("a namespace".into());
         }
-        if flags.intersects(CloneFlags::SHARING) && self.threads.count() > 1 {
-            return self.unsupported("a thread with descriptors or a directory of its own".into(), Errno::INVAL);
+        if flags.intersects(CloneFlags::SHARING - CloneFlags::FILES) && self.threads.count() > 1 {
+            return self.unsupported("a thread with a directory of its own".into(), Errno::INVAL);
+        }
+        if flags.contains(CloneFlags::FILES) {
+            self.unshare_descriptors();
         }
         Ok(())
     }
@@ -195,6 +198,7 @@ impl Kernel {
         let id = self.identity.process();
         self.is_child = true;
         self.threads.keep_only_current(id).pending = Pending::default();
+        self.close_unused_tables();
         self.stop_processors();
         self.processors.have_run = false;
         self.threads.restart_clock();

@@ -28,6 +28,7 @@ impl Kernel {
         }
         let total = self.turn_clock();
         self.threads.remove_current(&mut self.guest.cpu, total);
+        self.close_unused_tables();
         Err(NoResult::Diverted)
     }
 

@@ -49,13 +49,15 @@ pub struct Traits {
     pub niceness: i32,
     /// The nanoseconds by which the thread allows its timers to be late.
     pub timer_slack: u64,
+    /// The number of the thread's table of descriptors.
+    pub table: u32,
     /// The processors that the thread has asked not to run on, as bits.
     pub shunned: [u32; 8],
 }
 
 impl Default for Traits {
     fn default() -> Self {
-        Self { name: None, policy: libc::SCHED_OTHER, niceness: 0, timer_slack: 50_000, shunned: [0; 8] }
+        Self { name: None, policy: libc::SCHED_OTHER, niceness: 0, timer_slack: 50_000, table: 0, shunned: [0; 8] }
     }
 }
 

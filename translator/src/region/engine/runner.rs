@@ -123,6 +123,10 @@ impl<I: Instrument> Runner<'_, I> {
         };
         self.counters.side_exits[cause as usize] += 1;
         let is_restart = matches!(side_exit.reason, ExitReason::Restart);
+        if stopped.has_faulted {
+            // The host may know better than the flags.
+            guest.memory.forget_signatures();
+        }
         let done = side_exit.resume.apply(&mut guest.cpu);
         if is_restart {
             scratch::renew_float_lease(guest);
