@@ -10,12 +10,15 @@ const STRETCH: u64 = 50_000;
 /// The instructions after which a thread gives way to another that has no processor.
 const TIME_SLICE: u64 = 1_000_000;
 
+/// The instructions that a trap counts as in a time slice. It takes about as long as they do.
+const TRAP_COST: u64 = 5000;
+
 impl<'a> Processor<'_, '_, 'a> {
     /// Runs the current thread until it waits, ends or gives way, or the phase ends.
     pub(super) fn run_turn(&self, state: &mut Locked<'_, 'a>, engine: &mut dyn Engine, guest: &mut Guest) {
         let id = state.kernel.threads.current().id;
-        let slice_end = guest.instructions + TIME_SLICE;
-        let mut next_look = guest.instructions + POLL_INTERVAL;
+        let mut spent = 0;
+        let mut next_look = POLL_INTERVAL;
         state.kernel.threads.current_mut().occupy_host_thread();
         // A postponed call needs its thread to stay at the trap.
         while !state.must_end() {
@@ -29,19 +32,20 @@ impl<'a> Processor<'_, '_, 'a> {
             self.call_another(state);
 
             let first = guest.instructions;
-            let outcome = Locked::unlocked(state, || run_guest(engine, guest, next_look));
+            let outcome = Locked::unlocked(state, || run_guest(engine, guest, first + (next_look - spent)));
+            spent += guest.instructions - first + if outcome.is_err() { TRAP_COST } else { 0 };
             state.kernel.guest.instructions += guest.instructions - first;
             state.kernel.processors.current = self.index;
             if !state.kernel.take_back(id, guest, outcome) {
                 break;
             }
             state.kernel.collect_signals();
-            if guest.instructions + STRETCH > next_look {
-                next_look = guest.instructions + POLL_INTERVAL;
+            if spent + STRETCH > next_look {
+                next_look = spent + POLL_INTERVAL;
                 if state.watched.is_none() {
                     state.kernel.rouse_sleepers();
                 }
-                if guest.instructions >= slice_end {
+                if spent >= TIME_SLICE {
                     break;
                 }
             }
