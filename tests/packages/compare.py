@@ -143,6 +143,9 @@ def main() -> None:
     parser.add_argument("package", nargs="?", choices=SUITES, help="all three by default")
     chosen = parser.parse_args()
     if chosen.inside:
+        # A shell has its background jobs ignore these, and the tests would inherit that.
+        for number in [signal.SIGINT, signal.SIGQUIT]:
+            signal.signal(number, signal.SIG_DFL)
         with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as folder:
             json.dump(SUITES[chosen.package](Path(folder), chosen.only), sys.stdout)
         return
