@@ -86,7 +86,8 @@ fn census() -> Source {
             team = sched_getcpu() < count;
             CHECK(team == count);
 
-            CPU_ZERO(&set), CPU_SET(count, &set);
+            CPU_ZERO(&set);
+            CPU_SET(count, &set);
             FAILS(sched_setaffinity(0, sizeof set, &set), EINVAL);
             CPU_SET(count - 1, &set);
             CHECK(sched_setaffinity(0, sizeof set, &set) == 0 && sched_getcpu() == count - 1);
