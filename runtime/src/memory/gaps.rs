@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use rangemap::RangeSet;
 use rustc_hash::FxHashMap;
-use smallvec::SmallVec;
+use smallvec::{SmallVec, smallvec};
 
 use super::PAGE_SIZE;
 
@@ -30,14 +30,19 @@ impl Gaps {
     /// Notes that whole pages are free, or that they are mapped.
     pub fn set_free(&mut self, pages: Range<u64>, is_free: bool) {
         let around = pages.start.saturating_sub(1)..pages.end + 1;
-        let former: SmallVec<[_; 2]> = self.free.overlapping(&around).map(|gap| gap.start).collect();
-        if is_free {
-            self.free.insert(pages)
+        let former: SmallVec<[_; 2]> = self.free.overlapping(&around).cloned().collect();
+        let present: SmallVec<[_; 2]> = if is_free {
+            let merged = former.iter().fold(pages.clone(), |all, gap| all.start.min(gap.start)..all.end.max(gap.end));
+            self.free.insert(pages);
+            smallvec![merged]
         } else {
-            self.free.remove(pages)
-        }
-        let present: SmallVec<[_; 2]> = self.free.overlapping(&around).cloned().collect();
-        for start in former.into_iter().filter(|&start| present.iter().all(|gap| gap.start != start)) {
+            let parts =
+                former.iter().flat_map(|gap| [gap.start..gap.end.min(pages.start), gap.start.max(pages.end)..gap.end]);
+            let parts = parts.filter(|part| !part.is_empty()).collect();
+            self.free.remove(pages);
+            parts
+        };
+        for start in former.iter().map(|gap| gap.start).filter(|&start| present.iter().all(|gap| gap.start != start)) {
             self.index(start, 0);
         }
         present.into_iter().for_each(|gap| self.index(gap.start, gap.end - gap.start));

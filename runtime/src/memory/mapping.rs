@@ -6,6 +6,7 @@ use std::{io, ptr};
 
 use memmap2::{MmapOptions, MmapRaw};
 use rustix::fs::Stat;
+use smallvec::SmallVec;
 
 use super::{GUARD, MappedFile, Memory, PAGE_SIZE, Protection, SHARED, pages_around};
 use crate::Address;
@@ -47,6 +48,7 @@ impl Memory {
         // A file may fill its pages only in part.
         self.mapping_budget.admit(self.cuts(&pages) + usize::from(matches!(backing, Backing::File { .. })))?;
         let length = pages.end - pages.start;
+        let used: u64 = self.mapped_within(&pages).map(|part| part.end - part.start).sum();
         let host = host_protection(protection);
         let (Backing::Anonymous { shared } | Backing::File { shared, .. }) = backing;
         let sharing = if shared { libc::MAP_SHARED } else { libc::MAP_PRIVATE };
@@ -65,7 +67,7 @@ impl Memory {
         let rest = match length - backed {
             0 => Ok(()),
             // Free pages are private zeros already, and the host changes their protection faster than it replaces them.
-            _ if backed == 0 && !shared && self.is_free(pages.clone()) => {
+            _ if backed == 0 && !shared && used == 0 => {
                 self.note_replaced(pages.clone());
                 self.protect_host(&pages, protection)
             }
@@ -75,7 +77,7 @@ impl Memory {
             return self.clear(pages).and(rest);
         }
         let range = pages.start.0..pages.end.0;
-        self.mapped_size += self.mapped.gaps(&range).map(|gap| gap.end - gap.start).sum::<u64>();
+        self.mapped_size += length - used;
         self.peaks.mapped = self.peaks.mapped.max(self.mapped_size);
         self.mapped.insert(range.clone());
         self.gaps.set_free(range, false);
@@ -97,8 +99,7 @@ impl Memory {
     fn clear(&mut self, pages: Range<Address>) -> io::Result<()> {
         self.replace(pages.clone(), libc::PROT_NONE, libc::MAP_PRIVATE)?;
         let range = pages.start.0..pages.end.0;
-        for used in self.mapped.overlapping(&range).cloned().collect::<Vec<_>>() {
-            let part = Address(used.start.max(range.start))..Address(used.end.min(range.end));
+        for part in self.mapped_within(&pages).collect::<SmallVec<[_; 1]>>() {
             self.mapped_size -= part.end - part.start;
             self.update_flags(&part, |_| 0);
         }
@@ -245,6 +246,14 @@ impl Memory {
     /// The mapped parts of the address space, lowest first.
     pub fn mapped_ranges(&self) -> impl Iterator<Item = Range<Address>> {
         self.mapped.iter().map(|range| Address(range.start)..Address(range.end))
+    }
+
+    /// The parts of `pages` that are mapped.
+    fn mapped_within(&self, pages: &Range<Address>) -> impl Iterator<Item = Range<Address>> {
+        let Range { start, end } = *pages;
+        self.mapped
+            .overlapping(start.0..end.0)
+            .map(move |used| Address(used.start).max(start)..Address(used.end).min(end))
     }
 
     fn validate(&self, pages: &Range<Address>) -> io::Result<()> {

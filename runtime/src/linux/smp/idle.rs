@@ -13,6 +13,9 @@ use crate::linux::signals::{arrivals, host};
 
 /// About what it costs to put a host thread to sleep and wake it.
 const SPIN: Duration = Duration::from_micros(30);
+/// How long a thread must have been on offer before a processor that spins takes it. If the one that woke it waits within that time,
+/// its own processor runs the thread, with warm caches.
+const PATIENCE: Duration = Duration::from_micros(3);
 
 impl<'a> Processor<'_, '_, 'a> {
     /// Waits until some thread can run, and makes that the current one. Returns `false` once the phase ends.
@@ -28,15 +31,17 @@ impl<'a> Processor<'_, '_, 'a> {
                 Locked::bump(state);
                 continue;
             }
+            self.phase.offer.store(0, Relaxed);
             self.update_watch(state, true);
             if std::mem::take(&mut may_spin) {
                 may_spin = self.spin(state);
             } else if self.index == 0 {
-                self.watch(state);
+                may_spin = self.watch(state);
             } else {
                 state.sleeping += 1;
                 self.phase.wakeup.wait(state);
                 state.searching -= 1;
+                may_spin = true;
             }
         }
         false
@@ -45,9 +50,10 @@ impl<'a> Processor<'_, '_, 'a> {
     /// Has an idle processor look for work, if a thread is ready that no other is about to find.
     pub(super) fn call_another(&self, state: &mut State<'a>) {
         if !state.kernel.threads.queue.has_candidates() {
+            self.phase.offer.store(0, Relaxed);
             self.update_watch(state, false);
         } else if state.searching > 0 {
-            self.phase.calls.fetch_add(1, Relaxed);
+            self.make_offer(state);
         } else if state.sleeping > 0 {
             state.sleeping -= 1;
             state.searching += 1;
@@ -63,28 +69,39 @@ impl<'a> Processor<'_, '_, 'a> {
     pub(super) fn end_phase(&self, state: &mut State<'a>) {
         state.is_over = true;
         state.searching += std::mem::take(&mut state.sleeping);
-        self.phase.calls.fetch_add(1, Relaxed);
+        self.make_offer(state);
         self.phase.wakeup.notify_all();
         self.wake_first(state);
     }
 
-    /// Spins for a while, and tells whether it was called meanwhile.
+    fn make_offer(&self, state: &mut State<'a>) {
+        if self.phase.offer.load(Relaxed) == 0 {
+            state.offers += 1;
+            self.phase.offer.store(state.offers, Relaxed);
+        }
+    }
+
+    /// Spins until an offer has stood for long enough, or none has been made for a while. Tells which.
     fn spin(&self, state: &mut Locked<'_, 'a>) -> bool {
-        let seen = self.phase.calls.load(Relaxed);
-        let is_called = || self.phase.calls.load(Relaxed) != seen;
         state.searching += 1;
-        Locked::unlocked(state, || {
-            let end = Instant::now() + SPIN;
-            while !is_called() && Instant::now() < end {
+        let is_offered = Locked::unlocked(state, || {
+            let (mut seen, mut since) = (0, Instant::now());
+            loop {
                 hint::spin_loop();
+                let offer = self.phase.offer.load(Relaxed);
+                if offer != seen {
+                    (seen, since) = (offer, Instant::now());
+                } else if since.elapsed() >= if offer == 0 { SPIN } else { PATIENCE } {
+                    break offer != 0;
+                }
             }
         });
         state.searching -= 1;
-        is_called()
+        is_offered
     }
 
-    /// Sleeps, on the first processor, until something outside may have roused a thread.
-    fn watch(&self, state: &mut Locked<'_, 'a>) {
+    /// Sleeps, on the first processor, until something outside may have roused a thread. Tells whether another processor woke it.
+    fn watch(&self, state: &mut Locked<'_, 'a>) -> bool {
         let queue = &state.kernel.threads.queue;
         let mut files = queue.requests();
         files.push(libc::pollfd { fd: self.phase.doorbell, events: libc::POLLIN, revents: 0 });
@@ -93,12 +110,12 @@ impl<'a> Processor<'_, '_, 'a> {
         let timeout = timeouts.into_iter().flatten().fold(LONGEST_SLEEP, Duration::min);
         state.watched = Some(queue.changes());
         Locked::unlocked(state, || _ = host::wait(&mut files, Some(timeout)));
-        if state.watched.take().is_none() {
-            state.searching -= 1;
-        }
+        let was_woken = state.watched.take().is_none();
+        state.searching -= usize::from(was_woken);
         if files.last().is_some_and(|doorbell| doorbell.revents != 0) {
             arrivals::silence(self.phase.doorbell);
         }
+        was_woken
     }
 
     /// Wakes the first processor if it sleeps on files and deadlines that are out of date. Once the calling processor `is_idle`, that

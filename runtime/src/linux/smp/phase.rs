@@ -22,8 +22,8 @@ pub(super) struct Phase<'a> {
     pub end: Option<Instant>,
     /// What idle processors other than the first sleep on.
     pub wakeup: Condvar,
-    /// How often a processor has been called while one was spinning.
-    pub calls: AtomicU64,
+    /// While a thread waits for a processor that spins, a number that no earlier offer has had; and else 0.
+    pub offer: AtomicU64,
     pub doorbell: RawFd,
 }
 
@@ -39,6 +39,8 @@ pub(super) struct State<'a> {
     pub sleeping: usize,
     /// While the first processor sleeps, the count of changes to the run queue that it has seen.
     pub watched: Option<u64>,
+    /// The number of the latest [offer](Phase::offer).
+    pub offers: u64,
 }
 
 // SAFETY: only the reader and the writer of a log belong to one thread, and a phase has neither.
@@ -61,8 +63,16 @@ impl<'a> Phase<'a> {
         assert!(kernel.log_reader.is_none() && kernel.log_writer.is_none(), "a logged process has one processor");
         kernel.processors.is_in_phase = true;
         let doorbell = kernel.processors.doorbell();
-        let state = Mutex::new(State { kernel, is_over: false, started: 1, searching: 1, sleeping: 0, watched: None });
-        let phase = Self { state, engine, end, wakeup: Condvar::new(), calls: AtomicU64::new(0), doorbell };
+        let state = Mutex::new(State {
+            kernel,
+            is_over: false,
+            started: 1,
+            searching: 1,
+            sleeping: 0,
+            watched: None,
+            offers: 0,
+        });
+        let phase = Self { state, engine, end, wakeup: Condvar::new(), offer: AtomicU64::new(0), doorbell };
         thread::scope(|scope| Processor { phase: &phase, scope, index: 0, others: RefCell::default() }.work());
         phase.state.into_inner().kernel.processors.is_in_phase = false;
     }
