@@ -50,6 +50,8 @@ pub(crate) struct Driver<S = Box<dyn Debuggable>> {
     pub board: Vec<(&'static str, serde_json::Value)>,
     /// What explains a crash at the program's start. It takes the crash's place if the instruction leaves no doubt.
     pub hint: Option<LoadError>,
+    /// The instructions between two reports of progress. Only then does a forked child leave the tool and the limits behind.
+    pub period: u64,
     warmup: Option<Warmup>,
     /// How often measuring has started.
     starts: u64,
@@ -83,6 +85,7 @@ impl<S: System> Driver<S> {
             command: Vec::new(),
             board: Vec::new(),
             hint: None,
+            period: SLICE,
             passes: Vec::new(),
             warmup: None,
             starts: 0,
@@ -153,7 +156,7 @@ impl<S: System> Driver<S> {
             self.tracker = Some(Tracker::new(region, &self.system)?);
         }
         let mut background = None;
-        let mut next_progress = self.instructions().saturating_add(SLICE);
+        let mut next_progress = self.instructions().saturating_add(self.period);
         let ending = loop {
             dump::follow(&self.system);
             let next_call = poll(&mut self.system)?.min(next_progress);
@@ -209,7 +212,7 @@ impl<S: System> Driver<S> {
                     {
                         return Ok(Ending::Interrupted);
                     }
-                    next_progress = self.instructions().saturating_add(SLICE);
+                    next_progress = self.instructions().saturating_add(self.period);
                 }
                 None => {}
             }

@@ -132,8 +132,13 @@ impl Simulation {
 
     /// Runs the program as fast as possible.
     pub fn run(self, options: &Options, monitor: &mut dyn Monitor) -> Result<Outcome, Error> {
-        let ends_caller = self.ends_caller && self.board.is_none();
+        let is_process = self.board.is_none();
+        let ends_caller = self.ends_caller && is_process;
         let (mut run, mut engine) = (self.start()?, AnyEngine::new(options.engine, ())?);
+        let is_whole = options.skip == 0 && options.max_instructions.is_none() && options.region.is_none();
+        if is_whole && is_process && !monitor.follows_progress() {
+            run.period = u64::MAX;
+        }
         let ending = run.measure(&mut engine, options, monitor)?;
         let outcome = run.outcome(ending, &engine, options);
         if ends_caller {

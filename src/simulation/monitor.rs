@@ -14,11 +14,21 @@ pub trait Monitor {
 
     /// Reports something that a user should know before the run ends, such as that the guest has fewer addresses than usual.
     fn notice(&mut self, _message: &str) {}
+
+    /// Whether [`Self::progress`] does anything. If not, a plain run need not pause for it.
+    #[doc(hidden)]
+    fn follows_progress(&self) -> bool {
+        true
+    }
 }
 
 /// The monitor that lets every run finish.
 impl Monitor for () {
     fn progress(&mut self, _: u64) -> ControlFlow<()> {
         ControlFlow::Continue(())
+    }
+
+    fn follows_progress(&self) -> bool {
+        false
     }
 }

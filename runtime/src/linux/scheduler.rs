@@ -18,7 +18,7 @@ use crate::{Engine, Resumption, RunLimit};
 /// The instructions in a thread's time slice.
 pub const TIME_SLICE: u64 = 100_000;
 /// The instructions between polls of the host's signals and clock, while either matters.
-pub const POLL_INTERVAL: u64 = 200_000;
+const POLL_INTERVAL: u64 = 200_000;
 /// The time between attempts at a call that waits for another process.
 const RETRY: Duration = Duration::from_millis(1);
 /// The further time between such attempts for each call, while other threads can run.

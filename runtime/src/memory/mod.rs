@@ -116,6 +116,8 @@ pub struct Memory {
     flags: Flags,
     /// What the address space shares with its views, once it has any.
     gate: Option<Arc<Gate>>,
+    /// In a view, the count of recalls when its use began.
+    recalls_seen: u64,
     width: Width,
     mapped: RangeSet<u64>,
     /// The bytes in `mapped`, and the parts of the address space between them.
@@ -174,6 +176,7 @@ impl Memory {
             range,
             flags,
             gate: None,
+            recalls_seen: 0,
             width,
             mapped: RangeSet::new(),
             mapped_size: 0,

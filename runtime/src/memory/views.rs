@@ -6,7 +6,7 @@
 use std::ops::{Deref, DerefMut, Range};
 use std::sync::Arc;
 use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
-use std::sync::atomic::{AtomicBool, AtomicUsize};
+use std::sync::atomic::{AtomicU64, AtomicUsize};
 use std::{hint, io, slice, thread};
 
 use memmap2::{MmapOptions, MmapRaw};
@@ -21,7 +21,8 @@ const SPINS: u32 = 2000;
 #[derive(Default)]
 pub(super) struct Gate {
     in_use: AtomicUsize,
-    is_closing: AtomicBool,
+    /// How often the views have been asked to stop.
+    recalls: AtomicU64,
 }
 
 /// The flags, one byte a page. The host provides zeroed pages of this table as they are touched.
@@ -79,21 +80,28 @@ impl Memory {
     pub(crate) fn enter(&mut self, view: &mut Self, remapped: impl Iterator<Item = Range<Address>>) {
         let gate = view.gate.as_ref().expect("a view has a gate");
         gate.in_use.fetch_add(1, Relaxed);
-        gate.is_closing.store(false, Relaxed);
+        view.recalls_seen = gate.recalls.load(Relaxed);
         view.forget_signatures();
         view.may_be_cut = self.may_be_cut;
         view.remapped_code.extend(remapped);
     }
 
-    /// Whether the address space waits for this view to be left.
+    /// Whether this view has been asked to stop, since its use began.
     #[inline]
-    pub(crate) fn is_awaited(&self) -> bool {
-        self.gate.as_ref().is_some_and(|gate| gate.is_closing.load(Relaxed))
+    pub(crate) fn is_recalled(&self) -> bool {
+        self.gate.as_ref().is_some_and(|gate| gate.recalls.load(Relaxed) != self.recalls_seen)
     }
 
     /// Ends the use of this view.
     pub(crate) fn leave(&mut self) {
         self.gate.as_ref().expect("a view has a gate").in_use.fetch_sub(1, Release);
+    }
+
+    /// Asks the views that are in use to stop soon.
+    pub(crate) fn recall_views(&self) {
+        if let Some(gate) = &self.gate {
+            gate.recalls.fetch_add(1, Relaxed);
+        }
     }
 
     /// Stops the views before a file may become shorter, since the host takes its pages from every mapping at once.
@@ -106,11 +114,11 @@ impl Memory {
     /// Waits until no view is in use. All that was stored through one is then visible.
     pub(crate) fn stop_views(&self) {
         let Some(gate) = &self.gate else { return };
+        self.recall_views();
         for round in 0u32.. {
             if gate.in_use.load(Acquire) == 0 {
                 break;
             }
-            gate.is_closing.store(true, Relaxed);
             if round < SPINS { hint::spin_loop() } else { thread::yield_now() }
         }
     }

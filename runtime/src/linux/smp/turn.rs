@@ -2,11 +2,13 @@
 
 use super::phase::{Locked, Processor};
 use crate::linux::kernel::Kernel;
-use crate::linux::scheduler::POLL_INTERVAL;
+use crate::linux::signals::arrivals::has_arrivals;
 use crate::{Engine, Guest, RunLimit, Trap};
 
-/// The instructions between two looks at whether a change to the mappings waits for this processor.
-const STRETCH: u64 = 50_000;
+/// The instructions between two looks at whether a signal or a change to the mappings needs this processor.
+const STRETCH: u64 = 100_000;
+/// The instructions between two looks at the timers, and at the files and deadlines of other threads.
+const LOOK_INTERVAL: u64 = 500_000;
 /// The instructions after which a thread gives way to another that has no processor.
 const TIME_SLICE: u64 = 1_000_000;
 
@@ -18,7 +20,7 @@ impl<'a> Processor<'_, '_, 'a> {
     pub(super) fn run_turn(&self, state: &mut Locked<'_, 'a>, engine: &mut dyn Engine, guest: &mut Guest) {
         let id = state.kernel.threads.current().id;
         let mut spent = 0;
-        let mut next_look = POLL_INTERVAL;
+        let mut next_look = LOOK_INTERVAL;
         state.kernel.threads.current_mut().occupy_host_thread();
         // A postponed call needs its thread to stay at the trap.
         while !state.must_end() {
@@ -41,7 +43,7 @@ impl<'a> Processor<'_, '_, 'a> {
             }
             state.kernel.collect_signals();
             if spent + STRETCH > next_look {
-                next_look = spent + POLL_INTERVAL;
+                next_look = spent + LOOK_INTERVAL;
                 if state.watched.is_none() {
                     state.kernel.rouse_sleepers();
                 }
@@ -56,11 +58,11 @@ impl<'a> Processor<'_, '_, 'a> {
     }
 }
 
-/// Runs `guest` up to a trap, to about the `end`, or until its view of memory is awaited. Then leaves that view.
+/// Runs `guest` up to a trap, to about the `end`, or until the kernel needs it. Then leaves its view of memory.
 fn run_guest(engine: &mut dyn Engine, guest: &mut Guest, end: u64) -> Result<(), Trap> {
     let outcome = loop {
         let outcome = engine.run(guest, RunLimit { poll: guest.instructions + STRETCH, ..RunLimit::NEVER });
-        if outcome.is_err() || guest.instructions + STRETCH > end || guest.memory.is_awaited() {
+        if outcome.is_err() || guest.instructions + STRETCH > end || guest.memory.is_recalled() || has_arrivals() {
             break outcome;
         }
     };

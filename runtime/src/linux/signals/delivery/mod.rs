@@ -27,6 +27,8 @@ impl Kernel {
         if let Some(recipient) = recipient {
             let (id, has_room) = (recipient.id, recipient.pending.push(info));
             self.threads.rouse(id);
+            // The thread may be running on another processor.
+            self.guest.memory.recall_views();
             return has_room;
         }
         if thread.is_some() {
