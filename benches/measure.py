@@ -418,7 +418,7 @@ def threading(workload: Workload) -> Row:
     row = beside_peers(workload, "run")
     serial, _ = workload.simulate("run", "--threads", "serial")
     del row["MIPS"], row["of native"]
-    return row | {"speed-up": serial.seconds / row["resparc s"], "serial MiB": serial.mebibytes}
+    return row | {"speed-up": serial.seconds / row["resparc s"]}
 
 
 TABLES: dict[str, list[Callable[[Workload], Row]]] = {
