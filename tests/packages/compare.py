@@ -156,7 +156,10 @@ def main() -> None:
             sys.exit(f"QEMU passes no test of {package}; see the logs in {BUILT}")
         for emulator, outcomes in [("QEMU", theirs), ("resparc", ours)]:
             counts = Counter(outcomes.values())
-            print(f"{package} under {emulator}:", ", ".join(f"{counts[it]} {it}" for it in ["passed", "failed", "skipped"]))
+            print(
+                f"{package} under {emulator}:",
+                ", ".join(f"{counts[it]} {it}" for it in ["passed", "failed", "skipped"]),
+            )
         lost = [name for name, outcome in theirs.items() if outcome == "passed" != ours.get(name)]
         missed += [f"{package} {name}: {ours.get(name, 'not run')}" for name in lost]
     if missed:
