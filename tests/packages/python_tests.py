@@ -11,7 +11,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 
-class Logged(unittest.TextTestResult):
+class Logged(unittest.TestResult):
     """Logs a test as failed when it starts, and again if it passes or is skipped."""
 
     def note(self, test: unittest.TestCase, outcome: str) -> None:
@@ -44,7 +44,9 @@ def main() -> None:
     done = {line.split(maxsplit=1)[1] for line in Path(log).read_text().splitlines()}
     tests = flatten(unittest.defaultTestLoader.loadTestsFromName(f"test.{module}"))
     wanted = [t for t in tests if t.id() not in done and not any(fnmatch.fnmatchcase(t.id(), p) for p in patterns)]
-    unittest.TextTestRunner(verbosity=2, resultclass=Logged).run(unittest.TestSuite(wanted))
+    result = unittest.TestSuite(wanted).run(Logged())
+    for test, traceback in result.errors + result.failures:
+        print(f"FAILED: {test}\n{traceback}")
 
 
 if __name__ == "__main__":
