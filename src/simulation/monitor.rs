@@ -8,8 +8,7 @@ use std::ops::ControlFlow;
 /// as it would out of any function.
 pub trait Monitor {
     /// Reports the instructions so far, skipped ones included, every million or so, or ten times a second while threads
-    /// run side by side. `Break` ends the run. A forked child
-    /// reports nothing.
+    /// run side by side. `Break` ends the run. A forked child reports nothing.
     fn progress(&mut self, instructions: u64) -> ControlFlow<()>;
 
     /// Reports something that a user should know before the run ends, such as that the guest has fewer addresses than usual.

@@ -12,6 +12,7 @@ use super::replay::LogReader;
 use super::replay::recording::EntryReason;
 use super::signals::host::{self, Interrupted};
 use super::task::clock::{Clock, process_time};
+use super::task::run_queue::Serial;
 use super::traps::{handle_light_trap, keeps_mappings};
 use crate::{Engine, Resumption, RunLimit};
 
@@ -166,8 +167,7 @@ impl Kernel {
         let mut distance = None;
         self.rouse_pollers();
         loop {
-            self.threads.queue.rouse_overdue(|| self.clocks.read(Clock::Monotonic, self.guest.instructions));
-            self.threads.queue.rouse_for_files(place);
+            self.rouse_ready(place);
             match self.threads.queue.next_candidate(place) {
                 Some(next) if Some(next.distance_from(first)) > distance => place = next,
                 _ => return false,
@@ -194,8 +194,13 @@ impl Kernel {
     /// Makes candidates of the threads whose wait may be over, while the current one goes on.
     pub(super) fn rouse_sleepers(&mut self) {
         self.rouse_pollers();
+        self.rouse_ready(self.threads.place());
+    }
+
+    /// Rouses the threads whose deadlines have passed, and for each ready file the waiter that comes first after `place`.
+    fn rouse_ready(&mut self, place: Serial) {
         self.threads.queue.rouse_overdue(|| self.clocks.read(Clock::Monotonic, self.guest.instructions));
-        self.threads.queue.rouse_for_files(self.threads.place());
+        self.threads.queue.rouse_for_files(place);
     }
 
     /// Has the calls tried again that wait for another process. Unless the run must repeat, other threads go first for a while.

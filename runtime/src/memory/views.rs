@@ -77,7 +77,7 @@ impl Memory {
     }
 
     /// Starts a use of a `view`, which is told of the executable ranges that were `remapped` since its last.
-    pub(crate) fn enter(&mut self, view: &mut Self, remapped: impl Iterator<Item = Range<Address>>) {
+    pub(crate) fn enter(&self, view: &mut Self, remapped: impl Iterator<Item = Range<Address>>) {
         let gate = view.gate.as_ref().expect("a view has a gate");
         gate.in_use.fetch_add(1, Relaxed);
         view.recalls_seen = gate.recalls.load(Relaxed);

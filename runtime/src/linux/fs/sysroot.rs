@@ -65,8 +65,7 @@ impl Sysroot {
     /// The file that stands in for `path`, if there is one. A link at the end of the path is not followed.
     pub fn cover(&self, path: &Path) -> Option<PathBuf> {
         let root = self.root_over(path)?;
-        let hidden = LOADER_SETTINGS.iter().any(|&name| path == name);
-        find(root, path, false).or_else(|| hidden.then(|| root.join(path.strip_prefix("/").unwrap_or(path))))
+        find(root, path, false).or_else(|| is_hidden(path).then(|| under(root, path)))
     }
 
     /// The file that `path` leads to under the root, through all links.
@@ -84,18 +83,27 @@ impl Sysroot {
     /// The root in which to look for `path`.
     fn root_over(&self, path: &Path) -> Option<&Path> {
         let top = path.strip_prefix("/").ok()?.iter().next()?;
-        let is_hidden = LOADER_SETTINGS.iter().any(|&name| path == name);
         match self {
             Self::None => None,
             Self::Named(root) => (!KERNEL_DIRECTORIES.iter().any(|&name| top == name)).then_some(root),
-            Self::Found(root) => (is_hidden || top.as_encoded_bytes().starts_with(b"lib")).then_some(root),
+            Self::Found(root) => (is_hidden(path) || top.as_encoded_bytes().starts_with(b"lib")).then_some(root),
         }
     }
 }
 
+/// Whether the host's file at `path` is one that no guest with a system root may see.
+fn is_hidden(path: &Path) -> bool {
+    LOADER_SETTINGS.iter().any(|&name| path == name)
+}
+
+/// Joins `path` to `root`, with no look at any link.
+fn under(root: &Path, path: &Path) -> PathBuf {
+    root.join(path.strip_prefix("/").unwrap_or(path))
+}
+
 /// The file at `path` under `root`, where a link that leads to nothing in the root may lead to something of the host's.
 fn find(root: &Path, path: &Path, followed: bool) -> Option<PathBuf> {
-    let plain = root.join(path.strip_prefix("/").unwrap_or(path));
+    let plain = under(root, path);
     resolve(root, path, followed).or_else(|| plain.symlink_metadata().is_ok().then_some(plain))
 }
 

@@ -25,9 +25,10 @@ use crate::{Engine, RunLimit};
 const PHASE_LENGTH: Duration = Duration::from_millis(100);
 
 impl Kernel {
-    /// Runs one phase and the call that has ended it, if the threads are to run side by side and `engine` can do that. Tells whether it has.
+    /// In a process with several processors, runs one phase and the call that has ended it. Tells whether it has, which takes a second
+    /// thread and an `engine` that can be shared.
     pub(super) fn run_in_parallel(&mut self, engine: &mut dyn Engine, limit: RunLimit) -> bool {
-        let is_wanted = self.launch.cores > 1 && (self.threads.count() > 1 || self.processors.are_running());
+        let is_wanted = self.threads.count() > 1 || self.processors.are_running();
         let is_allowed = self.guest.light_trap_handler.is_some() && limit.stop == u64::MAX;
         let has_run = is_wanted && is_allowed && self.run_phase(engine, limit);
         if !has_run {

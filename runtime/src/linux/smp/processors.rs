@@ -14,7 +14,7 @@ pub const MOST_PROCESSORS: usize = 256;
 
 #[derive(Default)]
 pub struct Processors {
-    all: Vec<Processor>,
+    all: Vec<ProcessorState>,
     /// Made readable to wake the first processor.
     doorbell: Option<OwnedFd>,
     /// The processor that is in the kernel.
@@ -27,8 +27,9 @@ pub struct Processors {
     pub lone_call: Option<(i32, Call)>,
 }
 
+/// What outlasts a processor's host thread.
 #[derive(Default)]
-struct Processor {
+struct ProcessorState {
     /// The processor's registers, decoded code and view of memory, once it has any and unless its host thread has taken them.
     guest: Option<Box<Guest>>,
     /// The executable ranges that have changed since the processor last ran.
@@ -43,7 +44,7 @@ impl Processors {
     /// Makes `count` processors for the address space of the kernel's own `guest`, whose decoded code goes to the first.
     pub fn start(&mut self, guest: &mut Guest, count: usize) -> io::Result<()> {
         self.doorbell = Some(eventfd(0, EventfdFlags::CLOEXEC | EventfdFlags::NONBLOCK)?);
-        self.all.resize_with(count, Processor::default);
+        self.all.resize_with(count, ProcessorState::default);
         let mut first = self.take_guest(0, guest);
         std::mem::swap(&mut first.code, &mut guest.code);
         self.put_guest(0, first);

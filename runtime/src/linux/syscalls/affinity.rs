@@ -57,7 +57,7 @@ impl Kernel {
     }
 
     /// The settings of `thread`, where 0 is the caller, or `None` if it is another process. Fails if there is no such one.
-    fn traits_of(&mut self, thread: i32) -> Outcome<Option<&mut Traits>> {
+    pub(super) fn traits_of(&mut self, thread: i32) -> Outcome<Option<&mut Traits>> {
         let id = if thread == 0 { self.threads.current().id } else { thread };
         let found = self.threads.find(id);
         require(found.is_some() || thread > 0 && self.identity.exists(id), Errno::SRCH)?;

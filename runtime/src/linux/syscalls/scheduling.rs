@@ -171,9 +171,6 @@ impl Kernel {
     /// The policy of `thread`, where 0 is the caller, or `None` if it is another process. Fails if there is no such one.
     fn own_policy(&mut self, thread: i32) -> Outcome<Option<&mut i32>> {
         require(thread >= 0, Errno::INVAL)?;
-        let id = if thread == 0 { self.threads.current().id } else { thread };
-        let thread = self.threads.find(id);
-        require(thread.is_some() || self.identity.exists(id), Errno::SRCH)?;
-        Ok(thread.map(|thread| &mut thread.traits.policy))
+        Ok(self.traits_of(thread)?.map(|traits| &mut traits.policy))
     }
 }
